@@ -1,0 +1,45 @@
+"""The package's one exception, and the checks that several modules share."""
+
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
+from typing import Any
+
+
+class InputError(ValueError):
+    """A file, array or option that cannot be used. The message gives the cause and the remedy."""
+
+
+def require_positive(name: str, value: Any) -> float:
+    if not isinstance(value, Real) or not math.isfinite(value) or value <= 0:
+        raise InputError(f"{name} must be a positive number, not {value!r}.")
+    return float(value)
+
+
+def require_count(name: str, value: Any) -> int:
+    if not isinstance(value, Integral) or int(value) < 1:
+        raise InputError(f"{name} must be a whole number of at least 1, not {value!r}.")
+    return int(value)
+
+
+def require_choice(name: str, value: Any, choices: Iterable[str]) -> None:
+    choices = list(choices)
+    if value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
+
+
+def require_interval(name: str, value: Any, unit: str) -> tuple[float, float]:
+    try:
+        low, high = (float(edge) for edge in value)
+    except (TypeError, ValueError):
+        low = high = math.nan
+    if not 0 <= low < high < math.inf:
+        raise InputError(f"{name} must be (low, high) in {unit}, with 0 <= low < high: {value!r}.")
+    return low, high
+
+
+def listed(names: Iterable[object], most: int = 8) -> str:
+    """Names for a message, cut short where there are many."""
+    texts = [str(name) for name in names]
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
