@@ -1,6 +1,6 @@
 """Simulate forced oscillations with ANDES, as independent cases for ``location.py``.
 
-    python benchmarks/andes_events.py OUT --seeds 1000 1090
+    python benchmarks/andes_events.py OUT --seeds 1000 1084
 
 ANDES is GPL software and a tool of this script alone. Each event runs on a copy of one of its
 grids whose dispatch, impedances and inertias are perturbed and which has two lines out, so
@@ -21,10 +21,10 @@ GRIDS = {
 RATE = 30.0
 ONSET_S, DURATION_S = 25.0, 80.0
 LOAD_NOISE = 0.003
-SMALLEST_MVA = 8.0  # a loop too slow to shake any line this much makes no event
+SMALLEST_MVA = 15.0  # a loop too slow to shake any line this much makes no event
 # The probe and the largest forcing: per unit of the plant's rating, of voltage, and of 100 MVA.
 PROBE = {"governor": 0.01, "exciter": 0.003, "load": 0.1}
-LIMIT = {"governor": 0.3, "exciter": 0.08, "load": 1.0}
+LIMIT = {"governor": 0.6, "exciter": 0.08, "load": 1.0}
 
 
 def perturbed_grid(grid, seed):
@@ -47,6 +47,10 @@ def perturbed_grid(grid, seed):
         doubled = sorted({ends.index(pair) for pair in ends if ends.count(pair) > 1})
         for line in rng.choice(doubled, 2, replace=False):
             system.Line.u.v[line] = 0
+        # Wide valve limits let a governor pass its forcing on.
+        for model, names in ((system.IEEEG1, "UO PMAX UC PMIN"), (system.TGOV1, "VMAX VMIN")):
+            for name in names.split():
+                getattr(model, name).v[:] = [-50.0 if name in ("UC", "PMIN", "VMIN") else 50.0] * model.n
         for toggle in range(system.Toggle.n):
             system.Toggle.u.v[toggle] = 0
         system.setup()
@@ -137,7 +141,7 @@ def simulate(seed, folder):
     rng = np.random.default_rng(seed)
     grid = list(GRIDS)[seed % len(GRIDS)]
     kind = str(rng.choice(["governor", "exciter", "load"], p=[0.4, 0.3, 0.3]))
-    frequency, size_mva = rng.uniform(0.2, 1.5), rng.uniform(15, 60)
+    frequency, size_mva = rng.uniform(0.2, 1.5), rng.uniform(20, 80)
     system = perturbed_grid(grid, seed)
     choice = int(rng.integers(len(forcing_inputs(system, kind))))
 
@@ -145,7 +149,10 @@ def simulate(seed, folder):
     probe = run(system, forcing_inputs(system, kind)[choice], frequency, PROBE[kind], 0, 10, 0, rng)
     if probe is None:
         return False
-    swing = np.sqrt(2) * line_powers(system, probe[150:])[0].std(axis=0).max()
+    flows = line_powers(system, probe[150:])[0]
+    phase = 2 * np.pi * frequency * np.arange(len(flows)) / RATE
+    basis = np.column_stack([np.cos(phase), np.sin(phase), phase, np.ones(len(phase))])
+    swing = np.linalg.norm(np.linalg.lstsq(basis, flows)[0][:2], axis=0).max()
     amplitude = min(PROBE[kind] * size_mva / swing, LIMIT[kind])
     if swing * amplitude / PROBE[kind] < SMALLEST_MVA:
         return False
@@ -175,7 +182,7 @@ def simulate(seed, folder):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("out", type=Path)
-    parser.add_argument("--seeds", type=int, nargs=2, default=(1000, 1090), metavar=("FIRST", "END"))
+    parser.add_argument("--seeds", type=int, nargs=2, default=(1000, 1084), metavar=("FIRST", "END"))
     arguments = parser.parse_args()
     arguments.out.mkdir(parents=True, exist_ok=True)
     andes.config_logger(stream_level=40)

@@ -17,7 +17,7 @@ Array: TypeAlias = Any  # a NumPy or CuPy array
 class Tile:
     """The FFTs of a rectangle of channels and frames.
 
-    ``spectra`` is ``(window, channel, frame, bin)``, of signals divided by their ``peaks``, so
+    ``spectra``, laid out as suits the backend, are of the signals divided by their ``peaks``, so
     that squared magnitudes stay within float32 whatever the unit.
     """
 
@@ -83,8 +83,8 @@ class Backend(ABC):
         """
 
     @abstractmethod
-    def add_power(self, tile: Tile, values: Array, total: Array) -> None:
-        """Add a block's squared magnitudes, over its channels, to ``total[frame, bin]``."""
+    def add_power(self, tile: Tile, blocks: list[Array], totals: Array) -> None:
+        """Add each block's squared magnitudes, over its channels, to ``totals[block]``."""
 
     @abstractmethod
     def band_sums(

@@ -31,9 +31,7 @@ def power_maps(backend: Backend, signals: Array, plan: Plan, orders: Sequence[in
     maps = backend.xp.zeros((len(orders), frames, plan.n_bins), np.float64)
 
     def accumulate(tile: Tile) -> None:
-        values = [backend.squeeze(tile, plan, order) for order in orders]
-        for index, block in enumerate(values):
-            backend.add_power(tile, block, maps[index])
+        backend.add_power(tile, [backend.squeeze(tile, plan, order) for order in orders], maps)
 
     backend.sweep(signals, plan, range(frames), accumulate)
     return maps

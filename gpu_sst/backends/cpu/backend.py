@@ -72,8 +72,9 @@ class CpuBackend(Backend):
         )  # fmt: skip
         return out
 
-    def add_power(self, tile: Tile, values: np.ndarray, total: np.ndarray) -> None:
-        kernels.add_power(values.view(tile.peaks.dtype), total[tile.frames])
+    def add_power(self, tile: Tile, blocks: list[np.ndarray], totals: np.ndarray) -> None:
+        for values, total in zip(blocks, totals, strict=True):
+            kernels.add_power(values.view(tile.peaks.dtype), total[tile.frames])
 
     def band_sums(
         self,

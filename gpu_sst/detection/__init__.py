@@ -1,0 +1,1 @@
+"""From the multi-channel map to ridges, and from ridges to waveforms."""

@@ -1,0 +1,121 @@
+"""Ridge tracking: Algorithm 1 of the paper."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..options import Options
+from ..transforms.plan import Plan
+
+
+@dataclass(frozen=True, eq=False)
+class Ridge:
+    """A frequency in Hz at each of some times. Beyond them it is held."""
+
+    times: np.ndarray
+    freqs: np.ndarray
+
+    @property
+    def start_s(self) -> float:
+        return float(self.times[0])
+
+    @property
+    def end_s(self) -> float:
+        return float(self.times[-1])
+
+    @property
+    def duration_s(self) -> float:
+        return self.end_s - self.start_s
+
+    @cached_property
+    def median_hz(self) -> float:
+        return float(np.median(self.freqs))
+
+    def at(self, times: np.ndarray) -> np.ndarray:
+        return np.interp(times, self.times, self.freqs)
+
+    def covers(self, times: np.ndarray) -> np.ndarray:
+        return (times >= self.start_s - 1e-9) & (times <= self.end_s + 1e-9)
+
+    def phase(self, times: np.ndarray) -> np.ndarray:
+        """In radians, zero at the ridge's start."""
+        reach = np.r_[self.start_s - 1, self.times, self.end_s + 1]
+        freqs = self.at(reach)
+        turns = np.r_[0, np.cumsum(np.diff(reach) * (freqs[1:] + freqs[:-1]) / 2)] - freqs[0]
+        before = np.clip(np.searchsorted(reach, times) - 1, 0, len(reach) - 1)
+        since = (times - reach[before]) * (freqs[before] + self.at(times)) / 2
+        return 2 * np.pi * (turns[before] + since)
+
+    def scaled(self, factor: float) -> "Ridge":
+        return replace(self, freqs=self.freqs * factor)
+
+
+def track_ridges(
+    values: np.ndarray, threshold: np.ndarray, plan: Plan, options: Options
+) -> Iterator[Ridge]:
+    """Ridges of ``values[frame, bin]``, strongest first and of any length, until none is left."""
+    step_s = plan.hop / plan.fs
+    remaining = np.where(values > threshold, values, 0).astype(np.float32)
+    region = _search_region(plan, options)
+    default_peel = plan.spread_hz * (1 if plan.order else 3)
+    peel = max(1, round((options.peel_hz or default_peel) / plan.bin_hz))
+    edges = np.unique(np.linspace(0, len(values), options.starts + 1).astype(int))
+    curves: dict[tuple[int, int], tuple[np.ndarray, np.ndarray, float]] = {}
+    while True:
+        seeds = []
+        for first, stop in zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True):
+            frame, k = divmod(int(remaining[first:stop].argmax()), values.shape[1])
+            if remaining[first + frame, k] > 0:
+                seeds.append((first + frame, k))
+        if not seeds:
+            return
+        curves = {seed: curves.get(seed) or _follow(remaining, seed, region) for seed in seeds}
+        frames, bins, _ = max(
+            curves.values(), key=lambda c: (len(c[0]) * step_s > options.shortest_s, c[2])
+        )
+        yield Ridge(frames * step_s, (bins + plan.first_bin) * plan.bin_hz)
+        band = np.rint(bins).astype(int)[:, None] + np.arange(-peel, peel + 1)
+        remaining[frames[:, None], np.clip(band, 0, values.shape[1] - 1)] = 0
+        # A curve that the peeling did not touch would be found again as it is.
+        curves = {
+            seed: curve
+            for seed, curve in curves.items()
+            if not (np.abs(np.interp(curve[0], frames, bins, -1e9, -1e9) - curve[1]) < peel + 1).any()
+        }
+
+
+def _search_region(plan: Plan, options: Options) -> np.ndarray:
+    """Which (frames ahead, bins aside) may be jumped to."""
+    step_s = plan.hop / plan.fs
+    ahead = np.arange(1, max(1, int(options.jump_s / step_s + 1e-9)) + 1) * step_s
+    reach = np.rint(np.minimum(options.jump_hz, options.max_slope_hz_per_s * ahead) / plan.bin_hz)
+    return np.abs(np.arange(-reach.max(), reach.max() + 1)) <= reach[:, None]
+
+
+def _follow(
+    values: np.ndarray, seed: tuple[int, int], region: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Frames, bins and energy of the curve through ``seed``."""
+    last = len(values) - 1
+    backward = _climb(values[::-1], last - seed[0], seed[1], region)
+    points = [(last - m, k) for m, k in reversed(backward)] + [seed] + _climb(values, *seed, region)
+    frames = np.arange(points[0][0], points[-1][0] + 1)
+    bins = np.interp(frames, *np.transpose(points))
+    return frames, bins, float(np.square(values[frames, np.rint(bins).astype(int)]).sum())
+
+
+def _climb(values: np.ndarray, frame: int, k: int, region: np.ndarray) -> list[tuple[int, int]]:
+    points, side = [], region.shape[1] // 2
+    while frame + 1 < len(values):
+        low = max(k - side, 0)
+        cells = values[frame + 1 : frame + 1 + len(region), low : k + side + 1]
+        skipped = low - (k - side)
+        cells = cells * region[: len(cells), skipped : skipped + cells.shape[1]]
+        ahead, aside = divmod(int(cells.argmax()), cells.shape[1])
+        if cells[ahead, aside] == 0:
+            break
+        frame, k = frame + 1 + ahead, low + aside
+        points.append((frame, k))
+    return points

@@ -1,0 +1,75 @@
+"""Frequency-dependent thresholds: the paper's, and a floor that needs no quiet stretch."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.ndimage import percentile_filter, uniform_filter1d
+
+from ..backends.interface import Array, Backend
+from ..options import Options
+from ..transforms import core
+from ..transforms.plan import Plan
+
+_PAPER_LEAD_IN_S = 30.0
+_FLOOR_WIDTH_HZ = 0.5
+
+
+def quiet_frames(times: np.ndarray, plain_map: np.ndarray, options: Options) -> range:
+    """The frames of ambient noise: as given, the paper's lead-in, or else the calmest stretch."""
+    quiet = options.quiet or ((0, _PAPER_LEAD_IN_S) if options.detector == "paper" else None)
+    if quiet:
+        return range(*np.searchsorted(times, [quiet[0], quiet[1] + 1e-9]))
+    length = min(len(times), round(options.threshold_window_s / times[1]) + 1)
+    loudness = np.convolve(np.square(plain_map).sum(axis=1), np.ones(length), "valid")
+    return range(int(np.argmin(loudness)), int(np.argmin(loudness)) + length)
+
+
+def _window_quantiles(xp: Array, values: Array, plan: Plan, options: Options) -> Array:
+    """What the share ``false_alarm_level`` of ``values[..., frame, bin]`` exceeds near each bin.
+
+    It is taken every half window, and interpolated between.
+    """
+    width = min(plan.n_bins, max(1, round(options.threshold_window_hz / plan.bin_hz)))
+    last = plan.n_bins - width
+    starts = np.unique(np.r_[np.arange(0, last, max(1, width // 2)), last])
+    cells = values.swapaxes(-1, -2)[..., xp.asarray(starts[:, None] + np.arange(width)), :]
+    cells = xp.sort(cells.reshape(*values.shape[:-2], len(starts), -1), axis=-1)
+    knots = cells[..., round((1 - options.false_alarm_level) * (cells.shape[-1] - 1))]
+    place = np.interp(np.arange(plan.n_bins), starts + (width - 1) / 2, np.arange(len(starts)))
+    below, above = (xp.asarray(rounded(place).astype(int)) for rounded in (np.floor, np.ceil))
+    share = xp.asarray((place % 1).astype(values.dtype))
+    return knots[..., below] * (1 - share) + knots[..., above] * share
+
+
+def paper_threshold(quiet_map: np.ndarray, plan: Plan, options: Options) -> np.ndarray:
+    """The least, over the quiet time, of a high quantile in a sliding window."""
+    length = min(len(quiet_map), round(options.threshold_window_s * plan.fs / plan.hop) + 1)
+    starts = range(0, len(quiet_map) - length + 1, max(1, length // 10))
+    levels = [_window_quantiles(np, quiet_map[s : s + length], plan, options) for s in starts]
+    return np.min(levels, axis=0)
+
+
+def signal_thresholds(
+    backend: Backend, signals: Array, plan: Plan, quiet: range, options: Options
+) -> Array:
+    """The same quantile for each signal on its own, as ``(channel, bin)`` on the backend."""
+    # Frames much closer than the window is wide say the same thing.
+    skip = max(1, round(0.5 * plan.sigma / plan.hop), len(quiet) // 32)
+    first = -(-quiet.start // skip) if len(quiet) > skip else quiet.start // skip
+    frames, coarse = range(first, (quiet.stop - 1) // skip + 1), replace(plan, hop=plan.hop * skip)
+    levels = backend.empty((signals.shape[0], plan.n_bins), plan.dtype)
+
+    def measure(group: slice) -> None:
+        sizes = core.magnitudes(backend, signals[group], coarse, frames)
+        levels[group] = _window_quantiles(backend.xp, sizes, plan, options)
+
+    backend.in_groups(signals.shape[0], 8 * len(frames) * plan.n_bins * plan.dtype.itemsize, measure)
+    return levels
+
+
+def ambient_floor(plain_map: np.ndarray, plan: Plan) -> np.ndarray:
+    """The STFT map's background. A line that never stops is stepped over along frequency."""
+    calm = np.quantile(plain_map, 0.25, axis=0)
+    width = max(_FLOOR_WIDTH_HZ, 16 * plan.spread_hz) / plan.bin_hz
+    around = percentile_filter(calm, 30, 2 * round(width / 2) + 1, mode="mirror")
+    return uniform_filter1d(np.minimum(calm, around), 5, mode="nearest")

@@ -1,0 +1,39 @@
+"""Harmonic families. A ratio of frequencies is not enough: two plants can be an octave apart."""
+
+from ..detection import harmonics
+from ..detection.detector import Detection
+from ..recordings.cleaning import Signals
+from .source import Source
+
+# The grid's own nonlinearity makes harmonics up to about this size, wherever the swings are large.
+_DISTORTION = 0.06
+
+
+def fundamentals(
+    detections: list[Detection], sources: list[list[Source]] | None, signals: Signals
+) -> list[int | None]:
+    """For each detection, the index of the one that it is a harmonic of.
+
+    Without ``sources``, only those that are harmonics whatever their sources turn out to be.
+    """
+    parents: list[int | None] = [None] * len(detections)
+    by_frequency = sorted(range(len(detections)), key=lambda i: detections[i].ridge.median_hz)
+    for position, i in enumerate(by_frequency):
+        for j in (j for j in by_frequency[:position] if parents[j] is None):
+            own, lower = detections[i], detections[j]
+            if harmonics.is_locked(own.ridge, lower.ridge, signals) and (
+                harmonics.is_modulated(lower.ridge, harmonics.order_of(own.ridge, lower.ridge))
+                or own.size < _DISTORTION * lower.size
+                or (sources is not None and not _from_elsewhere(sources[i], sources[j]))
+            ):
+                parents[i] = j
+                break
+    return parents
+
+
+def _from_elsewhere(own: list[Source], lower: list[Source]) -> bool:
+    """Whether the two have different sources, on evidence that is worth something for both."""
+    places = [{bus for s in sources for bus in (s.bus, *s.alternatives)} for sources in (own, lower)]
+    if not own or not lower or own[0].bus in places[1] or lower[0].bus in places[0]:
+        return False
+    return own[0].confidence != "low" or lower[0].confidence == "high"

@@ -1,0 +1,96 @@
+"""A grid model, and its branch flows linearised about a voltage profile."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from .machines import Machine
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A generating unit. ``machine`` is None for an inverter; ``known`` says the .dyr has it."""
+
+    bus: int
+    power: complex
+    rating: float
+    machine: Machine | None
+    known: bool
+
+    @property
+    def size(self) -> float:
+        """Equivalents are often given on 100 MVA, whatever they produce."""
+        return max(self.rating, abs(self.power))
+
+
+@dataclass(frozen=True, eq=False)
+class GridModel:
+    """Per unit on ``base_mva``, with buses by position.
+
+    Each branch has two ends, ``e`` and ``e + branches``. The current into an end is
+    ``own * V[near] + mutual * V[far]``.
+    """
+
+    name: str
+    base_mva: float
+    nominal_hz: float
+    buses: list[str]
+    base_kv: np.ndarray
+    areas: list[str | None]
+    voltage: np.ndarray
+    shunt: np.ndarray
+    load: np.ndarray
+    converter: np.ndarray  # power drawn by HVDC terminals
+    near: np.ndarray
+    far: np.ndarray
+    own: np.ndarray
+    mutual: np.ndarray
+    circuits: list[str]
+    units: list[Unit]
+
+    @cached_property
+    def position(self) -> dict[str, int]:
+        return {bus: index for index, bus in enumerate(self.buses)}
+
+    @cached_property
+    def rating(self) -> np.ndarray:
+        return self._by_bus([unit.size for unit in self.units]).real
+
+    @cached_property
+    def generation(self) -> np.ndarray:
+        return self._by_bus([unit.power for unit in self.units])
+
+    def _by_bus(self, values: list[complex] | list[float]) -> np.ndarray:
+        total = np.zeros(len(self.buses), complex)
+        np.add.at(total, np.array([unit.bus for unit in self.units], int), np.array(values))
+        return total
+
+    @cached_property
+    def gather(self) -> sparse.csr_array:
+        """Sums ends into their buses."""
+        ends = np.arange(len(self.near))
+        return sparse.csr_array((np.ones(len(ends)), (self.near, ends)), (len(self.buses), len(ends)))
+
+    def flows(self, voltage: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
+        """Complex power into each end, and its derivative by every ``u = ln V``, then every theta."""
+        own = np.conj(self.own) * np.abs(voltage[self.near]) ** 2
+        cross = np.conj(self.mutual * voltage[self.far]) * voltage[self.near]
+        count = len(self.buses)
+        columns = np.r_[self.near, self.far, count + self.near, count + self.far]
+        values = np.r_[2 * own + cross, cross, 1j * cross, -1j * cross]
+        rows = np.tile(np.arange(len(own)), 4)
+        return own + cross, sparse.csr_array((values, (rows, columns)), (len(own), 2 * count))
+
+    def injections(self, voltage: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
+        """The same for the power that each bus's devices put into the network."""
+        flows, slopes = self.flows(voltage)
+        shunted = np.conj(self.shunt) * np.abs(voltage) ** 2
+        own = sparse.diags_array(2 * shunted, shape=(len(voltage), 2 * len(voltage)))
+        return self.gather @ flows + shunted, sparse.csr_array(self.gather @ slopes + own)
+
+
+def real_rows(matrix: sparse.csr_array) -> sparse.csr_array:
+    """The rows of P over those of Q."""
+    return sparse.vstack([matrix.real, matrix.imag], format="csr")

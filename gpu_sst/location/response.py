@@ -1,0 +1,56 @@
+"""How the measurements answer to an injection at any bus, at one frequency."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import SuperLU, splu
+
+from .machines import machine_response
+from .model import GridModel, real_rows
+
+
+@dataclass(frozen=True)
+class Response:
+    """States are every ``u`` and then every theta; injections are every P and then every Q.
+
+    ``devices`` gives the injections that follow from the state, and ``flow_slopes`` the P and then
+    the Q of each branch end. ``loops[bus]`` has the (P, Q) that a plant's governor and exciter add.
+    """
+
+    factors: SuperLU
+    devices: sparse.csr_array
+    flow_slopes: sparse.csr_array
+    loops: dict[int, dict[str, list[np.ndarray]]]
+
+
+def grid_response(model: GridModel, voltage: np.ndarray, s: complex) -> Response:
+    count = len(model.buses)
+    injected, slopes = model.injections(voltage)
+    # The day's difference from the schedule goes to a bus's generators if it has any, else to load.
+    scheduled = model.load + model.converter
+    extra = injected + scheduled - model.generation
+    cap = np.minimum(1, 0.5 * np.abs(scheduled) / (np.abs(extra) + 1e-9))
+    drawn = scheduled - extra * cap * (model.rating == 0)
+    blocks = np.zeros((count, 2, 2), complex)
+    blocks[:, 0, 0], blocks[:, 1, 0] = -drawn.real, -2 * drawn.imag  # constant current and impedance
+    loops: dict[int, dict[str, list[np.ndarray]]] = {}
+    for unit in model.units:
+        if unit.machine is None:
+            continue
+        power = unit.power / unit.size + extra[unit.bus] / model.rating[unit.bus]
+        power = complex(np.clip(power.real, -1.2, 1.2), np.clip(power.imag, -0.5, 0.9))
+        power *= unit.size / unit.rating
+        part = machine_response(unit.machine, power, abs(voltage[unit.bus]), s, model.nominal_hz)
+        blocks[unit.bus] += unit.rating * part[:, :2]
+        for loop, direction in zip(("governor", "exciter"), part[:, 2:].T, strict=True):
+            if size := np.linalg.norm(direction):
+                loops.setdefault(unit.bus, {}).setdefault(loop, []).append(direction / size)
+    devices = sparse.block_array(
+        [[sparse.diags_array(blocks[:, row, column]) for column in (0, 1)] for row in (0, 1)],
+        format="csr",
+    )
+    # A trace of grounding keeps an island without machines from making the matrix singular.
+    matrix = real_rows(slopes) - devices + 1e-6j * sparse.eye_array(2 * count)
+    factors = splu(sparse.csc_array(matrix))
+    return Response(factors, devices, real_rows(model.flows(voltage)[1]), loops)

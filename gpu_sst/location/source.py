@@ -1,0 +1,41 @@
+"""A named source."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source:
+    """Where a component's energy comes from. None means not known.
+
+    Attributes
+    ----------
+    bus : str
+        The source's bus or, with ``beyond``, the measured bus where its energy comes in.
+    beyond : str or None
+        The branch behind which the source lies, outside what is measured.
+    area : str or None
+        From the grid model.
+    asset : {"generator", "load", "hvdc", None}
+    control : {"governor", "exciter", None}
+    confidence : {"high", "medium", "low"}
+    alternatives : tuple of str
+        Other buses that the data cannot tell from this one.
+    evidence : str
+    """
+
+    bus: str
+    beyond: str | None = None
+    area: str | None = None
+    asset: str | None = None
+    control: str | None = None
+    confidence: str = "low"
+    alternatives: tuple[str, ...] = ()
+    evidence: str = ""
+
+    def _phrase(self) -> str:
+        if self.beyond:
+            return f"beyond {self.beyond}, entering at bus {self.bus}"
+        what = " ".join(filter(None, ("HVDC" if self.asset == "hvdc" else self.asset, self.control)))
+        text = f"the {what} at bus {self.bus}" if what else f"bus {self.bus}"
+        text += f" ({self.area})" if self.area else ""
+        return text + (f" or bus {', '.join(self.alternatives)}" if self.alternatives else "")

@@ -1,0 +1,1 @@
+"""From files and arrays to clean P, Q, V and theta."""

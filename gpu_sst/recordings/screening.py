@@ -1,0 +1,192 @@
+"""Finds terminals that must not be used, and the moments when the whole grid was jolted."""
+
+import zlib
+from collections import defaultdict
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from ..backends.cpu.threads import run_parallel
+from ..errors import InputError, listed
+from .recording import Recording
+from .series import long_runs, rough_quantile, runs, wrapped
+from .terminal import Terminal
+
+LONG_GAP_S = 1.0
+_VOLTAGE_SWING = 0.3  # of its median; a live bus leaves this range only during a fault
+_JOLT = 12  # times a channel's own large second differences
+
+
+@dataclass
+class Health:
+    """``bad`` holds the samples whose values are present but frozen or impossible."""
+
+    fault: str | None
+    has_voltage: bool
+    bad: np.ndarray
+    jolts: np.ndarray
+    noise: float
+    size: float
+    power_key: tuple[int, int]
+    voltage_key: tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Screening:
+    """``kept`` indexes the recording's terminals. ``disturbances`` are spans of samples."""
+
+    kept: list[int]
+    health: list[Health]
+    conflicted: set[int]
+    disturbances: list[tuple[int, int]]
+
+
+def screen(recording: Recording, notes: list[str]) -> Screening:
+    names, found = recording.names, {}
+
+    def examine(index: int) -> None:
+        with np.errstate(all="ignore"):
+            found[index] = _examine(recording, index)
+
+    run_parallel(examine, range(len(names)))
+    health = [found[index] for index in range(len(names))]
+    _mark_junk_and_twins(recording, health)
+    for fault in dict.fromkeys(item.fault for item in health if item.fault):
+        affected = [name for name, item in zip(names, health, strict=True) if item.fault == fault]
+        notes.append(f"Left out, {fault}: {listed(affected, len(affected))}.")
+    kept = [index for index, item in enumerate(health) if not item.fault]
+    if not kept:
+        raise InputError(f"No terminal is usable. {notes[-1]} Check the export, or its channel map.")
+    if partly := [names[i] for i in kept if health[i].bad.size > LONG_GAP_S * recording.fs]:
+        notes.append(f"Frozen or impossible for a while, and masked there: {listed(partly)}.")
+    conflicted = _conflicting_ends(recording, kept, notes)
+    return Screening(kept, health, conflicted, _disturbances(recording, kept, health))
+
+
+def _examine(recording: Recording, index: int) -> Health:
+    p, q, v, theta = (x[index] for x in (recording.p, recording.q, recording.v, recording.theta))
+    gap = max(2, round(LONG_GAP_S * recording.fs))
+    known = np.isfinite(p) & np.isfinite(q)
+    level = rough_quantile(v, 0.5)
+    has_voltage = bool(np.mean(long_runs(~np.isfinite(v + theta), gap)) < 0.8)
+    wild = np.abs(v - level) > _VOLTAGE_SWING * level
+    still = np.r_[False, (p[1:] == p[:-1]) & (q[1:] == q[:-1])]
+    # A simulation starts at rest, and an open line stays at zero: neither is a frozen PMU.
+    moved = np.logical_or.accumulate(np.r_[False, ~still[1:]])
+    frozen = long_runs(still & moved & (p != 0), 2 * gap)
+    bend = np.abs(np.diff(p, 2)) + np.abs(np.diff(q, 2))
+    turning = np.diff(theta[np.isfinite(theta)][:2000], 2)
+    if np.mean(long_runs(~known, gap)) > 0.8:
+        fault = "without data"
+    elif has_voltage and not (
+        level > 0
+        and np.count_nonzero(wild) < 0.2 * np.count_nonzero(np.isfinite(v))
+        and not rough_quantile(np.abs(wrapped(turning)), 0.5) > 0.3
+    ):
+        fault = "with a dead or junk voltage"
+    elif np.ptp(p[known]) == 0 == np.ptp(q[known]) or frozen.mean() > 0.8:
+        fault = "frozen or out of service"
+    else:
+        fault = None
+    return Health(
+        fault,
+        has_voltage,
+        bad=np.flatnonzero(frozen | wild),
+        jolts=np.flatnonzero(bend > _JOLT * rough_quantile(bend[bend > 0], 0.9)) + 1,
+        noise=rough_quantile(bend, 0.5),
+        size=rough_quantile(np.hypot(p[::16], q[::16]), 0.5),
+        power_key=_checksums(p, q),
+        voltage_key=_checksums(v, theta),
+    )
+
+
+def _checksums(first: np.ndarray, second: np.ndarray) -> tuple[int, int]:
+    return zlib.crc32(np.ascontiguousarray(first).data), zlib.crc32(np.ascontiguousarray(second).data)
+
+
+def _mark_junk_and_twins(recording: Recording, health: list[Health]) -> None:
+    usual = rough_quantile(np.array([item.noise for item in health if not item.fault]), 0.75)
+    seen: defaultdict[tuple[int, int], list[Terminal]] = defaultdict(list)
+    for terminal, item in zip(recording._terminals, health, strict=True):
+        if item.fault:
+            continue
+        if item.noise > 30 * usual and item.noise > 0.5 * item.size:
+            item.fault = "with junk for a current or power"
+        elif not all(_parallel(terminal, other) for other in seen[item.power_key]):
+            item.fault = "as a duplicate of another terminal"
+        else:
+            seen[item.power_key].append(terminal)
+
+
+def _parallel(one: Terminal, other: Terminal) -> bool:
+    """Simulated parallel circuits carry identical values, and both count."""
+    return (one.bus, one.far_bus) == (other.bus, other.far_bus) and one.circuit != other.circuit
+
+
+def _conflicting_ends(recording: Recording, kept: list[int], notes: list[str]) -> set[int]:
+    """What enters a line at one end leaves it at the other, at the same moment."""
+    lines = defaultdict(list)
+    for index in kept:
+        terminal = recording._terminals[index]
+        if terminal.far_bus is not None:
+            lines[frozenset((terminal.bus, terminal.far_bus))].append(index)
+    conflicted = set()
+    for indices in lines.values():
+        for a, b in combinations(indices, 2):
+            one, other = recording._terminals[a], recording._terminals[b]
+            same_line = one.circuit == other.circuit or len(indices) == 2
+            if one.bus != other.bus and same_line and (cause := _conflict(recording, a, b)):
+                notes.append(
+                    f"{one.name} and {other.name} are two ends of one line, but {cause}. "
+                    "Neither is used to name a source; a channel map can correct or drop one."
+                )
+                conflicted |= {a, b}
+    return conflicted
+
+
+def _conflict(recording: Recording, a: int, b: int) -> str | None:
+    known = np.flatnonzero(np.isfinite(recording.p[a] + recording.p[b]))[:20000]
+    if known.size < 100:
+        return None
+    # Differences over a few samples favour the swings over both trend and noise.
+    one, other = (recording.p[i, known[5:]] - recording.p[i, known[:-5]] for i in (a, b))
+    from scipy.signal import correlate
+
+    likeness = correlate(one, other, "same") / (np.linalg.norm(one) * np.linalg.norm(other) or 1)
+    middle, best = len(likeness) // 2, int(np.argmax(np.abs(likeness)))
+    flows = [rough_quantile(recording.p[i], 0.5) for i in (a, b)]
+    apart = rough_quantile(wrapped(recording.theta[a] - recording.theta[b]), 0.5)
+    lag_s = abs(best - middle) / recording.fs
+    late = lag_s > 0.04 and abs(likeness[best]) > max(0.7, abs(likeness[middle]) + 0.01)
+    if flows[0] * flows[1] > 0 and likeness[middle] > 0.7 and not late:
+        return "power leaves both: one current's polarity is reversed"
+    if late:
+        return f"their swings are {lag_s:.2f} s apart: one PMU's clock is off"
+    if abs(apart) > np.radians(75) or (apart * flows[0] < 0 and abs(apart) > np.radians(5)):
+        return (
+            f"their angles differ by {np.degrees(apart):.0f} degrees, which does not fit the flow: "
+            "one PMU's clock or phasing is off"
+        )
+    return None
+
+
+def _disturbances(
+    recording: Recording, kept: list[int], health: list[Health]
+) -> list[tuple[int, int]]:
+    """Faults and switching show at many buses at once, unlike a PMU's own glitches."""
+    at_bus = defaultdict(list)
+    for index in kept:
+        at_bus[recording._terminals[index].bus].append(health[index].jolts)
+    count = np.zeros(recording.p.shape[1])
+    for jolts in at_bus.values():
+        count[np.concatenate(jolts)] += 1
+    needed = min(len(at_bus), np.clip(0.2 * len(at_bus), 2, 10))
+    spans = runs(count >= needed, round(0.5 * recording.fs))
+    starts = np.array([start for start, _ in spans])
+    # Jolts that keep coming are the edges of a square-wave forcing, and must stay.
+    return [
+        (start - 2, stop + 2)
+        for start, stop in spans
+        if np.sum(np.abs(starts - start) < 45 * recording.fs) <= 4 and stop - start < 3 * recording.fs
+    ]

@@ -1,0 +1,128 @@
+"""A table, and how its cells become numbers."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...errors import InputError, listed
+
+_PLAIN = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
+NUMBER = re.compile(r"[+\-\u2212]?(\d[\d.,'\u2019\u00a0\u202f ]*|[.,]\d+)([eE][+-]?\d+)?")
+CLOCK = re.compile(r"(?<![\w:])\d{1,2}:\d\d|\dT\d\d:?\d\d|[:_]\d\d:\d\d:\d\d")
+DATE = re.compile(r"\d{1,4}[-/.](\d{1,2}|[^\W\d]{3,}\.?)[-/.]\d{1,4}")
+MISSING = ("", ".", "-", "NaN", "nan", "NAN", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None")
+
+
+@dataclass
+class Table:
+    """``header`` holds every row above the data, titles too, each as wide as ``columns``."""
+
+    name: str
+    header: list[list[str]]
+    columns: list[pa.ChunkedArray]
+    decimal: str = "."
+    words: Counter[str] = field(default_factory=Counter)
+
+    def text(self, index: int) -> pa.ChunkedArray:
+        return pc.utf8_trim_whitespace(self._strings(index)).fill_null("")
+
+    def is_numeric(self, index: int) -> bool:
+        kind = self.columns[index].type
+        if pa.types.is_string(kind):
+            cells = [cell.strip() for cell in self.columns[index].drop_null()[:200].to_pylist()]
+            return 2 * sum(bool(NUMBER.fullmatch(cell)) for cell in cells) >= len(cells)
+        return not pa.types.is_temporal(kind)
+
+    def numbers(self, index: int) -> np.ndarray:
+        """A column as float64, with NaN for every cell that is not a number."""
+        column = self.columns[index]
+        if column.type != pa.float64():
+            if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
+                column = column.cast(pa.float64(), safe=False)
+            else:
+                column = self._parse(self.text(index))
+        return column.to_numpy()
+
+    def word_note(self) -> list[str]:
+        if not self.words:
+            return []
+        examples = listed((repr(word[:30]) for word, _ in self.words.most_common(5)), 5)
+        return [f"{self.name}: {self.words.total()} cells such as {examples} count as missing."]
+
+    def _strings(self, index: int) -> pa.ChunkedArray:
+        try:
+            return self.columns[index].cast(pa.string())
+        except pa.ArrowException:
+            raise InputError(
+                f"{self.name}: column {index + 1} holds {self.columns[index].type}, which is "
+                "neither numbers nor text. Export plain columns."
+            ) from None
+
+    def _parse(self, text: pa.ChunkedArray) -> pa.ChunkedArray:
+        group = "," if self.decimal == "." else "."
+        marks = f"[{group}'\u2019\u00a0\u202f ]"
+        plain = pc.replace_substring(text, "\u2212", "-")
+        grouped = pc.match_substring_regex(
+            plain, rf"^[+-]?[1-9]\d{{0,2}}({marks}\d{{3}})+([{self.decimal}]\d*)?$"
+        )
+        if pc.any(grouped).as_py():
+            plain = pc.if_else(grouped, pc.replace_substring_regex(plain, marks, ""), plain)
+        if self.decimal == ",":
+            plain = pc.replace_substring(pc.replace_substring(plain, ".", "?"), ",", ".")
+        valid = pc.match_substring_regex(plain, f"^{_PLAIN}$")
+        for entry in pc.value_counts(text.filter(pc.invert(valid))).to_pylist():
+            if entry["values"] not in MISSING:
+                self.words[entry["values"]] += entry["counts"]
+        return pc.if_else(valid, plain, None).cast(pa.float64())
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell is a number or a time, as opposed to a name."""
+    if NUMBER.fullmatch(cell) or DATE.fullmatch(cell):
+        return True
+    return bool(CLOCK.search(cell)) and len(cell) < 50 and sum(map(str.isalpha, cell)) < 14
+
+
+def first_data_row(rows: list[list[str]]) -> int | None:
+    """The first row with values in the columns where the later rows have them."""
+    later = [row for row in rows[len(rows) // 2 :] if any(row)][-20:]
+    counts = Counter(i for row in later for i, cell in enumerate(row) if is_value(cell))
+    valued = [i for i, count in counts.items() if 2 * count >= len(later)]
+    for index, row in enumerate(rows):
+        cells = [row[i] for i in valued if i < len(row)]
+        values = sum(map(is_value, cells))
+        # A run of one word is a row of missing values; names differ from each other.
+        words = {cell for cell in cells if cell not in MISSING and not is_value(cell)}
+        wide = len(cells) >= max(1, len(valued) - 1)
+        if wide and values and (len(words) == 0 or (values > len(words) and len(valued) > 2)):
+            return index
+    return None
+
+
+def decimal_mark(name: str, rows: list[list[str]], delimiter: str) -> str:
+    """Cells such as ``1,234`` could be read either way, so the others decide."""
+    numbers = [cell for row in rows for cell in row if NUMBER.fullmatch(cell)]
+    votes: Counter[str] = Counter()
+    doubtful: dict[str, str] = {}
+    for cell in numbers:
+        marks = re.findall(r"[.,]", cell)
+        if len(marks) == 1 and re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", cell):
+            doubtful[marks[0]] = cell
+        elif marks and marks.count(marks[-1]) == 1 and not DATE.fullmatch(cell):
+            votes[marks[-1]] += 1
+    if votes:
+        return votes.most_common(1)[0][0]
+    if len(doubtful) == 2:
+        raise InputError(
+            f"{name} has both {doubtful['.']} and {doubtful[',']}, and nothing shows which is the "
+            "decimal mark. Export it without thousands separators."
+        )
+    return "," if "," in doubtful and delimiter != "," else "."
+
+
+def fit_header(rows: list[list[str]], width: int) -> list[list[str]]:
+    return [(row + [""] * width)[:width] for row in rows if any(row)]

@@ -1,0 +1,40 @@
+"""One measured end of a branch, and what its name says about its place in the grid."""
+
+import re
+from dataclasses import dataclass
+
+KINDS = ("line", "generator", "load", "hvdc", "other")
+_ISONE_KINDS = {"ln": "line", "gen": "generator", "load": "load", "hvdc": "hvdc"}
+ISONE_NAME = re.compile(r"sub\s*:\s*([^:]+?)\s*:\s*(ln|gen|load|bus|hvdc|facts)\s*:\s*(.+)", re.I)
+_CONTEST_NAME = re.compile(r"(\d+)\s*\|([^|]*)\|\s*(\d+)\s*\|[^|]*\|([^|]*)")
+_PSSE_NAME = re.compile(r"(\d+)\s+TO\s+(\d+)(?:\s+CKT\s*'?([^']*)'?)?", re.I)
+
+
+@dataclass(frozen=True)
+class Terminal:
+    """Power is positive out of ``bus``, into the branch or the device of this ``kind``."""
+
+    name: str
+    bus: str
+    far_bus: str | None = None
+    circuit: str | None = None
+    kind: str = "line"
+    nominal_kv: float | None = None
+
+
+def terminal_from_name(name: str, bus: str | None = None) -> Terminal:
+    """Read the ends from a name in a known style; else it hangs on ``bus``, or on itself."""
+    if match := ISONE_NAME.fullmatch(name):
+        near, kind, label = match.groups()
+        kind = _ISONE_KINDS.get(kind.lower(), "other")
+        ends = label.split("-", 2)
+        if kind == "line" and len(ends) > 1 and near in ends[:2]:
+            circuit = ends[2] if len(ends) > 2 else None
+            return Terminal(name, near, ends[1] if ends[0] == near else ends[0], circuit)
+        return Terminal(name, near, kind=kind)
+    if match := _CONTEST_NAME.fullmatch(name):
+        kv = re.search(r"(\d+\.?\d*)\s*$", match[2])
+        return Terminal(name, match[1], match[3], match[4].strip(), "line", kv and float(kv[1]))
+    if match := _PSSE_NAME.fullmatch(name):
+        return Terminal(name, match[1], match[2], (match[3] or "1").strip())
+    return Terminal(name, bus or name)

@@ -1,0 +1,186 @@
+"""A seeded multi-machine grid with load noise and forcing, for tests, benchmarks and trials.
+
+The swing equations are linearised on a lossless network and solved mode by mode. Buses 1 to
+``machines`` are plants, each behind a transformer; the next ``2 * machines`` carry lines and loads.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import signal, sparse, spatial
+from scipy.sparse.csgraph import minimum_spanning_tree
+from scipy.sparse.linalg import splu
+
+from .errors import InputError, require_choice, require_count, require_interval, require_positive
+from .recordings.recording import Recording
+
+_BASE_MVA, _OMEGA = 100.0, 2 * np.pi * 60
+_SETTLING_S = 60.0
+_CHUNK = 1024
+
+
+@dataclass(frozen=True)
+class Forcing:
+    """A periodic power: a governor's at a plant's bus, or a load's at any other.
+
+    ``frequency_hz`` is a number, or ``(seconds, Hz)`` points to be joined by straight lines.
+    ``shape`` is ``"sine"`` or ``"square"``.
+    """
+
+    bus: int
+    frequency_hz: float | Sequence[tuple[float, float]]
+    amplitude_mw: float = 30.0
+    start_s: float = 30.0
+    end_s: float = float("inf")
+    shape: str = "sine"
+
+    def _waveform(self, times: np.ndarray) -> np.ndarray:
+        require_choice("shape", self.shape, ("sine", "square"))
+        points = np.array(self.frequency_hz, float)
+        frequency = np.interp(times, *points.T) if points.ndim else points
+        active = (times >= self.start_s) & (times < self.end_s)
+        wave = np.sin(2 * np.pi * np.cumsum(frequency * active) * (times[1] - times[0]))
+        return self.amplitude_mw * active * (np.sign(wave) if self.shape == "square" else wave)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Per unit on 100 MVA, with buses counted from 0. A plant's branch is its transformer."""
+
+    ends: np.ndarray
+    reactance: np.ndarray
+    rating: np.ndarray
+    inertia_s: np.ndarray
+    injection: np.ndarray
+
+    @property
+    def transient_reactance(self) -> np.ndarray:
+        return 0.3 / self.rating
+
+    def incidence(self) -> sparse.csr_array:
+        rows = np.repeat(np.arange(len(self.ends)), 2)
+        return sparse.csr_array((np.tile([1.0, -1.0], len(self.ends)), (rows, self.ends.ravel())))
+
+    def susceptance(self, grounded: bool) -> sparse.csc_array:
+        """``grounded`` ties each plant's bus to its internal voltage."""
+        incidence = self.incidence()
+        ties = np.zeros(len(self.injection))
+        ties[: len(self.rating)] = 1 / self.transient_reactance if grounded else 1e-9
+        lines = incidence.T @ sparse.diags_array(1 / self.reactance) @ incidence
+        return sparse.csc_array(lines + sparse.diags_array(ties))
+
+    def steady_angles(self) -> np.ndarray:
+        return splu(self.susceptance(grounded=False)).solve(self.injection)
+
+
+def random_grid(machines: int, rng: np.random.Generator) -> Grid:
+    buses = 2 * machines
+    places = rng.random((buses, 2)) * [2.0, 0.5] * np.sqrt(buses)
+    triangles = spatial.Delaunay(places).simplices
+    pairs = np.unique(np.sort(triangles[:, [0, 1, 1, 2, 0, 2]].reshape(-1, 2)), axis=0)
+    lengths = np.linalg.norm(places[pairs[:, 0]] - places[pairs[:, 1]], axis=1)
+    tree = minimum_spanning_tree(sparse.csr_array((lengths, tuple(pairs.T)), (buses, buses)))
+    in_tree = np.asarray(tree[pairs[:, 0], pairs[:, 1]]).ravel() > 0
+    lines = np.argsort(np.where(in_tree, 0, lengths), kind="stable")[: int(1.5 * buses)]
+    hosts = rng.choice(buses, machines, replace=False)
+    rating = rng.uniform(4, 16, machines)
+    load = rng.uniform(0.5, 1.5, buses)
+    # Each plant serves the loads nearest to it, so that angles stay small on a grid of any size.
+    nearest = spatial.KDTree(places[hosts]).query(places)[1]
+    load *= (0.7 * rating / np.bincount(nearest, load))[nearest]
+    return Grid(
+        np.vstack([np.column_stack([np.arange(machines), hosts + machines]), pairs[lines] + machines]),
+        np.r_[0.12 / rating, 0.008 + lengths[lines] * rng.uniform(0.015, 0.05)],
+        rating,
+        rng.uniform(3, 7, machines),
+        np.r_[0.7 * rating, -load],
+    )
+
+
+def simulate(
+    forcings: Sequence[Forcing] = (),
+    *,
+    machines: int = 8,
+    duration_s: float = 90.0,
+    fs: float = 30.0,
+    seed: int = 0,
+    damping: tuple[float, float] = (0.04, 0.12),
+    load_noise_mw: float = 2.0,
+    faults_s: Sequence[float] = (),
+    steps_s: Sequence[float] = (),
+) -> Recording:
+    """Simulate PMUs at one end of every branch of a random grid, about four for each machine.
+
+    Parameters
+    ----------
+    forcings : list of Forcing
+        Buses 1 to ``machines`` are plants, and the next ``2 * machines`` are loads.
+    damping : (float, float)
+        The range from which each mode's damping ratio is drawn.
+    load_noise_mw : float
+        Each load's random variation.
+    faults_s, steps_s : list of float
+        Times of a 0.1 s fault, and of a lost load, each at a random bus.
+    """
+    if require_count("machines", machines) < 2:
+        raise InputError("A grid needs at least 2 machines.")
+    length = round(require_positive("duration_s", duration_s) * require_positive("fs", fs))
+    rng = np.random.default_rng(seed)
+    grid, lead = random_grid(machines, rng), round(_SETTLING_S * fs)
+    ratios = rng.uniform(*require_interval("damping", damping, "fractions"), machines)
+    times = np.arange(-lead, length) / fs
+    mechanical = np.zeros((machines, len(times)), np.float32)
+    active, reactive = np.zeros((2, 3 * machines, len(times)), np.float32)
+    memory = np.exp(-1 / (0.5 * fs))  # loads wander with a time constant of 0.5 s
+    for bus in range(machines, 3 * machines):
+        noise = signal.lfilter([np.sqrt(1 - memory**2)], [1, -memory], rng.normal(size=(2, len(times))))
+        active[bus], reactive[bus] = noise * [[1.0], [0.4]] * load_noise_mw / _BASE_MVA
+    for forcing in forcings:
+        if forcing.bus not in range(1, 3 * machines + 1):
+            raise InputError(f"There is no bus {forcing.bus!r}: they run from 1 to {3 * machines}.")
+        target = mechanical if forcing.bus <= machines else active
+        target[forcing.bus - 1] += forcing._waveform(times) / _BASE_MVA
+    for moment in faults_s:
+        bus, during = rng.integers(machines, 3 * machines), (times >= moment) & (times < moment + 0.1)
+        active[bus, during] += 8.0
+        reactive[bus, during] -= 8.0
+    for moment in steps_s:
+        active[rng.integers(machines, 3 * machines), times >= moment] += 2.0
+
+    network = splu(grid.susceptance(grounded=True))
+    ties = np.eye(3 * machines, machines) / grid.transient_reactance
+    share = network.solve(ties)  # of each bus's angle that follows each rotor
+    stiffness = np.diag(1 / grid.transient_reactance) - ties.T @ share
+    rotors = _swing(grid, stiffness, mechanical + share.T.astype(np.float32) @ active, ratios, fs)
+
+    incidence, steady = grid.incidence(), grid.steady_angles()
+    near, to_mva = grid.ends[:, 0], _BASE_MVA / grid.reactance[:, None]
+    kv = np.where(near < machines, 20.0, 345.0)[:, None] / np.sqrt(3)
+    p, q, v, theta = np.empty((4, len(near), length), np.float32)
+    for start in range(0, length, _CHUNK):
+        into, out = slice(lead + start, lead + start + _CHUNK), slice(start, start + _CHUNK)
+        angle = network.solve(active[:, into].astype(float)) + share @ rotors[:, into]
+        across = incidence @ (angle + steady[:, None])
+        # Lines absorb reactive power as their flow swings, half at each end.
+        absorbed = (across**2 - (incidence @ steady)[:, None] ** 2) * to_mva / 2
+        log_v = network.solve(reactive[:, into] - abs(incidence.T) @ absorbed / _BASE_MVA)
+        p[:, out], q[:, out] = across * to_mva, incidence @ log_v * to_mva + absorbed
+        v[:, out], theta[:, out] = kv * np.exp(log_v[near]), (angle + steady[:, None])[near]
+    names = [f"Sub:{a + 1}:Ln:{a + 1}-{b + 1}" for a, b in grid.ends]
+    return Recording.from_power(p, q, v, theta, fs, names=names)
+
+
+def _swing(
+    grid: Grid, stiffness: np.ndarray, power: np.ndarray, ratios: np.ndarray, fs: float
+) -> np.ndarray:
+    """Rotor angles from ``M x'' + D x' + K x = power``."""
+    scale = np.sqrt(_OMEGA / (2 * grid.inertia_s * grid.rating))
+    squares, shapes = np.linalg.eigh(stiffness * np.outer(scale, scale))
+    shapes = (shapes * scale[:, None]).astype(np.float32)
+    modal = shapes.T @ power
+    for mode, omega in enumerate(np.sqrt(np.abs(squares))):
+        # The first mode is the grid's common drift, which governors and loads hold back.
+        poles = [1, 2 * ratios[mode] * omega, omega**2] if mode else [1, 1.5, 0.02]
+        modal[mode] = signal.lfilter(*signal.bilinear([1], poles, fs), modal[mode])
+    return shapes @ modal
