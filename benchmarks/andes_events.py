@@ -43,14 +43,18 @@ def perturbed_grid(grid, seed):
             (system.GENCLS.M, 0.1), (system.GENROU.Td10, 0.1),
         ]:  # fmt: skip
             scatter(parameter, spread)
-        ends = [frozenset(pair) for pair in zip(system.Line.bus1.v, system.Line.bus2.v, strict=True)]
+        ends = [
+            frozenset(pair) for pair in zip(system.Line.bus1.v, system.Line.bus2.v, strict=True)
+        ]
         doubled = sorted({ends.index(pair) for pair in ends if ends.count(pair) > 1})
         for line in rng.choice(doubled, 2, replace=False):
             system.Line.u.v[line] = 0
         # Wide valve limits let a governor pass its forcing on.
         for model, names in ((system.IEEEG1, "UO PMAX UC PMIN"), (system.TGOV1, "VMAX VMIN")):
             for name in names.split():
-                getattr(model, name).v[:] = [-50.0 if name in ("UC", "PMIN", "VMIN") else 50.0] * model.n
+                getattr(model, name).v[:] = [
+                    -50.0 if name in ("UC", "PMIN", "VMIN") else 50.0
+                ] * model.n
         for toggle in range(system.Toggle.n):
             system.Toggle.u.v[toggle] = 0
         system.setup()
@@ -182,7 +186,9 @@ def simulate(seed, folder):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("out", type=Path)
-    parser.add_argument("--seeds", type=int, nargs=2, default=(1000, 1084), metavar=("FIRST", "END"))
+    parser.add_argument(
+        "--seeds", type=int, nargs=2, default=(1000, 1084), metavar=("FIRST", "END")
+    )
     arguments = parser.parse_args()
     arguments.out.mkdir(parents=True, exist_ok=True)
     andes.config_logger(stream_level=40)

@@ -42,7 +42,10 @@ def tally(counts, result, truth):
     counts["high confidence"] += source.confidence == "high"
     counts["high confidence and right"] += right and source.confidence == "high"
     asset = "load" if truth["kind"] == "load" else "generator"
-    for label, named, true in (("asset", source.asset, asset), ("loop", source.control, truth["kind"])):
+    for label, named, true in (
+        ("asset", source.asset, asset),
+        ("loop", source.control, truth["kind"]),
+    ):
         if named and right:
             counts[f"{label} {'right' if named == true else 'wrong'}"] += 1
 
@@ -60,7 +63,13 @@ def main():
         detected, source = first_source(result, truth)
         if source is None or source.bus != truth["bus"]:
             said = source and (source.bus, source.confidence, source.alternatives)
-            print(path.stem, truth["grid"], truth["kind"], truth["bus"], said if detected else "missed")
+            print(
+                path.stem,
+                truth["grid"],
+                truth["kind"],
+                truth["bus"],
+                said if detected else "missed",
+            )
     for label, counts in scores.items():
         print(f"\n{label}")
         for key in sorted(counts):

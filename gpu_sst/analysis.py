@@ -82,7 +82,9 @@ def analyze(
         findings = []
         for detection, phasors in zip(detections, filtered, strict=True):
             flows = measure_flows(phasors, signals, plan.window_std)
-            levels = steady_levels(recording, signals, detection.ridge.start_s, detection.ridge.end_s)
+            levels = steady_levels(
+                recording, signals, detection.ridge.start_s, detection.ridge.end_s
+            )
             sources = sources_from_balance(phasors, flows, signals, levels)
             findings.append(Finding(detection, phasors, flows, sources))
         _relate(findings, signals, locator)
@@ -114,7 +116,12 @@ def analyze(
 
 
 def _detect(
-    engine: Backend, signals: Signals, powers: Array, plan: Plan, noise: Ambient | None, settings: Options
+    engine: Backend,
+    signals: Signals,
+    powers: Array,
+    plan: Plan,
+    noise: Ambient | None,
+    settings: Options,
 ) -> tuple[Map, range, list[detector.Detection]]:
     values, plain = magnitude_maps(engine, powers, plan)
     times = plan.times(signals.powers.shape[1])
@@ -169,7 +176,9 @@ def _caveats(signals: Signals, findings: list[Finding], settings: Options) -> li
     if (signals.voltage_of < 0).all():
         notes.append("No source can be named: energy flow needs voltage magnitudes and angles.")
     elif (signals.voltage_of < 0).any():
-        notes.append(f"{(signals.voltage_of < 0).sum()} branches lack a voltage, so an energy rate.")
+        notes.append(
+            f"{(signals.voltage_of < 0).sum()} branches lack a voltage, so an energy rate."
+        )
     if len(findings) >= settings.max_components:
         notes.append(f"Stopped at max_components={settings.max_components}; there may be more.")
     return notes
@@ -179,7 +188,9 @@ def _most_affected(
     recording: Recording, signals: Signals, findings: list[Finding]
 ) -> dict[str, np.ndarray]:
     active = signals.powers[: len(signals.terminals)]
-    sizes = [f.flows.mw for f in findings if f.parent is None] or [np.einsum("ij,ij->i", active, active)]
+    sizes = [f.flows.mw for f in findings if f.parent is None] or [
+        np.einsum("ij,ij->i", active, active)
+    ]
     ranked = np.argsort(-np.array(sizes), kind="stable")[:, :_TRACES].T.ravel()
     return {
         signals.terminals[i].name: recording.p[signals.rows[i]].astype(np.float32)

@@ -40,7 +40,9 @@ def describe(
         power = np.square(np.abs(finding.phasors.powers), dtype=float).sum(axis=0)
         frequency = weighted_quantile(ridge.freqs, power * flows.steady, 0.5)
         # Amplitude weights keep the quiet end of a sweep in the range, and a dropout out of it.
-        low, high = (weighted_quantile(ridge.freqs, np.sqrt(power), share) for share in (0.03, 0.97))
+        low, high = (
+            weighted_quantile(ridge.freqs, np.sqrt(power), share) for share in (0.03, 0.97)
+        )
         checks = np.full(len(names), np.nan)
         if cross_check:
             checks = band_pass_rates(signals, ridge, frequency)

@@ -90,7 +90,9 @@ def random_grid(machines: int, rng: np.random.Generator) -> Grid:
     nearest = spatial.KDTree(places[hosts]).query(places)[1]
     load *= (0.7 * rating / np.bincount(nearest, load))[nearest]
     return Grid(
-        np.vstack([np.column_stack([np.arange(machines), hosts + machines]), pairs[lines] + machines]),
+        np.vstack(
+            [np.column_stack([np.arange(machines), hosts + machines]), pairs[lines] + machines]
+        ),
         np.r_[0.12 / rating, 0.008 + lengths[lines] * rng.uniform(0.015, 0.05)],
         rating,
         rng.uniform(3, 7, machines),
@@ -134,7 +136,9 @@ def simulate(
     active, reactive = np.zeros((2, 3 * machines, len(times)), np.float32)
     memory = np.exp(-1 / (0.5 * fs))  # loads wander with a time constant of 0.5 s
     for bus in range(machines, 3 * machines):
-        noise = signal.lfilter([np.sqrt(1 - memory**2)], [1, -memory], rng.normal(size=(2, len(times))))
+        noise = signal.lfilter(
+            [np.sqrt(1 - memory**2)], [1, -memory], rng.normal(size=(2, len(times)))
+        )
         active[bus], reactive[bus] = noise * [[1.0], [0.4]] * load_noise_mw / _BASE_MVA
     for forcing in forcings:
         if forcing.bus not in range(1, 3 * machines + 1):
@@ -142,7 +146,10 @@ def simulate(
         target = mechanical if forcing.bus <= machines else active
         target[forcing.bus - 1] += forcing._waveform(times) / _BASE_MVA
     for moment in faults_s:
-        bus, during = rng.integers(machines, 3 * machines), (times >= moment) & (times < moment + 0.1)
+        bus, during = (
+            int(rng.integers(machines, 3 * machines)),
+            (times >= moment) & (times < moment + 0.1),
+        )
         active[bus, during] += 8.0
         reactive[bus, during] -= 8.0
     for moment in steps_s:

@@ -51,7 +51,9 @@ def band_sum(column, centre, levels, narrowest, widest):
     while low > max(centre - widest, 0) and abs(column[low - 1]) >= levels[low - 1]:
         low -= 1
     high = min(centre + narrowest, len(column) - 1)
-    while high < min(centre + widest, len(column) - 1) and abs(column[high + 1]) >= levels[high + 1]:
+    while (
+        high < min(centre + widest, len(column) - 1) and abs(column[high + 1]) >= levels[high + 1]
+    ):
         high += 1
     return column[low : high + 1].sum()
 

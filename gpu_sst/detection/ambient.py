@@ -14,10 +14,10 @@ _SHORTEST_S = 10.0
 
 @dataclass(frozen=True)
 class Ambient:
-    """Powers with only noise in them, row for row like ``Signals.powers``."""
+    """Powers with only noise in them, at the rate and in the rows of ``Signals``."""
 
     powers: np.ndarray
-    fs: float
+    present: np.ndarray
 
 
 def known_ambient(signals: Signals, other: Recording | None, options: Options) -> Ambient | None:
@@ -30,7 +30,8 @@ def known_ambient(signals: Signals, other: Recording | None, options: Options) -
                 f"quiet={options.quiet} covers less than {_SHORTEST_S:g} s of this record of "
                 f"{signals.end_s:.0f} s. Give a longer interval, in seconds from the first sample."
             )
-        return Ambient(signals.powers[:, round(start * signals.fs) : round(end * signals.fs)], signals.fs)
+        span = slice(round(start * signals.fs), round(end * signals.fs))
+        return Ambient(signals.powers[:, span], signals.present[:, span])
     if other is None:
         return None
     quiet = clean(other, signals.band, [])
@@ -46,4 +47,4 @@ def known_ambient(signals: Signals, other: Recording | None, options: Options) -
             "branches, or leave those out with a channel map."
         )
     order = np.array([rows[terminal.name] for terminal in signals.terminals])
-    return Ambient(quiet.powers[np.r_[order, order + len(rows)]], quiet.fs)
+    return Ambient(quiet.powers[np.r_[order, order + len(rows)]], quiet.present[order])

@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 import scipy.fft
 
+from ..recordings.cleaning import Signals
 from .ridges import Ridge
 
 _CHANNELS = 24
@@ -54,17 +55,22 @@ class Patch:
     """The channels where a ridge is strongest, over its span and some time around it."""
 
     rows: np.ndarray
+    present: np.ndarray  # false in long gaps
     channels: np.ndarray
     span: slice
     times: np.ndarray
     fs: float
 
     @classmethod
-    def around(cls, ridge: Ridge, powers: np.ndarray, fs: float) -> "Patch":
-        times = np.arange(powers.shape[1]) / fs
+    def around(cls, ridge: Ridge, signals: Signals, powers: np.ndarray | None = None) -> "Patch":
+        """``powers`` stands in for the signals' own."""
+        times, powers = signals.times, signals.powers if powers is None else powers
         channels = np.sort(np.argsort(-ridge_power(powers, times, ridge))[:_CHANNELS])
-        span = slice(*np.searchsorted(times, [ridge.start_s - _CONTEXT_S, ridge.end_s + _CONTEXT_S]))
-        return cls(powers[channels, span], channels, span, times[span], fs)
+        span = slice(
+            *np.searchsorted(times, [ridge.start_s - _CONTEXT_S, ridge.end_s + _CONTEXT_S])
+        )
+        present = signals.present[channels % len(signals.present), span]
+        return cls(powers[channels, span], present, channels, span, times[span], signals.fs)
 
     def along(self, ridge: Ridge, window_s: float) -> np.ndarray:
         return demodulate(self.rows, ridge.phase(self.times), window_s * self.fs)

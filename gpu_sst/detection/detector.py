@@ -43,10 +43,16 @@ class Detection:
 def detect_as_printed(
     values: np.ndarray, threshold: np.ndarray, signals: Signals, plan: Plan, options: Options
 ) -> list[Detection]:
-    tracks = track_ridges(values, threshold, plan, options)
-    long_enough = (track for track in tracks if track.duration_s > options.shortest_s)
+    """Every ridge above the threshold that is long enough, and as well separated as assumed."""
+    ridges: list[Ridge] = []
+    for track in track_ridges(values, threshold, plan, options):
+        twin = any(refinement.shared_fraction(track, r, 3 * plan.spread_hz) > 0.8 for r in ridges)
+        if track.duration_s > options.shortest_s and not twin:
+            ridges.append(track)
+        if len(ridges) == options.max_components:
+            break
     search = _Search(signals, plan, options, None)
-    return [search.assess(track) for track in islice(long_enough, options.max_components)]
+    return [search.assess(ridge) for ridge in ridges]
 
 
 def detect(
@@ -120,9 +126,11 @@ def _apart_from(track: Ridge, ridge: Ridge, clearance: float) -> list[Ridge]:
 class _Search:
     """The detections so far, and the signals without them."""
 
-    def __init__(self, signals: Signals, plan: Plan, options: Options, ambient: Ambient | None) -> None:
+    def __init__(
+        self, signals: Signals, plan: Plan, options: Options, ambient: Ambient | None
+    ) -> None:
         self.signals, self.options, self.ambient = signals, options, ambient
-        self.scale = np.float32(max(signals.powers.max(), -signals.powers.min()) or 1)
+        self.scale = float(max(signals.powers.max(), -signals.powers.min())) or 1.0
         self.residual = signals.powers / self.scale
         self.found: list[Detection] = []
         self.pending: list[tuple[Detection, float]] = []
@@ -130,7 +138,7 @@ class _Search:
         self.needed = -np.log10(options.false_alarms_per_hour)
 
     def patch(self, ridge: Ridge) -> Patch:
-        return Patch.around(ridge, self.residual, self.signals.fs)
+        return Patch.around(ridge, self.signals, self.residual)
 
     def assess(
         self, ridge: Ridge, patch: Patch | None = None, comb: Ridge | None = None
@@ -138,8 +146,10 @@ class _Search:
         patch, quiet = patch or self.patch(ridge), None
         if self.ambient:
             rows = self.ambient.powers[patch.channels] / self.scale
-            times = np.arange(rows.shape[1]) / self.ambient.fs
-            quiet = replace(patch, rows=rows, times=times, fs=self.ambient.fs)
+            present = self.ambient.present[patch.channels % len(self.ambient.present)]
+            quiet = replace(
+                patch, rows=rows, present=present, times=np.arange(rows.shape[1]) / patch.fs
+            )
         # A forcing raises the background around it, so a ridge that runs beside one is compared
         # only with other times at which that forcing ran.
         # Otherwise it is compared with the signals as recorded: subtraction removes noise too.
@@ -243,7 +253,9 @@ class _Search:
                 self._passes(harmonic, True) or harmonics.moves_with(fundamental, order, patch)
             ):
                 continue
-            if harmonic.size > 0.1 * detection.size and not harmonics.is_modulated(fundamental, order):
+            if harmonic.size > 0.1 * detection.size and not harmonics.is_modulated(
+                fundamental, order
+            ):
                 # It may be another source's, with its own start and a slightly different frequency.
                 own = self.examine(harmonic.ridge, [])[0]
                 if own and refinement.shared_fraction(own[0].ridge, harmonic.ridge, 0.02) > 0.6:

@@ -69,7 +69,9 @@ def filter_ridges(
 
         def work(group: slice) -> None:
             levels = signal_thresholds(backend, rows[group], plan, quiet, options)
-            found = backend.download(core.ridge_sums(backend, rows[group], plan, centres, levels, widths))
+            found = backend.download(
+                core.ridge_sums(backend, rows[group], plan, centres, levels, widths)
+            )
             for target, values, span in zip(out, found, spans, strict=True):
                 target[group] = values[:, span]
 

@@ -42,7 +42,9 @@ def moves_with(fundamental: Ridge, order: int, patch: Patch) -> bool:
     inside, window = fundamental.covers(patch.times), 1.5 * tracking_window(fundamental)
     aside = min(0.4, 0.06 / fundamental.median_hz)
     below, on, above = (
-        np.log(np.linalg.norm(patch.along(fundamental.scaled(order + step), window)[:, inside], axis=0))
+        np.log(
+            np.linalg.norm(patch.along(fundamental.scaled(order + step), window)[:, inside], axis=0)
+        )
         for step in (-aside, 0, aside)
     )
     return bool(np.median(on - np.maximum(below, above)) > np.log(1.2))
@@ -62,7 +64,7 @@ def is_locked(ridge: Ridge, fundamental: Ridge, signals: Signals) -> bool:
     shared = Ridge(np.array([start, end]), np.ones(2))
     beams = []
     for track in (fundamental, expected):
-        patch = Patch.around(track, signals.powers, signals.fs)
+        patch = Patch.around(track, signals)
         core = shared.covers(patch.times - margin) & shared.covers(patch.times + margin / 2)
         amplitudes = patch.along(track, window)[:, core]
         beams.append(dominant_shape(amplitudes).conj() @ amplitudes)

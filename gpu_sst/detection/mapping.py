@@ -72,7 +72,9 @@ def _sharpest_window(signals: Signals, options: Options, backend: Backend) -> fl
         # Smoothing hides whether a tone happens to straddle two bins.
         power = np.square(uniform_filter1d(np.sqrt(power), 2, axis=1)) + 1e-100
         totals = power.sum(axis=1)
-        bits = np.log2(np.sum((power / totals[:, None]) ** _RENYI_ORDER, axis=1)) / (1 - _RENYI_ORDER)
+        bits = np.log2(np.sum((power / totals[:, None]) ** _RENYI_ORDER, axis=1)) / (
+            1 - _RENYI_ORDER
+        )
         entropies.append(np.average(bits, weights=totals))
     return widths[np.flatnonzero(np.array(entropies) < min(entropies) + _RENYI_TIE_BITS)[-1]]
 

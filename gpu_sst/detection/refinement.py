@@ -51,7 +51,9 @@ def refine(
     return Ridge(times[inside], freqs[inside])
 
 
-def _continued(times: np.ndarray, known: np.ndarray, freqs: np.ndarray, window: float) -> np.ndarray:
+def _continued(
+    times: np.ndarray, known: np.ndarray, freqs: np.ndarray, window: float
+) -> np.ndarray:
     """Fill in where the frequency is not known. A steady sweep goes on a little beyond its ends."""
     t, f = times[known], freqs[known]
     filled = np.interp(times, t, f)
@@ -67,7 +69,9 @@ def envelope(ridge: Ridge, patch: Patch) -> np.ndarray:
     return np.linalg.norm(patch.along(ridge, envelope_window(ridge)), axis=0).astype(float)
 
 
-def active_parts(ridge: Ridge, patch: Patch, disturbances: list[tuple[float, float]]) -> list[Ridge]:
+def active_parts(
+    ridge: Ridge, patch: Patch, disturbances: list[tuple[float, float]]
+) -> list[Ridge]:
     """The stretches on or next to a ridge where its amplitude stands clear of the background."""
     size, times = envelope(ridge, patch), patch.times
     inside = ridge.covers(times)

@@ -82,7 +82,9 @@ def track_ridges(
         curves = {
             seed: curve
             for seed, curve in curves.items()
-            if not (np.abs(np.interp(curve[0], frames, bins, -1e9, -1e9) - curve[1]) < peel + 1).any()
+            if not (
+                np.abs(np.interp(curve[0], frames, bins, -1e9, -1e9) - curve[1]) < peel + 1
+            ).any()
         }
 
 

@@ -141,7 +141,9 @@ def _on_ridge(
     return [
         rival
         for track, whole in ((phase, False), (even, True))
-        for rival in _roughness(2 * beam * np.exp(-1j * track), piece, whole, ridge, patch.fs, decay)
+        for rival in _roughness(
+            2 * beam * np.exp(-1j * track), piece, whole, ridge, patch.fs, decay
+        )
     ]
 
 
@@ -154,11 +156,14 @@ def _off_ridge(
     ringing = [(a - 3 * window, b + _RINGING_S) for a, b in context.disturbances if a > 1]
     free = context.comparable & ~within(times, [*ringing, (ridge.end_s, ridge.end_s + _RINGING_S)])
     free &= smooth(near.astype(float), window * patch.fs) < 0.03
-    sources = [(patch, np.flatnonzero(free))]
+    sources = [(patch, free)]
     if context.quiet:
-        sources.append((context.quiet, np.arange(len(context.quiet.times))))
+        sources.append((context.quiet, np.ones(len(context.quiet.times), bool)))
     rivals = []
-    for source, at in sources:
+    for source, usable in sources:
+        # A filled gap is silent, and would make any noise look loud.
+        lacking = np.abs(shape) ** 2 @ ~source.present
+        at = np.flatnonzero(usable & (smooth(lacking, window * source.fs) < 0.1))
         if len(at) > 8 * source.fs:
             turned = 2 * (shape @ source.rows) * np.exp(-2j * np.pi * frequency * source.times)
             power = np.square(np.abs(smooth(turned, window * source.fs)[at]))
@@ -183,7 +188,10 @@ def _roughness(
             continue
         bend = smooth(turned, window * fs, 2)[inner] * fs**2
         if not whole:
-            bend = np.sqrt(2) * (bend * np.exp(-1j * np.angle(smooth(turned, window * fs)[inner]))).real
+            bend = (
+                np.sqrt(2)
+                * (bend * np.exp(-1j * np.angle(smooth(turned, window * fs)[inner]))).real
+            )
         intensity = np.mean(np.abs(bend) ** 2) * 4 * np.sqrt(np.pi) * window**3
         intensity *= 1 + (decay * window) ** 2  # the decay hides some roughness from a slow window
         rivals.append((intensity / (2 * decay), len(inner) / fs / (1.88 * window) / (2 - whole)))
@@ -193,4 +201,6 @@ def _roughness(
 def _combined(evidence: list[float]) -> float:
     """Fisher's method, after each further piece has paid for its own choice of frequency."""
     total, terms = max(sum(evidence) - (len(evidence) - 1), 0.0), np.arange(len(evidence))
-    return float(total - np.logaddexp.reduce(special.xlogy(terms, total) - special.gammaln(terms + 1)))
+    return float(
+        total - np.logaddexp.reduce(special.xlogy(terms, total) - special.gammaln(terms + 1))
+    )

@@ -38,7 +38,7 @@ def _window_quantiles(xp: Array, values: Array, plan: Plan, options: Options) ->
     place = np.interp(np.arange(plan.n_bins), starts + (width - 1) / 2, np.arange(len(starts)))
     below, above = (xp.asarray(rounded(place).astype(int)) for rounded in (np.floor, np.ceil))
     share = xp.asarray((place % 1).astype(values.dtype))
-    return knots[..., below] * (1 - share) + knots[..., above] * share
+    return knots[..., below] + (knots[..., above] - knots[..., below]) * share
 
 
 def paper_threshold(quiet_map: np.ndarray, plan: Plan, options: Options) -> np.ndarray:
@@ -63,7 +63,9 @@ def signal_thresholds(
         sizes = core.magnitudes(backend, signals[group], coarse, frames)
         levels[group] = _window_quantiles(backend.xp, sizes, plan, options)
 
-    backend.in_groups(signals.shape[0], 8 * len(frames) * plan.n_bins * plan.dtype.itemsize, measure)
+    backend.in_groups(
+        signals.shape[0], 8 * len(frames) * plan.n_bins * plan.dtype.itemsize, measure
+    )
     return levels
 
 

@@ -71,7 +71,7 @@ def sources_from_balance(
         if export[i] < (_WORTH_NAMING if node.kind else 0.5) * export[ranked[0]]:
             continue
         rival = max((export[j] for j in ranked if j != i), default=0.0)
-        amount = f"{export[i]:.3g} MW rad/s"
+        amount = f"{export[i]:.3g} MW rad/s" + " (by complex DEF)" * (companion_share(flows) > 0)
         if not node.kind:
             clear = first and export[i] > 1.5 * rival and export[i] > 3 * errors[i]
             sources.append(_entry(node, rates, signals, amount, "medium" if clear else "low"))
@@ -127,7 +127,9 @@ def _is_plant(node: _Node, signals: Signals, levels: Levels) -> bool:
     return kv <= _PLANT_KV and outward.min() > 0 and outward.sum() > 10
 
 
-def _entry(node: _Node, rates: np.ndarray, signals: Signals, amount: str, confidence: str) -> Source:
+def _entry(
+    node: _Node, rates: np.ndarray, signals: Signals, amount: str, confidence: str
+) -> Source:
     if node.measured:
         return Source(
             bus=node.bus,

@@ -49,7 +49,9 @@ def measure_flows(phasors: Phasors, signals: Signals, window_s: float) -> Flows:
     samples = np.rint(ridge.times[steady] * signals.fs).astype(int)
     looks = max(1.0, steady.mean() * ridge.duration_s / (2.5 * window_s))
     parts = []
-    for rows in np.array_split(np.arange(len(signals.terminals)), len(signals.terminals) // 256 + 1):
+    for rows in np.array_split(
+        np.arange(len(signals.terminals)), len(signals.terminals) // 256 + 1
+    ):
         p, q, u, theta = (x[:, steady] for x in phasors.at(rows))
         weights = signals.present[rows][:, samples]
         with np.errstate(invalid="ignore"):
@@ -69,7 +71,9 @@ def butterworth_band(rows: np.ndarray, frequency_hz: float, fs: float) -> np.nda
     """Maslennikov's filter, run both ways: 1 dB within 5% of the frequency, 10 dB beyond 10%."""
     from scipy import signal
 
-    edges = np.minimum(frequency_hz * np.array([[0.95, 1.05], [0.9, 1.1]]), [[0.49 * fs], [0.499 * fs]])
+    edges = np.minimum(
+        frequency_hz * np.array([[0.95, 1.05], [0.9, 1.1]]), [[0.49 * fs], [0.499 * fs]]
+    )
     sections = signal.butter(*signal.buttord(*edges, 1, 10, fs=fs), "bandpass", fs=fs, output="sos")
     return signal.sosfiltfilt(sections, rows, padtype=None)
 

@@ -33,7 +33,9 @@ def fundamentals(
 
 def _from_elsewhere(own: list[Source], lower: list[Source]) -> bool:
     """Whether the two have different sources, on evidence that is worth something for both."""
-    places = [{bus for s in sources for bus in (s.bus, *s.alternatives)} for sources in (own, lower)]
+    places = [
+        {bus for s in sources for bus in (s.bus, *s.alternatives)} for sources in (own, lower)
+    ]
     if not own or not lower or own[0].bus in places[1] or lower[0].bus in places[0]:
         return False
     return own[0].confidence != "low" or lower[0].confidence == "high"

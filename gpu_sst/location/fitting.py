@@ -42,7 +42,10 @@ class Locator:
 
     def sources(self, ridge: Ridge, measured: list[Source]) -> list[Source]:
         """``measured`` are the sources by energy balance alone, which stand if the model has none."""
-        if len(self.match.slots) + len(self.match.ends) < _FEWEST_SITES or not self.match.slots.size:
+        if (
+            len(self.match.slots) + len(self.match.ends) < _FEWEST_SITES
+            or not self.match.slots.size
+        ):
             self.notes.append(f"Too few measurements match {self.model.name} to fit it.")
             return measured
         devices = [s for s in measured if s.asset and s.bus in self.model.position]

@@ -57,15 +57,19 @@ class Fit:
         ], format="csr")  # fmt: skip
         # A branch's error leaves one end and enters the other, and shows in its own measurement.
         lines = np.arange(ends // 2)
-        spread = sparse.csr_array((np.repeat([1.0, -1.0], len(lines)), (np.arange(ends), np.tile(lines, 2))))
+        spread = sparse.csr_array(
+            (np.repeat([1.0, -1.0], len(lines)), (np.arange(ends), np.tile(lines, 2)))
+        )
         spread = sparse.block_diag([spread, spread], format="csr")
         self.errors = sparse.hstack([
             sparse.eye_array(2 * count), -sparse.block_diag([model.gather] * 2) @ spread,
         ], format="csr")  # fmt: skip
-        direct = sparse.vstack([sparse.csr_array((len(slots), ends)), spread[flow_rows]], format="csr")
+        direct = sparse.vstack(
+            [sparse.csr_array((len(slots), ends)), spread[flow_rows]], format="csr"
+        )
 
         usable = np.flatnonzero(np.isfinite(noise) & (noise > 0))
-        keep = usable[np.argsort(-np.abs(z[usable]) ** 2 / noise[usable])[:_MOST_MEASUREMENTS]]
+        keep = usable[np.argsort(-(np.abs(z[usable]) ** 2) / noise[usable])[:_MOST_MEASUREMENTS]]
         unit = np.sqrt(np.abs(z[keep]) ** 2 + noise[keep])
         self.z, self.noise = z[keep] / unit, noise[keep] / unit**2
         transfer = response.factors.solve(sensors[keep].toarray().T.astype(complex), "T")
@@ -104,7 +108,9 @@ class Fit:
             if unit.machine and not unit.known:
                 doubt[unit.bus] = _UNKNOWN_DEVICE
             loose[unit.bus] += unit.size * (0.2 if unit.known else 1.0)
-        devices = doubt**2 * (swing**2 + 0.1 * swing[::-1] ** 2) + (loose * u) ** 2 + self.stray_flows
+        devices = (
+            doubt**2 * (swing**2 + 0.1 * swing[::-1] ** 2) + (loose * u) ** 2 + self.stray_flows
+        )
         flows = (self.response.flow_slopes @ self.state).reshape(2, 2, ends // 2)
         through = np.abs(flows[:, 0]) ** 2 + 0.3 * np.abs(flows[::-1, 0]) ** 2
         # A branch also absorbs a part of what passes, and an error in that shows at both ends.
@@ -124,10 +130,14 @@ class Fit:
         return self.known_directions[hypothesis]
 
     def _signature(self, hypothesis: Hypothesis) -> np.ndarray:
-        return self.columns[:, [hypothesis.bus, self.count + hypothesis.bus]] @ self.directions(hypothesis)
+        return self.columns[:, [hypothesis.bus, self.count + hypothesis.bus]] @ self.directions(
+            hypothesis
+        )
 
     def _parts(self) -> tuple[list[np.ndarray], list[np.ndarray]]:
-        columns = [self.outliers * v for v in (self.device_variance, self.branch_variance, self.ambient)]
+        columns = [
+            self.outliers * v for v in (self.device_variance, self.branch_variance, self.ambient)
+        ]
         sensors = [self.bad_sensors * v for v in ((_GAIN * np.abs(self.z)) ** 2, 0.01 * self.noise)]
         parts = [scale * part for scale, part in zip(self.scales, columns + sensors, strict=True)]
         return parts[:3], parts[3:]
@@ -167,7 +177,9 @@ class Fit:
                     (self.outliers, self.bad_sensors), totals, pull, stiffness, strict=True
                 ):
                     seen = total * stiff  # the share of this error that the data determine
-                    weights[:] = np.maximum(1, (_TAIL + weights * total * np.abs(force) ** 2) / (_TAIL + seen))
+                    weights[:] = np.maximum(
+                        1, (_TAIL + weights * total * np.abs(force) ** 2) / (_TAIL + seen)
+                    )
             errors = totals[0] * pull[0]
             for source in sources:
                 signature = self._signature(source)
@@ -207,12 +219,16 @@ class Fit:
         pull = (adjoint @ (whitener @ self.z))[..., None]
         amount = room[:, None, None] * np.linalg.solve(information, pull)
         gain = np.sum(pull.conj() * amount, axis=(1, 2)).real - np.linalg.slogdet(information)[1]
-        return np.array([gain, np.linalg.norm(plain @ amount, axis=(1, 2)) / np.linalg.norm(self.z)])
+        return np.array(
+            [gain, np.linalg.norm(plain @ amount, axis=(1, 2)) / np.linalg.norm(self.z)]
+        )
 
     def shares(self) -> np.ndarray:
         """How much of the measured oscillation each bus's injection makes, by amplitude."""
         made = self.columns[:, : 2 * self.count] * self.injected.ravel()
-        return np.linalg.norm(made[:, : self.count] + made[:, self.count :], axis=0) / np.linalg.norm(self.z)
+        return np.linalg.norm(
+            made[:, : self.count] + made[:, self.count :], axis=0
+        ) / np.linalg.norm(self.z)
 
     def work(self) -> np.ndarray:
         """The energy that each bus's injection puts in, in arbitrary units."""

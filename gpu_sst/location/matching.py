@@ -33,7 +33,11 @@ def match_recording(model: GridModel, signals: Signals, levels: Levels, notes: l
     slot_of = {bus: first_lone + k for k, bus in enumerate(signals.lone_buses)} | slot_of
     if absent := sorted(bus for bus in slot_of if bus not in model.position):
         notes.append(f"Measured buses that {model.name} lacks: {listed(absent, 20)}.")
-    found = [(slot, model.position[b]) for b, slot in slot_of.items() if b in model.position and slot >= 0]
+    found = [
+        (slot, model.position[b])
+        for b, slot in slot_of.items()
+        if b in model.position and slot >= 0
+    ]
     slots, buses = np.array(found, int).reshape(-1, 2).T
     # A file may give kV to ground, kV between lines, or per unit.
     choices = np.maximum(model.base_kv[buses, None] * [3**-0.5, 1, 0] + [0, 0, 1], 1e-9)
@@ -53,7 +57,9 @@ def match_recording(model: GridModel, signals: Signals, levels: Levels, notes: l
             ends[i] = (named or free)[0]
         else:
             strays.append(i)
-    if (2 * fits.sum() < len(slot_of) and (signals.voltage_of >= 0).any()) or len(strays) > len(ends):
+    if (2 * fits.sum() < len(slot_of) and (signals.voltage_of >= 0).any()) or len(strays) > len(
+        ends
+    ):
         raise InputError(
             f"{model.name} is not a model of this recording's grid: it has {fits.sum()} of the "
             f"{len(slot_of)} measured buses at their voltage level, and {len(ends)} of "

@@ -71,7 +71,9 @@ class GridModel:
     def gather(self) -> sparse.csr_array:
         """Sums ends into their buses."""
         ends = np.arange(len(self.near))
-        return sparse.csr_array((np.ones(len(ends)), (self.near, ends)), (len(self.buses), len(ends)))
+        return sparse.csr_array(
+            (np.ones(len(ends)), (self.near, ends)), (len(self.buses), len(ends))
+        )
 
     def flows(self, voltage: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
         """Complex power into each end, and its derivative by every ``u = ln V``, then every theta."""

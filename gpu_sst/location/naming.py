@@ -36,12 +36,16 @@ def name_sources(search: Search, measured: list[Source]) -> list[Source]:
     asset, control = ("hvdc", None) if partner is not None else _device(search, bus, odds)
     evidence = "In the grid model a source here explains the measured swings"
     if nearest is not None and np.isfinite(margin):
-        evidence += f" better than at bus {model.buses[nearest]}, by {max(margin, 0):.0f} in log-likelihood"
+        evidence += (
+            f" better than at bus {model.buses[nearest]}, by {max(margin, 0):.0f} in log-likelihood"
+        )
     evidence += f"; its P and Q are those of a forced {control}." if control else "."
     if direct := next((s for s in measured if s.bus == model.buses[bus]), None):
         evidence += " " + direct.evidence
         asset = asset or direct.asset
-        control = None if control and direct.control not in (None, control) else control or direct.control
+        control = (
+            None if control and direct.control not in (None, control) else control or direct.control
+        )
     first = Source(
         bus=model.buses[bus],
         asset=asset,
@@ -53,13 +57,21 @@ def name_sources(search: Search, measured: list[Source]) -> list[Source]:
         evidence=evidence,
     )
     # A further source may only be adding negative damping, so no loop is blamed for it.
-    sources = [first, *(replace(source, control=None, confidence="medium") for source in companions)]
+    sources = [
+        first,
+        *(replace(source, control=None, confidence="medium") for source in companions),
+    ]
     for second in (b for b in seconds if model.buses[b] not in [s.bus for s in sources]):
         text = "The fit needs a second source here, which also feeds the oscillation."
         kind = _device(search, second, np.zeros(len(odds)))[0]
         if partner is not None:
-            text, kind = f"Its active power mirrors that at bus {first.bus}: a link's other end.", "hvdc"
-        sources.append(Source(bus=model.buses[second], asset=kind, confidence="medium", evidence=text))
+            text, kind = (
+                f"Its active power mirrors that at bus {first.bus}: a link's other end.",
+                "hvdc",
+            )
+        sources.append(
+            Source(bus=model.buses[second], asset=kind, confidence="medium", evidence=text)
+        )
     return sources
 
 
@@ -74,7 +86,7 @@ def _device(search: Search, bus: int, odds: np.ndarray) -> tuple[str | None, str
         # An inverter beside the machines could inject anything, which shows as a free source.
         clear = abs(governor - exciter) >= _CLEAR and loop > free - _ALIKE
         return "generator", ("governor" if governor > exciter else "exciter") if clear else None
-    if model.rating[bus] > 0 and not active - loop >= _CLEAR:
+    if model.rating[bus] > 0 and active - loop < 3 * _CLEAR:  # a governor is much like a load
         return None, None
     if model.converter[bus]:
         return (None if model.load[bus] else "hvdc"), None

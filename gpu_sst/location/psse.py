@@ -31,7 +31,9 @@ def read_model(network: str | Path, dynamics: str | Path | None, notes: list[str
 
     name, text = Path(network).name, _text(network, notes)
     try:
-        document = json.loads(powerio.serialize(powerio.parse(io.StringIO(text), format="psse")).text)
+        document = json.loads(
+            powerio.serialize(powerio.parse(io.StringIO(text), format="psse")).text or ""
+        )
     except (powerio.PowerIOError, ValueError) as error:
         raise InputError(
             f"{name} is not a whole PSS/E network ({str(error)[:200]}). "
@@ -75,7 +77,9 @@ def _build(name: str, case: dict[str, Any], records: Records, notes: list[str]) 
         return np.array([branch.get(key) or 0 for branch in branches], float)
 
     impedance = column("r") + 1j * column("x")
-    series = 1 / np.where(np.abs(impedance) < _SMALLEST_REACTANCE, 1j * _SMALLEST_REACTANCE, impedance)
+    series = 1 / np.where(
+        np.abs(impedance) < _SMALLEST_REACTANCE, 1j * _SMALLEST_REACTANCE, impedance
+    )
     tap = np.where(column("tap") == 0, 1, column("tap")) * np.exp(1j * np.radians(column("shift")))
     start, end = (np.array([position[b[key]] for b in branches]) for key in ("from", "to"))
     charging = [np.array([_charging(b, side) for b in branches]) for side in ("fr", "to")]
@@ -85,7 +89,7 @@ def _build(name: str, case: dict[str, Any], records: Records, notes: list[str]) 
         nominal_hz=case["base_frequency"] or 60.0,
         buses=[str(bus["id"]) for bus in buses],
         base_kv=np.array([bus["base_kv"] for bus in buses]),
-        areas=[areas.get(bus["area"]) or bus["area"] and str(bus["area"]) or None for bus in buses],
+        areas=[areas.get(bus["area"]) or (bus["area"] and str(bus["area"])) or None for bus in buses],
         voltage=np.array([(bus["vm"] or 1) * np.exp(1j * np.radians(bus["va"])) for bus in buses]),
         shunt=by_bus(case["shunts"], "bus", "g", "b"),
         load=by_bus(case["loads"], "bus", "p", "q"),
@@ -151,7 +155,9 @@ def _units(
             "generators. Give the one that belongs to this network."
         )
     if lacking:
-        where = f"the generators at {listed(dict.fromkeys(lacking))}" if records else "all generators"
+        where = (
+            f"the generators at {listed(dict.fromkeys(lacking))}" if records else "all generators"
+        )
         notes.append(f"Typical machines stand in for {where}, which have no dynamic model.")
     if unknown:
         notes.append(f"Dynamic models that are not known, and were left out: {listed(unknown)}.")
@@ -164,7 +170,10 @@ def _machine(
     machine, controls = None, []
     for model, c in records:
         if model in ("GENROU", "GENROE"):
-            d, q = Axis(c[6], c[8], c[10], c[0], c[1], c[11]), Axis(c[7], c[9], c[10], c[2], c[3], c[11])
+            d, q = (
+                Axis(c[6], c[8], c[10], c[0], c[1], c[11]),
+                Axis(c[7], c[9], c[10], c[2], c[3], c[11]),
+            )
             machine = Machine(c[4], c[5], d, q)
         elif model in ("GENSAL", "GENSAE"):
             d, q = Axis(c[5], c[7], c[8], c[0], c[1], c[9]), Axis(c[6], c[6], c[8], 1.0, c[2], c[9])

@@ -33,7 +33,10 @@ def grid_response(model: GridModel, voltage: np.ndarray, s: complex) -> Response
     cap = np.minimum(1, 0.5 * np.abs(scheduled) / (np.abs(extra) + 1e-9))
     drawn = scheduled - extra * cap * (model.rating == 0)
     blocks = np.zeros((count, 2, 2), complex)
-    blocks[:, 0, 0], blocks[:, 1, 0] = -drawn.real, -2 * drawn.imag  # constant current and impedance
+    blocks[:, 0, 0], blocks[:, 1, 0] = (
+        -drawn.real,
+        -2 * drawn.imag,
+    )  # constant current and impedance
     loops: dict[int, dict[str, list[np.ndarray]]] = {}
     for unit in model.units:
         if unit.machine is None:

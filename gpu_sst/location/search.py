@@ -31,9 +31,16 @@ class Search:
         self.model, self.fits, self.favoured = model, fits, favoured
         loaded = (model.load != 0) | (model.converter != 0)
         self.candidates = [
-            *(Hypothesis(bus, loop) for bus, loops in fits[0].response.loops.items() for loop in loops),
+            *(
+                Hypothesis(bus, loop)
+                for bus, loops in fits[0].response.loops.items()
+                for loop in loops
+            ),
             *(Hypothesis(bus, "active") for bus in np.flatnonzero(loaded).tolist()),
-            *(Hypothesis(bus, "free") for bus in np.flatnonzero(loaded | (model.rating > 0)).tolist()),
+            *(
+                Hypothesis(bus, "free")
+                for bus in np.flatnonzero(loaded | (model.rating > 0)).tolist()
+            ),
         ]
         self.buses = np.array([candidate.bus for candidate in self.candidates])
         self.priors = np.array([self._prior(candidate) for candidate in self.candidates])
@@ -78,7 +85,9 @@ class Search:
         self._try_leaders(self.odds(self.fits, [], 0.3), 4, favoured)
         self._try_leaders(rough, 1, [])
         # Whatever the fits so far had to write off as a large error may be the source itself.
-        shares = np.max([trial.shares for trial in self.trials.values()] or [0 * self.model.rating], axis=0)
+        shares = np.max(
+            [trial.shares for trial in self.trials.values()] or [0 * self.model.rating], axis=0
+        )
         loud = [bus for bus in np.argsort(-shares)[:2].tolist() if bus in self.buses]
         self._try_leaders(self.odds(self.fits, [], 0.0), 0, loud)
         if self.ranked():
@@ -87,4 +96,6 @@ class Search:
 
     def rivals(self, trial: Trial) -> np.ndarray:
         """The log-odds of each candidate in the place of the trial's source."""
-        return self.odds(trial.fits, [], 0.8 * min(_LEAST_SHARE, trial.shares[trial.sources[0].bus]))
+        return self.odds(
+            trial.fits, [], 0.8 * min(_LEAST_SHARE, trial.shares[trial.sources[0].bus])
+        )

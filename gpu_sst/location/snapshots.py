@@ -40,7 +40,9 @@ def take_snapshots(ridge: Ridge, signals: Signals) -> list[Snapshot]:
         for start, stop in runs(usable)
         for piece in _steady_pieces(np.arange(start, stop), ridge.at(times), shortest)
     ]
-    stretches = [at for at in stretches if len(at) >= shortest] or [np.flatnonzero(ridge.covers(times))]
+    stretches = [at for at in stretches if len(at) >= shortest] or [
+        np.flatnonzero(ridge.covers(times))
+    ]
     snapshots = [_snapshot(at, ridge, signals) for at in stretches]
     energy = [np.sum(np.abs(s.powers) ** 2) * (s.end_s - s.start_s) for s in snapshots]
     return [snapshots[i] for i in np.argsort(energy)[::-1][:_MOST] if energy[i] > 0.1 * max(energy)]
@@ -49,7 +51,9 @@ def take_snapshots(ridge: Ridge, signals: Signals) -> list[Snapshot]:
 def _steady_pieces(at: np.ndarray, freqs: np.ndarray, shortest: float) -> list[np.ndarray]:
     if np.ptp(np.quantile(freqs[at], [0.1, 0.9])) < _STEADY_HZ or len(at) < 2 * shortest:
         return [at]
-    return [piece for half in np.array_split(at, 2) for piece in _steady_pieces(half, freqs, shortest)]
+    return [
+        piece for half in np.array_split(at, 2) for piece in _steady_pieces(half, freqs, shortest)
+    ]
 
 
 def _snapshot(at: np.ndarray, ridge: Ridge, signals: Signals) -> Snapshot:

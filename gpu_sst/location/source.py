@@ -35,7 +35,8 @@ class Source:
     def _phrase(self) -> str:
         if self.beyond:
             return f"beyond {self.beyond}, entering at bus {self.bus}"
-        what = " ".join(filter(None, ("HVDC" if self.asset == "hvdc" else self.asset, self.control)))
+        what = "HVDC terminal" if self.asset == "hvdc" else self.asset
+        what = f"{what}'s {self.control}" if self.control else what
         text = f"the {what} at bus {self.bus}" if what else f"bus {self.bus}"
         text += f" ({self.area})" if self.area else ""
         return text + (f" or bus {', '.join(self.alternatives)}" if self.alternatives else "")

@@ -81,6 +81,7 @@ def assemble(grid: Grid, mapping: ChannelMap, label: str, notes: list[str]) -> R
     return Recording(
         p, q, v, theta, grid.fs, terminals, start, tuple(dict.fromkeys(notes)), label,
         BusVoltages(tuple(branch.bus for branch in lone), voltages[:, 0], voltages[:, 1]),
+        float(grid.start_s),
     )  # fmt: skip
 
 
@@ -107,7 +108,9 @@ class _Columns:
     def scaled(self, names: tuple[str, ...], quantity: str) -> list[np.ndarray]:
         return [self.grid.values[n] * UNITS[quantity][self.unit(n, quantity)] for n in names]
 
-    def phasor(self, branch: Branch, size_key: str, angle_key: str) -> tuple[np.ndarray, np.ndarray]:
+    def phasor(
+        self, branch: Branch, size_key: str, angle_key: str
+    ) -> tuple[np.ndarray, np.ndarray]:
         sizes = self.scaled(getattr(branch, size_key), size_key)
         angles = self.scaled(getattr(branch, angle_key), angle_key)
         for size, angle in zip(sizes, angles, strict=True):

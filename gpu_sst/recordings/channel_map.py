@@ -54,7 +54,9 @@ class ChannelMap:
         for branch in self.branches:
             lines.append("\n[[branch]]")
             entries = asdict(branch).items()
-            lines += [f"{key} = {_toml(value)}" for key, value in entries if value not in (None, ())]
+            lines += [
+                f"{key} = {_toml(value)}" for key, value in entries if value not in (None, ())
+            ]
         lines.append("\n[units]")
         lines += [f"{_toml(name)} = {_toml(unit)}" for name, unit in self.units.items()]
         return "\n".join(lines) + "\n"
@@ -80,7 +82,11 @@ def load_map(path: str | Path | None) -> ChannelMap:
             f"The channel map {path} must say `format = {FORMAT}`. "
             "If it gives a higher number, upgrade gpu-sst."
         )
-    entries, units, encoding = data.pop("branch", []), data.pop("units", {}), data.pop("encoding", "")
+    entries, units, encoding = (
+        data.pop("branch", []),
+        data.pop("units", {}),
+        data.pop("encoding", ""),
+    )
     well_formed = (
         isinstance(entries, list)
         and all(isinstance(entry, dict) for entry in entries)

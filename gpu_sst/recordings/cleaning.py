@@ -164,7 +164,9 @@ class _Cleaner:
         sharp = self.spectrum[peak] > max(100 * np.median(self.spectrum[near]), 0.1 * inside)
         return float(self.freqs[peak]) if sharp else None
 
-    def _repair(self, values: np.ndarray, bad: np.ndarray, kind: str) -> tuple[np.ndarray, int, int]:
+    def _repair(
+        self, values: np.ndarray, bad: np.ndarray, kind: str
+    ) -> tuple[np.ndarray, int, int]:
         with np.errstate(all="ignore"):
             x = np.log(values, dtype=float) if kind == "magnitude" else values.astype(float)
             missing = ~(np.abs(x) < 1e12)

@@ -39,8 +39,11 @@ def pair_columns(grid: Grid, units: dict[str, str], notes: list[str]) -> Pairing
     at_station: defaultdict[str, list[_Pair]] = defaultdict(list)
     for pair in voltages.values():
         at_station[pair.station].append(pair)
-    refused = {c.group for c in grid.channels.values() if c.quantity == "vm" and c.name not in units}
-    branches, guessed, doubts, orphans = [], [], [], []
+    refused = {
+        c.group for c in grid.channels.values() if c.quantity == "vm" and c.name not in units
+    }
+    branches, guessed, orphans = [], [], []
+    doubts: list[str] = []
     for group, flow in (powers | currents).items():
         choices = [voltages[group]] if group in voltages else at_station[flow.station]
         if not choices and len(voltages) == 1 and len({f.station for f in currents.values()}) <= 1:
@@ -90,7 +93,9 @@ def _pairs(
     for (station, group), parts in found.items():
         whole = [p for p in "+ABC" if (p, keys[0]) in parts and (p, keys[1]) in parts]
         phases = whole if whole == ["A", "B", "C"] else whole[:1]
-        other_sequences += [n for (phase, key), n in parts.items() if phase in "0-" and key == keys[0]]
+        other_sequences += [
+            n for (phase, key), n in parts.items() if phase in "0-" and key == keys[0]
+        ]
         if phases:
             first, second = (tuple(parts[phase, key] for phase in phases) for key in keys)
             pairs[group] = _Pair(station, group, first, second)

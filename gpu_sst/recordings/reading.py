@@ -68,7 +68,9 @@ def as_paths(path: Paths) -> list[Path]:
     try:
         paths = [Path(p) for p in ([path] if isinstance(path, str | os.PathLike) else path)]
     except TypeError:
-        raise InputError(f"Expected a path or a list of paths, not {type(path).__name__}.") from None
+        raise InputError(
+            f"Expected a path or a list of paths, not {type(path).__name__}."
+        ) from None
     if not paths:
         raise InputError("No path was given. Name a file or a folder.")
     return paths

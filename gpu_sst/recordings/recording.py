@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -52,7 +52,8 @@ class Recording:
     start: datetime | None = None
     warnings: tuple[str, ...] = ()
     _label: str = "arrays"
-    _lone_voltages: BusVoltages | None = field(default=None)
+    _lone_voltages: BusVoltages | None = None
+    _first_s: float = 0.0  # the file's own time of the first sample
 
     def __post_init__(self) -> None:
         # Results are looked up by name, so a name that repeats gets a number.
@@ -73,7 +74,9 @@ class Recording:
         return self.p.shape[1] / self.fs
 
     def __repr__(self) -> str:
-        return f"<Recording: {len(self.p)} branches, {self.duration_s:g} s at {self.fs:g} samples/s>"
+        return (
+            f"<Recording: {len(self.p)} branches, {self.duration_s:g} s at {self.fs:g} samples/s>"
+        )
 
     @classmethod
     def from_power(
@@ -145,13 +148,24 @@ class Recording:
 
         return read_frame(frame, channels)
 
+    def to_dataframe(self) -> "pd.DataFrame":
+        """Four tagged columns a branch, under an index of times. Saved, it can be read again."""
+        import pandas as pd
+
+        tags = (("P [MW]", self.p), ("Q [Mvar]", self.q), ("VM", self.v), ("VA [rad]", self.theta))
+        columns = {f"{n}:{tag}": x[i] for i, n in enumerate(self.names) for tag, x in tags}
+        index = pd.Index(np.arange(self.p.shape[1]) / self.fs, name="Time")
+        if self.start:
+            index = self.start + pd.to_timedelta(index, "s").round("us")
+        return pd.DataFrame(columns, index)
+
 
 def _real(name: str, values: Any, shape: tuple[int, ...] | None = None) -> np.ndarray:
     if np.iscomplexobj(values):
         raise InputError(f"{name} is complex. Use Recording.from_phasors for phasors.")
     try:
         if np.ma.isMaskedArray(values):
-            values = values.astype(float).filled(np.nan)
+            values = np.ma.filled(values.astype(float), np.nan)
         array = np.atleast_2d(values)
         array = array if array.dtype in (np.float32, np.float64) else array.astype(np.float64)
     except (TypeError, ValueError) as error:

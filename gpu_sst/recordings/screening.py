@@ -57,7 +57,9 @@ def screen(recording: Recording, notes: list[str]) -> Screening:
         notes.append(f"Left out, {fault}: {listed(affected, len(affected))}.")
     kept = [index for index, item in enumerate(health) if not item.fault]
     if not kept:
-        raise InputError(f"No terminal is usable. {notes[-1]} Check the export, or its channel map.")
+        raise InputError(
+            f"No terminal is usable. {notes[-1]} Check the export, or its channel map."
+        )
     if partly := [names[i] for i in kept if health[i].bad.size > LONG_GAP_S * recording.fs]:
         notes.append(f"Frozen or impossible for a while, and masked there: {listed(partly)}.")
     conflicted = _conflicting_ends(recording, kept, notes)
@@ -102,7 +104,9 @@ def _examine(recording: Recording, index: int) -> Health:
 
 
 def _checksums(first: np.ndarray, second: np.ndarray) -> tuple[int, int]:
-    return zlib.crc32(np.ascontiguousarray(first).data), zlib.crc32(np.ascontiguousarray(second).data)
+    return zlib.crc32(np.ascontiguousarray(first).data), zlib.crc32(
+        np.ascontiguousarray(second).data
+    )
 
 
 def _mark_junk_and_twins(recording: Recording, health: list[Health]) -> None:
@@ -188,5 +192,6 @@ def _disturbances(
     return [
         (start - 2, stop + 2)
         for start, stop in spans
-        if np.sum(np.abs(starts - start) < 45 * recording.fs) <= 4 and stop - start < 3 * recording.fs
+        if np.sum(np.abs(starts - start) < 45 * recording.fs) <= 4
+        and stop - start < 3 * recording.fs
     ]

@@ -87,7 +87,9 @@ def _order(block: Block, notes: list[str]) -> _Timed:
     return _Timed(block, rows, seconds, *_rate(seconds, block))
 
 
-def _without_strays(rows: np.ndarray, seconds: np.ndarray, name: str, notes: list[str]) -> np.ndarray:
+def _without_strays(
+    rows: np.ndarray, seconds: np.ndarray, name: str, notes: list[str]
+) -> np.ndarray:
     """A few stamps far from the rest come from a clock that was not set."""
     low, high = np.quantile(seconds, [0.05, 0.95], method="nearest")
     margin = max(high - low, 60.0)
@@ -149,11 +151,15 @@ def _rate(seconds: np.ndarray, block: Block) -> tuple[float, bool]:
 def _place(item: _Timed, grid: Grid, length: int, notes: list[str]) -> None:
     block, position = item.block, (item.seconds - grid.start_s) * grid.fs
     slots = np.clip(np.rint(position).astype(int), 0, length - 1)
-    aligned = item.regular and item.fs == grid.fs and abs(np.median(position - slots)) < _ON_GRID / 2
+    aligned = (
+        item.regular and item.fs == grid.fs and abs(np.median(position - slots)) < _ON_GRID / 2
+    )
     whole = aligned and np.array_equal(slots, np.arange(length))
     scatter = aligned and not block.sparse
     if not (whole or scatter):
-        cause = "unevenly sampled" if not item.regular or block.sparse else f"at {item.fs:g} samples/s"
+        cause = (
+            "unevenly sampled" if not item.regular or block.sparse else f"at {item.fs:g} samples/s"
+        )
         if not aligned or np.ptp(slots) >= len(slots):
             notes.append(f"{block.file}: data {cause} were interpolated to {grid.fs:g} samples/s.")
     reach = max(2.5 / item.fs, _LONGEST_STEADY_S if block.sparse else 0.5) * grid.fs

@@ -43,7 +43,9 @@ def settle_units(grid: Grid, given: dict[str, str], notes: list[str]) -> dict[st
                 )
                 continue
             units[name] = unit
-            small = channel.quantity in ANGLES and np.nanmax(np.abs(grid.values[name]), initial=0) < 3.2
+            small = (
+                channel.quantity in ANGLES and np.nanmax(np.abs(grid.values[name]), initial=0) < 3.2
+            )
             if unit != channel.unit and (channel.quantity in ("vm", "p", "q") or small):
                 assumed.setdefault(unit, []).append(name)
     for unit, names in assumed.items():

@@ -91,7 +91,9 @@ def inverse(backend: Backend, values: Array, plan: Plan, n_samples: int) -> Arra
     lag = np.arange(n_samples) % plan.hop
     has_next = np.arange(n_samples) // plan.hop + 1 < values.shape[1]
     fade = np.stack([plan.hop - lag, lag * has_next]).astype(np.float64)
-    carried = 1.0 if plan.order else np.exp(-0.5 * (np.stack([lag, plan.hop - lag]) / plan.sigma) ** 2)
+    carried = (
+        1.0 if plan.order else np.exp(-0.5 * (np.stack([lag, plan.hop - lag]) / plan.sigma) ** 2)
+    )
     weights = fade / (fade * carried).sum(axis=0)
     turns = np.exp(2j * np.pi * np.arange(plan.n_fft) / plan.n_fft)
     return backend.synthesise(

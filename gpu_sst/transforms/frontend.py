@@ -153,7 +153,9 @@ def _coefficients_on_host(engine: Backend, signals: np.ndarray, plan: Plan) -> n
 def _real_signals(x: Any, engine: Backend) -> Array:
     xp = engine.xp if is_device_array(x) else np
     if np.ma.is_masked(x):
-        raise InputError("x has masked samples. Fill the gaps first, for instance by interpolation.")
+        raise InputError(
+            "x has masked samples. Fill the gaps first, for instance by interpolation."
+        )
     try:
         x = xp.asarray(x)
     except ValueError as error:

@@ -58,7 +58,9 @@ class CudaBackend(Backend):
         done = 0
         while done < count:
             group = slice(done, min(done + self.group_size(bytes_each), count))
-            if self._fits(work, group, used=2 * bytes_each * (group.stop - done), least=group.stop - done == 1):
+            if self._fits(
+                work, group, used=2 * bytes_each * (group.stop - done), least=group.stop - done == 1
+            ):
                 done = group.stop
 
     def _fits(self, work: Callable[[Any], Any], item: Any, used: int, least: bool) -> bool:
@@ -136,7 +138,9 @@ class CudaBackend(Backend):
             if uploader:
                 uploader.close()
 
-    def _launch(self, name: str, dtype: np.dtype, blocks: int, *arguments: Any, size: int = -1) -> None:
+    def _launch(
+        self, name: str, dtype: np.dtype, blocks: int, *arguments: Any, size: int = -1
+    ) -> None:
         kernels.launch(self.xp, name, dtype, blocks, self.threads, *arguments, size=size)
 
     def squeeze(self, tile: Tile, plan: Plan, order: int, out: Array | None = None) -> Array:
@@ -157,7 +161,9 @@ class CudaBackend(Backend):
         unit, sums = tile.peaks.max(keepdims=True), self.empty((len(blocks), frames, bins), dtype)
         for index, values in enumerate(blocks):
             grid = -(-frames * bins // self.threads)
-            self._launch("sum_power", dtype, grid, values, unit, sums[index], channels, frames * bins)
+            self._launch(
+                "sum_power", dtype, grid, values, unit, sums[index], channels, frames * bins
+            )
         scaled, place = sums * unit.astype(np.float64) ** 2, totals[:, tile.frames]
         self.xp.add(place, scaled, out=place)
 

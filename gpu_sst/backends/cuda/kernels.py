@@ -32,7 +32,13 @@ def _module(cupy: Any, dtype: np.dtype) -> Any:
 
 
 def launch(
-    cupy: Any, name: str, dtype: np.dtype, blocks: int, threads: int, *arguments: Any, size: int = -1
+    cupy: Any,
+    name: str,
+    dtype: np.dtype,
+    blocks: int,
+    threads: int,
+    *arguments: Any,
+    size: int = -1,
 ) -> None:
     """CuPy passes arguments unchecked: a Python int as 64 bits, and a view as if it had no gaps.
 

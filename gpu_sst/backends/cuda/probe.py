@@ -43,12 +43,12 @@ def gpu_problem(device: int | None) -> str | None:
             return f"there are {count} CUDA devices, so none with the number {device or 0}"
         backend = CudaBackend(device)
         with backend.activate():
-            error = _disagreement(backend)
+            gap = _disagreement(backend)
     except ModuleNotFoundError as error:
         return "CuPy is not installed" if error.name == "cupy" else str(error)
     except Exception as error:  # drivers, NVRTC and cuFFT each fail in their own way
         return f"{type(error).__name__}: {' '.join(str(error).split())[:300]}"
-    return None if error < 0.01 else f"its results differ from the CPU's by {error:.1%}"
+    return None if gap < 0.01 else f"its results differ from the CPU's by {gap:.1%}"
 
 
 def _disagreement(backend: Backend) -> float:

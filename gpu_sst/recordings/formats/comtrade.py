@@ -130,11 +130,17 @@ def _ascii(config: _Config, data: File, notes: list[str]) -> tuple[np.ndarray, .
     table = read_text(data, None, notes)
     analogs = len(config.analogs)
     if len(table.columns) < 2 + analogs + len(config.digitals):
-        raise InputError(f"{data.name} has fewer columns than its .cfg lists. Use the matching two.")
+        raise InputError(
+            f"{data.name} has fewer columns than its .cfg lists. Use the matching two."
+        )
     values = np.array([table.numbers(i) for i in range(1, 2 + analogs + len(config.digitals))])
     notes += table.word_note()
     raw = values[1 : 1 + analogs]
-    return values[0], np.where(np.isin(raw, (99999, 999999)), np.nan, raw), values[1 + analogs :] == 1
+    return (
+        values[0],
+        np.where(np.isin(raw, (99999, 999999)), np.nan, raw),
+        values[1 + analogs :] == 1,
+    )
 
 
 def _binary(config: _Config, data: File, notes: list[str]) -> tuple[np.ndarray, ...]:
@@ -177,7 +183,9 @@ def _phasor_columns(config: _Config, values: np.ndarray) -> list[tuple[Channel, 
             if part == "i":
                 first, row, unit = np.hypot(first, row), np.arctan2(row, first), "rad"
             quantity = "va" if size.quantity == "vm" else "ia"
-            angle = replace(size, name=name, quantity=quantity, unit="deg" if unit == "deg" else "rad")
+            angle = replace(
+                size, name=name, quantity=quantity, unit="deg" if unit == "deg" else "rad"
+            )
             columns += [(size, first), (angle, row)]
         else:
             columns.append((Channel(name, "f" if unit == "Hz" else None, unit=unit), row))

@@ -15,7 +15,9 @@ from .tags import parse_tag
 
 LAYOUT = "tagged columns"
 LONG_LAYOUT = "tag, time and value rows"
-_TAG = re.compile(r"(point|signal|measurement|historian)?[ _]?(tag|id|name|point|signal)[ _]?(name)?")
+_TAG = re.compile(
+    r"(point|signal|measurement|historian)?[ _]?(tag|id|name|point|signal)[ _]?(name)?"
+)
 _BAD_QUALITY = r"(?i)bad|invalid|error|questionable|suspect"
 # IEEE C37.118.2: the top two bits of the status word report bad data and a PMU error.
 _DATA_ERROR_BITS = 0xC000

@@ -20,5 +20,7 @@ def describe(header: list[list[str]], name: str) -> list[Channel] | None:
         channel = Channel(label)
         if kind.lower() in _TYPES:
             channel = typed_channel(label, _TYPES[kind.lower()], unit_name(unit) or unit or None)
-        channels.append(replace(channel, name=f"{label} {kind}") if names.count(label) > 1 else channel)
+        channels.append(
+            replace(channel, name=f"{label} {kind}") if names.count(label) > 1 else channel
+        )
     return channels

@@ -59,7 +59,11 @@ def find_stamps(table: Table, notes: list[str]) -> Stamps:
         if named and table.is_numeric(index):
             return Stamps(*_numeric_stamps(table.numbers(index), " ".join(labels)), (index,))
     first = table.numbers(0)
-    if table.header and np.mean(np.diff(first, prepend=-np.inf) >= 0) > 0.9 and first[-1] > first[0]:
+    if (
+        table.header
+        and np.mean(np.diff(first, prepend=-np.inf) >= 0) > 0.9
+        and first[-1] > first[0]
+    ):
         notes.append(f"{table.name}: no column is named as time, so the first was taken for it.")
         return Stamps(*_numeric_stamps(first, ""), (0,))
     raise InputError(
@@ -141,10 +145,8 @@ def _day_numbers(spellings: list[str], rows: np.ndarray, name: str, notes: list[
         raise InputError(
             f"{name}: the date {max(spellings)!r} cannot be read. Export it like 2024-10-03."
         )
-    costs = [
-        (np.isnan(days).sum(), np.nansum(np.abs(np.diff(days)))) for days in readings
-    ]
-    if costs[0] == costs[1] and not dotted and not np.array_equal(*readings, equal_nan=True):
+    costs = [(np.isnan(days).sum(), np.nansum(np.abs(np.diff(days)))) for days in readings]
+    if costs[0] == costs[1] and not dotted and not np.array_equal(readings[0], readings[1], True):
         notes.append(
             f"{name}: the date {spellings[rows[0]]} was read month first. "
             "Only the calendar date of results depends on that."

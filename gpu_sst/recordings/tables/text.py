@@ -123,7 +123,9 @@ def split_line(text: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         return ["".join(groups).strip() for groups in _QUOTED_OR_BARE.findall(text)]
     try:
-        quoted = '"' in text and next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
+        quoted = '"' in text and next(
+            csv.reader([text], delimiter=delimiter, skipinitialspace=True)
+        )
     except csv.Error:
         quoted = False
     return [cell.strip() for cell in quoted or text.split(delimiter)]
@@ -139,7 +141,9 @@ def _values_per_line(texts: list[str], delimiter: str) -> tuple[bool, int]:
     if delimiter == ",":  # decimal commas between spaces
         clashes += sum(bool(re.fullmatch(r"-?\d+ +-?\d+", cell)) for cell in cells)
     splits = 2 * sum(len(row) > 1 for row in rows) > len(rows)
-    return splits and 2 * clashes < len(lines), sum(map(is_value, cells)) - (delimiter == " ") * len(rows)
+    return splits and 2 * clashes < len(lines), sum(map(is_value, cells)) - (
+        delimiter == " "
+    ) * len(rows)
 
 
 def _make_room(names: list[str], data: list[str]) -> list[str]:
@@ -151,7 +155,12 @@ def _make_room(names: list[str], data: list[str]) -> list[str]:
 
 
 def _read_body(
-    name: str, body: pa.Buffer, delimiter: str, decimal: str, sample: list[list[str]], notes: list[str]
+    name: str,
+    body: pa.Buffer,
+    delimiter: str,
+    decimal: str,
+    sample: list[list[str]],
+    notes: list[str],
 ) -> list[pa.ChunkedArray]:
     labels = [str(i) for i in range(len(sample[0]))]
     numeric = [

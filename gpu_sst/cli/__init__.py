@@ -1,0 +1,58 @@
+"""The command line: parsing and printing only. Commands import what they need when they run."""
+
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from .. import __version__
+from ..errors import InputError
+from . import events, fleet, machine
+from .printing import complain
+
+app = typer.Typer(
+    help="Find forced oscillations in PMU recordings, and name their sources.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for _command in (
+    events.demo, events.analyze, events.inspect, fleet.scan, fleet.batch, machine.bench,
+    machine.selftest,
+):  # fmt: skip
+    app.command()(_command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"gpu-sst {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
+def main(arguments: list[str] | None = None) -> None:
+    def show(message: Any, *_: Any, **__: Any) -> None:
+        complain("warning", str(message))
+
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")
+    with warnings.catch_warnings():
+        warnings.showwarning = show
+        try:
+            app(arguments, prog_name="gpu-sst")
+        except InputError as error:
+            complain("error", str(error))
+            sys.exit(2)
+        except MemoryError:
+            complain("error", "Out of memory. Give a shorter record, or use `gpu-sst scan`.")
+            sys.exit(2)

@@ -1,0 +1,111 @@
+"""Commands for one event."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import gpu_sst
+
+from ..errors import InputError
+from . import flags
+from .printing import complain, say, show_json, show_result, show_table
+
+if TYPE_CHECKING:
+    from ..recordings.recording import Recording
+
+EventPaths = Annotated[
+    list[Path],
+    typer.Argument(metavar="PATH...", help="A file or folder, or the files of one event."),
+]
+
+
+def demo(
+    json: flags.Json = False,
+    out: flags.Out = None,
+    method: flags.Method = "fsst",
+    backend: flags.Backend = "auto",
+    device: flags.Device = None,
+) -> None:
+    """Analyse the bundled example: two sources in the WECC 179-bus system."""
+    _analyze(gpu_sst.example(), flags.library_options(locals()), json, out)
+
+
+def analyze(
+    paths: EventPaths,
+    json: flags.Json = False,
+    out: flags.Out = None,
+    method: flags.Method = "fsst",
+    band: flags.Band = None,
+    window_std: flags.WindowStd = None,
+    detector: flags.Detector = "calibrated",
+    false_alarms_per_hour: flags.FalseAlarms = None,
+    quiet: flags.Quiet = None,
+    cross_check: flags.CrossCheck = False,
+    more: flags.More = None,
+    channels: flags.Channels = None,
+    keep_flagged: flags.KeepFlagged = False,
+    network: flags.Network = None,
+    dynamics: flags.Dynamics = None,
+    ambient: flags.Ambient = None,
+    backend: flags.Backend = "auto",
+    device: flags.Device = None,
+    memory_mb: flags.Memory = None,
+) -> None:
+    """Find the oscillations in an event, and their sources."""
+    options = flags.library_options(locals())
+    reading = {name: options.pop(name, None) for name in ("channels", "keep_flagged")}
+    if ambient:
+        options["ambient"] = gpu_sst.read(ambient, **reading)
+    _analyze(gpu_sst.read(paths, **reading), options, json, out)
+
+
+def _analyze(recording: "Recording", options: dict[str, Any], json: bool, out: Path | None) -> None:
+    result = gpu_sst.analyze(recording, **options)
+    for warning in result.warnings:
+        complain("warning", warning)
+    if json:
+        show_json(result.to_dict())
+    else:
+        show_result(result)
+    if out:
+        result.save(out)
+        print(f"Wrote {out / 'report.html'}", file=sys.stderr)
+
+
+def inspect(
+    paths: EventPaths,
+    json: flags.Json = False,
+    write_map: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the channel map, to edit.")
+    ] = None,
+    channels: flags.Channels = None,
+    keep_flagged: flags.KeepFlagged = False,
+) -> None:
+    """Show what was read, paired, repaired and dropped."""
+    from ..recordings.inspection import inspect_files
+    from ..report.files import write_text
+
+    if write_map and write_map.exists():
+        raise InputError(f"{write_map} exists, and may hold your edits. Remove it or name another.")
+    found, channel_map = inspect_files(paths, channels, keep_flagged)
+    if write_map:
+        write_text(write_map, channel_map)
+        print(f"Wrote {write_map}", file=sys.stderr)
+    if json:
+        show_json(found)
+    else:
+        start = f", from {found['start']}" if found["start"] else ""
+        say(f"{found['name']}: {', '.join(found['layouts'])}")
+        say(
+            f"{found['columns']} columns, {found['duration_s']:g} s at {found['fs']:g} samples/s{start}"
+        )
+        header = ["name", "bus", "far_bus", "voltage", "flow", "mw", "mvar", "used"]
+        show_table(header, ([branch[key] for key in header] for branch in found["branches"]))
+        for warning in found["warnings"]:
+            say(f"- {warning}", hang=2)
+    if found["problem"]:
+        if not write_map:
+            raise InputError(found["problem"])
+        complain("warning", found["problem"])

@@ -1,0 +1,83 @@
+"""Results go to standard output, and all else to standard error. No text is read as markup."""
+
+import json
+import shutil
+import sys
+import textwrap
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from ..errors import printable
+
+if TYPE_CHECKING:
+    from ..results import Result
+
+
+def complain(level: str, message: str) -> None:
+    print(f"{level}: {printable(message)}", file=sys.stderr)
+
+
+def say(text: str, indent: int = 0, hang: int = 0) -> None:
+    width = min(max(shutil.get_terminal_size((100, 20)).columns, 50), 100)
+    first, later = " " * indent, " " * (indent + hang)
+    print(
+        textwrap.fill(
+            printable(text),
+            width,
+            initial_indent=first,
+            subsequent_indent=later,
+            break_long_words=False,
+        )
+    )
+
+
+def show_json(data: Any) -> None:
+    print(json.dumps(data, indent=1, allow_nan=False))
+
+
+def show_table(header: Sequence[str], rows: Iterable[Sequence[Any]], indent: int = 0) -> None:
+    from rich.console import Console
+    from rich.padding import Padding
+    from rich.table import Column, Table
+    from rich.text import Text
+
+    table = Table(*(Column(name, overflow="fold") for name in header), box=None, pad_edge=False)
+    for row in rows:
+        table.add_row(*(Text("-" if cell is None else printable(str(cell))) for cell in row))
+    console = Console(width=None if sys.stdout.isatty() else 200)
+    console.print(Padding.indent(table, indent))
+
+
+def show_result(result: "Result") -> None:
+    from ..report import wording
+
+    about, options = result.recording, result.options
+    say(
+        f"{about['name']}: {about['branches']} branches, {about['duration_s']:.0f} s; "
+        f"{options['method'].upper()} with a {options['window_std']:.3g} s window, on {result.backend}"
+    )
+    if not result.components:
+        say(result.summary())
+    for index, component in wording.fundamentals(result):
+        print()
+        say(f"{wording.label(result, component)}. {wording.finding(component)}", hang=3)
+        for place, source in enumerate(component.sources):
+            also = f"Also {source._phrase()} ({source.confidence} confidence). " if place else ""
+            say(also + source.evidence, 3)
+        if harmonics := wording.harmonics_of(result, index):
+            say("Harmonics: " + ", ".join(f"{h.frequency_hz:.3g}" for h in harmonics) + " Hz", 3)
+        checked = bool(options["cross_check"])
+        rows = [
+            (
+                branch.name,
+                *(
+                    r and f"{r:+.3g}"
+                    for r in (branch.energy_rate, branch.band_pass_rate)[: 1 + checked]
+                ),
+                wording.size_text(branch.amplitude_mw),
+            )
+            for branch in component.branches[:3]
+        ]
+        show_table(
+            ["branch", *["energy out (MW rad/s)", "by band-pass"][: 1 + checked], "MW"], rows, 3
+        )

@@ -1,0 +1,1 @@
+"""Many recordings: long archives and batches of events."""

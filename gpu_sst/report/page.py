@@ -1,0 +1,107 @@
+"""The HTML report, and the index pages. Each is one file that needs nothing else."""
+
+import base64
+import io
+import platform
+import threading
+import warnings
+from collections.abc import Callable
+from importlib.metadata import version
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from ..results import Component, Result
+from . import wording
+
+_WIDTH_IN = 4.6  # legible at a phone's width; a desktop shows two side by side
+_STYLE: Any = {
+    "font.size": 9,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "gpu-sst",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "text.usetex": False,
+    "text.parse_math": True,
+}
+_DRAWING = threading.Lock()  # Matplotlib's settings are global
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("gpu_sst.report"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_TEMPLATES.globals["wording"] = wording
+
+
+def _figure(draw: Callable[[Any], object], height: float, rows: int = 0) -> str:
+    """An SVG image as a data address. As an image, it can run nothing and fetch nothing."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    with _DRAWING, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # the browser's fonts draw the text
+        figure = Figure((_WIDTH_IN, height), layout="constrained")
+        draw(figure.subplots(rows, sharex=True, squeeze=False)[:, 0] if rows else figure.subplots())
+        image = io.BytesIO()
+        figure.savefig(image, format="svg", dpi=170, metadata={"Date": None, "Creator": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
+
+
+def _component_figures(result: Result, component: Component) -> dict[str, str]:
+    from . import network, plots
+
+    name = component.branches[0].name
+    waves = component.waveforms(name)
+    series = [("Active power", "MW", waves.p), ("Reactive power", "Mvar", waves.q)]
+    located = component.branches[0].energy_rate is not None
+    if located:
+        series += [("Voltage", "%", 100 * waves.v), ("Angle", "degrees", np.degrees(waves.theta))]
+    figures = {
+        "waveforms": _figure(
+            lambda axes: plots.plot_series(axes, waves.times, series),
+            0.4 + 0.85 * len(series),
+            len(series),
+        )
+    }
+    if located:
+        figures["energy"] = _figure(lambda ax: plots.plot_energy(component, ax), 3.8)
+    diagram = network.lay_out(component, result._terminals)
+    if diagram.arrows:
+        figures["network"] = _figure(
+            lambda ax: network.plot_network(diagram, ax), 0.3 + 0.36 * diagram.rows
+        )
+    return figures
+
+
+def report_html(result: Result) -> str:
+    from . import plots
+
+    traces = [(name, "MW", values) for name, values in result._traces.items()]
+    times = np.arange(len(traces[0][2])) / result.recording["fs"]
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "numba"))
+    return _TEMPLATES.get_template("report.html").render(
+        result=result,
+        raw=_figure(
+            lambda axes: plots.plot_series(axes, times, traces),
+            0.5 + 1.15 * len(traces),
+            len(traces),
+        ),
+        map=_figure(lambda ax: plots.plot_map(result, ax), 3.2),
+        threshold=_figure(lambda ax: plots.plot_threshold(result, ax), 1.8),
+        figures=lambda component: _component_figures(result, component),
+        versions=f"gpu-sst {result.version} on {result.backend}; Python {platform.python_version()}, {libraries}",
+    )
+
+
+def notebook_html(result: Result) -> str:
+    return _TEMPLATES.get_template("notebook.html").render(result=result)
+
+
+def index_html(title: str, lead: str, rows: list[dict[str, Any]], notes: list[str]) -> str:
+    """``rows`` have ``name`` and ``text``, and may have ``link`` and ``failed``."""
+    return _TEMPLATES.get_template("index.html").render(
+        title=title, lead=lead, rows=rows, notes=notes
+    )

@@ -1,0 +1,146 @@
+"""Matplotlib plots. Each takes axes, or makes them, and returns them."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+from ..backends import is_device_array
+from ..errors import printable
+from ..results import Component, Result
+from . import wording
+
+if TYPE_CHECKING:
+    from ..transforms.frontend import TimeFrequency
+
+# Okabe and Ito's colours, which readers with any colour vision can tell apart.
+BLUE, ORANGE, GREEN, PINK, GREY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#666666"
+_STYLES = [(ORANGE, "-"), (BLUE, "--"), (GREEN, "-."), (PINK, ":"), (GREY, "-")]
+_MOST_COLUMNS = 1200
+
+
+def plain(text: str, most: int = 44) -> str:
+    """A name that Matplotlib will draw as it is, shortened in the middle if it is long."""
+    text = printable(" ".join(text.split()))
+    if len(text) > most:
+        text = text[: most // 2] + "\N{HORIZONTAL ELLIPSIS}" + text[-(most // 2 - 1) :]
+    return text.replace("$", r"\$")
+
+
+def _axes(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=(7, 4), layout="constrained")[1]
+
+
+def _image(ax: Axes, times: np.ndarray, freqs: np.ndarray, values: np.ndarray, label: str) -> None:
+    pooled = np.maximum.reduceat(
+        values, np.arange(0, len(times), len(times) // _MOST_COLUMNS + 1), 1
+    )
+    top = float(values.max()) or 1.0
+    bottom = float(np.clip(np.median(values), top / 1000, top / 10))
+    half = (freqs[-1] - freqs[0]) / max(len(freqs) - 1, 1) / 2 or 0.01
+    image = ax.imshow(
+        np.maximum(pooled, bottom), norm=LogNorm(bottom, top), cmap="cividis", origin="lower",
+        aspect="auto", extent=(times[0], times[-1] or 1, freqs[0] - half, freqs[-1] + half),
+    )  # fmt: skip
+    bar = ax.figure.colorbar(image, ax=ax, label=label, pad=0.02, format="%g")
+    bar.ax.yaxis.set_minor_formatter(NullFormatter())
+    ax.set(xlabel="Time (s)", ylabel="Frequency (Hz)")
+
+
+def plot_transform(transform: "TimeFrequency", ax: Axes | None) -> Axes:
+    ax, values = _axes(ax), transform.values
+    power = (abs(values) ** 2).reshape(-1, *values.shape[-2:]).sum(axis=0)
+    power = power.get() if is_device_array(power) else power
+    _image(ax, transform.times, transform.freqs, np.sqrt(power), "Magnitude (unit of the signal)")
+    ax.set_title(transform.method.upper())
+    return ax
+
+
+def _top_hz(result: Result) -> float:
+    """The map is cropped to what is worth looking at."""
+    largest = max((c.amplitude_mw for c in result.components), default=0)
+    seen = [
+        c.frequency_range_hz[1]
+        for c in result.components
+        if c.harmonic_of is None or c.amplitude_mw > 0.1 * largest
+    ]
+    return float(min(result.map.freqs[-1], 1.5 * max(seen, default=np.inf)))
+
+
+def plot_map(result: Result, ax: Axes | None) -> Axes:
+    ax, tf, top = _axes(ax), result.map, _top_hz(result)
+    shown = tf.freqs <= max(top, tf.freqs[0])
+    _image(ax, tf.times, tf.freqs[shown], tf.values[shown], "All branches (MVA)")
+    taken: list[np.ndarray] = []
+    for component in sorted(result.components, key=lambda c: c.harmonic_of is not None):
+        ridge, main = component.ridge, component.harmonic_of is None
+        ax.plot(
+            ridge.times, ridge.freqs, color="white" if not main else "#FF5A36", lw=0.9 if main else 0.6,
+            ls=(0, (4, 3)), scalex=False, scaley=False,
+        )  # fmt: skip
+        # The first place along the ridge where the label is inside the axes and clear of the others.
+        for share in (0.5, 0.75, 0.25, 0.9, 0.1):
+            at = int(share * (len(ridge.times) - 1))
+            spot = np.array([ridge.times[at] / tf.times[-1], ridge.freqs[at] / top])
+            if spot[1] < 0.9 and all((np.abs(spot - o) > [0.1, 0.085]).any() for o in taken):
+                taken.append(spot)
+                ax.annotate(
+                    wording.label(result, component), (ridge.times[at], ridge.freqs[at]), (0, 5),
+                    textcoords="offset points", ha="center", va="bottom", fontsize=8,
+                    weight="bold" if main else "normal",
+                    bbox={"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.9},
+                )  # fmt: skip
+                break
+    return ax
+
+
+def plot_threshold(result: Result, ax: Axes) -> Axes:
+    tf = result.map
+    shown = tf.freqs <= max(_top_hz(result), tf.freqs[0])
+    ax.plot(
+        tf.freqs[shown], tf.values[shown].max(axis=1), color=BLUE, lw=1, label="Map, at its peak"
+    )
+    ax.plot(tf.freqs[shown], tf.threshold[shown], color=ORANGE, ls="--", label="Tracking threshold")
+    ax.set(xlabel="Frequency (Hz)", ylabel="All branches (MVA)", yscale="log")
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    ax.yaxis.set_minor_formatter(NullFormatter())
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    return ax
+
+
+def plot_energy(component: Component, ax: Axes | None) -> Axes:
+    ax = _axes(ax)
+    names = [branch.name for branch in component.branches[:5] if branch.energy_rate is not None]
+    lines = [
+        ax.plot(component.ridge.times, component.energy(name), color=colour, ls=style)[0]
+        for name, (colour, style) in zip(names, _STYLES, strict=False)
+    ]
+    ax.axhline(0, color="black", lw=0.5)
+    ax.set(xlabel="Time (s)", ylabel="Energy out of the bus (MW rad)")
+    ax.legend(
+        lines, [plain(name) for name in names], loc="upper center", bbox_to_anchor=(0.5, -0.28),
+        frameon=False, fontsize="small",
+    )  # fmt: skip
+    return ax
+
+
+def plot_series(axes: Any, times: np.ndarray, series: list[tuple[str, str, np.ndarray]]) -> None:
+    """One small panel for each (title, unit, values)."""
+    for ax, (title, unit, values) in zip(axes, series, strict=True):
+        known = np.isfinite(values)
+        ax.plot(times[known], values[known], color=BLUE, lw=0.7, rasterized=len(times) > 4000)
+        if known.any():
+            # A fault or a bad sample would flatten everything else.
+            low, high = np.quantile(values[known], [0.004, 0.996])
+            if high > low:
+                ax.set_ylim(low - 0.2 * (high - low), high + 0.2 * (high - low))
+        ax.set_title(plain(title, 54), loc="left", fontsize="small", pad=2)
+        ax.set_ylabel(unit)
+        ax.ticklabel_format(axis="y", useOffset=False, style="plain")
+    axes[-1].set_xlabel("Time (s)")

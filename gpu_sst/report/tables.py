@@ -1,0 +1,72 @@
+"""A result as data frames."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..results import Component, Result
+
+COMPONENT_COLUMNS = [
+    "frequency_hz", "lowest_hz", "highest_hz", "start_s", "end_s", "harmonic_of", "significance",
+    "amplitude_mw", "amplitude_mvar", "bus", "beyond", "area", "asset", "control", "confidence",
+]  # fmt: skip
+_SERIES_BRANCHES = 10  # for each component; the saved arrays hold all
+
+
+def component_row(component: dict[str, Any]) -> dict[str, Any]:
+    """One entry of a result's ``components``, flattened with its first source."""
+    low, high = component["frequency_range_hz"]
+    source = component["sources"][0] if component["sources"] else {}
+    flat = component | source | {"lowest_hz": low, "highest_hz": high}
+    return {column: flat.get(column) for column in COMPONENT_COLUMNS}
+
+
+def components_frame(result: Result) -> pd.DataFrame:
+    rows = [component_row(component._to_dict()) for component in result.components]
+    frame = pd.DataFrame(rows, columns=COMPONENT_COLUMNS).astype({"harmonic_of": "Int64"})
+    return frame.rename_axis("component")
+
+
+def branches_frame(result: Result) -> pd.DataFrame:
+    columns = [
+        "component",
+        "name",
+        "energy_rate",
+        "amplitude_mw",
+        "amplitude_mvar",
+        "band_pass_rate",
+    ]
+    rows = [(i, *vars(b).values()) for i, c in enumerate(result.components) for b in c.branches]
+    return pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(columns[2:], float))
+
+
+def ridges_frame(result: Result) -> pd.DataFrame:
+    parts = [(i, c.ridge.times, c.ridge.freqs) for i, c in enumerate(result.components)]
+    return _stacked(["component", "time_s", "frequency_hz"], parts)
+
+
+def energy_frame(result: Result) -> pd.DataFrame:
+    parts = [(i, name, c.ridge.times, c.energy(name)) for i, c, name in _leading(result)]
+    return _stacked(["component", "branch", "time_s", "energy_mw_rad"], parts)
+
+
+def waveforms_frame(result: Result) -> pd.DataFrame:
+    parts = [(i, name, *vars(c.waveforms(name)).values()) for i, c, name in _leading(result)]
+    columns = ["component", "branch", "time_s", "p_mw", "q_mvar", "v_relative", "theta_rad"]
+    return _stacked(columns, parts).round(7)
+
+
+def _leading(result: Result) -> list[tuple[int, Component, str]]:
+    return [
+        (index, component, branch.name)
+        for index, component in enumerate(result.components)
+        for branch in component.branches[: _SERIES_BRANCHES if component.harmonic_of is None else 1]
+    ]
+
+
+def _stacked(columns: list[str], parts: list[Any]) -> pd.DataFrame:
+    frames = [pd.DataFrame(dict(zip(columns, part, strict=True))) for part in parts]
+    return (
+        pd.concat(frames) if frames else pd.DataFrame(np.empty((0, len(columns))), columns=columns)
+    )

@@ -1,0 +1,37 @@
+"""Small things that several test modules need."""
+
+import numpy as np
+
+import gpu_sst
+
+
+def fundamentals(result):
+    """By rising frequency."""
+    own = [component for component in result.components if component.harmonic_of is None]
+    return sorted(own, key=lambda component: component.frequency_hz)
+
+
+def altered(recording, change=lambda *arrays: None, names=None):
+    """A copy, after ``change(p, q, v, theta)`` has edited its arrays."""
+    arrays = [np.array(x, float) for x in (recording.p, recording.q, recording.v, recording.theta)]
+    change(*arrays)
+    return gpu_sst.Recording.from_power(*arrays, recording.fs, names=names or recording.names)
+
+
+def subset(recording, keep):
+    rows = [index for index, name in enumerate(recording.names) if keep(name)]
+    arrays = (x[rows] for x in (recording.p, recording.q, recording.v, recording.theta))
+    names = [recording.names[row] for row in rows]
+    return gpu_sst.Recording.from_power(*arrays, recording.fs, names=names)
+
+
+def warned(holder, *words):
+    return any(all(word in warning for word in words) for warning in holder.warnings)
+
+
+def assert_same_finding(result, expected):
+    (found,), (wanted,) = fundamentals(result), fundamentals(expected)
+    assert abs(found.frequency_hz - wanted.frequency_hz) < 0.002
+    assert abs(found.start_s - wanted.start_s) < 1.5
+    assert abs(found.amplitude_mw / wanted.amplitude_mw - 1) < 0.03
+    assert [s.bus for s in found.sources[:1]] == [s.bus for s in wanted.sources[:1]]
