@@ -28,7 +28,7 @@ def data():
 
 @pytest.fixture(scope="session")
 def event():
-    """Eleven branches, with the governor at bus 2 forced at 0.8 Hz from 25 s."""
+    """Twelve branches, with the governor at bus 2 forced at 0.8 Hz from 25 s."""
     forcing = gpu_sst.Forcing(2, 0.8, 40, start_s=25)
     return gpu_sst.simulate([forcing], machines=3, duration_s=70, seed=1)
 

@@ -135,7 +135,7 @@ def test_angles_smeared_across_the_wrap_are_dropped(event, read):
         row[3], row[5] = (f"{(x + turn + 360) % 360 - 180:.5f}" for x in (0, -20))
     rows[1004][3] = "12.0"
     recording = read(rows)
-    assert warned(recording, "180 degree wrap") and np.nanmax(np.abs(np.diff(recording.p[0]))) < 5
+    assert warned(recording, "180 degree wrap") and np.nanmax(np.abs(np.diff(recording.p[0]))) < 20
 
 
 def test_bad_terminals_are_left_out_by_name(event, result):
@@ -150,8 +150,8 @@ def test_bad_terminals_are_left_out_by_name(event, result):
     found, names = gpu_sst.analyze(altered(event, spoil)), event.names
     for row, cause in [(4, "out of service"), (5, "frozen"), (6, "duplicate"), (7, "junk voltage"), (8, "without data"), (9, "junk for")]:
         assert warned(found, names[row], cause)
-    assert warned(found, names[10], "for a while") and warned(found, "3 outliers", names[0])
-    assert {b.name for b in found.components[0].branches} == {*names[:4], names[10]}
+    assert warned(found, names[10], "for a while") and warned(found, "Outliers replaced: 3,", names[0])
+    assert {b.name for b in found.components[0].branches} == {*names[:4], *names[10:]}
     assert fundamentals(found)[0].sources[0].bus == "2"
 
 

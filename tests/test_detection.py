@@ -74,8 +74,9 @@ def test_natural_modes_and_ringdowns_are_not_oscillations(jolts):
 
 def test_the_false_alarm_rate_can_be_set():
     records = [simulate(machines=5, seed=seed, damping=(0.02, 0.03)) for seed in range(520, 526)]
-    found = [c for r in records for c in fundamentals(analyze(r, false_alarms_per_hour=300))]
-    assert found and all(-2.5 <= component.significance < 1 for component in found)
+    found = [c for r in records for c in fundamentals(analyze(r, false_alarms_per_hour=30))]
+    assert found and all(component.significance >= -1.5 for component in found)
+    assert not any(analyze(record).components for record in records)
 
 
 def test_channels_that_come_back_are_not_an_oscillation():

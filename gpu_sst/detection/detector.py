@@ -184,11 +184,14 @@ class _Search:
     def shape(self, track: Ridge, patch: Patch) -> list[Ridge]:
         jolts = self.signals.disturbances
         rough = refinement.refine(track, patch, jolts, self.reach_hz)
-        return [
-            refinement.refine(part, patch, jolts, self.reach_hz / 2)
-            for part in refinement.active_parts(rough, patch, jolts)
-            if part.duration_s > 0.6 * self.options.shortest_s
-        ]
+        parts = []
+        for part in refinement.active_parts(rough, patch, jolts):
+            if part.duration_s > 0.6 * self.options.shortest_s:
+                # Where a part runs on beyond the track, its frequency may have further to go.
+                for _ in range(1 + 2 * (part.duration_s > track.duration_s + 10)):
+                    part = refinement.refine(part, patch, jolts, self.reach_hz / 2)
+                parts.append(part)
+        return parts
 
     def examine(
         self, track: Ridge, others: list[Ridge], expected: bool = False

@@ -58,7 +58,7 @@ def filter_ridges(
     inside = np.array([ridge.covers(times) for ridge in ridges])
     bins = np.rint([ridge.at(times) / plan.bin_hz for ridge in ridges]) - plan.first_bin
     centres = np.where(inside, np.clip(bins, 0, plan.n_bins - 1), -1)
-    narrowest = options.filter_min_hz or plan.spread_hz * (1 if plan.order else 2)
+    narrowest = options.filter_min_hz or plan.spread_hz * (1 if plan.order else 2.5)
     # The band must stop short of the next harmonic.
     widest = options.filter_max_hz or min(3 * plan.spread_hz, min(r.median_hz for r in ridges) / 2)
     widths = (round(narrowest / plan.bin_hz), round(max(widest, narrowest) / plan.bin_hz))

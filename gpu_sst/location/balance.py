@@ -68,7 +68,7 @@ def sources_from_balance(
     sources = []
     for i in ranked[:4]:
         node, first = nodes[i], i == ranked[0]
-        if export[i] < (_WORTH_NAMING if node.kind else 0.5) * export[ranked[0]]:
+        if export[i] < (_WORTH_NAMING if node.kind else 0.7) * export[ranked[0]]:
             continue
         rival = max((export[j] for j in ranked if j != i), default=0.0)
         amount = f"{export[i]:.3g} MW rad/s" + " (by complex DEF)" * (companion_share(flows) > 0)

@@ -32,11 +32,13 @@ def energy_rate(freqs: np.ndarray | float, *pqut: np.ndarray) -> np.ndarray:
     return np.pi * freqs * (p * theta.conj() + q * u.conj()).imag
 
 
-def steady_frames(ridge: Ridge, signals: Signals, window_s: float) -> np.ndarray:
+def steady_frames(phasors: Phasors, signals: Signals, window_s: float) -> np.ndarray:
     """The frames clear of jolts, record edges and the oscillation's own start and stop."""
+    ridge, size = phasors.ridge, np.linalg.norm(phasors.powers, axis=0)
+    first, last = ridge.times[size >= 0.5 * np.median(size)][[0, -1]]
     for reach in (1.5 * window_s, 0.75 * window_s, 0.0):
         spoilt = [(start - reach, end + max(1.5 * reach, 5)) for start, end in signals.disturbances]
-        spoilt += [(-1, ridge.start_s + reach / 2), (-1, reach), (ridge.end_s - reach, np.inf)]
+        spoilt += [(-1, first + reach), (last - reach, np.inf)]
         steady = ~within(ridge.times, spoilt)
         if steady.mean() > 0.25:
             return steady
@@ -45,7 +47,7 @@ def steady_frames(ridge: Ridge, signals: Signals, window_s: float) -> np.ndarray
 
 def measure_flows(phasors: Phasors, signals: Signals, window_s: float) -> Flows:
     ridge = phasors.ridge
-    steady = steady_frames(ridge, signals, window_s)
+    steady = steady_frames(phasors, signals, window_s)
     samples = np.rint(ridge.times[steady] * signals.fs).astype(int)
     looks = max(1.0, steady.mean() * ridge.duration_s / (2.5 * window_s))
     parts = []

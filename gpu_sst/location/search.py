@@ -13,7 +13,8 @@ from .model import GridModel
 
 # A source makes most of what is measured. A noisy load can fit better, yet make little of it.
 _LEAST_SHARE = 0.5
-_FREE_ODDS = -3.0  # no usual device forces P and Q at will
+# Prior log-odds: plants cause most forced oscillations, and no usual device forces P and Q at will.
+_KIND_ODDS = {"governor": 1.0, "exciter": 1.0, "active": 0.0, "free": -3.0}
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class Search:
         self.trials: dict[Hypothesis, Trial] = {}
 
     def _prior(self, source: Hypothesis) -> float:
-        return self.favoured.get(source.bus, 0.0) + _FREE_ODDS * (source.kind == "free")
+        return self.favoured.get(source.bus, 0.0) + _KIND_ODDS[source.kind]
 
     def odds(self, fits: list[Fit], others: list[Hypothesis], least_share: float) -> np.ndarray:
         """Each candidate's log-odds beside ``others``, with the errors' sizes held as they are."""

@@ -89,7 +89,7 @@ def clean(recording: Recording, band: tuple[float, float] | None, notes: list[st
         present[row] = ~long_runs(missing, max(2, round(LONG_GAP_S * fs)))[:: cleaner.step]
 
     filled, spikes = repairs.reshape(2, 2, -1).max(axis=1)
-    for counts, text in ((filled, "Filled {} missing samples"), (spikes, "Replaced {} outliers")):
+    for counts, text in ((filled, "Missing samples filled: {}"), (spikes, "Outliers replaced: {}")):
         if counts.any():
             worst = (names[kept[row]] for row in np.argsort(-counts, kind="stable") if counts[row])
             notes.append(f"{text.format(counts.sum())}, in {listed(worst, 3)}.")

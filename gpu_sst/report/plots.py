@@ -107,7 +107,7 @@ def plot_threshold(result: Result, ax: Axes) -> Axes:
         tf.freqs[shown], tf.values[shown].max(axis=1), color=BLUE, lw=1, label="Map, at its peak"
     )
     ax.plot(tf.freqs[shown], tf.threshold[shown], color=ORANGE, ls="--", label="Tracking threshold")
-    ax.set(xlabel="Frequency (Hz)", ylabel="All branches (MVA)", yscale="log")
+    ax.set(xlabel="Frequency (Hz)", ylabel="MVA", yscale="log")
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     ax.yaxis.set_minor_formatter(NullFormatter())
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
@@ -122,9 +122,9 @@ def plot_energy(component: Component, ax: Axes | None) -> Axes:
         for name, (colour, style) in zip(names, _STYLES, strict=False)
     ]
     ax.axhline(0, color="black", lw=0.5)
-    ax.set(xlabel="Time (s)", ylabel="Energy out of the bus (MW rad)")
+    ax.set(xlabel="Time (s)", ylabel="Energy out (MW rad)")
     ax.legend(
-        lines, [plain(name) for name in names], loc="upper center", bbox_to_anchor=(0.5, -0.28),
+        lines, [plain(name) for name in names], loc="lower left", bbox_to_anchor=(0, 1),
         frameon=False, fontsize="small",
     )  # fmt: skip
     return ax

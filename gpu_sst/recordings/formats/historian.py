@@ -18,6 +18,7 @@ LONG_LAYOUT = "tag, time and value rows"
 _TAG = re.compile(
     r"(point|signal|measurement|historian)?[ _]?(tag|id|name|point|signal)[ _]?(name)?"
 )
+_VALUE = ("value", "values", "val")
 _BAD_QUALITY = r"(?i)bad|invalid|error|questionable|suspect"
 # IEEE C37.118.2: the top two bits of the status word report bad data and a PMU error.
 _DATA_ERROR_BITS = 0xC000
@@ -58,9 +59,10 @@ def _status_flags(values: np.ndarray, channel: Channel) -> np.ndarray:
 
 def read_long(table: Table, stamps: Stamps) -> list[Block] | None:
     """One block a tag, or None if this is not a table of tag, time and value."""
-    names = [cell.lower() for cell in table.header[-1]]
+    rows = ([cell.lower() for cell in row] for row in table.header)
+    names = next((row for row in rows if set(row) & set(_VALUE)), [])
     tag = next((i for i, cell in enumerate(names) if _TAG.fullmatch(cell)), None)
-    value = next((i for i, cell in enumerate(names) if cell in ("value", "values", "val")), None)
+    value = next((i for i, cell in enumerate(names) if cell in _VALUE), None)
     if tag is None or value is None:
         return None
     tags = table.text(tag).combine_chunks().dictionary_encode()

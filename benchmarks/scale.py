@@ -1,0 +1,145 @@
+"""How time and memory grow: with branches, archive length, file size and model size.
+
+    python benchmarks/scale.py [wide] [archive] [reading] [model]
+
+Each measurement runs in a process of its own, whose peak resident memory is read from /proc.
+"""
+
+import multiprocessing
+import re
+import sys
+import tempfile
+import time
+from dataclasses import replace
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+from common import markdown, print_hardware
+from synthetic_model import write_model
+
+import gpu_sst
+from gpu_sst import Forcing
+from gpu_sst.throughput import median_seconds
+
+
+def isolated(function, *arguments):
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply(function, arguments)
+
+
+def memory_mb(field="VmHWM"):
+    return int(re.search(rf"{field}:\s+(\d+)", Path("/proc/self/status").read_text())[1]) / 1000
+
+
+def analyse_saved(path):
+    with np.load(path) as stored:
+        arrays = [stored[name] for name in ("p", "q", "v", "theta")]
+        recording = gpu_sst.Recording.from_power(*arrays, 30, names=stored["names"])
+    gpu_sst.analyze(gpu_sst.example(), backend="cpu")
+    seconds = median_seconds(lambda: gpu_sst.analyze(recording, backend="cpu"), 3)
+    result = gpu_sst.analyze(recording, backend="cpu")
+    found = [c.sources[0].bus for c in result.components if c.harmonic_of is None and c.sources]
+    return seconds, memory_mb(), 4 * recording.p.nbytes / 1e6, found
+
+
+def wide(folder):
+    rows = []
+    for branches in (200, 2000):
+        r = gpu_sst.simulate([Forcing(7, 0.7, 60, 200)], machines=branches // 4, duration_s=600)
+        np.savez(folder / "wide.npz", p=r.p, q=r.q, v=r.v, theta=r.theta, names=r.names)
+        seconds, peak, size, found = isolated(analyse_saved, folder / "wide.npz")
+        rows.append((len(r.p), f"{seconds:.2f}", f"{600 / seconds:.0f}", f"{size:.0f}", f"{peak:.0f}", found))
+    return markdown(["Branches", "s", "Times real time", "Input MB", "Peak MB", "Sources (true: 7)"], rows)
+
+
+def scan_folder(files, out):
+    start = time.perf_counter()
+    table = gpu_sst.scan(files, out, backend="cpu").table
+    return time.perf_counter() - start, memory_mb(), list(zip(table.start_s, table.bus, strict=True))
+
+
+def archive(folder):
+    """Files of 3 minutes. Every other event crosses a file's border."""
+    planted = [Forcing(1 + k, 0.4 + 0.09 * k, 60, s, s + 100) for k, s in enumerate(range(850, 21000, 1890))]
+    whole = gpu_sst.simulate(planted, machines=25, duration_s=6 * 3600)
+    files = [folder / f"{k:03}.parquet" for k in range(120)]
+    for k, path in enumerate(files):
+        arrays = (x[:, 5400 * k : 5400 * (k + 1)] for x in (whole.p, whole.q, whole.v, whole.theta))
+        part = gpu_sst.Recording.from_power(*arrays, 30, names=whole.names)
+        replace(part, start=datetime(2026, 1, 1) + k * timedelta(minutes=3)).to_dataframe().to_parquet(path)
+    rows = []
+    for count in (12, 120):
+        seconds, peak, found = isolated(scan_folder, files[:count], folder / f"scan{count}")
+        due = [f for f in planted if f.end_s < 180 * count]
+        once = sum(sum(abs(s - f.start_s) < 10 and bus == str(f.bus) for s, bus in found) == 1 for f in due)
+        rows.append((3 * count, f"{seconds:.1f}", f"{peak:.0f}", len(due), once, len(found) - once))
+    return markdown(["Minutes", "s", "Peak MB", "Planted", "Listed once, with source", "Other rows"], rows)
+
+
+def read_csv(path):
+    options = pyarrow.csv.ReadOptions(skip_rows=4, autogenerate_column_names=True)
+    read, before = gpu_sst.read, memory_mb("VmRSS")
+    read(path)
+    added = memory_mb() - before
+    ours = median_seconds(lambda: read(path), 7)
+    return ours, median_seconds(lambda: pyarrow.csv.read_csv(path, options), 7), added
+
+
+def reading(folder):
+    """In ISO-NE's layout, so the time includes forming P and Q from the phasors."""
+    r = gpu_sst.simulate(machines=9, duration_s=2080)
+    columns = {"Time,T,sec,1/1/00 0:00": np.round(np.arange(r.p.shape[1]) / 30, 3)}
+    for name, p, q, v, theta in zip(r.names, r.p, r.q, r.v, r.theta, strict=True):
+        current = np.conj((p + 1j * q) / (3e-3 * v * np.exp(1j * theta.astype(float))))
+        values = [60 + np.gradient(theta), v, np.degrees(theta), abs(current), np.angle(current, deg=True)]
+        for label, x in zip(("F,HZ", "VM,KV", "VA,DEG", "IM,AMP", "IA,DEG"), values, strict=True):
+            columns[f"{name},{label},Ln"] = np.round(x.astype(float), 5)
+    header = "".join(",".join(row) + "\n" for row in zip(*(key.split(",") for key in columns), strict=True))
+    rows = []
+    for copies in (0.1, 1, 10):
+        count = int(copies * r.p.shape[1])
+        table = {key: np.resize(x, count) for key, x in columns.items()}
+        table[next(iter(table))] = np.round(np.arange(count) / 30, 3)
+        with (folder / "event.csv").open("wb") as stream:
+            stream.write(header.encode())
+            pyarrow.csv.write_csv(pa.table(table), stream, pyarrow.csv.WriteOptions(include_header=False))
+        ours, bare, added = isolated(read_csv, folder / "event.csv")
+        size = (folder / "event.csv").stat().st_size / 1e6
+        rows.append((f"{size:.0f}", f"{ours:.3f}", f"{bare:.3f}", f"{ours / bare:.2f}", f"{added:.0f}"))
+    return markdown(["File MB", "read s", "pyarrow s", "Ratio", "Added MB"], rows)
+
+
+def model(folder):
+    """The same number of PMUs, at the 80 branches that swing most, in grids of two sizes."""
+    rows = []
+    for machines in (167, 1667):
+        r = gpu_sst.simulate([Forcing(7, 0.7, 60)], machines=machines)
+        near = [i for i in np.argsort(-r.p[:, 1500:].std(axis=1)) if not r.names[i].startswith("Sub:7:")][:80]
+        names = [r.names[i] for i in near]
+        event = gpu_sst.Recording.from_power(r.p[near], r.q[near], r.v[near], r.theta[near], 30, names=names)
+        rows.append((3 * machines, *isolated(added_by_model, event, write_model(folder, machines, 0))))
+    return markdown(["Buses", "Added s", "Source (true: 7)"], rows)
+
+
+def added_by_model(event, files):
+    alone, fitted = (
+        median_seconds(lambda given=given: gpu_sst.analyze(event, backend="cpu", **given), 3)
+        for given in ({}, files)
+    )
+    source = gpu_sst.analyze(event, backend="cpu", **files).components[0].sources[0]
+    return f"{fitted - alone:.2f}", " or ".join([source.bus, *source.alternatives])
+
+
+def main():
+    print_hardware()
+    parts = {part.__name__: part for part in (wide, archive, reading, model)}
+    for name in sys.argv[1:] or parts:
+        with tempfile.TemporaryDirectory() as folder:
+            print(parts[name](Path(folder)), flush=True)
+
+
+if __name__ == "__main__":
+    main()

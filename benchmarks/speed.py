@@ -1,0 +1,54 @@
+"""The CPU path against ssqueezepy and against the bare FFTs, side by side in one run.
+
+    GPU_SST_DATA=... python benchmarks/speed.py
+"""
+
+import time
+from functools import partial
+
+import numpy as np
+from common import data_folder, markdown, print_hardware
+
+import gpu_sst
+from gpu_sst.backends import select_backend
+from gpu_sst.throughput import FS, N_FFT, WINDOW_S, bare_ffts, peer_transforms
+from gpu_sst.transforms import core
+from gpu_sst.transforms.plan import make_plan
+
+
+def interleaved_medians(jobs, rounds=9):
+    """Taking turns spreads any drift of the machine evenly. The first round warms up."""
+    seconds = {name: [] for name in jobs}
+    for _ in range(rounds + 1):
+        for name, job in jobs.items():
+            start = time.perf_counter()
+            job()
+            seconds[name].append(time.perf_counter() - start)
+    return {name: float(np.median(values[1:])) for name, values in seconds.items()}
+
+
+def main():
+    print_hardware()
+    event, cpu = gpu_sst.read(data_folder() / "contest" / "Case9"), select_backend("cpu")
+    wide = np.random.default_rng(0).normal(size=(178, 900)).astype(np.float32)
+    x, options = wide[:64], {"window_std": WINDOW_S, "n_fft": N_FFT}
+    plans = [make_plan(900, FS, order=order, **options) for order in (1, 2)]
+    jobs = {
+        "ssqueezepy": partial(peer_transforms()["ssqueezepy"][2], x),
+        "fsst": partial(gpu_sst.fsst, x, FS, backend="cpu", **options),
+        "fsst2": partial(gpu_sst.fsst2, x, FS, backend="cpu", **options),
+        "ssqueezepy, 178 channels": partial(peer_transforms(2048, 5)["ssqueezepy"][2], wide),
+        "analyze, contest case 9": partial(gpu_sst.analyze, event, backend="cpu"),
+        "fsst map": partial(core.power_maps, cpu, x, plans[0], [1]),
+        "fsst2 map": partial(core.power_maps, cpu, x, plans[1], [2]),
+    } | {f"{n} bare FFT a frame": bare_ffts(cpu, plans[0], n * x.size) for n in (1, 2, 3)}
+    t = interleaved_medians(jobs)
+    faster = [("fsst", "ssqueezepy"), ("fsst2", "ssqueezepy"), ("analyze, contest case 9", "ssqueezepy, 178 channels")]
+    floors = [("fsst map", "2 bare FFT a frame"), ("fsst2 map", "3 bare FFT a frame"), ("fsst map", "1 bare FFT a frame")]
+    rows = [(a, f"{t[a]:.3f}", b, f"{t[b]:.3f}", f"{t[b] / t[a]:.1f} times as fast") for a, b in faster]
+    rows += [(a, f"{t[a]:.3f}", b, f"{t[b]:.3f}", f"{t[a] / t[b]:.2f} times as long") for a, b in floors]
+    print(markdown(["Ours", "s", "Against", "s", "Ratio"], rows))
+
+
+if __name__ == "__main__":
+    main()
