@@ -74,8 +74,8 @@ def perturbed_grid(grid, seed):
 def forcing_inputs(system, kind):
     """Each place that can be forced, as (bus, array, index, scale)."""
     if kind == "load":
-        large = np.flatnonzero((system.PQ.p0.v > 1.0) & ~np.isin(system.PQ.bus.v, system.StaticGen.get(
-            "bus", system.StaticGen.get_all_idxes())))  # fmt: skip
+        plants = system.StaticGen.get("bus", system.StaticGen.get_all_idxes())
+        large = np.flatnonzero((system.PQ.p0.v > 1.0) & ~np.isin(system.PQ.bus.v, plants))
         return [(system.PQ.bus.v[i], system.PQ.Ipeq.v, i, 2.0) for i in large]
     group = system.TurbineGov if kind == "governor" else system.Exciter
     inputs = []

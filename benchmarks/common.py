@@ -29,7 +29,10 @@ def with_noise(recording, snr_db, seed):
     """White noise on every signal, at this ratio to the signal's own variance."""
     rng = np.random.default_rng(seed)
     clean = (recording.p, recording.q, recording.v, np.unwrap(recording.theta))
-    noisy = [x + x.std(axis=1)[:, None] * 10 ** (-snr_db / 20) * rng.normal(size=x.shape) for x in clean[:3]]
+    noisy = [
+        x + x.std(axis=1)[:, None] * 10 ** (-snr_db / 20) * rng.normal(size=x.shape)
+        for x in clean[:3]
+    ]
     # An angle's variance is mostly the grid's drift, so its noise is scaled to its swings.
     swings = np.diff(clean[3]).std(axis=1)[:, None] * recording.fs / (2 * np.pi * 0.5)
     noisy.append(clean[3] + swings * 10 ** (-snr_db / 20) * rng.normal(size=clean[3].shape))

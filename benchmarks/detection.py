@@ -31,7 +31,9 @@ def grid(seed):
 
 def count_false(seed, duration_s, jolts):
     recording = gpu_sst.simulate(duration_s=duration_s, **grid(seed), **jolts)
-    settings = [{"false_alarms_per_hour": rate} for rate in RATES] + [{"detector": "paper", "max_components": 5}]
+    settings = [{"false_alarms_per_hour": rate} for rate in RATES] + [
+        {"detector": "paper", "max_components": 5}
+    ]
     return [len(gpu_sst.analyze(recording, backend="cpu", **s).components) for s in settings]
 
 
@@ -40,7 +42,9 @@ def detected(seed, amplitude, start_s):
     recording = gpu_sst.simulate([gpu_sst.Forcing(1, frequency, amplitude, start_s)], **grid(seed))
     return [
         any(abs(c.frequency_hz - frequency) < 0.015 for c in result.components)
-        for result in (gpu_sst.analyze(recording, detector=d, backend="cpu") for d in ("calibrated", "paper"))
+        for result in (
+            gpu_sst.analyze(recording, detector=d, backend="cpu") for d in ("calibrated", "paper")
+        )
     ]
 
 
@@ -51,10 +55,14 @@ def main():
     parser.add_argument("--first-seed", type=int, default=100_000)
     arguments = parser.parse_args()
     seeds = itertools.count(arguments.first_seed)
-    pool = get_reusable_executor(os.cpu_count(), env={"GPU_SST_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"})
+    pool = get_reusable_executor(
+        os.cpu_count(), env={"GPU_SST_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    )
 
     def over(function, count, *more):
-        return np.array(list(pool.map(lambda seed: function(seed, *more), itertools.islice(seeds, count))))
+        return np.array(
+            list(pool.map(lambda seed: function(seed, *more), itertools.islice(seeds, count)))
+        )
 
     rows = []
     for label, share, duration_s, jolts in (
@@ -67,14 +75,31 @@ def main():
         hours = records * duration_s / 3600
         counts = over(count_false, records, duration_s, jolts).sum(axis=0)
         rows.append((label, f"{hours:g}", *(f"{n / hours:.2f} ({n})" for n in counts)))
-    header = ["False components an hour", "Hours", *(f"Set to {rate:g}" for rate in RATES), "Paper's rule"]
+    header = [
+        "False components an hour",
+        "Hours",
+        *(f"Set to {rate:g}" for rate in RATES),
+        "Paper's rule",
+    ]
     print(markdown(header, rows), flush=True)
 
     rows = [
-        (amplitude, *(f"{p:.0%}" for start in (30, -60) for p in over(detected, arguments.draws, amplitude, start).mean(axis=0)))
+        (
+            amplitude,
+            *(
+                f"{p:.0%}"
+                for start in (30, -60)
+                for p in over(detected, arguments.draws, amplitude, start).mean(axis=0)
+            ),
+        )
         for amplitude in AMPLITUDES_MW
     ]
-    print(markdown(["Forcing MW", "Default", "Paper's rule", "Default, no lead-in", "Paper's, no lead-in"], rows))
+    print(
+        markdown(
+            ["Forcing MW", "Default", "Paper's rule", "Default, no lead-in", "Paper's, no lead-in"],
+            rows,
+        )
+    )
 
 
 if __name__ == "__main__":

@@ -34,7 +34,10 @@ def followed(result, order):
     one ridge follows within 0.02 Hz; and that component."""
     t = np.arange(72 if order == 0 else 32, 128.0)
     truth = 0.7 if order == 0 else order * np.interp(t, [30, 80, 130], [0.1, 0.2, 0.1])
-    shares = [(np.mean(c.ridge.covers(t) & (np.abs(c.ridge.at(t) - truth) < 0.02)), c) for c in result.components]
+    shares = [
+        (np.mean(c.ridge.covers(t) & (np.abs(c.ridge.at(t) - truth) < 0.02)), c)
+        for c in result.components
+    ]
     return max(shares, key=lambda pair: pair[0], default=(0.0, None))
 
 
@@ -52,11 +55,20 @@ def ridges_under_noise(out):
                 result = analyse(snr, method, detector=detector, max_components=7)
                 shares = [f"{followed(result, order)[0]:.0%}" for order in orders]
                 rows.append((detector, method, snr or "none", *shares))
-            result.plot(ax).set_title(f"{method.upper()}, SNR {snr or 'infinite'} dB, the paper's rule")
+            result.plot(ax).set_title(
+                f"{method.upper()}, SNR {snr or 'infinite'} dB, the paper's rule"
+            )
     figure.savefig(out / "ridges.png", dpi=110)
     header = ["Detector", "Method", "SNR dB", "0.1-0.2 Hz", "0.7 Hz", "3rd", "5th", "7th", "9th"]
     found = [
-        (detector, method, sum(len(both_fundamentals(analyse(-5, method, s, detector=detector))) == 2 for s in range(100, 110)))
+        (
+            detector,
+            method,
+            sum(
+                len(both_fundamentals(analyse(-5, method, s, detector=detector))) == 2
+                for s in range(100, 110)
+            ),
+        )
         for detector in ("calibrated", "paper")
         for method in ("fsst", "fsst2")
     ]
@@ -80,7 +92,12 @@ def filtering_error(out):
         truths = {d: filtered(analyse(None, method, filter_min_hz=d * BIN_HZ)) for d in widths}
         for snr, colour in zip((15, 5, -5), (BLUE, GREEN, ORANGE), strict=True):
             errors = [
-                np.mean([rmse(filtered(analyse(snr, method, s, filter_min_hz=d * BIN_HZ)), truths[d]) for s in range(100, 110)])
+                np.mean(
+                    [
+                        rmse(filtered(analyse(snr, method, s, filter_min_hz=d * BIN_HZ)), truths[d])
+                        for s in range(100, 110)
+                    ]
+                )
                 for d in widths
             ]
             rows.append((method, snr, *(f"{error:.3f}" for error in errors)))
@@ -89,9 +106,15 @@ def filtering_error(out):
         ax.legend()
     figure.savefig(out / "rmse.png", dpi=110)
     reference = analyse(None, "fsst")
-    ridges, row = [c.ridge for c in both_fundamentals(reference)], CLEAN.names.index(GENERATORS["112"])
+    ridges, row = (
+        [c.ridge for c in both_fundamentals(reference)],
+        CLEAN.names.index(GENERATORS["112"]),
+    )
     noisy = (with_noise(CLEAN, 15, seed).p[row] for seed in range(100, 110))
-    errors = [rmse(baselines.segmented_butterworth(p - p.mean(), CLEAN.fs, ridges), filtered(reference)) for p in noisy]
+    errors = [
+        rmse(baselines.segmented_butterworth(p - p.mean(), CLEAN.fs, ridges), filtered(reference))
+        for p in noisy
+    ]
     table = markdown(["RMSE", "SNR dB", *(f"d_min {d}" for d in widths)], rows)
     return table + f"\nButterworth bands on 10 s stretches, at 15 dB: {np.mean(errors):.3f}\n"
 
@@ -101,17 +124,34 @@ def energy_flow(out):
     axes = figure.subplots(2, 2, sharex=True)
     for column, method in enumerate(("fsst", "fsst2")):
         for snr, style in ((None, "-"), (15, "--"), (-5, ":")):
-            for h, component in enumerate(both_fundamentals(analyse(snr, method, cross_check=True))):
+            for h, component in enumerate(
+                both_fundamentals(analyse(snr, method, cross_check=True))
+            ):
                 branches = {branch.name: branch for branch in component.branches}
-                rates = [f"{branches[n].energy_rate:+.2f} ({branches[n].band_pass_rate:+.2f})" for n in GENERATORS.values()]
+                rates = [
+                    f"{branches[n].energy_rate:+.2f} ({branches[n].band_pass_rate:+.2f})"
+                    for n in GENERATORS.values()
+                ]
                 rows.append((method, snr or "none", f"{component.frequency_hz:.2f}", *rates))
-                for (bus, name), colour in zip(GENERATORS.items(), (ORANGE, GREEN, BLUE), strict=True):
+                for (bus, name), colour in zip(
+                    GENERATORS.items(), (ORANGE, GREEN, BLUE), strict=True
+                ):
                     label = f"Generator {bus}" if snr is None else None
-                    axes[h, column].plot(component.ridge.times, component.energy(name), style, color=colour, label=label)
-                axes[h, column].set(title=f"{method.upper()}, h = {h + 1}", xlabel="Time (s)", ylabel="MW rad")
+                    axes[h, column].plot(
+                        component.ridge.times,
+                        component.energy(name),
+                        style,
+                        color=colour,
+                        label=label,
+                    )
+                axes[h, column].set(
+                    title=f"{method.upper()}, h = {h + 1}", xlabel="Time (s)", ylabel="MW rad"
+                )
     axes[0, 0].legend(title="solid: no noise; dashed: 15 dB; dotted: -5 dB")
     figure.savefig(out / "energy.png", dpi=110)
-    return markdown(["Rate (by band-pass)", "SNR dB", "Hz", *(f"Generator {bus}" for bus in GENERATORS)], rows)
+    return markdown(
+        ["Rate (by band-pass)", "SNR dB", "Hz", *(f"Generator {bus}" for bus in GENERATORS)], rows
+    )
 
 
 def full_length_ridges(out):
@@ -131,7 +171,11 @@ def full_length_ridges(out):
 def iso_ne(out):
     recording = gpu_sst.read(data_folder() / "iso-ne" / "case2-partial.csv")
     base = {"detector": "paper", "window_std": 10.0, "band": (0.04, 0.8), "max_components": 8}
-    changes = [{}, *({"false_alarm_level": x} for x in (0.005, 0.15)), *({"jump_s": x} for x in (1, 6))]
+    changes = [
+        {},
+        *({"false_alarm_level": x} for x in (0.005, 0.15)),
+        *({"jump_s": x} for x in (1, 6)),
+    ]
     changes += [{"jump_hz": x, "max_slope_hz_per_s": max(x / 2, 0.03)} for x in (0.01, 0.06, 0.3)]
     figure, rows = Figure((15, 7), layout="constrained"), []
     for change, ax in zip(changes, figure.subplots(2, 4).flat, strict=True):
@@ -152,13 +196,25 @@ def iso_ne(out):
     left.plot(tf.times[frames], tf.freqs[bins], ".", ms=2, color=BLUE)
     left.set(title="Periodogram detector", xlabel="Time (s)", ylabel="Frequency (Hz)")
     signals = clean(recording, base["band"], [])
-    modes, centres = baselines.multivariate_vmd(signals.powers, signals.fs, np.linspace(0.05, 0.6, 6), alpha=500)
+    modes, centres = baselines.multivariate_vmd(
+        signals.powers, signals.fs, np.linspace(0.05, 0.6, 6), alpha=500
+    )
     spectra = np.linalg.norm(np.fft.rfft(modes), axis=1)
     right.semilogy(np.fft.rfftfreq(modes.shape[-1], 1 / signals.fs), spectra.T, lw=0.8)
-    right.set(title="Multivariate VMD", xlabel="Frequency (Hz)", ylabel="Spectrum (MVA)", xlim=(0, 0.8), ylim=(10, None))
+    right.set(
+        title="Multivariate VMD",
+        xlabel="Frequency (Hz)",
+        ylabel="Spectrum (MVA)",
+        xlim=(0, 0.8),
+        ylim=(10, None),
+    )
     figure.savefig(out / "iso-ne-baselines.png", dpi=110)
     table = markdown(["Change", "Ridges", "Mean length s", "Ridges that change harmonic"], rows)
-    return table + f"\nPeriodogram peaks: {len(bins)}, unlinked. VMD centres in Hz: {np.sort(centres).round(3)}\n"
+    return (
+        table
+        + f"\nPeriodogram peaks: {len(bins)}, unlinked. "
+        + f"VMD centres in Hz: {np.sort(centres).round(3)}\n"
+    )
 
 
 def main():

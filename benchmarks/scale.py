@@ -51,32 +51,56 @@ def wide(folder):
         r = gpu_sst.simulate([Forcing(7, 0.7, 60, 200)], machines=branches // 4, duration_s=600)
         np.savez(folder / "wide.npz", p=r.p, q=r.q, v=r.v, theta=r.theta, names=r.names)
         seconds, peak, size, found = isolated(analyse_saved, folder / "wide.npz")
-        rows.append((len(r.p), f"{seconds:.2f}", f"{600 / seconds:.0f}", f"{size:.0f}", f"{peak:.0f}", found))
-    return markdown(["Branches", "s", "Times real time", "Input MB", "Peak MB", "Sources (true: 7)"], rows)
+        rows.append(
+            (
+                len(r.p),
+                f"{seconds:.2f}",
+                f"{600 / seconds:.0f}",
+                f"{size:.0f}",
+                f"{peak:.0f}",
+                found,
+            )
+        )
+    return markdown(
+        ["Branches", "s", "Times real time", "Input MB", "Peak MB", "Sources (true: 7)"], rows
+    )
 
 
 def scan_folder(files, out):
     start = time.perf_counter()
     table = gpu_sst.scan(files, out, backend="cpu").table
-    return time.perf_counter() - start, memory_mb(), list(zip(table.start_s, table.bus, strict=True))
+    return (
+        time.perf_counter() - start,
+        memory_mb(),
+        list(zip(table.start_s, table.bus, strict=True)),
+    )
 
 
 def archive(folder):
     """Files of 3 minutes. Every other event crosses a file's border."""
-    planted = [Forcing(1 + k, 0.4 + 0.09 * k, 60, s, s + 100) for k, s in enumerate(range(850, 21000, 1890))]
+    planted = [
+        Forcing(1 + k, 0.4 + 0.09 * k, 60, s, s + 100)
+        for k, s in enumerate(range(850, 21000, 1890))
+    ]
     whole = gpu_sst.simulate(planted, machines=25, duration_s=6 * 3600)
     files = [folder / f"{k:03}.parquet" for k in range(120)]
     for k, path in enumerate(files):
         arrays = (x[:, 5400 * k : 5400 * (k + 1)] for x in (whole.p, whole.q, whole.v, whole.theta))
         part = gpu_sst.Recording.from_power(*arrays, 30, names=whole.names)
-        replace(part, start=datetime(2026, 1, 1) + k * timedelta(minutes=3)).to_dataframe().to_parquet(path)
+        replace(
+            part, start=datetime(2026, 1, 1) + k * timedelta(minutes=3)
+        ).to_dataframe().to_parquet(path)
     rows = []
     for count in (12, 120):
         seconds, peak, found = isolated(scan_folder, files[:count], folder / f"scan{count}")
         due = [f for f in planted if f.end_s < 180 * count]
-        once = sum(sum(abs(s - f.start_s) < 10 and bus == str(f.bus) for s, bus in found) == 1 for f in due)
+        once = sum(
+            sum(abs(s - f.start_s) < 10 and bus == str(f.bus) for s, bus in found) == 1 for f in due
+        )
         rows.append((3 * count, f"{seconds:.1f}", f"{peak:.0f}", len(due), once, len(found) - once))
-    return markdown(["Minutes", "s", "Peak MB", "Planted", "Listed once, with source", "Other rows"], rows)
+    return markdown(
+        ["Minutes", "s", "Peak MB", "Planted", "Listed once, with source", "Other rows"], rows
+    )
 
 
 def read_csv(path):
@@ -94,10 +118,18 @@ def reading(folder):
     columns = {"Time,T,sec,1/1/00 0:00": np.round(np.arange(r.p.shape[1]) / 30, 3)}
     for name, p, q, v, theta in zip(r.names, r.p, r.q, r.v, r.theta, strict=True):
         current = np.conj((p + 1j * q) / (3e-3 * v * np.exp(1j * theta.astype(float))))
-        values = [60 + np.gradient(theta), v, np.degrees(theta), abs(current), np.angle(current, deg=True)]
+        values = [
+            60 + np.gradient(theta),
+            v,
+            np.degrees(theta),
+            abs(current),
+            np.angle(current, deg=True),
+        ]
         for label, x in zip(("F,HZ", "VM,KV", "VA,DEG", "IM,AMP", "IA,DEG"), values, strict=True):
             columns[f"{name},{label},Ln"] = np.round(x.astype(float), 5)
-    header = "".join(",".join(row) + "\n" for row in zip(*(key.split(",") for key in columns), strict=True))
+    header = "".join(
+        ",".join(row) + "\n" for row in zip(*(key.split(",") for key in columns), strict=True)
+    )
     rows = []
     for copies in (0.1, 1, 10):
         count = int(copies * r.p.shape[1])
@@ -105,10 +137,14 @@ def reading(folder):
         table[next(iter(table))] = np.round(np.arange(count) / 30, 3)
         with (folder / "event.csv").open("wb") as stream:
             stream.write(header.encode())
-            pyarrow.csv.write_csv(pa.table(table), stream, pyarrow.csv.WriteOptions(include_header=False))
+            pyarrow.csv.write_csv(
+                pa.table(table), stream, pyarrow.csv.WriteOptions(include_header=False)
+            )
         ours, bare, added = isolated(read_csv, folder / "event.csv")
         size = (folder / "event.csv").stat().st_size / 1e6
-        rows.append((f"{size:.0f}", f"{ours:.3f}", f"{bare:.3f}", f"{ours / bare:.2f}", f"{added:.0f}"))
+        rows.append(
+            (f"{size:.0f}", f"{ours:.3f}", f"{bare:.3f}", f"{ours / bare:.2f}", f"{added:.0f}")
+        )
     return markdown(["File MB", "read s", "pyarrow s", "Ratio", "Added MB"], rows)
 
 
@@ -117,10 +153,16 @@ def model(folder):
     rows = []
     for machines in (167, 1667):
         r = gpu_sst.simulate([Forcing(7, 0.7, 60)], machines=machines)
-        near = [i for i in np.argsort(-r.p[:, 1500:].std(axis=1)) if not r.names[i].startswith("Sub:7:")][:80]
+        near = [
+            i for i in np.argsort(-r.p[:, 1500:].std(axis=1)) if not r.names[i].startswith("Sub:7:")
+        ][:80]
         names = [r.names[i] for i in near]
-        event = gpu_sst.Recording.from_power(r.p[near], r.q[near], r.v[near], r.theta[near], 30, names=names)
-        rows.append((3 * machines, *isolated(added_by_model, event, write_model(folder, machines, 0))))
+        event = gpu_sst.Recording.from_power(
+            r.p[near], r.q[near], r.v[near], r.theta[near], 30, names=names
+        )
+        rows.append(
+            (3 * machines, *isolated(added_by_model, event, write_model(folder, machines, 0)))
+        )
     return markdown(["Buses", "Added s", "Source (true: 7)"], rows)
 
 

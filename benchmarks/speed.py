@@ -1,6 +1,6 @@
 """The CPU path against ssqueezepy and against the bare FFTs, side by side in one run.
 
-    GPU_SST_DATA=... python benchmarks/speed.py
+GPU_SST_DATA=... python benchmarks/speed.py
 """
 
 import time
@@ -43,10 +43,22 @@ def main():
         "fsst2 map": partial(core.power_maps, cpu, x, plans[1], [2]),
     } | {f"{n} bare FFT a frame": bare_ffts(cpu, plans[0], n * x.size) for n in (1, 2, 3)}
     t = interleaved_medians(jobs)
-    faster = [("fsst", "ssqueezepy"), ("fsst2", "ssqueezepy"), ("analyze, contest case 9", "ssqueezepy, 178 channels")]
-    floors = [("fsst map", "2 bare FFT a frame"), ("fsst2 map", "3 bare FFT a frame"), ("fsst map", "1 bare FFT a frame")]
-    rows = [(a, f"{t[a]:.3f}", b, f"{t[b]:.3f}", f"{t[b] / t[a]:.1f} times as fast") for a, b in faster]
-    rows += [(a, f"{t[a]:.3f}", b, f"{t[b]:.3f}", f"{t[a] / t[b]:.2f} times as long") for a, b in floors]
+    faster = [
+        ("fsst", "ssqueezepy"),
+        ("fsst2", "ssqueezepy"),
+        ("analyze, contest case 9", "ssqueezepy, 178 channels"),
+    ]
+    floors = [
+        ("fsst map", "2 bare FFT a frame"),
+        ("fsst2 map", "3 bare FFT a frame"),
+        ("fsst map", "1 bare FFT a frame"),
+    ]
+    rows = [
+        (a, f"{t[a]:.3f}", b, f"{t[b]:.3f}", f"{t[b] / t[a]:.1f} times as fast") for a, b in faster
+    ]
+    rows += [
+        (a, f"{t[a]:.3f}", b, f"{t[b]:.3f}", f"{t[a] / t[b]:.2f} times as long") for a, b in floors
+    ]
     print(markdown(["Ours", "s", "Against", "s", "Ratio"], rows))
 
 

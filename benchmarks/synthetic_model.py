@@ -21,7 +21,8 @@ def write_model(folder, machines, seed, *, link=None, spare_line=None, version=3
     sections = {"SYSTEM-WIDE": []} if version > 33 else {}
     sections |= {
         "BUS": [
-            f"{i + 1},'B{i + 1}',{20 if i < machines else 345},{3 if i == 0 else 2 if i < machines else 1},"
+            f"{i + 1},'B{i + 1}',{20 if i < machines else 345},"
+            f"{3 if i == 0 else 2 if i < machines else 1},"
             f"{1 + i % 2},1,1,1.0,{angle - angles[0]:.5f}"
             for i, angle in enumerate(angles)
         ],
@@ -35,7 +36,9 @@ def write_model(folder, machines, seed, *, link=None, spare_line=None, version=3
             "0,0.3,0,0,1,1,100,9999,0,1,1"
             for i, rating in enumerate(grid.rating)
         ],
-        "BRANCH": [f"{a},{b},'{c}',0,{x:.6f},0,{ratings},0,0,0,0,1,1,0,1,1" for a, b, x, c in lines],
+        "BRANCH": [
+            f"{a},{b},'{c}',0,{x:.6f},0,{ratings},0,0,0,0,1,1,0,1,1" for a, b, x, c in lines
+        ],
     }
     sections |= {"SYSTEM SWITCHING DEVICE": []} if version > 33 else {}
     converters = [f"{bus},2,20,5,0,10,345,1,1,1.5,0.5,0.00625,0,0,0,'1',0" for bus in link or ()]
@@ -45,8 +48,13 @@ def write_model(folder, machines, seed, *, link=None, spare_line=None, version=3
         "TWO-TERMINAL DC": ["'DC',1,0.1,500,500,0,0,0,'I',0,20,1.0", *converters] if link else [],
     } | {name: [] for name in LATER_SECTIONS}
     text = [f"0,100.0,{version},0,1,60.0 / synthetic", "A synthetic grid", ""]
-    for (name, records), following in zip(sections.items(), [*list(sections)[1:], None], strict=True):
-        text += [*records, f"0 / END OF {name} DATA" + f", BEGIN {following} DATA" * bool(following)]
+    for (name, records), following in zip(
+        sections.items(), [*list(sections)[1:], None], strict=True
+    ):
+        text += [
+            *records,
+            f"0 / END OF {name} DATA" + f", BEGIN {following} DATA" * bool(following),
+        ]
     (folder / "grid.raw").write_text("\n".join([*text, "Q\n"]))
     records = (f"{i + 1} 'GENCLS' 1 {h:.4f} {2 * h:.4f} /\n" for i, h in enumerate(grid.inertia_s))
     (folder / "grid.dyr").write_text("".join(records))

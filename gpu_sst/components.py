@@ -45,7 +45,7 @@ def describe(
         )
         checks = np.full(len(names), np.nan)
         if cross_check:
-            checks = band_pass_rates(signals, ridge, frequency)
+            checks = band_pass_rates(signals, ridge, flows.steady, frequency)
         ranking = np.lexsort((-flows.mw, -np.nan_to_num(np.abs(flows.rate), nan=-1)))
         components.append(
             Component(

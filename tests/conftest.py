@@ -3,6 +3,7 @@ from pathlib import Path
 
 import hypothesis
 import pytest
+from gpu_fixtures import cupy, install, programs  # noqa: F401
 
 import gpu_sst
 from gpu_sst.cli import main

@@ -133,7 +133,9 @@ def _stream_class(gpu):
         def __init__(self, non_blocking=False):
             self.queue, self.done = [], 0
             for name in ("record", "wait_event", "synchronize"):
-                setattr(self, name, gpu.recorded(f"cupy.cuda.Stream.{name}", getattr(self, f"_{name}")))
+                setattr(
+                    self, name, gpu.recorded(f"cupy.cuda.Stream.{name}", getattr(self, f"_{name}"))
+                )
 
         def _run_until(self, count):
             for work in self.queue[self.done : count]:
@@ -213,7 +215,16 @@ def _modules(gpu):
     stream = _stream_class(gpu)
     current = stream()
     card = {"name": b"Stand-in", "major": 0, "minor": 0, "totalGlobalMem": gpu.memory}
-    plain = ("zeros", "abs", "add", "maximum", "sort", "isfinite", "count_nonzero", "ascontiguousarray")
+    plain = (
+        "zeros",
+        "abs",
+        "add",
+        "maximum",
+        "sort",
+        "isfinite",
+        "count_nonzero",
+        "ascontiguousarray",
+    )
     members = {f"cupy.{name}": gpu.lifted(getattr(np, name)) for name in plain} | {
         "cupy.ndarray": gpu.ndarray,
         "cupy.empty": gpu.lifted(_garbage),

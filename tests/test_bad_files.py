@@ -50,7 +50,9 @@ def test_bunched_stamps_that_fit_no_rate_are_refused(rows, read):
 
 def test_jittered_stamps_are_interpolated(rows, read, result):
     jitter = np.random.default_rng(0).uniform(0, 0.015, len(rows))
-    recording = read([rows[0], *([f"{i / 30 + jitter[i]:.4f}", *r[1:]] for i, r in enumerate(rows[1:]))])
+    recording = read(
+        [rows[0], *([f"{i / 30 + jitter[i]:.4f}", *r[1:]] for i, r in enumerate(rows[1:]))]
+    )
     assert recording.fs == 30 and warned(recording, "unevenly")
     assert_same_finding(gpu_sst.analyze(recording), result)
 
@@ -79,7 +81,9 @@ def test_a_compressed_archive_is_interpolated(event, result, read):
     rows = [(tag, t, x) for t, tag, x in writers.long_rows(event)]
     kept = np.random.default_rng(0).random(len(rows)) < 0.7
     rows[5000] = (*rows[5000][:2], "Bad Input")
-    recording = read([("Tag", "Time", "Value"), rows[5000], *(r for r, k in zip(rows, kept, strict=True) if k)])
+    recording = read(
+        [("Tag", "Time", "Value"), rows[5000], *(r for r, k in zip(rows, kept, strict=True) if k)]
+    )
     assert warned(recording, "Bad Input") and warned(recording, "interpolated")
     assert_same_finding(gpu_sst.analyze(recording), result)
 
@@ -94,7 +98,10 @@ def test_values_that_cannot_be_in_their_unit_are_named_and_not_used(event, read)
 
 
 def test_flagged_data_are_masked_unless_kept(event, rows, read, tmp_path):
-    rows = [[*row, "1:STAT" if i == 0 else "32768" if 10 < i < 21 else "5"] for i, row in enumerate(rows)]
+    rows = [
+        [*row, "1:STAT" if i == 0 else "32768" if 10 < i < 21 else "5"]
+        for i, row in enumerate(rows)
+    ]
     masked, kept = read(rows), read(rows, keep_flagged=True)
     assert np.isnan(masked.p).sum() == np.isnan(masked.p[0, 10:20]).sum() == 10
     assert warned(masked, "1:STAT", "10 samples") and np.isfinite(kept.p).all()
@@ -103,7 +110,12 @@ def test_flagged_data_are_masked_unless_kept(event, rows, read, tmp_path):
 
 @pytest.mark.parametrize(
     ("fault", "words"),
-    [("none", None), ("polarity", "polarity"), ("delay", "0.20 s apart"), ("turn", "angles differ")],
+    [
+        ("none", None),
+        ("polarity", "polarity"),
+        ("delay", "0.20 s apart"),
+        ("turn", "angles differ"),
+    ],
 )
 def test_the_two_ends_of_a_line_are_compared(event, fault, words):
     bus, far = event.names[1].split(":")[-1].split("-")
@@ -112,7 +124,10 @@ def test_the_two_ends_of_a_line_are_compared(event, fault, words):
         other[:2] = event.p[1] * 0.99, event.q[1]
     other = [np.roll(x, 6) for x in other] if fault == "delay" else other
     other[3] = other[3] + 2 * (fault == "turn")
-    arrays = [np.vstack(pair) for pair in zip((event.p, event.q, event.v, event.theta), other, strict=True)]
+    arrays = [
+        np.vstack(pair)
+        for pair in zip((event.p, event.q, event.v, event.theta), other, strict=True)
+    ]
     names = [*event.names, f"Sub:{far}:Ln:{bus}-{far}"]
     result = gpu_sst.analyze(gpu_sst.Recording.from_power(*arrays, 30, names=names))
     assert warned(result, "two ends", words or "") == bool(words)
@@ -121,7 +136,9 @@ def test_the_two_ends_of_a_line_are_compared(event, fault, words):
 
 def test_a_gap_across_the_wrap_is_unwrapped_before_it_is_filled(event):
     def drift(p, q, v, theta, gap):
-        theta[:] = np.angle(np.exp(1j * (theta - theta[0, 305] + np.pi + 0.02 * (np.arange(2100) - 305))))
+        theta[:] = np.angle(
+            np.exp(1j * (theta - theta[0, 305] + np.pi + 0.02 * (np.arange(2100) - 305)))
+        )
         theta[:, 300 : 300 + gap] = np.nan
 
     whole, gappy = (clean(altered(event, lambda *x, n=n: drift(*x, n)), None, []) for n in (0, 10))
@@ -148,24 +165,40 @@ def test_bad_terminals_are_left_out_by_name(event, result):
         p[0, [50, 1500, 1501]] = 9e4
 
     found, names = gpu_sst.analyze(altered(event, spoil)), event.names
-    for row, cause in [(4, "out of service"), (5, "frozen"), (6, "duplicate"), (7, "junk voltage"), (8, "without data"), (9, "junk for")]:
+    for row, cause in [
+        (4, "out of service"),
+        (5, "frozen"),
+        (6, "duplicate"),
+        (7, "junk voltage"),
+        (8, "without data"),
+        (9, "junk for"),
+    ]:
         assert warned(found, names[row], cause)
-    assert warned(found, names[10], "for a while") and warned(found, "Outliers replaced: 3,", names[0])
+    assert warned(found, names[10], "for a while") and warned(
+        found, "Outliers replaced: 3,", names[0]
+    )
     assert {b.name for b in found.components[0].branches} == {*names[:4], *names[10:]}
     assert fundamentals(found)[0].sources[0].bus == "2"
 
 
 def test_an_unclear_pairing_stops_until_a_channel_map_settles_it(event, result, cli, tmp_path):
     columns = writers.tagged_columns(event)
-    decoy = [("2_Grid_V1:MAG", 17 * dict(columns)["2_V1:MAG"]), ("2_Grid_V1:ANG", dict(columns)["1_V1:ANG"])]
-    columns = [(tag, x + 180 * (tag.startswith("2_To") and "ANG" in tag)) for tag, x in decoy + columns]
+    decoy = [
+        ("2_Grid_V1:MAG", 17 * dict(columns)["2_V1:MAG"]),
+        ("2_Grid_V1:ANG", dict(columns)["1_V1:ANG"]),
+    ]
+    columns = [
+        (tag, x + 180 * (tag.startswith("2_To") and "ANG" in tag)) for tag, x in decoy + columns
+    ]
     path = save(tmp_path / "e.csv", writers.table(["Time"], writers.seconds(event), columns))
     assert "--write-map" in cli("analyze", path)[2]
     assert cli("inspect", path, "--write-map", tmp_path / "map.toml")[0] == 0
     assert cli("inspect", path, "--write-map", tmp_path / "map.toml")[0] == 2
     blocks = (tmp_path / "map.toml").read_text().split("[[branch]]")
     edited = [
-        b.replace("2_Grid_V1", "2_V1").replace("polarity = 1", "polarity = -1") if "2_To" in b.split("[units]")[0] else b
+        b.replace("2_Grid_V1", "2_V1").replace("polarity = 1", "polarity = -1")
+        if "2_To" in b.split("[units]")[0]
+        else b
         for b in blocks
     ]
     (tmp_path / "map.toml").write_text("[[branch]]".join(edited))
@@ -193,7 +226,10 @@ c = "kA"
 
 def test_a_map_of_format_1_names_unknown_columns(tmp_path):
     (tmp_path / "map.toml").write_text(MAP, encoding="utf-8")
-    rows = [["t", "\u0443", "b", "c", "d"], *([f"{i / 10}", "400", f"{i / 100}", "1", "0"] for i in range(50))]
+    rows = [
+        ["t", "\u0443", "b", "c", "d"],
+        *([f"{i / 10}", "400", f"{i / 100}", "1", "0"] for i in range(50)),
+    ]
     path = save(tmp_path / "e.csv", rows, encoding="cp1251")
     with pytest.raises(gpu_sst.InputError, match="channel map"):
         gpu_sst.read(path)
@@ -217,7 +253,9 @@ def test_a_bad_map_is_refused(tmp_path, old, new, words):
     (tmp_path / "map.toml").write_text(MAP.replace(old, new), encoding="utf-8")
     rows = [["t", "\u0443", "b", "c", "d"], *([f"{i}", "400", "0", "1", "0"] for i in range(9))]
     with pytest.raises(gpu_sst.InputError, match=words):
-        gpu_sst.read(save(tmp_path / "e.csv", rows, encoding="cp1251"), channels=tmp_path / "map.toml")
+        gpu_sst.read(
+            save(tmp_path / "e.csv", rows, encoding="cp1251"), channels=tmp_path / "map.toml"
+        )
 
 
 @pytest.mark.parametrize(
@@ -286,7 +324,9 @@ EDITS = st.lists(
     st.tuples(
         st.floats(0, 1).map(lambda x: x**4),  # mostly in the header
         st.integers(0, 40),
-        st.sampled_from([b"", b"\n", b",", b";", b'"', b"\0", b"\xff", b"9e99", b"-", b" ", b"1970", b":"])
+        st.sampled_from(
+            [b"", b"\n", b",", b";", b'"', b"\0", b"\xff", b"9e99", b"-", b" ", b"1970", b":"]
+        )
         | st.binary(max_size=6),
     ),
     max_size=4,
@@ -310,7 +350,9 @@ def test_cut_and_garbled_files_give_a_result_or_our_own_error(write, tmp_path):
         file.write_bytes(content)
         try:
             with contextlib.suppress(gpu_sst.InputError):
-                json.dumps(gpu_sst.analyze(gpu_sst.read(path), window_std=2).to_dict(), allow_nan=False)
+                json.dumps(
+                    gpu_sst.analyze(gpu_sst.read(path), window_std=2).to_dict(), allow_nan=False
+                )
         finally:
             file.write_bytes(originals[file])
 

@@ -11,9 +11,13 @@ LOW, HIGH = np.cos(2 * np.pi * 0.4 * T), np.sin(2 * np.pi * 1.3 * T)
 
 
 def test_vmd_separates_tones_that_channels_share():
-    modes, centres = baselines.multivariate_vmd(np.array([LOW + HIGH, 2 * LOW - HIGH]), 10, [0.2, 1.6])
+    modes, centres = baselines.multivariate_vmd(
+        np.array([LOW + HIGH, 2 * LOW - HIGH]), 10, [0.2, 1.6]
+    )
     assert centres == pytest.approx([0.4, 1.3], abs=0.005)
-    np.testing.assert_allclose(modes[:, 1, 200:-200], np.array([2 * LOW, -HIGH])[:, 200:-200], atol=0.05)
+    np.testing.assert_allclose(
+        modes[:, 1, 200:-200], np.array([2 * LOW, -HIGH])[:, 200:-200], atol=0.05
+    )
 
 
 def test_a_penalised_ridge_ignores_a_lone_peak_and_spans_the_record():

@@ -35,12 +35,18 @@ def test_demo_names_both_plants(cli):
 def test_json_is_alone_on_standard_output_and_equals_the_file(cli, event, tmp_path):
     rows = writers.isone_rows(event)
     path = writers.save(tmp_path / "e.csv", rows[:100] + rows[101:])
-    status, out, error = cli("analyze", path, "--json", "--out", tmp_path / "out", "--set", "jump_hz=0.02")
+    status, out, error = cli(
+        "analyze", path, "--json", "--out", tmp_path / "out", "--set", "jump_hz=0.02"
+    )
     data = json.loads(out)
     assert status == 0 and data == json.loads((tmp_path / "out" / "result.json").read_text())
-    assert (data["format"], data["options"]["jump_hz"]) == (1, 0.02) and data["warnings"][0] in error
+    assert (data["format"], data["options"]["jump_hz"]) == (1, 0.02) and data["warnings"][
+        0
+    ] in error
     component = data["components"][0]
-    assert {"frequency_hz", "frequency_range_hz", "start_s", "end_s", "harmonic_of"} <= set(component)
+    assert {"frequency_hz", "frequency_range_hz", "start_s", "end_s", "harmonic_of"} <= set(
+        component
+    )
     assert {"bus", "beyond", "area", "asset", "control"} <= set(component["sources"][0])
     rates = [abs(branch["energy_rate"]) for branch in component["branches"]]
     assert rates == sorted(rates, reverse=True)
@@ -80,7 +86,9 @@ def test_bench_writes_a_table_json_and_a_plot(cli, tmp_path):
 def test_kernels_are_cached_elsewhere_when_the_install_cannot_be_written(tmp_path):
     """A file in the place of __pycache__ stops even the superuser."""
     package = tmp_path / "site" / "gpu_sst"
-    shutil.copytree(Path(gpu_sst.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copytree(
+        Path(gpu_sst.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__")
+    )
     (package / "backends" / "cpu" / "__pycache__").touch()
     (tmp_path / "blocked").touch()
 
@@ -88,9 +96,17 @@ def test_kernels_are_cached_elsewhere_when_the_install_cannot_be_written(tmp_pat
         env = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
         env |= {"HOME": str(cache), "XDG_CACHE_HOME": str(cache)}
         code = f"from gpu_sst.backends.cpu import kernels as k; import numpy as n; {code}"
-        return subprocess.run([sys.executable, "-c", code], cwd=package.parent, env=env, text=True, capture_output=True)
+        return subprocess.run(
+            [sys.executable, "-c", code],
+            cwd=package.parent,
+            env=env,
+            text=True,
+            capture_output=True,
+        )
 
-    work = "k.add_power(n.ones((1, 1, 2)), n.zeros((1, 1))); print(len(k.add_power.stats.cache_hits))"
+    work = (
+        "k.add_power(n.ones((1, 1, 2)), n.zeros((1, 1))); print(len(k.add_power.stats.cache_hits))"
+    )
     assert [run(tmp_path / "cache", work).stdout for _ in range(2)] == ["0\n", "1\n"]
     uncached = run(tmp_path / "blocked", work)
     assert uncached.stdout == "0\n" and "NUMBA_CACHE_DIR" in uncached.stderr

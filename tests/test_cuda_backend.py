@@ -1,69 +1,28 @@
-"""The CUDA backend's own Python and kernels: on a stand-in for CuPy, and on a GPU if there is one."""
+"""The CUDA backend's Python and kernels: on a stand-in for CuPy, and on a GPU if there is one."""
 
 import json
 import subprocess
 import sys
 import warnings
-from functools import cache
 from importlib.util import find_spec
 
 import host_kernels
 import numpy as np
 import pytest
 import reference
-from cupy_stand_in import Gpu
+from gpu_fixtures import forget_probes
 from helpers import subset
 
 import gpu_sst
 from gpu_sst import hardware, selftest, throughput
 from gpu_sst.backends import select_backend
-from gpu_sst.backends.cuda import kernels, probe
+from gpu_sst.backends.cuda import kernels
 from gpu_sst.backends.cuda.backend import CudaBackend
 from gpu_sst.transforms import core
 from gpu_sst.transforms.plan import make_plan
 
 TRANSFORMS = [gpu_sst.stft, gpu_sst.fsst, gpu_sst.fsst2]
 X = np.random.default_rng(0).normal(size=(5, 67))
-
-
-@pytest.fixture(scope="session")
-def programs(tmp_path_factory):
-    return cache(lambda *how: host_kernels.build(tmp_path_factory.mktemp("kernels"), *how))
-
-
-def forget_probes():
-    probe.gpu_problem.cache_clear()
-    probe._warn_once.cache_clear()
-
-
-@pytest.fixture
-def install(monkeypatch, programs):
-    """Puts a stand-in in CuPy's place. Blocks have few threads, as each is a real one."""
-    runners = []
-
-    def make(sanitizer=None, source=None, threads=4):
-        runners.append(host_kernels.Runner(programs(sanitizer, source)))
-        gpu = Gpu(runners[-1])
-        for name, module in gpu.modules.items():
-            monkeypatch.setitem(sys.modules, name, module)
-        monkeypatch.setattr(CudaBackend, "threads", threads)
-        forget_probes()
-        return gpu
-
-    yield make
-    forget_probes()
-    for runner in runners:
-        runner.close()
-
-
-@pytest.fixture(params=["stand-in", pytest.param("real", marks=pytest.mark.gpu)])
-def cupy(request, install):
-    if request.param == "stand-in":
-        return install().modules["cupy"]
-    module = pytest.importorskip("cupy", reason="needs a real GPU, and CuPy is not installed")
-    if not module.cuda.is_available():
-        pytest.skip("needs a real GPU")
-    return module
 
 
 @pytest.mark.parametrize("order", range(3))
@@ -80,7 +39,10 @@ def test_transforms_agree_with_the_reference(cupy, order, dtype, tolerance):
 def test_every_width_of_spectrum_has_a_path(cupy, n_fft):
     options = {"window_std": 1, "n_fft": n_fft, "hop": 30}
     tf = gpu_sst.fsst2(X[0], 10, backend="cuda", **options)
-    assert reference.mismatch(tf.values, gpu_sst.fsst2(X[0], 10, backend="cpu", **options).values) < 1e-9
+    assert (
+        reference.mismatch(tf.values, gpu_sst.fsst2(X[0], 10, backend="cpu", **options).values)
+        < 1e-9
+    )
 
 
 def test_cupy_in_gives_cupy_out(cupy):
@@ -131,9 +93,13 @@ def test_an_analysis_equals_the_cpus(cupy, event, method, memory_mb):
     assert len(gpu.components) == len(cpu.components) > 0
     for found, expected in zip(gpu.components, cpu.components, strict=True):
         assert found.frequency_hz == pytest.approx(expected.frequency_hz, abs=2e-4)
-        assert (found.start_s, found.end_s) == pytest.approx((expected.start_s, expected.end_s), abs=0.4)
+        assert (found.start_s, found.end_s) == pytest.approx(
+            (expected.start_s, expected.end_s), abs=0.4
+        )
         assert [s._phrase() for s in found.sources] == [s._phrase() for s in expected.sources]
-        assert found.branches[0].energy_rate == pytest.approx(expected.branches[0].energy_rate, rel=0.01)
+        assert found.branches[0].energy_rate == pytest.approx(
+            expected.branches[0].energy_rate, rel=0.01
+        )
 
 
 def test_selftest_passes(cupy, cli):
@@ -152,7 +118,10 @@ def test_only_signals_go_up_and_only_results_come_down(install, event):
     gpu.uploads.clear(), gpu.downloads.clear()
     result = gpu_sst.analyze(small(event), window_std=5)
     bins, frames = result.map.values.shape
-    ridges, signals = len(result.components), [(10, 420), (2 * len({n.split(":")[1] for n in small(event).names}), 420)]
+    ridges, signals = (
+        len(result.components),
+        [(10, 420), (2 * len({n.split(":")[1] for n in small(event).names}), 420)],
+    )
     assert gpu.downloads == [(2, frames, bins), *((ridges, rows, frames) for rows, _ in signals)]
     assert [shape for shape in gpu.uploads if shape[-1] == 420] == signals
     assert max(np.prod(shape) for shape in gpu.uploads if shape not in signals) < 1000
@@ -178,7 +147,9 @@ def test_running_out_of_memory_shrinks_the_chunk_and_counts_nothing_twice(instal
     with pytest.warns(UserWarning, match="smaller chunks"):
         found = backend.download(core.power_maps(backend, X, plan, [0, 2]))
     assert gpu.refusals > 0
-    np.testing.assert_allclose(found, core.power_maps(select_backend("cpu"), X, plan, [0, 2]), atol=1e-12)
+    np.testing.assert_allclose(
+        found, core.power_maps(select_backend("cpu"), X, plan, [0, 2]), atol=1e-12
+    )
 
 
 @pytest.mark.filterwarnings("ignore:The GPU ran out")
@@ -188,7 +159,9 @@ def test_a_result_larger_than_the_device_comes_down_in_parts(install):
     gpu.memory = 200_000
     values = gpu_sst.fsst(X, 10, window_std=1, backend="cuda").values
     assert values.nbytes > gpu.memory
-    assert reference.mismatch(values, gpu_sst.fsst(X, 10, window_std=1, backend="cpu").values) < 1e-10
+    assert (
+        reference.mismatch(values, gpu_sst.fsst(X, 10, window_std=1, backend="cpu").values) < 1e-10
+    )
     gpu.memory = 100
     with pytest.raises(gpu_sst.InputError, match="no memory left"):
         gpu_sst.fsst(X, 10, window_std=1, backend="cuda")

@@ -15,7 +15,9 @@ CUPY_OPTIONS = ["-ftz=true", "--device-as-default-execution-space"]
 
 def compile_with_nvrtc(source, names, architecture):
     """The compiler's log, and the PTX."""
-    nvrtc = pytest.importorskip("cuda.bindings.nvrtc", reason="the extra test-cuda is not installed")
+    nvrtc = pytest.importorskip(
+        "cuda.bindings.nvrtc", reason="the extra test-cuda is not installed"
+    )
     options = [*kernels.OPTIONS, *CUPY_OPTIONS, f"-arch={architecture}", "--ptxas-options=-v"]
     _, program = nvrtc.nvrtcCreateProgram(source.encode(), b"kernels.cu", 0, [], [])
     for name in names:
@@ -55,7 +57,12 @@ def test_nvcc_compiles_each_file_alone(name, tmp_path):
     if not shutil.which("nvcc"):
         pytest.skip("nvcc is not installed")
     path = files("gpu_sst.backends.cuda") / name
-    own = [k for d in kernels.C_TYPES for k in kernels.names(d) if f"void {k.split('<')[0]}(" in path.read_text()]
+    own = [
+        k
+        for d in kernels.C_TYPES
+        for k in kernels.names(d)
+        if f"void {k.split('<')[0]}(" in path.read_text()
+    ]
     # Templates are only checked once they are used.
     uses = ", ".join(f"(void*){kernel}" for kernel in own)
     (tmp_path / "unit.cu").write_text(f'#include "{path}"\nvoid* used[] = {{{uses}}};\n')

@@ -25,7 +25,9 @@ def test_algorithm_1_jumps_a_short_hole_and_stops_at_a_long_one():
     values[:, 200] = 2
     values[:, 300] = 0.9
     first, second, rest = track_ridges(values, np.ones(PLAN.n_bins), PLAN, Options())
-    assert (first.start_s, first.end_s, first.freqs[0], first.freqs[-1]) == pytest.approx((10, 74.5, 0.7, 0.86))
+    assert (first.start_s, first.end_s, first.freqs[0], first.freqs[-1]) == pytest.approx(
+        (10, 74.5, 0.7, 0.86)
+    )
     assert (second.duration_s, second.median_hz, rest.start_s) == (99.5, 2.0, 77.5)
 
 
@@ -48,11 +50,18 @@ def test_waveforms_and_energy_of_a_known_oscillation(method, detector):
     """A lead of 3 degrees at 1 Hz, where the forward rule for energy gets the sign wrong."""
     t, lead = np.arange(3600) / 30, np.radians(3)
     on, phase = t > 40, 2 * np.pi * t
-    clean = [50 * np.cos(phase + lead), 8 * np.cos(phase + 1), 0.002 * np.cos(phase), 0.02 * np.cos(phase)]
+    clean = [
+        50 * np.cos(phase + lead),
+        8 * np.cos(phase + 1),
+        0.002 * np.cos(phase),
+        0.02 * np.cos(phase),
+    ]
     noise = np.random.default_rng(0).normal(size=(4, len(t))) * [[0.3], [0.1], [1e-5], [1e-5]]
     p, q, u, theta = np.array(clean) * on + noise
     recording = gpu_sst.Recording.from_power(300 + p + t, q, 200 * np.exp(u), theta + 0.1 * t, 30)
-    found = analyze(recording, method, detector=detector, window_std=4, cross_check=True).components[0]
+    found = analyze(
+        recording, method, detector=detector, window_std=4, cross_check=True
+    ).components[0]
     waves = found.waveforms("branch 0")
     steady = (waves.times > 55) & (waves.times < 105)
     for values, truth in zip((waves.p, waves.q, waves.v, waves.theta), clean, strict=True):
@@ -129,7 +138,12 @@ def test_a_short_dropout_joins_and_a_long_one_parts(seed):
 @seeds
 def test_a_fault_bends_no_ridge_and_enters_no_rate(seed):
     calm, struck = (
-        only(analyze(simulate([Forcing(2, 0.7, 40, 20)], seed=seed, duration_s=120, faults_s=faults), window_std=4))
+        only(
+            analyze(
+                simulate([Forcing(2, 0.7, 40, 20)], seed=seed, duration_s=120, faults_s=faults),
+                window_std=4,
+            )
+        )
         for faults in ([], [70])
     )
     assert np.abs(struck.ridge.freqs[struck.ridge.times > 35] - 0.7).max() < 0.006
@@ -158,7 +172,9 @@ def test_an_ambient_recording_or_a_quiet_interval_adds_evidence():
     assert analyze(event, ambient=quiet, **loose).components[0].significance > alone + 3
     plain, told = (analyze(whole, quiet=q, **loose).components[0] for q in (None, (0, 800)))
     assert told.significance > plain.significance
-    assert only(analyze(event, ambient=quiet, detector="paper", max_components=1)).frequency_hz == pytest.approx(0.35, abs=0.01)
+    assert only(
+        analyze(event, ambient=quiet, detector="paper", max_components=1)
+    ).frequency_hz == pytest.approx(0.35, abs=0.01)
 
 
 def test_a_line_above_the_band_is_pointed_out_and_found_with_a_wider_one():

@@ -75,7 +75,9 @@ def test_a_rerun_skips_what_is_unchanged(events, tmp_path):
 
 def test_a_broken_file_is_named_and_costs_no_other(events, cli, tmp_path):
     (tmp_path / "broken.csv").write_text("Time,\n")
-    status, _, error = cli("batch", events[0], tmp_path / "broken.csv", "--out", tmp_path / "out", "--workers", 1)
+    status, _, error = cli(
+        "batch", events[0], tmp_path / "broken.csv", "--out", tmp_path / "out", "--workers", 1
+    )
     assert status == 1 and "broken.csv" in error and len(results(tmp_path / "out")) == 1
     assert sorted(pd.read_csv(tmp_path / "out" / "summary.csv").status) == ["failed", "oscillation"]
     assert cli("batch", events[0], "--out", tmp_path / "out", "--method", "cwt")[0] == 2
@@ -88,7 +90,17 @@ def test_a_task_that_kills_its_worker_costs_no_other():
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
 def test_a_stopped_batch_loses_and_repeats_nothing(events, local, tmp_path, stop):
-    command = [sys.executable, "-m", "gpu_sst", "batch", *events, "--out", tmp_path, "--backend", "cpu"]
+    command = [
+        sys.executable,
+        "-m",
+        "gpu_sst",
+        "batch",
+        *events,
+        "--out",
+        tmp_path,
+        "--backend",
+        "cpu",
+    ]
     with subprocess.Popen(
         command, stderr=subprocess.PIPE, start_new_session=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
@@ -123,7 +135,9 @@ def test_dask_gives_the_same_results_also_when_a_worker_is_killed(events, local,
             client.wait_for_workers(2, timeout=120)
         whole = gpu_sst.batch(events, tmp_path / "a", scheduler=address, backend="cpu")
         with ThreadPoolExecutor() as pool:
-            running = pool.submit(gpu_sst.batch, events, tmp_path / "b", scheduler=address, backend="cpu")
+            running = pool.submit(
+                gpu_sst.batch, events, tmp_path / "b", scheduler=address, backend="cpu"
+            )
             wait_until(lambda: finished(tmp_path / "b"))
             processes[-1].kill()
             assert len(finished(tmp_path / "b")) < COUNT
@@ -138,7 +152,11 @@ def test_dask_gives_the_same_results_also_when_a_worker_is_killed(events, local,
 
 START = datetime(2026, 3, 1, 23, 50)
 # Within a file; across a file's border and a stretch's; and longer than a stretch.
-PLANTED = [Forcing(1, 0.6, 40, 330, 400), Forcing(2, 0.9, 40, 560, 640), Forcing(3, 0.75, 40, 1000, 1900)]
+PLANTED = [
+    Forcing(1, 0.6, 40, 330, 400),
+    Forcing(2, 0.9, 40, 560, 640),
+    Forcing(3, 0.75, 40, 1000, 1900),
+]
 
 
 @pytest.fixture
@@ -170,7 +188,9 @@ def test_a_scan_resumes_and_survives_a_broken_file(archive, cli, tmp_path):
     first = gpu_sst.scan(archive, tmp_path / "out")
     last.rename(archive / "later.parquet")
     again = gpu_sst.scan(archive, tmp_path / "out")
-    assert (again.analysed, again.skipped) == (1, first.analysed) and again.table.equals(first.table)
+    assert (again.analysed, again.skipped) == (1, first.analysed) and again.table.equals(
+        first.table
+    )
     (archive / "broken.csv").write_bytes(b"")
     status, out, error = cli("scan", archive, "--out", tmp_path / "out")
     assert status == 1 and "broken.csv" in error and "All 3 rows" in " ".join(out.split())
@@ -182,7 +202,9 @@ def test_files_without_dates_follow_each_other_by_name(tmp_path):
         part = frame.iloc[1200 * k : 1200 * (k + 1)]
         part.set_axis(frame.index[:1200]).to_csv(tmp_path / f"part{8 + k}.csv")
     outcome = gpu_sst.scan(tmp_path, tmp_path / "out")
-    assert list(outcome.table.start_s) == pytest.approx([330], abs=5) and warned(outcome, "name order")
+    assert list(outcome.table.start_s) == pytest.approx([330], abs=5) and warned(
+        outcome, "name order"
+    )
 
 
 def test_state_from_a_newer_version_is_not_overwritten(events, tmp_path):

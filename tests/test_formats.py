@@ -66,7 +66,9 @@ def test_comtrade_waveforms_are_refused(data):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
 def test_encodings(rows, check, tmp_path, encoding):
     rows = [[cell.replace("Ln:1-", "Ln:1-ü") for cell in row] for row in rows]
-    recording = check(gpu_sst.read(save(tmp_path / "e.csv", rows, encoding=encoding, newline="\r\n")))
+    recording = check(
+        gpu_sst.read(save(tmp_path / "e.csv", rows, encoding=encoding, newline="\r\n"))
+    )
     assert "ü" in recording.names[0]
     assert warned(recording, "Windows-1252") == (encoding == "cp1252")
 
@@ -113,7 +115,9 @@ def test_spreadsheet_spellings(rows, check, tmp_path, name):
     check(gpu_sst.read(save(tmp_path / "e.csv", SPELLINGS[name](rows))))
 
 
-@pytest.mark.parametrize("word", ["", "NaN", ".", "NA", "Bad", "#VALUE!", "I/O Timeout", "Non un numero reale"])
+@pytest.mark.parametrize(
+    "word", ["", "NaN", ".", "NA", "Bad", "#VALUE!", "I/O Timeout", "Non un numero reale"]
+)
 def test_words_for_missing_values(rows, check, tmp_path, word):
     rows[4][7], rows[700][1:] = word, [word] * 55
     recording = check(gpu_sst.read(save(tmp_path / "e.csv", rows)))
@@ -143,9 +147,15 @@ TIMES = {
 @pytest.mark.parametrize("name", TIMES)
 def test_times(event, check, tmp_path, name):
     style = TIMES[name]
-    times = writers.stamps(event, style) if isinstance(style, str) else map(style, writers.seconds(event))
+    times = (
+        writers.stamps(event, style)
+        if isinstance(style, str)
+        else map(style, writers.seconds(event))
+    )
     first = "Date;Time" if name == "two columns" else "Timestamp"
-    path = save(tmp_path / "e.csv", writers.table([first], times, writers.tagged_columns(event)), ";")
+    path = save(
+        tmp_path / "e.csv", writers.table([first], times, writers.tagged_columns(event)), ";"
+    )
     assert check(gpu_sst.read(path)).start == START
 
 
@@ -180,7 +190,9 @@ def test_parquet_and_data_frames(event, check, tmp_path):
 
 
 def test_archives(event, rows, check, tmp_path):
-    (tmp_path / "e.csv.gz").write_bytes(gzip.compress(save(tmp_path / "e.csv", rows).read_bytes(), 1))
+    (tmp_path / "e.csv.gz").write_bytes(
+        gzip.compress(save(tmp_path / "e.csv", rows).read_bytes(), 1)
+    )
     check(gpu_sst.read(tmp_path / "e.csv.gz"))
     with zipfile.ZipFile(tmp_path / "e.zip", "w") as archive:
         archive.writestr("case/README.txt", "Read me")

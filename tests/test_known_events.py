@@ -37,7 +37,9 @@ def analysed(data):
 @pytest.mark.parametrize("case", CONTEST)
 def test_contest_from_measurements_alone(analysed, case):
     found = fundamentals(analysed(f"contest/Case{case}"))
-    assert [c.frequency_hz for c in found] == pytest.approx([t[0] for t in CONTEST[case]], abs=0.005)
+    assert [c.frequency_hz for c in found] == pytest.approx(
+        [t[0] for t in CONTEST[case]], abs=0.005
+    )
     for component, (_, bus, _, _) in zip(found, CONTEST[case], strict=True):
         assert component.start_s == pytest.approx(30, abs=5)
         assert all(s.bus == bus for s in component.sources if s.confidence == "high")
@@ -75,14 +77,18 @@ def test_iso_ne_case_2(analysed):
     result = analysed("iso-ne/case2-partial.csv")
     (component,) = fundamentals(result)
     assert component.sources[0].beyond == "Sub:9:Ln:21" and len(result.components) >= 5
-    assert [c.frequency_hz for c in result.components[:3]] == pytest.approx([0.08, 0.15, 0.31], abs=0.01)
+    assert [c.frequency_hz for c in result.components[:3]] == pytest.approx(
+        [0.08, 0.15, 0.31], abs=0.01
+    )
     assert warned(result, "Sub:1:Ln:1-11", "junk")
 
 
 @pytest.mark.parametrize("name", SIMULATED)
 def test_simulated(analysed, name):
     found = fundamentals(analysed(f"simulated/wecc179-{name}.csv"))
-    assert [(c.sources[0].bus, c.sources[0].control) for c in found] == [t[:2] for t in SIMULATED[name]]
+    assert [(c.sources[0].bus, c.sources[0].control) for c in found] == [
+        t[:2] for t in SIMULATED[name]
+    ]
     assert [c.start_s for c in found] == pytest.approx([t[2] for t in SIMULATED[name]], abs=5)
 
 

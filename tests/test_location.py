@@ -101,7 +101,12 @@ def test_cut_and_garbled_models_give_a_result_or_our_own_error(model):
     recording = forced(Forcing(4, 0.75, 40, 5), duration_s=40)
     originals = {path: path.read_text() for path in model.values()}
 
-    @given(st.sampled_from(list(originals)), st.floats(0, 1), st.sampled_from([0, 3, 10**6]), st.text("0,/'x\n", max_size=3))
+    @given(
+        st.sampled_from(list(originals)),
+        st.floats(0, 1),
+        st.sampled_from([0, 3, 10**6]),
+        st.text("0,/'x\n", max_size=3),
+    )
     def garble(path, place, length, new):
         at = int(place * len(originals[path]))
         path.write_text(originals[path][:at] + new + originals[path][at + length :])
@@ -123,7 +128,9 @@ def test_the_published_model_reproduces_its_own_power_flow(data):
 
 def test_a_three_winding_transformer_becomes_a_star(model):
     windings = "1.0,0,0,0,0,0,0,0,1.1,0.9,1.1,0.9,33,0,0,0,0\n" * 3
-    record = f"11,12,13,'1',1,1,1,0,0,2,'T',1,1,1.0\n0,0.02,100,0,0.03,100,0,0.04,100,1.0,0\n{windings}"
+    record = (
+        f"11,12,13,'1',1,1,1,0,0,2,'T',1,1,1.0\n0,0.02,100,0,0.03,100,0,0.04,100,1.0,0\n{windings}"
+    )
     end = "0 / END OF TRANSFORMER"
     model["network"].write_text(model["network"].read_text().replace(end, record + end))
     grid = read_model(model["network"], None, [])

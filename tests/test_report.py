@@ -80,7 +80,11 @@ def test_data_frames(demo):
 def test_names_stay_text_in_figures_tables_and_notebooks(odd_names):
     folder, result = odd_names
     images = re.findall(r'svg\+xml;base64,([^"]+)', (folder / "report.html").read_text())
-    drawn = {"".join(e.itertext()) for i in images for e in ElementTree.fromstring(base64.b64decode(i)).iter()}
+    drawn = {
+        "".join(e.itertext())
+        for i in images
+        for e in ElementTree.fromstring(base64.b64decode(i)).iter()
+    }
     assert set(HOSTILE[:3]) <= drawn
     assert "'=1+1" in set(pd.read_csv(folder / "branches.csv").name)
     assert "<script>" not in result._repr_html_()
@@ -88,7 +92,11 @@ def test_names_stay_text_in_figures_tables_and_notebooks(odd_names):
 
 def test_a_browser_opens_the_report_offline_and_without_errors(odd_names, demo, tmp_path):
     playwright = pytest.importorskip("playwright.sync_api")
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    chromium = (
+        shutil.which("chromium")
+        or shutil.which("chromium-browser")
+        or shutil.which("google-chrome")
+    )
     if not chromium:
         pytest.skip("Chromium is not installed")
     demo.save(tmp_path)

@@ -104,7 +104,9 @@ def test_stft_round_trip_is_exact_at_any_allowed_hop(hop, length):
     np.testing.assert_allclose(gpu_sst.stft(x, FS, window_std=2, hop=hop).inverse(), x, atol=1e-10)
 
 
-@pytest.mark.parametrize(("order", "hop", "error"), [(1, 5, 0.003), (1, 25, 0.03), (2, 5, 0.02), (2, 25, 0.07)])
+@pytest.mark.parametrize(
+    ("order", "hop", "error"), [(1, 5, 0.003), (1, 25, 0.03), (2, 5, 0.02), (2, 25, 0.07)]
+)
 def test_squeezed_round_trip_is_close_at_larger_hops(order, hop, error):
     x = noise(600)
     assert np.std(TRANSFORMS[order](x, FS, hop=hop).inverse() - x) < error
@@ -189,7 +191,9 @@ class TestFaultsSeenInPeers:
         assert reference.mismatch(values[-1], reference.transform(x, FS, 2, 2, 256)[-1]) < 1e-9
 
     def test_a_ridges_height_does_not_depend_on_the_bin_width(self):
-        heights = [np.abs(gpu_sst.fsst(tone(1.25), FS, n_fft=n).values[:, 300]).max() for n in (512, 2048)]
+        heights = [
+            np.abs(gpu_sst.fsst(tone(1.25), FS, n_fft=n).values[:, 300]).max() for n in (512, 2048)
+        ]
         assert heights == pytest.approx([1, 1], rel=1e-3)
 
 

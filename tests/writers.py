@@ -30,7 +30,10 @@ def rows_of(times, columns):
     """``columns`` are (header cells..., values)."""
     header = [list(row) for row in zip(*(column[:-1] for column in columns), strict=True)]
     cells = [[f"{value:.7f}" for value in column[-1]] for column in columns]
-    body = [[t if isinstance(t, str) else f"{t:.3f}", *row] for t, *row in zip(times, *cells, strict=True)]
+    body = [
+        [t if isinstance(t, str) else f"{t:.3f}", *row]
+        for t, *row in zip(times, *cells, strict=True)
+    ]
     return header, body
 
 
@@ -79,13 +82,20 @@ def jsis(recording, folder):
         if index % 2 and vm[0] > 20:
             own += [(f"{bus}.To{far}", "IPM", "Amp", im), (f"{bus}.To{far}", "IPA", "Deg", ia)]
         else:
-            own += [(f"{bus}.To{far}", "P", "MW", recording.p[index]), (f"{bus}.To{far}", "Q", "MVAR", recording.q[index])]
-        columns |= {(n, kind): (f"{n}.{kind}", kind, unit, "a description", x) for n, kind, unit, x in own}
+            own += [
+                (f"{bus}.To{far}", "P", "MW", recording.p[index]),
+                (f"{bus}.To{far}", "Q", "MVAR", recording.q[index]),
+            ]
+        columns |= {
+            (n, kind): (f"{n}.{kind}", kind, unit, "a description", x) for n, kind, unit, x in own
+        }
     rows = table(["Time", "Type", "second", "Time"], seconds(recording) - 5, list(columns.values()))
     return save(folder / "event.csv", rows)
 
 
-def tagged_columns(recording, voltage="{bus}_V1:{part}", current="{bus}_To{far}_I1:{part}", parts=("MAG", "ANG")):
+def tagged_columns(
+    recording, voltage="{bus}_V1:{part}", current="{bus}_To{far}_I1:{part}", parts=("MAG", "ANG")
+):
     columns = {}
     for number, (bus, far, vm, va, im, ia) in enumerate(phasors(recording), 2):
         for pattern, pair in ((voltage, (1e3 * vm, va)), (current, (im, ia))):
@@ -96,7 +106,9 @@ def tagged_columns(recording, voltage="{bus}_V1:{part}", current="{bus}_To{far}_
 
 
 def openhistorian(recording, folder):
-    return save(folder / "event.csv", table(["Timestamp"], stamps(recording), tagged_columns(recording)))
+    return save(
+        folder / "event.csv", table(["Timestamp"], stamps(recording), tagged_columns(recording))
+    )
 
 
 def openpdc(recording, folder):
@@ -106,7 +118,11 @@ def openpdc(recording, folder):
 
 
 def long_rows(recording):
-    return [(t, tag, f"{x:.7f}") for tag, values in tagged_columns(recording) for t, x in zip(stamps(recording), values, strict=True)]
+    return [
+        (t, tag, f"{x:.7f}")
+        for tag, values in tagged_columns(recording)
+        for t, x in zip(stamps(recording), values, strict=True)
+    ]
 
 
 def openhistorian_long(recording, folder):
@@ -135,7 +151,10 @@ def sel(recording, folder):
 def psse(recording, folder):
     columns = {}
     for index, (bus, far, vm, va, _, _) in enumerate(phasors(recording)):
-        columns[f"VOLT {bus} [BUS {bus}  345.00]"], columns[f"ANGL {bus} [BUS {bus}  345.00]"] = vm / vm[0], va
+        columns[f"VOLT {bus} [BUS {bus}  345.00]"], columns[f"ANGL {bus} [BUS {bus}  345.00]"] = (
+            vm / vm[0],
+            va,
+        )
         columns[f"POWR {bus} TO {far} CKT '1 '"] = recording.p[index]
         columns[f"VARS {bus} TO {far} CKT '1 '"] = recording.q[index]
     rows = table(["Time(s)"], seconds(recording) - 2 / recording.fs, list(columns.items()))
@@ -148,13 +167,16 @@ def comtrade(recording, folder, storage="FLOAT32", rate=True, flagged=(), missin
         current = im * np.exp(1j * np.radians(ia))
         analogs |= {
             (f"{bus}:Bus", "Pm", "V"): 1e3 * vm, (f"{bus}:Bus", "Pa", ""): np.radians(va),
-            (f"{bus}:To{far}", "Pr", "A"): current.real, (f"{bus}:To{far}", "Pi", "A"): current.imag,
+            (f"{bus}:To{far}", "Pr", "A"): current.real,
+            (f"{bus}:To{far}", "Pi", "A"): current.imag,
         }  # fmt: skip
     values = np.array(list(analogs.values()))
     offsets = values.mean(axis=1)
     gains = np.ptp(values, axis=1) / {"BINARY": 3e4, "ASCII": 9e4}.get(storage, 1e6)
     raw = np.rint((values.T - offsets) / gains)
-    raw[list(missing), 0] = {"BINARY": -(2**15), "BINARY32": -(2**31), "ASCII": 999999}.get(storage, np.nan)
+    raw[list(missing), 0] = {"BINARY": -(2**15), "BINARY32": -(2**31), "ASCII": 999999}.get(
+        storage, np.nan
+    )
     lines = [
         "Grid,1,2013", f"{len(analogs) + 1},{len(analogs)}A,1D",
         *(
@@ -177,4 +199,15 @@ def comtrade(recording, folder, storage="FLOAT32", rate=True, flagged=(), missin
     return folder / "event.cfg"
 
 
-FORMATS = [isone, contest, jsis, openhistorian, openpdc, openhistorian_long, pi, sel, psse, comtrade]
+FORMATS = [
+    isone,
+    contest,
+    jsis,
+    openhistorian,
+    openpdc,
+    openhistorian_long,
+    pi,
+    sel,
+    psse,
+    comtrade,
+]

@@ -99,7 +99,8 @@ def inspect(
         start = f", from {found['start']}" if found["start"] else ""
         say(f"{found['name']}: {', '.join(found['layouts'])}")
         say(
-            f"{found['columns']} columns, {found['duration_s']:g} s at {found['fs']:g} samples/s{start}"
+            f"{found['columns']} columns, {found['duration_s']:g} s "
+            f"at {found['fs']:g} samples/s{start}"
         )
         header = ["name", "bus", "far_bus", "voltage", "flow", "mw", "mvar", "used"]
         show_table(header, ([branch[key] for key in header] for branch in found["branches"]))

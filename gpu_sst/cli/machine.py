@@ -80,9 +80,9 @@ def bench(
         ),
     )
     say(
-        "'map' sums over channels and keeps no coefficients. 'ffts' is the floor: one bare FFT a frame "
-        "for each of the method's 1, 2 or 3 windows. One channel of 900 samples is the paper's case, "
-        "reported there as 200, 400 and 800 ms on another machine."
+        "'map' sums over channels and keeps no coefficients. 'ffts' is the floor: one bare FFT "
+        "a frame for each of the method's 1, 2 or 3 windows. One channel of 900 samples is the "
+        "paper's case, reported there as 200, 400 and 800 ms on another machine."
     )
 
 
@@ -99,7 +99,8 @@ def selftest(backend: flags.Backend = "auto", device: flags.Device = None) -> No
         checks = list(run_checks(engine))
         for check in (check for check in checks if not check.passed):
             say(
-                f"{engine.name}: FAILED {check.name}: error {check.error:.2g}, above {check.tolerance:g}"
+                f"{engine.name}: FAILED {check.name}: "
+                f"error {check.error:.2g}, above {check.tolerance:g}"
             )
             failed = True
         passed, worst = sum(check.passed for check in checks), max(check.error for check in checks)

@@ -54,7 +54,8 @@ def show_result(result: "Result") -> None:
     about, options = result.recording, result.options
     say(
         f"{about['name']}: {about['branches']} branches, {about['duration_s']:.0f} s; "
-        f"{options['method'].upper()} with a {options['window_std']:.3g} s window, on {result.backend}"
+        f"{options['method'].upper()} with a {options['window_std']:.3g} s window, "
+        f"on {result.backend}"
     )
     if not result.components:
         say(result.summary())

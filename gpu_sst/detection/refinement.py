@@ -14,6 +14,7 @@ from .ridges import Ridge
 DROPOUT_S = 12.0  # the longest pause within one oscillation
 _LARGEST_STEP_HZ = 0.2
 _EDGE_REACH_S = 16.0
+_RINGING_S = 12.0
 _RISE_TIMES_S = np.array([0.2, 2.0, 4.0, 8.0, 16.0])
 
 
@@ -31,8 +32,10 @@ def refine(
 ) -> Ridge:
     """Correct the frequency, by up to ``reach_hz``, at the rate that the baseband still turns."""
     window, times = tracking_window(ridge), patch.times
-    # A jolt rings every mode, and the nearest pulls the ridge for a while.
-    ringing = within(times, [(start - window, end + 2 * window) for start, end in disturbances])
+    # A jolt rings every mode, and the nearest pulls the ridge for a while. The window smears
+    # that as far back in time.
+    after = max(2 * window, _RINGING_S)
+    ringing = within(times, [(start - 2.5 * window, end + after) for start, end in disturbances])
     ringing |= times < ridge.start_s + window  # so does the onset
     trusted = ~ringing & (times < ridge.end_s - window / 2)
     if trusted.sum() < window * patch.fs:

@@ -19,7 +19,7 @@ _LONGEST_GAP_S = 30.0  # within a stretch; a longer one ends it
 
 @dataclass(frozen=True)
 class Entry:
-    """Where a file lies in time: seconds since 1970 if it is dated, else since the archive began."""
+    """Where a file lies in time: seconds since 1970 if dated, else since the archive began."""
 
     path: Path
     key: str
@@ -47,7 +47,9 @@ def index_file(path: Path, settings: jobs.Settings, folder: Path) -> dict[str, A
     recording = settings.read(path)
     state = {
         "format": jobs.STATE_FORMAT, "key": key, "fs": recording.fs,
-        "start_s": (recording.start - EPOCH).total_seconds() if recording.start else recording._first_s,
+        "start_s": (
+            (recording.start - EPOCH).total_seconds() if recording.start else recording._first_s
+        ),
         "dated": recording.start is not None, "duration_s": recording.duration_s,
         "warnings": list(recording.warnings),
     }  # fmt: skip

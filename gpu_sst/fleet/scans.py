@@ -25,7 +25,8 @@ _AMBIENT_S = 240.0
 _STALE_S = 3600.0
 _SAME_HZ = 0.03
 _COLUMNS = [
-    "start", "end", *(name for name in COMPONENT_COLUMNS if name != "harmonic_of"), "harmonics", "file",
+    "start", "end", *(name for name in COMPONENT_COLUMNS if name != "harmonic_of"),
+    "harmonics", "file",
 ]  # fmt: skip
 
 
@@ -89,7 +90,7 @@ def _files_in(path: Path) -> list[Path]:
 
 
 class _Scanner:
-    """Analyses stretches in turn. The latest one without an oscillation is the ambient reference."""
+    """Analyses stretches in turn. The latest quiet one is the ambient reference."""
 
     def __init__(self, settings: jobs.Settings, folder: Path) -> None:
         self.settings, self.folder = settings, folder
@@ -217,8 +218,9 @@ def _write(
             f"{event['start']:%Y-%m-%d %H:%M:%S}" if event["start"] else f"{event['start_s']:.0f} s"
         )
         text = (
-            f"{event['frequency_hz']:.3g} Hz for {event['end_s'] - event['start_s']:.0f} s, with swings "
-            f"of \N{PLUS-MINUS SIGN}{wording.size_text(event['amplitude_mw'])} MW. Source: {event['source']}"
+            f"{event['frequency_hz']:.3g} Hz for {event['end_s'] - event['start_s']:.0f} s, "
+            f"with swings of \N{PLUS-MINUS SIGN}{wording.size_text(event['amplitude_mw'])} MW. "
+            f"Source: {event['source']}"
             + (f", with {event['confidence']} confidence." if event["confidence"] else ".")
         )
         rows.append({"name": f"{when} ({event['file']})", "text": text})

@@ -80,14 +80,20 @@ def butterworth_band(rows: np.ndarray, frequency_hz: float, fs: float) -> np.nda
     return signal.sosfiltfilt(sections, rows, padtype=None)
 
 
-def band_pass_rates(signals: Signals, ridge: Ridge, frequency_hz: float) -> np.ndarray:
-    """The conventional method, as a cross-check: one fixed band, and the trapezoid rule."""
-    inside, slots = ridge.covers(signals.times), signals.voltage_of
+def band_pass_rates(
+    signals: Signals, ridge: Ridge, steady: np.ndarray, frequency_hz: float
+) -> np.ndarray:
+    """The conventional method, as a cross-check: one fixed band, and the trapezoid rule.
+
+    It is taken over the same ``steady`` frames of the ridge as the rates that it checks.
+    """
+    slots = signals.voltage_of
     if not (slots >= 0).any():
         return np.full(len(slots), np.nan)
-    p, q = np.split(butterworth_band(signals.powers, frequency_hz, signals.fs)[:, inside], 2)
-    u, theta = np.split(butterworth_band(signals.voltages, frequency_hz, signals.fs)[:, inside], 2)
-    energy = np.trapezoid(p, theta[slots]) + np.trapezoid(q, u[slots])
+    weights = np.interp(signals.times[1:], ridge.times, steady, 0, 0)
+    p, q = np.split(butterworth_band(signals.powers, frequency_hz, signals.fs), 2)
+    u, theta = np.split(butterworth_band(signals.voltages, frequency_hz, signals.fs), 2)
+    gains = sum((x[:, 1:] + x[:, :-1]) / 2 * np.diff(y[slots]) for x, y in ((p, theta), (q, u)))
     # At a few samples a cycle, the rule reads a sinusoid's integral short by a known factor.
-    rates = energy / ridge.duration_s / np.sinc(2 * frequency_hz / signals.fs)
+    rates = gains @ weights / weights.sum() * signals.fs / np.sinc(2 * frequency_hz / signals.fs)
     return np.where(slots >= 0, rates, np.nan)

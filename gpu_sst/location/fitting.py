@@ -41,7 +41,7 @@ class Locator:
         return Fit(model, self.match, operating_point(model, self.match, levels), snapshot, strays)
 
     def sources(self, ridge: Ridge, measured: list[Source]) -> list[Source]:
-        """``measured`` are the sources by energy balance alone, which stand if the model has none."""
+        """``measured`` are the sources by energy balance, which stand if the model has none."""
         if (
             len(self.match.slots) + len(self.match.ends) < _FEWEST_SITES
             or not self.match.slots.size

@@ -2,8 +2,8 @@
 
 The measurements are ``z = T (source + errors) + noise``, where ``T`` is the model's response. The
 errors are all that the model gets wrong, as random injections: each device's response, each
-branch's flow, and the loads' own noise. Their sizes are learnt from ``z``, with heavy tails, so that
-a line that is out or a plant that is off takes its own blame. All dense algebra is the size of
+branch's flow, and the loads' own noise. Their sizes are learnt from ``z``, with heavy tails, so
+that a line that is out or a plant that is off takes its own blame. All dense algebra is the size of
 the measurements, and so the cost grows in proportion to the grid.
 """
 

@@ -77,7 +77,7 @@ def match_recording(model: GridModel, signals: Signals, levels: Levels, notes: l
 
 
 def operating_point(model: GridModel, match: Match, levels: Levels) -> np.ndarray:
-    """A robust state estimate, with the model's dispatch as a loose guess for what is not measured."""
+    """A robust state estimate, with the model's dispatch as a loose guess for the unmeasured."""
     count, voltage = len(model.buses), model.voltage.copy()
     measured = levels.voltage[match.slots] / match.bases
     power = levels.power[match.terminals] / model.base_mva
@@ -102,7 +102,8 @@ def operating_point(model: GridModel, match: Match, levels: Levels) -> np.ndarra
             errors[0].real, errors[0].imag, errors[1].real, errors[1].imag, prior - state,
         ]  # fmt: skip
         rows = sparse.vstack([
-            identity[np.r_[buses, count + buses]], real_rows(flow_slopes[ends]), real_rows(slopes), identity,
+            identity[np.r_[buses, count + buses]], real_rows(flow_slopes[ends]),
+            real_rows(slopes), identity,
         ])  # fmt: skip
         weights = 1 / (spread**2 + (step > 2) * residual**2 / 4)
         weighted = rows.T @ sparse.diags_array(weights)

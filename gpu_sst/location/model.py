@@ -76,7 +76,7 @@ class GridModel:
         )
 
     def flows(self, voltage: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
-        """Complex power into each end, and its derivative by every ``u = ln V``, then every theta."""
+        """Complex power into each end, and its derivative by each ``u = ln V``, then each theta."""
         own = np.conj(self.own) * np.abs(voltage[self.near]) ** 2
         cross = np.conj(self.mutual * voltage[self.far]) * voltage[self.near]
         count = len(self.buses)

@@ -36,9 +36,8 @@ def name_sources(search: Search, measured: list[Source]) -> list[Source]:
     asset, control = ("hvdc", None) if partner is not None else _device(search, bus, odds)
     evidence = "In the grid model a source here explains the measured swings"
     if nearest is not None and np.isfinite(margin):
-        evidence += (
-            f" better than at bus {model.buses[nearest]}, by {max(margin, 0):.0f} in log-likelihood"
-        )
+        lead = "more than 100" if margin > 100 else f"{max(margin, 0):.0f}"
+        evidence += f" better than at bus {model.buses[nearest]}, by {lead} in log-likelihood"
     evidence += f"; its P and Q are those of a forced {control}." if control else "."
     if direct := next((s for s in measured if s.bus == model.buses[bus]), None):
         evidence += " " + direct.evidence

@@ -89,7 +89,9 @@ def _build(name: str, case: dict[str, Any], records: Records, notes: list[str]) 
         nominal_hz=case["base_frequency"] or 60.0,
         buses=[str(bus["id"]) for bus in buses],
         base_kv=np.array([bus["base_kv"] for bus in buses]),
-        areas=[areas.get(bus["area"]) or (bus["area"] and str(bus["area"])) or None for bus in buses],
+        areas=[
+            areas.get(bus["area"]) or (bus["area"] and str(bus["area"])) or None for bus in buses
+        ],
         voltage=np.array([(bus["vm"] or 1) * np.exp(1j * np.radians(bus["va"])) for bus in buses]),
         shunt=by_bus(case["shunts"], "bus", "g", "b"),
         load=by_bus(case["loads"], "bus", "p", "q"),

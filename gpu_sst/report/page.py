@@ -92,7 +92,8 @@ def report_html(result: Result) -> str:
         map=_figure(lambda ax: plots.plot_map(result, ax), 3.2),
         threshold=_figure(lambda ax: plots.plot_threshold(result, ax), 1.8),
         figures=lambda component: _component_figures(result, component),
-        versions=f"gpu-sst {result.version} on {result.backend}; Python {platform.python_version()}, {libraries}",
+        versions=f"gpu-sst {result.version} on {result.backend}; "
+        f"Python {platform.python_version()}, {libraries}",
     )
 
 

@@ -81,10 +81,10 @@ def plot_map(result: Result, ax: Axes | None) -> Axes:
     for component in sorted(result.components, key=lambda c: c.harmonic_of is not None):
         ridge, main = component.ridge, component.harmonic_of is None
         ax.plot(
-            ridge.times, ridge.freqs, color="white" if not main else "#FF5A36", lw=0.9 if main else 0.6,
-            ls=(0, (4, 3)), scalex=False, scaley=False,
+            ridge.times, ridge.freqs, color="#FF5A36" if main else "white",
+            lw=0.9 if main else 0.6, ls=(0, (4, 3)), scalex=False, scaley=False,
         )  # fmt: skip
-        # The first place along the ridge where the label is inside the axes and clear of the others.
+        # The first place along the ridge where the label is inside the axes and clear of others.
         for share in (0.5, 0.75, 0.25, 0.9, 0.1):
             at = int(share * (len(ridge.times) - 1))
             spot = np.array([ridge.times[at] / tf.times[-1], ridge.freqs[at] / top])

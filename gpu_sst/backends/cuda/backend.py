@@ -125,8 +125,8 @@ class CudaBackend(Backend):
                     count = span.stop - start
                     self._launch(
                         "frame", plan.dtype, len(block) * count, block, peaks, windows, framed,
-                        signals.shape[1], count, start * plan.hop, plan.hop, len(windows), plan.half,
-                        plan.n_fft, width * length, plan.mirror,
+                        signals.shape[1], count, start * plan.hop, plan.hop, len(windows),
+                        plan.half, plan.n_fft, width * length, plan.mirror,
                     )  # fmt: skip
                     work(Tile(group, span, self.cupyx.scipy.fft.rfft(framed), peaks))
                     left = [

@@ -74,18 +74,18 @@ def read_long(table: Table, stamps: Stamps) -> list[Block] | None:
     bad = None if quality is None else column_values(table, quality, Channel("", "invalid"))
     order = np.argsort(codes, kind="stable")
     blocks: dict[bytes, Block] = {}
-    for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
-        label = tags.dictionary[codes[rows[0]]].as_py()
-        seconds = stamps.seconds[rows]
+    for own in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
+        label = tags.dictionary[codes[own[0]]].as_py()
+        seconds = stamps.seconds[own]
         if not label or np.isnan(seconds).all():
             continue
-        channel = parse_tag(label, units and unit_name(units[rows[0]].as_py()))
+        channel = parse_tag(label, units and unit_name(units[own[0]].as_py()))
         block = blocks.setdefault(
             seconds.tobytes(), Block(table.name, LONG_LAYOUT, seconds, stamps.dated, sparse=True)
         )
-        block.columns.append((channel, _status_flags(values[rows], channel)))
-        if bad is not None and bad[rows].any():
-            block.columns.append((Channel(f"{label} quality", "invalid", group=label), bad[rows]))
+        block.columns.append((channel, _status_flags(values[own], channel)))
+        if bad is not None and bad[own].any():
+            block.columns.append((Channel(f"{label} quality", "invalid", group=label), bad[own]))
     if not blocks:
         raise InputError(f"{table.name} has no row with a tag and a time. Export it again.")
     return list(blocks.values())

@@ -100,6 +100,12 @@ def first_data_row(rows: list[list[str]]) -> int | None:
         wide = len(cells) >= max(1, len(valued) - 1)
         if wide and values and (len(words) == 0 or (values > len(words) and len(valued) > 2)):
             return index
+        # In rows of tag, time and value, a word for the value leaves only the time to go by.
+        following = rows[index + 1] if index + 1 < len(rows) else []
+        if len(valued) == 2 < len(row) == len(following) and any(
+            is_value(row[i]) and is_value(following[i]) for i in valued if i < len(row)
+        ):
+            return index
     return None
 
 
