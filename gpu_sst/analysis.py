@@ -13,6 +13,7 @@ from .backends.interface import Array, Backend
 from .components import Finding, describe
 from .detection import detector, threshold
 from .detection.ambient import Ambient, known_ambient
+from .detection.candidates import MAP_GATE
 from .detection.filtering import filter_ridges
 from .detection.mapping import Map, magnitude_maps, plan_analysis
 from .errors import InputError
@@ -134,7 +135,7 @@ def _detect(
         found = detector.detect_as_printed(values, level, signals, plan, settings)
     else:
         floor = threshold.ambient_floor(plain, plan)
-        level = detector.MAP_GATE * floor
+        level = MAP_GATE * floor
         found = detector.detect(values, plain, floor, signals, plan, settings, noise)
     return Map(values.T.astype(np.float32), plan.freqs, times, level), quiet, found
 
@@ -158,13 +159,13 @@ def _locator(
 
 def _relate(findings: list[Finding], signals: Signals, locator: "Locator | None") -> None:
     """Sort out the families, with the grid model's word on all that may have their own source."""
-    detections = [finding.detection for finding in findings]
+    detections, flows = [f.detection for f in findings], [f.flows for f in findings]
     if locator:
-        certain = fundamentals(detections, None, signals)
+        certain = fundamentals(detections, flows, None, signals)
         for finding, parent in zip(findings, certain, strict=True):
             if parent is None:
                 finding.sources = locator.sources(finding.detection.ridge, finding.sources)
-    parents = fundamentals(detections, [finding.sources for finding in findings], signals)
+    parents = fundamentals(detections, flows, [f.sources for f in findings], signals)
     for finding, parent in zip(findings, parents, strict=True):
         if parent is not None:
             # Distortion arises all over the grid, but the cause is the fundamental's.

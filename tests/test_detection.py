@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import scipy.signal
 from helpers import altered, fundamentals, warned
 
 import gpu_sst
@@ -133,6 +134,37 @@ def test_a_short_dropout_joins_and_a_long_one_parts(seed):
 
     assert bursts(6) == pytest.approx(np.array([(30, 116)]), abs=5)
     assert bursts(70) == pytest.approx(np.array([(30, 70), (140, 180)]), abs=5)
+
+
+@pytest.mark.parametrize(("seed", "hz"), [(205, 1.38), (213, 1.05), (218, 1.47), (249, 1.43)])
+def test_the_ringing_of_a_start_and_a_stop_is_no_further_oscillation(seed, hz):
+    grid = {"machines": 4, "fs": 10, "damping": (0.03, 0.12), "duration_s": 300}
+    found = only(analyze(simulate([Forcing(2, hz, 120, 80, 220)], seed=seed, **grid)))
+    assert (found.start_s, found.end_s) == pytest.approx((80, 220), abs=5)
+
+
+@pytest.mark.parametrize("seed", range(30, 36))
+def test_a_sweep_through_resonances_leaves_no_echo(seed):
+    forcing = Forcing(2, [(40, 0.8), (120, 1.7)], 90, 40, 120)
+    found = only(analyze(simulate([forcing], seed=seed, machines=4, duration_s=150)))
+    assert found.ridge.at(np.array([60, 100])) == pytest.approx([1.025, 1.475], abs=0.04)
+
+
+def test_a_slow_square_wave_is_one_family_to_the_top_of_the_band():
+    for seed in range(4):
+        forcing = Forcing(2, 0.14, 60, 40, shape="square")
+        assert only(analyze(simulate([forcing], seed=seed, duration_s=125))).frequency_hz < 0.15
+
+
+def test_short_bursts_at_the_frequency_of_a_natural_mode():
+    t, rng = np.arange(6000) / 10, np.random.default_rng(0)
+    force = rng.normal(size=len(t)) + np.sin(2 * np.pi * t) * (
+        30 * (abs(t - 150) < 25) + 3 * (abs(t - 450) < 25)
+    )
+    mode = scipy.signal.lfilter(*scipy.signal.iirpeak(1.0, 12, fs=10), force)
+    found = fundamentals(analyze(gpu_sst.Recording.from_power(10 * mode, mode, fs=10)))
+    spans = np.array([(component.start_s, component.end_s) for component in found])
+    assert spans == pytest.approx(np.array([(125, 175), (425, 475)]), abs=5)
 
 
 @seeds

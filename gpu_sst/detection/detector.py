@@ -1,29 +1,23 @@
 """Which ridges are oscillations: the calibrated detector, and the paper's rule."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from itertools import islice, permutations
+from itertools import permutations
 
 import numpy as np
 
 from ..options import Options
 from ..recordings.cleaning import Signals
-from ..recordings.series import runs
 from ..transforms.plan import Plan
 from . import harmonics, refinement, significance
 from .ambient import Ambient
 from .baseband import Patch, demodulate, ridge_power
+from .candidates import SHORTEST_TRACK_S, Candidates
 from .ridges import Ridge, track_ridges
 
-# In multiples of the ambient floor: what the STFT map and the tracked map must exceed, and what
-# a track must reach on average to be worth testing.
-_PLAIN_GATE, MAP_GATE, _WORTH_TESTING = 1.4, 0.4, 1.7
-_SHORTEST_TRACK_S = 8.0
 _FEWEST_CYCLES = 3
-_TRACKS_PER_MINUTE = 60
+_NEAR_HZ = 0.08
 # A harmonic is looked for in one place, not all over the map, so it needs less evidence.
 _HARMONIC_SURPRISE = 6.0
-_HIGHEST_ORDER = 11
 _FAINTEST = 0.003  # of its fundamental's amplitude
 _WORTH_EXTENDING = 3.0
 # Below this share of the strongest amplitude, lines are mostly its own distortion products.
@@ -32,12 +26,16 @@ _DYNAMIC_RANGE = 0.01
 
 @dataclass(frozen=True)
 class Detection:
-    """``significance`` is log10 of the hours of ambient noise that give one as convincing."""
+    """``significance`` is log10 of the hours of ambient noise that give one as convincing.
+
+    ``on_comb`` says that it was found by looking at a multiple of another's frequency.
+    """
 
     ridge: Ridge
     surprise: float
     significance: float
     size: float
+    on_comb: bool = False
 
 
 def detect_as_printed(
@@ -66,61 +64,62 @@ def detect(
 ) -> list[Detection]:
     """Test the strongest track, take what passes out of the signals, and go on with the rest."""
     search = _Search(signals, plan, options, ambient)
-    contrast = plain / np.maximum(floor, 1e-30)
-
-    def along(track: Ridge, cells: np.ndarray) -> float:
-        frames = np.rint(track.times * plan.fs / plan.hop).astype(int)
-        return cells[frames, np.rint(track.freqs / plan.bin_hz).astype(int) - plan.first_bin].mean()
-
-    def promising(tracks: Iterable[Ridge]) -> list[Ridge]:
-        return [
-            track
-            for track in tracks
-            if track.duration_s >= _SHORTEST_TRACK_S
-            and along(track, contrast) > _WORTH_TESTING
-            and not search.drowned(track, along(track, plain) / search.scale)
-        ]
-
-    def without(tracks: list[Ridge], ridges: list[Ridge]) -> list[Ridge]:
-        for ridge in ridges:
-            tracks = [part for t in tracks for part in _apart_from(t, ridge, 1.5 * plan.spread_hz)]
-        return promising(tracks)
-
-    everything = track_ridges(values * (contrast > _PLAIN_GATE), MAP_GATE * floor, plan, options)
-    tracks = promising(islice(everything, round(_TRACKS_PER_MINUTE * max(signals.end_s / 60, 2))))
-    while tracks and len(search.found) < options.max_components:
-        if removed := search.subtract(0.7 * along(tracks[0], plain) / search.scale):
-            tracks = without(tracks, removed)
+    queue = Candidates(
+        values,
+        plain,
+        floor,
+        plan,
+        options,
+        search.audible,
+    )
+    queue.discount([0, signals.end_s, *(sum(span) / 2 for span in signals.disturbances)])
+    while queue.tracks and len(search.found) < options.max_components:
+        if removed := search.subtract(0.7 * queue.level(queue.tracks[0]) / search.scale):
+            queue.remove(removed)
             continue
-        track = tracks.pop(0)
-        passed, tried = search.examine(track, tracks)
+        track = queue.tracks.pop(0)
+        passed, tried = search.examine(track, queue.tracks)
         # A harmonic can be stronger than its fundamental, which must be taken first.
-        for lower in [t for t in tracks if passed and harmonics.on_comb(passed[0].ridge, t)]:
+        for lower in [t for t in queue.tracks if passed and harmonics.on_comb(passed[0].ridge, t)]:
             if fundamentals := search.examine(lower, [], expected=True)[0]:
                 passed, tried = fundamentals, []
-                tracks = [track, *(t for t in tracks if t is not lower)]
+                queue.tracks = [track, *(t for t in queue.tracks if t is not lower)]
                 break
+        if passed and tried:
+            queue.put_back(track, tried)
+        queue.remove(tried)
         for detection in passed:
             search.accept(detection)
-        tracks = without(tracks, tried)
-    return _rejoined(search.found)[: options.max_components]
+            queue.discount([detection.ridge.start_s, detection.ridge.end_s])
+    return _without_echoes(_rejoined(search.found))[: options.max_components]
 
 
 def _rejoined(found: list[Detection]) -> list[Detection]:
     """Join what was found in two halves, across a step or where another ridge crossed it."""
     for one, other in permutations(found, 2):
-        alike = 0.2 < one.size / other.size < 5 and other.ridge.start_s > one.ridge.end_s - 10
-        if alike and (whole := refinement.join(one.ridge, other.ridge)):
+        # A sweep through a resonance changes its size a lot, but its frequency does not jump.
+        unbroken = abs(other.ridge.freqs[0] - one.ridge.freqs[-1]) < _NEAR_HZ
+        alike = unbroken or max(one.size, other.size) < 5 * min(one.size, other.size)
+        follows = other.ridge.start_s > one.ridge.end_s - 10
+        if alike and follows and (whole := refinement.join(one.ridge, other.ridge)):
             best = replace(max(one, other, key=lambda d: d.surprise), ridge=whole)
             return _rejoined([best if d is one else d for d in found if d is not other])
     return found
 
 
-def _apart_from(track: Ridge, ridge: Ridge, clearance: float) -> list[Ridge]:
-    near = (np.abs(track.freqs - ridge.at(track.times)) < clearance) & ridge.covers(track.times)
-    if not near.any():
-        return [track]
-    return [Ridge(track.times[a:b], track.freqs[a:b]) for a, b in runs(~near)]
+def _without_echoes(found: list[Detection]) -> list[Detection]:
+    """A frequency that moves past a resonance leaves it ringing, often as the stronger track."""
+    moving = [d for d in found if not d.on_comb and harmonics.is_modulated(d.ridge, 1)]
+    return [
+        echo
+        for echo in found
+        if echo.on_comb
+        or not any(
+            sure.surprise > 10 * echo.surprise
+            and refinement.shared_fraction(echo.ridge, sure.ridge, _NEAR_HZ) > 0.2
+            for sure in moving
+        )
+    ]
 
 
 class _Search:
@@ -163,8 +162,7 @@ class _Search:
         if not beside:
             rows = self.signals.powers[patch.channels, patch.span] / self.scale
             background = replace(patch, rows=rows)
-        # Its onset rings the natural modes as a fault does.
-        jolts = self.signals.disturbances + [(d.ridge.start_s, d.ridge.start_s + 2) for d in beside]
+        jolts = self.signals.disturbances + (self._switchings() if comb is None else [])
         context = significance.Context(
             self.options.min_damping, jolts, background,
             comparable, quiet if comparable.all() else None,
@@ -173,6 +171,11 @@ class _Search:
         trials = significance.trials_per_hour(ridge, self.signals.band)
         return Detection(ridge, surprise, (surprise - np.log(trials)) / np.log(10), size)
 
+    def _switchings(self) -> list[tuple[float, float]]:
+        """An oscillation's start and stop ring the natural modes as a fault does."""
+        edges = {edge for d in self.found for edge in (d.ridge.start_s, d.ridge.end_s)}
+        return [(edge, edge + 2) for edge in sorted(edges) if 1 < edge < self.signals.end_s - 1]
+
     def _concurrent(self, ridge: Ridge) -> list[Detection]:
         return [d for d in self.found if d.ridge.covers(ridge.times).mean() > 0.6]
 
@@ -180,6 +183,9 @@ class _Search:
         """The more harmonics an oscillation has, the more faint ones are left unlisted."""
         sizes = [other.size for other in self._concurrent(ridge)]
         return size < _DYNAMIC_RANGE * len(sizes) * max(sizes, default=0)
+
+    def audible(self, track: Ridge, level_mva: float) -> bool:
+        return not self.drowned(track, level_mva / self.scale)
 
     def shape(self, track: Ridge, patch: Patch) -> list[Ridge]:
         jolts = self.signals.disturbances
@@ -212,7 +218,7 @@ class _Search:
         for other in others:
             ridge = detection.ridge
             joined = refinement.join(ridge, other) or refinement.join(other, ridge)
-            if joined is None or joined.duration_s < ridge.duration_s + _SHORTEST_TRACK_S:
+            if joined is None or joined.duration_s < ridge.duration_s + SHORTEST_TRACK_S:
                 continue
             patch = self.patch(joined)
             added = ~ridge.covers(joined.times)
@@ -220,7 +226,7 @@ class _Search:
             if more.surprise < _HARMONIC_SURPRISE or more.size < 0.2 * detection.size:
                 continue
             for part in self.shape(joined, patch):
-                grew = part.duration_s > ridge.duration_s + _SHORTEST_TRACK_S
+                grew = part.duration_s > ridge.duration_s + SHORTEST_TRACK_S
                 if grew and refinement.shared_fraction(ridge, part, 0.03) > 0.6:
                     detection = max(detection, self.assess(part, patch), key=lambda d: d.surprise)
         return detection
@@ -231,14 +237,16 @@ class _Search:
         if expected:
             convincing = detection.surprise > _HARMONIC_SURPRISE
         else:
-            parents = [d.ridge for d in self._concurrent(ridge) if d.size > 10 * detection.size]
+            parents = [d.ridge for d in self.found if d.size > 10 * detection.size]
             convincing = (
                 detection.significance > self.needed
                 and not self.drowned(ridge, detection.size)
                 and not harmonics.is_mixing_product(ridge, parents)
+                and not any(harmonics.is_beyond_listing(ridge, parent) for parent in parents)
             )
         return (
             convincing
+            and detection.surprise > 0
             and ridge.duration_s >= max(self.options.shortest_s, _FEWEST_CYCLES / ridge.median_hz)
             and low <= ridge.median_hz <= high
             and not any(refinement.shared_fraction(ridge, d.ridge, 0.02) > 0.5 for d in self.found)
@@ -248,7 +256,7 @@ class _Search:
         """List an oscillation and its harmonics."""
         fundamental = detection.ridge
         family = [detection]
-        highest = min(self.signals.band[1] / fundamental.median_hz, _HIGHEST_ORDER)
+        highest = min(self.signals.band[1] / fundamental.median_hz, harmonics.HIGHEST_ORDER)
         for order in range(2, int(min(highest, self.signals.fs / 2 / fundamental.freqs.max())) + 1):
             patch = self.patch(fundamental.scaled(order))
             harmonic = self.assess(fundamental.scaled(order), patch, fundamental)
@@ -264,7 +272,7 @@ class _Search:
                 if own and refinement.shared_fraction(own[0].ridge, harmonic.ridge, 0.02) > 0.6:
                     harmonic = own[0]
             if harmonics.is_locked(harmonic.ridge, fundamental, self.signals):
-                family.append(harmonic)
+                family.append(replace(harmonic, on_comb=True))
         self.found += family
         self.pending += [(member, refinement.tracking_window(fundamental)) for member in family]
 

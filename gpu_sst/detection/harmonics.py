@@ -9,6 +9,7 @@ from .baseband import Patch, dominant_shape
 from .refinement import shared_fraction, tracking_window
 from .ridges import Ridge
 
+HIGHEST_ORDER = 11
 _TOLERANCE_HZ = 0.02
 _LOCKED = 0.85  # the phase-locking value of a phase that drifts evenly by two radians
 _MODULATED_HZ = 0.05
@@ -70,6 +71,16 @@ def is_locked(ridge: Ridge, fundamental: Ridge, signals: Signals) -> bool:
         beams.append(dominant_shape(amplitudes).conj() @ amplitudes)
     relative = beams[1] * np.exp(-1j * order * np.angle(beams[0]))
     return bool(np.abs(relative.mean()) > _LOCKED * np.abs(relative).mean())
+
+
+def is_beyond_listing(ridge: Ridge, fundamental: Ridge) -> bool:
+    """Whether it lies exactly on a harmonic of a higher order than those that are listed."""
+    order = order_of(ridge, fundamental)
+    expected = fundamental.scaled(order)
+    return order > HIGHEST_ORDER and (
+        shared_fraction(ridge, expected, _TOLERANCE_HZ) > 0.4
+        and abs(ridge.median_hz - expected.median_hz) < _TOLERANCE_HZ / 4
+    )
 
 
 def is_mixing_product(ridge: Ridge, parents: list[Ridge]) -> bool:

@@ -15,6 +15,7 @@ DROPOUT_S = 12.0  # the longest pause within one oscillation
 _LARGEST_STEP_HZ = 0.2
 _EDGE_REACH_S = 16.0
 _RINGING_S = 12.0
+_BURST_S = 15.0
 _RISE_TIMES_S = np.array([0.2, 2.0, 4.0, 8.0, 16.0])
 
 
@@ -79,6 +80,11 @@ def active_parts(
     size, times = envelope(ridge, patch), patch.times
     inside = ridge.covers(times)
     usual, background = np.quantile(size[inside], 0.7), np.quantile(size, 0.12)
+    # A track can run on along a natural mode, for far longer than the forcing lasted.
+    ringing = within(times, [(start - _RINGING_S, end + _RINGING_S) for start, end in disturbances])
+    loudest = np.sort(size[inside & ~ringing])[-round(_BURST_S * patch.fs) :]
+    if loudest.size and loudest[0] > 3 * usual:
+        usual = loudest[0]
     level = np.clip(1.3 * np.sqrt(usual * background), 0.1 * usual, 0.5 * usual)
     active = np.zeros(len(times), bool)
     for start, stop in runs(size > level):
@@ -111,13 +117,15 @@ def _edge(size: np.ndarray, crossing: int, ridge: Ridge, fs: float, rising: bool
     lead = reach // 2 if rising else reach
     at = np.arange(max(crossing - lead, 0), min(crossing - lead + 3 * reach // 2, len(size)), 2)
     moments = np.arange(max(crossing - reach * 3 // 4, 0), min(crossing + reach // 3, len(size)), 2)
-    lag = (at - moments[:, None]) / fs
-    rate = 1 / _RISE_TIMES_S[:, None, None]
-    shapes = 0.5 * erfc(-lag / window / np.sqrt(2)) - np.exp(
+    lags = at - moments[:, None]
+    lag = np.arange(lags.min(), lags.max() + 1) / fs
+    rate = 1 / _RISE_TIMES_S[:, None]
+    rises = 0.5 * erfc(-lag / window / np.sqrt(2)) - np.exp(
         (rate * window) ** 2 / 2 - rate * lag + log_ndtr(lag / window - rate * window)
     )
+    shapes = rises[:, lags - lags.min()]
     shapes -= shapes.mean(axis=-1, keepdims=True)
-    fit = shapes @ size[at] / (np.linalg.norm(shapes, axis=-1) + 1e-12)
+    fit = shapes @ size[at] / (np.sqrt(np.einsum("rmt,rmt->rm", shapes, shapes)) + 1e-12)
     return int(moments[np.argmax((fit if rising else -fit).max(axis=0))])
 
 

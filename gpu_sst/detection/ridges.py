@@ -41,12 +41,15 @@ class Ridge:
 
     def phase(self, times: np.ndarray) -> np.ndarray:
         """In radians, zero at the ridge's start."""
-        reach = np.r_[self.start_s - 1, self.times, self.end_s + 1]
-        freqs = self.at(reach)
-        turns = np.r_[0, np.cumsum(np.diff(reach) * (freqs[1:] + freqs[:-1]) / 2)] - freqs[0]
-        before = np.clip(np.searchsorted(reach, times) - 1, 0, len(reach) - 1)
-        since = (times - reach[before]) * (freqs[before] + self.at(times)) / 2
-        return 2 * np.pi * (turns[before] + since)
+        before = np.maximum(np.searchsorted(self.times, times) - 1, 0)
+        since = (times - self.times[before]) * (self.freqs[before] + self.at(times)) / 2
+        return 2 * np.pi * (self._turns[before] + since)
+
+    @cached_property
+    def _turns(self) -> np.ndarray:
+        turns = np.zeros(len(self.times))
+        np.cumsum(np.diff(self.times) * (self.freqs[1:] + self.freqs[:-1]) / 2, out=turns[1:])
+        return turns
 
     def scaled(self, factor: float) -> "Ridge":
         return replace(self, freqs=self.freqs * factor)

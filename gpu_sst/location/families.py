@@ -1,22 +1,32 @@
 """Harmonic families. A ratio of frequencies is not enough: two plants can be an octave apart."""
 
+import numpy as np
+
 from ..detection import harmonics
 from ..detection.detector import Detection
 from ..recordings.cleaning import Signals
+from .energy import Flows
 from .source import Source
 
 # The grid's own nonlinearity makes harmonics up to about this size, wherever the swings are large.
 _DISTORTION = 0.06
+# With less than this share of the fundamental's energy flow, the flow is too faint to point
+# to another source.
+_FAINT_FLOW = 0.005
 
 
 def fundamentals(
-    detections: list[Detection], sources: list[list[Source]] | None, signals: Signals
+    detections: list[Detection],
+    flows: list[Flows],
+    sources: list[list[Source]] | None,
+    signals: Signals,
 ) -> list[int | None]:
     """For each detection, the index of the one that it is a harmonic of.
 
     Without ``sources``, only those that are harmonics whatever their sources turn out to be.
     """
     parents: list[int | None] = [None] * len(detections)
+    rates = [np.abs(np.nan_to_num(flow.rate)).max() for flow in flows]
     by_frequency = sorted(range(len(detections)), key=lambda i: detections[i].ridge.median_hz)
     for position, i in enumerate(by_frequency):
         for j in (j for j in by_frequency[:position] if parents[j] is None):
@@ -24,6 +34,7 @@ def fundamentals(
             if harmonics.is_locked(own.ridge, lower.ridge, signals) and (
                 harmonics.is_modulated(lower.ridge, harmonics.order_of(own.ridge, lower.ridge))
                 or own.size < _DISTORTION * lower.size
+                or rates[i] < _FAINT_FLOW * rates[j]
                 or (sources is not None and not _from_elsewhere(sources[i], sources[j]))
             ):
                 parents[i] = j

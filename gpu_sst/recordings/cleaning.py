@@ -82,9 +82,9 @@ def clean(recording: Recording, band: tuple[float, float] | None, notes: list[st
     )
     present = np.ones((len(kept), powers.shape[1]), bool)
     for row, i in enumerate(kept):
-        missing = ~np.isfinite(recording.p[i] + recording.q[i])
+        missing = ~(np.isfinite(recording.p[i]) & np.isfinite(recording.q[i]))
         if health[i].has_voltage:
-            missing |= ~np.isfinite(recording.v[i] + recording.theta[i])
+            missing |= ~(np.isfinite(recording.v[i]) & np.isfinite(recording.theta[i]))
         missing[health[i].bad] = True
         present[row] = ~long_runs(missing, max(2, round(LONG_GAP_S * fs)))[:: cleaner.step]
 
