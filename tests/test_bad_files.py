@@ -81,9 +81,9 @@ def test_a_compressed_archive_is_interpolated(event, result, read):
     rows = [(tag, t, x) for t, tag, x in writers.long_rows(event)]
     kept = np.random.default_rng(0).random(len(rows)) < 0.7
     rows[5000] = (*rows[5000][:2], "Bad Input")
-    recording = read(
-        [("Tag", "Time", "Value"), rows[5000], *(r for r, k in zip(rows, kept, strict=True) if k)]
-    )
+    head = [("Export", "", "Values"), ("Tag", "Time", "Value"), rows[5000], ("X", *rows[0][1:])]
+    recording = read([*head, *(r for r, k in zip(rows, kept, strict=True) if k)])
+    assert warned(recording, "fewer than two times: X")
     assert warned(recording, "Bad Input") and warned(recording, "interpolated")
     assert_same_finding(gpu_sst.analyze(recording), result)
 

@@ -68,7 +68,7 @@ def test_examples_run(page, inputs, cli, install, tmp_path, monkeypatch):
 
 def test_the_channel_map_example_loads(tmp_path):
     (tmp_path / "map.toml").write_text(*blocks(ROOT / "docs" / "formats.md", "toml"))
-    assert load_map(tmp_path / "map.toml").branches[0].far_bus == "RIVER"
+    assert load_map(tmp_path / "map.toml", []).branches[0].far_bus == "RIVER"
 
 
 def test_every_option_and_result_field_is_described(result):

@@ -102,6 +102,9 @@ SPELLINGS = {
     "time not first": lambda rows: [[*row[1:6], row[0], *row[6:]] for row in rows],
     "header repeated": lambda rows: [*rows[:900], *rows[:4], *rows[900:]],
     "cut last line": lambda rows: [*rows, rows[-1][:7]],
+    "brackets": lambda rows: [[f"({c[1:]})" if c[0] == "-" else c for c in row] for row in rows],
+    "trailing minus": lambda rows: [[c[1:] + "-" if c[0] == "-" else c for c in r] for r in rows],
+    "wrapped header cell": lambda rows: [['"Time\nstamp"', *rows[0][1:]], *rows[1:]],
     "footer": lambda rows: [*rows, ["End of export"]],
     "milliseconds": lambda rows: [
         *rows[:2], ["ms", *rows[2][1:]], rows[3],

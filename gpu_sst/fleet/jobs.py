@@ -66,7 +66,7 @@ class Settings:
                 raise InputError(f"The {name} file {path} does not exist. Check the path.")
         if "dynamics" in self.files and "network" not in self.files:
             raise InputError("A .dyr file needs its .raw file: give the network too.")
-        load_map(self.files.get("channels"))
+        load_map(self.files.get("channels"), [])
         self.run = {"backend": "auto"} | {n: given.pop(n) for n in _RUN_OPTIONS if n in given}
         self.options = asdict(make_options(given))
         require_choice("backend", self.run["backend"], BACKENDS)

@@ -67,11 +67,11 @@ def _toml(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
-def load_map(path: str | Path | None) -> ChannelMap:
+def load_map(path: str | Path | None, notes: list[str]) -> ChannelMap:
     if path is None:
         return ChannelMap()
     try:
-        data = tomllib.loads(decode(File(str(path), Path(path).read_bytes()), None, []))
+        data = tomllib.loads(decode(File(str(path), Path(path).read_bytes()), None, notes))
     except (OSError, tomllib.TOMLDecodeError) as error:
         raise InputError(
             f"The channel map {path} cannot be read: {error}. "

@@ -79,8 +79,8 @@ def as_paths(path: Paths) -> list[Path]:
 # Garbled numbers overflow on their way to being refused.
 @np.errstate(all="ignore")
 def understand(path: Paths, channels: str | Path | None, keep_flagged: bool) -> Reading:
-    paths, given = as_paths(path), load_map(channels)
     notes: list[str] = []
+    paths, given = as_paths(path), load_map(channels, notes)
     blocks = read_blocks(open_files(paths, notes), given.encoding, notes)
     label = listed((path.resolve().name for path in paths), 2)
     return _interpret(blocks, given, label, keep_flagged, notes)
@@ -89,7 +89,7 @@ def understand(path: Paths, channels: str | Path | None, keep_flagged: bool) -> 
 def read_frame(frame: "pd.DataFrame", channels: str | Path | None) -> Recording:
     notes: list[str] = []
     blocks = table_blocks(frame_table(frame, "The data frame"), notes)
-    return _interpret(blocks, load_map(channels), "data frame", False, notes).recording()
+    return _interpret(blocks, load_map(channels, notes), "data frame", False, notes).recording()
 
 
 def _interpret(

@@ -21,7 +21,7 @@ def table_blocks(table: Table, notes: list[str]) -> list[Block]:
     stamps = find_stamps(table, notes)
     if not table.header:
         raise InputError(f"{table.name} has no header row. Export it with the channel names.")
-    blocks = historian.read_long(table, stamps)
+    blocks = historian.read_long(table, stamps, notes)
     if blocks is None:
         data = [i for i in range(len(table.columns)) if i not in stamps.columns]
         header = [[row[i] for i in data] for row in table.header]

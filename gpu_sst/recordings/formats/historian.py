@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pyarrow.compute as pc
 
-from ...errors import InputError
+from ...errors import InputError, listed
 from .. import limits
 from ..channel import Block, Channel, unit_name
 from ..tables.stamps import Stamps
@@ -57,10 +57,10 @@ def _status_flags(values: np.ndarray, channel: Channel) -> np.ndarray:
     return (words & _DATA_ERROR_BITS != 0).astype(float)
 
 
-def read_long(table: Table, stamps: Stamps) -> list[Block] | None:
+def read_long(table: Table, stamps: Stamps, notes: list[str]) -> list[Block] | None:
     """One block a tag, or None if this is not a table of tag, time and value."""
     rows = ([cell.lower() for cell in row] for row in table.header)
-    names = next((row for row in rows if set(row) & set(_VALUE)), [])
+    names = next((r for r in rows if set(r) & set(_VALUE) and any(map(_TAG.fullmatch, r))), [])
     tag = next((i for i, cell in enumerate(names) if _TAG.fullmatch(cell)), None)
     value = next((i for i, cell in enumerate(names) if cell in _VALUE), None)
     if tag is None or value is None:
@@ -74,10 +74,12 @@ def read_long(table: Table, stamps: Stamps) -> list[Block] | None:
     bad = None if quality is None else column_values(table, quality, Channel("", "invalid"))
     order = np.argsort(codes, kind="stable")
     blocks: dict[bytes, Block] = {}
+    lone: list[str] = []
     for own in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
         label = tags.dictionary[codes[own[0]]].as_py()
         seconds = stamps.seconds[own]
-        if not label or np.isnan(seconds).all():
+        if not label or np.isfinite(seconds).sum() < 2:
+            lone += [label] if label else []
             continue
         channel = parse_tag(label, units and unit_name(units[own[0]].as_py()))
         block = blocks.setdefault(
@@ -86,6 +88,8 @@ def read_long(table: Table, stamps: Stamps) -> list[Block] | None:
         block.columns.append((channel, _status_flags(values[own], channel)))
         if bad is not None and bad[own].any():
             block.columns.append((Channel(f"{label} quality", "invalid", group=label), bad[own]))
+    if lone:
+        notes.append(f"{table.name}: left out tags with fewer than two times: {listed(lone)}.")
     if not blocks:
-        raise InputError(f"{table.name} has no row with a tag and a time. Export it again.")
+        raise InputError(f"{table.name} has no tag with two readable times. Export it again.")
     return list(blocks.values())

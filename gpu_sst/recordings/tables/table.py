@@ -11,7 +11,9 @@ import pyarrow.compute as pc
 from ...errors import InputError, listed
 
 _PLAIN = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
-NUMBER = re.compile(r"[+\-\u2212]?(\d[\d.,'\u2019\u00a0\u202f ]*|[.,]\d+)([eE][+-]?\d+)?")
+_UNSIGNED = r"(\d[\d.,'\u2019\u00a0\u202f ]*|[.,]\d+)([eE][+-]?\d+)?"
+# A spreadsheet's accounting formats write negatives as (1.5) or 1.5-.
+NUMBER = re.compile(rf"[+\-\u2212]?{_UNSIGNED}|\({_UNSIGNED}\)|{_UNSIGNED}-")
 CLOCK = re.compile(r"(?<![\w:])\d{1,2}:\d\d|\dT\d\d:?\d\d|[:_]\d\d:\d\d:\d\d")
 DATE = re.compile(r"\d{1,4}[-/.](\d{1,2}|[^\W\d]{3,}\.?)[-/.]\d{1,4}")
 MISSING = ("", ".", "-", "NaN", "nan", "NAN", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None")
@@ -65,7 +67,10 @@ class Table:
     def _parse(self, text: pa.ChunkedArray) -> pa.ChunkedArray:
         group = "," if self.decimal == "." else "."
         marks = f"[{group}'\u2019\u00a0\u202f ]"
-        plain = pc.replace_substring(text, "\u2212", "-")
+        plain = text
+        if not pc.all(pc.string_is_ascii(text)).as_py():
+            plain = pc.replace_substring(pc.utf8_normalize(text, "NFKC"), "\u2212", "-")
+        plain = pc.replace_substring_regex(plain, r"^(?:\((.+)\)|(.+)-)$", r"-\1\2")
         grouped = pc.match_substring_regex(
             plain, rf"^[+-]?[1-9]\d{{0,2}}({marks}\d{{3}})+([{self.decimal}]\d*)?$"
         )

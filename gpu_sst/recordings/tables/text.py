@@ -103,11 +103,21 @@ def _head(content: Content) -> list[bytes]:
     lines: list[bytes] = []
     start = filled = 0
     while start < len(content) and filled < _SAMPLE_LINES and len(lines) < 5000:
-        stop = content.find(b"\n", start) + 1 or len(content)
+        stop = _row_end(content, start)
         lines.append(content[start:stop])
         filled += bool(lines[-1].strip(b" \t\r\n,;"))
         start = stop
     return lines
+
+
+def _row_end(content: Content, start: int) -> int:
+    """A quoted cell may wrap over a few lines. A quote that is never closed is just a character."""
+    ends = [start]
+    for _ in range(5):
+        ends.append(content.find(b"\n", ends[-1]) + 1 or len(content))
+        if content[start : ends[-1]].count(b'"') % 2 == 0:
+            return ends[-1]
+    return ends[1]
 
 
 def _is_plain(head: bytes) -> bool:
@@ -128,7 +138,8 @@ def split_line(text: str, delimiter: str) -> list[str]:
         )
     except csv.Error:
         quoted = False
-    return [cell.strip() for cell in quoted or text.split(delimiter)]
+    cells = [re.sub(r"\s*\n\s*", " ", cell) for cell in quoted] if quoted else text.split(delimiter)
+    return [cell.strip() for cell in cells]
 
 
 def _values_per_line(texts: list[str], delimiter: str) -> tuple[bool, int]:
