@@ -13,6 +13,8 @@ import numpy as np
 from numba import uintp
 from numpy import ndarray
 
+from .taps import TAPS
+
 # NaN and infinity keep their meaning: a zero coefficient gives a NaN estimate, and stays put.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
@@ -84,31 +86,37 @@ def _extend(spectrum: ndarray, n_fft: int, margin: int, out: ndarray) -> None:
         out[above], out[above + 1] = spectrum[2 * image], -spectrum[2 * image + 1]
 
 
-@_inline
-def _differences(wide: ndarray, taps: ndarray, stride: int, even: bool, out: ndarray) -> None:
-    """The filters of ``taps.Taps``, three taps a pass. The odd one lacks its factor ``-i``."""
-    centre, step = 2 * taps.size * stride, 2 * stride
-    out[:] = 0
-    for j in range(0, taps.size, 3):
-        a, b, c = taps[j], taps[j + 1], taps[j + 2]
-        p, q, r = (j + 1) * step, (j + 2) * step, (j + 3) * step
-        if even:
-            for i in range(out.size):
-                k = centre + i
-                twice = wide[uintp(k)] + wide[uintp(k)]
-                out[uintp(i)] += (
-                    a * (twice - wide[uintp(k - p)] - wide[uintp(k + p)])
-                    + b * (twice - wide[uintp(k - q)] - wide[uintp(k + q)])
-                    + c * (twice - wide[uintp(k - r)] - wide[uintp(k + r)])
-                )
-        else:
-            for i in range(out.size):
-                k = centre + i
-                out[uintp(i)] += (
-                    a * (wide[uintp(k - p)] - wide[uintp(k + p)])
-                    + b * (wide[uintp(k - q)] - wide[uintp(k + q)])
-                    + c * (wide[uintp(k - r)] - wide[uintp(k + r)])
-                )
+@_kernel
+def _slopes(wide: ndarray, slope: ndarray, stride: int, tg: ndarray) -> None:
+    """The odd filter of ``taps.Taps``, but for its factor ``-i``.
+
+    The number of taps is fixed, so that they unroll and the loop over bins vectorises. Inside a
+    further loop, LLVM's test for overlapping arrays fails, and the scalar code runs.
+    """
+    centre, step = uintp(2 * TAPS * stride), uintp(2 * stride)
+    for i in range(tg.size):
+        at, odd = centre + uintp(i), np.float32(0)
+        for j in range(TAPS):
+            shift = uintp(j + 1) * step
+            odd += slope[j] * (wide[at - shift] - wide[at + shift])
+        tg[i] = odd
+
+
+@_kernel
+def _slopes_and_curves(
+    wide: ndarray, slope: ndarray, curve: ndarray, stride: int, tg: ndarray, ttg: ndarray
+) -> None:
+    """Both filters at once, since loading the bins is most of their cost."""
+    centre, step = uintp(2 * TAPS * stride), uintp(2 * stride)
+    for i in range(tg.size):
+        at, odd, even = centre + uintp(i), np.float32(0), np.float32(0)
+        twice = wide[at] + wide[at]
+        for j in range(TAPS):
+            shift = uintp(j + 1) * step
+            below, above = wide[at - shift], wide[at + shift]
+            odd += slope[j] * (below - above)
+            even += curve[j] * (twice - below - above)
+        tg[i], ttg[i] = odd, even
 
 
 @_inline
@@ -200,9 +208,10 @@ def squeeze(
             else:
                 if margin:
                     _extend(g, n_fft, margin, wide)
-                    _differences(wide, slope, stride, False, tg)
-                    if order == 2:
-                        _differences(wide, curve, stride, True, ttg)
+                    if order == 1:
+                        _slopes(wide, slope, stride, tg)
+                    else:
+                        _slopes_and_curves(wide, slope, curve, stride, tg, ttg)
                 first = tg if margin else parts[1, c, m]
                 second = ttg if margin else parts[order, c, m]
                 _estimate(g, first, second, order, margin > 0, scales, targets)
