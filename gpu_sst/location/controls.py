@@ -6,6 +6,8 @@ Each takes the record's constants, in the order of the .dyr file, and a complex 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from .saturation import Saturation
+
 Constants = Sequence[float]
 
 
@@ -111,6 +113,17 @@ GOVERNORS: dict[str, Callable[[Constants, complex], complex]] = {
     "TGOV1": _tgov1, "GAST": _gast, "HYGOV": _hygov, "IEEEG1": _ieeeg1,
 }  # fmt: skip
 STABILISERS = {"IEEEST": _ieeest, "ST2CUT": _st2cut}
+# Where a rotating exciter's record has its constant KE, and its two points of saturation.
+_ROTATING = {_dc: (7, 12), _ieeet1: (5, 10), _ac1: (12, 13)}
+
+
+def _saturated(model: str, c: Constants, field: float) -> Constants:
+    """Saturation adds its slope to KE. A KE of zero asks for one that needs no regulator output."""
+    ke, points = _ROTATING.get(EXCITERS[model], (0, len(c)))
+    if len(c) < points + 4:
+        return c
+    curve = Saturation.through(*c[points : points + 4])
+    return [*c[:ke], (c[ke] or -curve.factor(field)) + curve.slope(field), *c[ke + 1 :]]
 
 
 @dataclass(frozen=True)
@@ -119,13 +132,16 @@ class Controls:
 
     records: tuple[tuple[str, tuple[float, ...]], ...] = ()
 
-    def responses(self, s: complex) -> tuple[complex, complex, complex, complex]:
-        """Field per voltage error, torque per speed, and the stabiliser per speed and power."""
+    def responses(self, s: complex, field: float) -> tuple[complex, complex, complex, complex]:
+        """Field per voltage error, torque per speed, and the stabiliser per speed and power.
+
+        ``field`` is the steady field voltage.
+        """
         exciter = governor = 0j
         stabiliser = (0j, 0j)
         for model, constants in self.records:
             if model in EXCITERS:
-                exciter = EXCITERS[model](constants, s)
+                exciter = EXCITERS[model](_saturated(model, constants, field), s)
             elif model in GOVERNORS:
                 governor = GOVERNORS[model](constants, s)
             else:

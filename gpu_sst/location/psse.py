@@ -16,6 +16,7 @@ from ..recordings.tables.text import decode
 from .controls import EXCITERS, GOVERNORS, STABILISERS, Controls
 from .machines import Axis, Machine
 from .model import GridModel, Unit
+from .saturation import Saturation
 
 Records = dict[tuple[str, str], list[tuple[str, tuple[float, ...]]]]
 _SMALLEST_REACTANCE = 1e-4
@@ -176,10 +177,11 @@ def _machine(
                 Axis(c[6], c[8], c[10], c[0], c[1], c[11]),
                 Axis(c[7], c[9], c[10], c[2], c[3], c[11]),
             )
-            machine = Machine(c[4], c[5], d, q)
+            share = (q.x - q.leakage) / (d.x - d.leakage)
+            machine = Machine(c[4], c[5], d, q, _saturation(c[12:]), share)
         elif model in ("GENSAL", "GENSAE"):
             d, q = Axis(c[5], c[7], c[8], c[0], c[1], c[9]), Axis(c[6], c[6], c[8], 1.0, c[2], c[9])
-            machine = Machine(c[3], c[4], d, q)
+            machine = Machine(c[3], c[4], d, q, _saturation(c[10:]))
         elif model == "GENCLS":
             axis = Axis(source_x, source_x, source_x, 1.0, 1.0, 0.0)
             machine = Machine(c[0] or 1e4, c[1], axis, axis)  # no inertia means an infinite bus
@@ -192,8 +194,12 @@ def _machine(
     machine = replace(machine, controls=Controls(tuple(controls)))
     if not all(axis.response(1j)[1] for axis in (machine.d, machine.q)):
         raise ValueError("no reactance")
-    machine.controls.responses(1j)
+    machine.controls.responses(1j, 2.0)
     return machine
+
+
+def _saturation(factors: tuple[float, ...]) -> Saturation:
+    return Saturation.through(1.0, factors[0], 1.2, factors[1]) if factors[1:] else Saturation()
 
 
 def _read_dyr(path: str | Path, notes: list[str]) -> Records:
