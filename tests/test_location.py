@@ -12,6 +12,7 @@ from gpu_sst import Forcing, analyze, simulate
 from gpu_sst.location import controls
 from gpu_sst.location.machines import Axis, Machine, machine_response
 from gpu_sst.location.psse import read_model
+from gpu_sst.location.saturation import Saturation
 
 MACHINES, SEED = 10, 4
 
@@ -142,6 +143,28 @@ def test_a_rotor_axis_runs_from_its_synchronous_to_its_subtransient_reactance():
     axis = Axis(1.8, 0.3, 0.22, 6.0, 0.04, 0.15)
     assert axis.response(0) == pytest.approx((1, 1.8))
     assert axis.response(1e7j) == pytest.approx((0, 0.22), abs=1e-4)
+
+
+@pytest.mark.parametrize("ids", ["12", "21", "G12", "132"])
+def test_each_machine_of_a_plant_gets_its_own_record(model, ids):
+    lines = model["network"].read_text().splitlines()
+    first = next(i for i, line in enumerate(lines) if "BEGIN GENERATOR" in line) + 1
+    lines[first : first + 1] = [lines[first].replace("'1'", f"'{name}'") for name in ids]
+    model["network"].write_text("\n".join(lines))
+    records = [f"1 'GENCLS' {name} {11 + k} 0 /" for k, name in enumerate(ids)]
+    model["dynamics"].write_text("\n".join(records + model["dynamics"].read_text().split("\n")[1:]))
+    units = read_model(model["network"], model["dynamics"], []).units[: len(ids)]
+    assert [unit.machine.inertia_s for unit in units] == [11, 12, 13][: len(ids)]
+
+
+def test_saturation_passes_through_its_points_and_softens_the_field():
+    curve = Saturation.through(1.0, 0.1, 1.2, 0.4)
+    assert [curve.factor(x) for x in (0.5, 1.0, 1.2)] == pytest.approx([0, 0.1, 0.4])
+    # At no load and steady state, d(efd) = du + Xd dQ + slope (du + X"d dQ).
+    axis = Axis(1.8, 0.3, 0.2, 6.0, 0.04, 0.15)
+    response = machine_response(Machine(4.0, 1.0, axis, axis, curve), 0j, 1.0, 1e-7j, 60)
+    assert response[1, 3] == pytest.approx(1 / (1.8 + 0.2 * curve.slope(1.0)), rel=1e-4)
+    assert response[1, 0] / response[1, 3] == pytest.approx(-1 - curve.slope(1.0), rel=1e-4)
 
 
 def test_a_classical_machine_follows_the_swing_equation():

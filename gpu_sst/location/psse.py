@@ -5,6 +5,7 @@ import json
 import re
 from collections import Counter, defaultdict
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -134,9 +135,15 @@ def _units(
         for entry in (case.get("detailed_connectivity") or {}).get("component_metadata", [])
     }
     units, lacking, unknown = [], [], Counter[str]()
-    for generator in (g for g in case["generators"] if g["in_service"] and g["bus"] in position):
-        extra = extras.get(generator["uid"], {})
-        key = (str(generator["bus"]), extra.get("psse_eqid", "1").strip().upper())
+    taken: set[tuple[str, str]] = set()
+    for generator in case["generators"]:
+        bus, extra = str(generator["bus"]), extras.get(generator["uid"], {})
+        # powerio leaves out a machine's id if it is the lowest number still free at its bus.
+        free = next(str(n) for n in count(1) if (bus, str(n)) not in taken)
+        key = (bus, extra.get("psse_eqid", free).strip().upper())
+        taken.add(key)
+        if not generator["in_service"] or generator["bus"] not in position:
+            continue
         own = records.get(key, [])
         try:
             machine = _machine(own, float(extra.get("psse_zx", 1.0)), unknown)
