@@ -27,10 +27,11 @@ _PROMINENCE = 1.6
 _DECAY_LAG_S = 8.0
 _RINGING_S = 15.0
 _ROUGHNESS_WINDOWS_S = (1.0, 2.0, 4.0)
-# The two constants that were set on simulated ambient noise. Fitting a track, a span and a shape
+# The constants that were set on simulated ambient noise. Fitting a track, a span and a shape
 # to noise gains some power; and noise has this many tries an hour for each Hz of band, at 1 Hz.
 _FITTING_GAIN = 1.7
-_TRIALS = 100.0
+_TRIALS = 200.0
+_LOADING = 0.3  # of the mean noise; with less, a beam learns the noise that it is tested on
 
 Rival = tuple[float, float]  # a power that noise could have, and the looks behind that estimate
 
@@ -78,8 +79,9 @@ def surprise(
     sides = [patch.along(Ridge(ridge.times, ridge.freqs + s * offset), window) for s in (-1, 1)]
     evidence, freqs = [], ridge.at(times)
     for piece in _pieces(freqs, core, patch.fs):
-        shape = dominant_shape(amplitudes[:, piece]).conj()
-        power = kept_up**2 * _line_power(shape, amplitudes[:, piece], [z[:, piece] for z in sides])
+        on, beside = amplitudes[:, piece], [z[:, piece] for z in sides]
+        shape = _beam(dominant_shape(on), np.hstack(beside))
+        power = kept_up**2 * _line_power(shape, on, beside)
         # Only a broad mode, which is a well damped one, could wander as far as this ridge does.
         decay, rivals = max(least, _WANDER * float(freqs[piece].std())), []
         if power > 0:
@@ -111,6 +113,18 @@ def _pieces(freqs: np.ndarray, core: np.ndarray, fs: float) -> list[np.ndarray]:
     at = np.flatnonzero(core)
     count = int(np.clip(np.ptp(freqs[at]) / _PIECE_HZ, 1, max(1, len(at) / fs / 12)))
     return np.array_split(at, count)
+
+
+def _beam(shape: np.ndarray, beside: np.ndarray) -> np.ndarray:
+    """Weights that pass this mode shape whole, and as little as they can of what lies beside it.
+
+    A mode's own roughness has its shape, so it passes too, but that of other modes does not.
+    """
+    thinned = beside[:, :: max(1, beside.shape[1] // 128)].astype(complex)
+    noise = thinned @ thinned.conj().T
+    floor = _LOADING * noise.trace().real / len(noise) or 1.0
+    weights = np.linalg.solve(noise + floor * np.eye(len(noise)), shape).conj()
+    return weights / (weights @ shape)
 
 
 def _line_power(shape: np.ndarray, on: np.ndarray, sides: list[np.ndarray]) -> float:

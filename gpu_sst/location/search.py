@@ -13,6 +13,7 @@ from .model import GridModel
 
 # A source makes most of what is measured. A noisy load can fit better, yet make little of it.
 _LEAST_SHARE = 0.5
+_USUAL_SWING = 0.3  # of a device's size; a larger forcing is unlikely
 # Prior log-odds: plants cause most forced oscillations, and no usual device forces P and Q at will.
 _KIND_ODDS = {"governor": 1.0, "exciter": 1.0, "active": 0.0, "free": -3.0}
 
@@ -60,7 +61,15 @@ class Search:
         for fit in fits:
             fit.learn(sources, 5, robust=True)
         score = sum(fit.score() for fit in fits) + sum(map(self._prior, sources))
+        score -= sum(self._strain(source, fits[0]) for source in sources)
         return Trial(sources, fits, score, np.mean([fit.shares() for fit in fits], axis=0))
+
+    def _strain(self, source: Hypothesis, fit: Fit) -> float:
+        """The log-odds against a device swinging by so much of its own size."""
+        size = self.model.rating[source.bus] * (source.kind != "active")
+        size += fit.size[source.bus] * (source.kind in ("active", "free"))
+        swing = np.linalg.norm(fit.injected[:, source.bus])
+        return float(np.log1p((swing / (_USUAL_SWING * size)) ** 2))
 
     def best_at(self, bus: int, odds: np.ndarray) -> Hypothesis:
         own = np.flatnonzero(self.buses == bus)
