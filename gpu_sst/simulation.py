@@ -40,8 +40,13 @@ class Forcing:
         points = np.array(self.frequency_hz, float)
         frequency = np.interp(times, *points.T) if points.ndim else points
         active = (times >= self.start_s) & (times < self.end_s)
-        wave = np.sin(2 * np.pi * np.cumsum(frequency * active) * (times[1] - times[0]))
-        return self.amplitude_mw * active * (np.sign(wave) if self.shape == "square" else wave)
+        step = times[1] - times[0]
+        phase = 2 * np.pi * np.cumsum(frequency * active) * step
+        wave = np.sin(phase)
+        if self.shape == "square":  # from its harmonics below Nyquist, or the rest would alias
+            orders = range(1, int(min(0.5 / step / max(np.max(frequency), 1e-9), 999)) + 1, 2)
+            wave = 4 / np.pi * sum(np.sin(order * phase) / order for order in orders)
+        return self.amplitude_mw * active * wave
 
 
 @dataclass(frozen=True)

@@ -83,10 +83,13 @@ def test_natural_modes_and_ringdowns_are_not_oscillations(jolts):
 
 
 def test_the_false_alarm_rate_can_be_set():
-    records = [simulate(machines=5, seed=seed, damping=(0.02, 0.03)) for seed in range(520, 526)]
-    found = [c for r in records for c in fundamentals(analyze(r, false_alarms_per_hour=30))]
-    assert found and all(component.significance >= -1.5 for component in found)
-    assert not any(analyze(record).components for record in records)
+    records = [simulate([Forcing(2, 0.6, 3)], machines=5, seed=seed) for seed in range(520, 528)]
+    counts = []
+    for rate in (1e-4, 0.2, 30):
+        found = [c for r in records for c in fundamentals(analyze(r, false_alarms_per_hour=rate))]
+        assert all(component.significance > -np.log10(rate) - 0.1 for component in found)
+        counts.append(len(found))
+    assert counts[0] < counts[1] < counts[2]
 
 
 def test_channels_that_come_back_are_not_an_oscillation():

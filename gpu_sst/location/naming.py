@@ -118,7 +118,6 @@ def _second_source(search: Search, best: Trial) -> list[int]:
         return []
     second = search.candidates[int(np.argmax(odds))]
     pair = search.attempt([first, second])
-    work = np.sum([fit.work() for fit in pair.fits], axis=0)
-    feeds = work[second.bus] > 0.25 * abs(work[first.bus])
+    feeds = pair.work[second.bus] > 0.25 * abs(pair.work[first.bus])
     worthwhile = pair.score > best.score + _CLEAR and pair.shares[second.bus] > _SECOND_SOURCE_SHARE
     return [second.bus] if feeds and worthwhile else []

@@ -13,6 +13,7 @@ from .model import GridModel
 
 # A source makes most of what is measured. A noisy load can fit better, yet make little of it.
 _LEAST_SHARE = 0.5
+_SUPPLY_WEIGHT = 5.0
 _USUAL_SWING = 0.3  # of a device's size; a larger forcing is unlikely
 # Prior log-odds: plants cause most forced oscillations, and no usual device forces P and Q at will.
 _KIND_ODDS = {"governor": 1.0, "exciter": 1.0, "active": 0.0, "free": -3.0}
@@ -24,6 +25,7 @@ class Trial:
     fits: list[Fit]
     score: float
     shares: np.ndarray
+    work: np.ndarray
 
 
 class Search:
@@ -62,7 +64,13 @@ class Search:
             fit.learn(sources, 5, robust=True)
         score = sum(fit.score() for fit in fits) + sum(map(self._prior, sources))
         score -= sum(self._strain(source, fits[0]) for source in sources)
-        return Trial(sources, fits, score, np.mean([fit.shares() for fit in fits], axis=0))
+        work = np.sum([fit.work() for fit in fits], axis=0)
+        own = [source.bus for source in sources]
+        # A fit can use its source to mend a wrong line, and write the true one off as an error.
+        # That error then still supplies the energy.
+        supplied = np.abs(work[own]).sum() + 1e-3 * np.abs(work).max() + 1e-300
+        score -= _SUPPLY_WEIGHT * float(np.log1p(np.delete(work, own).max(initial=0) / supplied))
+        return Trial(sources, fits, score, np.mean([fit.shares() for fit in fits], axis=0), work)
 
     def _strain(self, source: Hypothesis, fit: Fit) -> float:
         """The log-odds against a device swinging by so much of its own size."""
@@ -78,9 +86,11 @@ class Search:
     def _try_leaders(self, odds: np.ndarray, count: int, also: list[int]) -> None:
         ranked = [i for i in np.argsort(-odds)[:50] if np.isfinite(odds[i])]
         for bus in [*list(dict.fromkeys(self.buses[ranked].tolist()))[:count], *also]:
-            source = self.best_at(bus, odds)
-            if source not in self.trials:
-                self.trials[source] = self.attempt([source])
+            self._try(self.best_at(bus, odds))
+
+    def _try(self, source: Hypothesis) -> None:
+        if source not in self.trials:
+            self.trials[source] = self.attempt([source])
 
     def ranked(self) -> list[Trial]:
         able = [t for source, t in self.trials.items() if t.shares[source.bus] >= _LEAST_SHARE]
@@ -101,7 +111,11 @@ class Search:
         loud = [bus for bus in np.argsort(-shares)[:2].tolist() if bus in self.buses]
         self._try_leaders(self.odds(self.fits, [], 0.0), 0, loud)
         if self.ranked():
-            self._try_leaders(self.rivals(self.ranked()[0]), 2, [])
+            supplier = int(np.argmax(self.ranked()[0].work))
+            if supplier != self.ranked()[0].sources[0].bus:
+                for source in (c for c in self.candidates if c.bus == supplier):
+                    self._try(source)
+            self._try_leaders(self.rivals(self.ranked()[0]), 3, [])
         return bool(self.ranked())
 
     def rivals(self, trial: Trial) -> np.ndarray:
