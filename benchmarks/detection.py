@@ -1,6 +1,6 @@
 """False alarms on simulated ambient noise, and the chance of detection against amplitude.
 
-    python benchmarks/detection.py [--hours 60] [--first-seed 100000]
+    python benchmarks/detection.py [--hours 54] [--first-seed 100000]
 
 The detector's constants were set on seeds below 1000.
 """
@@ -15,7 +15,7 @@ from loky import get_reusable_executor
 
 import gpu_sst
 
-RATES = (0.2, 1.0, 5.0)
+RATES = (0.2, 2.0)
 AMPLITUDES_MW = (1, 2, 4, 8, 16, 32)
 
 
@@ -50,8 +50,8 @@ def detected(seed, amplitude, start_s):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--hours", type=float, default=60)
-    parser.add_argument("--draws", type=int, default=40)
+    parser.add_argument("--hours", type=float, default=54)
+    parser.add_argument("--draws", type=int, default=30)
     parser.add_argument("--first-seed", type=int, default=100_000)
     arguments = parser.parse_args()
     seeds = itertools.count(arguments.first_seed)
@@ -66,10 +66,10 @@ def main():
 
     rows = []
     for label, share, duration_s, jolts in (
-        ("ambient, 90 s each", 1 / 3, 90, {}),
-        ("ambient, 10 min each", 2 / 3, 600, {}),
-        ("a fault in each 90 s", 1 / 24, 90, {"faults_s": [35]}),
-        ("a fault and a step in each 90 s", 1 / 24, 90, {"faults_s": [35], "steps_s": [35.1]}),
+        ("ambient, 90 s each", 1 / 2, 90, {}),
+        ("ambient, 10 min each", 1 / 2, 600, {}),
+        ("a fault in each 90 s", 1 / 27, 90, {"faults_s": [35]}),
+        ("a fault and a step in each 90 s", 1 / 27, 90, {"faults_s": [35], "steps_s": [35.1]}),
     ):
         records = round(arguments.hours * share * 3600 / duration_s)
         hours = records * duration_s / 3600

@@ -114,7 +114,7 @@ GOVERNORS: dict[str, Callable[[Constants, complex], complex]] = {
 }  # fmt: skip
 STABILISERS = {"IEEEST": _ieeest, "ST2CUT": _st2cut}
 # Where a rotating exciter's record has its constant KE, and its two points of saturation.
-_ROTATING = {_dc: (7, 12), _ieeet1: (5, 10), _ac1: (12, 13)}
+_ROTATING: dict[object, tuple[int, int]] = {_dc: (7, 12), _ieeet1: (5, 10), _ac1: (12, 13)}
 
 
 def _saturated(model: str, c: Constants, field: float) -> Constants:
