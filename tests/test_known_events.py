@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from common import with_noise
 from helpers import altered, fundamentals, warned
 
 import gpu_sst
@@ -96,6 +97,14 @@ def test_simulated(analysed, name):
 def test_the_bundled_example(method):
     found = fundamentals(gpu_sst.analyze(gpu_sst.example(), method))
     assert [component.sources[0].bus for component in found] == ["79", "15"]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_tone_survives_the_harmonics_that_cross_it(seed):
+    result = gpu_sst.analyze(with_noise(gpu_sst.example(), 15, seed), window_std=5)
+    tone = fundamentals(result)[1]
+    assert tone.start_s == pytest.approx(70, abs=5) and tone.end_s > 129
+    assert tone.ridge.at(np.arange(75, 120)) == pytest.approx(0.7, abs=0.02)
 
 
 @pytest.mark.parametrize("method", ["fsst", "fsst2"])

@@ -6,7 +6,7 @@ from itertools import islice
 import numpy as np
 
 from ..options import Options
-from ..recordings.series import runs
+from ..recordings.series import long_runs, runs
 from ..transforms.plan import Plan
 from .ridges import Ridge, track_ridges
 
@@ -55,10 +55,10 @@ class Candidates:
             self.smeared[near] |= self.plain[near] < 2 * smear
         self.tracks = [track for track in self.tracks if self._promising(track)]
 
-    def remove(self, ridges: list[Ridge]) -> None:
+    def remove(self, ridges: list[Ridge], longer_than_s: float = 0.0) -> None:
         """Cut out of each track what runs along these."""
         for ridge in ridges:
-            self.tracks = [part for track in self.tracks for part in self._apart(track, ridge)]
+            self.tracks = [p for t in self.tracks for p in self._apart(t, ridge, longer_than_s)]
 
     def put_back(self, track: Ridge, found: list[Ridge]) -> None:
         """The rest of a track, before and after what was found on it, may hold a weaker burst."""
@@ -67,14 +67,17 @@ class Candidates:
             parts = (Ridge(track.times[a:b], track.freqs[a:b]) for a, b in runs(~taken))
             self.tracks += filter(self._promising, parts)
 
-    def _apart(self, track: Ridge, ridge: Ridge) -> list[Ridge]:
+    def _apart(self, track: Ridge, ridge: Ridge, longer_than_s: float) -> list[Ridge]:
         if track.end_s < ridge.start_s or track.start_s > ridge.end_s:
             return [track]
         near = np.abs(track.freqs - ridge.at(track.times)) < 1.5 * self.plan.spread_hz
-        if not near.any() or not (near := near & ridge.covers(track.times)).any():
+        if near.any():
+            near = long_runs(near & ridge.covers(track.times), round(longer_than_s / self.step_s))
+        if not near.any():
             return [track]
         parts = (Ridge(track.times[a:b], track.freqs[a:b]) for a, b in runs(~near))
-        return [part for part in parts if self._promising(part)]
+        # A weak piece that is tried first can reach into the strong one, and fail for both.
+        return sorted(filter(self._promising, parts), key=self.level, reverse=True)
 
     def _promising(self, track: Ridge) -> bool:
         if track.duration_s < SHORTEST_TRACK_S:

@@ -16,6 +16,7 @@ from .ridges import Ridge, track_ridges
 
 _FEWEST_CYCLES = 3
 _NEAR_HZ = 0.08
+_CROSSING_S = 12.0  # ridges that stay together for longer than this are one
 # A harmonic is looked for in one place, not all over the map, so it needs less evidence.
 _HARMONIC_SURPRISE = 6.0
 _FAINTEST = 0.003  # of its fundamental's amplitude
@@ -89,9 +90,10 @@ def detect(
             queue.put_back(track, tried)
         queue.remove(tried)
         for detection in passed:
-            search.accept(detection)
+            # A track can follow a harmonic for a while, and then another oscillation.
+            queue.remove([member.ridge for member in search.accept(detection)], _CROSSING_S)
             queue.discount([detection.ridge.start_s, detection.ridge.end_s])
-    return _without_echoes(_rejoined(search.found))[: options.max_components]
+    return _uncrossed(_without_echoes(_rejoined(search.found)))[: options.max_components]
 
 
 def _rejoined(found: list[Detection]) -> list[Detection]:
@@ -120,6 +122,16 @@ def _without_echoes(found: list[Detection]) -> list[Detection]:
             for sure in moving
         )
     ]
+
+
+def _uncrossed(found: list[Detection]) -> list[Detection]:
+    """Harmonics share their fundamental's times, and get its correction."""
+    corrections = {}
+    for own in (d for d in found if not d.on_comb):
+        others = [d.ridge for d in found if d is not own and d.size > 0.15 * own.size]
+        mended = refinement.across_crossings(own.ridge, others)
+        corrections[id(own.ridge.times)] = mended.freqs / own.ridge.freqs
+    return [replace(d, ridge=d.ridge.scaled(corrections.get(id(d.ridge.times), 1))) for d in found]
 
 
 class _Search:
@@ -252,7 +264,7 @@ class _Search:
             and not any(refinement.shared_fraction(ridge, d.ridge, 0.02) > 0.5 for d in self.found)
         )
 
-    def accept(self, detection: Detection) -> None:
+    def accept(self, detection: Detection) -> list[Detection]:
         """List an oscillation and its harmonics."""
         fundamental = detection.ridge
         family = [detection]
@@ -275,6 +287,7 @@ class _Search:
                 family.append(replace(harmonic, on_comb=True))
         self.found += family
         self.pending += [(member, refinement.tracking_window(fundamental)) for member in family]
+        return family
 
     def subtract(self, size: float) -> list[Ridge]:
         """Take what was found, down to this size, out of the signals.

@@ -129,6 +129,21 @@ def _edge(size: np.ndarray, crossing: int, ridge: Ridge, fs: float, rising: bool
     return int(moments[np.argmax((fit if rising else -fit).max(axis=0))])
 
 
+def across_crossings(ridge: Ridge, others: list[Ridge]) -> Ridge:
+    """Where another ridge passes through this one it pulls it along, so bridge that stretch."""
+    pulled = np.zeros(len(ridge.times), bool)
+    reach_hz = 0.4 / tracking_window(ridge)
+    for other in others:
+        apart = np.where(other.covers(ridge.times), other.at(ridge.times) - ridge.freqs, np.inf)
+        for start, stop in runs(np.abs(apart) < reach_hz):
+            pulled[start:stop] |= (
+                apart[start] * apart[stop - 1] < 0 and np.ptp(apart[start:stop]) > reach_hz
+            )
+    if not 0 < pulled.mean() < 0.6:
+        return ridge
+    return Ridge(ridge.times, np.interp(ridge.times, ridge.times[~pulled], ridge.freqs[~pulled]))
+
+
 def shared_fraction(ridge: Ridge, other: Ridge, tolerance_hz: float) -> float:
     """How much of ``ridge`` runs along ``other``."""
     close = np.abs(ridge.freqs - other.at(ridge.times)) < tolerance_hz

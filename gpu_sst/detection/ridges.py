@@ -51,7 +51,7 @@ class Ridge:
         np.cumsum(np.diff(self.times) * (self.freqs[1:] + self.freqs[:-1]) / 2, out=turns[1:])
         return turns
 
-    def scaled(self, factor: float) -> "Ridge":
+    def scaled(self, factor: float | np.ndarray) -> "Ridge":
         return replace(self, freqs=self.freqs * factor)
 
 

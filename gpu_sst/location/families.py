@@ -31,7 +31,8 @@ def fundamentals(
     for position, i in enumerate(by_frequency):
         for j in (j for j in by_frequency[:position] if parents[j] is None):
             own, lower = detections[i], detections[j]
-            if harmonics.is_locked(own.ridge, lower.ridge, signals) and (
+            found_locked = own.on_comb and own.ridge.times is lower.ridge.times
+            if (found_locked or harmonics.is_locked(own.ridge, lower.ridge, signals)) and (
                 harmonics.is_modulated(lower.ridge, harmonics.order_of(own.ridge, lower.ridge))
                 or own.size < _DISTORTION * lower.size
                 or rates[i] < _FAINT_FLOW * rates[j]
