@@ -1,6 +1,6 @@
 """Simulate forced oscillations with ANDES, as independent cases for ``location.py``.
 
-    python benchmarks/andes_events.py OUT --seeds 1000 1084
+    python benchmarks/andes_events.py OUT --seeds 2000 2072
 
 ANDES is GPL software and a tool of this script alone. Each event runs on a copy of one of its
 grids whose dispatch, impedances and inertias are perturbed and which has two lines out, so
@@ -187,7 +187,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("out", type=Path)
     parser.add_argument(
-        "--seeds", type=int, nargs=2, default=(1000, 1084), metavar=("FIRST", "END")
+        "--seeds", type=int, nargs=2, default=(2000, 2072), metavar=("FIRST", "END")
     )
     arguments = parser.parse_args()
     arguments.out.mkdir(parents=True, exist_ok=True)
