@@ -268,7 +268,7 @@ def test_a_bad_map_is_refused(tmp_path, old, new, words):
         (b"name,age\nAda,36\nBo,31\nCy,7\n", "no time column"),
         (b"Time,A:P\n0,1\n0.1,2\n0.2,1\n", "too short"),
         (b"Time,A:P\n0,1\n33,2\n67,1\n100,1\n", "too short"),
-        (gzip.compress(b"Time,A:P\n" * 99)[:-12], "cannot be unpacked"),
+        (gzip.compress(b"Time,A:P\n" * 99, mtime=0)[:-12], "cannot be unpacked"),
         (b"PAR1 and no more", "damaged"),
     ],
 )
