@@ -64,8 +64,7 @@ class Candidates:
         """The rest of a track, before and after what was found on it, may hold a weaker burst."""
         taken = np.any([ridge.covers(track.times) for ridge in found], axis=0)
         if taken.any():
-            parts = (Ridge(track.times[a:b], track.freqs[a:b]) for a, b in runs(~taken))
-            self.tracks += filter(self._promising, parts)
+            self.tracks += self._pieces(track, ~taken)
 
     def _apart(self, track: Ridge, ridge: Ridge, longer_than_s: float) -> list[Ridge]:
         if track.end_s < ridge.start_s or track.start_s > ridge.end_s:
@@ -75,9 +74,12 @@ class Candidates:
             near = long_runs(near & ridge.covers(track.times), round(longer_than_s / self.step_s))
         if not near.any():
             return [track]
-        parts = (Ridge(track.times[a:b], track.freqs[a:b]) for a, b in runs(~near))
         # A weak piece that is tried first can reach into the strong one, and fail for both.
-        return sorted(filter(self._promising, parts), key=self.level, reverse=True)
+        return sorted(self._pieces(track, ~near), key=self.level, reverse=True)
+
+    def _pieces(self, track: Ridge, kept: np.ndarray) -> list[Ridge]:
+        pieces = (Ridge(track.times[a:b], track.freqs[a:b]) for a, b in runs(kept))
+        return [piece for piece in pieces if self._promising(piece)]
 
     def _promising(self, track: Ridge) -> bool:
         if track.duration_s < SHORTEST_TRACK_S:
