@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import gpu_sst
-from gpu_sst import hardware
+from gpu_sst.diagnostics import hardware
 
 
 def data_folder():

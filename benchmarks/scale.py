@@ -22,7 +22,7 @@ from synthetic_model import write_model
 
 import gpu_sst
 from gpu_sst import Forcing
-from gpu_sst.throughput import median_seconds
+from gpu_sst.diagnostics.throughput import median_seconds
 
 
 def isolated(function, *arguments):

@@ -10,10 +10,10 @@ import numpy as np
 from common import data_folder, markdown, print_hardware
 
 import gpu_sst
-from gpu_sst.backends import select_backend
-from gpu_sst.throughput import FS, N_FFT, WINDOW_S, bare_ffts, peer_transforms
+from gpu_sst.diagnostics.throughput import FS, N_FFT, WINDOW_S, bare_ffts, peer_transforms
 from gpu_sst.transforms import core
 from gpu_sst.transforms.plan import make_plan
+from gpu_sst.transforms.selection import select_backend
 
 
 def interleaved_medians(jobs, rounds=9):

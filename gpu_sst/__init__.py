@@ -7,19 +7,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .errors import InputError
+from .version import __version__ as __version__
 
 if TYPE_CHECKING:
     from .analysis import analyze
-    from .fleet.batches import batch
-    from .fleet.scans import scan
-    from .recordings.example import example
-    from .recordings.reading import read
+    from .readers.example import example
+    from .readers.reading import read
     from .recordings.recording import Recording
-    from .results import Result
+    from .results.result import Result
     from .simulation import Forcing, simulate
     from .transforms.frontend import TimeFrequency, fsst, fsst2, stft
+    from .workflows.batch import batch
+    from .workflows.scan import scan
 
-__version__ = "0.1.0"
 __all__ = [
     "Forcing",
     "InputError",
@@ -41,15 +41,15 @@ __all__ = [
 _HOMES = {
     "Forcing": ".simulation",
     "Recording": ".recordings.recording",
-    "Result": ".results",
+    "Result": ".results.result",
     "TimeFrequency": ".transforms.frontend",
     "analyze": ".analysis",
-    "batch": ".fleet.batches",
-    "example": ".recordings.example",
+    "batch": ".workflows.batch",
+    "example": ".readers.example",
     "fsst": ".transforms.frontend",
     "fsst2": ".transforms.frontend",
-    "read": ".recordings.reading",
-    "scan": ".fleet.scans",
+    "read": ".readers.reading",
+    "scan": ".workflows.scan",
     "simulate": ".simulation",
     "stft": ".transforms.frontend",
 }

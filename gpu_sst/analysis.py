@@ -7,10 +7,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from . import __version__
-from .backends import select_backend
-from .backends.interface import Array, Backend
-from .components import Finding, describe
 from .detection import detector, threshold
 from .detection.ambient import Ambient, known_ambient
 from .detection.candidates import MAP_GATE
@@ -20,15 +16,19 @@ from .errors import InputError
 from .location.balance import sources_from_balance
 from .location.energy import measure_flows
 from .location.families import fundamentals
-from .location.levels import steady_levels
+from .location.steady_state import steady_levels
 from .options import Options, make_options
 from .recordings.cleaning import Signals, clean
 from .recordings.recording import Recording
-from .results import Result
+from .results.findings import Finding, describe
+from .results.result import Result
+from .transforms.backends.interface import Array, Backend
 from .transforms.plan import Plan
+from .transforms.selection import select_backend
+from .version import __version__
 
 if TYPE_CHECKING:
-    from .location.fitting import Locator
+    from .location.model_based.locator import Locator
 
 _TRACES = 4
 # The matrices here are small, and BLAS threads that spin between calls starve the kernels.
@@ -151,8 +151,8 @@ def _locator(
         if dynamics is not None:
             raise InputError("A .dyr file needs its .raw file: give the network too.")
         return None
-    from .location.fitting import Locator
-    from .location.psse import read_model
+    from .grid.psse import read_model
+    from .location.model_based.locator import Locator
 
     return Locator(read_model(network, dynamics, notes), recording, signals, notes)
 

@@ -13,7 +13,7 @@ from types import ModuleType, SimpleNamespace
 import numpy as np
 import scipy.fft
 
-from gpu_sst.backends.cuda import kernels
+from gpu_sst.transforms.backends.cuda import kernels
 
 
 class OutOfMemoryError(MemoryError):

@@ -7,8 +7,8 @@ import host_kernels
 import pytest
 from cupy_stand_in import Gpu
 
-from gpu_sst.backends.cuda import probe
-from gpu_sst.backends.cuda.backend import CudaBackend
+from gpu_sst.transforms import gpu_probe
+from gpu_sst.transforms.backends.cuda.backend import CudaBackend
 
 
 @pytest.fixture(scope="session")
@@ -17,8 +17,8 @@ def programs(tmp_path_factory):
 
 
 def forget_probes():
-    probe.gpu_problem.cache_clear()
-    probe._warn_once.cache_clear()
+    gpu_probe.gpu_problem.cache_clear()
+    gpu_probe._warn_once.cache_clear()
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from gpu_sst.backends.cuda import kernels
+from gpu_sst.transforms.backends.cuda import kernels
 
 HERE = Path(__file__).parent / "cuda"
 NAMES = [name for dtype in kernels.C_TYPES for name in kernels.names(dtype)]

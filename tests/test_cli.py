@@ -89,13 +89,13 @@ def test_kernels_are_cached_elsewhere_when_the_install_cannot_be_written(tmp_pat
     shutil.copytree(
         Path(gpu_sst.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__")
     )
-    (package / "backends" / "cpu" / "__pycache__").touch()
+    (package / "transforms" / "backends" / "cpu" / "__pycache__").touch()
     (tmp_path / "blocked").touch()
 
     def run(cache, code):
         env = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
         env |= {"HOME": str(cache), "XDG_CACHE_HOME": str(cache)}
-        code = f"from gpu_sst.backends.cpu import kernels as k; import numpy as n; {code}"
+        code = f"from gpu_sst.transforms.backends.cpu import kernels as k; {code}"
         return subprocess.run(
             [sys.executable, "-c", code],
             cwd=package.parent,
@@ -105,7 +105,8 @@ def test_kernels_are_cached_elsewhere_when_the_install_cannot_be_written(tmp_pat
         )
 
     work = (
-        "k.add_power(n.ones((1, 1, 2)), n.zeros((1, 1))); print(len(k.add_power.stats.cache_hits))"
+        "import numpy as n; k.add_power(n.ones((1, 1, 2)), n.zeros((1, 1)));"
+        "print(len(k.add_power.stats.cache_hits))"
     )
     assert [run(tmp_path / "cache", work).stdout for _ in range(2)] == ["0\n", "1\n"]
     uncached = run(tmp_path / "blocked", work)

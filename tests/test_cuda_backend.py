@@ -14,12 +14,12 @@ from gpu_fixtures import forget_probes
 from helpers import subset
 
 import gpu_sst
-from gpu_sst import hardware, selftest, throughput
-from gpu_sst.backends import select_backend
-from gpu_sst.backends.cuda import kernels
-from gpu_sst.backends.cuda.backend import CudaBackend
+from gpu_sst.diagnostics import hardware, selftest, throughput
 from gpu_sst.transforms import core
+from gpu_sst.transforms.backends.cuda import kernels
+from gpu_sst.transforms.backends.cuda.backend import CudaBackend
 from gpu_sst.transforms.plan import make_plan
+from gpu_sst.transforms.selection import select_backend
 
 TRANSFORMS = [gpu_sst.stft, gpu_sst.fsst, gpu_sst.fsst2]
 X = np.random.default_rng(0).normal(size=(5, 67))

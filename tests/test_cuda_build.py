@@ -8,7 +8,7 @@ from importlib.resources import files
 import numpy as np
 import pytest
 
-from gpu_sst.backends.cuda import kernels
+from gpu_sst.transforms.backends.cuda import kernels
 
 CUPY_OPTIONS = ["-ftz=true", "--device-as-default-execution-space"]
 
@@ -48,7 +48,9 @@ def test_nvrtc_compiles_every_kernel_within_limits(architecture, dtype):
 def test_every_kernel_in_the_source_is_listed():
     defined = set(re.findall(r"__global__ void (\w+)", kernels.source()))
     assert defined == {name.split("<")[0] for name in kernels.names(np.dtype(np.float32))}
-    shipped = {f.name for f in files("gpu_sst.backends.cuda").iterdir() if ".cu" in f.name}
+    shipped = {
+        f.name for f in files("gpu_sst.transforms.backends.cuda").iterdir() if ".cu" in f.name
+    }
     assert shipped == set(kernels.FILES)
 
 
@@ -56,7 +58,7 @@ def test_every_kernel_in_the_source_is_listed():
 def test_nvcc_compiles_each_file_alone(name, tmp_path):
     if not shutil.which("nvcc"):
         pytest.skip("nvcc is not installed")
-    path = files("gpu_sst.backends.cuda") / name
+    path = files("gpu_sst.transforms.backends.cuda") / name
     own = [
         k
         for d in kernels.C_TYPES

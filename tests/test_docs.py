@@ -15,7 +15,7 @@ from synthetic_model import write_model
 import gpu_sst
 from gpu_sst.cli import app
 from gpu_sst.options import Options
-from gpu_sst.recordings.channel_map import load_map
+from gpu_sst.readers.channel_map import load_map
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -55,7 +55,7 @@ def test_examples_run(page, inputs, cli, install, tmp_path, monkeypatch):
     if page.name == "gpu.md":
         install(threads=2)
     for arguments in commands(page):
-        if "--scheduler" in arguments:  # test_fleet.py has the real cluster
+        if "--scheduler" in arguments:  # test_workflows.py has the real cluster
             command = typer.main.get_command(app).commands[arguments[0]]
             assert command.make_context("", arguments[1:]).params["scheduler"]
         else:

@@ -9,10 +9,10 @@ from synthetic_model import write_model
 
 import gpu_sst
 from gpu_sst import Forcing, analyze, simulate
-from gpu_sst.location import controls
-from gpu_sst.location.machines import Axis, Machine, machine_response
-from gpu_sst.location.psse import read_model
-from gpu_sst.location.saturation import Saturation
+from gpu_sst.grid import controls
+from gpu_sst.grid.machines import Axis, Machine, machine_response
+from gpu_sst.grid.psse import read_model
+from gpu_sst.grid.saturation import Saturation
 
 MACHINES, SEED = 10, 4
 

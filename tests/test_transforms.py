@@ -6,11 +6,11 @@ from hypothesis import strategies as st
 from scipy.signal import ShortTimeFFT
 
 import gpu_sst
-from gpu_sst import selftest
-from gpu_sst.backends.cpu.backend import CpuBackend
-from gpu_sst.backends.cpu.taps import fit_taps
-from gpu_sst.backends.cpu.threads import limit_threads
+from gpu_sst.diagnostics import selftest
+from gpu_sst.threads import limit_threads
 from gpu_sst.transforms import core
+from gpu_sst.transforms.backends.cpu.backend import CpuBackend
+from gpu_sst.transforms.backends.cpu.taps import fit_taps
 from gpu_sst.transforms.plan import make_plan
 
 TRANSFORMS = [gpu_sst.stft, gpu_sst.fsst, gpu_sst.fsst2]

@@ -6,9 +6,9 @@ from typing import Annotated, Any
 
 import typer
 
-from .. import __version__
 from ..errors import InputError
-from . import events, fleet, machine
+from ..version import __version__
+from . import diagnostics, events, workflows
 from .printing import complain
 
 app = typer.Typer(
@@ -18,8 +18,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 for _command in (
-    events.demo, events.analyze, events.inspect, fleet.scan, fleet.batch, machine.bench,
-    machine.selftest,
+    events.demo, events.analyze, events.inspect, workflows.scan, workflows.batch, diagnostics.bench,
+    diagnostics.selftest,
 ):  # fmt: skip
     app.command()(_command)
 

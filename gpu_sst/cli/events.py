@@ -84,8 +84,8 @@ def inspect(
     keep_flagged: flags.KeepFlagged = False,
 ) -> None:
     """Show what was read, paired, repaired and dropped."""
-    from ..recordings.inspection import inspect_files
-    from ..report.files import write_text
+    from ..output import write_text
+    from ..readers.inspection import inspect_files
 
     if write_map and write_map.exists():
         raise InputError(f"{write_map} exists, and may hold your edits. Remove it or name another.")

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from ..errors import printable
 
 if TYPE_CHECKING:
-    from ..results import Result
+    from ..results.result import Result
 
 
 def complain(level: str, message: str) -> None:

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..backends.interface import Array, Backend
 from ..options import Options
 from ..recordings.cleaning import Signals
 from ..transforms import core
+from ..transforms.backends.interface import Array, Backend
 from ..transforms.plan import Plan
 from .ridges import Ridge
 from .threshold import signal_thresholds

@@ -7,11 +7,11 @@ import numpy as np
 import scipy.fft
 from scipy.ndimage import uniform_filter1d
 
-from ..backends.interface import Array, Backend
 from ..errors import InputError
 from ..options import Options
 from ..recordings.cleaning import Signals
 from ..transforms import core
+from ..transforms.backends.interface import Array, Backend
 from ..transforms.plan import ORDERS, Plan, make_plan
 
 _WINDOWS_S = (2.0, 3.0, 5.0, 7.0, 10.0)

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import percentile_filter, uniform_filter1d
 
-from ..backends.interface import Array, Backend
 from ..options import Options
 from ..transforms import core
+from ..transforms.backends.interface import Array, Backend
 from ..transforms.plan import Plan
 
 _PAPER_LEAD_IN_S = 30.0

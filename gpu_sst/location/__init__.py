@@ -1,1 +1,1 @@
-"""From components to who caused them."""
+"""From an oscillation's complex amplitudes to the bus, asset and control loop that cause it."""

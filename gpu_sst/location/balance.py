@@ -11,10 +11,10 @@ import numpy as np
 
 from ..detection.filtering import Phasors
 from ..recordings.cleaning import Signals
+from .control_loop import loop_from_terminal
 from .energy import Flows
-from .levels import Levels
-from .loops import loop_from_terminal
 from .source import Source
+from .steady_state import Levels
 
 _PLANT_KV = 35.0  # the highest voltage of a generator's terminals
 _WORTH_NAMING = 0.15  # of the first source's export

@@ -1,1 +1,1 @@
-"""From files and arrays to clean P, Q, V and theta."""
+"""A recording, and its screening and cleaning into the signals that are analysed."""

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from ..backends.cpu.threads import run_parallel
 from ..errors import InputError, listed
+from ..threads import run_parallel
 from ..transforms.plan import require_band
 from .recording import Recording
 from .screening import LONG_GAP_S, screen

@@ -144,7 +144,7 @@ class Recording:
 
         Time is a column or the index. The levels of a column MultiIndex count as header rows.
         """
-        from .reading import read_frame
+        from ..readers.reading import read_frame
 
         return read_frame(frame, channels)
 

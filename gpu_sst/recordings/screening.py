@@ -7,8 +7,8 @@ from itertools import combinations
 
 import numpy as np
 
-from ..backends.cpu.threads import run_parallel
 from ..errors import InputError, listed
+from ..threads import run_parallel
 from .recording import Recording
 from .series import long_runs, rough_quantile, runs, wrapped
 from .terminal import Terminal

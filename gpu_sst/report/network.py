@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from matplotlib.axes import Axes
 
 from ..recordings.terminal import Terminal
-from ..results import Component
+from ..results.component import Component
 from .plots import BLUE, ORANGE, plain
 
 _MOST_ARROWS = 10

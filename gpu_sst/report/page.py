@@ -12,7 +12,8 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from ..results import Component, Result
+from ..results.component import Component
+from ..results.result import Result
 from . import wording
 
 _WIDTH_IN = 4.6  # legible at a phone's width; a desktop shows two side by side

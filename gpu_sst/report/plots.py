@@ -1,19 +1,16 @@
 """Matplotlib plots. Each takes axes, or makes them, and returns them."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from ..backends import is_device_array
 from ..errors import printable
-from ..results import Component, Result
+from ..results.component import Component
+from ..results.result import Result
 from . import wording
-
-if TYPE_CHECKING:
-    from ..transforms.frontend import TimeFrequency
 
 # Okabe and Ito's colours, which readers with any colour vision can tell apart.
 BLUE, ORANGE, GREEN, PINK, GREY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#666666"
@@ -53,12 +50,12 @@ def _image(ax: Axes, times: np.ndarray, freqs: np.ndarray, values: np.ndarray, l
     ax.set(xlabel="Time (s)", ylabel="Frequency (Hz)")
 
 
-def plot_transform(transform: "TimeFrequency", ax: Axes | None) -> Axes:
-    ax, values = _axes(ax), transform.values
-    power = (abs(values) ** 2).reshape(-1, *values.shape[-2:]).sum(axis=0)
-    power = power.get() if is_device_array(power) else power
-    _image(ax, transform.times, transform.freqs, np.sqrt(power), "Magnitude (unit of the signal)")
-    ax.set_title(transform.method.upper())
+def plot_transform(
+    times: np.ndarray, freqs: np.ndarray, magnitudes: np.ndarray, title: str, ax: Axes | None
+) -> Axes:
+    ax = _axes(ax)
+    _image(ax, times, freqs, magnitudes, "Magnitude (unit of the signal)")
+    ax.set_title(title)
     return ax
 
 

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..results import Component, Result
+from ..results.component import Component
+from ..results.result import Result
 
 COMPONENT_COLUMNS = [
     "frequency_hz", "lowest_hz", "highest_hz", "start_s", "end_s", "harmonic_of", "significance",

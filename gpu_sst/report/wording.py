@@ -1,6 +1,7 @@
 """Findings in words."""
 
-from ..results import Component, Result
+from ..results.component import Component
+from ..results.result import Result
 
 
 def frequency_text(component: Component) -> str:

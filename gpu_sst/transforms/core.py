@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..backends.interface import Array, Backend, Tile
 from ..errors import InputError
+from .backends.interface import Array, Backend, Tile
 from .plan import Plan
 
 

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..backends import is_device_array, select_backend
-from ..backends.interface import Array, Backend
 from ..errors import InputError
 from . import core
+from .backends.interface import Array, Backend
 from .plan import ORDERS, Plan, make_plan
+from .selection import is_device_array, select_backend
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,7 +59,9 @@ class TimeFrequency:
         """Draw the magnitude (over several signals, the root of the summed squares)."""
         from ..report.plots import plot_transform
 
-        return plot_transform(self, ax)
+        power = (abs(self.values) ** 2).reshape(-1, *self.values.shape[-2:]).sum(axis=0)
+        power = power.get() if is_device_array(power) else power
+        return plot_transform(self.times, self.freqs, np.sqrt(power), self.method.upper(), ax)
 
 
 _DOC = """{title}

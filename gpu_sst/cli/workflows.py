@@ -1,0 +1,96 @@
+"""Commands for many files."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import gpu_sst
+
+from . import flags
+from .printing import complain, say, show_table
+
+if TYPE_CHECKING:
+    from ..workflows.jobs import Outcome
+
+Inputs = Annotated[list[Path], typer.Argument(metavar="PATH...", help="Files, or folders of them.")]
+Folder = Annotated[Path, typer.Option(metavar="DIR", help="Where results go. A rerun resumes.")]
+_SHOWN = 30
+
+
+def scan(
+    paths: Inputs,
+    out: Folder,
+    chunk_s: Annotated[float, typer.Option(metavar="S", help="Analysed at a time.")] = 600.0,
+    method: flags.Method = "fsst",
+    band: flags.Band = None,
+    window_std: flags.WindowStd = None,
+    false_alarms_per_hour: flags.FalseAlarms = None,
+    more: flags.More = None,
+    channels: flags.Channels = None,
+    keep_flagged: flags.KeepFlagged = False,
+    network: flags.Network = None,
+    dynamics: flags.Dynamics = None,
+    ambient: flags.Ambient = None,
+    backend: flags.Backend = "auto",
+    device: flags.Device = None,
+    memory_mb: flags.Memory = None,
+) -> None:
+    """Turn a long archive of consecutive files into a list of events."""
+    options = flags.library_options(locals())
+    outcome = gpu_sst.scan(paths, out, chunk_s=chunk_s, progress=True, **options)
+    if outcome.warnings:
+        complain(
+            "warning", f"{len(outcome.warnings)} repairs and gaps are in {out / 'warnings.txt'}"
+        )
+    _finish(outcome, ["file", "start_s", "end_s"], "stretches", out / "events.csv")
+
+
+def batch(
+    paths: Inputs,
+    out: Folder,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on Dask.")] = None,
+    workers: Annotated[int | None, typer.Option(metavar="N", help="Local processes.")] = None,
+    reports: Annotated[bool, typer.Option("--reports", help="Write each report.html.")] = False,
+    whole_folders: Annotated[
+        bool, typer.Option("--whole-folders", help="Each folder given is one event.")
+    ] = False,
+    method: flags.Method = "fsst",
+    band: flags.Band = None,
+    window_std: flags.WindowStd = None,
+    detector: flags.Detector = "calibrated",
+    false_alarms_per_hour: flags.FalseAlarms = None,
+    quiet: flags.Quiet = None,
+    cross_check: flags.CrossCheck = False,
+    more: flags.More = None,
+    channels: flags.Channels = None,
+    keep_flagged: flags.KeepFlagged = False,
+    network: flags.Network = None,
+    dynamics: flags.Dynamics = None,
+    ambient: flags.Ambient = None,
+    backend: flags.Backend = "auto",
+    device: flags.Device = None,
+    memory_mb: flags.Memory = None,
+) -> None:
+    """Analyse many events, on all cores or on a cluster."""
+    options = flags.library_options(locals())
+    outcome = gpu_sst.batch(
+        paths, out, scheduler=scheduler, workers=workers, reports=reports,
+        whole_folders=whole_folders, progress=True, **options,
+    )  # fmt: skip
+    _finish(outcome, ["folder", "status"], "events", out / "summary.csv")
+
+
+def _finish(outcome: "Outcome", first: list[str], unit: str, table: Path) -> None:
+    columns = [*first, "frequency_hz", "amplitude_mw", "bus", "beyond", "confidence"]
+    shown = outcome.table[columns].head(_SHOWN).astype(object)
+    if len(shown):
+        show_table(columns, shown.where(shown.notna(), None).itertuples(index=False))
+    say(
+        f"Analysed {outcome.analysed} {unit}, skipped {outcome.skipped} finished earlier, "
+        f"{len(outcome.failures)} failed. All {len(outcome.table)} rows are in {table}"
+    )
+    for path, reason in outcome.failures.items():
+        complain("error", f"{path}: {reason}")
+    if outcome.failures:
+        raise typer.Exit(1)

@@ -1,0 +1,36 @@
+"""The plot of ``gpu-sst bench``."""
+
+from collections import defaultdict
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from ..output import replacing
+from ..report.plots import BLUE, GREEN, GREY, ORANGE, PINK
+from ..transforms.plan import ORDERS
+from .throughput import Timing
+
+_COLOURS = {"cpu": BLUE, "cuda": GREEN, "ssqueezepy": ORANGE, "ssq": PINK, "scipy": GREY}
+
+
+def save_plot(timings: list[Timing], title: str, path: Path) -> None:
+    figure = Figure((10, 4.2), layout="constrained")
+    axes, legend = figure.subplots(1, len(ORDERS), sharey=True, sharex=True), {}
+    for ax, method in zip(axes, ORDERS, strict=True):
+        series = defaultdict(list)
+        for timing in timings:
+            if timing.method == method and timing.transform_s:
+                frames = timing.channels * timing.samples
+                series[timing.engine, timing.precision].append(
+                    (frames, frames / timing.transform_s)
+                )
+        for (engine, precision), points in series.items():
+            style = "o-" if precision == "float32" else "s--"
+            line = ax.loglog(*zip(*sorted(points), strict=True), style, color=_COLOURS[engine])[0]
+            legend[f"{engine} {precision}"] = line
+        ax.set(title=method.upper(), xlabel="Frames (channels times samples)")
+    axes[0].set_ylabel("Frames per second")
+    figure.legend(legend.values(), list(legend), loc="outside lower center", ncols=4, frameon=False)
+    figure.suptitle(title, fontsize="medium")
+    with replacing(path) as scratch:
+        figure.savefig(scratch, dpi=130)

@@ -1,1 +1,0 @@
-"""Many recordings: long archives and batches of events."""

@@ -1,0 +1,1 @@
+"""A planning model: its network, machines and controls, and their frequency response."""

@@ -1,0 +1,49 @@
+"""Governor or exciter, from a plant's terminal measurements alone.
+
+The quadrature axis has no field winding, so it gives the rotor's angle whatever the exciter does.
+The work that crosses the air gap at that angle is the turbine's. If the turbine supplies what the
+plant exports, the governor is at fault; if it supplies none, the field is. The machine is not
+known, so a loop is named only when every plausible machine gives the same verdict.
+"""
+
+from itertools import product
+
+import numpy as np
+
+from ..grid.machines import Axis, Machine, terminal_state
+from .energy import energy_rate
+
+_LOADINGS = (0.5, 0.9)
+_QUADRATURE_AXES = (
+    Axis(1.9, 0.5, 0.2, 0.6, 0.05, 0.15),  # steam
+    Axis(1.3, 0.7, 0.25, 1.2, 0.06, 0.15),
+    Axis(0.65, 0.65, 0.25, 1.0, 0.08, 0.15),  # hydro
+)
+
+
+def turbine_shares(power: complex, swings: np.ndarray, frequency_hz: float) -> np.ndarray:
+    """The turbine's share of the exported energy, for each plausible machine.
+
+    ``swings`` holds the complex amplitudes of P, Q (MW, Mvar), u and theta over time.
+    """
+    p, q, u, theta = swings
+    exported = energy_rate(frequency_hz, *swings).mean()
+    shares = []
+    for loading, axis in product(_LOADINGS, _QUADRATURE_AXES):
+        rating = abs(power) / loading
+        vd, vq, i_d, i_q = terminal_state(Machine(q=axis), power / rating, 1.0)
+        xq = axis.response(2j * np.pi * frequency_hz)[1]
+        # iq = (P vq - Q vd) / V^2 and vd = Xq iq, both linearised, solved for the load angle.
+        known = (p * vq - q * vd) / rating - i_q * u
+        rotor = theta + (xq * known - vd * u) / (vq + xq * i_d)
+        shares.append(np.pi * frequency_hz * (p * rotor.conj()).imag.mean() / exported)
+    return np.array(shares)
+
+
+def loop_from_terminal(power: complex, swings: np.ndarray, frequency_hz: float) -> str | None:
+    if power.real <= 0:
+        return None
+    shares = turbine_shares(power, swings, frequency_hz)
+    if shares.min() > 0.8:
+        return "governor"
+    return "exciter" if shares.max() < 0.4 else None

@@ -1,0 +1,235 @@
+"""One snapshot against the model: how much better does a source at each bus explain it?
+
+The measurements are ``z = T (source + errors) + noise``, where ``T`` is the model's response. The
+errors are all that the model gets wrong, as random injections: each device's response, each
+branch's flow, and the loads' own noise. Their sizes are learnt from ``z``, with heavy tails, so
+that a line that is out or a plant that is off takes its own blame. All dense algebra is the size of
+the measurements, and so the cost grows in proportion to the grid.
+"""
+
+import copy
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, sparse
+
+from ...grid.model import GridModel
+from ...grid.response import grid_response
+from .matching import Match
+from .snapshots import Snapshot
+
+_MOST_MEASUREMENTS = 300
+_TAIL = 2.0  # the errors' degrees of freedom, as complex Student variables
+# Each kind of error starts at this relative size, and its variance may be learnt within the limits.
+_DEVICE, _UNKNOWN_DEVICE, _BRANCH, _GAIN = 0.15, 0.4, 0.03, 0.005
+_SCALE_LIMITS = (0.03, 30.0)
+_FIXED_DIRECTIONS = {"free": np.eye(2, dtype=complex), "active": np.diag([1, 0.2 + 0j])}
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    """A source at a bus. ``kind`` is governor, exciter, active (P alone) or free (any P and Q)."""
+
+    bus: int
+    kind: str
+
+
+class Fit:
+    def __init__(
+        self,
+        model: GridModel,
+        match: Match,
+        voltage: np.ndarray,
+        snapshot: Snapshot,
+        stray_flows: np.ndarray,
+    ) -> None:
+        self.model, self.count, self.stray_flows = model, len(model.buses), stray_flows
+        self.response = response = grid_response(model, voltage, snapshot.s)
+        count, ends = self.count, len(model.near)
+        slots = np.r_[match.slots, match.slots + len(snapshot.voltages) // 2]
+        rows = np.r_[match.terminals, match.terminals + len(snapshot.powers) // 2]
+        flow_rows = np.r_[match.ends, match.ends + ends]
+        z = np.r_[snapshot.voltages[slots], snapshot.powers[rows] / model.base_mva]
+        noise = np.r_[snapshot.voltage_noise[slots], snapshot.power_noise[rows] / model.base_mva**2]
+        sensors = sparse.vstack([
+            sparse.eye_array(2 * count, format="csr")[np.r_[match.buses, match.buses + count]],
+            response.flow_slopes[flow_rows],
+        ], format="csr")  # fmt: skip
+        # A branch's error leaves one end and enters the other, and shows in its own measurement.
+        lines = np.arange(ends // 2)
+        spread = sparse.csr_array(
+            (np.repeat([1.0, -1.0], len(lines)), (np.arange(ends), np.tile(lines, 2)))
+        )
+        spread = sparse.block_diag([spread, spread], format="csr")
+        self.errors = sparse.hstack([
+            sparse.eye_array(2 * count), -sparse.block_diag([model.gather] * 2) @ spread,
+        ], format="csr")  # fmt: skip
+        direct = sparse.vstack(
+            [sparse.csr_array((len(slots), ends)), spread[flow_rows]], format="csr"
+        )
+
+        usable = np.flatnonzero(np.isfinite(noise) & (noise > 0))
+        keep = usable[np.argsort(-(np.abs(z[usable]) ** 2) / noise[usable])[:_MOST_MEASUREMENTS]]
+        unit = np.sqrt(np.abs(z[keep]) ** 2 + noise[keep])
+        self.z, self.noise = z[keep] / unit, noise[keep] / unit**2
+        transfer = response.factors.solve(sensors[keep].toarray().T.astype(complex), "T")
+        self.columns = (self.errors.T @ transfer).T
+        self.columns[:, 2 * count :] += direct[keep].toarray()
+        self.columns /= unit[:, None]
+
+        self.scales = np.array([1.0, 1.0, 1.0, 1.0, 1.0])  # devices, branches, loads, gain, noise
+        self.outliers = np.ones(self.columns.shape[1])
+        self.bad_sensors = np.ones(len(keep))
+        self.size = np.abs(model.load) + np.abs(model.converter)
+        ambient = np.r_[np.tile(self.size**2, 2), np.zeros(ends)]
+        seen = np.square(np.abs(self.columns)) @ ambient
+        self.ambient = ambient * 0.3 * np.median(self.noise / np.maximum(seen, 1e-300))
+        self.known_directions: dict[Hypothesis, np.ndarray] = {}
+        self.sources: list[Hypothesis] = []
+        # The first guess at the state lets every device take a share, in proportion to its size.
+        loose = np.r_[np.tile((model.rating + self.size) ** 2, 2), np.zeros(ends)]
+        loose /= np.median(np.square(np.abs(self.columns)) @ loose)
+        covariance = self._covariance(loose, 0.01 * np.abs(self.z) ** 2 + self.noise)
+        self._set_state(loose * (self.columns.conj().T @ linalg.solve(covariance, self.z)))
+
+    def _covariance(self, variances: np.ndarray, diagonal: np.ndarray) -> np.ndarray:
+        scaled = self.columns * np.sqrt(variances)
+        covariance = scaled @ scaled.conj().T
+        return covariance + np.diag(diagonal + 1e-11 * covariance.diagonal().real)
+
+    def _set_state(self, errors: np.ndarray) -> None:
+        """Model errors are in proportion to how hard each device and branch is swinging."""
+        count, model, ends = self.count, self.model, len(self.model.near)
+        self.state = self.response.factors.solve(self.errors @ errors)
+        swing = np.abs(self.response.devices @ self.state).reshape(2, count)
+        u = np.abs(self.state[:count])
+        doubt, loose = np.full(count, _DEVICE), 0.3 * self.size
+        for unit in model.units:
+            if unit.machine and not unit.known:
+                doubt[unit.bus] = _UNKNOWN_DEVICE
+            loose[unit.bus] += unit.size * (0.2 if unit.known else 1.0)
+        devices = (
+            doubt**2 * (swing**2 + 0.1 * swing[::-1] ** 2) + (loose * u) ** 2 + self.stray_flows
+        )
+        flows = (self.response.flow_slopes @ self.state).reshape(2, 2, ends // 2)
+        through = np.abs(flows[:, 0]) ** 2 + 0.3 * np.abs(flows[::-1, 0]) ** 2
+        # A branch also absorbs a part of what passes, and an error in that shows at both ends.
+        absorbed = np.abs(flows.sum(axis=1)) ** 2 + 0.03 * through
+        at_buses = (model.gather @ np.tile(absorbed, 2).T).T
+        self.device_variance = np.r_[devices.ravel(), np.zeros(ends)]
+        self.branch_variance = _BRANCH**2 * np.r_[at_buses.ravel(), through.ravel()]
+
+    def directions(self, hypothesis: Hypothesis) -> np.ndarray:
+        """Columns of (P, Q) that the source can inject, with a little freedom across them."""
+        if hypothesis.kind in _FIXED_DIRECTIONS:
+            return _FIXED_DIRECTIONS[hypothesis.kind]
+        if hypothesis not in self.known_directions:
+            own = np.array(self.response.loops[hypothesis.bus][hypothesis.kind])
+            spread = own.T @ own.conj() / len(own) + 0.01 * np.eye(2)
+            self.known_directions[hypothesis] = np.linalg.cholesky(spread)
+        return self.known_directions[hypothesis]
+
+    def _signature(self, hypothesis: Hypothesis) -> np.ndarray:
+        return self.columns[:, [hypothesis.bus, self.count + hypothesis.bus]] @ self.directions(
+            hypothesis
+        )
+
+    def _parts(self) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        columns = [
+            self.outliers * v for v in (self.device_variance, self.branch_variance, self.ambient)
+        ]
+        sensors = [self.bad_sensors * v for v in ((_GAIN * np.abs(self.z)) ** 2, 0.01 * self.noise)]
+        parts = [scale * part for scale, part in zip(self.scales, columns + sensors, strict=True)]
+        return parts[:3], parts[3:]
+
+    def _whitener(self, sources: list[Hypothesis], background: np.ndarray) -> np.ndarray:
+        """``W`` with ``W^H W`` the inverse covariance, when these sources may take any size."""
+        covariance = background.copy()
+        for signature in map(self._signature, sources):
+            covariance += signature @ signature.conj().T * self._room(signature)
+        factor = linalg.cholesky(covariance, lower=True, check_finite=False)
+        return linalg.solve_triangular(factor, np.eye(len(factor)), lower=True, check_finite=False)
+
+    def _room(self, signature: np.ndarray) -> float:
+        """The variance at which a source could be all of what is measured."""
+        return float(np.sum(np.abs(self.z) ** 2) / (np.sum(np.abs(signature) ** 2) + 1e-300))
+
+    def _background(self) -> np.ndarray:
+        columns, sensors = self._parts()
+        return self._covariance(np.sum(columns, axis=0), np.sum(sensors, axis=0))
+
+    def learn(self, sources: list[Hypothesis], rounds: int, robust: bool) -> None:
+        """Expectation-maximisation of the errors' sizes, with these sources in place."""
+        self.sources = sources
+        for _ in range(rounds):
+            columns, sensors = self._parts()
+            whitener = self._whitener(sources, self._background())
+            white, residual = whitener @ self.columns, whitener @ self.z
+            pull = (white.conj().T @ residual, whitener.conj().T @ residual)
+            stiffness = [np.square(np.abs(matrix)).sum(axis=0) for matrix in (white, whitener)]
+            for group, part in enumerate(columns + sensors):
+                side = int(group >= len(columns))
+                ratio = (part @ np.abs(pull[side]) ** 2 + 1) / (part @ stiffness[side] + 1)
+                self.scales[group] = np.clip(self.scales[group] * ratio, *_SCALE_LIMITS)
+            totals = np.sum(columns, axis=0), np.sum(sensors, axis=0)
+            if robust:
+                for weights, total, force, stiff in zip(
+                    (self.outliers, self.bad_sensors), totals, pull, stiffness, strict=True
+                ):
+                    seen = total * stiff  # the share of this error that the data determine
+                    weights[:] = np.maximum(
+                        1, (_TAIL + weights * total * np.abs(force) ** 2) / (_TAIL + seen)
+                    )
+            errors = totals[0] * pull[0]
+            for source in sources:
+                signature = self._signature(source)
+                amount = self._room(signature) * signature.conj().T @ pull[1]
+                errors[[source.bus, self.count + source.bus]] += self.directions(source) @ amount
+            self._set_state(errors)
+            self.injected = errors[: 2 * self.count].reshape(2, -1)
+
+    def branch(self) -> "Fit":
+        """A copy that can learn on its own."""
+        twin = copy.copy(self)
+        twin.scales, twin.outliers = self.scales.copy(), self.outliers.copy()
+        twin.bad_sensors = self.bad_sensors.copy()
+        return twin
+
+    def score(self) -> float:
+        """The log-likelihood of the measurements, less the cost of each error that was let grow."""
+        whitener = self._whitener(self.sources, self._background())
+        weights = np.r_[self.outliers, self.bad_sensors]
+        return float(
+            2 * np.log(whitener.diagonal().real).sum()
+            - np.sum(np.abs(whitener @ self.z) ** 2)
+            - _TAIL * np.sum(np.log(weights) + 1 / weights - 1)
+        )
+
+    def gains(self, others: list[Hypothesis], candidates: list[Hypothesis]) -> np.ndarray:
+        """The log-likelihood that each candidate adds to ``others``, over its share of ``z``."""
+        whitener = self._whitener(others, self._background())
+        buses = np.array([candidate.bus for candidate in candidates])
+        directions = np.array([self.directions(candidate) for candidate in candidates])
+        pairs = np.stack([buses, self.count + buses], axis=1)
+        raw = self.columns[:, : 2 * self.count]
+        plain, white = (x.T[pairs].swapaxes(1, 2) @ directions for x in (raw, whitener @ raw))
+        room = np.sum(np.abs(self.z) ** 2) / (np.sum(np.abs(plain) ** 2, axis=(1, 2)) + 1e-300)
+        adjoint = white.conj().swapaxes(1, 2)
+        information = np.eye(2) + room[:, None, None] * (adjoint @ white)
+        pull = (adjoint @ (whitener @ self.z))[..., None]
+        amount = room[:, None, None] * np.linalg.solve(information, pull)
+        gain = np.sum(pull.conj() * amount, axis=(1, 2)).real - np.linalg.slogdet(information)[1]
+        return np.array(
+            [gain, np.linalg.norm(plain @ amount, axis=(1, 2)) / np.linalg.norm(self.z)]
+        )
+
+    def shares(self) -> np.ndarray:
+        """How much of the measured oscillation each bus's injection makes, by amplitude."""
+        made = self.columns[:, : 2 * self.count] * self.injected.ravel()
+        return np.linalg.norm(
+            made[:, : self.count] + made[:, self.count :], axis=0
+        ) / np.linalg.norm(self.z)
+
+    def work(self) -> np.ndarray:
+        """The energy that each bus's injection puts in, in arbitrary units."""
+        return (self.injected * self.state.reshape(2, -1)[::-1].conj()).imag.sum(axis=0)

@@ -1,0 +1,78 @@
+"""A component's complex amplitudes over stretches where its frequency holds still."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...detection.ridges import Ridge
+from ...recordings.cleaning import Signals
+from ...recordings.series import runs, within
+
+_STEADY_HZ = 0.025
+_MOST = 3
+_SETTLING_S = 5.0
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """Amplitudes of the rows of ``Signals``, with the variance of the noise beside each.
+
+    ``s`` is the complex frequency, whose real part is the rate of growth.
+    """
+
+    start_s: float
+    end_s: float
+    s: complex
+    powers: np.ndarray
+    voltages: np.ndarray
+    power_noise: np.ndarray
+    voltage_noise: np.ndarray
+
+
+def take_snapshots(ridge: Ridge, signals: Signals) -> list[Snapshot]:
+    """The few with most energy. A jolt ends a stretch, since the grid may differ after it."""
+    times = signals.times
+    spoilt = [(start - 1, end + _SETTLING_S) for start, end in signals.disturbances]
+    usable = ridge.covers(times) & ~within(times, [*spoilt, (0, ridge.start_s + _SETTLING_S)])
+    shortest = signals.fs * max(8.0, 3 / ridge.median_hz)
+    stretches = [
+        piece
+        for start, stop in runs(usable)
+        for piece in _steady_pieces(np.arange(start, stop), ridge.at(times), shortest)
+    ]
+    stretches = [at for at in stretches if len(at) >= shortest] or [
+        np.flatnonzero(ridge.covers(times))
+    ]
+    snapshots = [_snapshot(at, ridge, signals) for at in stretches]
+    energy = [np.sum(np.abs(s.powers) ** 2) * (s.end_s - s.start_s) for s in snapshots]
+    return [snapshots[i] for i in np.argsort(energy)[::-1][:_MOST] if energy[i] > 0.1 * max(energy)]
+
+
+def _steady_pieces(at: np.ndarray, freqs: np.ndarray, shortest: float) -> list[np.ndarray]:
+    if np.ptp(np.quantile(freqs[at], [0.1, 0.9])) < _STEADY_HZ or len(at) < 2 * shortest:
+        return [at]
+    return [
+        piece for half in np.array_split(at, 2) for piece in _steady_pieces(half, freqs, shortest)
+    ]
+
+
+def _snapshot(at: np.ndarray, ridge: Ridge, signals: Signals) -> Snapshot:
+    times, span = signals.times[at], slice(at[0], at[-1] + 1)
+    turn = np.pi * (np.arange(len(at)) + 0.5) / len(at)
+    taper = np.sin(turn) ** 2 / np.sum(np.sin(turn) ** 2)
+    carrier = 2 * np.exp(-1j * ridge.phase(times))
+    beside = np.exp(2j * np.outer(turn, [0, -7, -5, -3, 3, 5, 7]))
+    probes = (carrier * taper)[:, None] * beside
+    powers, voltages = (rows[:, span] @ probes for rows in (signals.powers, signals.voltages))
+    # By parts, the tapered transform of dx/dt needs only the taper's slope.
+    rate = 2j * np.pi * ridge.at(times) * taper - np.gradient(taper, times)
+    derivative = signals.powers[:, span] @ (carrier * rate)
+    s = np.vdot(powers[:, 0], derivative) / np.vdot(powers[:, 0], powers[:, 0])
+    noise = [np.median(np.abs(x[:, 1:]) ** 2, axis=1) for x in (powers, voltages)]
+    # A terminal's gaps were filled with straight lines, which lack the oscillation.
+    lost = np.tile(~signals.present[:, span] @ taper, 2)
+    noise[0] = np.where(lost > 0.05, np.inf, noise[0])
+    whole = np.unique(signals.voltage_of[lost[: len(lost) // 2] <= 0.05])
+    for slot in np.setdiff1d(signals.voltage_of[signals.voltage_of >= 0], whole):
+        noise[1][[slot, slot + len(voltages) // 2]] = np.inf
+    return Snapshot(times[0], times[-1], complex(s), powers[:, 0], voltages[:, 0], *noise)

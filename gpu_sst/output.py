@@ -1,0 +1,69 @@
+"""Writing files so that a reader never sees half of one."""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from uuid import uuid4
+
+from .errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot make the folder {folder}: {error.strerror}. Choose another."
+        ) from None
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A scratch path, which takes the place of ``path`` once it is written."""
+    scratch = path.with_name(f".{uuid4().hex[:8]}.{path.name}")
+    try:
+        yield scratch
+        os.replace(scratch, path)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
+    finally:
+        if scratch.exists():
+            scratch.unlink()
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", errors="replace")
+
+
+def write_json(path: Path, data: Any) -> None:
+    write_text(path, json.dumps(data, indent=1, allow_nan=False) + "\n")
+
+
+def write_csv(path: Path, frame: "pd.DataFrame") -> None:
+    """A spreadsheet runs text that starts like a formula, so that gets a leading apostrophe."""
+
+    def inert(cell: Any) -> Any:
+        risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+        return f"'{cell}" if risky else cell
+
+    texts = {name: frame[name].map(inert) for name in frame if frame[name].dtype.kind == "O"}
+    with replacing(path) as scratch:
+        frame.assign(**texts).to_csv(
+            scratch, index=False, float_format="%.9g", encoding="utf-8-sig"
+        )
+
+
+def check_format(data: Any, supported: int, path: Path) -> None:
+    found = data.get("format") if isinstance(data, dict) else None
+    if found != supported:
+        raise InputError(
+            f"{path} has format {found!r}, and this gpu-sst reads format {supported}. "
+            "Upgrade gpu-sst, or use another folder."
+        )

@@ -1,0 +1,22 @@
+"""The recording that ships with the package."""
+
+from dataclasses import replace
+from importlib.resources import files
+
+import numpy as np
+
+from ..recordings.recording import Recording
+
+
+def example() -> Recording:
+    """Two forced oscillations in the WECC 179-bus system, simulated with ANDES.
+
+    Generator 79 has a 100 MW square wave from 30 s, sweeping from 0.1 to 0.2 Hz and back.
+    Generator 15 has 60 MW at 0.7 Hz from 70 s.
+    """
+    with (files("gpu_sst") / "data" / "wecc179-two-sources.npz").open("rb") as stream:
+        stored = dict(np.load(stream))
+    # Stored as whole-number steps from sample to sample, which compress well.
+    p, q, v, theta = np.cumsum(stored["steps"], axis=-1) * stored["units"][:, None, None]
+    recording = Recording.from_power(p, q, v, theta, float(stored["fs"]), names=stored["names"])
+    return replace(recording, _label="wecc179-two-sources")

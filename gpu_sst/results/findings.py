@@ -1,0 +1,81 @@
+"""Turns detections and their filtered signals into the components of a result."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..detection.detector import Detection
+from ..detection.filtering import Phasors
+from ..location.energy import Flows, band_pass_rates
+from ..location.source import Source
+from ..recordings.cleaning import Signals
+from ..recordings.series import weighted_quantile
+from .component import BranchFlow, Component
+
+
+@dataclass
+class Finding:
+    """All that is known of one detection."""
+
+    detection: Detection
+    phasors: Phasors
+    flows: Flows
+    sources: list[Source]
+    parent: int | None = None
+
+    @property
+    def strength(self) -> float:
+        return float(np.hypot(np.linalg.norm(self.flows.mw), np.linalg.norm(self.flows.mvar)))
+
+
+def describe(
+    findings: list[Finding], signals: Signals, fs: float, cross_check: bool
+) -> tuple[Component, ...]:
+    """Strongest first, with each ``harmonic_of`` following its fundamental to its new place."""
+    order = sorted(range(len(findings)), key=lambda index: -findings[index].strength)
+    names = tuple(terminal.name for terminal in signals.terminals)
+    components = []
+    for finding in (findings[index] for index in order):
+        ridge, flows = finding.phasors.ridge, finding.flows
+        power = np.square(np.abs(finding.phasors.powers), dtype=float).sum(axis=0)
+        frequency = weighted_quantile(ridge.freqs, power * flows.steady, 0.5)
+        # Amplitude weights keep the quiet end of a sweep in the range, and a dropout out of it.
+        low, high = (
+            weighted_quantile(ridge.freqs, np.sqrt(power), share) for share in (0.03, 0.97)
+        )
+        checks = np.full(len(names), np.nan)
+        if cross_check:
+            checks = band_pass_rates(signals, ridge, flows.steady, frequency)
+        ranking = np.lexsort((-flows.mw, -np.nan_to_num(np.abs(flows.rate), nan=-1)))
+        components.append(
+            Component(
+                frequency_hz=round(frequency, 4),
+                frequency_range_hz=(round(min(low, frequency), 4), round(max(high, frequency), 4)),
+                start_s=round(finding.detection.ridge.start_s, 1),
+                end_s=round(finding.detection.ridge.end_s, 1),
+                harmonic_of=None if finding.parent is None else order.index(finding.parent),
+                significance=round(float(finding.detection.significance), 1),
+                amplitude_mw=_figure(flows.mw.max()),
+                amplitude_mvar=_figure(flows.mvar.max()),
+                sources=tuple(finding.sources),
+                branches=tuple(
+                    BranchFlow(
+                        names[i], _known(flows.rate[i]), _figure(flows.mw[i]),
+                        _figure(flows.mvar[i]), _known(checks[i]),
+                    )
+                    for i in ranking
+                ),
+                _phasors=finding.phasors,
+                _names=names,
+                _fs=fs,
+            )
+        )  # fmt: skip
+    return tuple(components)
+
+
+def _figure(value: float) -> float:
+    return float(f"{value:.4g}")
+
+
+def _known(value: float) -> float | None:
+    return _figure(value) if np.isfinite(value) else None

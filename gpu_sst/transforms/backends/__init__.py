@@ -1,0 +1,1 @@
+"""The primitives of the transforms, on the CPU and on CUDA."""

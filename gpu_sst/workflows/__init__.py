@@ -1,0 +1,1 @@
+"""Analyses of many files: scans of archives, and batches of events."""

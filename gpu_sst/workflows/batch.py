@@ -1,0 +1,167 @@
+"""Many events, each into a folder of its own, with one summary."""
+
+import os
+import re
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..errors import require_count
+from ..output import make_folder, write_csv, write_json, write_text
+from ..readers.reading import Paths, as_paths
+from ..threads import thread_count
+from . import executors, jobs
+
+_RESULT_FILES = ("state.json", "result.json", "report.html")
+
+
+@dataclass(frozen=True)
+class _Event:
+    path: Path
+    folder: Path
+    key: str
+    settings: jobs.Settings
+    report: bool
+
+    def finished(self) -> dict[str, Any] | None:
+        state = jobs.read_state(self.folder / "state.json")
+        whole = all((self.folder / name).exists() for name in _RESULT_FILES[: 2 + self.report])
+        return state if state and whole and state.get("key") == self.key else None
+
+
+def batch(
+    paths: Paths,
+    out: str | Path,
+    *,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    reports: bool = False,
+    whole_folders: bool = False,
+    progress: bool = False,
+    **options: Any,
+) -> jobs.Outcome:
+    """Analyse many events. A rerun skips those whose input and options are unchanged.
+
+    Parameters
+    ----------
+    paths : path, or list of paths
+        Events, or folders in which each file and each subfolder is an event.
+    out : path
+        Gets a folder for each event, summary.csv and index.html.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers see the same paths.
+    workers : int, optional
+        Local processes. By default one for each core, or one for a GPU.
+    reports : bool
+        Write report.html for each event.
+    whole_folders : bool
+        Take each folder in ``paths`` as one event.
+    **options
+        Those of ``read`` and ``analyze``, with ``ambient`` as a path.
+    """
+    out, settings = Path(os.path.abspath(out)), jobs.Settings(options, local=scheduler is None)
+    if workers is None:
+        workers = 1 if settings.on_gpu else thread_count()
+    require_count("workers", workers)
+    found = [e for path in as_paths(paths) for e in ([path] if whole_folders else _events_in(path))]
+    events = [
+        _Event(
+            path, out / _folder_name(path), settings.key(jobs.fingerprint(path)), settings, reports
+        )
+        for path in jobs.distinct(found, out)
+    ]
+    make_folder(out)
+    states = {event.path: event.finished() for event in events}
+    todo = [event for event in events if states[event.path] is None]
+    answers = (
+        executors.run_on_dask(_run_event, todo, scheduler)
+        if scheduler and todo
+        else executors.run_locally(_run_event, todo, workers)
+    )
+    with closing(answers), jobs.progress_bar("Events", len(todo), progress and bool(todo)) as step:
+        for event, answer in answers:
+            states[event.path] = (
+                {"error": jobs.reason(answer)} if isinstance(answer, Exception) else answer
+            )
+            step()
+    return _summarise(events, [states[event.path] or {} for event in events], out, len(todo))
+
+
+def _events_in(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    files = jobs.data_files(path)
+    if any("busvolmag" in file.name.lower() or "lincurmag" in file.name.lower() for file in files):
+        return [path]
+    inner = [[f] if jobs.data_files(f) else _events_in(f) for f in jobs.subfolders(path)]
+    return files + [event for events in inner for event in events]
+
+
+def _folder_name(path: Path) -> str:
+    """The digest tells apart events of one name, whatever else is in the batch."""
+    stem = re.sub(r"[^\w.-]+", "_", path.name if path.is_dir() else path.stem).strip("._-")[:60]
+    return f"{stem or 'event'}-{jobs.digest(str(path))[:8]}"
+
+
+def _run_event(event: _Event) -> dict[str, Any]:
+    from ..analysis import analyze
+    from ..report.tables import component_row
+
+    try:
+        if state := event.finished():  # by a worker that died before it could answer
+            return state
+        for stale in (
+            *(event.folder / name for name in _RESULT_FILES),
+            *event.folder.glob(".????????.*"),
+        ):
+            stale.unlink(missing_ok=True)
+        result = analyze(event.settings.read(event.path), **event.settings.analysis_arguments())
+        result.save(event.folder, report=event.report)
+        state = {
+            "format": jobs.STATE_FORMAT,
+            "key": event.key,
+            "finding": result.summary(),
+            "warnings": len(result.warnings),
+            "rows": [
+                component_row(c._to_dict()) for c in result.components if c.harmonic_of is None
+            ],
+        }
+        write_json(event.folder / "state.json", state)
+        return state
+    except Exception as error:  # one event's fault must not cost the others
+        return {"error": jobs.reason(error)}
+
+
+def _summarise(
+    events: list[_Event], states: list[dict[str, Any]], out: Path, attempted: int
+) -> jobs.Outcome:
+    import pandas as pd
+
+    from ..report.page import index_html
+    from ..report.tables import COMPONENT_COLUMNS
+
+    rows, entries, failures = [], [], {}
+    for event, state in zip(events, states, strict=True):
+        row = {
+            "event": str(event.path),
+            "folder": event.folder.name,
+            "warnings": state.get("warnings"),
+        }
+        entry = {"name": f"{event.path.parent.name}/{event.path.name}"}
+        if "error" in state:
+            failures[str(event.path)] = state["error"]
+            rows.append({**row, "folder": None, "status": "failed", "error": state["error"]})
+            entries.append({**entry, "text": state["error"], "failed": True})
+            continue
+        status = "oscillation" if state["rows"] else "quiet"
+        rows += [{**row, "status": status, **found} for found in state["rows"] or [{}]]
+        page = "report.html" if (event.folder / "report.html").exists() else "result.json"
+        entries.append({**entry, "text": state["finding"], "link": f"{event.folder.name}/{page}"})
+    columns = [name for name in COMPONENT_COLUMNS if name != "harmonic_of"]
+    table = pd.DataFrame(rows, columns=["event", "folder", "status", *columns, "warnings", "error"])
+    write_csv(out / "summary.csv", table)
+    shaken = sum(bool(state.get("rows")) for state in states)
+    lead = f"{len(events)} events: {shaken} with an oscillation, and {len(failures)} failed."
+    write_text(out / "index.html", index_html("Batch of events", lead, entries, []))
+    return jobs.Outcome(table, failures, attempted - len(failures), len(events) - attempted)
