@@ -1,5 +1,9 @@
 """Forced oscillations in PMU recordings, and their sources, by batched synchrosqueezing.
 
+``read``, ``example`` and ``simulate`` give a ``Recording``. ``analyze`` turns that into a
+``Result``, whose components each have a ridge, sources and branch flows. ``scan`` and ``batch`` do
+the same for many files. ``stft``, ``fsst`` and ``fsst2`` transform any signals.
+
 The names in ``__all__`` are the public interface. Every submodule is private.
 """
 
@@ -9,23 +13,19 @@ from typing import TYPE_CHECKING, Any
 from .errors import InputError
 from .version import __version__ as __version__
 
-if TYPE_CHECKING:
-    from .analysis import analyze
-    from .readers.example import example
-    from .readers.reading import read
-    from .recordings.recording import Recording
-    from .results.result import Result
-    from .simulation import Forcing, simulate
-    from .transforms.frontend import TimeFrequency, fsst, fsst2, stft
-    from .workflows.batch import batch
-    from .workflows.scan import scan
-
 __all__ = [
+    "BranchFlow",
+    "Component",
     "Forcing",
     "InputError",
+    "Map",
+    "Outcome",
     "Recording",
     "Result",
+    "Ridge",
+    "Source",
     "TimeFrequency",
+    "Waveforms",
     "analyze",
     "batch",
     "example",
@@ -39,10 +39,17 @@ __all__ = [
 
 # Loaded on first use, so that importing the package and `gpu-sst --help` stay instant.
 _HOMES = {
+    "BranchFlow": ".results.component",
+    "Component": ".results.component",
     "Forcing": ".simulation",
+    "Map": ".detection.mapping",
+    "Outcome": ".workflows.outcome",
     "Recording": ".recordings.recording",
     "Result": ".results.result",
+    "Ridge": ".detection.ridges",
+    "Source": ".location.source",
     "TimeFrequency": ".transforms.frontend",
+    "Waveforms": ".results.component",
     "analyze": ".analysis",
     "batch": ".workflows.batch",
     "example": ".readers.example",
@@ -54,11 +61,27 @@ _HOMES = {
     "stft": ".transforms.frontend",
 }
 
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'gpu_sst' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name], __name__), name)
+if TYPE_CHECKING:
+    from .analysis import analyze
+    from .detection.mapping import Map
+    from .detection.ridges import Ridge
+    from .location.source import Source
+    from .readers.example import example
+    from .readers.reading import read
+    from .recordings.recording import Recording
+    from .results.component import BranchFlow, Component, Waveforms
+    from .results.result import Result
+    from .simulation import Forcing, simulate
+    from .transforms.frontend import TimeFrequency, fsst, fsst2, stft
+    from .workflows.batch import batch
+    from .workflows.outcome import Outcome
+    from .workflows.scan import scan
+else:
+    # Hidden from type checkers, which would otherwise accept any misspelt name.
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'gpu_sst' has no attribute {name!r}")
+        return getattr(import_module(_HOMES[name], __name__), name)
 
 
 def __dir__() -> list[str]:

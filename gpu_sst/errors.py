@@ -5,9 +5,35 @@ from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any
 
+_ON, _OFF = ("true", "yes", "on", "t", "y", "1"), ("false", "no", "off", "f", "n", "0", "none", "")
+
 
 class InputError(ValueError):
-    """A file, array or option that cannot be used. The message gives the cause and the remedy."""
+    """A file, array or option that cannot be used. The message gives the cause and the remedy.
+
+    Examples
+    --------
+    >>> import gpu_sst
+    >>> try:
+    ...     gpu_sst.read("nowhere.csv")
+    ... except gpu_sst.InputError as error:
+    ...     print(error)
+    nowhere.csv does not exist. Check the path.
+    """
+
+
+class InputIndexError(InputError, IndexError):
+    """An index beyond what there is. Callers may catch it as either of its bases."""
+
+
+def require_flag(name: str, value: Any) -> bool:
+    """A switch. Text counts by what it says, so that "False" from a shell or a file is off."""
+    if not isinstance(value, str):
+        return bool(value)
+    word = value.strip().lower()
+    if word not in _ON + _OFF:
+        raise InputError(f"{name} must be true or false, not {value!r}.")
+    return word in _ON
 
 
 def require_positive(name: str, value: Any) -> float:
@@ -33,7 +59,7 @@ def require_interval(name: str, value: Any, unit: str) -> tuple[float, float]:
         low, high = (float(edge) for edge in value)
     except (TypeError, ValueError):
         low = high = math.nan
-    if not 0 <= low < high < math.inf:
+    if isinstance(value, str) or not 0 <= low < high < math.inf:
         raise InputError(f"{name} must be (low, high) in {unit}, with 0 <= low < high: {value!r}.")
     return low, high
 

@@ -1,30 +1,37 @@
-"""The options of an analysis, in Hz and seconds. docs/python.md relates them to the paper's."""
+"""The options of an analysis, and their checks. The docstring of ``analyze`` describes them."""
 
+import inspect
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, fields
 from difflib import get_close_matches
-from typing import Any
+from functools import wraps
+from typing import Any, Literal, ParamSpec, TypeVar, get_args
 
 from .errors import (
     InputError,
+    listed,
     require_choice,
     require_count,
+    require_flag,
     require_interval,
     require_positive,
 )
 
-METHODS = ("stft", "fsst", "fsst2")
-DETECTORS = ("calibrated", "paper")
+Method = Literal["stft", "fsst", "fsst2"]
+Detector = Literal["calibrated", "paper"]
+P = ParamSpec("P")
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
     """None stands for a value that is derived from the recording."""
 
-    method: str = "fsst"
+    method: Method = "fsst"
     band: tuple[float, float] | None = None
     window_std: float | None = None
     hop_s: float | None = None
-    detector: str = "calibrated"
+    detector: Detector = "calibrated"
     false_alarms_per_hour: float = 0.2
     min_damping: float = 0.02
     quiet: tuple[float, float] | None = None
@@ -43,13 +50,17 @@ class Options:
     cross_check: bool = False
 
     def __post_init__(self) -> None:
-        require_choice("method", self.method, METHODS)
-        require_choice("detector", self.detector, DETECTORS)
+        require_choice("method", self.method, get_args(Method))
+        require_choice("detector", self.detector, get_args(Detector))
         for item in fields(self):
             name, value = item.name, getattr(self, item.name)
-            if isinstance(item.default, str | bool) or value is item.default:
+            if isinstance(item.default, str) or value is item.default:
                 continue
-            if name in ("band", "quiet"):
+            if isinstance(item.default, bool):
+                value = require_flag(name, value)
+            elif isinstance(value, bool):
+                raise InputError(f"{name} takes a number, not {value}.")
+            elif name in ("band", "quiet"):
                 value = require_interval(name, value, "Hz" if name == "band" else "seconds")
             elif isinstance(item.default, int):
                 value = require_count(name, value)
@@ -62,12 +73,32 @@ class Options:
 
     @property
     def shortest_s(self) -> float:
+        """``min_duration_s``, or its default for the detector."""
         return self.min_duration_s or (40.0 if self.detector == "paper" else 20.0)
 
 
+OPTION_NAMES = tuple(item.name for item in fields(Options))
+
+
 def make_options(given: dict[str, Any]) -> Options:
-    known = [item.name for item in fields(Options)]
-    for name in given.keys() - known:
-        hint = "".join(f" Did you mean {close}?" for close in get_close_matches(name, known, 1))
-        raise InputError(f"There is no option {name!r}.{hint} See docs/python.md.")
+    _require_known(given, OPTION_NAMES)
     return Options(**given)
+
+
+def naming_unknown_options(function: Callable[P, T]) -> Callable[P, T]:
+    """Make a misspelt keyword an ``InputError`` that suggests the right one."""
+    known = inspect.signature(function).parameters
+
+    @wraps(function)
+    def check_names(*arguments: P.args, **keywords: P.kwargs) -> T:
+        _require_known(keywords, known)
+        return function(*arguments, **keywords)
+
+    return check_names
+
+
+def _require_known(names: Iterable[str], known: Collection[str]) -> None:
+    for name in (name for name in names if name not in known):
+        close = get_close_matches(name, known, 1)
+        hint = f"Did you mean {close[0]}?" if close else f"Use one of {listed(known, len(known))}."
+        raise InputError(f"There is no option {name!r}. {hint}")

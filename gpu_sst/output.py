@@ -47,7 +47,7 @@ def write_json(path: Path, data: Any) -> None:
 
 
 def write_csv(path: Path, frame: "pd.DataFrame") -> None:
-    """A spreadsheet runs text that starts like a formula, so that gets a leading apostrophe."""
+    """Write a table. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
 
     def inert(cell: Any) -> Any:
         risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))

@@ -22,10 +22,27 @@ _CHUNK = 1024
 
 @dataclass(frozen=True)
 class Forcing:
-    """A periodic power: a governor's at a plant's bus, or a load's at any other.
+    """A periodic power for ``simulate``: a governor's at a plant's bus, or a load's at any other.
 
-    ``frequency_hz`` is a number, or ``(seconds, Hz)`` points to be joined by straight lines.
-    ``shape`` is ``"sine"`` or ``"square"``.
+    Attributes
+    ----------
+    bus : int
+        Buses 1 to ``machines`` are plants, and the next ``2 * machines`` are loads.
+    frequency_hz : float, or list of (float, float)
+        A frequency, or ``(seconds, Hz)`` points to be joined by straight lines.
+    amplitude_mw : float
+        Zero to peak.
+    start_s, end_s : float
+        When it runs, in seconds from the first sample.
+    shape : {"sine", "square"}
+        The waveform.
+
+    Examples
+    --------
+    >>> import gpu_sst
+    >>> sweep = gpu_sst.Forcing(bus=3, frequency_hz=[(30, 0.6), (90, 0.9)], amplitude_mw=40)
+    >>> gpu_sst.analyze(gpu_sst.simulate([sweep])).components[0].sources[0].bus
+    '3'
     """
 
     bus: int
@@ -122,13 +139,37 @@ def simulate(
     Parameters
     ----------
     forcings : list of Forcing
-        Buses 1 to ``machines`` are plants, and the next ``2 * machines`` are loads.
+        By default none, which leaves ambient noise.
+    machines : int
+        The number of plants. The grid has three times as many buses.
+    duration_s : float
+        The length of the recording.
+    fs : float
+        Samples per second.
+    seed : int
+        The same seed gives the same grid and the same noise.
     damping : (float, float)
         The range from which each mode's damping ratio is drawn.
     load_noise_mw : float
-        Each load's random variation.
+        The standard deviation of each load's random variation.
     faults_s, steps_s : list of float
         Times of a 0.1 s fault, and of a lost load, each at a random bus.
+
+    Returns
+    -------
+    Recording
+        Without measurement noise.
+
+    References
+    ----------
+    The classical multi-machine model: the swing equations ``M x'' + D x' + K x = P`` of machines
+    behind their transient reactance, linearised on a lossless network and solved mode by mode.
+
+    Examples
+    --------
+    >>> import gpu_sst
+    >>> gpu_sst.simulate([gpu_sst.Forcing(bus=2, frequency_hz=0.8)], machines=3, duration_s=60)
+    <Recording: 12 branches, 60 s at 30 samples/s>
     """
     if require_count("machines", machines) < 2:
         raise InputError("A grid needs at least 2 machines.")

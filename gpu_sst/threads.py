@@ -10,6 +10,7 @@ from typing import TypeVar
 from .errors import require_count
 
 T = TypeVar("T")
+R = TypeVar("R")
 _limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)
 
 
@@ -31,12 +32,20 @@ def limit_threads(count: int) -> Iterator[None]:
         _limit.reset(token)
 
 
-def run_parallel(work: Callable[[T], object], items: Sequence[T]) -> None:
-    """A pool lasts one call, which costs little and leaves nothing to go wrong in a fork."""
+def map_parallel(work: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
+    """The results of ``work`` in the items' order, so that the caller can sum them with no lock.
+
+    A pool lasts one call, which costs little and leaves nothing to go wrong in a fork.
+    """
     threads = min(thread_count(), len(items))
     if threads <= 1:
-        for item in items:
-            work(item)
+        yield from map(work, items)
         return
     with ThreadPoolExecutor(threads) as pool:
-        list(pool.map(work, items))
+        yield from pool.map(work, items)
+
+
+def run_parallel(work: Callable[[T], object], items: Sequence[T]) -> None:
+    """For work that writes its result in place. No two items may write to the same place."""
+    for _ in map_parallel(work, items):
+        pass

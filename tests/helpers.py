@@ -1,5 +1,8 @@
 """Small things that several test modules need."""
 
+import dataclasses
+import inspect
+
 import numpy as np
 
 import gpu_sst
@@ -35,3 +38,19 @@ def assert_same_finding(result, expected):
     assert abs(found.start_s - wanted.start_s) < 1.5
     assert abs(found.amplitude_mw / wanted.amplitude_mw - 1) < 0.03
     assert [s.bus for s in found.sources[:1]] == [s.bus for s in wanted.sources[:1]]
+
+
+def public_members(kind):
+    """The fields, properties and methods that a class defines."""
+    fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
+    return sorted(name for name in {*vars(kind), *(f.name for f in fields)} if name[0] != "_")
+
+
+def public_functions():
+    """Every exported function, and every method of an exported class, by name."""
+    found = {name: getattr(gpu_sst, name) for name in gpu_sst.__all__}
+    for name, kind in [item for item in found.items() if inspect.isclass(item[1])]:
+        found |= {
+            f"{name}.{member}": getattr(kind, member, None) for member in public_members(kind)
+        }
+    return {n: f for n, f in found.items() if inspect.isfunction(f) or inspect.ismethod(f)}

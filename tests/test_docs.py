@@ -66,6 +66,21 @@ def test_examples_run(page, inputs, cli, install, tmp_path, monkeypatch):
         exec(block, names)
 
 
+@pytest.mark.parametrize("kind", ["no source", "quiet"])
+def test_the_first_example_runs_whatever_is_found(event, inputs, kind, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(inputs, tmp_path / "work"))
+    matplotlib.use("agg")
+    if kind == "quiet":
+        shutil.copy("quiet.csv", "event.csv")
+    else:
+        event.to_dataframe().filter(like="[M").to_csv("event.csv")
+    names = {}
+    for block in blocks(ROOT / "docs" / "python.md", "python")[:2]:
+        exec(block, names)
+    components = names["result"].components
+    assert bool(components) == (kind != "quiet") and not any(c.sources for c in components)
+
+
 def test_the_channel_map_example_loads(tmp_path):
     (tmp_path / "map.toml").write_text(*blocks(ROOT / "docs" / "formats.md", "toml"))
     assert load_map(tmp_path / "map.toml", []).branches[0].far_bus == "RIVER"

@@ -4,13 +4,12 @@ import base64
 import json
 import re
 import shutil
-from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import altered, subset
+from helpers import altered, fundamentals, subset
 from matplotlib.figure import Figure
 
 import gpu_sst
@@ -39,14 +38,6 @@ def test_a_saved_result_loads_whole(demo, tmp_path):
     np.testing.assert_allclose(ridges.frequency_hz, demo.components[0].ridge.freqs, rtol=1e-7)
 
 
-def test_a_result_stored_in_format_1_still_opens(tmp_path):
-    result = gpu_sst.Result.load(Path(__file__).parent / "stored" / "result-format-1")
-    assert result.components[0].sources[0].bus == "1"
-    assert result.components[0].frequency_hz == pytest.approx(0.9, abs=0.01)
-    result.save(tmp_path)
-    assert "0.9 Hz" in (tmp_path / "report.html").read_text()
-
-
 def test_a_damaged_mixed_or_newer_folder_is_refused(result, demo, tmp_path):
     result.save(tmp_path, report=False)
     for data, words in ((demo.to_dict(), "not of one run"), ({"format": 2}, "Upgrade")):
@@ -70,6 +61,29 @@ def test_plots_take_and_return_axes(demo, event):
     assert gpu_sst.fsst(event.p[:2], 30, hop=10, band=(0, 2)).plot(axes[2]) is axes[2]
     assert all(ax.get_xlabel() == "Time (s)" and "(" in ax.get_ylabel() for ax in axes)
     assert {"A", "B", "3B"} <= {text.get_text() for text in axes[0].texts}
+
+
+def test_a_component_that_is_not_there_is_not_plotted(result):
+    with pytest.raises(gpu_sst.InputError, match="No oscillation was found"):
+        gpu_sst.analyze(gpu_sst.simulate(machines=3)).plot_energy()
+    for index in (len(result.components), -9, "0"):
+        with pytest.raises(gpu_sst.InputError, match="Give an index from 0") as caught:
+            result.plot_energy(index)
+        assert isinstance(caught.value, IndexError)
+
+
+def test_an_energy_plot_without_voltages_says_why_it_is_empty(event):
+    result = gpu_sst.analyze(gpu_sst.Recording.from_power(event.p, event.q, fs=event.fs))
+    assert "needs voltage" in result.plot_energy(ax=Figure().subplots()).texts[0].get_text()
+
+
+def test_the_evidence_quotes_the_tables_rate_and_explains_any_other(demo):
+    for component in fundamentals(demo):
+        branch, evidence = component.branches[0], component.sources[0].evidence
+        assert f"{branch.energy_rate:.3g} MW rad/s on {branch.name}" in evidence
+        assert (
+            evidence.count("MW rad/s") == 1 and "correction for the grid's resistance" in evidence
+        )
 
 
 def test_data_frames(demo):

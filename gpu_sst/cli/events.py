@@ -21,43 +21,20 @@ EventPaths = Annotated[
 ]
 
 
-def demo(
-    json: flags.Json = False,
-    out: flags.Out = None,
-    method: flags.Method = "fsst",
-    backend: flags.Backend = "auto",
-    device: flags.Device = None,
-) -> None:
+@flags.analysis_flags(only=("method", "backend", "device"))
+def demo(json: flags.Json = False, out: flags.Out = None, **options: Any) -> None:
     """Analyse the bundled example: two sources in the WECC 179-bus system."""
-    _analyze(gpu_sst.example(), flags.library_options(locals()), json, out)
+    _analyze(gpu_sst.example(), options, json, out)
 
 
+@flags.analysis_flags()
 def analyze(
-    paths: EventPaths,
-    json: flags.Json = False,
-    out: flags.Out = None,
-    method: flags.Method = "fsst",
-    band: flags.Band = None,
-    window_std: flags.WindowStd = None,
-    detector: flags.Detector = "calibrated",
-    false_alarms_per_hour: flags.FalseAlarms = None,
-    quiet: flags.Quiet = None,
-    cross_check: flags.CrossCheck = False,
-    more: flags.More = None,
-    channels: flags.Channels = None,
-    keep_flagged: flags.KeepFlagged = False,
-    network: flags.Network = None,
-    dynamics: flags.Dynamics = None,
-    ambient: flags.Ambient = None,
-    backend: flags.Backend = "auto",
-    device: flags.Device = None,
-    memory_mb: flags.Memory = None,
+    paths: EventPaths, json: flags.Json = False, out: flags.Out = None, **options: Any
 ) -> None:
     """Find the oscillations in an event, and their sources."""
-    options = flags.library_options(locals())
     reading = {name: options.pop(name, None) for name in ("channels", "keep_flagged")}
-    if ambient:
-        options["ambient"] = gpu_sst.read(ambient, **reading)
+    if "ambient" in options:
+        options["ambient"] = gpu_sst.read(options["ambient"], **reading)
     _analyze(gpu_sst.read(paths, **reading), options, json, out)
 
 

@@ -1,12 +1,18 @@
 """The flags that several commands share."""
 
+import ast
 import json
+from collections.abc import Callable, Collection
+from contextlib import suppress
+from functools import wraps
+from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
 from ..errors import InputError
+from ..options import Options, make_options
 
 _METHOD, _INPUT, _MACHINE = "Method", "Input", "Machine"
 
@@ -76,24 +82,71 @@ Memory = Annotated[
     float | None, Option(metavar="MB", help="Budget for working arrays.", rich_help_panel=_MACHINE)
 ]
 
-_PASSED_ON = (
-    "method", "band", "window_std", "detector", "false_alarms_per_hour", "quiet", "cross_check",
-    "channels", "keep_flagged", "network", "dynamics", "ambient", "backend", "device", "memory_mb",
-)  # fmt: skip
+# The flags of an analysis: each parameter's type and default, in the order of --help.
+_SHARED: dict[str, tuple[Any, Any]] = {
+    "method": (Method, Options.method),
+    "band": (Band, None),
+    "window_std": (WindowStd, None),
+    "detector": (Detector, Options.detector),
+    "false_alarms_per_hour": (FalseAlarms, None),
+    "quiet": (Quiet, None),
+    "cross_check": (CrossCheck, False),
+    "more": (More, None),
+    "channels": (Channels, None),
+    "keep_flagged": (KeepFlagged, False),
+    "network": (Network, None),
+    "dynamics": (Dynamics, None),
+    "ambient": (Ambient, None),
+    "backend": (Backend, "auto"),
+    "device": (Device, None),
+    "memory_mb": (Memory, None),
+}
+Command = Callable[..., None]
 
 
-def library_options(given: dict[str, Any]) -> dict[str, Any]:
-    """A command's parameters as keyword arguments of the library, with ``--set`` folded in."""
-    from ..options import make_options
+def analysis_flags(
+    *, only: Collection[str] = _SHARED, without: Collection[str] = ()
+) -> Callable[[Command], Command]:
+    """Give a command the flags of an analysis.
 
-    more = {}
-    for item in given.get("more") or []:
+    They reach its ``**options`` as keyword arguments of the library, with ``--set`` folded in.
+    """
+    shared = [
+        Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+        for name, (annotation, default) in _SHARED.items()
+        if name in only and name not in without
+    ]
+
+    def decorate(command: Command) -> Command:
+        @wraps(command)
+        def run(**arguments: Any) -> None:
+            more = _parse_set(arguments.pop("more", None) or [])
+            given = {k: v for k, v in arguments.items() if v is not None or k not in _SHARED}
+            command(**given | more)
+
+        own = [p for p in signature(command).parameters.values() if p.kind is not p.VAR_KEYWORD]
+        run.__signature__ = Signature(own + shared)  # type: ignore[attr-defined]
+        run.__annotations__ = {parameter.name: parameter.annotation for parameter in own + shared}
+        return run
+
+    return decorate
+
+
+def _parse_set(items: list[str]) -> dict[str, Any]:
+    """The options that ``--set`` gives, checked."""
+    options = {}
+    for item in items:
         name, equals, text = item.partition("=")
         if not equals:
             raise InputError(f"--set takes NAME=VALUE, such as jump_hz=0.02, not {item!r}.")
-        try:
-            more[name.replace("-", "_")] = json.loads(text)
-        except ValueError:
-            more[name.replace("-", "_")] = text
-    make_options(more)
-    return {name: given[name] for name in _PASSED_ON if given.get(name) is not None} | more
+        options[name.strip().replace("-", "_")] = _literal(text.strip())
+    make_options(options)
+    return options
+
+
+def _literal(text: str) -> Any:
+    """A value as JSON or Python spells it, such as ``null``, ``None`` or ``0.1,2``; else text."""
+    for parse in (json.loads, ast.literal_eval):
+        with suppress(ValueError, SyntaxError, TypeError):
+            return parse(text)
+    return text

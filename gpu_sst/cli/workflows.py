@@ -1,7 +1,7 @@
 """Commands for many files."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -11,33 +11,22 @@ from . import flags
 from .printing import complain, say, show_table
 
 if TYPE_CHECKING:
-    from ..workflows.jobs import Outcome
+    from ..workflows.outcome import Outcome
 
 Inputs = Annotated[list[Path], typer.Argument(metavar="PATH...", help="Files, or folders of them.")]
 Folder = Annotated[Path, typer.Option(metavar="DIR", help="Where results go. A rerun resumes.")]
 _SHOWN = 30
 
 
+# A scan finds its own quiet times, and its table has no place for band-pass rates.
+@flags.analysis_flags(without=("detector", "quiet", "cross_check"))
 def scan(
     paths: Inputs,
     out: Folder,
     chunk_s: Annotated[float, typer.Option(metavar="S", help="Analysed at a time.")] = 600.0,
-    method: flags.Method = "fsst",
-    band: flags.Band = None,
-    window_std: flags.WindowStd = None,
-    false_alarms_per_hour: flags.FalseAlarms = None,
-    more: flags.More = None,
-    channels: flags.Channels = None,
-    keep_flagged: flags.KeepFlagged = False,
-    network: flags.Network = None,
-    dynamics: flags.Dynamics = None,
-    ambient: flags.Ambient = None,
-    backend: flags.Backend = "auto",
-    device: flags.Device = None,
-    memory_mb: flags.Memory = None,
+    **options: Any,
 ) -> None:
     """Turn a long archive of consecutive files into a list of events."""
-    options = flags.library_options(locals())
     outcome = gpu_sst.scan(paths, out, chunk_s=chunk_s, progress=True, **options)
     if outcome.warnings:
         complain(
@@ -46,6 +35,7 @@ def scan(
     _finish(outcome, ["file", "start_s", "end_s"], "stretches", out / "events.csv")
 
 
+@flags.analysis_flags()
 def batch(
     paths: Inputs,
     out: Folder,
@@ -55,25 +45,9 @@ def batch(
     whole_folders: Annotated[
         bool, typer.Option("--whole-folders", help="Each folder given is one event.")
     ] = False,
-    method: flags.Method = "fsst",
-    band: flags.Band = None,
-    window_std: flags.WindowStd = None,
-    detector: flags.Detector = "calibrated",
-    false_alarms_per_hour: flags.FalseAlarms = None,
-    quiet: flags.Quiet = None,
-    cross_check: flags.CrossCheck = False,
-    more: flags.More = None,
-    channels: flags.Channels = None,
-    keep_flagged: flags.KeepFlagged = False,
-    network: flags.Network = None,
-    dynamics: flags.Dynamics = None,
-    ambient: flags.Ambient = None,
-    backend: flags.Backend = "auto",
-    device: flags.Device = None,
-    memory_mb: flags.Memory = None,
+    **options: Any,
 ) -> None:
     """Analyse many events, on all cores or on a cluster."""
-    options = flags.library_options(locals())
     outcome = gpu_sst.batch(
         paths, out, scheduler=scheduler, workers=workers, reports=reports,
         whole_folders=whole_folders, progress=True, **options,

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..errors import InputError
 from ..options import Options
 from ..recordings.cleaning import Signals
 from ..transforms import core
@@ -56,12 +57,19 @@ def filter_ridges(
         return []
     times = plan.times(signals.powers.shape[1])
     inside = np.array([ridge.covers(times) for ridge in ridges])
+    for ridge in (ridge for ridge, row in zip(ridges, inside, strict=True) if row.sum() < 2):
+        raise InputError(
+            f"The oscillation at {ridge.median_hz:.3g} Hz lasts {ridge.duration_s:.0f} s, too "
+            f"short to be filtered from frames that are {times[1]:g} s apart. Lower hop_s."
+        )
     bins = np.rint([ridge.at(times) / plan.bin_hz for ridge in ridges]) - plan.first_bin
     centres = np.where(inside, np.clip(bins, 0, plan.n_bins - 1), -1)
     narrowest = options.filter_min_hz or plan.spread_hz * (1 if plan.order else 2.5)
     # The band must stop short of the next harmonic.
     widest = options.filter_max_hz or min(3 * plan.spread_hz, min(r.median_hz for r in ridges) / 2)
-    widths = (round(narrowest / plan.bin_hz), round(max(widest, narrowest) / plan.bin_hz))
+    least, most = (
+        round(min(hz / plan.bin_hz, plan.n_bins)) for hz in (narrowest, max(widest, narrowest))
+    )
     spans = [slice(*np.flatnonzero(row)[[0, -1]] + [0, 1]) for row in inside]
 
     def sums(rows: Array) -> list[np.ndarray]:
@@ -70,7 +78,7 @@ def filter_ridges(
         def work(group: slice) -> None:
             levels = signal_thresholds(backend, rows[group], plan, quiet, options)
             found = backend.download(
-                core.ridge_sums(backend, rows[group], plan, centres, levels, widths)
+                core.ridge_sums(backend, rows[group], plan, centres, levels, (least, most))
             )
             for target, values, span in zip(out, found, spans, strict=True):
                 target[group] = values[:, span]

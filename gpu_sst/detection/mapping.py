@@ -23,9 +23,24 @@ _RENYI_TIE_BITS = 0.15
 
 @dataclass(frozen=True, eq=False)
 class Map:
-    """``values[frequency, time]`` is the root of the summed squares of all P and Q, in MVA.
+    """The multi-channel map on which ridges are sought.
 
-    ``threshold[frequency]`` is what a ridge had to exceed to be followed.
+    Attributes
+    ----------
+    values : ndarray, (frequency, time)
+        The root of the summed squares of the transforms of all P and Q, in MVA.
+    freqs, times : ndarray
+        The axes, in Hz and seconds.
+    threshold : ndarray, (frequency,)
+        What a ridge had to exceed to be followed.
+
+    Examples
+    --------
+    >>> import gpu_sst
+    >>> event = gpu_sst.simulate([gpu_sst.Forcing(bus=2, frequency_hz=0.8)], machines=3)
+    >>> tf = gpu_sst.analyze(event).map
+    >>> print(f"{tf.freqs[tf.values.max(axis=1).argmax()]:.1f} Hz")
+    0.8 Hz
     """
 
     values: np.ndarray
@@ -34,7 +49,7 @@ class Map:
     threshold: np.ndarray
 
 
-def plan_analysis(signals: Signals, options: Options, backend: Backend) -> Plan:
+def plan_analysis(signals: Signals, options: Options, backend: Backend, notes: list[str]) -> Plan:
     if signals.end_s < options.shortest_s:
         raise InputError(
             f"The record is too short: {signals.end_s:.3g} s, while an oscillation must last "
@@ -42,7 +57,18 @@ def plan_analysis(signals: Signals, options: Options, backend: Backend) -> Plan:
         )
     window_std = options.window_std or _sharpest_window(signals, options, backend)
     hop_s = options.hop_s or (0.5 if window_std < 8 else 1.0)
-    return _plan(signals, ORDERS[options.method], window_std, hop_s, window_std)
+    plan = _plan(signals, ORDERS[options.method], window_std, hop_s, window_std)
+    if plan.n_frames(signals.powers.shape[1]) < 2:
+        raise InputError(
+            f"hop_s={hop_s:g} leaves one frame in this record of {signals.end_s:.0f} s. Leave it "
+            f"out, or keep it below the window's {window_std:g} s."
+        )
+    if options.hop_s and hop_s > (safe := min(window_std, options.shortest_s / 2)):
+        notes.append(
+            f"With hop_s={hop_s:g} the frames are so far apart that oscillations can be missed. "
+            f"Leave it out, or keep it at or below {safe:g} s."
+        )
+    return plan
 
 
 def _plan(signals: Signals, order: int, window_std: float, hop_s: float, room_s: float) -> Plan:

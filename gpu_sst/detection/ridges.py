@@ -12,7 +12,25 @@ from ..transforms.plan import Plan
 
 @dataclass(frozen=True, eq=False)
 class Ridge:
-    """A frequency in Hz at each of some times. Beyond them it is held."""
+    """An oscillation's frequency over time.
+
+    Attributes
+    ----------
+    times, freqs : ndarray
+        Ascending seconds, and the frequency in Hz at each.
+    start_s, end_s, duration_s : float
+        Its span in time.
+    median_hz : float
+        The median of ``freqs``.
+
+    Examples
+    --------
+    >>> import gpu_sst
+    >>> event = gpu_sst.simulate([gpu_sst.Forcing(bus=2, frequency_hz=0.8)], machines=3)
+    >>> ridge = gpu_sst.analyze(event).components[0].ridge
+    >>> print(f"{ridge.median_hz:.2f} Hz until {ridge.end_s:.0f} s")
+    0.80 Hz until 90 s
+    """
 
     times: np.ndarray
     freqs: np.ndarray
@@ -34,13 +52,71 @@ class Ridge:
         return float(np.median(self.freqs))
 
     def at(self, times: np.ndarray) -> np.ndarray:
+        """The frequency at any times. Beyond the ridge's ends it is held.
+
+        Parameters
+        ----------
+        times : ndarray
+            Seconds from the recording's first sample.
+
+        Returns
+        -------
+        ndarray
+            Hz.
+
+        Examples
+        --------
+        >>> import gpu_sst
+        >>> import numpy as np
+        >>> ridge = gpu_sst.Ridge(times=np.array([10.0, 20.0]), freqs=np.array([0.5, 0.7]))
+        >>> ridge.at(np.array([0, 15]))
+        array([0.5, 0.6])
+        """
         return np.interp(times, self.times, self.freqs)
 
     def covers(self, times: np.ndarray) -> np.ndarray:
+        """Whether times lie between the ridge's start and its end.
+
+        Parameters
+        ----------
+        times : ndarray
+            Seconds from the recording's first sample.
+
+        Returns
+        -------
+        ndarray of bool
+
+        Examples
+        --------
+        >>> import gpu_sst
+        >>> import numpy as np
+        >>> ridge = gpu_sst.Ridge(times=np.array([10.0, 20.0]), freqs=np.array([0.5, 0.7]))
+        >>> ridge.covers(np.array([0, 15]))
+        array([False,  True])
+        """
         return (times >= self.start_s - 1e-9) & (times <= self.end_s + 1e-9)
 
     def phase(self, times: np.ndarray) -> np.ndarray:
-        """In radians, zero at the ridge's start."""
+        """The integral of the frequency, from the ridge's start.
+
+        Parameters
+        ----------
+        times : ndarray
+            Seconds from the recording's first sample.
+
+        Returns
+        -------
+        ndarray
+            Radians.
+
+        Examples
+        --------
+        >>> import gpu_sst
+        >>> import numpy as np
+        >>> ridge = gpu_sst.Ridge(times=np.array([10.0, 20.0]), freqs=np.array([0.5, 0.7]))
+        >>> ridge.phase(np.array([10, 20])) / (2 * np.pi)
+        array([0., 6.])
+        """
         before = np.maximum(np.searchsorted(self.times, times) - 1, 0)
         since = (times - self.times[before]) * (self.freqs[before] + self.at(times)) / 2
         return 2 * np.pi * (self._turns[before] + since)
@@ -52,6 +128,25 @@ class Ridge:
         return turns
 
     def scaled(self, factor: float | np.ndarray) -> "Ridge":
+        """The ridge at a multiple of its frequency, such as a harmonic's.
+
+        Parameters
+        ----------
+        factor : float or ndarray
+            One for all times, or one for each.
+
+        Returns
+        -------
+        Ridge
+
+        Examples
+        --------
+        >>> import gpu_sst
+        >>> import numpy as np
+        >>> ridge = gpu_sst.Ridge(times=np.array([10.0, 20.0]), freqs=np.array([0.5, 0.7]))
+        >>> ridge.scaled(3).freqs
+        array([1.5, 2.1])
+        """
         return replace(self, freqs=self.freqs * factor)
 
 
@@ -61,10 +156,11 @@ def track_ridges(
     """Ridges of ``values[frame, bin]``, strongest first and of any length, until none is left."""
     step_s = plan.hop / plan.fs
     remaining = np.where(values > threshold, values, 0).astype(np.float32)
-    region = _search_region(plan, options)
+    remaining[:, plan.freqs == 0] = 0  # a drift, and no oscillation
+    region = _search_region(plan, options, len(values))
     default_peel = plan.spread_hz * (1 if plan.order else 3)
-    peel = max(1, round((options.peel_hz or default_peel) / plan.bin_hz))
-    edges = np.unique(np.linspace(0, len(values), options.starts + 1).astype(int))
+    peel = max(1, round(min((options.peel_hz or default_peel) / plan.bin_hz, plan.n_bins)))
+    edges = np.unique(np.linspace(0, len(values), min(options.starts, len(values)) + 1).astype(int))
     curves: dict[tuple[int, int], tuple[np.ndarray, np.ndarray, float]] = {}
     while True:
         seeds = []
@@ -91,11 +187,12 @@ def track_ridges(
         }
 
 
-def _search_region(plan: Plan, options: Options) -> np.ndarray:
-    """Which (frames ahead, bins aside) may be jumped to."""
+def _search_region(plan: Plan, options: Options, n_frames: int) -> np.ndarray:
+    """Which (frames ahead, bins aside) may be jumped to, within the size of the map."""
     step_s = plan.hop / plan.fs
-    ahead = np.arange(1, max(1, int(options.jump_s / step_s + 1e-9)) + 1) * step_s
+    ahead = np.arange(1, max(1, int(min(options.jump_s / step_s + 1e-9, n_frames))) + 1) * step_s
     reach = np.rint(np.minimum(options.jump_hz, options.max_slope_hz_per_s * ahead) / plan.bin_hz)
+    reach = np.minimum(reach, plan.n_bins)
     return np.abs(np.arange(-reach.max(), reach.max() + 1)) <= reach[:, None]
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import percentile_filter, uniform_filter1d
 
+from ..errors import InputError
 from ..options import Options
 from ..transforms import core
 from ..transforms.backends.interface import Array, Backend
@@ -18,7 +19,13 @@ def quiet_frames(times: np.ndarray, plain_map: np.ndarray, options: Options) -> 
     """The frames of ambient noise: as given, the paper's lead-in, or else the calmest stretch."""
     quiet = options.quiet or ((0, _PAPER_LEAD_IN_S) if options.detector == "paper" else None)
     if quiet:
-        return range(*np.searchsorted(times, [quiet[0], quiet[1] + 1e-9]))
+        frames = range(*np.searchsorted(times, [quiet[0], quiet[1] + 1e-9]))
+        if not frames:
+            raise InputError(
+                f"No frame lies in the quiet interval of {quiet[0]:g} to {quiet[1]:g} s, as frames "
+                f"are {times[1]:g} s apart. Lower hop_s, or give a longer interval."
+            )
+        return frames
     length = min(len(times), round(options.threshold_window_s / times[1]) + 1)
     loudness = np.convolve(np.square(plain_map).sum(axis=1), np.ones(length), "valid")
     return range(int(np.argmin(loudness)), int(np.argmin(loudness)) + length)

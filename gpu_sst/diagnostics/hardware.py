@@ -12,7 +12,7 @@ from ..version import __version__
 
 
 def available_backends(name: str, device: int | None) -> tuple[list[Backend], str | None]:
-    """With ``auto``, all that work, and why the GPU does not if it does not."""
+    """The backends to run (with ``auto``, all that work), and the reason if a GPU is missing."""
     if name != "auto":
         return [select_backend(name, device=device)], None
     cpu = select_backend("cpu")

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from .saturation import Saturation
 
 Constants = Sequence[float]
+# A hydro turbine is linearised at this gate opening: part load, where such units mostly run.
+_USUAL_GATE = 0.7
 
 
 def _lead_lag(s: complex, lead: float, *lags: float) -> complex:
@@ -69,9 +71,9 @@ def _gast(c: Constants, s: complex) -> complex:
 
 def _hygov(c: Constants, s: complex) -> complex:
     regulator = _lead_lag(s, c[2], c[3]) / (c[1] * c[2] * s)
-    water = 0.7 * c[8]  # the water time at a usual gate opening
+    water = _USUAL_GATE * c[8]
     turbine = c[9] * _lead_lag(s, -water, water / 2, c[4])
-    return regulator / (1 + c[0] * regulator) * turbine + 0.7 * c[10]
+    return regulator / (1 + c[0] * regulator) * turbine + _USUAL_GATE * c[10]
 
 
 def _ieeeg1(c: Constants, s: complex) -> complex:
@@ -118,7 +120,10 @@ _ROTATING: dict[object, tuple[int, int]] = {_dc: (7, 12), _ieeet1: (5, 10), _ac1
 
 
 def _saturated(model: str, c: Constants, field: float) -> Constants:
-    """Saturation adds its slope to KE. A KE of zero asks for one that needs no regulator output."""
+    """An exciter's constants, with the slope of its saturation added to KE.
+
+    As in PSS/E, a KE of zero stands for the value at which the regulator's steady output is zero.
+    """
     ke, points = _ROTATING.get(EXCITERS[model], (0, len(c)))
     if len(c) < points + 4:
         return c

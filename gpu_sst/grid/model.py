@@ -21,7 +21,7 @@ class Unit:
 
     @property
     def size(self) -> float:
-        """Equivalents are often given on 100 MVA, whatever they produce."""
+        """Its rating, or its output if that is larger, as for equivalents given on 100 MVA."""
         return max(self.rating, abs(self.power))
 
 
@@ -86,7 +86,7 @@ class GridModel:
         return own + cross, sparse.csr_array((values, (rows, columns)), (len(own), 2 * count))
 
     def injections(self, voltage: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
-        """The same for the power that each bus's devices put into the network."""
+        """The power that each bus's devices inject, and its derivatives as in ``flows``."""
         flows, slopes = self.flows(voltage)
         shunted = np.conj(self.shunt) * np.abs(voltage) ** 2
         own = sparse.diags_array(2 * shunted, shape=(len(voltage), 2 * len(voltage)))

@@ -1,10 +1,8 @@
-"""Reads a PSS/E network with powerio, and its machines from a .dyr file."""
+"""Builds a grid model from a PSS/E .raw file, which powerio parses, and its .dyr file."""
 
 import io
 import json
-import re
-from collections import Counter, defaultdict
-from dataclasses import replace
+from collections import Counter
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -12,26 +10,22 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, listed
-from ..readers.encoding import decode
-from ..readers.files import open_files
-from .controls import EXCITERS, GOVERNORS, STABILISERS, Controls
-from .machines import Axis, Machine
+from ..readers.encoding import read_text_file
+from .dyr import INVERTERS, STAND_IN, Records, build_machine, read_dyr
 from .model import GridModel, Unit
-from .saturation import Saturation
 
-Records = dict[tuple[str, str], list[tuple[str, tuple[float, ...]]]]
-_SMALLEST_REACTANCE = 1e-4
-_INVERTERS = ("REGC", "REEC", "REPC", "WT", "PV")
-_SYNCHRONOUS = ("GENROU", "GENROE", "GENSAL", "GENSAE", "GENCLS")
-_TOKEN = re.compile(r"'[^']*'|\"[^\"]*\"|[^\s,]+")
-# Stands in for the controls of a machine that the .dyr file lacks.
-_USUAL_CONTROLS = Controls((("SEXS", (0.1, 10.0, 100.0, 0.1)),))
+_SMALLEST_REACTANCE = 1e-4  # per unit; PSS/E's own threshold for a line of zero impedance
+_DEFAULT_HZ = 60.0  # PSS/E's, where a case states none
+_SMALLEST_RATING = 0.01  # per unit; keeps a unit with no rating from being divided by
+# If a larger share of the generators has no record, the .dyr file is of another network.
+_MOST_WITHOUT_RECORDS = 0.7
 
 
 def read_model(network: str | Path, dynamics: str | Path | None, notes: list[str]) -> GridModel:
+    """Read a model. What is left out or replaced is added to ``notes``."""
     import powerio
 
-    name, text = Path(network).name, _text(network, notes)
+    name, text = Path(network).name, read_text_file(network, notes)
     try:
         document = json.loads(
             powerio.serialize(powerio.parse(io.StringIO(text), format="psse")).text or ""
@@ -44,15 +38,11 @@ def read_model(network: str | Path, dynamics: str | Path | None, notes: list[str
     case = document["value"].get("data", document["value"])
     if not case["branches"] or not case["generators"]:
         raise InputError(f"{name} has no branches or no generators. Is it cut short?")
-    records = _read_dyr(dynamics, notes) if dynamics else {}
+    records = read_dyr(dynamics, notes) if dynamics else {}
     try:
         return _build(name, case, records, notes)
     except (KeyError, TypeError) as error:
         raise InputError(f"{name} has a missing bus or value ({error}). Save it again.") from None
-
-
-def _text(path: str | Path, notes: list[str]) -> str:
-    return decode(open_files([Path(path)], notes)[0], None, notes)
 
 
 def _build(name: str, case: dict[str, Any], records: Records, notes: list[str]) -> GridModel:
@@ -88,7 +78,7 @@ def _build(name: str, case: dict[str, Any], records: Records, notes: list[str]) 
     return GridModel(
         name=name,
         base_mva=base,
-        nominal_hz=case["base_frequency"] or 60.0,
+        nominal_hz=case["base_frequency"] or _DEFAULT_HZ,
         buses=[str(bus["id"]) for bus in buses],
         base_kv=np.array([bus["base_kv"] for bus in buses]),
         areas=[
@@ -146,20 +136,22 @@ def _units(
             continue
         own = records.get(key, [])
         try:
-            machine = _machine(own, float(extra.get("psse_zx", 1.0)), unknown)
+            machine = build_machine(own, float(extra.get("psse_zx", 1.0)), unknown)
         except (IndexError, ValueError, ZeroDivisionError):
             raise InputError(
                 f"The .dyr records of machine {key[1]} at bus {key[0]} lack constants, or have "
                 "impossible ones. Check them against the PSS/E model library."
             ) from None
         known = machine is not None
-        if machine is None and not any(model.startswith(_INVERTERS) for model, _ in own):
-            machine = Machine(controls=_USUAL_CONTROLS)
+        if machine is None and not any(model.startswith(INVERTERS) for model, _ in own):
+            machine = STAND_IN
             lacking.append(key[0])
         power = complex(generator["pg"], generator["qg"]) / case["base_mva"]
-        rating = max(generator["mbase"] / case["base_mva"], 0 if known else abs(power), 0.01)
+        rating = max(
+            generator["mbase"] / case["base_mva"], 0 if known else abs(power), _SMALLEST_RATING
+        )
         units.append(Unit(position[generator["bus"]], power, rating, machine, known))
-    if records and len(lacking) > 0.7 * len(units):
+    if records and len(lacking) > _MOST_WITHOUT_RECORDS * len(units):
         raise InputError(
             f"The .dyr file has no machine for {len(lacking)} of the network's {len(units)} "
             "generators. Give the one that belongs to this network."
@@ -172,65 +164,3 @@ def _units(
     if unknown:
         notes.append(f"Dynamic models that are not known, and were left out: {listed(unknown)}.")
     return units
-
-
-def _machine(
-    records: list[tuple[str, tuple[float, ...]]], source_x: float, unknown: Counter[str]
-) -> Machine | None:
-    machine, controls = None, []
-    for model, c in records:
-        if model in ("GENROU", "GENROE"):
-            d, q = (
-                Axis(c[6], c[8], c[10], c[0], c[1], c[11]),
-                Axis(c[7], c[9], c[10], c[2], c[3], c[11]),
-            )
-            share = (q.x - q.leakage) / (d.x - d.leakage)
-            machine = Machine(c[4], c[5], d, q, _saturation(c[12:]), share)
-        elif model in ("GENSAL", "GENSAE"):
-            d, q = Axis(c[5], c[7], c[8], c[0], c[1], c[9]), Axis(c[6], c[6], c[8], 1.0, c[2], c[9])
-            machine = Machine(c[3], c[4], d, q, _saturation(c[10:]))
-        elif model == "GENCLS":
-            axis = Axis(source_x, source_x, source_x, 1.0, 1.0, 0.0)
-            machine = Machine(c[0] or 1e4, c[1], axis, axis)  # no inertia means an infinite bus
-        elif model in EXCITERS | GOVERNORS | STABILISERS:
-            controls.append((model, c))
-        elif not model.startswith(_INVERTERS):
-            unknown[model] += 1
-    if machine is None:
-        return None
-    machine = replace(machine, controls=Controls(tuple(controls)))
-    if not all(axis.response(1j)[1] for axis in (machine.d, machine.q)):
-        raise ValueError("no reactance")
-    machine.controls.responses(1j, 2.0)
-    return machine
-
-
-def _saturation(factors: tuple[float, ...]) -> Saturation:
-    return Saturation.through(1.0, factors[0], 1.2, factors[1]) if factors[1:] else Saturation()
-
-
-def _read_dyr(path: str | Path, notes: list[str]) -> Records:
-    """A record runs to its slash, after which the rest of the line is comment."""
-    records: Records = defaultdict(list)
-    tokens: list[str] = []
-    skipped = []
-    for line in _text(path, notes).splitlines():
-        if line.lstrip().startswith(("@", "//", "#")):
-            continue
-        body, slash, _ = line.partition("/")
-        tokens += [token.strip("'\" ").upper() for token in _TOKEN.findall(body)]
-        if slash and tokens:
-            try:
-                constants = tuple(float(token.replace("D", "E")) for token in tokens[3:])
-                records[str(int(tokens[0])), tokens[2]].append((tokens[1], constants))
-            except (ValueError, IndexError):
-                skipped.append(" ".join(tokens[:2]))
-            tokens = []
-    skipped += [" ".join(tokens[:2])] if tokens else []
-    if not any(model in _SYNCHRONOUS for own in records.values() for model, _ in own):
-        raise InputError(
-            f"{Path(path).name} has no record of {listed(_SYNCHRONOUS)}. Give a PSS/E .dyr file."
-        )
-    if skipped:
-        notes.append(f"{Path(path).name}: passed over the records {listed(skipped, 4)}.")
-    return records

@@ -1,4 +1,4 @@
-"""How the measurements answer to an injection at any bus, at one frequency."""
+"""The grid's linear response to an injection at any bus, at one frequency."""
 
 from dataclasses import dataclass
 
@@ -8,6 +8,15 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from .machines import machine_response
 from .model import GridModel, real_rows
+
+# Exponents of voltage in a load's P and Q: constant current and constant impedance, the usual
+# assumption of stability studies.
+_LOAD_P_EXPONENT, _LOAD_Q_EXPONENT = 1, 2
+_MOST_LOAD_CHANGE = 0.5  # of its planned size; a larger mismatch is an error of the state estimate
+# Limits on a unit's estimated output, per unit of its size: a little beyond any capability curve.
+_P_LIMITS, _Q_LIMITS = (-1.2, 1.2), (-0.5, 0.9)
+_GROUNDING = 1e-6j  # per unit; keeps an island without machines from making the matrix singular
+_TINY_MISMATCH = 1e-9  # keeps a divisor from being zero
 
 
 @dataclass(frozen=True)
@@ -25,24 +34,23 @@ class Response:
 
 
 def grid_response(model: GridModel, voltage: np.ndarray, s: complex) -> Response:
+    """Linearise the grid about ``voltage``, and factorise it at the complex frequency ``s``."""
     count = len(model.buses)
     injected, slopes = model.injections(voltage)
     # The day's difference from the schedule goes to a bus's generators if it has any, else to load.
     scheduled = model.load + model.converter
     extra = injected + scheduled - model.generation
-    cap = np.minimum(1, 0.5 * np.abs(scheduled) / (np.abs(extra) + 1e-9))
+    cap = np.minimum(1, _MOST_LOAD_CHANGE * np.abs(scheduled) / (np.abs(extra) + _TINY_MISMATCH))
     drawn = scheduled - extra * cap * (model.rating == 0)
     blocks = np.zeros((count, 2, 2), complex)
-    blocks[:, 0, 0], blocks[:, 1, 0] = (
-        -drawn.real,
-        -2 * drawn.imag,
-    )  # constant current and impedance
+    blocks[:, 0, 0] = -_LOAD_P_EXPONENT * drawn.real
+    blocks[:, 1, 0] = -_LOAD_Q_EXPONENT * drawn.imag
     loops: dict[int, dict[str, list[np.ndarray]]] = {}
     for unit in model.units:
         if unit.machine is None:
             continue
         power = unit.power / unit.size + extra[unit.bus] / model.rating[unit.bus]
-        power = complex(np.clip(power.real, -1.2, 1.2), np.clip(power.imag, -0.5, 0.9))
+        power = complex(np.clip(power.real, *_P_LIMITS), np.clip(power.imag, *_Q_LIMITS))
         power *= unit.size / unit.rating
         part = machine_response(unit.machine, power, abs(voltage[unit.bus]), s, model.nominal_hz)
         blocks[unit.bus] += unit.rating * part[:, :2]
@@ -53,7 +61,6 @@ def grid_response(model: GridModel, voltage: np.ndarray, s: complex) -> Response
         [[sparse.diags_array(blocks[:, row, column]) for column in (0, 1)] for row in (0, 1)],
         format="csr",
     )
-    # A trace of grounding keeps an island without machines from making the matrix singular.
-    matrix = real_rows(slopes) - devices + 1e-6j * sparse.eye_array(2 * count)
+    matrix = real_rows(slopes) - devices + _GROUNDING * sparse.eye_array(2 * count)
     factors = splu(sparse.csc_array(matrix))
     return Response(factors, devices, real_rows(model.flows(voltage)[1]), loops)

@@ -5,6 +5,7 @@ what reached it over unmeasured lines. So the unmeasured grid is balanced as one
 plants feed into it accounts for as much that comes out of it, and only an excess is blamed.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,10 +15,25 @@ from ..recordings.cleaning import Signals
 from .control_loop import loop_from_terminal
 from .energy import Flows
 from .source import Source
-from .steady_state import Levels
+from .steady_state import SteadyState
 
-_PLANT_KV = 35.0  # the highest voltage of a generator's terminals
-_WORTH_NAMING = 0.15  # of the first source's export
+# Complex DEF is blended in as the ratio of Q to P swings rises over this range: from a swing of
+# angles, where the plain rate is sound, to a swing of voltages.
+_Q_OVER_P = (0.3, 1.5)
+_MOST_COMPANION = 0.4  # stands for the grid's R/X, loads included
+_BULK_MW = 10.0  # a low-voltage bus that sends out less may be a feeder
+_LEAST_EXPORT = 0.05  # of the largest flow; the imbalance of a bus's metering is smaller
+# An export counts as unexplained beyond this multiple of what the measured devices feed in, and a
+# device's export is ranked at this multiple. Loop flows can exceed what the source supplies.
+_UNEXPLAINED_ABOVE, _DEVICE_WEIGHT = 1.3, 2
+_MOST_SOURCES = 4  # a longer list names nobody
+# Further sources need this share of the first one's export. An entry point needs more than a
+# device, since one source's energy often enters over several lines.
+_FURTHER_DEVICE, _FURTHER_ENTRY = 0.15, 0.7
+# A clear first source leads the runner-up by these factors, and exceeds its own standard error by
+# the usual three. The device needs the larger lead because it is then called high confidence.
+_DEVICE_LEAD, _ENTRY_LEAD, _STANDARD_ERRORS = 2, 1.5, 3
+_DOMINANT = 0.7  # of the largest flow; a device that exports less leaves room for another source
 
 
 @dataclass
@@ -31,69 +47,78 @@ class _Node:
     signs: list[float] = field(default_factory=list)
 
     def total(self, values: np.ndarray) -> np.ndarray:
+        """The net flow out of the node, of a quantity that is given for each terminal."""
         return np.array(self.signs) @ values[self.terminals]
 
 
-def companion_share(flows: Flows) -> float:
-    """Complex DEF: turning the power by the lines' impedance angle takes their resistance out.
+def _corrected_rates(flows: Flows, signals: Signals) -> np.ndarray:
+    """Energy rates by complex DEF, and zero at terminals that cannot be used.
 
-    It matters only where the oscillation is one of voltage, so it grows with Q against P.
+    Resistance adds energy of either sign to a swing of voltage. Turning the power by the grid's
+    impedance angle takes that out.
     """
     ratio = np.linalg.norm(flows.mvar) / (np.linalg.norm(flows.mw) or 1)
-    return float(np.interp(ratio, [0.3, 1.5], [0.0, 0.4]))
-
-
-def exports(flows: Flows, signals: Signals) -> np.ndarray:
-    return np.nan_to_num(flows.rate + companion_share(flows) * flows.companion) * signals.trusted
+    share = float(np.interp(ratio, _Q_OVER_P, [0.0, _MOST_COMPANION]))
+    return np.nan_to_num(flows.rate + share * flows.companion) * signals.trusted
 
 
 def sources_from_balance(
-    phasors: Phasors, flows: Flows, signals: Signals, levels: Levels
+    phasors: Phasors,
+    flows: Flows,
+    signals: Signals,
+    state: SteadyState,
+    at_generator_voltage: Sequence[bool],
 ) -> list[Source]:
-    rates = exports(flows, signals)
-    nodes = _nodes(signals, levels, np.isfinite(flows.rate) & signals.trusted)
+    """The nodes that export energy, most likely first."""
+    rates = _corrected_rates(flows, signals)
+    nodes = _nodes(signals, np.isfinite(flows.rate) & signals.trusted)
+    for node in nodes:
+        if node.measured and _is_plant(node, state, at_generator_voltage):
+            node.kind = "generator"
     export = [float(node.total(rates)) for node in nodes]
     largest = np.abs(rates).max()
     errors = [float(np.linalg.norm(flows.error[node.terminals])) for node in nodes]
     candidates = sorted(
-        (i for i in range(len(nodes)) if export[i] > max(0.05 * largest, errors[i])),
+        (i for i in range(len(nodes)) if export[i] > max(_LEAST_EXPORT * largest, errors[i])),
         key=lambda i: -export[i],
     )
     devices = [i for i in candidates if nodes[i].kind]
-    others = [i for i in candidates if not nodes[i].kind]
     fed = sum(export[i] for i in devices)
-    unexplained = [i for i in others if export[i] > 1.3 * fed]
-    # Meshed lines can carry more than a source feeds in, so a measured device keeps the lead.
-    ranked = sorted(devices + unexplained, key=lambda i: -export[i] * (2 if nodes[i].kind else 1))
+    unexplained = [
+        i for i in candidates if not nodes[i].kind and export[i] > _UNEXPLAINED_ABOVE * fed
+    ]
+    ranked = sorted(
+        devices + unexplained, key=lambda i: -export[i] * (_DEVICE_WEIGHT if nodes[i].kind else 1)
+    )
     sources = []
-    for i in ranked[:4]:
+    for i in ranked[:_MOST_SOURCES]:
         node, first = nodes[i], i == ranked[0]
-        if export[i] < (_WORTH_NAMING if node.kind else 0.7) * export[ranked[0]]:
+        if export[i] < (_FURTHER_DEVICE if node.kind else _FURTHER_ENTRY) * export[ranked[0]]:
             continue
-        rival = max((export[j] for j in ranked if j != i), default=0.0)
-        amount = f"{export[i]:.3g} MW rad/s" + " (by complex DEF)" * (companion_share(flows) > 0)
+        runner_up = max((export[j] for j in ranked if j != i), default=0.0)
+        noise = _STANDARD_ERRORS * errors[i]
+        figures = _figures(node, flows, signals, export[i], largest)
         if not node.kind:
-            clear = first and export[i] > 1.5 * rival and export[i] > 3 * errors[i]
-            sources.append(_entry(node, rates, signals, amount, "medium" if clear else "low"))
+            clear = first and export[i] > max(_ENTRY_LEAD * runner_up, noise)
+            sources.append(_entry(node, rates, signals, figures, "medium" if clear else "low"))
             continue
-        clear = first and export[i] > max(2 * rival, 3 * errors[i], 0.7 * largest)
+        clear = first and export[i] > max(_DEVICE_LEAD * runner_up, noise, _DOMINANT * largest)
         control = None
         if node.kind == "generator" and first and not unexplained:
-            control = _control(node, phasors, flows, signals, levels)
+            control = _control(node, phasors, flows, signals, state)
         sources.append(
             Source(
                 bus=node.bus,
                 asset=node.kind,
                 control=control,
                 confidence="high" if clear else "low" if unexplained else "medium",
-                evidence=f"The {node.kind} is measured directly and exports {amount}, "
-                f"{export[i] / largest:.0%} of the largest flow on any branch.",
+                evidence=f"The {node.kind} is measured directly, and exports energy. {figures}",
             )
         )
     return sources
 
 
-def _nodes(signals: Signals, levels: Levels, usable: np.ndarray) -> list[_Node]:
+def _nodes(signals: Signals, usable: np.ndarray) -> list[_Node]:
     nodes: dict[tuple[str, str], _Node] = {}
     ends = {(t.bus, t.far_bus) for t, use in zip(signals.terminals, usable, strict=True) if use}
 
@@ -112,30 +137,40 @@ def _nodes(signals: Signals, levels: Levels, usable: np.ndarray) -> list[_Node]:
             touch(("beyond", str(index)), terminal.bus, index, -1)
         elif (terminal.far_bus, terminal.bus) not in ends:
             touch(("bus", terminal.far_bus), terminal.far_bus, index, -1)
-    for node in nodes.values():
-        if node.measured and _is_plant(node, signals, levels):
-            node.kind = "generator"
     return list(nodes.values())
 
 
-def _is_plant(node: _Node, signals: Signals, levels: Levels) -> bool:
-    """A low-voltage bus that sends bulk power out on every measured branch."""
+def _is_plant(node: _Node, state: SteadyState, at_generator_voltage: Sequence[bool]) -> bool:
+    """True for a bus at a generator's voltage that sends bulk power out on every branch."""
     own = next(i for i, sign in zip(node.terminals, node.signs, strict=True) if sign > 0)
-    level = abs(levels.voltage[signals.voltage_of[own]])
-    kv = signals.terminals[own].nominal_kv or (level * 3**0.5 if level > 2 else np.inf)
-    outward = levels.power.real[node.terminals] * node.signs
-    return kv <= _PLANT_KV and outward.min() > 0 and outward.sum() > 10
+    outward = state.power.real[node.terminals] * node.signs
+    return at_generator_voltage[own] and outward.min() > 0 and outward.sum() > _BULK_MW
+
+
+def _figures(node: _Node, flows: Flows, signals: Signals, export: float, largest: float) -> str:
+    """The node's export as the table of branches gives it, and as it was ranked if that differs."""
+    names = [signals.terminals[index].name for index in node.terminals]
+    where = f"on {names[0]}" if len(names) == 1 else f"net over {len(names)} branches"
+    plain, corrected = f"{node.total(flows.rate):.3g}", f"{export:.3g}"
+    share = f"{export / largest:.0%} of the largest flow on any branch"
+    if plain == corrected:
+        return f"That is {plain} MW rad/s {where}, {share}."
+    return (
+        f"That is {plain} MW rad/s {where}. Sources are ranked after a correction for the grid's "
+        f"resistance (complex DEF), which makes it {corrected}, {share}."
+    )
 
 
 def _entry(
-    node: _Node, rates: np.ndarray, signals: Signals, amount: str, confidence: str
+    node: _Node, rates: np.ndarray, signals: Signals, figures: str, confidence: str
 ) -> Source:
+    """The source for a node where energy enters what is measured."""
     if node.measured:
         return Source(
             bus=node.bus,
             confidence=confidence,
-            evidence=f"{amount} more leaves this bus than arrives on its measured branches: the "
-            "source is at it, or behind one of its unmeasured branches.",
+            evidence="More energy leaves this bus than arrives on its measured branches, so the "
+            f"source is at it or behind an unmeasured one. {figures}",
         )
     terminal = signals.terminals[min(node.terminals, key=lambda index: rates[index])]
     far = f", from bus {terminal.far_bus}" if terminal.far_bus else ""
@@ -143,15 +178,15 @@ def _entry(
         bus=terminal.bus,
         beyond=terminal.name,
         confidence=confidence,
-        evidence=f"{amount} comes in from outside what is measured{far}.",
+        evidence=f"Energy comes in from outside what is measured{far}. {figures}",
     )
 
 
 def _control(
-    node: _Node, phasors: Phasors, flows: Flows, signals: Signals, levels: Levels
+    node: _Node, phasors: Phasors, flows: Flows, signals: Signals, state: SteadyState
 ) -> str | None:
     own = next(k for k, i in enumerate(node.terminals) if signals.terminals[i].bus == node.bus)
     p, q, u, theta = (x[:, flows.steady] for x in phasors.at(np.array(node.terminals)))
     signs = np.array(node.signs)
     swings = np.array([signs @ p, signs @ q, u[own], theta[own]])
-    return loop_from_terminal(complex(node.total(levels.power)), swings, phasors.ridge.median_hz)
+    return loop_from_terminal(complex(node.total(state.power)), swings, phasors.ridge.median_hz)

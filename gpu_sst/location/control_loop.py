@@ -13,12 +13,16 @@ import numpy as np
 from ..grid.machines import Axis, Machine, terminal_state
 from .energy import energy_rate
 
-_LOADINGS = (0.5, 0.9)
+_LOADINGS = (0.5, 0.9)  # of the machine's rating: from half load to nearly full
+# Typical constants that span the usual machines, from high synchronous reactance to low.
 _QUADRATURE_AXES = (
     Axis(1.9, 0.5, 0.2, 0.6, 0.05, 0.15),  # steam
-    Axis(1.3, 0.7, 0.25, 1.2, 0.06, 0.15),
+    Axis(1.3, 0.7, 0.25, 1.2, 0.06, 0.15),  # between the two
     Axis(0.65, 0.65, 0.25, 1.0, 0.08, 0.15),  # hydro
 )
+# The turbine's share of the exported energy. It is 1 or more for a forced governor, and about 0
+# for a forced exciter. The gap between these limits allows for the unknown machine.
+_GOVERNOR_ABOVE, _EXCITER_BELOW = 0.8, 0.4
 
 
 def turbine_shares(power: complex, swings: np.ndarray, frequency_hz: float) -> np.ndarray:
@@ -41,9 +45,10 @@ def turbine_shares(power: complex, swings: np.ndarray, frequency_hz: float) -> n
 
 
 def loop_from_terminal(power: complex, swings: np.ndarray, frequency_hz: float) -> str | None:
+    """The loop at fault, or None if the plausible machines disagree."""
     if power.real <= 0:
         return None
     shares = turbine_shares(power, swings, frequency_hz)
-    if shares.min() > 0.8:
+    if shares.min() > _GOVERNOR_ABOVE:
         return "governor"
-    return "exciter" if shares.max() < 0.4 else None
+    return "exciter" if shares.max() < _EXCITER_BELOW else None

@@ -9,6 +9,22 @@ from ..detection.ridges import Ridge
 from ..recordings.cleaning import Signals
 from ..recordings.series import within
 
+# The oscillation runs from the first frame to the last with this share of its median amplitude.
+_RUNNING_SHARE = 0.5
+# Margins around an edge or a disturbance, in window deviations. The first leaves out 93% of the
+# window's smear of a step. The others are for oscillations too short to afford that.
+_MARGINS = (1.5, 0.75, 0.0)
+# The grid rings after a disturbance, so the margin after one is longer, and at least this long.
+_RINGDOWN_MARGINS, _SHORTEST_RINGDOWN_S = 1.5, 5.0
+_LEAST_STEADY_SHARE = 0.25  # of the frames; a mean over fewer would not stand for the event
+# Frames this many window deviations apart are about independent: the Gaussian's area, sqrt(2 pi).
+_INDEPENDENT_WINDOWS = 2.5
+_TERMINALS_AT_ONCE = 256  # bounds the working arrays
+# Maslennikov's band-pass filter, as the paper specifies it in its section II.E.
+_PASS_BAND, _STOP_BAND = (0.95, 1.05), (0.9, 1.1)  # times the frequency
+_RIPPLE_DB, _ATTENUATION_DB = 1, 10
+_HIGHEST_EDGES = (0.49, 0.499)  # of the sample rate: both bands must end below Nyquist, in order
+
 
 @dataclass(frozen=True)
 class Flows:
@@ -27,32 +43,35 @@ class Flows:
 
 
 def energy_rate(freqs: np.ndarray | float, *pqut: np.ndarray) -> np.ndarray:
-    """The mean over a cycle of ``P dtheta/dt + Q du/dt``. It has no half-sample lag to leak by."""
+    """The mean over a cycle of ``P dtheta/dt + Q du/dt``, from complex amplitudes."""
     p, q, u, theta = pqut
     return np.pi * freqs * (p * theta.conj() + q * u.conj()).imag
 
 
 def steady_frames(phasors: Phasors, signals: Signals, window_s: float) -> np.ndarray:
-    """The frames clear of jolts, record edges and the oscillation's own start and stop."""
+    """The frames clear of disturbances, the record's edges and the oscillation's start and stop."""
     ridge, size = phasors.ridge, np.linalg.norm(phasors.powers, axis=0)
-    first, last = ridge.times[size >= 0.5 * np.median(size)][[0, -1]]
-    for reach in (1.5 * window_s, 0.75 * window_s, 0.0):
-        spoilt = [(start - reach, end + max(1.5 * reach, 5)) for start, end in signals.disturbances]
-        spoilt += [(-1, first + reach), (last - reach, np.inf)]
-        steady = ~within(ridge.times, spoilt)
-        if steady.mean() > 0.25:
+    first, last = ridge.times[size >= _RUNNING_SHARE * np.median(size)][[0, -1]]
+    for margin in _MARGINS:
+        reach = margin * window_s
+        ringdown = max(_RINGDOWN_MARGINS * reach, _SHORTEST_RINGDOWN_S)
+        excluded = [(start - reach, end + ringdown) for start, end in signals.disturbances]
+        excluded += [(-1, first + reach), (last - reach, np.inf)]
+        steady = ~within(ridge.times, excluded)
+        if steady.mean() > _LEAST_STEADY_SHARE:
             return steady
     return np.ones(len(ridge.times), bool)
 
 
 def measure_flows(phasors: Phasors, signals: Signals, window_s: float) -> Flows:
+    """Each terminal's mean energy rate and amplitudes, over the steady frames that it recorded."""
     ridge = phasors.ridge
     steady = steady_frames(phasors, signals, window_s)
     samples = np.rint(ridge.times[steady] * signals.fs).astype(int)
-    looks = max(1.0, steady.mean() * ridge.duration_s / (2.5 * window_s))
+    independent = max(1.0, steady.mean() * ridge.duration_s / (_INDEPENDENT_WINDOWS * window_s))
     parts = []
     for rows in np.array_split(
-        np.arange(len(signals.terminals)), len(signals.terminals) // 256 + 1
+        np.arange(len(signals.terminals)), len(signals.terminals) // _TERMINALS_AT_ONCE + 1
     ):
         p, q, u, theta = (x[:, steady] for x in phasors.at(rows))
         weights = signals.present[rows][:, samples]
@@ -63,20 +82,21 @@ def measure_flows(phasors: Phasors, signals: Signals, window_s: float) -> Flows:
         mean, square, *others = (
             (x * weights).sum(axis=1) for x in (rate, rate**2, companion, abs(p) ** 2, abs(q) ** 2)
         )
-        error = np.sqrt(np.maximum(square - mean**2, 0) / looks)
+        error = np.sqrt(np.maximum(square - mean**2, 0) / independent)
         parts.append([mean, others[0], error, *np.sqrt(np.nan_to_num(others[1:]))])
     rate, companion, error, mw, mvar = np.concatenate(parts, axis=1)
     return Flows(rate, companion, error, mw, mvar, steady)
 
 
 def butterworth_band(rows: np.ndarray, frequency_hz: float, fs: float) -> np.ndarray:
-    """Maslennikov's filter, run both ways: 1 dB within 5% of the frequency, 10 dB beyond 10%."""
+    """The rows through Maslennikov's band-pass filter, run both ways for zero phase."""
     from scipy import signal
 
     edges = np.minimum(
-        frequency_hz * np.array([[0.95, 1.05], [0.9, 1.1]]), [[0.49 * fs], [0.499 * fs]]
+        frequency_hz * np.array([_PASS_BAND, _STOP_BAND]), np.array(_HIGHEST_EDGES)[:, None] * fs
     )
-    sections = signal.butter(*signal.buttord(*edges, 1, 10, fs=fs), "bandpass", fs=fs, output="sos")
+    design = signal.buttord(*edges, _RIPPLE_DB, _ATTENUATION_DB, fs=fs)
+    sections = signal.butter(*design, "bandpass", fs=fs, output="sos")
     return signal.sosfiltfilt(sections, rows, padtype=None)
 
 

@@ -16,11 +16,22 @@ class Source:
     area : str or None
         From the grid model.
     asset : {"generator", "load", "hvdc", None}
+        The kind of device.
     control : {"governor", "exciter", None}
+        A generator's control loop that is at fault.
     confidence : {"high", "medium", "low"}
+        How far it leads every other explanation.
     alternatives : tuple of str
         Other buses that the data cannot tell from this one.
     evidence : str
+        The reason, in words.
+
+    Examples
+    --------
+    >>> import gpu_sst
+    >>> source = gpu_sst.analyze(gpu_sst.example()).components[0].sources[0]
+    >>> source.bus, source.asset, source.control, source.confidence
+    ('15', 'generator', 'governor', 'high')
     """
 
     bus: str

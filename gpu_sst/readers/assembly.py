@@ -1,14 +1,12 @@
 """From evenly sampled columns and a channel map to a recording."""
 
-from dataclasses import replace
 from datetime import datetime, timedelta
 
 import numpy as np
 
 from ..errors import InputError, listed
 from ..recordings.recording import BusVoltages, Recording
-from ..recordings.terminal import terminal_from_name
-from ..threads import run_parallel
+from ..threads import map_parallel
 from .channel import UNITS
 from .channel_map import COLUMN_KEYS, Branch, ChannelMap
 from .timeline import TimeGrid
@@ -53,21 +51,18 @@ def assemble(grid: TimeGrid, mapping: ChannelMap, label: str, notes: list[str]) 
         )
     if no_q := [branch.name for branch in flows if branch.p and not branch.q]:
         notes.append(f"Reactive power is missing, and counts as steady, for {listed(no_q)}.")
-    columns = _Columns(grid, mapping.units)
     length = len(next(iter(grid.values.values())))
     p, q, v, theta = np.empty((4, len(flows), length))
 
-    def fill(index: int) -> None:
+    def fill(index: int) -> set[str]:
+        own = _Columns(grid, mapping.units)
         with np.errstate(all="ignore"):
-            p[index], q[index], v[index], theta[index] = columns.terminal(flows[index], length)
+            p[index], q[index], v[index], theta[index] = own.terminal(flows[index], length)
+        return own.smeared
 
-    run_parallel(fill, range(len(flows)))
-    terminals = tuple(
-        replace(
-            terminal_from_name(b.name), bus=b.bus, far_bus=b.far_bus, circuit=b.circuit, kind=b.kind
-        )
-        for b in flows
-    )
+    columns = _Columns(grid, mapping.units)
+    columns.smeared.update(*map_parallel(fill, range(len(flows))))
+    terminals = tuple(branch.terminal() for branch in flows)
     lone = [branch for branch in wanted if not (branch.im or branch.p)]
     voltages = np.array([columns.phasor(b, "vm", "va") for b in lone]).reshape(-1, 2, length)
     if columns.smeared:
@@ -152,7 +147,7 @@ class _Columns:
 
 
 def _blank_dropouts(size: np.ndarray, angle: np.ndarray, may_open: bool) -> None:
-    """Zeros mark dropouts, but a current that stays zero to the end is a line that opened."""
+    """Blank the zeros that mark dropouts. A current that stays zero to the end is an open line."""
     zero = size == 0
     if zero.any():
         if may_open:
@@ -161,7 +156,7 @@ def _blank_dropouts(size: np.ndarray, angle: np.ndarray, may_open: bool) -> None
 
 
 def _blank_smeared_wraps(angle: np.ndarray) -> bool:
-    """A tool that resamples a wrapped angle leaves a few wild values at each wrap."""
+    """Blank the wild values that resampling leaves at each wrap of an angle. True if any."""
     jumps = np.flatnonzero(np.abs(angle[1:] - angle[:-1]) > np.pi / 2)
     if not 0 < jumps.size < len(angle) / 8:
         return False

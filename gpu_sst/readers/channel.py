@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..recordings.terminal import Terminal
+
 ANGLES = ("va", "ia")
 # Each quantity's units, with the factor to kV phase to ground, amperes, radians, MW and Mvar.
 _TURN = {"deg": np.pi / 180, "rad": 1.0}
@@ -34,6 +36,7 @@ class Channel:
 
     ``quantity`` is a key of ``UNITS``, ``"invalid"`` for a status word or flag, or None if not
     understood. ``phase`` is ``+`` for the positive sequence, ``A``, ``B``, ``C``, ``0`` or ``-``.
+    ``terminal`` is the branch's place in the grid, if the file states it.
     """
 
     name: str
@@ -42,6 +45,7 @@ class Channel:
     group: str = ""
     unit: str | None = None
     phase: str = "+"
+    terminal: Terminal | None = None
 
 
 @dataclass

@@ -1,13 +1,14 @@
 """The channel map: which columns form each branch, in which units, as an editable TOML file."""
 
 import json
+import math
 import tomllib
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, listed
-from ..recordings.terminal import KINDS
+from ..recordings.terminal import KINDS, Terminal, terminal_from_name
 from .encoding import decode
 from .files import File
 
@@ -29,6 +30,7 @@ class Branch:
     far_bus: str | None = None
     circuit: str | None = None
     kind: str = "line"
+    nominal_kv: float | None = None
     polarity: int = 1
     use: bool = True
     vm: tuple[str, ...] = ()
@@ -37,6 +39,10 @@ class Branch:
     ia: tuple[str, ...] = ()
     p: tuple[str, ...] = ()
     q: tuple[str, ...] = ()
+
+    def terminal(self) -> Terminal:
+        nominal_kv = self.nominal_kv or terminal_from_name(self.name).nominal_kv
+        return Terminal(self.name, self.bus, self.far_bus, self.circuit, self.kind, nominal_kv)
 
 
 @dataclass(frozen=True)
@@ -114,6 +120,9 @@ def _branch(entry: dict[str, Any], path: str | Path) -> Branch:
         raise refuse("needs polarity = 1 or -1, and use = true or false")
     if entry.get("kind", "line") not in KINDS:
         raise refuse(f"has an unknown kind. Use one of {listed(KINDS)}")
+    kv = entry.get("nominal_kv", 1)
+    if type(kv) not in (int, float) or not 0 < kv < math.inf:
+        raise refuse("needs a positive number for nominal_kv, without quotes")
     values = dict(entry)
     for key in {"name", "bus", "far_bus", "circuit"} & set(entry):
         values[key] = str(entry[key])

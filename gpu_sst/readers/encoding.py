@@ -1,9 +1,10 @@
 """Decodes a file's bytes as text."""
 
 import codecs
+from pathlib import Path
 
 from ..errors import InputError
-from .files import File
+from .files import File, open_files
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -11,6 +12,11 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+def read_text_file(path: str | Path, notes: list[str]) -> str:
+    """The text of one file, which may be compressed."""
+    return decode(open_files([Path(path)], notes)[0], None, notes)
 
 
 def decode(file: File, encoding: str | None, notes: list[str]) -> str:

@@ -42,6 +42,7 @@ def pair_columns(grid: TimeGrid, units: dict[str, str], notes: list[str]) -> Pai
     refused = {
         c.group for c in grid.channels.values() if c.quantity == "vm" and c.name not in units
     }
+    stated = {c.group: c.terminal for c in grid.channels.values() if c.terminal}
     branches, guessed, orphans = [], [], []
     doubts: list[str] = []
     for group, flow in (powers | currents).items():
@@ -53,8 +54,10 @@ def pair_columns(grid: TimeGrid, units: dict[str, str], notes: list[str]) -> Pai
             (guessed if _alike(choices, grid, units) else doubts).append(group)
         if group in refused and group not in voltages:
             choices = []
-        terminal = terminal_from_name(group, flow.station)
+        terminal = stated.get(group) or terminal_from_name(group, flow.station)
         branch = Branch(group, terminal.bus, terminal.far_bus, terminal.circuit, terminal.kind)
+        if group in stated:
+            branch = replace(branch, nominal_kv=terminal.nominal_kv)
         if choices:
             branch = replace(branch, vm=choices[0].first, va=choices[0].second)
         if choices and group in currents:

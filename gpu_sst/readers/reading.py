@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import InputError, listed
+from ..errors import InputError, listed, require_flag
 from ..recordings.recording import Recording
 from .assembly import assemble, mask_flagged
 from .channel import Block
@@ -49,17 +49,45 @@ class Reading:
 def read(
     path: Paths, *, channels: str | Path | None = None, keep_flagged: bool = False
 ) -> Recording:
-    """Read an event in any known format.
+    """Read an event from files, whose format is recognised by their content.
+
+    It reads ISO-NE, IEEE-NASPI contest, JSIS, openPDC, openHistorian, SEL, PI, phasor COMTRADE
+    and PSS/E exports, as text, .xlsx or Parquet. Any other table needs a channel map.
 
     Parameters
     ----------
     path : path, or list of paths
-        A file, a folder or an archive. Several files of one event are merged, whether they hold
+        A file, a folder, a .zip or a .gz. Several files of one event are merged, whether they hold
         different PMUs or follow each other in time.
     channels : path, optional
-        A channel map, for what the files do not say.
+        A channel map, for what the files do not say. ``gpu-sst inspect PATH --write-map FILE``
+        writes one to edit.
     keep_flagged : bool
         Use samples that the concentrator flagged invalid.
+
+    Returns
+    -------
+    Recording
+        Its ``warnings`` list what was repaired, assumed or dropped.
+
+    Raises
+    ------
+    InputError
+        If the files cannot be read, or only by a guess that could change the answer.
+
+    References
+    ----------
+    .. [1] P. Gill Estevez, P. Marchi, F. Messina and C. Galarza, "Forced Oscillation Identification
+       and Filtering from Multi-Channel Time-Frequency Representation", arXiv:2108.08736. Its
+       section IV analyses ISO-NE and contest recordings, and II.E says which quantities the energy
+       flow needs.
+
+    Examples
+    --------
+    >>> import gpu_sst
+    >>> gpu_sst.simulate(machines=3).to_dataframe().to_csv("event.csv")
+    >>> gpu_sst.read("event.csv")
+    <Recording: 12 branches, 90 s at 30 samples/s>
     """
     return understand(path, channels, keep_flagged).recording()
 
@@ -80,6 +108,7 @@ def as_paths(path: Paths) -> list[Path]:
 @np.errstate(all="ignore")
 def understand(path: Paths, channels: str | Path | None, keep_flagged: bool) -> Reading:
     notes: list[str] = []
+    keep_flagged = require_flag("keep_flagged", keep_flagged)
     paths, given = as_paths(path), load_map(channels, notes)
     blocks = read_blocks(open_files(paths, notes), given.encoding, notes)
     label = listed((path.resolve().name for path in paths), 2)

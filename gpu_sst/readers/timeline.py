@@ -92,7 +92,7 @@ def _order(block: Block, notes: list[str]) -> _Timed:
 def _without_strays(
     rows: np.ndarray, seconds: np.ndarray, name: str, notes: list[str]
 ) -> np.ndarray:
-    """A few stamps far from the rest come from a clock that was not set."""
+    """The rows, less the few stamped far from the rest by a clock that was not set."""
     low, high = np.quantile(seconds, [0.05, 0.95], method="nearest")
     margin = max(high - low, 60.0)
     near = (seconds >= low - margin) & (seconds <= high + margin)
@@ -115,7 +115,7 @@ def _across_clock_change(seconds: np.ndarray, block: Block, notes: list[str]) ->
 
 
 def _spread_bunches(seconds: np.ndarray, name: str, notes: list[str]) -> np.ndarray:
-    """Stamps rounded to a second or a tenth repeat regularly, and the rows' order refines them."""
+    """Spread stamps that were rounded to a second or a tenth evenly, by the order of their rows."""
     starts = np.flatnonzero(np.diff(seconds, prepend=np.nan) != 0)
     if len(starts) > 0.7 * len(seconds) or len(starts) < 4 or (np.diff(seconds) < 0).any():
         return seconds
@@ -199,7 +199,7 @@ def _interpolate(
 
 
 def _join(channel: Channel, grid: TimeGrid, values: np.ndarray, file: str) -> np.ndarray:
-    """Consecutive files continue a channel, and may repeat samples where they meet."""
+    """A channel continued by a further file, which may repeat samples where the two meet."""
     earlier = grid.values[channel.name]
     both = np.isfinite(earlier) & np.isfinite(values)
     differ = np.sum(~np.isclose(earlier[both], values[both], rtol=1e-4, atol=1e-4))

@@ -3,13 +3,14 @@
 import numpy as np
 
 from ..errors import InputError, listed
+from ..recordings.voltage_levels import HIGHEST_KV, near_level
 from .channel import ANGLES, UNITS, unit_name
 from .formats import jsis
 from .timeline import TimeGrid
 
 # The largest believable size, in kV, amperes, radians and MW.
-_LARGEST = {"vm": 1500.0, "im": 2e6, "va": 1e5, "ia": 1e5, "p": 2e5, "q": 2e5}
-_LEVELS_KV = np.array([13.8, 34.5, 69, 115, 138, 161, 230, 345, 500, 765])
+_LARGEST = {"vm": HIGHEST_KV, "im": 2e6, "va": 1e5, "ia": 1e5, "p": 2e5, "q": 2e5}
+_WECC_LEVELS_KV = (13.8, 34.5, 69, 115, 138, 161, 230, 345, 500, 765)
 
 
 def typical(values: np.ndarray) -> float:
@@ -20,7 +21,7 @@ def typical(values: np.ndarray) -> float:
 
 
 def settle_units(grid: TimeGrid, given: dict[str, str], notes: list[str]) -> dict[str, str]:
-    """The unit of each usable column. The channel map's word is final."""
+    """The unit of each usable column. Those ``given`` by a channel map are not questioned."""
     if unknown := [name for name in given if name not in grid.values]:
         notes.append(f"The channel map gives units for columns that are absent: {listed(unknown)}.")
     units: dict[str, str] = {}
@@ -62,11 +63,11 @@ def usual_unit(quantity: str, size: float) -> str:
 
 
 def _line_or_phase(unit: str, size: float) -> str:
-    """JSIS files give either. Take line to line only where that alone is near a usual level."""
+    """The unit of a JSIS voltage: line to line if only that is near a usual level."""
     if unit not in ("kV", "V"):
         return unit
     kv = size * UNITS["vm"][unit]
-    as_line, as_phase = (np.abs(kv * k / _LEVELS_KV - 1.02).min() < 0.07 for k in (1, 3**0.5))
+    as_line, as_phase = (near_level(kv * k, _WECC_LEVELS_KV) for k in (1, 3**0.5))
     return unit + "-LL" if as_line and not as_phase else unit
 
 

@@ -1,4 +1,4 @@
-"""Unwraps, fills gaps, removes outliers and jolts, takes out the trend, and decimates."""
+"""Unwraps, fills gaps, removes outliers, disturbances and the trend, and decimates."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ import numpy as np
 import scipy.fft
 
 from ..errors import InputError, listed
-from ..threads import run_parallel
+from ..threads import map_parallel
 from ..transforms.plan import require_band
 from .recording import Recording
 from .screening import LONG_GAP_S, screen
@@ -50,12 +50,18 @@ class Signals:
 
 
 def clean(recording: Recording, band: tuple[float, float] | None, notes: list[str]) -> Signals:
+    """The signals to analyse. Each repair is added to ``notes``."""
     fs, names = recording.fs, recording.names
     band = require_band(band or (min(DEFAULT_BAND[0], fs / 20), min(DEFAULT_BAND[1], 0.4 * fs)), fs)
     if recording.p.shape[1] < 16:
         raise InputError(
             f"The record is too short: {recording.p.shape[1]} samples. Give a minute or more. "
             "Arrays are (branch, sample): transpose them if they are not."
+        )
+    if band[1] * recording.duration_s < 0.5:
+        raise InputError(
+            f"The band ends at {band[1]:g} Hz, and {recording.duration_s:.3g} s hold less than "
+            "half a cycle of that. Raise the band, or give a longer record."
         )
     screening = screen(recording, notes)
     kept, health = screening.kept, screening.health
@@ -72,11 +78,11 @@ def clean(recording: Recording, band: tuple[float, float] | None, notes: list[st
             lone_buses.append(bus)
 
     cleaner = _Cleaner(recording.p.shape[1], fs, band, screening.disturbances)
-    powers, repairs = cleaner.run(
+    powers, repairs, spectrum = cleaner.run(
         [(x[i], health[i].bad, "power") for x in (recording.p, recording.q) for i in kept]
     )
-    above_band = cleaner.peak_above_band()
-    smooth_voltages, _ = cleaner.run(
+    above_band = cleaner.peak_above_band(spectrum)
+    smooth_voltages, *_ = cleaner.run(
         [(v, bad, "magnitude") for v, _, bad in voltages]
         + [(theta, bad, "angle") for _, theta, bad in voltages]
     )
@@ -118,12 +124,12 @@ def clean(recording: Recording, band: tuple[float, float] | None, notes: list[st
 
 
 class _Cleaner:
-    """One cosine transform does the high-pass, the low-pass and the decimation, with zero phase."""
+    """Repairs rows, then filters and decimates them with one cosine transform, at zero phase."""
 
     def __init__(
-        self, length: int, fs: float, band: tuple[float, float], jolts: list[tuple[int, int]]
+        self, length: int, fs: float, band: tuple[float, float], disturbances: list[tuple[int, int]]
     ) -> None:
-        self.length, self.band, self.jolts = length, band, jolts
+        self.length, self.band, self.disturbances = length, band, disturbances
         self.step = max(1, int(fs / (_OVERSAMPLING * band[1]) + 1e-6))
         short = scipy.fft.next_fast_len(-(-(length - 1) // self.step), real=True)
         self.padded = short * self.step + 1
@@ -133,35 +139,35 @@ class _Cleaner:
         if self.step > 1:
             gain *= np.sin(np.pi / 2 * np.clip((low[-1] - low) / (low[-1] - band[1]), 0, 1)) ** 2
         self.gain = (gain / self.step).astype(np.float32)
-        self.spectrum = np.zeros(self.padded)
 
-    def run(self, rows: list[tuple[np.ndarray, np.ndarray, str]]) -> tuple[np.ndarray, np.ndarray]:
-        """The cleaned rows, and how many samples of each were filled and replaced."""
+    def run(self, rows: list[tuple[np.ndarray, np.ndarray, str]]) -> tuple[np.ndarray, ...]:
+        """The cleaned rows; how many samples of each were filled and replaced; their spectrum."""
         out = np.empty((len(rows), (self.length - 1) // self.step + 1), np.float32)
         repairs = np.zeros((2, len(rows)), int)
 
-        def work(first: int) -> None:
+        def work(first: int) -> np.ndarray:
             group = rows[first : first + _ROWS_AT_ONCE]
             block = np.empty((len(group), self.length), np.float32)
             for offset, row in enumerate(group):
                 block[offset], *repairs[:, first + offset] = self._repair(*row)
             block = np.pad(block, ((0, 0), (0, self.padded - self.length)), "reflect")
             cosines = scipy.fft.dct(block, 1, overwrite_x=True)
-            self.spectrum += np.square(cosines, dtype=np.float64).sum(axis=0)
             smooth = scipy.fft.idct(cosines[:, : len(self.gain)] * self.gain, 1)
             out[first : first + len(group)] = smooth[:, : out.shape[1]]
+            return np.square(cosines, dtype=np.float64).sum(axis=0)
 
-        run_parallel(work, range(0, len(rows), _ROWS_AT_ONCE))
-        return out, repairs
+        spectra = map_parallel(work, range(0, len(rows), _ROWS_AT_ONCE))
+        return out, repairs, sum(spectra, np.zeros(self.padded))
 
-    def peak_above_band(self) -> float | None:
+    def peak_above_band(self, spectrum: np.ndarray) -> float | None:
+        """The frequency of a strong, sharp line above the band, if there is one."""
         above = self.freqs > self.band[1] * 1.02
         if above.sum() < 50:
             return None
-        peak = int(np.argmax(self.spectrum * above))
+        peak = int(np.argmax(spectrum * above))
         near = np.abs(self.freqs - self.freqs[peak]) < 0.3
-        inside = self.spectrum[(self.freqs > max(self.band[0], 0.1)) & ~above].max(initial=0)
-        sharp = self.spectrum[peak] > max(100 * np.median(self.spectrum[near]), 0.1 * inside)
+        inside = spectrum[(self.freqs > max(self.band[0], 0.1)) & ~above].max(initial=0)
+        sharp = spectrum[peak] > max(100 * np.median(spectrum[near]), 0.1 * inside)
         return float(self.freqs[peak]) if sharp else None
 
     def _repair(
@@ -179,14 +185,14 @@ class _Cleaner:
         if gaps.size:
             x[gaps] = np.interp(gaps, np.flatnonzero(known), x[known])
         spikes = _replace_spikes(x)
-        for start, stop in self.jolts:
+        for start, stop in self.disturbances:
             _bridge(x, start, stop)
         x -= np.linspace(x[0], x[-1], len(x))
         return x - x.mean(), gaps.size, spikes
 
 
 def _unwrap(angle: np.ndarray, at: np.ndarray) -> np.ndarray:
-    """Off nominal frequency an angle keeps turning, also through a gap, so allow for that."""
+    """Unwrap an angle known at the samples ``at``, allowing for its drift through gaps."""
     steps, lengths = np.diff(angle), np.diff(at)
     if np.abs(steps).max(initial=0) < 1 and lengths.max(initial=1) == 1:
         return angle
@@ -199,7 +205,7 @@ def _unwrap(angle: np.ndarray, at: np.ndarray) -> np.ndarray:
 
 
 def _replace_spikes(x: np.ndarray) -> int:
-    """Up to three samples far outside the middle of their neighbours' range, by interpolation."""
+    """Interpolate over runs of up to three samples that lie far outside their neighbours' range."""
     steps = np.abs(np.diff(x))
     floor = 8 * rough_quantile(steps, 0.9)
     edges = np.flatnonzero(steps > floor)
@@ -216,7 +222,7 @@ def _replace_spikes(x: np.ndarray) -> int:
 
 
 def _bridge(x: np.ndarray, start: int, stop: int) -> None:
-    """Carry the slope across a jolt. That removes its impulse and any step that it left."""
+    """Continue the slope across a disturbance, which removes its impulse and any lasting step."""
     start, stop = max(start, 0), min(stop, len(x) - 1)
     before, after = max(start - 4, 0), min(stop + 4, len(x) - 1)
     slope = (x[start] - x[before] + x[after] - x[stop]) / max(start - before + after - stop, 1)

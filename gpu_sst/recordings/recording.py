@@ -37,10 +37,20 @@ class Recording:
     fs : float
         Samples per second.
     names : tuple of str
+        Of the branches, each unique.
+    duration_s : float
+        The number of samples over ``fs``.
     start : datetime or None
         The time of the first sample, where the file gives a date: UTC if it states an offset.
     warnings : tuple of str
         What was repaired, assumed or dropped in reading.
+
+    Examples
+    --------
+    >>> import gpu_sst
+    >>> recording = gpu_sst.example()
+    >>> recording.p.shape == (len(recording.names), round(recording.duration_s * recording.fs))
+    True
     """
 
     p: np.ndarray
@@ -91,11 +101,33 @@ class Recording:
         buses: Sequence[str] | None = None,
         far_buses: Sequence[str | None] | None = None,
     ) -> "Recording":
-        """From arrays of shape ``(branch, sample)``: MW, Mvar, kV or per unit, and radians.
+        """Make a recording from powers and voltages. Arrays of floats are not copied.
 
-        Without ``v`` and ``theta``, oscillations are found but not located. ``buses`` and
-        ``far_buses`` give each branch's measured and other end; names such as ``Sub:4:Ln:4-6``
-        do too. Arrays of float32 and float64 are not copied.
+        Parameters
+        ----------
+        p, q : array, (branch, sample)
+            MW and Mvar out of the measured bus. NaN marks what is missing.
+        v, theta : array, (branch, sample), optional
+            The voltage, and its angle in radians. Without them, oscillations are found but not
+            located. Give kV phase to ground if you can: per unit serves for energy flow, but does
+            not show which buses are plants.
+        fs : float
+            Samples per second. It is required.
+        names : list of str, optional
+            Of the branches. A name such as ``Sub:4:Ln:4-6`` also gives the branch's two ends.
+        buses, far_buses : list of str, optional
+            Each branch's measured end, and its other end or None. Energy is balanced over them.
+
+        Returns
+        -------
+        Recording
+
+        Examples
+        --------
+        >>> import gpu_sst
+        >>> r = gpu_sst.example()
+        >>> gpu_sst.Recording.from_power(r.p, r.q, r.v, r.theta, fs=30.0, names=r.names)
+        <Recording: 41 branches, 130 s at 30 samples/s>
         """
         p = _real("p", p)
         if (v is None) != (theta is None):
@@ -118,9 +150,33 @@ class Recording:
         buses: Sequence[str] | None = None,
         far_buses: Sequence[str | None] | None = None,
     ) -> "Recording":
-        """From complex positive-sequence phasors, ``(branch, sample)``, current out of the bus.
+        """Make a recording from positive-sequence phasors. The power is ``3 V conj(I)``.
 
-        They are kV phase to ground and amperes or, if ``base_mva`` is given, per unit.
+        Parameters
+        ----------
+        voltage, current : complex array, (branch, sample)
+            kV phase to ground, and amperes out of the bus.
+        fs : float
+            Samples per second.
+        base_mva : float, optional
+            If given, both phasors are in per unit on this base.
+        names : list of str, optional
+            Of the branches. A name such as ``Sub:4:Ln:4-6`` also gives the branch's two ends.
+        buses, far_buses : list of str, optional
+            Each branch's measured end, and its other end or None. Energy is balanced over them.
+
+        Returns
+        -------
+        Recording
+
+        Examples
+        --------
+        >>> import gpu_sst
+        >>> import numpy as np
+        >>> voltage, current = np.full((1, 900), 200 + 0j), np.full((1, 900), 500 + 0j)
+        >>> recording = gpu_sst.Recording.from_phasors(voltage, current, fs=30)
+        >>> print(f"{recording.p[0, 0]:.0f} MW")
+        300 MW
         """
         voltage, current = np.atleast_2d(voltage), np.atleast_2d(current)
         if voltage.dtype.kind != "c" or current.dtype.kind != "c" or voltage.shape != current.shape:
@@ -140,24 +196,51 @@ class Recording:
     def from_dataframe(
         cls, frame: "pd.DataFrame", *, channels: str | Path | None = None
     ) -> "Recording":
-        """From a pandas data frame laid out like any file that ``gpu_sst.read`` takes.
+        """Make a recording from a data frame laid out like any file that ``gpu_sst.read`` takes.
 
-        Time is a column or the index. The levels of a column MultiIndex count as header rows.
+        Parameters
+        ----------
+        frame : pandas.DataFrame
+            Time is a column or the index. The levels of a column MultiIndex count as header rows.
+        channels : path, optional
+            A channel map, for what the labels do not say.
+
+        Returns
+        -------
+        Recording
+
+        Examples
+        --------
+        >>> import gpu_sst
+        >>> import pandas as pd
+        >>> frame = pd.DataFrame({"Time": [0, 0.1, 0.2], "Mill:MW": [80, 81, 82], "Mill:MVAR": 5})
+        >>> gpu_sst.Recording.from_dataframe(frame).p
+        array([[80., 81., 82.]])
         """
         from ..readers.reading import read_frame
 
         return read_frame(frame, channels)
 
     def to_dataframe(self) -> "pd.DataFrame":
-        """Four tagged columns a branch, under an index of times. Saved, it can be read again."""
-        import pandas as pd
+        """The recording as a table, which can be saved and read again with its buses.
 
-        tags = (("P [MW]", self.p), ("Q [Mvar]", self.q), ("VM", self.v), ("VA [rad]", self.theta))
-        columns = {f"{n}:{tag}": x[i] for i, n in enumerate(self.names) for tag, x in tags}
-        index = pd.Index(np.arange(self.p.shape[1]) / self.fs, name="Time")
-        if self.start:
-            index = self.start + pd.to_timedelta(index, "s").round("us")
-        return pd.DataFrame(columns, index)
+        Returns
+        -------
+        pandas.DataFrame
+            Four tagged columns for each branch, under an index of times. After them come the
+            voltages of any buses with no measured branch. Last, wherever a name does not give a
+            branch's buses, the label of a column of zeros does.
+
+        Examples
+        --------
+        >>> import gpu_sst
+        >>> r = gpu_sst.Recording.from_power([[80, 81]], [[5, 6]], fs=30, names=["A"], buses=["7"])
+        >>> list(r.to_dataframe())
+        ['A:P [MW]', 'A:Q [Mvar]', 'A:VM', 'A:VA [rad]', 'A:terminal bus=7 kind=line']
+        """
+        from ..readers.export import to_frame
+
+        return to_frame(self)
 
 
 def _real(name: str, values: Any, shape: tuple[int, ...] | None = None) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Finds terminals that must not be used, and the moments when the whole grid was jolted."""
+"""Finds terminals that must not be used, and the times of faults and switching."""
 
 import zlib
 from collections import defaultdict
@@ -8,14 +8,14 @@ from itertools import combinations
 import numpy as np
 
 from ..errors import InputError, listed
-from ..threads import run_parallel
+from ..threads import map_parallel
 from .recording import Recording
 from .series import long_runs, rough_quantile, runs, wrapped
 from .terminal import Terminal
 
 LONG_GAP_S = 1.0
 _VOLTAGE_SWING = 0.3  # of its median; a live bus leaves this range only during a fault
-_JOLT = 12  # times a channel's own large second differences
+_ABRUPT = 12  # a second difference this many times a channel's 90th percentile is a jump
 
 
 @dataclass
@@ -25,7 +25,7 @@ class Health:
     fault: str | None
     has_voltage: bool
     bad: np.ndarray
-    jolts: np.ndarray
+    jumps: np.ndarray
     noise: float
     size: float
     power_key: tuple[int, int]
@@ -43,15 +43,14 @@ class Screening:
 
 
 def screen(recording: Recording, notes: list[str]) -> Screening:
-    names, found = recording.names, {}
+    names = recording.names
 
-    def examine(index: int) -> None:
+    def examine(index: int) -> Health:
         with np.errstate(all="ignore"):
-            found[index] = _examine(recording, index)
+            return _examine(recording, index)
 
-    run_parallel(examine, range(len(names)))
-    health = [found[index] for index in range(len(names))]
-    _mark_junk_and_twins(recording, health)
+    health = list(map_parallel(examine, range(len(names))))
+    _mark_junk_and_duplicates(recording, health)
     for fault in dict.fromkeys(item.fault for item in health if item.fault):
         affected = [name for name, item in zip(names, health, strict=True) if item.fault == fault]
         notes.append(f"Left out, {fault}: {listed(affected, len(affected))}.")
@@ -95,7 +94,7 @@ def _examine(recording: Recording, index: int) -> Health:
         fault,
         has_voltage,
         bad=np.flatnonzero(frozen | wild),
-        jolts=np.flatnonzero(bend > _JOLT * rough_quantile(bend[bend > 0], 0.9)) + 1,
+        jumps=np.flatnonzero(bend > _ABRUPT * rough_quantile(bend[bend > 0], 0.9)) + 1,
         noise=rough_quantile(bend, 0.5),
         size=rough_quantile(np.hypot(p[::16], q[::16]), 0.5),
         power_key=_checksums(p, q),
@@ -109,7 +108,7 @@ def _checksums(first: np.ndarray, second: np.ndarray) -> tuple[int, int]:
     )
 
 
-def _mark_junk_and_twins(recording: Recording, health: list[Health]) -> None:
+def _mark_junk_and_duplicates(recording: Recording, health: list[Health]) -> None:
     usual = rough_quantile(np.array([item.noise for item in health if not item.fault]), 0.75)
     seen: defaultdict[tuple[int, int], list[Terminal]] = defaultdict(list)
     for terminal, item in zip(recording._terminals, health, strict=True):
@@ -124,12 +123,12 @@ def _mark_junk_and_twins(recording: Recording, health: list[Health]) -> None:
 
 
 def _parallel(one: Terminal, other: Terminal) -> bool:
-    """Simulated parallel circuits carry identical values, and both count."""
+    """True for two circuits between the same buses, which in a simulation carry equal values."""
     return (one.bus, one.far_bus) == (other.bus, other.far_bus) and one.circuit != other.circuit
 
 
 def _conflicting_ends(recording: Recording, kept: list[int], notes: list[str]) -> set[int]:
-    """What enters a line at one end leaves it at the other, at the same moment."""
+    """The terminals that disagree with the other end of their line, in polarity or in time."""
     lines = defaultdict(list)
     for index in kept:
         terminal = recording._terminals[index]
@@ -178,17 +177,17 @@ def _conflict(recording: Recording, a: int, b: int) -> str | None:
 def _disturbances(
     recording: Recording, kept: list[int], health: list[Health]
 ) -> list[tuple[int, int]]:
-    """Faults and switching show at many buses at once, unlike a PMU's own glitches."""
+    """The spans of faults and switching: jumps at many buses at once, unlike a PMU's glitch."""
     at_bus = defaultdict(list)
     for index in kept:
-        at_bus[recording._terminals[index].bus].append(health[index].jolts)
+        at_bus[recording._terminals[index].bus].append(health[index].jumps)
     count = np.zeros(recording.p.shape[1])
-    for jolts in at_bus.values():
-        count[np.concatenate(jolts)] += 1
+    for jumps in at_bus.values():
+        count[np.concatenate(jumps)] += 1
     needed = min(len(at_bus), np.clip(0.2 * len(at_bus), 2, 10))
     spans = runs(count >= needed, round(0.5 * recording.fs))
     starts = np.array([start for start, _ in spans])
-    # Jolts that keep coming are the edges of a square-wave forcing, and must stay.
+    # Jumps that keep coming are the edges of a square-wave forcing, and must stay.
     return [
         (start - 2, stop + 2)
         for start, stop in spans

@@ -60,7 +60,7 @@ def plot_transform(
 
 
 def _top_hz(result: Result) -> float:
-    """The map is cropped to what is worth looking at."""
+    """The highest frequency to draw: a little above the fundamentals and their large harmonics."""
     largest = max((c.amplitude_mw for c in result.components), default=0)
     seen = [
         c.frequency_range_hz[1]
@@ -114,6 +114,9 @@ def plot_threshold(result: Result, ax: Axes) -> Axes:
 def plot_energy(component: Component, ax: Axes | None) -> Axes:
     ax = _axes(ax)
     names = [branch.name for branch in component.branches[:5] if branch.energy_rate is not None]
+    if not names:
+        reason = "Energy flow needs voltage magnitudes and angles."
+        ax.text(0.5, 0.75, reason, ha="center", transform=ax.transAxes)
     lines = [
         ax.plot(component.ridge.times, component.energy(name), color=colour, ls=style)[0]
         for name, (colour, style) in zip(names, _STYLES, strict=False)

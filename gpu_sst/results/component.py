@@ -16,8 +16,24 @@ from ..location.source import Source
 class BranchFlow:
     """One component at one branch.
 
-    ``energy_rate`` is in MW rad/s, positive out of the measured bus, and None without a voltage.
-    ``band_pass_rate`` is the same by the conventional method, if ``cross_check`` was asked for.
+    Attributes
+    ----------
+    name : str
+        The measured terminal.
+    energy_rate : float or None
+        The dissipating energy flow in MW rad/s, positive out of the measured bus into the branch.
+        None without a voltage.
+    amplitude_mw, amplitude_mvar : float
+        Zero to peak.
+    band_pass_rate : float or None
+        The same rate by the conventional band-pass method, if ``cross_check`` was set.
+
+    Examples
+    --------
+    >>> import gpu_sst
+    >>> branch = gpu_sst.analyze(gpu_sst.example()).components[0].branches[0]
+    >>> print(f"{branch.name}: {branch.energy_rate:+.1f} MW rad/s")
+    Sub:15:Ln:15-16: +1.8 MW rad/s
     """
 
     name: str
@@ -29,7 +45,25 @@ class BranchFlow:
 
 @dataclass(frozen=True, eq=False)
 class Waveforms:
-    """One component at one branch: MW, Mvar, the relative change of voltage, and radians."""
+    """One component's filtered signals at one branch, as ``Component.waveforms`` returns them.
+
+    Attributes
+    ----------
+    times : ndarray
+        Seconds from the recording's first sample.
+    p, q : ndarray
+        MW and Mvar.
+    v, theta : ndarray
+        The relative change of the voltage, and its angle in radians. NaN without a voltage.
+
+    Examples
+    --------
+    >>> import gpu_sst
+    >>> event = gpu_sst.simulate([gpu_sst.Forcing(bus=2, frequency_hz=0.8)], machines=3)
+    >>> waves = gpu_sst.analyze(event).components[0].waveforms(event.names[0])
+    >>> waves.p.shape == waves.theta.shape == waves.times.shape
+    True
+    """
 
     times: np.ndarray
     p: np.ndarray
@@ -40,7 +74,37 @@ class Waveforms:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Component:
-    """One oscillation, or one harmonic of one. docs/results.md describes the attributes."""
+    """One oscillation, or one harmonic of one.
+
+    Attributes
+    ----------
+    frequency_hz : float
+        The energy-weighted median along its ridge.
+    frequency_range_hz : (float, float)
+        The 3rd and 97th percentiles, weighted by amplitude.
+    start_s, end_s : float
+        Seconds from the recording's first sample.
+    harmonic_of : int or None
+        The index in ``Result.components`` of its fundamental, whose sources it shares.
+    significance : float
+        log10 of the hours of ambient noise that give one false component as convincing.
+    amplitude_mw, amplitude_mvar : float
+        Zero to peak, on the branch where each is largest.
+    sources : tuple of Source
+        Most likely first. Empty if the evidence supports none.
+    branches : tuple of BranchFlow
+        Largest energy rate first.
+    ridge : Ridge
+        Its frequency over time.
+
+    Examples
+    --------
+    >>> import gpu_sst
+    >>> event = gpu_sst.simulate([gpu_sst.Forcing(bus=2, frequency_hz=0.8)], machines=3)
+    >>> component = gpu_sst.analyze(event).components[0]
+    >>> print(f"{component.frequency_hz:.2f} Hz", [source.bus for source in component.sources])
+    0.80 Hz ['2']
+    """
 
     frequency_hz: float
     frequency_range_hz: tuple[float, float]
@@ -62,13 +126,64 @@ class Component:
         return self._phasors.ridge
 
     def waveforms(self, branch: str) -> Waveforms:
-        """The filtered signals of a branch at the recording's own samples, while this ran."""
+        """This component alone, filtered out of a branch's signals.
+
+        Parameters
+        ----------
+        branch : str
+            The name of one of ``branches``.
+
+        Returns
+        -------
+        Waveforms
+            At the recording's own samples, from the component's start to its end.
+
+        References
+        ----------
+        .. [1] P. Gill Estevez, P. Marchi, F. Messina and C. Galarza, "Forced Oscillation
+           Identification and Filtering from Multi-Channel Time-Frequency Representation",
+           arXiv:2108.08736, section III.D.
+
+        Examples
+        --------
+        >>> import gpu_sst
+        >>> component = gpu_sst.analyze(gpu_sst.example()).components[0]
+        >>> waves = component.waveforms("Sub:15:Ln:15-16")
+        >>> print(f"{waves.times[0]:.0f} to {waves.times[-1]:.0f} s")
+        70 to 130 s
+        """
         first, last = np.ceil(self.ridge.start_s * self._fs - 1e-6), self.ridge.end_s * self._fs
         times = np.arange(first, last + 1e-6) / self._fs
         return Waveforms(times, *self._phasors.waveforms(self._row(branch), times)[:, 0])
 
     def energy(self, branch: str) -> np.ndarray:
-        """The dissipating energy, in MW rad, that has left into a branch by ``ridge.times``."""
+        """The dissipating energy that has left the measured bus into a branch, over time.
+
+        Parameters
+        ----------
+        branch : str
+            The name of one of ``branches``.
+
+        Returns
+        -------
+        ndarray
+            MW rad at each of ``ridge.times``. It rises where the source is behind the measured
+            bus, and is NaN without a voltage.
+
+        References
+        ----------
+        .. [1] P. Gill Estevez, P. Marchi, F. Messina and C. Galarza, "Forced Oscillation
+           Identification and Filtering from Multi-Channel Time-Frequency Representation",
+           arXiv:2108.08736, section II.E.
+
+        Examples
+        --------
+        >>> import gpu_sst
+        >>> component = gpu_sst.analyze(gpu_sst.example()).components[0]
+        >>> energy = component.energy("Sub:15:Ln:15-16")
+        >>> bool(energy[-1] > energy[0])
+        True
+        """
         rate = energy_rate(self.ridge.freqs, *self._phasors.at(self._row(branch)))[0]
         return np.r_[0, np.cumsum(np.diff(self.ridge.times) * (rate[1:] + rate[:-1]) / 2)]
 

@@ -1,12 +1,14 @@
 """What an analysis returns."""
 
 from dataclasses import dataclass
+from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..detection.mapping import Map
+from ..errors import InputIndexError, require_flag
 from ..recordings.terminal import Terminal
 from .component import Component
 
@@ -19,11 +21,12 @@ FORMAT = 1
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
-    """The oscillations in a recording, strongest first, and the stages that led to them.
+    """The oscillations in a recording, as ``analyze`` returns them.
 
     Attributes
     ----------
     components : tuple of Component
+        Strongest first. Empty if there is only ambient noise.
     map : Map
         The multi-channel map and its threshold.
     warnings : tuple of str
@@ -31,8 +34,16 @@ class Result:
     options : dict
         As used, with derived values filled in.
     recording : dict
-        Its name, start, duration, rate and number of branches.
+        Its ``name``, ``start``, ``duration_s``, ``fs`` and number of ``branches``.
     backend, version : str
+        Where the transforms ran, and the version of gpu-sst.
+
+    Examples
+    --------
+    >>> import gpu_sst
+    >>> result = gpu_sst.analyze(gpu_sst.simulate(machines=3))
+    >>> result.components, result.options["band"]
+    ((), [0.05, 2.5])
     """
 
     components: tuple[Component, ...]
@@ -46,7 +57,20 @@ class Result:
     _traces: dict[str, np.ndarray]  # the raw P of the most affected branches
 
     def to_dict(self) -> dict[str, Any]:
-        """The result as plain data for JSON."""
+        """The result as plain data.
+
+        Returns
+        -------
+        dict
+            The contents of result.json: ``format``, and every attribute but the map.
+
+        Examples
+        --------
+        >>> import gpu_sst
+        >>> event = gpu_sst.simulate([gpu_sst.Forcing(bus=2, frequency_hz=0.8)], machines=3)
+        >>> gpu_sst.analyze(event).to_dict()["components"][0]["sources"][0]["bus"]
+        '2'
+        """
         return {
             "format": FORMAT,
             "components": [component._to_dict() for component in self.components],
@@ -58,44 +82,181 @@ class Result:
         }
 
     def summary(self) -> str:
-        """The finding, in a sentence for each oscillation."""
+        """The finding in words.
+
+        Returns
+        -------
+        str
+            A sentence for each oscillation, or one that says that none was found.
+
+        Examples
+        --------
+        >>> import gpu_sst
+        >>> gpu_sst.analyze(gpu_sst.simulate(machines=3)).summary()
+        'No forced oscillation was found between 0.05 and 2.5 Hz in 90 s of 12 branches.'
+        """
         from ..report.wording import findings
 
         return " ".join(findings(self))
 
     def components_frame(self) -> "pd.DataFrame":
-        """A row for each component, with its first source."""
+        """The components as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each component, with its first source.
+
+        Examples
+        --------
+        >>> import gpu_sst
+        >>> event = gpu_sst.simulate([gpu_sst.Forcing(bus=2, frequency_hz=0.8)], machines=3)
+        >>> row = gpu_sst.analyze(event).components_frame().loc[0]
+        >>> print(f"{row.frequency_hz:.2f} Hz from bus {row.bus}")
+        0.80 Hz from bus 2
+        """
         from ..report.tables import components_frame
 
         return components_frame(self)
 
     def branches_frame(self) -> "pd.DataFrame":
-        """A row for each component and branch."""
+        """The branches' energy rates and amplitudes as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each component and branch, with the attributes of ``BranchFlow``.
+
+        Examples
+        --------
+        >>> import gpu_sst
+        >>> event = gpu_sst.simulate([gpu_sst.Forcing(bus=2, frequency_hz=0.8)], machines=3)
+        >>> table = gpu_sst.analyze(event).branches_frame()
+        >>> list(table.query("component == 0").name.sort_values()) == sorted(event.names)
+        True
+        """
         from ..report.tables import branches_frame
 
         return branches_frame(self)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the multi-channel map with its labelled ridges."""
+        """Draw the multi-channel map with its labelled ridges.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        References
+        ----------
+        .. [1] P. Gill Estevez, P. Marchi, F. Messina and C. Galarza, "Forced Oscillation
+           Identification and Filtering from Multi-Channel Time-Frequency Representation",
+           arXiv:2108.08736, section III.A.
+
+        Examples
+        --------
+        >>> import gpu_sst
+        >>> event = gpu_sst.simulate([gpu_sst.Forcing(bus=2, frequency_hz=0.8)], machines=3)
+        >>> gpu_sst.analyze(event).plot().figure.savefig("map.png")
+        """
         from ..report.plots import plot_map
 
         return plot_map(self, ax)
 
     def plot_energy(self, component: int = 0, ax: "Axes | None" = None) -> "Axes":
-        """Draw a component's energy curves on the branches that carry most."""
+        """Draw a component's dissipating energy over time, on the branches that carry most.
+
+        Parameters
+        ----------
+        component : int
+            Its index in ``components``.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Raises
+        ------
+        InputError
+            If there is no such component, as when nothing was found.
+
+        References
+        ----------
+        .. [1] P. Gill Estevez, P. Marchi, F. Messina and C. Galarza, "Forced Oscillation
+           Identification and Filtering from Multi-Channel Time-Frequency Representation",
+           arXiv:2108.08736, section II.E.
+
+        Examples
+        --------
+        >>> import gpu_sst
+        >>> event = gpu_sst.simulate([gpu_sst.Forcing(bus=2, frequency_hz=0.8)], machines=3)
+        >>> gpu_sst.analyze(event).plot_energy().get_ylabel()
+        'Energy out (MW rad)'
+        """
         from ..report.plots import plot_energy
 
+        count = len(self.components)
+        if not count:
+            raise InputIndexError("No oscillation was found, so there is no energy to plot.")
+        if not isinstance(component, Integral) or not -count <= component < count:
+            raise InputIndexError(
+                f"There is no component {component!r}. Give an index from 0 to {count - 1}."
+            )
         return plot_energy(self.components[component], ax)
 
     def save(self, folder: str | Path, *, report: bool = True) -> None:
-        """Write result.json, the arrays, the tables and, unless declined, report.html."""
+        """Write result.json, arrays.npz, the tables as CSV, and the report.
+
+        Parameters
+        ----------
+        folder : path
+            It is made if need be. An earlier result in it is replaced.
+        report : bool
+            Write report.html too, which takes a few seconds.
+
+        Returns
+        -------
+        None
+
+        Examples
+        --------
+        >>> import gpu_sst
+        >>> event = gpu_sst.simulate([gpu_sst.Forcing(bus=2, frequency_hz=0.8)], machines=3)
+        >>> gpu_sst.analyze(event).save("out", report=False)
+        >>> gpu_sst.Result.load("out").components[0].sources[0].bus
+        '2'
+        """
         from ..report.folder import write_folder
 
-        write_folder(self, Path(folder), report)
+        write_folder(self, Path(folder), require_flag("report", report))
 
     @classmethod
     def load(cls, folder: str | Path) -> "Result":
-        """Read back what ``save`` or ``--out`` wrote."""
+        """Read back a result that this or any earlier release stored.
+
+        Parameters
+        ----------
+        folder : path
+            One that ``save`` or ``--out`` wrote, or the result.json in it.
+
+        Returns
+        -------
+        Result
+
+        Examples
+        --------
+        >>> import gpu_sst
+        >>> result = gpu_sst.analyze(gpu_sst.simulate(machines=3))
+        >>> result.save("out", report=False)
+        >>> gpu_sst.Result.load("out").to_dict() == result.to_dict()
+        True
+        """
         from .storage import load
 
         return load(Path(folder))

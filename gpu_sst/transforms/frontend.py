@@ -1,6 +1,5 @@
 """The public transforms: array checks, leading axes, and the result object."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +9,7 @@ from ..errors import InputError
 from . import core
 from .backends.interface import Array, Backend
 from .plan import ORDERS, Plan, make_plan
-from .selection import is_device_array, select_backend
+from .selection import BackendName, is_device_array, select_backend
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,17 +17,25 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class TimeFrequency:
-    """A transform of one or many signals.
+    """A transform of one or many signals, as ``stft``, ``fsst`` and ``fsst2`` return it.
 
     Attributes
     ----------
     values : complex array, (..., frequency, time)
         One-sided, and scaled so that the real part of the sum over frequency is the signal.
-        A squeezed ridge therefore has the amplitude of its oscillation.
+        A squeezed ridge therefore has the amplitude of its oscillation. It may be a view.
     freqs, times : ndarray
         The axes in Hz and seconds, always on the host.
     method, backend : str
         The transform, and where it ran.
+
+    Examples
+    --------
+    >>> import gpu_sst
+    >>> recording = gpu_sst.example()
+    >>> tf = gpu_sst.fsst(recording.p[:3], recording.fs, hop=30, band=(0.05, 2.5))
+    >>> tf.values.shape == (3, len(tf.freqs), len(tf.times))
+    True
     """
 
     values: Any = field(repr=False)
@@ -41,10 +48,29 @@ class TimeFrequency:
     _device: int | None = field(repr=False)
 
     def inverse(self) -> Any:
-        """The signal, ``(..., sample)``, or the part of it that lies in the band.
+        """Rebuild the signal, or the part of it that lies in the band.
 
         Exact at ``hop=1``, and for the STFT at hops up to three times ``window_std``. Squeezed
         transforms are inverted approximately at hops up to half of ``window_std``.
+
+        Returns
+        -------
+        real array, (..., sample)
+            At its true amplitude, and on the device that holds ``values``.
+
+        References
+        ----------
+        .. [1] P. Gill Estevez, P. Marchi, F. Messina and C. Galarza, "Forced Oscillation
+           Identification and Filtering from Multi-Channel Time-Frequency Representation",
+           arXiv:2108.08736, sections II.B and II.C.
+
+        Examples
+        --------
+        >>> import gpu_sst
+        >>> import numpy as np
+        >>> x = 3 * np.cos(2 * np.pi * 1.25 * np.arange(900) / 10)
+        >>> np.allclose(gpu_sst.fsst(x, fs=10).inverse(), x)
+        True
         """
         engine = select_backend(self.backend, device=self._device)
         with engine.activate():
@@ -56,7 +82,25 @@ class TimeFrequency:
             return signals.reshape(*frames.shape[:-2], self._n_samples)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the magnitude (over several signals, the root of the summed squares)."""
+        """Draw the magnitude or, of several signals, the root of their summed squares.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> import gpu_sst
+        >>> import numpy as np
+        >>> x = 3 * np.cos(2 * np.pi * 1.25 * np.arange(900) / 10)
+        >>> gpu_sst.fsst(x, fs=10).plot().get_title()
+        'FSST'
+        """
         from ..report.plots import plot_transform
 
         power = (abs(self.values) ** 2).reshape(-1, *self.values.shape[-2:]).sum(axis=0)
@@ -64,7 +108,18 @@ class TimeFrequency:
         return plot_transform(self.times, self.freqs, np.sqrt(power), self.method.upper(), ax)
 
 
-_DOC = """{title}
+def stft(
+    x: Any,
+    fs: float,
+    *,
+    window_std: float = 5.0,
+    n_fft: int | None = None,
+    hop: int = 1,
+    band: tuple[float, float] | None = None,
+    backend: BackendName = "auto",
+    device: int | None = None,
+) -> TimeFrequency:
+    """Short-time Fourier transform with a Gaussian window.
 
     Parameters
     ----------
@@ -81,62 +136,191 @@ _DOC = """{title}
         Samples between frames.
     band : (float, float), optional
         The frequencies to keep, in Hz. By default 0 Hz to Nyquist.
-    backend : {{"auto", "cpu", "cuda"}}
+    backend : {"auto", "cpu", "cuda"}
+        Where it runs. ``auto`` takes a GPU if one passes a check against the CPU.
     device : int, optional
         The GPU to use. By default the one that holds ``x``, or else the current one.
 
     Returns
     -------
     TimeFrequency
+        With ``values`` of shape ``(..., frequency, time)``.
+
+    References
+    ----------
+    .. [1] P. Gill Estevez, P. Marchi, F. Messina and C. Galarza, "Forced Oscillation Identification
+       and Filtering from Multi-Channel Time-Frequency Representation", arXiv:2108.08736, section
+       II.B.
+
+    Examples
+    --------
+    >>> import gpu_sst
+    >>> import numpy as np
+    >>> x = 3 * np.cos(2 * np.pi * 1.25 * np.arange(900) / 10)
+    >>> tf = gpu_sst.stft(x, fs=10, hop=10)
+    >>> tf.values.shape
+    (257, 90)
+    >>> float(tf.freqs[abs(tf.values[:, 45]).argmax()])
+    1.25
     """
+    return _transform("stft", x, fs, window_std, n_fft, hop, band, backend, device)
 
 
-def _public_transform(method: str, title: str) -> Callable[..., TimeFrequency]:
-    def transform(
-        x: Any,
-        fs: float,
-        *,
-        window_std: float = 5.0,
-        n_fft: int | None = None,
-        hop: int = 1,
-        band: tuple[float, float] | None = None,
-        backend: str = "auto",
-        device: int | None = None,
-    ) -> TimeFrequency:
-        on_device = is_device_array(x)
-        if on_device:
-            if backend == "cpu":
-                raise InputError("x is on a GPU but backend is 'cpu'. Pass x.get() instead.")
-            if device not in (None, x.device.id):
-                raise InputError(f"x is on GPU {x.device.id}, not {device}. Leave device out.")
-            backend, device = "cuda" if backend == "auto" else backend, x.device.id
-        engine = select_backend(backend, device=device)
-        with engine.activate():
-            x = _real_signals(x, engine)
-            samples = x.shape[-1]
-            plan = make_plan(
-                samples, fs, order=ORDERS[method], window_std=window_std, n_fft=n_fft, hop=hop,
-                band=band, dtype=x.dtype,
-            )  # fmt: skip
-            signals = x.reshape(-1, samples)
-            if on_device:
-                values = core.coefficients(engine, signals, plan)
-            else:
-                values = _coefficients_on_host(engine, signals, plan)
-        values = values.reshape(*x.shape[:-1], *values.shape[1:]).swapaxes(-1, -2)
-        return TimeFrequency(
-            values, plan.freqs, plan.times(samples), method, engine.name, plan, samples,
-            engine.device,
+def fsst(
+    x: Any,
+    fs: float,
+    *,
+    window_std: float = 5.0,
+    n_fft: int | None = None,
+    hop: int = 1,
+    band: tuple[float, float] | None = None,
+    backend: BackendName = "auto",
+    device: int | None = None,
+) -> TimeFrequency:
+    """Fourier synchrosqueezing transform, which is sharp for steady tones.
+
+    Each coefficient of the STFT moves to its estimated instantaneous frequency.
+
+    Parameters
+    ----------
+    x : real array, (..., sample)
+        NumPy or CuPy; the result is of the same kind. float32 gives complex64, and all else
+        complex128. The signal is mirrored at its ends.
+    fs : float
+        Samples per second.
+    window_std : float
+        Standard deviation of the Gaussian window, in seconds.
+    n_fft : int, optional
+        By default the power of two that holds five standard deviations on each side.
+    hop : int
+        Samples between frames.
+    band : (float, float), optional
+        The frequencies to keep, in Hz. By default 0 Hz to Nyquist.
+    backend : {"auto", "cpu", "cuda"}
+        Where it runs. ``auto`` takes a GPU if one passes a check against the CPU.
+    device : int, optional
+        The GPU to use. By default the one that holds ``x``, or else the current one.
+
+    Returns
+    -------
+    TimeFrequency
+        With ``values`` of shape ``(..., frequency, time)``.
+
+    References
+    ----------
+    .. [1] P. Gill Estevez, P. Marchi, F. Messina and C. Galarza, "Forced Oscillation Identification
+       and Filtering from Multi-Channel Time-Frequency Representation", arXiv:2108.08736, section
+       II.C.
+
+    Examples
+    --------
+    >>> import gpu_sst
+    >>> import numpy as np
+    >>> x = 3 * np.cos(2 * np.pi * 1.25 * np.arange(900) / 10)
+    >>> tf = gpu_sst.fsst(x, fs=10)
+    >>> frame = abs(tf.values[:, 450])
+    >>> print(f"{frame.max():.2f} at {tf.freqs[frame.argmax()]} Hz")
+    3.00 at 1.25 Hz
+    """
+    return _transform("fsst", x, fs, window_std, n_fft, hop, band, backend, device)
+
+
+def fsst2(
+    x: Any,
+    fs: float,
+    *,
+    window_std: float = 5.0,
+    n_fft: int | None = None,
+    hop: int = 1,
+    band: tuple[float, float] | None = None,
+    backend: BackendName = "auto",
+    device: int | None = None,
+) -> TimeFrequency:
+    """Second-order synchrosqueezing transform, which is sharp for chirps too.
+
+    Its estimate of the instantaneous frequency is exact for a linear chirp.
+
+    Parameters
+    ----------
+    x : real array, (..., sample)
+        NumPy or CuPy; the result is of the same kind. float32 gives complex64, and all else
+        complex128. The signal is mirrored at its ends.
+    fs : float
+        Samples per second.
+    window_std : float
+        Standard deviation of the Gaussian window, in seconds.
+    n_fft : int, optional
+        By default the power of two that holds five standard deviations on each side.
+    hop : int
+        Samples between frames.
+    band : (float, float), optional
+        The frequencies to keep, in Hz. By default 0 Hz to Nyquist.
+    backend : {"auto", "cpu", "cuda"}
+        Where it runs. ``auto`` takes a GPU if one passes a check against the CPU.
+    device : int, optional
+        The GPU to use. By default the one that holds ``x``, or else the current one.
+
+    Returns
+    -------
+    TimeFrequency
+        With ``values`` of shape ``(..., frequency, time)``.
+
+    References
+    ----------
+    .. [1] P. Gill Estevez, P. Marchi, F. Messina and C. Galarza, "Forced Oscillation Identification
+       and Filtering from Multi-Channel Time-Frequency Representation", arXiv:2108.08736, section
+       II.D.
+
+    Examples
+    --------
+    >>> import gpu_sst
+    >>> import numpy as np
+    >>> t = np.arange(900) / 10
+    >>> chirp = np.cos(2 * np.pi * (0.35 + 0.01 * t) * t)  # passes 1.25 Hz at 45 s
+    >>> tf = gpu_sst.fsst2(chirp, fs=10)
+    >>> frame = abs(tf.values[:, 450])
+    >>> print(f"{frame.max():.2f} at {tf.freqs[frame.argmax()]} Hz")
+    1.00 at 1.25 Hz
+    """
+    return _transform("fsst2", x, fs, window_std, n_fft, hop, band, backend, device)
+
+
+def _transform(
+    method: str,
+    x: Any,
+    fs: float,
+    window_std: float,
+    n_fft: int | None,
+    hop: int,
+    band: tuple[float, float] | None,
+    backend: str,
+    device: int | None,
+) -> TimeFrequency:
+    on_device = is_device_array(x)
+    if on_device:
+        if backend == "cpu":
+            raise InputError("x is on a GPU but backend is 'cpu'. Pass x.get() instead.")
+        if device not in (None, x.device.id):
+            raise InputError(f"x is on GPU {x.device.id}, not {device}. Leave device out.")
+        backend, device = "cuda" if backend == "auto" else backend, x.device.id
+    engine = select_backend(backend, device=device)
+    with engine.activate():
+        x = _real_signals(x, engine)
+        samples = x.shape[-1]
+        plan = make_plan(
+            samples, fs, order=ORDERS[method], window_std=window_std, n_fft=n_fft, hop=hop,
+            band=band, dtype=x.dtype,
         )  # fmt: skip
-
-    transform.__name__ = transform.__qualname__ = method
-    transform.__doc__ = _DOC.format(title=title)
-    return transform
-
-
-stft = _public_transform("stft", "Short-time Fourier transform with a Gaussian window.")
-fsst = _public_transform("fsst", "Fourier synchrosqueezing transform, sharp for steady tones.")
-fsst2 = _public_transform("fsst2", "Second-order synchrosqueezing transform, sharp for chirps.")
+        signals = x.reshape(-1, samples)
+        if on_device:
+            values = core.coefficients(engine, signals, plan)
+        else:
+            values = _coefficients_on_host(engine, signals, plan)
+    values = values.reshape(*x.shape[:-1], *values.shape[1:]).swapaxes(-1, -2)
+    return TimeFrequency(
+        values, plan.freqs, plan.times(samples), method, engine.name, plan, samples,
+        engine.device,
+    )  # fmt: skip
 
 
 def _coefficients_on_host(engine: Backend, signals: np.ndarray, plan: Plan) -> np.ndarray:

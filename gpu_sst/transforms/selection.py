@@ -2,14 +2,15 @@
 
 import sys
 from importlib.util import find_spec
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from ..errors import InputError, require_choice, require_positive
 
 if TYPE_CHECKING:
     from .backends.interface import Backend
 
-BACKENDS = ("auto", "cpu", "cuda")
+BackendName = Literal["auto", "cpu", "cuda"]
+BACKENDS = get_args(BackendName)
 
 
 def is_device_array(array: Any) -> bool:
@@ -24,7 +25,7 @@ def cupy_installed() -> bool:
 def select_backend(
     name: str = "auto", *, device: int | None = None, memory_mb: float | None = None
 ) -> "Backend":
-    """``auto`` takes a GPU that passes a check against the CPU; ``cuda`` never falls back."""
+    """The backend of that name. ``auto`` takes a GPU that works, and ``cuda`` never falls back."""
     require_choice("backend", name, BACKENDS)
     budget = None if memory_mb is None else int(require_positive("memory_mb", memory_mb) * 2**20)
     if name == "cpu" and device is not None:

@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..output import write_json
 from ..recordings.recording import BusVoltages, Recording
 from . import jobs
+from .settings import Settings
 
 EPOCH = datetime(1970, 1, 1)
 _LONGEST_GAP_S = 30.0  # within a stretch; a longer one ends it
@@ -39,7 +40,7 @@ class Stretch:
         return [self.start_s, self.end_s, [(entry.key, entry.start_s) for entry in self.entries]]
 
 
-def index_file(path: Path, settings: jobs.Settings, folder: Path) -> dict[str, Any]:
+def index_file(path: Path, settings: Settings, folder: Path) -> dict[str, Any]:
     """A file's span and warnings, which are kept so that a rerun need not read it."""
     key = settings.key(str(path), jobs.fingerprint(path))
     if state := jobs.read_state(folder / f"file-{key}.json"):

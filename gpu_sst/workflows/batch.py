@@ -5,13 +5,15 @@ import re
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
-from ..errors import require_count
+from ..errors import require_count, require_flag
 from ..output import make_folder, write_csv, write_json, write_text
 from ..readers.reading import Paths, as_paths
 from ..threads import thread_count
 from . import executors, jobs
+from .outcome import Outcome
+from .settings import Settings, WorkflowOptions
 
 _RESULT_FILES = ("state.json", "result.json", "report.html")
 
@@ -21,7 +23,7 @@ class _Event:
     path: Path
     folder: Path
     key: str
-    settings: jobs.Settings
+    settings: Settings
     report: bool
 
     def finished(self) -> dict[str, Any] | None:
@@ -39,9 +41,9 @@ def batch(
     reports: bool = False,
     whole_folders: bool = False,
     progress: bool = False,
-    **options: Any,
-) -> jobs.Outcome:
-    """Analyse many events. A rerun skips those whose input and options are unchanged.
+    **options: Unpack[WorkflowOptions],
+) -> Outcome:
+    """Analyse many events by the method of [1]_. A rerun skips those that are unchanged.
 
     Parameters
     ----------
@@ -57,10 +59,34 @@ def batch(
         Write report.html for each event.
     whole_folders : bool
         Take each folder in ``paths`` as one event.
+    progress : bool
+        Show a progress bar on standard error.
     **options
-        Those of ``read`` and ``analyze``, with ``ambient`` as a path.
+        The keywords of ``gpu_sst.read`` and ``gpu_sst.analyze``, with ``ambient`` as a path.
+
+    Returns
+    -------
+    Outcome
+        An event that fails is in its ``failures``, and does not stop the others.
+
+    References
+    ----------
+    .. [1] P. Gill Estevez, P. Marchi, F. Messina and C. Galarza, "Forced Oscillation Identification
+       and Filtering from Multi-Channel Time-Frequency Representation", arXiv:2108.08736.
+
+    Examples
+    --------
+    >>> import gpu_sst
+    >>> for bus in (1, 2):
+    ...     event = gpu_sst.simulate([gpu_sst.Forcing(bus, frequency_hz=0.8)], machines=3)
+    ...     event.to_dataframe().to_parquet(f"event{bus}.parquet")
+    >>> outcome = gpu_sst.batch(["event1.parquet", "event2.parquet"], "batch", workers=1)
+    >>> list(outcome.table.bus), outcome.failures
+    (['1', '2'], {})
     """
-    out, settings = Path(os.path.abspath(out)), jobs.Settings(options, local=scheduler is None)
+    out, settings = Path(os.path.abspath(out)), Settings(options, local=scheduler is None)
+    reports, progress = require_flag("reports", reports), require_flag("progress", progress)
+    whole_folders = require_flag("whole_folders", whole_folders)
     if workers is None:
         workers = 1 if settings.on_gpu else thread_count()
     require_count("workers", workers)
@@ -99,7 +125,7 @@ def _events_in(path: Path) -> list[Path]:
 
 
 def _folder_name(path: Path) -> str:
-    """The digest tells apart events of one name, whatever else is in the batch."""
+    """The event's name, and a digest of its path that tells apart events of one name."""
     stem = re.sub(r"[^\w.-]+", "_", path.name if path.is_dir() else path.stem).strip("._-")[:60]
     return f"{stem or 'event'}-{jobs.digest(str(path))[:8]}"
 
@@ -135,7 +161,7 @@ def _run_event(event: _Event) -> dict[str, Any]:
 
 def _summarise(
     events: list[_Event], states: list[dict[str, Any]], out: Path, attempted: int
-) -> jobs.Outcome:
+) -> Outcome:
     import pandas as pd
 
     from ..report.page import index_html
@@ -164,4 +190,4 @@ def _summarise(
     shaken = sum(bool(state.get("rows")) for state in states)
     lead = f"{len(events)} events: {shaken} with an oscillation, and {len(failures)} failed."
     write_text(out / "index.html", index_html("Batch of events", lead, entries, []))
-    return jobs.Outcome(table, failures, attempted - len(failures), len(events) - attempted)
+    return Outcome(table, failures, attempted - len(failures), len(events) - attempted)

@@ -18,7 +18,7 @@ Answers = Generator[tuple[T, Any], None, None]
 
 
 def _with_threads(work: Callable[[T], Any], task: T, threads: int | None) -> Any:
-    """A Dask worker runs a task on each of its threads, so by default a task takes one."""
+    """Run a task on ``threads`` threads. By default one, as a Dask worker runs a task on each."""
     with limit_threads(threads or (thread_count() if os.environ.get("GPU_SST_THREADS") else 1)):
         return work(task)
 
@@ -38,7 +38,7 @@ def run_locally(work: Callable[[T], Any], tasks: Sequence[T], workers: int) -> A
             suspects.append(task)
         else:
             yield task, answer
-    # A worker that dies takes the pool with it. Alone, only the culprit fails again.
+    # A worker that dies takes the pool with it. Run alone, only the task at fault fails again.
     for task in suspects:
         yield from _run_pool(work, [task], 1)
 

@@ -1,4 +1,4 @@
-"""What scans and batches share: their settings, and knowing what is already done."""
+"""What scans and batches share: finding their inputs, and knowing what is already done."""
 
 import hashlib
 import json
@@ -6,88 +6,14 @@ import os
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from ..errors import InputError, require_choice
-from ..options import make_options
+from ..errors import InputError
 from ..output import check_format
-from ..readers.channel_map import load_map
 from ..readers.files import looks_like_data
-from ..readers.reading import read
-from ..recordings.recording import Recording
-from ..transforms.selection import BACKENDS, select_backend
-from ..version import __version__
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 STATE_FORMAT = 1
-_FILE_OPTIONS = ("channels", "network", "dynamics", "ambient")
-_RUN_OPTIONS = ("backend", "device", "memory_mb")  # these change how it runs, but not the answer
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """What a scan or a batch found.
-
-    Attributes
-    ----------
-    table : DataFrame
-        As written to events.csv or summary.csv.
-    failures : dict
-        The reason, by path, for each input that could not be analysed.
-    analysed, skipped : int
-        Events or stretches analysed now, and found finished by an earlier run.
-    warnings : tuple of str
-    """
-
-    table: "pd.DataFrame"
-    failures: dict[str, str]
-    analysed: int
-    skipped: int
-    warnings: tuple[str, ...] = ()
-
-
-class Settings:
-    """The arguments of ``read`` and ``analyze``, checked before any work starts."""
-
-    def __init__(self, given: dict[str, Any], *, local: bool = True) -> None:
-        given = dict(given)
-        self.keep_flagged = bool(given.pop("keep_flagged", False))
-        if isinstance(given.get("ambient"), Recording):
-            raise InputError("Here, ambient is the path of a recording, which each worker reads.")
-        self.files = {
-            name: Path(path).resolve() for name in _FILE_OPTIONS if (path := given.pop(name, None))
-        }
-        for name, path in self.files.items():
-            if not path.exists():
-                raise InputError(f"The {name} file {path} does not exist. Check the path.")
-        if "dynamics" in self.files and "network" not in self.files:
-            raise InputError("A .dyr file needs its .raw file: give the network too.")
-        load_map(self.files.get("channels"), [])
-        self.run = {"backend": "auto"} | {n: given.pop(n) for n in _RUN_OPTIONS if n in given}
-        self.options = asdict(make_options(given))
-        require_choice("backend", self.run["backend"], BACKENDS)
-        self.on_gpu = False
-        if local:
-            run: dict[str, Any] = dict(self.run)
-            self.run["backend"] = select_backend(run.pop("backend"), **run).name
-            self.on_gpu = self.run["backend"] == "cuda"
-
-    def read(self, path: Path) -> Recording:
-        return read(path, channels=self.files.get("channels"), keep_flagged=self.keep_flagged)
-
-    def analysis_arguments(self) -> dict[str, Any]:
-        model = {name: self.files.get(name) for name in ("network", "dynamics")}
-        ambient = self.read(self.files["ambient"]) if "ambient" in self.files else None
-        return self.options | self.run | model | {"ambient": ambient}
-
-    def key(self, *more: Any) -> str:
-        """Changes when anything does that the answer depends on."""
-        files = {name: fingerprint(path) for name, path in self.files.items()}
-        return digest([__version__, self.options, self.keep_flagged, files, *more])
 
 
 def digest(value: Any) -> str:
@@ -128,7 +54,7 @@ def subfolders(folder: Path) -> list[Path]:
 
 
 def read_state(path: Path) -> dict[str, Any] | None:
-    """None if there is none, or it is damaged: that work is simply done again."""
+    """A stored state, or None if it is missing or damaged, so that the work is done again."""
     try:
         state = json.loads(path.read_bytes())
     except (OSError, ValueError):

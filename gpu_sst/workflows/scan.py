@@ -3,14 +3,14 @@
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from ..analysis import analyze
 from ..detection.refinement import DROPOUT_S
-from ..errors import InputError, require_positive
+from ..errors import InputError, require_flag, require_positive
 from ..output import make_folder, replacing, write_csv, write_json, write_text
 from ..readers.reading import Paths, as_paths
 from ..recordings.recording import Recording
@@ -19,6 +19,8 @@ from ..report.page import index_html
 from ..report.tables import COMPONENT_COLUMNS, component_row
 from ..results.result import Result
 from . import archive, jobs
+from .outcome import Outcome
+from .settings import Settings, WorkflowOptions
 
 _OVERLAP_S = 120.0  # so that an oscillation near a border is seen whole, with its lead-in
 _AMBIENT_S = 240.0
@@ -31,26 +33,58 @@ _COLUMNS = [
 
 
 def scan(
-    paths: Paths, out: str | Path, *, chunk_s: float = 600.0, progress: bool = False, **options: Any
-) -> jobs.Outcome:
+    paths: Paths,
+    out: str | Path,
+    *,
+    chunk_s: float = 600.0,
+    progress: bool = False,
+    **options: Unpack[WorkflowOptions],
+) -> Outcome:
     """List the oscillations in consecutive files. A rerun analyses only what is new or changed.
+
+    Overlapping stretches are analysed by the method of [1]_, each with the latest quiet one as its
+    ambient reference. An oscillation that crosses a border is joined into one row.
 
     Parameters
     ----------
     paths : path, or list of paths
         Files, or folders of them, in any order.
     out : path
-        Gets events.csv, events.parquet and index.html.
+        Gets events.csv, events.parquet, warnings.txt and index.html.
     chunk_s : float
-        How much is analysed at a time.
+        The seconds analysed at a time; at least 240.
+    progress : bool
+        Show a progress bar on standard error.
     **options
-        Those of ``read`` and ``analyze``, with ``ambient`` as a path.
+        The keywords of ``gpu_sst.read`` and ``gpu_sst.analyze``, with ``ambient`` as a path.
+        A scan finds its own quiet times, so it takes no ``quiet``.
+
+    Returns
+    -------
+    Outcome
+        Its ``table`` has a row for each oscillation.
+
+    References
+    ----------
+    .. [1] P. Gill Estevez, P. Marchi, F. Messina and C. Galarza, "Forced Oscillation Identification
+       and Filtering from Multi-Channel Time-Frequency Representation", arXiv:2108.08736.
+
+    Examples
+    --------
+    >>> import gpu_sst
+    >>> forcing = gpu_sst.Forcing(bus=2, frequency_hz=0.8, start_s=100, end_s=200)
+    >>> frame = gpu_sst.simulate([forcing], machines=3, duration_s=300, fs=10).to_dataframe()
+    >>> frame.iloc[:1500].to_parquet("first.parquet")
+    >>> frame.iloc[1500:].to_parquet("second.parquet")
+    >>> list(gpu_sst.scan(["first.parquet", "second.parquet"], "scan").table.bus)
+    ['2']
     """
     if require_positive("chunk_s", chunk_s) < 2 * _OVERLAP_S:
         raise InputError(f"chunk_s must be at least {2 * _OVERLAP_S:g} s, not {chunk_s:g}.")
     if options.get("quiet"):
         raise InputError("A scan finds its own quiet times. Leave quiet out, or give ambient.")
-    out, settings = Path(out), jobs.Settings(options)
+    progress = require_flag("progress", progress)
+    out, settings = Path(out), Settings(options)
     files = jobs.distinct((file for path in as_paths(paths) for file in _files_in(path)), out)
     folder = out / "state"
     make_folder(folder)
@@ -78,7 +112,7 @@ def scan(
             step()
     notes = list(dict.fromkeys(notes))
     table = _write(_join(pieces), entries, out, notes, failures)
-    return jobs.Outcome(table, failures, scanner.analysed, scanner.skipped, tuple(notes))
+    return Outcome(table, failures, scanner.analysed, scanner.skipped, tuple(notes))
 
 
 def _files_in(path: Path) -> list[Path]:
@@ -92,7 +126,7 @@ def _files_in(path: Path) -> list[Path]:
 class _Scanner:
     """Analyses stretches in turn. The latest quiet one is the ambient reference."""
 
-    def __init__(self, settings: jobs.Settings, folder: Path) -> None:
+    def __init__(self, settings: Settings, folder: Path) -> None:
         self.settings, self.folder = settings, folder
         self.arguments = settings.analysis_arguments()
         self.loader = archive.Loader(settings.read)
@@ -134,7 +168,7 @@ class _Scanner:
 
 
 def _calm_part(recording: Recording) -> Recording:
-    """A copy of the end, but for the overlap, in which an oscillation may have just begun."""
+    """A copy of a quiet stretch's end, less the overlap, where an oscillation may have begun."""
     span = slice(
         -round((_AMBIENT_S + _OVERLAP_S) * recording.fs), -round(_OVERLAP_S * recording.fs)
     )
@@ -166,7 +200,7 @@ def _pieces(result: Result, stretch: archive.Stretch) -> list[dict[str, Any]]:
 
 
 def _join(pieces: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Pieces that meet in time, at one frequency, are one event. Its longest names the source."""
+    """Join pieces that meet in time and frequency into events. The longest names the source."""
     groups: list[list[dict[str, Any]]] = []
     for piece in sorted(pieces, key=lambda piece: piece["start_s"]):
         for group in groups:

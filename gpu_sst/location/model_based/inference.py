@@ -1,4 +1,4 @@
-"""One snapshot against the model: how much better does a source at each bus explain it?
+"""The likelihood of one snapshot under the model, for a source at any bus.
 
 The measurements are ``z = T (source + errors) + noise``, where ``T`` is the model's response. The
 errors are all that the model gets wrong, as random injections: each device's response, each
@@ -18,12 +18,33 @@ from ...grid.response import grid_response
 from .matching import Match
 from .snapshots import Snapshot
 
-_MOST_MEASUREMENTS = 300
-_TAIL = 2.0  # the errors' degrees of freedom, as complex Student variables
-# Each kind of error starts at this relative size, and its variance may be learnt within the limits.
-_DEVICE, _UNKNOWN_DEVICE, _BRANCH, _GAIN = 0.15, 0.4, 0.03, 0.005
+_MOST_MEASUREMENTS = 300  # the clearest; the dense algebra grows with the cube of their number
+# The errors' degrees of freedom, as complex Student variables. So few let an outage be one large
+# error at little cost.
+_TAIL = 2.0
+# The errors' first standard deviations, relative to the swing of what they belong to.
+_DEVICE_ERROR = 0.15  # a machine with a dynamic record, whose constants are off by about a tenth
+_STAND_IN_ERROR = 0.4  # a typical machine in the place of a missing record
+_BRANCH_ERROR = 0.03  # a line's impedance is known to a few percent
+_GAIN_ERROR = 0.005  # a PMU and its transformers: half the standard's 1% of vector error
+# A device's unmodelled response to voltage, per unit of its size. Loads' voltage exponents and
+# regulators' settings are uncertain, and a unit without a dynamic model may do anything.
+_LOAD_SLOPE_ERROR, _UNIT_SLOPE_ERROR, _UNKNOWN_UNIT_SLOPE_ERROR = 0.3, 0.2, 1.0
+# The shares of a swing's variance in P that spill into the error of Q, and the other way round.
+_DEVICE_SPILL, _BRANCH_SPILL = 0.1, 0.3
+_ABSORBED_SHARE = 0.03  # of the variance that passes a branch, which its losses may get wrong
+# The noise beside the oscillation is first put down to loads and sensors in these shares. It is
+# mostly the grid's real answer to its loads, which is alike at all PMUs and so can be rejected.
+_LOAD_NOISE_SHARE, _SENSOR_NOISE_SHARE = 0.3, 0.01
+# Each kind of variance is learnt within these factors of its start, so that none can vanish or
+# explain everything.
 _SCALE_LIMITS = (0.03, 30.0)
+_FIRST_GUESS_MISFIT = 0.01  # the first state need only fit each measurement to 10%
+# The (P, Q) that a source can inject. An active one brings some Q along, as a load does.
 _FIXED_DIRECTIONS = {"free": np.eye(2, dtype=complex), "active": np.diag([1, 0.2 + 0j])}
+_ACROSS_LOOP = 0.01  # variance across a loop's own (P, Q), for 10% of error in the machine
+_RIDGE = 1e-11  # of the diagonal, which keeps a covariance positive definite under rounding
+TINY = 1e-300  # keeps a divisor from being zero
 
 
 @dataclass(frozen=True)
@@ -35,15 +56,21 @@ class Hypothesis:
 
 
 class Fit:
+    """One snapshot's measurements, and the sizes of the model's errors as learnt so far.
+
+    ``unmodelled_flows`` is the variance of P and Q at each bus from lines that the model lacks.
+    ``columns`` is ``T``: the response of each measurement to each bus's and branch's error.
+    """
+
     def __init__(
         self,
         model: GridModel,
         match: Match,
         voltage: np.ndarray,
         snapshot: Snapshot,
-        stray_flows: np.ndarray,
+        unmodelled_flows: np.ndarray,
     ) -> None:
-        self.model, self.count, self.stray_flows = model, len(model.buses), stray_flows
+        self.model, self.count, self.unmodelled_flows = model, len(model.buses), unmodelled_flows
         self.response = response = grid_response(model, voltage, snapshot.s)
         count, ends = self.count, len(model.near)
         slots = np.r_[match.slots, match.slots + len(snapshot.voltages) // 2]
@@ -77,47 +104,51 @@ class Fit:
         self.columns[:, 2 * count :] += direct[keep].toarray()
         self.columns /= unit[:, None]
 
-        self.scales = np.array([1.0, 1.0, 1.0, 1.0, 1.0])  # devices, branches, loads, gain, noise
+        self.scales = np.ones(5)  # devices, branches, loads, gain, noise
         self.outliers = np.ones(self.columns.shape[1])
         self.bad_sensors = np.ones(len(keep))
         self.size = np.abs(model.load) + np.abs(model.converter)
         ambient = np.r_[np.tile(self.size**2, 2), np.zeros(ends)]
         seen = np.square(np.abs(self.columns)) @ ambient
-        self.ambient = ambient * 0.3 * np.median(self.noise / np.maximum(seen, 1e-300))
+        self.ambient = ambient * _LOAD_NOISE_SHARE * np.median(self.noise / np.maximum(seen, TINY))
         self.known_directions: dict[Hypothesis, np.ndarray] = {}
         self.sources: list[Hypothesis] = []
         # The first guess at the state lets every device take a share, in proportion to its size.
         loose = np.r_[np.tile((model.rating + self.size) ** 2, 2), np.zeros(ends)]
         loose /= np.median(np.square(np.abs(self.columns)) @ loose)
-        covariance = self._covariance(loose, 0.01 * np.abs(self.z) ** 2 + self.noise)
+        covariance = self._covariance(loose, _FIRST_GUESS_MISFIT * np.abs(self.z) ** 2 + self.noise)
         self._set_state(loose * (self.columns.conj().T @ linalg.solve(covariance, self.z)))
 
     def _covariance(self, variances: np.ndarray, diagonal: np.ndarray) -> np.ndarray:
         scaled = self.columns * np.sqrt(variances)
         covariance = scaled @ scaled.conj().T
-        return covariance + np.diag(diagonal + 1e-11 * covariance.diagonal().real)
+        return covariance + np.diag(diagonal + _RIDGE * covariance.diagonal().real)
 
     def _set_state(self, errors: np.ndarray) -> None:
-        """Model errors are in proportion to how hard each device and branch is swinging."""
+        """Solve for the state, and size each device's and branch's error by its swing in it."""
         count, model, ends = self.count, self.model, len(self.model.near)
         self.state = self.response.factors.solve(self.errors @ errors)
         swing = np.abs(self.response.devices @ self.state).reshape(2, count)
         u = np.abs(self.state[:count])
-        doubt, loose = np.full(count, _DEVICE), 0.3 * self.size
+        relative, slope = np.full(count, _DEVICE_ERROR), _LOAD_SLOPE_ERROR * self.size
         for unit in model.units:
             if unit.machine and not unit.known:
-                doubt[unit.bus] = _UNKNOWN_DEVICE
-            loose[unit.bus] += unit.size * (0.2 if unit.known else 1.0)
+                relative[unit.bus] = _STAND_IN_ERROR
+            slope[unit.bus] += unit.size * (
+                _UNIT_SLOPE_ERROR if unit.known else _UNKNOWN_UNIT_SLOPE_ERROR
+            )
         devices = (
-            doubt**2 * (swing**2 + 0.1 * swing[::-1] ** 2) + (loose * u) ** 2 + self.stray_flows
+            relative**2 * (swing**2 + _DEVICE_SPILL * swing[::-1] ** 2)
+            + (slope * u) ** 2
+            + self.unmodelled_flows
         )
         flows = (self.response.flow_slopes @ self.state).reshape(2, 2, ends // 2)
-        through = np.abs(flows[:, 0]) ** 2 + 0.3 * np.abs(flows[::-1, 0]) ** 2
+        through = np.abs(flows[:, 0]) ** 2 + _BRANCH_SPILL * np.abs(flows[::-1, 0]) ** 2
         # A branch also absorbs a part of what passes, and an error in that shows at both ends.
-        absorbed = np.abs(flows.sum(axis=1)) ** 2 + 0.03 * through
+        absorbed = np.abs(flows.sum(axis=1)) ** 2 + _ABSORBED_SHARE * through
         at_buses = (model.gather @ np.tile(absorbed, 2).T).T
         self.device_variance = np.r_[devices.ravel(), np.zeros(ends)]
-        self.branch_variance = _BRANCH**2 * np.r_[at_buses.ravel(), through.ravel()]
+        self.branch_variance = _BRANCH_ERROR**2 * np.r_[at_buses.ravel(), through.ravel()]
 
     def directions(self, hypothesis: Hypothesis) -> np.ndarray:
         """Columns of (P, Q) that the source can inject, with a little freedom across them."""
@@ -125,20 +156,25 @@ class Fit:
             return _FIXED_DIRECTIONS[hypothesis.kind]
         if hypothesis not in self.known_directions:
             own = np.array(self.response.loops[hypothesis.bus][hypothesis.kind])
-            spread = own.T @ own.conj() / len(own) + 0.01 * np.eye(2)
+            spread = own.T @ own.conj() / len(own) + _ACROSS_LOOP * np.eye(2)
             self.known_directions[hypothesis] = np.linalg.cholesky(spread)
         return self.known_directions[hypothesis]
 
     def _signature(self, hypothesis: Hypothesis) -> np.ndarray:
+        """The measurements' response to each direction of a source."""
         return self.columns[:, [hypothesis.bus, self.count + hypothesis.bus]] @ self.directions(
             hypothesis
         )
 
     def _parts(self) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        """The variances of each kind of error: of those in the grid, and in the sensors."""
         columns = [
             self.outliers * v for v in (self.device_variance, self.branch_variance, self.ambient)
         ]
-        sensors = [self.bad_sensors * v for v in ((_GAIN * np.abs(self.z)) ** 2, 0.01 * self.noise)]
+        sensors = [
+            self.bad_sensors * v
+            for v in ((_GAIN_ERROR * np.abs(self.z)) ** 2, _SENSOR_NOISE_SHARE * self.noise)
+        ]
         parts = [scale * part for scale, part in zip(self.scales, columns + sensors, strict=True)]
         return parts[:3], parts[3:]
 
@@ -146,15 +182,16 @@ class Fit:
         """``W`` with ``W^H W`` the inverse covariance, when these sources may take any size."""
         covariance = background.copy()
         for signature in map(self._signature, sources):
-            covariance += signature @ signature.conj().T * self._room(signature)
+            covariance += signature @ signature.conj().T * self._source_variance(signature)
         factor = linalg.cholesky(covariance, lower=True, check_finite=False)
         return linalg.solve_triangular(factor, np.eye(len(factor)), lower=True, check_finite=False)
 
-    def _room(self, signature: np.ndarray) -> float:
+    def _source_variance(self, signature: np.ndarray) -> float:
         """The variance at which a source could be all of what is measured."""
-        return float(np.sum(np.abs(self.z) ** 2) / (np.sum(np.abs(signature) ** 2) + 1e-300))
+        return float(np.sum(np.abs(self.z) ** 2) / (np.sum(np.abs(signature) ** 2) + TINY))
 
     def _background(self) -> np.ndarray:
+        """The covariance of the measurements without any source."""
         columns, sensors = self._parts()
         return self._covariance(np.sum(columns, axis=0), np.sum(sensors, axis=0))
 
@@ -165,30 +202,30 @@ class Fit:
             columns, sensors = self._parts()
             whitener = self._whitener(sources, self._background())
             white, residual = whitener @ self.columns, whitener @ self.z
-            pull = (white.conj().T @ residual, whitener.conj().T @ residual)
-            stiffness = [np.square(np.abs(matrix)).sum(axis=0) for matrix in (white, whitener)]
+            gradient = (white.conj().T @ residual, whitener.conj().T @ residual)
+            curvature = [np.square(np.abs(matrix)).sum(axis=0) for matrix in (white, whitener)]
             for group, part in enumerate(columns + sensors):
                 side = int(group >= len(columns))
-                ratio = (part @ np.abs(pull[side]) ** 2 + 1) / (part @ stiffness[side] + 1)
+                ratio = (part @ np.abs(gradient[side]) ** 2 + 1) / (part @ curvature[side] + 1)
                 self.scales[group] = np.clip(self.scales[group] * ratio, *_SCALE_LIMITS)
             totals = np.sum(columns, axis=0), np.sum(sensors, axis=0)
             if robust:
-                for weights, total, force, stiff in zip(
-                    (self.outliers, self.bad_sensors), totals, pull, stiffness, strict=True
+                for weights, total, slope, bend in zip(
+                    (self.outliers, self.bad_sensors), totals, gradient, curvature, strict=True
                 ):
-                    seen = total * stiff  # the share of this error that the data determine
+                    seen = total * bend  # the share of this error that the data determine
                     weights[:] = np.maximum(
-                        1, (_TAIL + weights * total * np.abs(force) ** 2) / (_TAIL + seen)
+                        1, (_TAIL + weights * total * np.abs(slope) ** 2) / (_TAIL + seen)
                     )
-            errors = totals[0] * pull[0]
+            errors = totals[0] * gradient[0]
             for source in sources:
                 signature = self._signature(source)
-                amount = self._room(signature) * signature.conj().T @ pull[1]
+                amount = self._source_variance(signature) * signature.conj().T @ gradient[1]
                 errors[[source.bus, self.count + source.bus]] += self.directions(source) @ amount
             self._set_state(errors)
             self.injected = errors[: 2 * self.count].reshape(2, -1)
 
-    def branch(self) -> "Fit":
+    def fork(self) -> "Fit":
         """A copy that can learn on its own."""
         twin = copy.copy(self)
         twin.scales, twin.outliers = self.scales.copy(), self.outliers.copy()
@@ -196,7 +233,7 @@ class Fit:
         return twin
 
     def score(self) -> float:
-        """The log-likelihood of the measurements, less the cost of each error that was let grow."""
+        """The log-likelihood of the measurements, plus the log-prior of the errors' sizes."""
         whitener = self._whitener(self.sources, self._background())
         weights = np.r_[self.outliers, self.bad_sensors]
         return float(
@@ -206,19 +243,21 @@ class Fit:
         )
 
     def gains(self, others: list[Hypothesis], candidates: list[Hypothesis]) -> np.ndarray:
-        """The log-likelihood that each candidate adds to ``others``, over its share of ``z``."""
+        """Two rows: the log-likelihood that each candidate adds to ``others``; its share of z."""
         whitener = self._whitener(others, self._background())
         buses = np.array([candidate.bus for candidate in candidates])
         directions = np.array([self.directions(candidate) for candidate in candidates])
         pairs = np.stack([buses, self.count + buses], axis=1)
         raw = self.columns[:, : 2 * self.count]
         plain, white = (x.T[pairs].swapaxes(1, 2) @ directions for x in (raw, whitener @ raw))
-        room = np.sum(np.abs(self.z) ** 2) / (np.sum(np.abs(plain) ** 2, axis=(1, 2)) + 1e-300)
+        variance = np.sum(np.abs(self.z) ** 2) / (np.sum(np.abs(plain) ** 2, axis=(1, 2)) + TINY)
         adjoint = white.conj().swapaxes(1, 2)
-        information = np.eye(2) + room[:, None, None] * (adjoint @ white)
-        pull = (adjoint @ (whitener @ self.z))[..., None]
-        amount = room[:, None, None] * np.linalg.solve(information, pull)
-        gain = np.sum(pull.conj() * amount, axis=(1, 2)).real - np.linalg.slogdet(information)[1]
+        information = np.eye(2) + variance[:, None, None] * (adjoint @ white)
+        gradient = (adjoint @ (whitener @ self.z))[..., None]
+        amount = variance[:, None, None] * np.linalg.solve(information, gradient)
+        gain = (
+            np.sum(gradient.conj() * amount, axis=(1, 2)).real - np.linalg.slogdet(information)[1]
+        )
         return np.array(
             [gain, np.linalg.norm(plain @ amount, axis=(1, 2)) / np.linalg.norm(self.z)]
         )

@@ -9,44 +9,55 @@ from ...grid.model import GridModel
 from ...recordings.cleaning import Signals
 from ...recordings.recording import Recording
 from ..source import Source
-from ..steady_state import steady_levels
+from ..steady_state import steady_state
 from .inference import Fit
-from .matching import match_recording, operating_point
+from .matching import match_recording
 from .naming import name_sources
 from .search import Search
 from .snapshots import Snapshot, take_snapshots
+from .state_estimation import operating_point
 
+# Matched voltages and branches. With fewer, a source at almost any bus explains them.
 _FEWEST_SITES = 4
-# What a device that is seen to export the energy adds to the log-odds of its bus.
+# What a device that is measured to export the energy adds to the log-odds of its bus, by its
+# confidence. Medium outweighs a clear margin of the fit, and high outweighs several.
 _MEASURED_ODDS = {"high": 25.0, "medium": 8.0, "low": 0.0}
 
 
 class Locator:
+    """A grid model matched to one recording, which then locates each of its oscillations."""
+
     def __init__(
         self, model: GridModel, recording: Recording, signals: Signals, notes: list[str]
     ) -> None:
         self.model, self.recording, self.signals, self.notes = model, recording, signals, notes
-        levels = steady_levels(recording, signals, 0, signals.end_s)
-        self.match = match_recording(model, signals, levels, notes)
+        state = steady_state(recording, signals, 0, signals.end_s)
+        self.match = match_recording(model, signals, state, notes)
+        self.base_kv = dict(zip(model.buses, model.base_kv.tolist(), strict=True))
 
     def _fit(self, snapshot: Snapshot) -> Fit:
         model, signals = self.model, self.signals
-        levels = steady_levels(self.recording, signals, snapshot.start_s, snapshot.end_s)
+        state = steady_state(self.recording, signals, snapshot.start_s, snapshot.end_s)
         # What flows on a branch that the model lacks is an unexplained injection at both its ends.
-        strays, flows = np.zeros((2, len(model.buses))), snapshot.powers.reshape(2, -1)
-        for i in self.match.strays:
+        unmodelled, flows = np.zeros((2, len(model.buses))), snapshot.powers.reshape(2, -1)
+        for i in self.match.unmodelled:
             for bus in (signals.terminals[i].bus, signals.terminals[i].far_bus):
                 if bus in model.position:
-                    strays[:, model.position[bus]] += np.abs(flows[:, i] / model.base_mva) ** 2
-        return Fit(model, self.match, operating_point(model, self.match, levels), snapshot, strays)
+                    unmodelled[:, model.position[bus]] += np.abs(flows[:, i] / model.base_mva) ** 2
+        return Fit(
+            model, self.match, operating_point(model, self.match, state), snapshot, unmodelled
+        )
 
     def sources(self, ridge: Ridge, measured: list[Source]) -> list[Source]:
-        """``measured`` are the sources by energy balance, which stand if the model has none."""
+        """The sources by the model, or else ``measured``, which are those by energy balance."""
         if (
             len(self.match.slots) + len(self.match.ends) < _FEWEST_SITES
             or not self.match.slots.size
         ):
-            self.notes.append(f"Too few measurements match {self.model.name} to fit it.")
+            self.notes.append(
+                f"Too few measurements match {self.model.name} to fit it, so sources come from the "
+                "measurements alone."
+            )
             return measured
         devices = [s for s in measured if s.asset and s.bus in self.model.position]
         favoured = {self.model.position[s.bus]: 0.0 for s in devices}

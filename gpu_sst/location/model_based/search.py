@@ -1,6 +1,6 @@
 """Tries sources against all of a component's snapshots.
 
-A robust fit sides with the source that it starts from, since it can write the true one off as a
+A robust fit sides with the source that it starts from, since it can treat the true one as a
 model error. So each likely bus gets a fit of its own, and the fits are compared.
 """
 
@@ -9,18 +9,31 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...grid.model import GridModel
-from .inference import Fit, Hypothesis
+from .inference import TINY, Fit, Hypothesis
 
-# A source makes most of what is measured. A noisy load can fit better, yet make little of it.
+# The share of the measured amplitude that a source must make. A noisy load can fit better than the
+# true source, yet make little of the oscillation.
 _LEAST_SHARE = 0.5
+_LEAST_FIRST_SHARE = 0.3  # lower, since shares are rough before the errors' sizes are learnt
+_ALTERNATIVE_SHARE = 0.8  # of what is asked of the best, so that a near miss still counts
+# Log-odds against a fit, for each e-fold by which another bus supplies more energy than its source.
+# About one clear margin.
 _SUPPLY_WEIGHT = 5.0
+_LEAST_SUPPLY = 1e-3  # of the largest, which bounds that penalty
 _USUAL_SWING = 0.3  # of a device's size; a larger forcing is unlikely
 # Prior log-odds: plants cause most forced oscillations, and no usual device forces P and Q at will.
 _KIND_ODDS = {"governor": 1.0, "exciter": 1.0, "active": 0.0, "free": -3.0}
+# Rounds of learning. The shared fit takes few, so as not to side with the first guess.
+_SHARED_ROUNDS, _TRIAL_ROUNDS = 2, 5
+# How many buses get a trial of their own, by what points to them. Trials are most of the cost.
+_LEADERS, _FIRST_GUESSES, _LARGEST_ERRORS, _ALTERNATIVES = 4, 1, 2, 3
+_SHORTLIST = 50  # candidates, which hold that many buses even with every kind at each
 
 
 @dataclass(frozen=True)
 class Trial:
+    """Fits with these sources. ``shares`` and ``work`` are those of ``Fit``, for each bus."""
+
     sources: list[Hypothesis]
     fits: list[Fit]
     score: float
@@ -29,7 +42,7 @@ class Trial:
 
 
 class Search:
-    """``favoured`` maps buses that must be tried to their prior log-odds."""
+    """Finds the likeliest source. ``favoured`` has prior log-odds of buses that must be tried."""
 
     def __init__(self, model: GridModel, fits: list[Fit], favoured: dict[int, float]) -> None:
         self.model, self.fits, self.favoured = model, fits, favoured
@@ -59,20 +72,21 @@ class Search:
         return np.where(shares >= least_share * len(fits), gains + self.priors, -np.inf)
 
     def attempt(self, sources: list[Hypothesis]) -> Trial:
-        fits = [fit.branch() for fit in self.fits]
+        """Learn the errors anew with these sources in place, and score the outcome."""
+        fits = [fit.fork() for fit in self.fits]
         for fit in fits:
-            fit.learn(sources, 5, robust=True)
+            fit.learn(sources, _TRIAL_ROUNDS, robust=True)
         score = sum(fit.score() for fit in fits) + sum(map(self._prior, sources))
-        score -= sum(self._strain(source, fits[0]) for source in sources)
+        score -= sum(self._size_penalty(source, fits[0]) for source in sources)
         work = np.sum([fit.work() for fit in fits], axis=0)
         own = [source.bus for source in sources]
-        # A fit can use its source to mend a wrong line, and write the true one off as an error.
-        # That error then still supplies the energy.
-        supplied = np.abs(work[own]).sum() + 1e-3 * np.abs(work).max() + 1e-300
+        # A fit can use its source to correct a wrong line, and treat the true source as a model
+        # error. That error then still supplies the energy, which is penalised.
+        supplied = np.abs(work[own]).sum() + _LEAST_SUPPLY * np.abs(work).max() + TINY
         score -= _SUPPLY_WEIGHT * float(np.log1p(np.delete(work, own).max(initial=0) / supplied))
         return Trial(sources, fits, score, np.mean([fit.shares() for fit in fits], axis=0), work)
 
-    def _strain(self, source: Hypothesis, fit: Fit) -> float:
+    def _size_penalty(self, source: Hypothesis, fit: Fit) -> float:
         """The log-odds against a device swinging by so much of its own size."""
         size = self.model.rating[source.bus] * (source.kind != "active")
         size += fit.size[source.bus] * (source.kind in ("active", "free"))
@@ -80,11 +94,12 @@ class Search:
         return float(np.log1p((swing / (_USUAL_SWING * size)) ** 2))
 
     def best_at(self, bus: int, odds: np.ndarray) -> Hypothesis:
+        """The likeliest kind of source at a bus."""
         own = np.flatnonzero(self.buses == bus)
         return self.candidates[own[np.argmax(odds[own])]]
 
     def _try_leaders(self, odds: np.ndarray, count: int, also: list[int]) -> None:
-        ranked = [i for i in np.argsort(-odds)[:50] if np.isfinite(odds[i])]
+        ranked = [i for i in np.argsort(-odds)[:_SHORTLIST] if np.isfinite(odds[i])]
         for bus in [*list(dict.fromkeys(self.buses[ranked].tolist()))[:count], *also]:
             self._try(self.best_at(bus, odds))
 
@@ -93,33 +108,38 @@ class Search:
             self.trials[source] = self.attempt([source])
 
     def ranked(self) -> list[Trial]:
+        """The trials whose source makes enough of the oscillation, best first."""
         able = [t for source, t in self.trials.items() if t.shares[source.bus] >= _LEAST_SHARE]
         return sorted(able, key=lambda trial: -trial.score)
 
     def run(self) -> bool:
-        """Whether any one source makes most of the oscillation."""
-        rough = self.odds(self.fits, [], 0.3)
+        """Try the likely sources. True if any one of them makes most of the oscillation."""
+        rough = self.odds(self.fits, [], _LEAST_FIRST_SHARE)
         for fit in self.fits:
-            fit.learn([self.candidates[int(np.argmax(rough))]], 2, robust=False)
+            fit.learn([self.candidates[int(np.argmax(rough))]], _SHARED_ROUNDS, robust=False)
         favoured = [bus for bus in self.favoured if bus in self.buses]
-        self._try_leaders(self.odds(self.fits, [], 0.3), 4, favoured)
-        self._try_leaders(rough, 1, [])
-        # Whatever the fits so far had to write off as a large error may be the source itself.
+        self._try_leaders(self.odds(self.fits, [], _LEAST_FIRST_SHARE), _LEADERS, favoured)
+        self._try_leaders(rough, _FIRST_GUESSES, [])
+        # Whatever the fits so far treated as a large error may be the source itself.
         shares = np.max(
             [trial.shares for trial in self.trials.values()] or [0 * self.model.rating], axis=0
         )
-        loud = [bus for bus in np.argsort(-shares)[:2].tolist() if bus in self.buses]
-        self._try_leaders(self.odds(self.fits, [], 0.0), 0, loud)
+        suspects = [
+            bus for bus in np.argsort(-shares)[:_LARGEST_ERRORS].tolist() if bus in self.buses
+        ]
+        self._try_leaders(self.odds(self.fits, [], 0.0), 0, suspects)
         if self.ranked():
             supplier = int(np.argmax(self.ranked()[0].work))
             if supplier != self.ranked()[0].sources[0].bus:
                 for source in (c for c in self.candidates if c.bus == supplier):
                     self._try(source)
-            self._try_leaders(self.rivals(self.ranked()[0]), 3, [])
+            self._try_leaders(self.alternatives(self.ranked()[0]), _ALTERNATIVES, [])
         return bool(self.ranked())
 
-    def rivals(self, trial: Trial) -> np.ndarray:
+    def alternatives(self, trial: Trial) -> np.ndarray:
         """The log-odds of each candidate in the place of the trial's source."""
         return self.odds(
-            trial.fits, [], 0.8 * min(_LEAST_SHARE, trial.shares[trial.sources[0].bus])
+            trial.fits,
+            [],
+            _ALTERNATIVE_SHARE * min(_LEAST_SHARE, trial.shares[trial.sources[0].bus]),
         )

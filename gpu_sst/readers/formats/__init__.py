@@ -1,12 +1,12 @@
 """One reader a format, chosen by content."""
 
 from ...errors import InputError
-from ..channel import Block
+from ..channel import Block, Channel
 from ..files import File
 from ..tables.containers import read_tables
 from ..tables.stamps import find_stamps
 from ..tables.table import Table
-from . import comtrade, contest, historian, isone, jsis, psse
+from . import comtrade, contest, historian, isone, jsis, own, psse
 
 
 def read_blocks(files: list[File], encoding: str | None, notes: list[str]) -> list[Block]:
@@ -17,6 +17,16 @@ def read_blocks(files: list[File], encoding: str | None, notes: list[str]) -> li
     return contest.common_span(blocks, notes)
 
 
+def describe_header(header: list[list[str]], name: str) -> tuple[str, list[Channel]]:
+    """The layout of a table's header, and the meaning of each column."""
+    # The historians' reader takes any header, so it comes last.
+    return next(
+        (module.LAYOUT, found)
+        for module in (own, isone, jsis, contest, psse, historian)
+        if (found := module.describe(header, name)) is not None
+    )
+
+
 def table_blocks(table: Table, notes: list[str]) -> list[Block]:
     stamps = find_stamps(table, notes)
     if not table.header:
@@ -25,12 +35,7 @@ def table_blocks(table: Table, notes: list[str]) -> list[Block]:
     if blocks is None:
         data = [i for i in range(len(table.columns)) if i not in stamps.columns]
         header = [[row[i] for i in data] for row in table.header]
-        # The historians' reader takes any header, so it comes last.
-        layout, channels = next(
-            (module.LAYOUT, found)
-            for module in (isone, jsis, contest, psse, historian)
-            if (found := module.describe(header, table.name)) is not None
-        )
+        layout, channels = describe_header(header, table.name)
         columns = [
             (channel, historian.column_values(table, i, channel))
             for i, channel in zip(data, channels, strict=True)

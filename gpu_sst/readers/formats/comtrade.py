@@ -167,7 +167,7 @@ def _binary(config: _Config, data: File, notes: list[str]) -> tuple[np.ndarray, 
 
 
 def _phasor_columns(config: _Config, values: np.ndarray) -> list[tuple[Channel, np.ndarray]]:
-    """The unit of a magnitude tells voltage from current. Its angle is the next one listed."""
+    """Pair each magnitude with the next angle listed. Its unit tells voltage from current."""
     columns: list[tuple[Channel, np.ndarray]] = []
     waiting: dict[tuple[str, str], tuple[Channel, np.ndarray]] = {}
     for fields, row in zip(config.analogs, values, strict=True):

@@ -34,7 +34,7 @@ def describe(header: list[list[str]], name: str) -> list[Channel] | None:
 
 
 def common_span(blocks: list[Block], notes: list[str]) -> list[Block]:
-    """A contest event needs all four files, and ends where the shortest does."""
+    """Check that a contest event has all four files, and cut them to the shortest."""
     own = [block for block in blocks if block.layout == LAYOUT]
     if not own:
         return blocks

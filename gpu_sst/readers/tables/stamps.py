@@ -68,7 +68,7 @@ def find_stamps(table: Table, notes: list[str]) -> Stamps:
         return Stamps(*_numeric_stamps(first, ""), (0,))
     raise InputError(
         f"{table.name} is not in a known format: it has no time column. Name one 'Time', with "
-        "seconds or dates, and see docs/formats.md."
+        "seconds or dates."
     )
 
 
@@ -81,7 +81,7 @@ def _looks_like(pattern: re.Pattern[str], table: Table, index: int) -> bool:
 
 
 def _numeric_stamps(values: np.ndarray, label: str) -> tuple[np.ndarray, bool]:
-    """Their size tells the unit of epoch times; only relative ones need it in the header."""
+    """Seconds, and whether they are dated. The size gives the unit, or else the label does."""
     values = np.where(np.abs(values) < 1e20, values, np.nan)
     finite = values[np.isfinite(values)]
     if finite.size < 2:

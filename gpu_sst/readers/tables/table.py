@@ -115,7 +115,7 @@ def first_data_row(rows: list[list[str]]) -> int | None:
 
 
 def decimal_mark(name: str, rows: list[list[str]], delimiter: str) -> str:
-    """Cells such as ``1,234`` could be read either way, so the others decide."""
+    """The table's decimal mark, from the cells that, unlike ``1,234``, can be read only one way."""
     numbers = [cell for row in rows for cell in row if NUMBER.fullmatch(cell)]
     votes: Counter[str] = Counter()
     doubtful: dict[str, str] = {}

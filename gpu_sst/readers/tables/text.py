@@ -50,7 +50,7 @@ def read_text(file: File, encoding: str | None, notes: list[str]) -> Table:
     if first is None:
         raise InputError(
             f"{file.name} is not in a known format, or is cut short: no rows of times and numbers "
-            "were found. See docs/formats.md for what can be read."
+            "were found. Export it as CSV, with a header row and a time column."
         )
     sample = [row for row in rows[first:] if any(row)]
     width = Counter(map(len, sample)).most_common(1)[0][0]
@@ -78,7 +78,7 @@ def _head(content: Content) -> list[bytes]:
 
 
 def _row_end(content: Content, start: int) -> int:
-    """A quoted cell may wrap over a few lines. A quote that is never closed is just a character."""
+    """Where a row ends. A quoted cell may span a few lines; an unclosed quote is plain text."""
     ends = [start]
     for _ in range(5):
         ends.append(content.find(b"\n", ends[-1]) + 1 or len(content))
@@ -110,12 +110,12 @@ def split_line(text: str, delimiter: str) -> list[str]:
 
 
 def _values_per_line(texts: list[str], delimiter: str) -> tuple[bool, int]:
-    """Ranks a separator: cells that still hold another one speak against it."""
+    """A separator's rank: whether it splits the lines cleanly, then how many values it gives."""
     lines = [text[:2000] for text in texts if any(map(str.isdigit, text[:200]))][-8:]
     rows = [split_line(line, delimiter) for line in lines]
     cells = [cell for row in rows for cell in row]
-    rivals = {",": "\t;", " ": "\t;|"}.get(delimiter, "")
-    clashes = sum(any(rival in line for rival in rivals) for line in lines)
+    others = {",": "\t;", " ": "\t;|"}.get(delimiter, "")
+    clashes = sum(any(mark in line for mark in others) for line in lines)
     if delimiter == ",":  # decimal commas between spaces
         clashes += sum(bool(re.fullmatch(r"-?\d+ +-?\d+", cell)) for cell in cells)
     splits = 2 * sum(len(row) > 1 for row in rows) > len(rows)
@@ -125,7 +125,7 @@ def _values_per_line(texts: list[str], delimiter: str) -> tuple[bool, int]:
 
 
 def _make_room(names: list[str], data: list[str]) -> list[str]:
-    """Between spaces, a date and a clock time are two cells under one name."""
+    """Add a blank name where a space has split a date and its clock time into two cells."""
     for i in range(len(data) - 1):
         if len(names) == len(data) - 1 and DATE.fullmatch(data[i]) and CLOCK.search(data[i + 1]):
             return [*names[: i + 1], "", *names[i + 1 :]]

@@ -158,7 +158,7 @@ def _estimate(
 
 @_inline
 def _scatter(g: ndarray, targets: ndarray, out: ndarray) -> None:
-    """Neighbours mostly share a target, and would wait on each other: take four runs in turn."""
+    """Scatter-add from four runs of bins in turn, since neighbours share a target and stall."""
     quarter = targets.size // 4
     out[:] = 0
     for i in range(quarter):

@@ -1,37 +1,22 @@
-"""Turns detections and their filtered signals into the components of a result."""
-
-from dataclasses import dataclass
+"""Turns located detections into the components and traces of a result."""
 
 import numpy as np
 
-from ..detection.detector import Detection
-from ..detection.filtering import Phasors
-from ..location.energy import Flows, band_pass_rates
-from ..location.source import Source
+from ..location.energy import band_pass_rates
+from ..location.locating import Finding
 from ..recordings.cleaning import Signals
+from ..recordings.recording import Recording
 from ..recordings.series import weighted_quantile
 from .component import BranchFlow, Component
 
-
-@dataclass
-class Finding:
-    """All that is known of one detection."""
-
-    detection: Detection
-    phasors: Phasors
-    flows: Flows
-    sources: list[Source]
-    parent: int | None = None
-
-    @property
-    def strength(self) -> float:
-        return float(np.hypot(np.linalg.norm(self.flows.mw), np.linalg.norm(self.flows.mvar)))
+_RANGE_QUANTILES = (0.03, 0.97)  # of a ridge's frequencies, so that a stray end sets no range
+_TRACES = 4  # branches whose raw power the report shows
 
 
-def describe(
+def build_components(
     findings: list[Finding], signals: Signals, fs: float, cross_check: bool
 ) -> tuple[Component, ...]:
-    """Strongest first, with each ``harmonic_of`` following its fundamental to its new place."""
+    """The components, strongest first, with ``harmonic_of`` as an index in that order."""
     order = sorted(range(len(findings)), key=lambda index: -findings[index].strength)
     names = tuple(terminal.name for terminal in signals.terminals)
     components = []
@@ -41,7 +26,7 @@ def describe(
         frequency = weighted_quantile(ridge.freqs, power * flows.steady, 0.5)
         # Amplitude weights keep the quiet end of a sweep in the range, and a dropout out of it.
         low, high = (
-            weighted_quantile(ridge.freqs, np.sqrt(power), share) for share in (0.03, 0.97)
+            weighted_quantile(ridge.freqs, np.sqrt(power), share) for share in _RANGE_QUANTILES
         )
         checks = np.full(len(names), np.nan)
         if cross_check:
@@ -71,6 +56,21 @@ def describe(
             )
         )  # fmt: skip
     return tuple(components)
+
+
+def most_affected_traces(
+    recording: Recording, signals: Signals, findings: list[Finding]
+) -> dict[str, np.ndarray]:
+    """The raw P of the branches that swing most, taking each oscillation's in turn."""
+    active = signals.powers[: len(signals.terminals)]
+    sizes = [f.flows.mw for f in findings if f.parent is None] or [
+        np.einsum("ij,ij->i", active, active)
+    ]
+    ranked = np.argsort(-np.array(sizes), kind="stable")[:, :_TRACES].T.ravel()
+    return {
+        signals.terminals[i].name: recording.p[signals.rows[i]].astype(np.float32)
+        for i in list(dict.fromkeys(ranked.tolist()))[:_TRACES]
+    }
 
 
 def _figure(value: float) -> float:

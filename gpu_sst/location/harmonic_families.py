@@ -1,4 +1,7 @@
-"""Harmonic families. A ratio of frequencies is not enough: two plants can be an octave apart."""
+"""Links harmonics to their fundamentals.
+
+A ratio of frequencies is not enough, since two plants can be forced an octave apart.
+"""
 
 import numpy as np
 
@@ -8,7 +11,8 @@ from ..recordings.cleaning import Signals
 from .energy import Flows
 from .source import Source
 
-# The grid's own nonlinearity makes harmonics up to about this size, wherever the swings are large.
+# The grid's own nonlinearity makes harmonics of up to about this share of the fundamental's
+# amplitude, wherever the swings are large.
 _DISTORTION = 0.06
 # With less than this share of the fundamental's energy flow, the flow is too faint to point
 # to another source.
@@ -44,7 +48,7 @@ def fundamentals(
 
 
 def _from_elsewhere(own: list[Source], lower: list[Source]) -> bool:
-    """Whether the two have different sources, on evidence that is worth something for both."""
+    """True if the sources differ, with ``own`` above low confidence or ``lower`` at high."""
     places = [
         {bus for s in sources for bus in (s.bus, *s.alternatives)} for sources in (own, lower)
     ]

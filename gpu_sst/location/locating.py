@@ -1,0 +1,116 @@
+"""Energy flows, sources and harmonic families for all that was detected."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..detection.detector import Detection
+from ..detection.filtering import Phasors
+from ..recordings.cleaning import Signals
+from ..recordings.recording import Recording
+from .balance import sources_from_balance
+from .energy import Flows, measure_flows
+from .generator_voltage import VoltageClass, classify_voltages
+from .harmonic_families import fundamentals
+from .source import Source
+from .steady_state import SteadyState, steady_state
+
+if TYPE_CHECKING:
+    from .model_based.locator import Locator
+
+_PLANT = frozenset({VoltageClass.GENERATOR, VoltageClass.GENERATOR_IF_LINE_TO_LINE})
+# What to say of buses that are named as plants under only one reading of their voltage.
+_DOUBTS = {
+    VoltageClass.GENERATOR_IF_LINE_TO_LINE: "Bus {} was taken for a plant, with its voltage read "
+    "as line to line. Phase to ground, it would be too high for a generator.",
+    VoltageClass.PER_UNIT: "Bus {} may be a plant, but was not named as one: its voltage is in "
+    "per unit, and only the voltage level tells a plant from a transit bus.",
+    VoltageClass.AMBIGUOUS: "Bus {} may be a plant, but was not named as one: its voltage is a "
+    "generator's if it is line to line, and a network's if it is phase to ground.",
+}
+_REMEDY = (
+    "To settle it, give voltages in kV phase to ground, nominal_kv in a channel map, or the "
+    "network's model."
+)
+
+
+@dataclass(frozen=True)
+class Finding:
+    """All that is known of one detection. ``parent`` indexes the fundamental of a harmonic."""
+
+    detection: Detection
+    phasors: Phasors
+    flows: Flows
+    sources: list[Source]
+    parent: int | None
+
+    @property
+    def strength(self) -> float:
+        """The root of the summed squares of its amplitudes, in MVA."""
+        return float(np.hypot(np.linalg.norm(self.flows.mw), np.linalg.norm(self.flows.mvar)))
+
+
+def locate(
+    detections: list[Detection],
+    filtered: list[Phasors],
+    recording: Recording,
+    signals: Signals,
+    window_s: float,
+    locator: "Locator | None",
+    notes: list[str],
+) -> list[Finding]:
+    """Locate each detection that may be independent, then link harmonics to their fundamentals."""
+    base_kv = locator.base_kv if locator else {}
+    flows = [measure_flows(phasors, signals, window_s) for phasors in filtered]
+    sources, doubts = [], []
+    for detection, phasors, flow in zip(detections, filtered, flows, strict=True):
+        state = steady_state(recording, signals, detection.ridge.start_s, detection.ridge.end_s)
+        named, remarks = _measured_sources(phasors, flow, signals, state, base_kv)
+        sources.append(named)
+        doubts.append(remarks)
+    if locator:
+        for index, parent in enumerate(fundamentals(detections, flows, None, signals)):
+            if parent is None:
+                sources[index] = locator.sources(detections[index].ridge, sources[index])
+    parents = fundamentals(detections, flows, sources, signals)
+    notes += [note for i, parent in enumerate(parents) if parent is None for note in doubts[i]]
+    notes += _missing_voltages(signals)
+    findings = map(Finding, detections, filtered, flows, sources, parents)
+    # Distortion arises all over the grid, but a harmonic's cause is its fundamental's.
+    return [f if f.parent is None else replace(f, sources=sources[f.parent]) for f in findings]
+
+
+def _measured_sources(
+    phasors: Phasors,
+    flows: Flows,
+    signals: Signals,
+    state: SteadyState,
+    base_kv: Mapping[str, float],
+) -> tuple[list[Source], list[str]]:
+    """The sources by energy balance, and a note wherever a doubtful voltage level decides one."""
+    classes = classify_voltages(signals, state, base_kv)
+
+    def balance(plant_classes: frozenset[VoltageClass]) -> list[Source]:
+        low = [found in plant_classes for found in classes]
+        return sources_from_balance(phasors, flows, signals, state, low)
+
+    sources = balance(_PLANT)
+    notes: list[str] = []
+    for doubt in (doubt for doubt in _DOUBTS if doubt in classes):
+        doubtful = {t.bus for t, c in zip(signals.terminals, classes, strict=True) if c is doubt}
+        as_plants = sources if doubt in _PLANT else balance(_PLANT | {doubt})
+        buses = [s.bus for s in as_plants if s.asset == "generator" and s.bus in doubtful]
+        if buses and as_plants != balance(_PLANT - {doubt}):
+            notes.extend(f"{_DOUBTS[doubt].format(bus)} {_REMEDY}" for bus in buses)
+    return sources, notes
+
+
+def _missing_voltages(signals: Signals) -> list[str]:
+    count = int((signals.voltage_of < 0).sum())
+    if count == len(signals.voltage_of):
+        return ["No source can be named: energy flow needs voltage magnitudes and angles."]
+    if count == 1:
+        return ["1 branch has no voltage, so its energy flow is unknown."]
+    return [f"{count} branches have no voltage, so their energy flow is unknown."] if count else []

@@ -1,0 +1,48 @@
+"""A recording as a data frame that the readers turn back into the same recording."""
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..recordings.recording import Recording
+from ..recordings.terminal import Terminal, terminal_from_name
+from .formats import describe_header
+from .formats.own import TAGS, terminal_label
+
+
+def to_frame(recording: Recording) -> pd.DataFrame:
+    """The branches' columns, then the voltages of buses with no branch, then the terminals."""
+    arrays = {"p": recording.p, "q": recording.q, "vm": recording.v, "va": recording.theta}
+    columns = {
+        f"{name}:{TAGS[quantity]}": values[row]
+        for row, name in enumerate(recording.names)
+        for quantity, values in arrays.items()
+    }
+    stated = _not_given_by_name(recording._terminals, list(columns))
+    lone = recording._lone_voltages
+    for bus, v, theta in zip(lone.buses, lone.v, lone.theta, strict=True) if lone else ():
+        name = f"Bus {bus}"
+        while f"{name}:{TAGS['vm']}" in columns:
+            name += " (again)"
+        columns |= {f"{name}:{TAGS['vm']}": v, f"{name}:{TAGS['va']}": theta}
+        stated.append(Terminal(name, bus))
+    columns |= dict.fromkeys(map(terminal_label, stated), np.zeros_like(recording.p[0]))
+    index = pd.Index(np.arange(recording.p.shape[1]) / recording.fs, name="Time")
+    if recording.start:
+        index = recording.start + pd.to_timedelta(index, "s").round("us")
+    return pd.DataFrame(columns, index)
+
+
+def _not_given_by_name(terminals: tuple[Terminal, ...], labels: list[str]) -> list[Terminal]:
+    """The terminals that the readers would get wrong from their columns' labels alone."""
+    try:
+        channels = describe_header([labels], "")[1]
+    except InputError:  # the names look like another format's
+        return list(terminals)
+    owners = [terminal for terminal in terminals for _ in TAGS]
+    wrong = (
+        terminal
+        for terminal, channel in zip(owners, channels, strict=True)
+        if channel.phase != "+" or terminal_from_name(channel.group, channel.station) != terminal
+    )
+    return list(dict.fromkeys(wrong))

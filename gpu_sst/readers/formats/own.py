@@ -1,0 +1,60 @@
+"""The column labels of ``Recording.to_dataframe``.
+
+A branch has four tagged columns. Where its name does not give its place in the grid, the label of
+a fifth column does, as in ``North:terminal bus=3 far_bus=7 kind=line``. A label survives CSV,
+Parquet and workbooks alike, and leaves every column numeric.
+"""
+
+import re
+from dataclasses import asdict
+from urllib.parse import quote, unquote
+
+from ...errors import InputError
+from ...recordings.terminal import KINDS, Terminal
+from ..channel import Channel
+from .tags import parse_tag
+
+LAYOUT = "gpu-sst data frame"
+TAGS = {"p": "P [MW]", "q": "Q [Mvar]", "vm": "VM", "va": "VA [rad]"}
+_MEANINGS = {tag: parse_tag(tag) for tag in TAGS.values()}
+_TERMINAL = re.compile(r"(.*):terminal((?: \w+=\S*)+)", re.S)
+
+
+def terminal_label(terminal: Terminal) -> str:
+    fields = {key: value for key, value in asdict(terminal).items() if value is not None}
+    name = fields.pop("name")
+    return f"{name}:terminal" + "".join(f" {k}={quote(str(v), '')}" for k, v in fields.items())
+
+
+def describe(header: list[list[str]], name: str) -> list[Channel] | None:
+    row = next((row for row in header if any(map(_TERMINAL.fullmatch, row))), None)
+    if row is None:
+        return None
+    stated = (_terminal(match, name) for match in map(_TERMINAL.fullmatch, row) if match)
+    terminals = {terminal.name: terminal for terminal in stated}
+    return [_channel(label, terminals) for label in row]
+
+
+def _terminal(match: re.Match[str], file: str) -> Terminal:
+    fields = {k: unquote(v) for k, _, v in (item.partition("=") for item in match[2].split())}
+    try:
+        nominal_kv = float(fields.pop("nominal_kv", 0)) or None
+        terminal = Terminal(match[1], **fields, nominal_kv=nominal_kv)
+        if terminal.kind in KINDS:
+            return terminal
+    except (TypeError, ValueError):
+        pass
+    raise InputError(
+        f"{file} has a column {match[0]!r} that this gpu-sst cannot read. Upgrade gpu-sst, or "
+        "remove that column and give the branch's buses in a channel map."
+    )
+
+
+def _channel(label: str, terminals: dict[str, Terminal]) -> Channel:
+    if _TERMINAL.fullmatch(label):
+        return Channel("")  # it holds no data
+    branch, _, tag = label.rpartition(":")
+    if branch not in terminals or tag not in _MEANINGS:
+        return parse_tag(label)
+    terminal, meaning = terminals[branch], _MEANINGS[tag]
+    return Channel(label, meaning.quantity, terminal.bus, branch, meaning.unit, terminal=terminal)

@@ -1,0 +1,38 @@
+"""What a scan or a batch returns."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What a scan or a batch found.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each oscillation, as written to events.csv or summary.csv. A batch also has a row
+        for each event that is quiet or failed.
+    failures : dict
+        The reason, by path, for each input that could not be analysed.
+    analysed, skipped : int
+        Events or stretches analysed now, and found finished by an earlier run.
+    warnings : tuple of str
+        A scan's repairs and gaps. A batch keeps them in each event's result.
+
+    Examples
+    --------
+    >>> import gpu_sst
+    >>> outcome = gpu_sst.batch("nowhere.csv", "out")
+    >>> outcome.analysed, len(outcome.failures), list(outcome.table.status)
+    (0, 1, ['failed'])
+    """
+
+    table: "pd.DataFrame"
+    failures: dict[str, str]
+    analysed: int
+    skipped: int
+    warnings: tuple[str, ...] = ()

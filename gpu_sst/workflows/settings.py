@@ -1,0 +1,91 @@
+"""The options of a scan or a batch."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, TypedDict
+
+from ..errors import InputError, require_choice, require_flag
+from ..options import Detector, Method, make_options
+from ..readers.channel_map import load_map
+from ..readers.reading import read
+from ..recordings.recording import Recording
+from ..transforms.selection import BACKENDS, BackendName, select_backend
+from ..version import __version__
+from .jobs import digest, fingerprint
+
+_FILE_OPTIONS = ("channels", "network", "dynamics", "ambient")
+_RUN_OPTIONS = ("backend", "device", "memory_mb")  # these change how it runs, but not the answer
+
+
+class WorkflowOptions(TypedDict, total=False):
+    """The keywords of ``read`` and ``analyze``, for editors and type checkers."""
+
+    channels: str | Path | None
+    keep_flagged: bool
+    method: Method
+    network: str | Path | None
+    dynamics: str | Path | None
+    ambient: str | Path | None
+    backend: BackendName
+    device: int | None
+    memory_mb: float | None
+    band: tuple[float, float] | None
+    window_std: float | None
+    hop_s: float | None
+    detector: Detector
+    false_alarms_per_hour: float
+    min_damping: float
+    quiet: tuple[float, float] | None
+    false_alarm_level: float
+    threshold_window_s: float
+    threshold_window_hz: float
+    jump_s: float
+    jump_hz: float
+    max_slope_hz_per_s: float
+    min_duration_s: float | None
+    starts: int
+    max_components: int
+    peel_hz: float | None
+    filter_min_hz: float | None
+    filter_max_hz: float | None
+    cross_check: bool
+
+
+class Settings:
+    """The arguments of ``read`` and ``analyze``, checked before any work starts."""
+
+    def __init__(self, options: WorkflowOptions, *, local: bool = True) -> None:
+        given: dict[str, Any] = dict(options)
+        self.keep_flagged = require_flag("keep_flagged", given.pop("keep_flagged", False))
+        if isinstance(given.get("ambient"), Recording):
+            raise InputError("Here, ambient is the path of a recording, which each worker reads.")
+        self.files = {
+            name: Path(path).resolve() for name in _FILE_OPTIONS if (path := given.pop(name, None))
+        }
+        for name, path in self.files.items():
+            if not path.exists():
+                raise InputError(f"The {name} file {path} does not exist. Check the path.")
+        if "dynamics" in self.files and "network" not in self.files:
+            raise InputError("A .dyr file needs its .raw file: give the network too.")
+        load_map(self.files.get("channels"), [])
+        self.run = {"backend": "auto"} | {n: given.pop(n) for n in _RUN_OPTIONS if n in given}
+        self.options = asdict(make_options(given))
+        require_choice("backend", self.run["backend"], BACKENDS)
+        self.on_gpu = False
+        if local:
+            run: dict[str, Any] = dict(self.run)
+            self.run["backend"] = select_backend(run.pop("backend"), **run).name
+            self.on_gpu = self.run["backend"] == "cuda"
+
+    def read(self, path: Path) -> Recording:
+        return read(path, channels=self.files.get("channels"), keep_flagged=self.keep_flagged)
+
+    def analysis_arguments(self) -> dict[str, Any]:
+        model = {name: self.files.get(name) for name in ("network", "dynamics")}
+        ambient = self.read(self.files["ambient"]) if "ambient" in self.files else None
+        return self.options | self.run | model | {"ambient": ambient}
+
+    def key(self, *more: Any) -> str:
+        """A digest of everything that the answer depends on."""
+        files = {name: fingerprint(path) for name, path in self.files.items()}
+        return digest([__version__, self.options, self.keep_flagged, files, *more])
