@@ -1,0 +1,130 @@
+"""Programs written against a release keep working, and what it stored still opens.
+
+Each folder under stored/ that has an interface.json was made by a release, with release_samples.py.
+"""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import release_samples
+from release_samples import HERE
+
+import gpu_sst
+from gpu_sst.options import Options
+
+STORED = Path(__file__).parent / "stored"
+
+
+@pytest.fixture(params=["0bc6aa5"])
+def release(request):
+    return STORED / request.param
+
+
+@pytest.fixture
+def released(release):
+    return json.loads((release / "interface.json").read_text())
+
+
+@pytest.fixture
+def today(result):
+    return release_samples.interface(result, gpu_sst.Outcome(pd.DataFrame(), {}, 0, 0))
+
+
+@pytest.fixture
+def samples(release, tmp_path, monkeypatch):
+    """Makes a copy of the release's files the working folder."""
+    monkeypatch.chdir(shutil.copytree(release, tmp_path / "copy"))
+    release_samples.reset_times()
+
+
+needs_proc = pytest.mark.skipif(not HERE.exists(), reason="the stored state names paths in /proc")
+
+
+def breaks(old, new):
+    """The parameters for which a call that fitted the old signature may not fit the new one."""
+    by_name = {p[0]: (place, *p[1:]) for place, p in enumerate(new)}
+    broken = [p[0] for p in new if len(p) == 2 and p[0] not in [q[0] for q in old]]
+    for place, (name, kind, *default) in enumerate(old):
+        now_place, now_kind, *now_default = by_name.get(name, (None, None))
+        reachable = kind == now_kind == "KEYWORD_ONLY" or (
+            now_kind == "POSITIONAL_OR_KEYWORD" and (kind == "KEYWORD_ONLY" or place == now_place)
+        )
+        if not reachable or (default and default != now_default):
+            broken.append(name)
+    return broken
+
+
+@pytest.mark.parametrize(
+    ("new", "broken"),
+    [
+        (lambda a, b=1, extra=0, c=2, *, more=None: 0, []),
+        (lambda b, a, *, c=2: 0, ["a", "b"]),
+        (lambda a, *, b=1, c=3: 0, ["b", "c"]),
+        (lambda a, b=1, *, d: 0, ["d", "c"]),
+    ],
+)
+def test_the_comparison_of_signatures_sees_a_break(new, broken):
+    old = release_samples.parameters(lambda a, b=1, *, c=2: 0)
+    assert breaks(old, release_samples.parameters(new)) == broken
+
+
+def test_names_and_attributes_remain(released, today):
+    assert set(released["names"]) <= set(today["names"])
+    for name, members in released["members"].items():
+        assert set(members) <= set(today["members"][name]), name
+    assert issubclass(gpu_sst.InputError, ValueError) and gpu_sst.__version__
+
+
+def test_calls_still_fit(released, today):
+    for name, old in released["signatures"].items():
+        assert breaks(old, today["signatures"][name]) == [], name
+
+
+def test_options_remain_with_their_defaults(released, today):
+    assert breaks(released["options"], release_samples.parameters(Options)) == []
+    keywords = {p[0]: p[2:] for p in today["signatures"]["analyze"]}
+    assert [p for p in released["options"] if keywords.get(p[0]) != p[2:]] == []
+
+
+def test_flags_remain(released, today):
+    assert {flag: today["flags"].get(flag) for flag in released["flags"]} == released["flags"]
+
+
+def test_a_result_of_format_1_opens(tmp_path):
+    result = gpu_sst.Result.load(STORED / "result-format-1")
+    assert result.components[0].sources[0].bus == "1"
+    assert result.components[0].frequency_hz == pytest.approx(0.9, abs=0.01)
+    result.save(tmp_path)
+    assert "0.9 Hz" in (tmp_path / "report.html").read_text()
+
+
+def test_stored_results_open_whole(release):
+    paths = sorted(release.glob("batch/*/result.json"))
+    assert len(paths) == 2
+    for path in paths:
+        assert gpu_sst.Result.load(path).to_dict() == json.loads(path.read_text())
+
+
+def test_a_stored_channel_map_and_data_frame_are_read(samples):
+    result = gpu_sst.analyze(gpu_sst.read("archive", channels="map.toml"))
+    assert result.components[0].sources[0].bus == "Mill"
+
+
+@needs_proc
+def test_a_stored_scan_resumes(samples):
+    before = pd.read_parquet("scan/events.parquet")
+    outcome = gpu_sst.scan(HERE / "archive", "scan", chunk_s=240, channels="map.toml")
+    assert (outcome.analysed, outcome.skipped, list(before.bus)) == (0, 2, ["Mill"])
+    pd.testing.assert_frame_equal(outcome.table, before)
+
+
+@needs_proc
+def test_a_stored_batch_resumes(samples):
+    before = Path("batch/summary.csv").read_text("utf-8")
+    outcome = gpu_sst.batch(HERE / "archive", "batch", workers=1, channels="map.toml")
+    assert (outcome.analysed, outcome.skipped) == (0, 2)
+    assert list(outcome.table.status) == ["quiet", "oscillation"]
+    assert Path("batch/summary.csv").read_text("utf-8") == before
