@@ -110,13 +110,23 @@ def filtering_error(out):
         [c.ridge for c in both_fundamentals(reference)],
         CLEAN.names.index(GENERATORS["112"]),
     )
-    noisy = (with_noise(CLEAN, 15, seed).p[row] for seed in range(100, 110))
-    errors = [
-        rmse(baselines.segmented_butterworth(p - p.mean(), CLEAN.fs, ridges), filtered(reference))
-        for p in noisy
+
+    def banded(recording):
+        p = recording.p[row]
+        return baselines.segmented_butterworth(p - p.mean(), CLEAN.fs, ridges)
+
+    noisy = [banded(with_noise(CLEAN, 15, seed)) for seed in range(100, 110)]
+    # The first is how FSST and FSST2 are scored. The second counts any difference as Butterworth's.
+    truths = {"its own noise-free output": banded(CLEAN), "FSST's": filtered(reference)}
+    scores = [
+        (name, f"{np.mean([rmse(estimate, truth) for estimate in noisy]):.3f}")
+        for name, truth in truths.items()
     ]
-    table = markdown(["RMSE", "SNR dB", *(f"d_min {d}" for d in widths)], rows)
-    return table + f"\nButterworth bands on 10 s stretches, at 15 dB: {np.mean(errors):.3f}\n"
+    return (
+        markdown(["RMSE", "SNR dB", *(f"d_min {d}" for d in widths)], rows)
+        + "\n"
+        + markdown(["Butterworth bands on 10 s stretches at 15 dB, against", "RMSE"], scores)
+    )
 
 
 def energy_flow(out):
