@@ -40,14 +40,14 @@ def test_given_buses_survive_and_name_the_source(event, result, tmp_path, how):
     assert replace(source, evidence="") == replace(result.components[0].sources[0], evidence="")
 
 
-NAMES = st.sampled_from([
+NAMES = [
     "branch 0", "North line", "Mill IA", "SITE_V1", "Sub:4:Gen:unit 1", "Sub:4:Ln:4-6", "a,b;c",
     "1431|PALO 20|1401|PALO 500|1", "101 TO 102 CKT 1", "VOLT 7", 'say "x"', "Süd:terminal a=b",
-])  # fmt: skip
+]  # fmt: skip
 BUSES = st.text("07 aü,;%=:'", min_size=1, max_size=4)
 TERMINALS = st.builds(
-    Terminal, NAMES, BUSES, st.none() | BUSES, st.none() | BUSES, st.sampled_from(KINDS),
-    st.sampled_from([20.0, 13.8]),
+    Terminal, st.sampled_from(NAMES), BUSES, st.none() | BUSES, st.none() | BUSES,
+    st.sampled_from(KINDS), st.sampled_from([20.0, 13.8]),
 )  # fmt: skip
 
 
@@ -62,6 +62,20 @@ def test_any_terminal_survives(event, tmp_path, how):
         assert_same(through(how, recording, tmp_path), recording)
 
     check()
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_each_kind_of_name_survives(event, name):
+    recording = Recording.from_power(event.p[0], event.q[0], fs=event.fs, names=[name])
+    assert_same(Recording.from_dataframe(recording.to_dataframe()), recording)
+
+
+def test_labels_may_be_in_any_letter_case(event):
+    recording = Recording.from_power(event.p[0], event.q[0], fs=30, buses=["3"], far_buses=["7"])
+    (found,) = Recording.from_dataframe(
+        recording.to_dataframe().rename(columns=str.upper)
+    )._terminals
+    assert (found.name, found.bus, found.far_bus, found.kind) == ("BRANCH 0", "3", "7", "line")
 
 
 @pytest.mark.parametrize("write", writers.FORMATS)
@@ -81,7 +95,9 @@ def test_names_that_give_their_buses_need_no_further_column(event):
     assert event.to_dataframe().shape == (event.p.shape[1], 4 * len(event.p))
 
 
-@pytest.mark.parametrize("fields", ["bus=1 colour=red", "far_bus=2", "bus=1 kind=kite"])
+@pytest.mark.parametrize(
+    "fields", ["bus=1 colour=red", "far_bus=2", "bus=1 kind=kite", "Bus=1 Far Bus=2"]
+)
 def test_a_terminal_column_that_cannot_be_read_is_refused(fields):
     frame = pd.DataFrame({"Time": [0, 1], "A:P [MW]": [1, 2], f"A:terminal {fields}": 0})
     with pytest.raises(gpu_sst.InputError, match="remove that column"):

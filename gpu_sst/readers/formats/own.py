@@ -16,8 +16,9 @@ from .tags import parse_tag
 
 LAYOUT = "gpu-sst data frame"
 TAGS = {"p": "P [MW]", "q": "Q [Mvar]", "vm": "VM", "va": "VA [rad]"}
-_MEANINGS = {tag: parse_tag(tag) for tag in TAGS.values()}
-_TERMINAL = re.compile(r"(.*):terminal((?: \w+=\S*)+)", re.S)
+_MEANINGS = {tag.lower(): parse_tag(tag) for tag in TAGS.values()}
+# Values are percent-encoded, so no data column, which ends in a colon and a tag, can match.
+_TERMINAL = re.compile(r"(.*):terminal\s+(\w+=[^:]*)", re.I | re.S)
 
 
 def terminal_label(terminal: Terminal) -> str:
@@ -36,7 +37,9 @@ def describe(header: list[list[str]], name: str) -> list[Channel] | None:
 
 
 def _terminal(match: re.Match[str], file: str) -> Terminal:
-    fields = {k: unquote(v) for k, _, v in (item.partition("=") for item in match[2].split())}
+    items = (item.partition("=") for item in match[2].split())
+    fields = {key.lower(): unquote(value) for key, _, value in items}
+    fields["kind"] = fields.get("kind", "line").lower()
     try:
         nominal_kv = float(fields.pop("nominal_kv", 0)) or None
         terminal = Terminal(match[1], **fields, nominal_kv=nominal_kv)
@@ -54,7 +57,7 @@ def _channel(label: str, terminals: dict[str, Terminal]) -> Channel:
     if _TERMINAL.fullmatch(label):
         return Channel("")  # it holds no data
     branch, _, tag = label.rpartition(":")
-    if branch not in terminals or tag not in _MEANINGS:
+    if branch not in terminals or tag.lower() not in _MEANINGS:
         return parse_tag(label)
-    terminal, meaning = terminals[branch], _MEANINGS[tag]
+    terminal, meaning = terminals[branch], _MEANINGS[tag.lower()]
     return Channel(label, meaning.quantity, terminal.bus, branch, meaning.unit, terminal=terminal)
