@@ -54,7 +54,14 @@ class Forcing:
 
     def _waveform(self, times: np.ndarray) -> np.ndarray:
         require_choice("shape", self.shape, ("sine", "square"))
-        points = np.array(self.frequency_hz, float)
+        try:
+            points = np.array(self.frequency_hz, float)
+        except (TypeError, ValueError):
+            points = np.empty(0)
+        if points.shape != () and points.shape[1:] != (2,):
+            raise InputError(
+                f"frequency_hz must be a number or (seconds, Hz) pairs, not {self.frequency_hz!r}."
+            )
         frequency = np.interp(times, *points.T) if points.ndim else points
         active = (times >= self.start_s) & (times < self.end_s)
         step = times[1] - times[0]
@@ -174,6 +181,8 @@ def simulate(
     if require_count("machines", machines) < 2:
         raise InputError("A grid needs at least 2 machines.")
     length = round(require_positive("duration_s", duration_s) * require_positive("fs", fs))
+    if length < 1:
+        raise InputError(f"{duration_s:g} s at {fs:g} samples/s hold no sample. Raise either.")
     rng = np.random.default_rng(seed)
     grid, lead = random_grid(machines, rng), round(_SETTLING_S * fs)
     ratios = rng.uniform(*require_interval("damping", damping, "fractions"), machines)
@@ -190,7 +199,7 @@ def simulate(
         if forcing.bus not in range(1, 3 * machines + 1):
             raise InputError(f"There is no bus {forcing.bus!r}: they run from 1 to {3 * machines}.")
         target = mechanical if forcing.bus <= machines else active
-        target[forcing.bus - 1] += forcing._waveform(times) / _BASE_MVA
+        target[int(forcing.bus) - 1] += forcing._waveform(times) / _BASE_MVA
     for moment in faults_s:
         bus, during = (
             int(rng.integers(machines, 3 * machines)),

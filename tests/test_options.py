@@ -112,3 +112,19 @@ def test_any_hop_gives_a_usable_result_or_names_hop_s(hop_s, length_s, detector,
         assert "hop_s" in str(error)
     else:
         assert all(c.waveforms(event.names[0]).p.size for c in result.components)
+
+
+def test_an_oscillation_that_falls_between_frames_is_named():
+    event = gpu_sst.simulate([gpu_sst.Forcing(2, 0.8, 60, 35, 57)], machines=2, fs=10)
+    with pytest.raises(gpu_sst.InputError, match=r"lasts 22 s.*Lower hop_s"):
+        gpu_sst.analyze(event, hop_s=17)
+
+
+def test_a_simulation_that_cannot_be_made_is_refused():
+    for frequency in ([], [0.5, 0.6], "fast"):
+        with pytest.raises(gpu_sst.InputError, match="frequency_hz must be"):
+            gpu_sst.simulate([gpu_sst.Forcing(2, frequency)], machines=2)
+    with pytest.raises(gpu_sst.InputError, match="no sample"):
+        gpu_sst.simulate(duration_s=0.001)
+    whole, real = (gpu_sst.simulate([gpu_sst.Forcing(bus, 0.5)], machines=2) for bus in (2, 2.0))
+    assert (whole.p == real.p).all()
