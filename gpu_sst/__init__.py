@@ -48,7 +48,7 @@ _HOMES = {
     "Result": ".results.result",
     "Ridge": ".detection.ridges",
     "Source": ".location.source",
-    "TimeFrequency": ".transforms.frontend",
+    "TimeFrequency": ".transforms.time_frequency",
     "Waveforms": ".results.component",
     "analyze": ".analysis",
     "batch": ".workflows.batch",
@@ -72,7 +72,8 @@ if TYPE_CHECKING:
     from .results.component import BranchFlow, Component, Waveforms
     from .results.result import Result
     from .simulation import Forcing, simulate
-    from .transforms.frontend import TimeFrequency, fsst, fsst2, stft
+    from .transforms.frontend import fsst, fsst2, stft
+    from .transforms.time_frequency import TimeFrequency
     from .workflows.batch import batch
     from .workflows.outcome import Outcome
     from .workflows.scan import scan

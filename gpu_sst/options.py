@@ -98,7 +98,8 @@ def naming_unknown_options(function: Callable[P, T]) -> Callable[P, T]:
 
 
 def _require_known(names: Iterable[str], known: Collection[str]) -> None:
-    for name in (name for name in names if name not in known):
+    name = next((name for name in names if name not in known), None)
+    if name is not None:
         close = get_close_matches(name, known, 1)
         hint = f"Did you mean {close[0]}?" if close else f"Use one of {listed(known, len(known))}."
         raise InputError(f"There is no option {name!r}. {hint}")

@@ -57,11 +57,12 @@ def filter_ridges(
         return []
     times = plan.times(signals.powers.shape[1])
     inside = np.array([ridge.covers(times) for ridge in ridges])
-    for ridge in (ridge for ridge, row in zip(ridges, inside, strict=True) if row.sum() < 2):
-        raise InputError(
-            f"The oscillation at {ridge.median_hz:.3g} Hz lasts {ridge.duration_s:.0f} s, too "
-            f"short to be filtered from frames that are {times[1]:g} s apart. Lower hop_s."
-        )
+    for ridge, frames in zip(ridges, inside.sum(axis=1), strict=True):
+        if frames < 2:
+            raise InputError(
+                f"The oscillation at {ridge.median_hz:.3g} Hz lasts {ridge.duration_s:.0f} s, too "
+                f"short to be filtered from frames that are {times[1]:g} s apart. Lower hop_s."
+            )
     bins = np.rint([ridge.at(times) / plan.bin_hz for ridge in ridges]) - plan.first_bin
     centres = np.where(inside, np.clip(bins, 0, plan.n_bins - 1), -1)
     narrowest = options.filter_min_hz or plan.spread_hz * (1 if plan.order else 2.5)

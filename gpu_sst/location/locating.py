@@ -1,7 +1,7 @@
 """Energy flows, sources and harmonic families for all that was detected."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -77,9 +77,9 @@ def locate(
     parents = fundamentals(detections, flows, sources, signals)
     notes += [note for i, parent in enumerate(parents) if parent is None for note in doubts[i]]
     notes += _missing_voltages(signals)
-    findings = map(Finding, detections, filtered, flows, sources, parents)
     # Distortion arises all over the grid, but a harmonic's cause is its fundamental's.
-    return [f if f.parent is None else replace(f, sources=sources[f.parent]) for f in findings]
+    causes = [sources[i if parent is None else parent] for i, parent in enumerate(parents)]
+    return list(map(Finding, detections, filtered, flows, causes, parents))
 
 
 def _measured_sources(
@@ -100,10 +100,12 @@ def _measured_sources(
     notes: list[str] = []
     for doubt in (doubt for doubt in _DOUBTS if doubt in classes):
         doubtful = {t.bus for t, c in zip(signals.terminals, classes, strict=True) if c is doubt}
-        as_plants = sources if doubt in _PLANT else balance(_PLANT | {doubt})
+        other_reading = balance(_PLANT ^ {doubt})
+        if other_reading == sources:
+            continue
+        as_plants = sources if doubt in _PLANT else other_reading
         buses = [s.bus for s in as_plants if s.asset == "generator" and s.bus in doubtful]
-        if buses and as_plants != balance(_PLANT - {doubt}):
-            notes.extend(f"{_DOUBTS[doubt].format(bus)} {_REMEDY}" for bus in buses)
+        notes += [f"{_DOUBTS[doubt].format(bus)} {_REMEDY}" for bus in buses]
     return sources, notes
 
 

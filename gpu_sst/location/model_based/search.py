@@ -27,7 +27,7 @@ _KIND_ODDS = {"governor": 1.0, "exciter": 1.0, "active": 0.0, "free": -3.0}
 _SHARED_ROUNDS, _TRIAL_ROUNDS = 2, 5
 # How many buses get a trial of their own, by what points to them. Trials are most of the cost.
 _LEADERS, _FIRST_GUESSES, _LARGEST_ERRORS, _ALTERNATIVES = 4, 1, 2, 3
-_SHORTLIST = 50  # candidates, which hold that many buses even with every kind at each
+_SHORTLIST = 50  # candidates; a bus has at most four, so these always span enough buses
 
 
 @dataclass(frozen=True)
