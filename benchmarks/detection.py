@@ -1,105 +1,209 @@
-"""False alarms on simulated ambient noise, and the chance of detection against amplitude.
+"""Events of every kind, weak lines and false alarms, on linearised ANDES grids.
 
-    python benchmarks/detection.py [--hours 54] [--first-seed 100000]
+    python benchmarks/detection.py CACHE [events] [weak] [noise] [growth] [--first-seed 100000]
 
-The detector's constants were set on seeds below 1000.
+CACHE is a folder for the linearised grids. The detector's constants were set on seeds below 1000,
+which include the days of the grids.
 """
 
 import argparse
-import itertools
 import os
+import time
+import tracemalloc
+from collections import Counter
+from functools import partial
 
+import field_events as events
 import numpy as np
-from common import markdown
+import scipy.ndimage
+import scipy.signal
+from common import markdown, print_hardware
+from linear_grid import linear_grid
 from loky import get_reusable_executor
 
 import gpu_sst
 
+DAYS = 3  # of each grid: perturbed copies, each with its own PMUs
 RATES = (0.2, 2.0)
-AMPLITUDES_MW = (1, 2, 4, 8, 16, 32)
+NOISE_RECORDS = ((600, 10.0), (180, 30.0), (1200, 10.0), (300, 30.0))  # seconds, samples/s
+WEAK_LEVELS_DB, WEAK_RECORD = (14, 17, 20), NOISE_RECORDS[0]
+NOISE = []
 
 
-def grid(seed):
-    """Every third grid has all its modes at 2 to 3% damping."""
-    rng = np.random.default_rng(seed)
-    return {
-        "seed": seed,
-        "machines": int(rng.integers(3, 25)),
-        "damping": (0.02, (0.03, 0.08, 0.15)[seed % 3]),
-    }
+def grid_for(seed, run):
+    return linear_grid(("wecc", "npcc")[seed % 2], run.first_seed + seed // 2 % DAYS, run.cache)
 
 
-def count_false(seed, duration_s, jolts):
-    recording = gpu_sst.simulate(duration_s=duration_s, **grid(seed), **jolts)
-    settings = [{"false_alarms_per_hour": rate} for rate in RATES] + [
-        {"detector": "paper", "max_components": 5}
-    ]
-    return [len(gpu_sst.analyze(recording, backend="cpu", **s).components) for s in settings]
+def analyze(recording, **options):
+    return gpu_sst.analyze(recording, backend="cpu", **options)
 
 
-def detected(seed, amplitude, start_s):
-    frequency = np.random.default_rng(seed).uniform(0.2, 1.5)
-    recording = gpu_sst.simulate([gpu_sst.Forcing(1, frequency, amplitude, start_s)], **grid(seed))
-    return [
-        any(abs(c.frequency_hz - frequency) < 0.015 for c in result.components)
-        for result in (
-            gpu_sst.analyze(recording, detector=d, backend="cpu") for d in ("calibrated", "paper")
+def faults_of(kind, run, seed):
+    grid = grid_for(seed, run)
+    event, recording = events.draw(kind, grid, seed, 25)
+    return events.judge(event, grid, analyze(recording))
+
+
+def every_kind(run, over):
+    rows, names = [], ("missed", "start", "spans", "extra", "plant")
+    for kind in events.KINDS:
+        faults = over(partial(faults_of, kind, run), run.draws)
+        counts = Counter(name for found in faults for name in found)
+        right = [sum(not found - allowed for found in faults) for allowed in (set(), {"plant"})]
+        rows.append(
+            (kind.__name__.replace("_", " "), len(faults), *right, *map(counts.__getitem__, names))
         )
+        print(*rows[-1], flush=True)
+    return markdown(["At 25 dB", "Draws", "All right", "But for the plant", *names], rows)
+
+
+def periodogram_peaks(recording):
+    """The baseline: periodograms of all P and Q, summed, over their running median."""
+    freqs, power = scipy.signal.periodogram(
+        np.vstack([recording.p, recording.q]), recording.fs, "hann"
+    )
+    plain, whitened = power.sum(axis=0), power / scipy.ndimage.median_filter(power, (1, 41))
+    found = []
+    for ratio in (plain / scipy.ndimage.median_filter(plain, 41), whitened.max(axis=0)):
+        peaks = scipy.signal.argrelmax(ratio, order=3)[0]
+        peaks = peaks[peaks > 20]  # the median is one-sided below
+        found.append(np.column_stack([freqs[peaks], ratio[peaks]]))
+    return found
+
+
+def noise_record(run, seed):
+    """Every other pair of records has a fault and a lost load."""
+    grid, rng = grid_for(seed, run), np.random.default_rng(seed)
+    seconds, fs = NOISE_RECORDS[seed // 4 % len(NOISE_RECORDS)]
+    swings, jolted = grid.ambient(round(seconds * fs), fs, rng), seed // 2 % 2 == 1
+    swings += events.jolts(grid, swings.shape[-1], fs, rng) if jolted else 0
+    recording = grid.record(swings, fs, rng)
+    # The higher rate examines all that the lower does, so one analysis bounds both counts.
+    result = analyze(recording, false_alarms_per_hour=max(RATES))
+    found = [c.significance for c in result.components if c.harmonic_of is None]
+    alarms = [sum(s >= round(-np.log10(rate), 1) for s in found) for rate in RATES]
+    ratios = (
+        [p[:, 1] for p in periodogram_peaks(recording)] if (seconds, fs) == WEAK_RECORD else None
+    )
+    return jolted, seconds / 3600, *alarms, len(result.unconfirmed), ratios
+
+
+def noise_records(run, over):
+    """Made once, for two of the parts."""
+    mean_s = np.mean([seconds for seconds, _ in NOISE_RECORDS])
+    count = 16 * int(np.ceil(run.hours * 3600 / mean_s / 16))  # as many of each kind
+    if not NOISE:
+        NOISE.extend(over(partial(noise_record, run), count))
+    return NOISE
+
+
+def false_alarms(run, over):
+    rows = []
+    for label, kinds in (
+        ("Ambient", {False}),
+        ("With a fault and a step", {True}),
+        ("All", {False, True}),
+    ):
+        hours, *counts = np.sum([r[1:5] for r in noise_records(run, over) if r[0] in kinds], axis=0)
+        rows.append((label, f"{hours:.1f}", *(f"{n / hours:.2f} ({n:.0f})" for n in counts)))
+    return markdown(
+        ["An hour (count)", "Hours", *(f"Set to {r:g}" for r in RATES), "Unconfirmed"], rows
+    )
+
+
+def weak_line(level_db, thresholds, run, seed):
+    (seconds, fs), grid, rng = WEAK_RECORD, grid_for(seed, run), np.random.default_rng(seed)
+    hz = float(np.exp(rng.uniform(np.log(0.05), np.log(0.48 * fs))))
+    tone = events.Tone(int(rng.integers(len(grid.plants))), hz, ((-60, seconds),))
+    recording = events.record(events.Event(seconds, (tone,), fs), grid, rng, level_db)
+    result = analyze(recording)
+    sure, doubtful = (
+        any(abs(line.frequency_hz - hz) < 1 / seconds for line in lines)
+        for lines in (result.components, result.unconfirmed)
+    )
+    baselines = (
+        np.any((np.abs(peaks[:, 0] - hz) < 1.5 / seconds) & (peaks[:, 1] > threshold))
+        for peaks, threshold in zip(periodogram_peaks(recording), thresholds, strict=True)
+    )
+    return sure or doubtful, sure, *baselines
+
+
+def weak_lines(run, over):
+    """Each baseline's threshold gives the default's rate of false alarms, on the same noise."""
+    records = [record for record in noise_records(run, over) if record[-1]]
+    allowed = round(RATES[0] * sum(record[1] for record in records))
+    thresholds = [
+        np.sort(np.concatenate([r[-1][k] for r in records]))[-1 - allowed] for k in (0, 1)
     ]
+    rows = [
+        (
+            level,
+            *np.sum(
+                over(partial(weak_line, level, thresholds, run), run.draws * (1 + (level == 20))),
+                axis=0,
+            ),
+            run.draws * (1 + (level == 20)),
+        )
+        for level in WEAK_LEVELS_DB
+    ]
+    header = [
+        "Level, dB",
+        "Listed",
+        "Confirmed",
+        "Summed periodogram",
+        "Best whitened one",
+        "Draws",
+    ]
+    note = (
+        f"False alarms in these records: {sum(r[2] for r in records)}; the baselines {allowed}.\n"
+    )
+    return markdown(header, rows) + note
+
+
+def growth(run, over):
+    grid, rows = grid_for(0, run), []
+    analyze(gpu_sst.example())
+    for seconds in (360, 3600):
+        tone = events.Tone(0, 0.6, ((seconds / 3, 2 * seconds / 3),))
+        recording = events.record(
+            events.Event(seconds, (tone,)), grid, np.random.default_rng(run.first_seed), 40
+        )
+        start = time.perf_counter()
+        analyze(recording)
+        elapsed = time.perf_counter() - start
+        tracemalloc.start()
+        analyze(recording)
+        rows.append((seconds, elapsed, tracemalloc.get_traced_memory()[1] / 1e6))
+        tracemalloc.stop()
+    rows.append(np.divide(rows[1], rows[0]))
+    return markdown(
+        ["Record, s", "Time, s", "Peak, MB"], [[f"{x:.1f}" for x in row] for row in rows]
+    )
+
+
+PARTS = {"events": every_kind, "noise": false_alarms, "weak": weak_lines, "growth": growth}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--hours", type=float, default=54)
-    parser.add_argument("--draws", type=int, default=30)
+    parser.add_argument("cache")
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
+    parser.add_argument("--draws", type=int, default=20)
+    parser.add_argument("--hours", type=float, default=50)
     parser.add_argument("--first-seed", type=int, default=100_000)
-    arguments = parser.parse_args()
-    seeds = itertools.count(arguments.first_seed)
+    run = parser.parse_args()
+    for seed in range(2 * DAYS):  # before the workers, which would each make them
+        grid_for(seed, run)
     pool = get_reusable_executor(
         os.cpu_count(), env={"GPU_SST_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     )
 
-    def over(function, count, *more):
-        return np.array(
-            list(pool.map(lambda seed: function(seed, *more), itertools.islice(seeds, count)))
-        )
+    def over(function, count):
+        return list(pool.map(function, range(run.first_seed, run.first_seed + count)))
 
-    rows = []
-    for label, share, duration_s, jolts in (
-        ("ambient, 90 s each", 1 / 2, 90, {}),
-        ("ambient, 10 min each", 1 / 2, 600, {}),
-        ("a fault in each 90 s", 1 / 27, 90, {"faults_s": [35]}),
-        ("a fault and a step in each 90 s", 1 / 27, 90, {"faults_s": [35], "steps_s": [35.1]}),
-    ):
-        records = round(arguments.hours * share * 3600 / duration_s)
-        hours = records * duration_s / 3600
-        counts = over(count_false, records, duration_s, jolts).sum(axis=0)
-        rows.append((label, f"{hours:g}", *(f"{n / hours:.2f} ({n})" for n in counts)))
-    header = [
-        "False components an hour",
-        "Hours",
-        *(f"Set to {rate:g}" for rate in RATES),
-        "Paper's rule",
-    ]
-    print(markdown(header, rows), flush=True)
-
-    rows = [
-        (
-            amplitude,
-            *(
-                f"{p:.0%}"
-                for start in (30, -60)
-                for p in over(detected, arguments.draws, amplitude, start).mean(axis=0)
-            ),
-        )
-        for amplitude in AMPLITUDES_MW
-    ]
-    print(
-        markdown(
-            ["Forcing MW", "Default", "Paper's rule", "Default, no lead-in", "Paper's, no lead-in"],
-            rows,
-        )
-    )
+    print_hardware()
+    for part in run.parts or PARTS:
+        print(PARTS[part](run, over), flush=True)
 
 
 if __name__ == "__main__":

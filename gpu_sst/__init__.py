@@ -15,6 +15,7 @@ from .version import __version__ as __version__
 
 __all__ = [
     "BranchFlow",
+    "ChannelSwing",
     "Component",
     "Forcing",
     "InputError",
@@ -25,6 +26,7 @@ __all__ = [
     "Ridge",
     "Source",
     "TimeFrequency",
+    "Unconfirmed",
     "Waveforms",
     "analyze",
     "batch",
@@ -40,6 +42,7 @@ __all__ = [
 # Loaded on first use, so that importing the package and `gpu-sst --help` stay instant.
 _HOMES = {
     "BranchFlow": ".results.component",
+    "ChannelSwing": ".results.component",
     "Component": ".results.component",
     "Forcing": ".simulation",
     "Map": ".detection.mapping",
@@ -49,6 +52,7 @@ _HOMES = {
     "Ridge": ".detection.ridges",
     "Source": ".location.source",
     "TimeFrequency": ".transforms.time_frequency",
+    "Unconfirmed": ".results.component",
     "Waveforms": ".results.component",
     "analyze": ".analysis",
     "batch": ".workflows.batch",
@@ -69,7 +73,7 @@ if TYPE_CHECKING:
     from .readers.example import example
     from .readers.reading import read
     from .recordings.recording import Recording
-    from .results.component import BranchFlow, Component, Waveforms
+    from .results.component import BranchFlow, ChannelSwing, Component, Unconfirmed, Waveforms
     from .results.result import Result
     from .simulation import Forcing, simulate
     from .transforms.frontend import fsst, fsst2, stft

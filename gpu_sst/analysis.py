@@ -7,21 +7,23 @@ from typing import TYPE_CHECKING
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from .detection import threshold
-from .detection.ambient import Ambient, known_ambient
-from .detection.candidates import MAP_GATE
-from .detection.detector import Detection, detect, detect_as_printed
-from .detection.filtering import filter_ridges
-from .detection.mapping import Map, magnitude_maps, plan_analysis
+from .detection.ambient import known_ambient
+from .detection.detection import Detection
+from .detection.detector import detect
+from .detection.filtering import filter_line, with_filtering_windows
+from .detection.mapping import Map, map_of, require_room, shows
+from .detection.paper import detect_as_printed
+from .detection.scales import cleaning_band, search_band
 from .errors import InputError
-from .location.locating import locate
+from .location.locating import Finding, locate
 from .options import OPTION_NAMES, Detector, Method, Options, naming_unknown_options
-from .recordings.cleaning import Signals, clean
+from .recordings.cleaning import Signals, clean, require_length
 from .recordings.recording import Recording
-from .results.building import build_components, most_affected_traces
+from .report.wording import alias_warnings
+from .results import building
+from .results.coverage import describe_search
 from .results.result import Result
-from .transforms.backends.interface import Array, Backend
-from .transforms.plan import Plan
+from .transforms.backends.interface import Backend
 from .transforms.selection import BackendName, select_backend
 from .version import __version__
 
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
 
 # The matrices here are small, and BLAS threads that spin between calls starve the kernels.
 _LIBRARIES = ThreadpoolController()
+_OWN_MAP_ROWS = 16  # a further map is for the report, and these show an oscillation as well as all
 
 
 @naming_unknown_options
@@ -67,7 +70,8 @@ def analyze(
     """Find the forced oscillations in a recording, and where they come from.
 
     Every option has a default that works. A "spread" below is the standard deviation of the
-    window's spectrum, ``1 / (2 pi window_std)`` Hz.
+    window's spectrum, ``1 / (2 pi window_std)`` Hz. The jumps and the threshold's window are
+    stated for a window of 5 s, and scale with one that is chosen from the data.
 
     Parameters
     ----------
@@ -86,19 +90,22 @@ def analyze(
     memory_mb : float, optional
         The budget for the transforms' working arrays.
     band : (float, float), optional
-        Where to look, in Hz. By default 0.05 to 2.5, and at most 0.4 of the sample rate.
+        Where to look, in Hz. By default from 0.01 Hz, or five cycles in the record, to Nyquist.
+        The paper's detector takes 0.05 to 2.5 Hz.
     window_std : float, optional
-        The Gaussian window's standard deviation, in seconds. By default the sharpest of 2, 3, 5,
-        7 and 10 s, by Renyi entropy.
+        The Gaussian window's standard deviation, in seconds, for following and filtering ridges.
+        By default each oscillation gets its own. The paper's detector takes the sharpest of 2, 3,
+        5, 7 and 10 s, by Renyi entropy.
     hop_s : float, optional
-        Seconds between frames of the map. By default 0.5, or 1 for windows of 8 s and more.
+        Seconds between frames of the map. By default about a tenth of the window.
     detector : {"calibrated", "paper"}
-        ``calibrated`` tests each ridge against a natural mode. ``paper`` takes every ridge above
-        the threshold of [1]_, which needs a quiet lead-in and has no stated false-alarm rate.
+        ``calibrated`` searches every scale, and tests each line against noise and a natural mode.
+        ``paper`` takes every ridge above the threshold of [1]_, which needs a quiet lead-in and
+        has no stated false-alarm rate.
     false_alarms_per_hour : float
-        For the calibrated detector. A higher rate finds weaker oscillations.
+        For the calibrated detector, over the whole band. A higher rate finds weaker oscillations.
     min_damping : float
-        The least damping ratio that a natural mode may have.
+        The least damping ratio of the grid's natural modes. The odd mode may have half of it.
     quiet : (float, float), optional
         Start and end, in seconds, of a stretch known to hold only noise. The paper's detector
         takes the first 30 s by default.
@@ -111,13 +118,15 @@ def analyze(
     max_slope_hz_per_s : float
         How fast a ridge's frequency may change: maxder in [1]_.
     min_duration_s : float, optional
-        Shorter ridges are dropped. By default 20, or 40 for the paper's detector.
+        Shorter oscillations are dropped. By default five to nine cycles, or 40 s for the paper's
+        detector.
     starts : int
-        The number of points from which each ridge is sought.
+        The number of points from which the paper's detector seeks each ridge.
     max_components : int
         The most components to report, harmonics included.
     peel_hz : float, optional
-        Cleared on each side of a ridge that was found. By default 1 spread, or 3 for the STFT.
+        What the paper's detector clears on each side of a ridge that it found. By default 1
+        spread, or 3 for the STFT.
     filter_min_hz : float, optional
         Always kept on each side of a ridge: d_min in [1]_. By default 1 spread, or 2.5 for the
         STFT.
@@ -130,7 +139,8 @@ def analyze(
     Returns
     -------
     Result
-        Its ``components`` are empty if there is only ambient noise.
+        Its ``components`` are empty if there is only ambient noise. ``unconfirmed`` has the lines
+        that may be natural modes, and ``searched`` says what was covered.
 
     Raises
     ------
@@ -150,9 +160,9 @@ def analyze(
     >>> for component in result.components:
     ...     if component.harmonic_of is None and component.sources:
     ...         source = component.sources[0]
-    ...         print(f"from {component.start_s:.0f} s: bus {source.bus}, {source.control}")
-    from 70 s: bus 15, governor
-    from 29 s: bus 79, governor
+    ...         print(f"{component.frequency_hz:.1f} Hz: bus {source.bus}, {source.control}")
+    0.7 Hz: bus 15, governor
+    0.2 Hz: bus 79, governor
     """
     arguments = locals()
     if not isinstance(recording, Recording) or not isinstance(ambient, Recording | None):
@@ -171,25 +181,37 @@ def _run(
     dynamics: str | Path | None,
     ambient: Recording | None,
 ) -> Result:
-    """The method: clean, transform, detect, filter, locate."""
+    """The method: clean, detect, filter, locate."""
     notes = list(recording.warnings)
-    signals = clean(recording, settings.band, notes)
+    require_length(recording)
+    band = search_band(settings, recording.fs, recording.duration_s)
+    signals = clean(recording, cleaning_band(band, recording.fs, settings), notes, band[1])
     locator = _locator(network, dynamics, recording, signals, notes)
     noise = known_ambient(signals, ambient, settings)
-    plan = plan_analysis(signals, settings, engine, notes)
-    powers = engine.keep(signals.powers)
-    tf_map, quiet, detections = _detect(engine, signals, powers, plan, noise, settings)
-    ridges = [detection.ridge for detection in detections]
-    filtered = filter_ridges(engine, signals, powers, plan, ridges, quiet, settings)
-    findings = locate(detections, filtered, recording, signals, plan.window_std, locator, notes)
-    if len(findings) >= settings.max_components:
-        notes.append(f"Stopped at max_components={settings.max_components}; there may be more.")
+    require_room(signals, settings)
+    doubtful: list[Detection] = []
+    if settings.detector == "paper":
+        lines, filtered, tf_map = detect_as_printed(engine, signals, settings, noise, notes)
+        needed = -np.inf
+    else:
+        lines, doubtful = detect(engine, signals, band, settings, noise, notes)
+        lines = with_filtering_windows(lines, signals.fs, settings)
+        filtered = [filter_line(engine, signals, line, settings) for line in lines]
+        tf_map, needed = None, -np.log10(settings.false_alarms_per_hour)
+    findings = locate(lines, filtered, recording, signals, locator, needed, notes)
+    maps: dict[int, Map] = {}
+    if tf_map is None:
+        tf_map, maps = _maps(engine, signals, band, findings, doubtful, settings)
 
+    components = building.build_components(
+        findings, maps, signals, recording.fs, settings.cross_check
+    )
+    searched = describe_search(recording, signals, band, settings)
     used = asdict(settings) | {
-        "band": list(signals.band),
-        "window_std": plan.window_std,
-        "hop_s": plan.hop / plan.fs,
-        "min_duration_s": settings.shortest_s,
+        "band": list(band),
+        "window_std": tf_map.window_std,
+        "hop_s": float(np.diff(tf_map.times[:2]).sum()),
+        "min_duration_s": settings.shortest_s or searched["shortest_burst_s"],
         "quiet": settings.quiet and list(settings.quiet),
         "network": network and Path(network).name,
         "dynamics": dynamics and Path(dynamics).name,
@@ -202,42 +224,41 @@ def _run(
         "fs": recording.fs,
         "branches": len(signals.terminals),
     }
+    leading = [finding.detection for finding in findings if finding.parent is None] or doubtful
+    plain = signals.channels[len(signals.channels) - len(signals.plain_rows) :]
     return Result(
-        components=build_components(findings, signals, recording.fs, settings.cross_check),
+        components=components,
+        unconfirmed=building.build_unconfirmed(doubtful, signals, recording.fs),
+        searched=searched,
         map=tf_map,
-        warnings=tuple(dict.fromkeys(notes)),
+        warnings=tuple(dict.fromkeys(notes + alias_warnings(components, recording.fs))),
         options=used,
         recording=about,
         backend=engine.name,
         version=__version__,
         _terminals=signals.terminals,
-        _traces=most_affected_traces(recording, signals, findings),
+        _traces=building.most_affected_traces(recording, signals, leading),
+        _plain={channel.name: channel.unit for channel in plain},
     )
 
 
-def _detect(
+def _maps(
     engine: Backend,
     signals: Signals,
-    powers: Array,
-    plan: Plan,
-    noise: Ambient | None,
+    band: tuple[float, float],
+    findings: list[Finding],
+    doubtful: list[Detection],
     settings: Options,
-) -> tuple[Map, range, list[Detection]]:
-    """The map, its frames of ambient noise, and the oscillations on it."""
-    values, plain = magnitude_maps(engine, powers, plan)
-    times = plan.times(signals.powers.shape[1])
-    quiet = threshold.quiet_frames(times, plain, settings)
-    if settings.detector == "paper":
-        calm = values[quiet]
-        if noise and not settings.quiet:
-            calm = magnitude_maps(engine, noise.powers, plan)[0]
-        level = threshold.paper_threshold(calm, plan, settings)
-        found = detect_as_printed(values, level, signals, plan, settings)
-    else:
-        floor = threshold.ambient_floor(plain, plan)
-        level = MAP_GATE * floor
-        found = detect(values, plain, floor, signals, plan, settings, noise)
-    return Map(values.T.astype(np.float32), plan.freqs, times, level), quiet, found
+) -> tuple[Map, dict[int, Map]]:
+    """The map of the strongest line, and one for each oscillation that it does not show."""
+    order = building.strongest_first(findings, signals)
+    strongest = findings[order[0]].detection if order else next(iter(doubtful), None)
+    main = map_of(engine, signals, band, strongest, settings)
+    return main, {
+        index: map_of(engine, signals, band, finding.detection, settings, _OWN_MAP_ROWS)
+        for index, finding in enumerate(findings)
+        if finding.parent is None and not shows(main, finding.detection)
+    }
 
 
 def _locator(
@@ -250,6 +271,9 @@ def _locator(
     if network is None:
         if dynamics is not None:
             raise InputError("A .dyr file needs its .raw file: give the network too.")
+        return None
+    if not signals.terminals:
+        notes.append("The grid model was not used: it needs branches with powers and voltages.")
         return None
     from .grid.psse import read_model
     from .location.model_based.locator import Locator

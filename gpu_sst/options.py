@@ -73,8 +73,8 @@ class Options:
 
     @property
     def shortest_s(self) -> float:
-        """``min_duration_s``, or its default for the detector."""
-        return self.min_duration_s or (40.0 if self.detector == "paper" else 20.0)
+        """``min_duration_s``, or its default. The calibrated detector counts cycles instead."""
+        return self.min_duration_s or (40.0 if self.detector == "paper" else 0.0)
 
 
 OPTION_NAMES = tuple(item.name for item in fields(Options))

@@ -61,8 +61,9 @@ def write_csv(path: Path, frame: "pd.DataFrame") -> None:
 
 
 def check_format(data: Any, supported: int, path: Path) -> None:
+    """Refuse a file whose format is not one of 1 to ``supported``."""
     found = data.get("format") if isinstance(data, dict) else None
-    if found != supported:
+    if found not in range(1, supported + 1):
         raise InputError(
             f"{path} has format {found!r}, and this gpu-sst reads format {supported}. "
             "Upgrade gpu-sst, or use another folder."

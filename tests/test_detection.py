@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import scipy.signal
+import scipy.stats
 from helpers import altered, fundamentals, warned
 
 import gpu_sst
@@ -82,7 +83,21 @@ def test_natural_modes_and_ringdowns_are_not_oscillations(jolts):
     assert [analyze(record).components for record in records] == [()] * 12
 
 
-def test_the_false_alarm_rate_can_be_set():
+def test_false_alarms_on_noise_stay_within_the_set_rate():
+    """Half an hour of noise in lightly damped modes. The bounds hold 99% of a Poisson count."""
+    grids = {"machines": 3, "duration_s": 300, "fs": 10}
+
+    def alarms(damping, rate):
+        records = (simulate(seed=seed, damping=damping, **grids) for seed in range(520, 526))
+        return sum(len(fundamentals(analyze(r, false_alarms_per_hour=rate))) for r in records)
+
+    for rate in (0.2, 2):
+        assert alarms((0.02, 0.04), rate) <= scipy.stats.poisson.ppf(0.99, rate / 2)
+    # Modes with hardly any damping do raise alarms, so the count can fail.
+    assert alarms((0.0002, 0.001), 0.2) > scipy.stats.poisson.ppf(0.99, 0.2 / 2)
+
+
+def test_a_higher_rate_finds_weaker_oscillations():
     records = [simulate([Forcing(2, 0.6, 3)], machines=5, seed=seed) for seed in range(520, 528)]
     counts = []
     for rate in (1e-4, 0.2, 30):
@@ -129,14 +144,12 @@ def test_a_frequency_step_is_one_component(seed, window_std):
 
 
 @seeds
-def test_a_short_dropout_joins_and_a_long_one_parts(seed):
-    def bursts(pause):
+def test_a_pause_leaves_one_component_with_a_span_for_each_burst(seed):
+    for pause in (6, 70):
         forcings = [Forcing(2, 0.9, 40, 30, 70), Forcing(2, 0.9, 40, 70 + pause, 110 + pause)]
-        found = fundamentals(analyze(simulate(forcings, seed=seed, duration_s=220)))
-        return np.array(sorted((component.start_s, component.end_s) for component in found))
-
-    assert bursts(6) == pytest.approx(np.array([(30, 116)]), abs=5)
-    assert bursts(70) == pytest.approx(np.array([(30, 70), (140, 180)]), abs=5)
+        found = only(analyze(simulate(forcings, seed=seed, duration_s=220)))
+        assert (found.start_s, found.end_s) == pytest.approx((30, 110 + pause), abs=5)
+    assert np.array(found.spans) == pytest.approx(np.array([(30, 70), (140, 180)]), abs=5)
 
 
 @pytest.mark.parametrize(("seed", "hz"), [(205, 1.38), (213, 1.05), (218, 1.47), (249, 1.43)])
@@ -165,8 +178,7 @@ def test_short_bursts_at_the_frequency_of_a_natural_mode():
         30 * (abs(t - 150) < 25) + 3 * (abs(t - 450) < 25)
     )
     mode = scipy.signal.lfilter(*scipy.signal.iirpeak(1.0, 12, fs=10), force)
-    found = fundamentals(analyze(gpu_sst.Recording.from_power(10 * mode, mode, fs=10)))
-    spans = np.array([(component.start_s, component.end_s) for component in found])
+    spans = np.array(only(analyze(gpu_sst.Recording.from_power(10 * mode, mode, fs=10))).spans)
     assert spans == pytest.approx(np.array([(125, 175), (425, 475)]), abs=5)
 
 
@@ -214,7 +226,7 @@ def test_an_ambient_recording_or_a_quiet_interval_adds_evidence():
 
 def test_a_line_above_the_band_is_pointed_out_and_found_with_a_wider_one():
     recording = simulate([Forcing(12, 6.3, 20)])
-    assert warned(analyze(recording), "6.3", "above the band")
+    assert warned(analyze(recording, band=(0.05, 2.5)), "6.3", "above the band")
     assert only(analyze(recording, band=(1, 10))).frequency_hz == pytest.approx(6.3, abs=0.002)
 
 

@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import pytest
 import writers
 from helpers import warned
@@ -66,17 +67,18 @@ def test_text_for_a_switch_counts_by_what_it_says(result, path, tmp_path):
     ("options", "words"),
     [
         ({"hop_s": 100}, "hop_s=100 leaves one frame"),
-        ({"hop_s": 20, "quiet": (1, 12)}, "Lower hop_s"),
+        ({"hop_s": 20, "quiet": (1, 12), "detector": "paper"}, "Lower hop_s"),
         ({"band": (0, 1e-6)}, "half a cycle"),
     ],
 )
 def test_options_that_leave_nothing_to_analyse_are_named(event, detector, options, words):
     with pytest.raises(gpu_sst.InputError, match=words):
-        gpu_sst.analyze(event, detector=detector, **options)
+        gpu_sst.analyze(event, **{"detector": detector} | options)
 
 
 def test_a_hop_that_can_miss_an_oscillation_gives_no_silent_all_clear(event):
-    assert warned(gpu_sst.analyze(event, hop_s=50), "hop_s=50", "can be missed")
+    assert warned(gpu_sst.analyze(event, hop_s=50, detector="paper"), "hop_s=50", "can be missed")
+    assert gpu_sst.analyze(event, hop_s=50).components[0].sources[0].bus == "2"
     assert not gpu_sst.analyze(event, hop_s=2).warnings
 
 
@@ -114,10 +116,11 @@ def test_any_hop_gives_a_usable_result_or_names_hop_s(hop_s, length_s, detector,
         assert all(c.waveforms(event.names[0]).p.size for c in result.components)
 
 
-def test_an_oscillation_that_falls_between_frames_is_named():
+def test_an_oscillation_that_falls_between_the_maps_frames_is_found():
     event = gpu_sst.simulate([gpu_sst.Forcing(2, 0.8, 60, 35, 57)], machines=2, fs=10)
-    with pytest.raises(gpu_sst.InputError, match=r"lasts 22 s.*Lower hop_s"):
-        gpu_sst.analyze(event, hop_s=17)
+    result = gpu_sst.analyze(event, hop_s=17)
+    assert np.diff(result.map.times) == pytest.approx(17, rel=0.02)
+    assert result.components[0].sources[0].bus == "2"
 
 
 def test_a_simulation_that_cannot_be_made_is_refused():

@@ -101,11 +101,25 @@ def test_a_result_of_format_1_opens(tmp_path):
     assert "0.9 Hz" in (tmp_path / "report.html").read_text()
 
 
-def test_stored_results_open_whole(release):
+def holds(new, old):
+    """Whether all of some plain data is there, unchanged, among whatever was added."""
+    if isinstance(old, dict):
+        return all(key in new and holds(new[key], value) for key, value in old.items())
+    if isinstance(old, list):
+        return len(new) == len(old) and all(map(holds, new, old))
+    return new == old
+
+
+def test_stored_results_open_whole(release, tmp_path):
     paths = sorted(release.glob("batch/*/result.json"))
-    assert len(paths) == 2
+    assert len(paths) == 2 and not holds({"a": [{"b": 1}]}, {"a": [{"b": 2}]})
     for path in paths:
-        assert gpu_sst.Result.load(path).to_dict() == json.loads(path.read_text())
+        result = gpu_sst.Result.load(path)
+        assert holds(result.to_dict(), json.loads(path.read_text()))
+        assert result.searched["band_hz"] == result.options["band"] and result.unconfirmed == ()
+        assert all(c.spans == ((c.start_s, c.end_s),) for c in result.components)
+        result.save(tmp_path, report=False)
+        assert gpu_sst.Result.load(tmp_path).to_dict() == result.to_dict()
 
 
 def test_a_stored_channel_map_and_data_frame_are_read(samples):
@@ -114,17 +128,21 @@ def test_a_stored_channel_map_and_data_frame_are_read(samples):
 
 
 @needs_proc
-def test_a_stored_scan_resumes(samples):
-    before = pd.read_parquet("scan/events.parquet")
+def test_a_stored_scan_is_searched_again_and_keeps_its_events(samples):
+    """That release's "nothing found" covered one scale, so its stretches are not reused."""
+    before, state = pd.read_parquet("scan/events.parquet"), set(Path("scan/state").iterdir())
     outcome = gpu_sst.scan(HERE / "archive", "scan", chunk_s=240, channels="map.toml")
-    assert (outcome.analysed, outcome.skipped, list(before.bus)) == (0, 2, ["Mill"])
-    pd.testing.assert_frame_equal(outcome.table, before)
+    assert (outcome.skipped, outcome.failures, list(outcome.table.bus)) == (0, {}, ["Mill"])
+    assert outcome.table.dtypes[: before.shape[1]].equals(before.dtypes)
+    assert outcome.table.start_s[0] == pytest.approx(before.start_s[0], abs=3)
+    assert state < set(Path("scan/state").iterdir())
 
 
 @needs_proc
-def test_a_stored_batch_resumes(samples):
-    before = Path("batch/summary.csv").read_text("utf-8")
+def test_a_stored_batch_is_searched_again_and_keeps_its_columns(samples):
+    before = pd.read_csv("batch/summary.csv")
     outcome = gpu_sst.batch(HERE / "archive", "batch", workers=1, channels="map.toml")
-    assert (outcome.analysed, outcome.skipped) == (0, 2)
-    assert list(outcome.table.status) == ["quiet", "oscillation"]
-    assert Path("batch/summary.csv").read_text("utf-8") == before
+    assert (outcome.analysed, outcome.skipped) == (2, 0)
+    assert list(outcome.table)[: before.shape[1]] == list(before)
+    for column in ("folder", "status"):
+        assert list(outcome.table[column]) == list(before[column])

@@ -25,7 +25,7 @@ Method = Annotated[
 ]
 Band = Annotated[
     tuple[float, float] | None,
-    Option(metavar="LOW HIGH", help="Hz. By default 0.05 to 2.5.", rich_help_panel=_METHOD),
+    Option(metavar="LOW HIGH", help="Hz. By default 0.01 to Nyquist.", rich_help_panel=_METHOD),
 ]
 WindowStd = Annotated[
     float | None,

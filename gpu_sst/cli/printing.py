@@ -53,12 +53,12 @@ def show_result(result: "Result") -> None:
 
     about, options = result.recording, result.options
     say(
-        f"{about['name']}: {about['branches']} branches, {about['duration_s']:.0f} s; "
+        f"{about['name']}: {wording.held_text(result)}, {about['duration_s']:.0f} s; "
         f"{options['method'].upper()} with a {options['window_std']:.3g} s window, "
         f"on {result.backend}"
     )
     if not result.components:
-        say(result.summary())
+        say(wording.findings(result)[0])
     for index, component in wording.fundamentals(result):
         print()
         say(f"{wording.label(result, component)}. {wording.finding(component)}", hang=3)
@@ -66,7 +66,13 @@ def show_result(result: "Result") -> None:
             also = f"Also {source._phrase()} ({source.confidence} confidence). " if place else ""
             say(also + source.evidence, 3)
         if harmonics := wording.harmonics_of(result, index):
-            say("Harmonics: " + ", ".join(f"{h.frequency_hz:.3g}" for h in harmonics) + " Hz", 3)
+            named = (
+                f"{wording.ordinal(h.harmonic_order or 1)} at {h.frequency_hz:.3g} Hz"
+                for h in harmonics
+            )
+            say(f"Harmonics: {', '.join(named)}", 3)
+        if len(component.spans) > 1:
+            say(wording.bursts_text(component), 3)
         checked = bool(options["cross_check"])
         rows = [
             (
@@ -82,3 +88,7 @@ def show_result(result: "Result") -> None:
         show_table(
             ["branch", *["energy out (MW rad/s)", "by band-pass"][: 1 + checked], "MW"], rows, 3
         )
+    print()
+    for sentence in wording.doubts(result):
+        say(sentence)
+    say(f"{wording.search_text(result)} Not searched: {' '.join(result.searched['not_searched'])}")

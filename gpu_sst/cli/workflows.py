@@ -64,6 +64,9 @@ def _finish(outcome: "Outcome", first: list[str], unit: str, table: Path) -> Non
         f"Analysed {outcome.analysed} {unit}, skipped {outcome.skipped} finished earlier, "
         f"{len(outcome.failures)} failed. All {len(outcome.table)} rows are in {table}"
     )
+    if outcome.unconfirmed is not None:
+        where = table.with_name("unconfirmed.csv")
+        say(f"{outcome.searched} {len(outcome.unconfirmed)} unconfirmed lines are in {where}")
     for path, reason in outcome.failures.items():
         complain("error", f"{path}: {reason}")
     if outcome.failures:

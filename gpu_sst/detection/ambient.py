@@ -14,10 +14,10 @@ _SHORTEST_S = 10.0
 
 @dataclass(frozen=True)
 class Ambient:
-    """Powers with only noise in them, at the rate and in the rows of ``Signals``."""
+    """Signals with only noise in them, at the rate and in the rows of ``Signals``."""
 
-    powers: np.ndarray
-    present: np.ndarray
+    values: np.ndarray
+    recorded: np.ndarray  # false in long gaps
 
 
 def known_ambient(signals: Signals, other: Recording | None, options: Options) -> Ambient | None:
@@ -31,7 +31,7 @@ def known_ambient(signals: Signals, other: Recording | None, options: Options) -
                 f"{signals.end_s:.0f} s. Give a longer interval, in seconds from the first sample."
             )
         span = slice(round(start * signals.fs), round(end * signals.fs))
-        return Ambient(signals.powers[:, span], signals.present[:, span])
+        return Ambient(signals.values[:, span], signals.recorded(range(len(signals.values)), span))
     if other is None:
         return None
     quiet = clean(other, signals.band, [])
@@ -40,11 +40,16 @@ def known_ambient(signals: Signals, other: Recording | None, options: Options) -
             f"The ambient recording must last {3 * _SHORTEST_S:g} s or more, at the event's sample "
             f"rate. It has {other.duration_s:.0f} s at {other.fs:g} samples/s."
         )
-    rows = {terminal.name: row for row, terminal in enumerate(quiet.terminals)}
-    if missing := [t.name for t in signals.terminals if t.name not in rows]:
+    rows = {(channel.name, channel.unit): row for row, channel in enumerate(quiet.channels)}
+    order = np.array([rows.get((channel.name, channel.unit), -1) for channel in signals.channels])
+    # Voltages may be missing, or go by another branch's name. They are then not compared.
+    voltages = range(len(signals.powers), len(signals.powers) + len(signals.voltages))
+    lacking = (
+        signals.channels[row].name for row in np.flatnonzero(order < 0) if row not in voltages
+    )
+    if missing := list(dict.fromkeys(lacking)):
         raise InputError(
             f"The ambient recording has no usable {listed(missing)}. Give one with the event's "
             "branches, or leave those out with a channel map."
         )
-    order = np.array([rows[terminal.name] for terminal in signals.terminals])
-    return Ambient(quiet.powers[np.r_[order, order + len(rows)]], quiet.present[order])
+    return Ambient(quiet.values[order], quiet.recorded(order, slice(None)) & (order >= 0)[:, None])

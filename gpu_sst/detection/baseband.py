@@ -1,83 +1,108 @@
-"""Linear demodulation along a ridge, on the host: the slow complex amplitude of each signal."""
+"""A band of a few channels at a low rate, and its slow complex amplitude along a ridge."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy.fft
 
-from ..recordings.cleaning import Signals
+from .detection import Span
 from .ridges import Ridge
 
-_CHANNELS = 24
-_CONTEXT_S = 120.0
+# Samples a second for each Hz of a patch's band. Above two, its real part holds all of it.
+_OVERSAMPLING = 2.5
+_ROLL_OFF = 0.1  # of the band, added on each side, so that its edges do not ring
+_SAMPLES_AT_ONCE = 2**21  # bounds the spectra
 
 
-def smooth(values: np.ndarray, sigma: float, derivative: int = 0) -> np.ndarray:
-    """A Gaussian mean along the last axis, or its derivative; ``sigma`` is in samples.
+def smooth(values: np.ndarray, sigma: float) -> np.ndarray:
+    """A Gaussian mean along the last axis; ``sigma`` is in samples.
 
-    The mean allows for the part of the window that overhangs an end.
+    It allows for the part of the window that overhangs an end.
     """
     length = values.shape[-1]
-    response, coverage = _gaussian(length, round(sigma, 1), derivative)
-    response = response.astype(np.result_type(values.dtype, np.complex64))
+    response, coverage = _gaussian(length, max(round(min(sigma, 4 * length), 1), 0.1))
     result = scipy.fft.ifft(scipy.fft.fft(values, len(response)) * response)[..., :length]
     result *= coverage
     return result if values.dtype.kind == "c" else result.real
 
 
-@lru_cache(maxsize=128)
-def _gaussian(length: int, sigma: float, derivative: int) -> tuple[np.ndarray, np.ndarray]:
+@lru_cache(maxsize=32)
+def _gaussian(length: int, sigma: float) -> tuple[np.ndarray, np.ndarray]:
     omega = 2 * np.pi * scipy.fft.fftfreq(scipy.fft.next_fast_len(length + int(5 * sigma) + 1))
     response = np.exp(-0.5 * (sigma * omega) ** 2)
     covered = scipy.fft.ifft(scipy.fft.fft(np.ones(length), len(omega)) * response)[:length].real
-    return response * (1j * omega) ** derivative, (1 / covered).astype(np.float32)
+    return response.astype(np.float32), (1 / covered).astype(np.float32)
 
 
-def demodulate(rows: np.ndarray, phase: np.ndarray, sigma: float) -> np.ndarray:
-    """``z`` such that each row's oscillation along the ridge is ``Re(z exp(i phase))``."""
-    return smooth(rows * (2 * np.exp(-1j * phase)).astype(np.complex64), sigma)
-
-
-def ridge_power(rows: np.ndarray, times: np.ndarray, ridge: Ridge) -> np.ndarray:
-    """Roughly how much of each row lies on the ridge: coherent sums over pieces of it."""
-    inside = np.flatnonzero(ridge.covers(times))
-    power, piece_s = np.zeros(len(rows)), max(10.0, 3 / ridge.median_hz)
-    for piece in np.array_split(inside, max(1, round(ridge.duration_s / piece_s))):
-        phase, taper = ridge.phase(times[piece]), np.hanning(len(piece) + 2)[1:-1]
-        carrier = (np.stack([np.cos(phase), np.sin(phase)]) * taper).astype(np.float32)
-        power += np.square(rows[:, piece[0] : piece[-1] + 1] @ carrier.T).sum(axis=1)
-    return power
+def phasor(phase: np.ndarray) -> np.ndarray:
+    """``exp(i phase)`` in single precision, which is reached only after whole turns are gone."""
+    angle = (phase - 2 * np.pi * np.rint(phase / (2 * np.pi))).astype(np.float32)
+    return np.cos(angle) + 1j * np.sin(angle)
 
 
 @dataclass(frozen=True, eq=False)
 class Patch:
-    """The channels where a ridge is strongest, over its span and some time around it."""
+    """The analytic signals of some rows within ``band``, moved down in frequency by ``shift_hz``.
+
+    The real part of ``rows`` is a signal that any transform can take.
+    """
 
     rows: np.ndarray
-    present: np.ndarray  # false in long gaps
-    channels: np.ndarray
-    span: slice
-    times: np.ndarray
     fs: float
+    start_s: float
+    shift_hz: float
+    band: tuple[float, float]
+    span: Span  # as it was asked for
 
-    @classmethod
-    def around(cls, ridge: Ridge, signals: Signals, powers: np.ndarray | None = None) -> "Patch":
-        """``powers`` stands in for the signals' own."""
-        times, powers = signals.times, signals.powers if powers is None else powers
-        channels = np.sort(np.argsort(-ridge_power(powers, times, ridge))[:_CHANNELS])
-        span = slice(
-            *np.searchsorted(times, [ridge.start_s - _CONTEXT_S, ridge.end_s + _CONTEXT_S])
-        )
-        present = signals.present[channels % len(signals.present), span]
-        return cls(powers[channels, span], present, channels, span, times[span], signals.fs)
+    @cached_property
+    def times(self) -> np.ndarray:
+        return self.start_s + np.arange(self.rows.shape[1]) / self.fs
+
+    def between(self, start_s: float, end_s: float) -> slice:
+        return slice(*np.searchsorted(self.times, [start_s - 1e-9, end_s + 1e-9]))
+
+    def shift_phase(self, times: np.ndarray) -> np.ndarray:
+        """The phase that the shift has taken out."""
+        return 2 * np.pi * self.shift_hz * (times - self.start_s)
+
+    def turned(self, phase: np.ndarray, at: slice = slice(None)) -> np.ndarray:
+        """``z`` such that the band of each row is ``Re(z exp(i phase))``."""
+        return self.rows[:, at] * phasor(self.shift_phase(self.times[at]) - phase)
 
     def along(self, ridge: Ridge, window_s: float) -> np.ndarray:
-        return demodulate(self.rows, ridge.phase(self.times), window_s * self.fs)
+        """Each row's complex amplitude along a ridge."""
+        return smooth(self.turned(ridge.phase(self.times)), window_s * self.fs)
+
+
+def zoom(rows: np.ndarray, fs: float, span: Span, band: tuple[float, float]) -> Patch:
+    """The patch of real ``rows`` that covers a span and a band, as far as the rows do."""
+    first = max(0, int(span[0] * fs))
+    rows = rows[:, first : max(int(min(span[1] * fs + 2, rows.shape[1])), first + 2)]
+    length, (low, high) = rows.shape[1], (max(band[0], 0), min(band[1], fs / 2))
+    margin = _ROLL_OFF * (high - low)
+    # The padding holds what the band's edges spread beyond the ends, which would wrap around.
+    padded = scipy.fft.next_fast_len(length + min(length, round(2 * fs / margin)), real=True)
+    start = max(0, int((low - margin) * padded / fs))
+    hz = np.arange(start, min(int((high + margin) * padded / fs), padded // 2) + 1) * fs / padded
+    count = scipy.fft.next_fast_len(round(_OVERSAMPLING * len(hz)))
+    outside = np.clip(np.maximum(low - hz, hz - high) / margin, 0, 1)
+    gain = (np.cos(np.pi / 2 * outside) ** 2 * 2 * count / padded).astype(np.float32)
+    gain[(hz == 0) | (hz >= fs / 2)] /= 2
+    out = np.empty((len(rows), (length - 1) * count // padded + 1), np.complex64)
+    size, cycle = max(1, _SAMPLES_AT_ONCE // padded), round(2 * fs / (low + high))
+    for row in range(0, len(rows), size):
+        block = rows[row : row + size]
+        # Without the line through its ends, a row's drift makes no step against the padding.
+        ends = block[:, :cycle].mean(axis=1), block[:, -cycle:].mean(axis=1)
+        block = block - np.linspace(*ends, length, axis=1, dtype=np.float32)
+        spectra = scipy.fft.rfft(block, padded)[:, start : start + len(hz)]
+        out[row : row + size] = scipy.fft.ifft(spectra * gain, count)[:, : out.shape[1]]
+    return Patch(out, fs * count / padded, first / fs, float(hz[0]), (low, high), span)
 
 
 def dominant_shape(amplitudes: np.ndarray) -> np.ndarray:
-    """The unit vector over channels that holds most of ``amplitudes[channel, time]``."""
+    """The unit vector over channels that holds most of ``amplitudes[channel, look]``."""
     thinned = amplitudes[:, :: max(1, amplitudes.shape[1] // 64)].astype(complex)
     shape = thinned[:, np.argmax(np.square(np.abs(thinned)).sum(axis=0))]
     for _ in range(6):

@@ -1,6 +1,6 @@
 """Hard-threshold filtering of P, Q, V and theta along each ridge."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,20 +8,39 @@ from ..errors import InputError
 from ..options import Options
 from ..recordings.cleaning import Signals
 from ..transforms import core
-from ..transforms.backends.interface import Array, Backend
-from ..transforms.plan import Plan
+from ..transforms.backends.interface import Backend
+from ..transforms.plan import ORDERS, Plan
+from .baseband import phasor, zoom
+from .detection import Detection
+from .mapping import plan_for
 from .ridges import Ridge
-from .threshold import signal_thresholds
+from .scales import PAPER_WINDOW_S, RESOLVING, least_window_s, spread_hz
+from .threshold import calmest_frames, signal_thresholds
+
+# The band always summed, in spreads: what squeezing leaves of a line, or the STFT's main lobe.
+_SQUEEZED_SPREADS, _PLAIN_SPREADS = 1.0, 2.5
+_WIDEST_SPREADS = 3.0  # hold all of a line that is not squeezed
+# A line is filtered from a band this many spreads aside, where the window has died away, and from
+# this many widths around it, which gives room for a quiet stretch.
+_BAND_SPREADS, _CONTEXT_WIDTHS = 8, 10
+_HOP_WIDTHS = 0.2  # the amplitude changes little between such frames
+# A steady line's window is lengthened until it has this contrast, so that noise adds little to the
+# energy flow, or a long one fills this many windows. A span must still hold this many.
+_CLEAN_CONTRAST, _MOST_WINDOWS, _FEWEST_WINDOWS = 1000.0, 200, 7
 
 
 @dataclass(frozen=True, eq=False)
 class Phasors:
-    """One component's analytic signals at the frames of its ridge, with rows as in ``Signals``."""
+    """One component's analytic signals at the frames of its ridge, with rows as in ``Signals``.
+
+    The plain signals are in their own units.
+    """
 
     ridge: Ridge
     powers: np.ndarray
     voltages: np.ndarray
     voltage_of: np.ndarray
+    plain: np.ndarray
 
     def at(self, terminals: np.ndarray) -> tuple[np.ndarray, ...]:
         """P, Q, ``u = ln V`` and theta of some terminals. A missing voltage is NaN."""
@@ -32,11 +51,14 @@ class Phasors:
         theta[known] = self.voltages[len(self.voltages) // 2 + slots[known]]
         return self.powers[terminals], self.powers[count + terminals], u, theta
 
-    def waveforms(self, terminals: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """Between frames: take the ridge's phase out, interpolate what is left, and put it back."""
+    def waveforms(self, values: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """Real signals from some of these analytic ones, between their frames too.
+
+        The ridge's phase is taken out, what is left is interpolated, and the phase is put back.
+        """
         from scipy.interpolate import make_interp_spline
 
-        ridge, values = self.ridge, np.array(self.at(terminals))
+        ridge = self.ridge
         slow = np.nan_to_num(values) * np.exp(-1j * ridge.phase(ridge.times))
         smooth = make_interp_spline(ridge.times, slow, k=1, axis=-1)(times)
         waves = (smooth * np.exp(1j * ridge.phase(times))).real * ridge.covers(times)
@@ -46,49 +68,135 @@ class Phasors:
 def filter_ridges(
     backend: Backend,
     signals: Signals,
-    powers: Array,
     plan: Plan,
     ridges: list[Ridge],
     quiet: range,
     options: Options,
 ) -> list[Phasors]:
-    """``powers`` is ``signals.powers`` as the backend keeps it."""
+    """Several ridges at once, from one transform of the whole record and band."""
     if not ridges:
         return []
-    times = plan.times(signals.powers.shape[1])
-    inside = np.array([ridge.covers(times) for ridge in ridges])
-    for ridge, frames in zip(ridges, inside.sum(axis=1), strict=True):
-        if frames < 2:
+    times = plan.times(signals.values.shape[1])
+    for ridge in ridges:
+        if ridge.covers(times).sum() < 2:
             raise InputError(
                 f"The oscillation at {ridge.median_hz:.3g} Hz lasts {ridge.duration_s:.0f} s, too "
                 f"short to be filtered from frames that are {times[1]:g} s apart. Lower hop_s."
             )
+    spacing_hz = min(ridge.median_hz for ridge in ridges)
+    sums = _ridge_sums(backend, signals.values, plan, ridges, spacing_hz, quiet, options)
+    frames = (times[ridge.covers(times)] for ridge in ridges)
+    return [
+        _phasors(Ridge(at, ridge.at(at)), values, signals)
+        for ridge, at, values in zip(ridges, frames, sums, strict=True)
+    ]
+
+
+def with_filtering_windows(lines: list[Detection], fs: float, options: Options) -> list[Detection]:
+    """The lines, each with the window through which it is filtered. A family shares one."""
+    if options.window_std:
+        return [] if not lines else _rewindowed(lines, dict.fromkeys(lines, options.window_std))
+    return _rewindowed(lines, {line: _window_s(line.parent or line, lines, fs) for line in lines})
+
+
+def _rewindowed(lines: list[Detection], windows: dict[Detection, float]) -> list[Detection]:
+    new = {line: replace(line, window_s=windows[line]) for line in lines if line.parent is None}
+    return [
+        replace(line, window_s=min(windows[line], line.running_s / 4), parent=new[line.parent])
+        if line.parent
+        else new[line]
+        for line in lines
+    ]
+
+
+def _window_s(line: Detection, others: list[Detection], fs: float) -> float:
+    """The window that followed a line; or for a steady one, as much longer as helps."""
+    longest_s = max(end - start for start, end in line.spans)
+    wanted = least_window_s(line.hz, fs)
+    if line.steady:
+        weak = longest_s / _FEWEST_WINDOWS * min(1, _CLEAN_CONTRAST / line.contrasts.max())
+        apart = [abs(o.hz - line.hz) for o in others if o is not line and line.overlap(o) > 0.2]
+        wanted = max(
+            wanted,
+            weak,
+            longest_s / _MOST_WINDOWS,
+            RESOLVING / max(min(apart, default=np.inf), 1e-9),
+        )
+    return max(line.window_s, min(wanted, longest_s / _FEWEST_WINDOWS))
+
+
+def filter_line(backend: Backend, signals: Signals, line: Detection, options: Options) -> Phasors:
+    """One line, from a transform of just the band and the time around it."""
+    ridge, window_s = line.ridge, line.window_s
+    given_hz = max(options.filter_min_hz or 0, options.filter_max_hz or 0)
+    aside, reach_s = _BAND_SPREADS * spread_hz(window_s) + given_hz, _CONTEXT_WIDTHS * window_s
+    patch = zoom(
+        signals.values, signals.fs, (ridge.start_s - reach_s, ridge.end_s + reach_s),
+        (ridge.freqs.min() - aside, ridge.freqs.max() + aside),
+    )  # fmt: skip
+    hop_s = min(options.hop_s or _HOP_WIDTHS * window_s, min(b - a for a, b in line.spans) / 4)
+    plan = plan_for(patch, ORDERS[options.method], window_s, hop_s)
+    rows, scale = (
+        np.ascontiguousarray(patch.rows.real),
+        1 if options.window_std else window_s / PAPER_WINDOW_S,
+    )
+    options = replace(
+        options, threshold_window_s=options.threshold_window_s * scale,
+        threshold_window_hz=options.threshold_window_hz / scale,
+    )  # fmt: skip
+    quiet = calmest_frames(rows[: len(signals.powers) or None], plan, options)
+    moved = Ridge(ridge.times - patch.start_s, ridge.freqs - patch.shift_hz)
+    (values,) = _ridge_sums(
+        backend, rows, plan, [moved], line.hz / (line.order or 1), quiet, options
+    )
+    times = plan.times(rows.shape[1])
+    times = patch.start_s + times[moved.covers(times)]
+    return _phasors(
+        Ridge(times, ridge.at(times)), values * phasor(patch.shift_phase(times)), signals
+    )
+
+
+def _ridge_sums(
+    backend: Backend,
+    rows: np.ndarray,
+    plan: Plan,
+    ridges: list[Ridge],
+    spacing_hz: float,
+    quiet: range,
+    options: Options,
+) -> list[np.ndarray]:
+    """For each ridge, the rows' analytic signals at the frames that it covers.
+
+    The band stops short of the next harmonic, which is ``spacing_hz`` away.
+    """
+    times = plan.times(rows.shape[1])
+    inside = np.array([ridge.covers(times) for ridge in ridges])
     bins = np.rint([ridge.at(times) / plan.bin_hz for ridge in ridges]) - plan.first_bin
     centres = np.where(inside, np.clip(bins, 0, plan.n_bins - 1), -1)
-    narrowest = options.filter_min_hz or plan.spread_hz * (1 if plan.order else 2.5)
-    # The band must stop short of the next harmonic.
-    widest = options.filter_max_hz or min(3 * plan.spread_hz, min(r.median_hz for r in ridges) / 2)
+    usual = _SQUEEZED_SPREADS if plan.order else _PLAIN_SPREADS
+    narrowest = options.filter_min_hz or usual * plan.spread_hz
+    widest = options.filter_max_hz or min(_WIDEST_SPREADS * plan.spread_hz, spacing_hz / 2)
     least, most = (
         round(min(hz / plan.bin_hz, plan.n_bins)) for hz in (narrowest, max(widest, narrowest))
     )
-    spans = [slice(*np.flatnonzero(row)[[0, -1]] + [0, 1]) for row in inside]
+    kept = backend.keep(rows)
+    out = [np.empty((len(rows), frames.sum()), np.complex64) for frames in inside]
 
-    def sums(rows: Array) -> list[np.ndarray]:
-        out = [np.empty((rows.shape[0], s.stop - s.start), np.complex64) for s in spans]
+    def work(group: slice) -> None:
+        levels = signal_thresholds(backend, kept[group], plan, quiet, options)
+        found = core.ridge_sums(backend, kept[group], plan, centres, levels, (least, most))
+        for target, values, frames in zip(out, backend.download(found), inside, strict=True):
+            target[group] = values[:, frames]
 
-        def work(group: slice) -> None:
-            levels = signal_thresholds(backend, rows[group], plan, quiet, options)
-            found = backend.download(
-                core.ridge_sums(backend, rows[group], plan, centres, levels, (least, most))
-            )
-            for target, values, span in zip(out, found, spans, strict=True):
-                target[group] = values[:, span]
+    backend.in_groups(len(rows), 8 * centres.size + 4 * plan.n_bins, work)
+    return out
 
-        backend.in_groups(rows.shape[0], 8 * centres.size + 4 * plan.n_bins, work)
-        return out
 
-    parts = zip(ridges, spans, sums(powers), sums(backend.keep(signals.voltages)), strict=True)
-    return [
-        Phasors(Ridge(times[span], ridge.at(times[span])), p, v, signals.voltage_of)
-        for ridge, span, p, v in parts
-    ]
+def _phasors(ridge: Ridge, values: np.ndarray, signals: Signals) -> Phasors:
+    powers, voltages, plain = np.split(
+        values, np.cumsum([len(signals.powers), len(signals.voltages)])
+    )
+    scales = [channel.scale for channel in signals.channels[len(values) - len(plain) :]]
+    return Phasors(
+        ridge, powers, voltages, signals.voltage_of, plain * np.array(scales, np.float32)[:, None]
+    )

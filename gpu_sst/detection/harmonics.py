@@ -1,93 +1,127 @@
-"""How ridges relate in frequency and phase. Whether they share a source is judged later."""
+"""A line's harmonics, and whether two lines keep step. Their sources are compared later."""
 
-from itertools import combinations
+from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
 from ..recordings.cleaning import Signals
-from .baseband import Patch, dominant_shape
-from .refinement import shared_fraction, tracking_window
+from .detection import Detection
 from .ridges import Ridge
+from .scales import spread_hz
+from .shapes import MOST_ROWS, SIDE_BINS, measure_shape, project, stretches
+from .significance import hours_of_noise
 
-HIGHEST_ORDER = 11
-_TOLERANCE_HZ = 0.02
-_LOCKED = 0.85  # the phase-locking value of a phase that drifts evenly by two radians
-_MODULATED_HZ = 0.05
+HIGHEST_ORDER = 11  # that is listed; higher ones are known as harmonics, and left out
+OWN_ORDERS = 4  # up to here, a line on a steady comb may well be from another plant
+# A harmonic is looked for in one place, so it needs little evidence: a chance of 1 in 400.
+_SURPRISE = 6.0
+# Where this many are found, the waveform has most of the others too: a chance of 1 in 12 will do.
+_RICH, _SURPRISE_IF_RICH = 5, 2.5
+# In its fundamental's size. Fainter harmonics are not listed, and no resonance makes one larger.
+FAINTEST, _LARGEST = 0.005, 10.0
+# A mode's swings are sinusoids. Harmonics of one of these sets of orders, each with this share of
+# the size and this surprise, show a forcing.
+_WAVEFORMS, _SIZEABLE, _CLEAR_SURPRISE = ({2, 3}, {3, 5}), 0.05, 10.0
+_LOCKED_CYCLES = 0.33  # the most that a harmonic drifts against its fundamental: two radians
+# A frequency's error, in bins, is within this over the root of the contrast: three deviations.
+_FREQUENCY_ERROR = 1.5
+_MIDDLE = (0.1, 0.9)  # of a ridge's frequencies, without its ends
+_OUTLIER = 3.0  # a piece counts up to this many times the median of all
+_MOSTLY, _ALIKE = 0.6, 0.8  # of a harmonic's time lies in its fundamental's; and for a high order
+_MODULATED = 1.5  # spreads of the fundamental's window, over which a harmonic must move
+
+
+def frequency_error_hz(line: Detection) -> float:
+    return _FREQUENCY_ERROR / float(np.sqrt(line.contrasts.max())) / line.running_s
+
+
+def is_modulated(fundamental: Detection, order: int) -> bool:
+    """Whether the harmonic's frequency moves so far that no other source would move with it."""
+    moved = float(np.ptp(np.quantile(fundamental.ridge.freqs, _MIDDLE)))
+    return order * moved > _MODULATED * spread_hz(fundamental.window_s)
+
+
+def find_harmonics(
+    fundamental: Detection, whitened: np.ndarray, signals: Signals
+) -> list[Detection]:
+    """The multiples of a line that hold more than the gaps between them."""
+    ridge, fs = fundamental.ridge, signals.fs
+    window_s = None if fundamental.steady else fundamental.window_s
+    pieces = stretches(ridge, fundamental.spans, window_s, fs)
+    cycles = min(piece.stop - piece.start for piece in pieces) / fs * fundamental.hz
+    sides = SIDE_BINS[np.abs(SIDE_BINS) <= max(2, cycles - 2)]
+    highest = min(signals.band[1] / fundamental.hz, fs / 2 / ridge.freqs.max(), HIGHEST_ORDER)
+    surprises, its_rows = {}, np.argsort(-fundamental.contrasts)[:MOST_ROWS]
+    for order in range(2, int(highest) + 1):
+        power = np.abs(project(whitened, fs, ridge.scaled(order), pieces, np.r_[0, sides])) ** 2
+        on_its_rows = power[its_rows].sum(axis=0)[None]
+        surprises[order] = max(_surprise(power), _surprise(on_its_rows))
+    rich = sum(surprise > _SURPRISE for surprise in surprises.values()) >= _RICH
+    found = []
+    for order, surprise in surprises.items():
+        if surprise < (_SURPRISE_IF_RICH if rich else _SURPRISE):
+            continue
+        shape = measure_shape(whitened, signals, ridge.scaled(order), pieces, its_rows)
+        if FAINTEST <= shape.size / fundamental.size <= _LARGEST:
+            hours = hours_of_noise(surprise, order * fundamental.hz, len(whitened))
+            found.append(
+                replace(
+                    fundamental, ridge=ridge.scaled(order), **vars(shape), significance=hours,
+                    parent=fundamental, order=order,
+                )
+            )  # fmt: skip
+    return found
+
+
+def _surprise(power: np.ndarray) -> float:
+    """Of the first bin over the others, in ``power[row, piece, bin]``, on the best row.
+
+    Pieces count one by one, so that a line that crosses this multiple does not pass for it.
+    """
+    looks = 1 + (power.shape[2] - 1) / 2  # Hann's bins are half independent, but not across a gap
+    ratios = power[..., 0] / np.maximum(power[..., 1:].mean(axis=2), 1e-30)
+    evidence = looks * np.log1p(ratios / looks)
+    totals = np.minimum(evidence, _OUTLIER * np.median(evidence, axis=1, keepdims=True)).sum(axis=1)
+    return -np.log(max(special.gammaincc(power.shape[1], totals.max()) * len(totals), 1e-300))
+
+
+def is_distorted(line: Detection, comb: list[Detection]) -> bool:
+    """Whether a line's harmonics give it a waveform that no natural mode has."""
+    orders = {
+        h.order
+        for h in comb
+        if h.size > _SIZEABLE * line.size
+        and h.significance > hours_of_noise(_CLEAR_SURPRISE, h.hz, len(h.contrasts))
+    }
+    return any(waveform <= orders for waveform in _WAVEFORMS)
 
 
 def order_of(ridge: Ridge, fundamental: Ridge) -> int:
     return round(float(np.median(ridge.freqs / fundamental.at(ridge.times))))
 
 
-def on_comb(ridge: Ridge, fundamental: Ridge) -> bool:
-    """Whether a good part of the ridge runs along one multiple of the other."""
-    ratios = np.rint(ridge.freqs / fundamental.at(ridge.times))
-    return any(
-        shared_fraction(ridge, fundamental.scaled(order), _TOLERANCE_HZ + 0.004 * order) > 0.2
-        for order in np.unique(ratios[(ratios > 1) & (ratios < 16)])
-    )
-
-
-def is_modulated(fundamental: Ridge, order: int) -> bool:
-    """Whether the harmonic's frequency moves so far that no other source would move with it."""
-    return order * float(np.ptp(np.quantile(fundamental.freqs, [0.1, 0.9]))) > _MODULATED_HZ
-
-
-def moves_with(fundamental: Ridge, order: int, patch: Patch) -> bool:
-    """Whether power follows a multiple of a moving frequency, and not the gaps between multiples.
-
-    No natural mode does that, so it shows a harmonic that is too weak to convince on its own.
-    """
-    if not is_modulated(fundamental, order):
+def is_locked(line: Detection, fundamental: Detection) -> bool:
+    """Whether a line keeps step with a whole multiple of another, for most of its time."""
+    order = order_of(line.ridge, fundamental.ridge)
+    times = line.ridge.times[fundamental.runs_at(line.ridge.times)]
+    if order < 2 or line.overlap(fundamental) < _MOSTLY or len(times) < 2:
         return False
-    inside, window = fundamental.covers(patch.times), 1.5 * tracking_window(fundamental)
-    aside = min(0.4, 0.06 / fundamental.median_hz)
-    below, on, above = (
-        np.log(
-            np.linalg.norm(patch.along(fundamental.scaled(order + step), window)[:, inside], axis=0)
-        )
-        for step in (-aside, 0, aside)
-    )
-    return bool(np.median(on - np.maximum(below, above)) > np.log(1.2))
-
-
-def is_locked(ridge: Ridge, fundamental: Ridge, signals: Signals) -> bool:
-    """Whether the ridge's phase keeps step with a whole multiple of the fundamental's."""
-    order = order_of(ridge, fundamental)
-    expected = fundamental.scaled(max(order, 1))
-    if order < 2 or shared_fraction(ridge, expected, _TOLERANCE_HZ + 0.002 * order) < 0.6:
+    if line.size > _LARGEST * fundamental.size:
         return False
-    if is_modulated(fundamental, order):
-        return True  # the grid's own phase turns as the frequency moves, so frequency must do
-    window = tracking_window(fundamental)
-    start, end = max(ridge.start_s, fundamental.start_s), min(ridge.end_s, fundamental.end_s)
-    margin = min(2 * window, (end - start) / 4)
-    shared = Ridge(np.array([start, end]), np.ones(2))
-    beams = []
-    for track in (fundamental, expected):
-        patch = Patch.around(track, signals)
-        core = shared.covers(patch.times - margin) & shared.covers(patch.times + margin / 2)
-        amplitudes = patch.along(track, window)[:, core]
-        beams.append(dominant_shape(amplitudes).conj() @ amplitudes)
-    relative = beams[1] * np.exp(-1j * order * np.angle(beams[0]))
-    return bool(np.abs(relative.mean()) > _LOCKED * np.abs(relative).mean())
-
-
-def is_beyond_listing(ridge: Ridge, fundamental: Ridge) -> bool:
-    """Whether it lies exactly on a harmonic of a higher order than those that are listed."""
-    order = order_of(ridge, fundamental)
-    expected = fundamental.scaled(order)
-    return order > HIGHEST_ORDER and (
-        shared_fraction(ridge, expected, _TOLERANCE_HZ) > 0.4
-        and abs(ridge.median_hz - expected.median_hz) < _TOLERANCE_HZ / 4
-    )
-
-
-def is_mixing_product(ridge: Ridge, parents: list[Ridge]) -> bool:
-    """Whether it lies at a low-order sum or difference of two other frequencies."""
-    for one, other in combinations(parents, 2):
-        for m, n in ((1, 1), (1, -1), (2, 1), (2, -1), (1, 2), (1, -2)):
-            mixed = np.abs(m * one.at(ridge.times) + n * other.at(ridge.times))
-            if shared_fraction(ridge, Ridge(ridge.times, mixed), _TOLERANCE_HZ / 2) > 0.7:
-                return True
-    return False
+    moving = is_modulated(fundamental, order)
+    if (
+        order > HIGHEST_ORDER
+        and not moving
+        and min(line.overlap(fundamental), fundamental.overlap(line)) < _ALIKE
+    ):
+        return False  # so dense a comb has a tooth near any line
+    apart = line.ridge.at(times) - order * fundamental.ridge.at(times)
+    window_s = min(line.window_s, fundamental.window_s)
+    # An error in the fundamental's frequency is multiplied too.
+    error = order * frequency_error_hz(fundamental)
+    if np.quantile(np.abs(apart), _MOSTLY) > min(spread_hz(window_s), fundamental.hz / 4) + error:
+        return False
+    # The grid's own phase turns as a frequency moves, so then the frequency must do.
+    drift = _LOCKED_CYCLES / (times[-1] - times[0])
+    return moving or abs(np.median(apart)) < drift + error

@@ -1,11 +1,12 @@
-"""The choice of window, and the multi-channel map."""
+"""The multi-channel map, at the scale of what it shows."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.fft
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import median_filter
 
 from ..errors import InputError
 from ..options import Options
@@ -13,12 +14,17 @@ from ..recordings.cleaning import Signals
 from ..transforms import core
 from ..transforms.backends.interface import Array, Backend
 from ..transforms.plan import ORDERS, Plan, make_plan
+from .baseband import Patch, zoom
+from .detection import Detection
+from .scales import PAPER_WINDOW_S, spread_hz
 
-_WINDOWS_S = (2.0, 3.0, 5.0, 7.0, 10.0)
-_COARSEST_BIN_HZ = 0.01
-_RENYI_ORDER = 3
-_RENYI_MIXTURES = 6
-_RENYI_TIE_BITS = 0.15
+_FFT_WIDTHS = 20  # three bins to a spread
+# A map that is kept is this many spreads high, which is 2.5 Hz for the paper's window. Its frames
+# are a tenth of a width apart, as far as there are at most this many.
+_KEPT_SPREADS, _HOP_WIDTHS, _MOST_FRAMES = 80, 0.1, 2000
+_MOST_WIDTHS = 600  # a longer record is shown only around the oscillation
+_WINDOWS_IN_RECORD = 12  # at least, in the map of a quiet record; the Gaussian is this long
+_ABOVE_NOISE, _NOISE_SPREADS = 2.0, 16  # the threshold shown: over a median this wide
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,11 +34,16 @@ class Map:
     Attributes
     ----------
     values : ndarray, (frequency, time)
-        The root of the summed squares of the transforms of all P and Q, in MVA.
+        The root of the summed squares of the transforms of all P and Q. Without those, of the
+        signals in one unit.
     freqs, times : ndarray
         The axes, in Hz and seconds.
     threshold : ndarray, (frequency,)
-        What a ridge had to exceed to be followed.
+        What a ridge had to exceed, for the paper's detector. Else twice the STFT's background.
+    window_std : float
+        The standard deviation of its window, in seconds.
+    unit : str
+        Of ``values``: MVA, where there are powers.
 
     Examples
     --------
@@ -47,62 +58,40 @@ class Map:
     freqs: np.ndarray
     times: np.ndarray
     threshold: np.ndarray
+    window_std: float = PAPER_WINDOW_S
+    unit: str = "MVA"
 
 
-def plan_analysis(signals: Signals, options: Options, backend: Backend, notes: list[str]) -> Plan:
+def require_room(signals: Signals, options: Options) -> None:
+    """Refuse a duration, a window or a hop that was asked for, and that the record cannot hold."""
     if signals.end_s < options.shortest_s:
         raise InputError(
             f"The record is too short: {signals.end_s:.3g} s, while an oscillation must last "
             f"{options.shortest_s:g} s. Give a longer record, or lower min_duration_s."
         )
-    window_std = options.window_std or _sharpest_window(signals, options, backend)
-    hop_s = options.hop_s or (0.5 if window_std < 8 else 1.0)
-    plan = _plan(signals, ORDERS[options.method], window_std, hop_s, window_std)
-    if plan.n_frames(signals.powers.shape[1]) < 2:
+    if options.window_std:
+        make_plan(signals.values.shape[1], signals.fs, order=0, window_std=options.window_std)
+    if options.hop_s and round(options.hop_s * signals.fs) >= signals.values.shape[1]:
         raise InputError(
-            f"hop_s={hop_s:g} leaves one frame in this record of {signals.end_s:.0f} s. Leave it "
-            f"out, or keep it below the window's {window_std:g} s."
+            f"hop_s={options.hop_s:g} leaves one frame in this record of {signals.end_s:.0f} s. "
+            "Leave it out, or keep it below the window's width."
         )
-    if options.hop_s and hop_s > (safe := min(window_std, options.shortest_s / 2)):
-        notes.append(
-            f"With hop_s={hop_s:g} the frames are so far apart that oscillations can be missed. "
-            f"Leave it out, or keep it at or below {safe:g} s."
-        )
-    return plan
 
 
-def _plan(signals: Signals, order: int, window_std: float, hop_s: float, room_s: float) -> Plan:
-    length = signals.fs * max(20 * room_s, 1 / _COARSEST_BIN_HZ)
-    return make_plan(
-        signals.powers.shape[1], signals.fs, order=order, window_std=window_std,
-        n_fft=2 * scipy.fft.next_fast_len(math.ceil(length / 2), real=True),
-        hop=max(1, round(hop_s * signals.fs)), band=signals.band, mirror=False,
+def fft_length(window_s: float, fs: float, coarsest_hz: float = np.inf) -> int:
+    length = fs * max(_FFT_WIDTHS * window_s, 1 / coarsest_hz)
+    return 2 * scipy.fft.next_fast_len(math.ceil(length / 2), real=True)
+
+
+def plan_for(patch: Patch, order: int, window_s: float, hop_s: float) -> Plan:
+    """A plan for the real part of a patch, over its band."""
+    n_fft = fft_length(window_s, patch.fs)
+    low, high = ((hz - patch.shift_hz) * n_fft / patch.fs for hz in patch.band)
+    first = max(0, math.ceil(low - 1e-9))
+    return Plan(
+        patch.fs, window_s, n_fft, max(1, round(hop_s * patch.fs)), order, first,
+        max(first, min(int(high + 1e-9), n_fft // 2)) + 1, np.dtype(np.float32), mirror=False,
     )  # fmt: skip
-
-
-def _sharpest_window(signals: Signals, options: Options, backend: Backend) -> float:
-    """The longest window whose squeezed frames have about the least Renyi entropy.
-
-    Entropy is taken frame by frame, since over the whole plane it rewards a window so short
-    that it resolves single cycles. A few mixtures of the strongest channels stand in for all.
-    """
-    widths = [width for width in _WINDOWS_S if width <= signals.end_s / 12] or [signals.end_s / 12]
-    energies = np.einsum("ij,ij->i", signals.powers, signals.powers)
-    strongest = signals.powers[np.argsort(-energies)[:64]].astype(float)
-    directions = np.linalg.eigh(strongest @ strongest.T)[1][:, -_RENYI_MIXTURES:]
-    mixtures = backend.keep((directions.T @ strongest).astype(np.float32))
-    order, entropies = max(1, ORDERS[options.method]), []
-    for width in widths:
-        plan = _plan(signals, order, width, 2.0, _WINDOWS_S[-1])
-        power = backend.download(core.power_maps(backend, mixtures, plan, [order]))[0]
-        # Smoothing hides whether a tone happens to straddle two bins.
-        power = np.square(uniform_filter1d(np.sqrt(power), 2, axis=1)) + 1e-100
-        totals = power.sum(axis=1)
-        bits = np.log2(np.sum((power / totals[:, None]) ** _RENYI_ORDER, axis=1)) / (
-            1 - _RENYI_ORDER
-        )
-        entropies.append(np.average(bits, weights=totals))
-    return widths[np.flatnonzero(np.array(entropies) < min(entropies) + _RENYI_TIE_BITS)[-1]]
 
 
 def magnitude_maps(backend: Backend, powers: Array, plan: Plan) -> tuple[np.ndarray, np.ndarray]:
@@ -111,3 +100,68 @@ def magnitude_maps(backend: Backend, powers: Array, plan: Plan) -> tuple[np.ndar
     maps = np.sqrt(backend.download(core.power_maps(backend, powers, plan, orders)))
     maps[0] *= plan.n_fft / replace(plan, order=0).windows.sum()
     return maps[-1], maps[0]
+
+
+def unit_of(signals: Signals, rows: Iterable[int]) -> str:
+    units = {signals.channels[row].unit for row in rows}
+    return "MVA" if signals.terminals else units.pop() if len(units) == 1 else "mixed units"
+
+
+def shows(tf_map: Map, line: Detection) -> bool:
+    """Whether a map holds all of a line, at about its scale."""
+    ridge, slack = line.ridge, line.window_s
+    return bool(
+        1 / 3 < tf_map.window_std / line.window_s < 3
+        and tf_map.freqs[0] <= line.hz <= tf_map.freqs[-1]
+        and tf_map.times[0] - slack <= ridge.start_s
+        and ridge.end_s <= tf_map.times[-1] + slack
+    )
+
+
+def map_of(
+    backend: Backend,
+    signals: Signals,
+    band: tuple[float, float],
+    line: Detection | None,
+    options: Options,
+    most_rows: int | None = None,
+) -> Map:
+    """The map that shows a line, or with none the band's low end at the paper's scale.
+
+    With ``most_rows``, it has only those where the line is largest.
+    """
+    rows, span = np.arange(len(signals.powers)), (0.0, signals.end_s)
+    if not signals.terminals:
+        unit = signals.channels[int(line.contrasts.argmax()) if line else 0].unit
+        rows = np.flatnonzero([channel.unit == unit for channel in signals.channels])
+    if line is None:
+        window_s = options.window_std or min(
+            max(PAPER_WINDOW_S, _KEPT_SPREADS * spread_hz(1) / (band[1] - band[0]) / 4),
+            signals.end_s / _WINDOWS_IN_RECORD,
+        )
+        low, high = band[0], min(band[1], band[0] + _KEPT_SPREADS * spread_hz(window_s))
+    else:
+        window_s, freqs = line.window_s, line.ridge.freqs
+        height = max(_KEPT_SPREADS * spread_hz(window_s), 1.5 * np.ptp(freqs))
+        low = max(band[0], min((freqs.min() + freqs.max() - height) / 2, band[1] - height))
+        low, high = min(low, freqs.min()), max(min(low + height, band[1]), freqs.max())
+        if signals.end_s > _MOST_WIDTHS * window_s:
+            spare = max(_MOST_WIDTHS * window_s - line.ridge.duration_s, line.ridge.duration_s) / 2
+            span = (line.ridge.start_s - spare, line.ridge.end_s + spare)
+        if most_rows:
+            rows = np.sort(rows[np.argsort(-np.abs(line.amplitudes[rows]))[:most_rows]])
+    if options.band and options.window_std:
+        (low, high), span = band, (0.0, signals.end_s)
+    whole = len(rows) == len(signals.powers)
+    patch = zoom(signals.powers if whole else signals.values[rows], signals.fs, span, (low, high))
+    hop_s = max(_HOP_WIDTHS * window_s, patch.rows.shape[1] / patch.fs / _MOST_FRAMES)
+    plan = plan_for(patch, ORDERS[options.method], window_s, options.hop_s or hop_s)
+    values, plain = magnitude_maps(backend, np.ascontiguousarray(patch.rows.real), plan)
+    width = 2 * round(_NOISE_SPREADS * plan.spread_hz / plan.bin_hz / 2) + 1
+    noise = median_filter(np.quantile(plain, 0.25, axis=0), width, mode="mirror")
+    scale = signals.channels[rows[0]].scale
+    return Map(
+        (scale * values.T).astype(np.float32), patch.shift_hz + plan.freqs,
+        patch.start_s + plan.times(patch.rows.shape[1]), scale * _ABOVE_NOISE * noise,
+        window_s, unit_of(signals, rows),
+    )  # fmt: skip

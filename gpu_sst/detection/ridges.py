@@ -28,8 +28,8 @@ class Ridge:
     >>> import gpu_sst
     >>> event = gpu_sst.simulate([gpu_sst.Forcing(bus=2, frequency_hz=0.8)], machines=3)
     >>> ridge = gpu_sst.analyze(event).components[0].ridge
-    >>> print(f"{ridge.median_hz:.2f} Hz until {ridge.end_s:.0f} s")
-    0.80 Hz until 90 s
+    >>> print(f"{ridge.median_hz:.2f} Hz for {ridge.duration_s / 60:.0f} minute")
+    0.80 Hz for 1 minute
     """
 
     times: np.ndarray
@@ -185,6 +185,12 @@ def track_ridges(
                 np.abs(np.interp(curve[0], frames, bins, -1e9, -1e9) - curve[1]) < peel + 1
             ).any()
         }
+
+
+def follow_ridge(values: np.ndarray, seed: tuple[int, int], plan: Plan, options: Options) -> Ridge:
+    """The one ridge of ``values[frame, bin]`` that runs through a cell, until it meets zeros."""
+    frames, bins, _ = _follow(values, seed, _search_region(plan, options, len(values)))
+    return Ridge(frames * plan.hop / plan.fs, (bins + plan.first_bin) * plan.bin_hz)
 
 
 def _search_region(plan: Plan, options: Options, n_frames: int) -> np.ndarray:

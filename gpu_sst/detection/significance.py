@@ -1,220 +1,264 @@
-"""Could a natural mode, rung by noise or by a jolt, have made this ridge?
+"""Could noise have made this line, by itself or by ringing a natural mode?
 
-The rival explanation is the worst case: a mode at the ridge's own frequency with the least
-damping that the grid may have. Its complex amplitude obeys ``dz = -a z dt + dW``. So:
+Each bin beside the line, and each bin at other times, is a look at the noise. Against noise with a
+smooth spectrum, the line's power over the nearest looks is an F-test.
 
-- it decays at the rate ``a`` unless it is driven, and only amplitude that is kept up counts;
-- its power is the same before and after, and a contrast with other times is evidence;
-- its power is ``q / 2a``, where ``q``, the intensity of ``dW``, shows as roughness of ``z``.
-  A ridge that is too smooth for its size is evidence, with no quiet time needed.
+The worst case is a mode at the line's own frequency, with the least damping that the grid may have.
+Its spectrum is a Lorentzian of known width. A weak mode would seldom ring as loudly as the line,
+and a strong one would show in the looks. The evidence is the log-likelihood that the best
+compromise still lacks.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from scipy import special
 
-from ..recordings.series import runs, within
 from .baseband import Patch, dominant_shape, smooth
-from .refinement import envelope_window, tracking_window
+from .detection import Span
+from .looks import Looks, Reference, at_other_times, beside_line, on_line, together
 from .ridges import Ridge
+from .scales import spread_hz
 
-# Slow modes of real grids are well damped: none rings longer than one of this frequency does.
-_SLOWEST_MODE_HZ = 0.3
-_PIECE_HZ = 0.06  # a mode shape holds over about this much of a sweep
-_WANDER = 4.0
-_PROMINENCE = 1.6
-_DECAY_LAG_S = 8.0
-_RINGING_S = 15.0
-_ROUGHNESS_WINDOWS_S = (1.0, 2.0, 4.0)
-# The constants that were set on simulated ambient noise. Fitting a track, a span and a shape
-# to noise gains some power; and noise has this many tries an hour for each Hz of band, at 1 Hz.
-_FITTING_GAIN = 1.7
-_TRIALS = 200.0
+_LOOKS_PER_BIN = 0.8  # neighbouring bins, and neighbouring stretches, are a little alike
+_FEWEST_SIDES = 5  # bins beside a line; with fewer it cannot be told from a loud spell
+_POOLS = (8, 16, 32, 64, 128)  # of bins: few are near the line, and many are steady
+# A track that follows the signal holds all within this many spreads of its smoothing. Tracks are
+# tried at steps of this factor in smoothing.
+_TRACK_SPREADS, _SMOOTHER = 1.5, 3.0
+# Following the crests of noise gains power, and no spectrum is known well enough to make much of a
+# small excess that lasts long. So a tracked line's power is divided, and its looks are limited.
+_TRACKING_GAIN, _MOST_LOOKS = 4.0, 6.0
+_WANDER = 4.0  # a mode's decay is at least this many times its ridge's deviation in Hz
 _LOADING = 0.3  # of the mean noise; with less, a beam learns the noise that it is tested on
-
-Rival = tuple[float, float]  # a power that noise could have, and the looks behind that estimate
+_OUTLIER = 2.0  # a mean of looks counts up to this multiple of what their median implies
+_GROUP_LOOKS, _GROUP_BIAS = 24, 0.3  # the most that a group counts; what it gains by chance
+# The noise beside a line may be this much louder than at other times by chance. Beyond that the
+# spell is a loud one, and such spells are rarer than other tries by this log-factor.
+_LOUDER, _RARE_SPELLS = 2.5, 6.0
+# Over this many of a mode's decay times, a line shows by itself that it is smoother than the mode,
+# with at least this surprise.
+_LONG_DECAYS, _SMOOTHER_THAN_A_MODE = 6.0, 2.0
+_ANOTHER_LINE = 8.0  # the surprise that it takes to believe that other times held a line, no mode
+_RARER = 15.0  # a line stands out of other times with this power; a mode's loud spells have less
+_PIECE_WIDTH, _MOST_PIECES = 0.1, 4  # a mode shape holds over this share of a sweep's frequency
+_CHOICES = 5.0  # what a further piece pays for its own place, span and beam
+# Smooth noise has this many tries at each cycle of each channel, for all windows and tests, and
+# each of about this many octaves gets an equal share of the false alarms. A grid's lightly damped
+# modes have this many tries at each cycle, together.
+_TRIES, _OCTAVES, _MODE_TRIES = 12.0, 10, 1.5
+_SLOW_HZ = 0.5  # slower modes forget no more slowly
 
 
 @dataclass(frozen=True)
-class Context:
-    """What a ridge is compared with.
+class Evidence:
+    """Minus the log of the chance that noise gives as much: with a mode, and with none.
 
-    ``background`` has the channels and times of its patch, and ``comparable`` marks the times when
-    the noise there is like that during the ridge. ``quiet`` is known to hold only noise.
+    ``standing`` is the latter, where the line must stand out both beside it and of other times.
     """
 
-    min_damping: float
-    disturbances: list[tuple[float, float]]
-    background: Patch
-    comparable: np.ndarray
-    quiet: Patch | None
+    against_mode: float
+    against_noise: float
+    standing: float
+
+    def significance(self, hz: float, channels: int) -> float:
+        """log10 of the hours of ambient noise that give one line as convincing."""
+        of_mode = (self.against_mode - np.log(_MODE_TRIES * 3600 * max(hz, _SLOW_HZ))) / np.log(10)
+        return min(float(of_mode), hours_of_noise(self.against_noise, hz, channels))
 
 
-def trials_per_hour(ridge: Ridge, band: tuple[float, float]) -> float:
-    """Faster modes forget sooner, so they get more tries."""
-    return _TRIALS * (band[1] - band[0]) * max(ridge.median_hz, _SLOWEST_MODE_HZ)
+def hours_of_noise(surprise: float, hz: float, channels: int) -> float:
+    """log10 of the hours in which noise with a smooth spectrum gives as much once."""
+    return float((surprise - np.log(_TRIES * _OCTAVES * channels * 3600 * hz)) / np.log(10))
 
 
-def surprise(
-    ridge: Ridge, patch: Patch, context: Context, comb: Ridge | None = None
-) -> tuple[float, float]:
-    """Minus the log of the chance that a natural mode gives as much; and the usual amplitude.
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """What a line is tested on, and against.
 
-    ``comb`` is the fundamental, if the ridge is a harmonic and must be told from the next.
+    ``patch`` holds it alone. The first reference is that patch as recorded, since subtracting other
+    lines took noise out too. ``decay`` is the worst-case mode's, and the patch's rows were picked
+    from ``channels``.
     """
-    window, times = max(envelope_window(ridge), tracking_window(comb) if comb else 0), patch.times
-    least = 2 * np.pi * context.min_damping * max(ridge.median_hz, _SLOWEST_MODE_HZ)
-    margin = min(1.5 * window, ridge.duration_s / 5)
-    core = (times >= ridge.start_s + margin) & (times <= ridge.end_s - margin)
-    core &= ~within(times, [(a - 3 * window, b + 2 * window) for a, b in context.disturbances])
-    if core.sum() < 8 * patch.fs:
-        return 0.0, 0.0
-    amplitudes = patch.along(ridge, window)
-    size = np.linalg.norm(amplitudes, axis=0)
-    usual = float(np.median(size[core]))
-    if usual == 0 or (kept_up := _kept_up(size, core, least, patch.fs)) <= 0:
-        return 0.0, usual
-    offset = min(0.4 / window, 0.5 * (comb or ridge).median_hz)
-    sides = [patch.along(Ridge(ridge.times, ridge.freqs + s * offset), window) for s in (-1, 1)]
-    evidence, freqs = [], ridge.at(times)
-    for piece in _pieces(freqs, core, patch.fs):
-        on, beside = amplitudes[:, piece], [z[:, piece] for z in sides]
-        shape = _beam(dominant_shape(on), np.hstack(beside))
-        power = kept_up**2 * _line_power(shape, on, beside)
-        # Only a broad mode, which is a well damped one, could wander as far as this ridge does.
-        decay, rivals = max(least, _WANDER * float(freqs[piece].std())), []
-        if power > 0:
-            rivals += _on_ridge(shape @ patch.rows, ridge, piece, patch, decay)
-            rivals += _off_ridge(shape, float(freqs[piece].mean()), window, ridge, context, decay)
-        # A mode's rare loud spells follow its slowest fluctuation, which has fewer looks.
-        looks = (1 + _looks(len(piece) / patch.fs, decay)) / 2
-        chances = [
-            special.fdtrc(2 * looks, 2 * rival_looks, power / _FITTING_GAIN / level)
-            for level, rival_looks in rivals
-            if level > 0
-        ]
-        # The rivals are far from independent, so picking the best costs less than their number.
-        evidence.append(-np.log(np.clip(3 * min(chances, default=1.0), 1e-300, 1)))
-    return _combined(evidence), usual
+
+    patch: Patch
+    references: list[Reference]
+    decay: float
+    channels: int
 
 
-def _kept_up(size: np.ndarray, core: np.ndarray, decay: float, fs: float) -> float:
-    """The share of the amplitude that is more than the free decay of what was there before."""
-    stretches = runs(core)
-    lag = min(round(_DECAY_LAG_S * fs), max(stop - start for start, stop in stretches) // 2)
-    at = np.concatenate([np.arange(start, stop - lag) for start, stop in stretches])
-    left = np.exp(-decay * lag / fs)
-    driven = (size[at + lag] - left * size[at]) / (1 - left) / size[core].mean()
-    return float(min(1.0, driven.mean(), 1.5 * np.median(driven)))
+def weigh(ridge: Ridge, spans: tuple[Span, ...], window_s: float, trial: Trial) -> Evidence:
+    """The evidence of a line's spans together."""
+    pieces: list[Span] = []
+    for start, end in spans:
+        freqs = ridge.at(np.linspace(start, end))
+        count = min(np.ptp(freqs) / ridge.median_hz / _PIECE_WIDTH, (end - start) / window_s / 8)
+        edges = np.linspace(start, end, max(1, int(count)) + 1).tolist()
+        pieces += pairwise(edges)
+    pieces.sort(key=lambda piece: piece[0] - piece[1])
+    found = [_weigh_piece(ridge, piece, window_s, trial) for piece in pieces[:_MOST_PIECES]]
+    return Evidence(*map(_combined, np.transpose(found)))
 
 
-def _pieces(freqs: np.ndarray, core: np.ndarray, fs: float) -> list[np.ndarray]:
-    at = np.flatnonzero(core)
-    count = int(np.clip(np.ptp(freqs[at]) / _PIECE_HZ, 1, max(1, len(at) / fs / 12)))
-    return np.array_split(at, count)
-
-
-def _beam(shape: np.ndarray, beside: np.ndarray) -> np.ndarray:
-    """Weights that pass this mode shape whole, and as little as they can of what lies beside it.
-
-    A mode's own roughness has its shape, so it passes too, but that of other modes does not.
-    """
-    thinned = beside[:, :: max(1, beside.shape[1] // 128)].astype(complex)
-    noise = thinned @ thinned.conj().T
-    floor = _LOADING * noise.trace().real / len(noise) or 1.0
-    weights = np.linalg.solve(noise + floor * np.eye(len(noise)), shape).conj()
-    return weights / (weights @ shape)
-
-
-def _line_power(shape: np.ndarray, on: np.ndarray, sides: list[np.ndarray]) -> float:
-    """The power in this shape that is a line of its own, by comparison with tracks beside it."""
-    sizes = np.abs(shape @ on)
-    # The skirt of a stronger neighbour, and the smear of a jolt, are not peaks.
-    if np.median(sizes) < _PROMINENCE * max(np.median(np.abs(shape @ side)) for side in sides):
-        return 0.0
-    # With many channels some shape always fits the noise, but the total does not rise.
-    totals = [np.square(np.abs(z)).sum(axis=0).mean() for z in (on, *sides)]
-    return float(min(sizes.mean() ** 2, totals[0] - min(totals[1:])))
-
-
-def _looks(duration_s: float, decay: float) -> float:
-    """How many independent complex samples a mode's mean power over this time is worth."""
-    x = 2 * decay * duration_s
-    return x * x / 2 / (x - 1 + np.exp(-x))
-
-
-def _on_ridge(
-    beam: np.ndarray, ridge: Ridge, piece: np.ndarray, patch: Patch, decay: float
-) -> list[Rival]:
-    phase = ridge.phase(patch.times)
-    # A track fitted to the phase hides its roughness, so only the amplitude is a fair sample.
-    # Against an even sweep, which cannot follow noise, the phase counts too.
-    centred = patch.times - patch.times[piece].mean()
-    even = np.polyval(np.polyfit(centred[piece], phase[piece], 2), centred)
-    return [
-        rival
-        for track, whole in ((phase, False), (even, True))
-        for rival in _roughness(
-            2 * beam * np.exp(-1j * track), piece, whole, ridge, patch.fs, decay
+def _weigh_piece(ridge: Ridge, piece: Span, window_s: float, trial: Trial) -> np.ndarray:
+    patch, at = trial.patch, trial.patch.between(*piece)
+    times, best = patch.times[at], np.zeros(4)
+    if len(times) < 4:
+        return best[:3]
+    hz, length_s = float(ridge.at(times).mean()), len(times) / patch.fs
+    decay = max(trial.decay, _WANDER * float(ridge.at(times).std()))
+    others = at_other_times(trial.references, hz, piece, decay)
+    for phase, width_hz in _tracks(ridge, times, window_s):
+        half = int(np.ceil(width_hz * length_s))
+        line = on_line(patch.turned(phase, at), patch, hz, half, decay)
+        left, sides = (
+            beside_line(source.turned(phase, at), patch, ridge.at(times), half, decay)
+            for source in (patch, trial.references[0].patch)
         )
-    ]
-
-
-def _off_ridge(
-    shape: np.ndarray, frequency: float, window: float, ridge: Ridge, context: Context, decay: float
-) -> list[Rival]:
-    """From this mode shape and frequency, while the ridge is absent or elsewhere."""
-    patch, times = context.background, context.background.times
-    near = ridge.covers(times) & (np.abs(ridge.at(times) - frequency) < 0.5 / window)
-    ringing = [(a - 3 * window, b + _RINGING_S) for a, b in context.disturbances if a > 1]
-    free = context.comparable & ~within(times, [*ringing, (ridge.end_s, ridge.end_s + _RINGING_S)])
-    free &= smooth(near.astype(float), window * patch.fs) < 0.03
-    sources = [(patch, free)]
-    if context.quiet:
-        sources.append((context.quiet, np.ones(len(context.quiet.times), bool)))
-    rivals = []
-    for source, usable in sources:
-        # A filled gap is silent, and would make any noise look loud.
-        lacking = np.abs(shape) ** 2 @ ~source.present
-        at = np.flatnonzero(usable & (smooth(lacking, window * source.fs) < 0.1))
-        if len(at) > 8 * source.fs:
-            turned = 2 * (shape @ source.rows) * np.exp(-2j * np.pi * frequency * source.times)
-            power = np.square(np.abs(smooth(turned, window * source.fs)[at]))
-            level = min(power.mean(), 2 * np.median(power) / np.log(2))
-            rivals.append((level, _looks(len(at) / source.fs + 2 * window, decay)))
-            rivals += _roughness(turned, at, True, ridge, source.fs, decay)
-    return rivals
-
-
-def _roughness(
-    turned: np.ndarray, at: np.ndarray, whole: bool, ridge: Ridge, fs: float, decay: float
-) -> list[Rival]:
-    """The most power that a mode could have, by the curvature of its amplitude at each scale.
-
-    Through a Gaussian window ``s``, the second derivative of ``W`` has the variance
-    ``q / (4 sqrt(pi) s^3)``, and gives an independent value every ``1.88 s``.
-    """
-    rivals = []
-    for window in _ROUGHNESS_WINDOWS_S:
-        inner = at[(at > 2.5 * window * fs) & (at < len(turned) - 2.5 * window * fs)]
-        if window * ridge.median_hz < 0.25 or len(inner) < 3 * window * fs:
+        if sides.mode.size < _FEWEST_SIDES:
             continue
-        bend = smooth(turned, window * fs, 2)[inner] * fs**2
-        if not whole:
-            bend = (
-                np.sqrt(2)
-                * (bend * np.exp(-1j * np.angle(smooth(turned, window * fs)[inner]))).real
-            )
-        intensity = np.mean(np.abs(bend) ** 2) * 4 * np.sqrt(np.pi) * window**3
-        intensity *= 1 + (decay * window) ** 2  # the decay hides some roughness from a slow window
-        rivals.append((intensity / (2 * decay), len(inner) / fs / (1.88 * window) / (2 - whole)))
-    return rivals
+        beam, rank = _beam(line, sides, others)
+        power = float(line.power(beam).values.mean()) / (_TRACKING_GAIN if half else 1)
+        # A mode's rare loud spells follow its slowest fluctuation, which has fewer looks.
+        looks = (1 + max(1, _LOOKS_PER_BIN * line.mode.sum() ** 2 / np.sum(line.mode**2))) / 2
+        # Among many channels, each further independent one brings about this much by chance, and
+        # each that the beam may weigh brings one more.
+        picked = ((rank - 1) * np.log(trial.channels) + len(beam) - 1) / len(line.mode)
+        claim = _Claim(power, min(looks, _MOST_LOOKS), picked, float(line.mode.mean()))
+        best = np.maximum(
+            best, claim.test(_noise_of(left.power(beam), sides.power(beam)), others.power(beam))
+        )
+    mode, noise, standing, by_itself = best
+    # A mode that is rung harder for a while differs from other times too, but it stays rough.
+    rough = decay * length_s > _LONG_DECAYS and by_itself < _SMOOTHER_THAN_A_MODE
+    return np.array([by_itself if rough else max(mode, by_itself - _ANOTHER_LINE), noise, standing])
 
 
-def _combined(evidence: list[float]) -> float:
-    """Fisher's method, after each further piece has paid for its own choice of frequency."""
-    total, terms = max(sum(evidence) - (len(evidence) - 1), 0.0), np.arange(len(evidence))
-    return float(
-        total - np.logaddexp.reduce(special.xlogy(terms, total) - special.gammaln(terms + 1))
-    )
+def _tracks(ridge: Ridge, times: np.ndarray, window_s: float) -> Iterator[tuple[np.ndarray, float]]:
+    """Ever smoother versions of the ridge's phase, each with the band that it may have followed."""
+    phase, place = ridge.phase(times), np.linspace(-1, 1, len(times))
+    even = np.polyval(np.polyfit(place, phase - phase[0], 2), place) + phase[0]
+    while window_s < (times[-1] - times[0]) / 4:
+        sigma = window_s / (times[1] - times[0])
+        yield even + smooth(phase - even, sigma), _TRACK_SPREADS * spread_hz(window_s)
+        window_s *= _SMOOTHER
+    yield even, 0.0
+
+
+def _beam(line: Looks, *noises: Looks) -> tuple[np.ndarray, float]:
+    """Weights that pass the line's mode shape and little of the noise, and the noise's rank."""
+    if len(line.values) == 1:
+        return np.ones(1), 1.0
+    nearest = together(*(looks.nearest(_POOLS[2]) for looks in noises)).values
+    noise = nearest @ nearest.conj().T
+    loaded = noise + (_LOADING * noise.trace().real / len(noise) or 1.0) * np.eye(len(noise))
+    shares = np.linalg.eigvals(np.linalg.solve(loaded, noise)).real
+    rank = shares.sum() ** 2 / (np.sum(shares**2) or 1)
+    return np.linalg.solve(loaded, dominant_shape(line.values)).conj(), max(1.0, float(rank))
+
+
+@dataclass(frozen=True)
+class _Claim:
+    """A line's mean power in so many looks. ``picked`` noise levels of it may be due to chance.
+
+    ``mode`` is the power that the worst-case mode has there, for a peak density of one.
+    """
+
+    power: float
+    looks: float
+    picked: float
+    mode: float
+
+    def test(self, now: Looks, then: Looks) -> tuple[float, float, float, float]:
+        """The fields of ``Evidence``, and then the first as the looks beside the line give it."""
+        ratios = _louder(now, then)
+        louder = max(1.0, float(np.median(ratios)) / np.log(2) / _LOUDER) if ratios.size else 1.0
+        noise = max(self._against_noise(looks) for looks in (then, together(now, then)))
+        if ratios.size:
+            level = _mean(then.nearest(_POOLS[0]).values) * _mean(ratios)
+            noise = min(noise, self._f_test(level, len(ratios)) + _RARE_SPELLS)
+        then = Looks(louder * then.values, then.offsets_hz, then.mode)
+        standing = noise = max(noise, self._against_noise(now))
+        if (own_bin := then.values[then.offsets_hz == 0]).size:
+            standing *= self.power > _RARER * _mean(own_bin) / louder
+        return (
+            self._against_mode(now, then),
+            noise,
+            standing,
+            self._against_mode(now, then.nearest(0)),
+        )
+
+    def _f_test(self, level: float, bins: int) -> float:
+        ratio = max(self.power / level - self.picked, 0)
+        return -np.log(max(special.fdtrc(2 * self.looks, 2 * _LOOKS_PER_BIN * bins, ratio), 1e-300))
+
+    def _against_noise(self, looks: Looks) -> float:
+        levels = looks.nearest(_POOLS[-1]).values
+        counts = {min(count, len(levels)) for count in _POOLS} - {0}
+        nearest = _mean(levels[: _POOLS[0]]) if counts else 0
+        # Where the spectrum has a hump, the further looks are too low.
+        tests = (self._f_test(max(_mean(levels[:n]), nearest / _OUTLIER), n) for n in counts)
+        return max(tests, default=0.0)
+
+    def _against_mode(self, now: Looks, then: Looks) -> float:
+        earlier = self._groups(then, 0.0)
+        # A mode that shows at other times is at least that strong.
+        floor = earlier[0, 0] if earlier.size and earlier[0, 1] >= _POOLS[0] / 2 else 0.0
+        levels, counts = np.vstack([earlier, self._groups(now, floor)]).T
+        louder = np.geomspace(1, 1000, 64)  # the line, than the mode's usual power
+        excess = np.maximum(self.power / louder[:, None] / levels, 1)
+        unseen = np.maximum(counts * (np.log(excess) - 1 + 1 / excess) - _GROUP_BIAS, 0)
+        return float(np.min(self.looks * (louder - 1 - np.log(louder)) + unseen.sum(axis=1)))
+
+    def _groups(self, looks: Looks, floor: float) -> np.ndarray:
+        """The mode's power at the line by groups of looks, nearest first, with their counts.
+
+        Other noise only adds to a look, and more so further out. So no group counts as lower than
+        those within it, and another mode on one side costs a group only half.
+        """
+        shares = np.minimum(looks.mode / self.mode, 1)
+        levels, steps = looks.values / shares, np.floor(-np.log2(shares) / 1.5)
+        groups, weight, total = [], 0, 0.0
+        for step in np.unique(steps):
+            own = steps == step
+            sides = [own & (looks.offsets_hz <= 0), own & (looks.offsets_hz >= 0)]
+            level = _mean(levels[own])
+            if all(side.sum() > 1 for side in sides):
+                level = max(level / 4, float(np.sqrt(np.prod([_mean(levels[s]) for s in sides]))))
+            count = min(_LOOKS_PER_BIN * own.sum(), _GROUP_LOOKS)
+            groups.append((max(level, floor, total / weight if weight else 0), count))
+            weight, total = weight + count, total + count * level
+        return np.reshape(groups, (-1, 2))
+
+
+def _noise_of(left: Looks, recorded: Looks) -> Looks:
+    """What is left once other lines are subtracted, with the noise that went with them put back."""
+    usual = np.median(recorded.nearest(_POOLS[1]).values) / np.log(2)
+    return replace(left, values=np.maximum(left.values, np.minimum(recorded.values, usual)))
+
+
+def _louder(now: Looks, then: Looks) -> np.ndarray:
+    """The power of the bins beside a line, over that near the same offsets at other times."""
+    near = now.nearest(_POOLS[1] + 2).only(slice(2, None))  # the first two hold its own changes
+    if not (near.mode.size and then.mode.size):
+        return np.empty(0)
+    apart = np.abs(near.offsets_hz[:, None] - then.offsets_hz)
+    count = min(apart.shape[1], max(3, int(np.sum(then.offsets_hz == 0))))
+    usual = then.values[np.argpartition(apart, count - 1, axis=1)[:, :count]].mean(axis=1)
+    return near.values / np.maximum(usual, 1e-30)
+
+
+def _mean(levels: np.ndarray) -> float:
+    """Of looks at the noise, among which a few may hold another line or a jolt."""
+    median = np.sort(levels)[len(levels) // 2]
+    return max(float(min(levels.mean(), _OUTLIER * median / np.log(2))), 1e-30)
+
+
+def _combined(evidence: np.ndarray) -> float:
+    """Fisher's method, after each further piece has paid for its own choices."""
+    best, terms = evidence.max(), np.arange(len(evidence))
+    total = best + max(evidence.sum() - best - _CHOICES * terms[-1], 0.0)
+    fisher = total - np.logaddexp.reduce(special.xlogy(terms, total) - special.gammaln(terms + 1))
+    return float(max(fisher, best - np.log(len(evidence))))

@@ -1,9 +1,8 @@
-"""Frequency-dependent thresholds: the paper's, and a floor that needs no quiet stretch."""
+"""The paper's frequency-dependent thresholds, for the map and for each signal."""
 
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import percentile_filter, uniform_filter1d
 
 from ..errors import InputError
 from ..options import Options
@@ -12,23 +11,30 @@ from ..transforms.backends.interface import Array, Backend
 from ..transforms.plan import Plan
 
 _PAPER_LEAD_IN_S = 30.0
-_FLOOR_WIDTH_HZ = 0.5
+# A signal's threshold is taken from frames at least this many widths apart, and from this many.
+_FRAME_WIDTHS, _MOST_FRAMES = 0.5, 32
 
 
-def quiet_frames(times: np.ndarray, plain_map: np.ndarray, options: Options) -> range:
-    """The frames of ambient noise: as given, the paper's lead-in, or else the calmest stretch."""
-    quiet = options.quiet or ((0, _PAPER_LEAD_IN_S) if options.detector == "paper" else None)
-    if quiet:
-        frames = range(*np.searchsorted(times, [quiet[0], quiet[1] + 1e-9]))
-        if not frames:
-            raise InputError(
-                f"No frame lies in the quiet interval of {quiet[0]:g} to {quiet[1]:g} s, as frames "
-                f"are {times[1]:g} s apart. Lower hop_s, or give a longer interval."
-            )
-        return frames
-    length = min(len(times), round(options.threshold_window_s / times[1]) + 1)
-    loudness = np.convolve(np.square(plain_map).sum(axis=1), np.ones(length), "valid")
-    return range(int(np.argmin(loudness)), int(np.argmin(loudness)) + length)
+def lead_in_frames(times: np.ndarray, options: Options) -> range:
+    """The frames of ambient noise: as given, or else the paper's lead-in."""
+    quiet = options.quiet or (0, _PAPER_LEAD_IN_S)
+    frames = range(*np.searchsorted(times, [quiet[0], quiet[1] + 1e-9]))
+    if not frames:
+        raise InputError(
+            f"No frame lies in the quiet interval of {quiet[0]:g} to {quiet[1]:g} s, as frames "
+            f"are {times[1]:g} s apart. Lower hop_s, or give a longer interval."
+        )
+    return frames
+
+
+def calmest_frames(rows: np.ndarray, plan: Plan, options: Options) -> range:
+    """The frames of the threshold's window in which band-limited rows have least power."""
+    loudness = np.add.reduceat(
+        np.einsum("ct,ct->t", rows, rows, dtype=float), np.arange(0, rows.shape[1], plan.hop)
+    )
+    length = round(min(len(loudness), options.threshold_window_s * plan.fs / plan.hop + 1))
+    first = int(np.argmin(np.convolve(loudness, np.ones(length), "valid")))
+    return range(first, first + length)
 
 
 def _window_quantiles(xp: Array, values: Array, plan: Plan, options: Options) -> Array:
@@ -60,8 +66,7 @@ def signal_thresholds(
     backend: Backend, signals: Array, plan: Plan, quiet: range, options: Options
 ) -> Array:
     """The same quantile for each signal on its own, as ``(channel, bin)`` on the backend."""
-    # Frames much closer than the window is wide say the same thing.
-    skip = max(1, round(0.5 * plan.sigma / plan.hop), len(quiet) // 32)
+    skip = max(1, round(_FRAME_WIDTHS * plan.sigma / plan.hop), len(quiet) // _MOST_FRAMES)
     first = -(-quiet.start // skip) if len(quiet) > skip else quiet.start // skip
     frames, coarse = range(first, (quiet.stop - 1) // skip + 1), replace(plan, hop=plan.hop * skip)
     levels = backend.empty((signals.shape[0], plan.n_bins), plan.dtype)
@@ -74,11 +79,3 @@ def signal_thresholds(
         signals.shape[0], 8 * len(frames) * plan.n_bins * plan.dtype.itemsize, measure
     )
     return levels
-
-
-def ambient_floor(plain_map: np.ndarray, plan: Plan) -> np.ndarray:
-    """The STFT map's background. A line that never stops is stepped over along frequency."""
-    calm = np.quantile(plain_map, 0.25, axis=0)
-    width = max(_FLOOR_WIDTH_HZ, 16 * plan.spread_hz) / plan.bin_hz
-    around = percentile_filter(calm, 30, 2 * round(width / 2) + 1, mode="mirror")
-    return uniform_filter1d(np.minimum(calm, around), 5, mode="nearest")

@@ -10,9 +10,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..detection.detection import Detection
 from ..detection.filtering import Phasors
 from ..recordings.cleaning import Signals
 from .control_loop import loop_from_terminal
+from .departure import departures
 from .energy import Flows
 from .source import Source
 from .steady_state import SteadyState
@@ -34,6 +36,11 @@ _FURTHER_DEVICE, _FURTHER_ENTRY = 0.15, 0.7
 # the usual three. The device needs the larger lead because it is then called high confidence.
 _DEVICE_LEAD, _ENTRY_LEAD, _STANDARD_ERRORS = 2, 1.5, 3
 _DOMINANT = 0.7  # of the largest flow; a device that exports less leaves room for another source
+# For a weak line, a standard error of export counts as this much log of a departure. A plant is
+# named from this sum, if it leads by this much.
+_ENERGY_WEIGHT, _DEPARTS, _DEPARTS_LEAD = 0.7, 2.7, 0.5
+_PLANT_ODDS = 1.0  # added for a known plant, and taken from a bus that exports no power
+_LEAST_DEPARTURE = 6.0  # one unforced bus in a hundred has as much
 
 
 @dataclass
@@ -68,6 +75,7 @@ def sources_from_balance(
     signals: Signals,
     state: SteadyState,
     at_generator_voltage: Sequence[bool],
+    line: Detection,
 ) -> list[Source]:
     """The nodes that export energy, most likely first."""
     rates = _corrected_rates(flows, signals)
@@ -78,8 +86,13 @@ def sources_from_balance(
     export = [float(node.total(rates)) for node in nodes]
     largest = np.abs(rates).max()
     errors = [float(np.linalg.norm(flows.error[node.terminals])) for node in nodes]
+    # Among so many places that only pass energy on, noise gives some a large export.
+    least = [
+        error * (_STANDARD_ERRORS if flows.weak and not node.kind else 1)
+        for node, error in zip(nodes, errors, strict=True)
+    ]
     candidates = sorted(
-        (i for i in range(len(nodes)) if export[i] > max(_LEAST_EXPORT * largest, errors[i])),
+        (i for i in range(len(nodes)) if export[i] > max(_LEAST_EXPORT * largest, least[i])),
         key=lambda i: -export[i],
     )
     devices = [i for i in candidates if nodes[i].kind]
@@ -115,7 +128,48 @@ def sources_from_balance(
                 evidence=f"The {node.kind} is measured directly, and exports energy. {figures}",
             )
         )
+    if flows.weak and not (sources and sources[0].confidence == "high"):
+        certainty = np.array(export) / np.maximum(errors, 1e-30)
+        if forced := _departing(nodes, certainty, line, signals, state):
+            same = [source for source in sources if source.bus == forced.bus and not source.beyond]
+            return same if same and same[0].confidence != "low" else [forced]
     return sources
+
+
+def _departing(
+    nodes: list[_Node], certainty: np.ndarray, line: Detection, signals: Signals, state: SteadyState
+) -> Source | None:
+    """The plant that a weak line's departures and energy flows single out together, if any.
+
+    ``certainty`` is each node's export in standard errors.
+    """
+    own = [[i for i in node.terminals if signals.terminals[i].bus == node.bus] for node in nodes]
+    plants = [k for k, node in enumerate(nodes) if node.kind == "generator" or len(own[k]) > 1]
+    if not plants:
+        return None
+    ratios = departures(line, signals, [own[k] for k in plants])
+    scores = np.log(np.maximum(ratios, 1)) + _ENERGY_WEIGHT * np.clip(certainty[plants], -3, 3)
+    # The bus behind a plant's transformer departs with it.
+    scores += [
+        _PLANT_ODDS
+        if nodes[k].kind
+        else 0
+        if state.power.real[own[k]].sum() > _BULK_MW
+        else -_PLANT_ODDS
+        for k in plants
+    ]
+    best, lead = int(scores.argmax()), np.ptp(np.sort(np.r_[0, scores])[-2:])
+    if ratios[best] < _LEAST_DEPARTURE or scores[best] < _DEPARTS or lead < _DEPARTS_LEAD:
+        return None
+    node = nodes[plants[best]]
+    return Source(
+        bus=node.bus,
+        asset=node.kind,
+        confidence="low",
+        evidence="The line is too weak for its energy flow alone to decide. The power at this bus "
+        f"departs by {10 * np.log10(ratios[best]):.0f} dB from what its voltage gives in the "
+        f"noise, and its export of energy is {certainty[plants[best]]:+.1f} standard errors.",
+    )
 
 
 def _nodes(signals: Signals, usable: np.ndarray) -> list[_Node]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..detection.detection import Detection
 from ..detection.filtering import Phasors
 from ..detection.ridges import Ridge
 from ..recordings.cleaning import Signals
@@ -31,7 +32,8 @@ class Flows:
     """One component's means at each terminal. Rates are in MW rad/s, and NaN where unknown.
 
     ``companion`` is the rate of ``integral(P du - Q dtheta)``. ``error`` is the standard error of
-    ``rate``, from its variation in time. ``steady`` marks the frames that were used.
+    ``rate``, from its variation in time. ``steady`` marks the frames that were used. ``weak`` says
+    that noise kept those from giving the rates, which then come from long sums.
     """
 
     rate: np.ndarray
@@ -40,6 +42,7 @@ class Flows:
     mw: np.ndarray
     mvar: np.ndarray
     steady: np.ndarray
+    weak: bool = False
 
 
 def energy_rate(freqs: np.ndarray | float, *pqut: np.ndarray) -> np.ndarray:
@@ -48,26 +51,32 @@ def energy_rate(freqs: np.ndarray | float, *pqut: np.ndarray) -> np.ndarray:
     return np.pi * freqs * (p * theta.conj() + q * u.conj()).imag
 
 
-def steady_frames(phasors: Phasors, signals: Signals, window_s: float) -> np.ndarray:
+def steady_frames(phasors: Phasors, line: Detection, signals: Signals) -> np.ndarray:
     """The frames clear of disturbances, the record's edges and the oscillation's start and stop."""
     ridge, size = phasors.ridge, np.linalg.norm(phasors.powers, axis=0)
-    first, last = ridge.times[size >= _RUNNING_SHARE * np.median(size)][[0, -1]]
+    running = line.runs_at(ridge.times)
+    strong = size >= _RUNNING_SHARE * np.median(size[running])
+    bursts = [ridge.times[strong & within(ridge.times, [span])] for span in line.spans]
     for margin in _MARGINS:
-        reach = margin * window_s
+        reach = margin * line.window_s
         ringdown = max(_RINGDOWN_MARGINS * reach, _SHORTEST_RINGDOWN_S)
         excluded = [(start - reach, end + ringdown) for start, end in signals.disturbances]
-        excluded += [(-1, first + reach), (last - reach, np.inf)]
-        steady = ~within(ridge.times, excluded)
-        if steady.mean() > _LEAST_STEADY_SHARE:
+        steady = np.zeros(len(size), bool)
+        for times in (times for times in bursts if times.size):
+            steady |= (ridge.times > times[0] + reach) & (ridge.times < times[-1] - reach)
+        steady &= ~within(ridge.times, excluded)
+        if steady.sum() > _LEAST_STEADY_SHARE * running.sum():
             return steady
-    return np.ones(len(ridge.times), bool)
+    return running
 
 
-def measure_flows(phasors: Phasors, signals: Signals, window_s: float) -> Flows:
+def measure_flows(phasors: Phasors, line: Detection, signals: Signals) -> Flows:
     """Each terminal's mean energy rate and amplitudes, over the steady frames that it recorded."""
-    ridge = phasors.ridge
-    steady = steady_frames(phasors, signals, window_s)
-    samples = np.rint(ridge.times[steady] * signals.fs).astype(int)
+    ridge, window_s = phasors.ridge, line.window_s
+    steady = steady_frames(phasors, line, signals)
+    samples = np.minimum(np.rint(ridge.times[steady] * signals.fs), len(signals.times) - 1).astype(
+        int
+    )
     independent = max(1.0, steady.mean() * ridge.duration_s / (_INDEPENDENT_WINDOWS * window_s))
     parts = []
     for rows in np.array_split(

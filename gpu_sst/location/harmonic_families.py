@@ -6,8 +6,7 @@ A ratio of frequencies is not enough, since two plants can be forced an octave a
 import numpy as np
 
 from ..detection import harmonics
-from ..detection.detector import Detection
-from ..recordings.cleaning import Signals
+from ..detection.detection import Detection
 from .energy import Flows
 from .source import Source
 
@@ -23,35 +22,42 @@ def fundamentals(
     detections: list[Detection],
     flows: list[Flows],
     sources: list[list[Source]] | None,
-    signals: Signals,
+    needed: float,
 ) -> list[int | None]:
     """For each detection, the index of the one that it is a harmonic of.
 
-    Without ``sources``, only those that are harmonics whatever their sources turn out to be.
+    One that keeps step with its parent is an oscillation of its own only if it has the ``needed``
+    significance and another source. Without ``sources``, each that may have one counts as its own.
     """
-    parents: list[int | None] = [None] * len(detections)
-    rates = [np.abs(np.nan_to_num(flow.rate)).max() for flow in flows]
-    by_frequency = sorted(range(len(detections)), key=lambda i: detections[i].ridge.median_hz)
-    for position, i in enumerate(by_frequency):
-        for j in (j for j in by_frequency[:position] if parents[j] is None):
-            own, lower = detections[i], detections[j]
-            found_locked = own.on_comb and own.ridge.times is lower.ridge.times
-            if (found_locked or harmonics.is_locked(own.ridge, lower.ridge, signals)) and (
-                harmonics.is_modulated(lower.ridge, harmonics.order_of(own.ridge, lower.ridge))
-                or own.size < _DISTORTION * lower.size
-                or rates[i] < _FAINT_FLOW * rates[j]
-                or (sources is not None and not _from_elsewhere(sources[i], sources[j]))
-            ):
-                parents[i] = j
-                break
+    rates = [np.abs(np.nan_to_num(flow.rate)).max(initial=0) for flow in flows]
+    parents: list[int | None] = []
+    for i, own in enumerate(detections):
+        j = None if own.parent is None else detections.index(own.parent)
+        siblings = (o for o in detections if o.parent is own.parent and o is not own)
+        in_a_comb = (own.order or 1) > harmonics.OWN_ORDERS or any(
+            o.parent and o.size > _DISTORTION * o.parent.size for o in siblings
+        )
+        apart = j is not None and not (
+            own.significance < needed
+            or harmonics.is_modulated(detections[j], own.order or 1)
+            or own.size < _DISTORTION * detections[j].size
+            or rates[i] < _FAINT_FLOW * rates[j]
+            or (sources is not None and not _from_elsewhere(sources[i], sources[j], in_a_comb))
+        )
+        parents.append(None if apart else j)
     return parents
 
 
-def _from_elsewhere(own: list[Source], lower: list[Source]) -> bool:
-    """True if the sources differ, with ``own`` above low confidence or ``lower`` at high."""
+def _from_elsewhere(own: list[Source], lower: list[Source], in_a_comb: bool) -> bool:
+    """True if the sources differ, with ``own`` above low confidence or ``lower`` at high.
+
+    One of several harmonics needs high confidence: their energy comes out wherever they resonate.
+    """
     places = [
         {bus for s in sources for bus in (s.bus, *s.alternatives)} for sources in (own, lower)
     ]
     if not own or not lower or own[0].bus in places[1] or lower[0].bus in places[0]:
         return False
+    if in_a_comb:
+        return own[0].confidence == "high"
     return own[0].confidence != "low" or lower[0].confidence == "high"

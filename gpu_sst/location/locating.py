@@ -1,16 +1,18 @@
 """Energy flows, sources and harmonic families for all that was detected."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..detection.detector import Detection
+from ..detection.detection import Detection
 from ..detection.filtering import Phasors
+from ..detection.scales import alias_hz
 from ..recordings.cleaning import Signals
 from ..recordings.recording import Recording
 from .balance import sources_from_balance
+from .coherent import coherent_flows
 from .energy import Flows, measure_flows
 from .generator_voltage import VoltageClass, classify_voltages
 from .harmonic_families import fundamentals
@@ -57,32 +59,47 @@ def locate(
     filtered: list[Phasors],
     recording: Recording,
     signals: Signals,
-    window_s: float,
     locator: "Locator | None",
+    needed: float,
     notes: list[str],
 ) -> list[Finding]:
-    """Locate each detection that may be independent, then link harmonics to their fundamentals."""
+    """Locate each detection that may be independent, then link harmonics to their fundamentals.
+
+    ``needed`` is the significance with which a harmonic may count as an oscillation of its own.
+    """
     base_kv = locator.base_kv if locator else {}
-    flows = [measure_flows(phasors, signals, window_s) for phasors in filtered]
+    flows = [measure_flows(*pair, signals) for pair in zip(filtered, detections, strict=True)]
+    if np.isfinite(needed):
+        flows = [
+            coherent_flows(*each, signals) for each in zip(flows, filtered, detections, strict=True)
+        ]
+    if not signals.terminals:
+        notes += ["No source can be named: energy flow needs powers and voltages."] * bool(flows)
+        parents = fundamentals(detections, flows, [[] for _ in flows], needed)
+        return list(map(Finding, detections, filtered, flows, [[] for _ in flows], parents))
     sources, doubts = [], []
     for detection, phasors, flow in zip(detections, filtered, flows, strict=True):
         state = steady_state(recording, signals, detection.ridge.start_s, detection.ridge.end_s)
-        named, remarks = _measured_sources(phasors, flow, signals, state, base_kv)
+        named, remarks = _measured_sources(detection, phasors, flow, signals, state, base_kv)
         sources.append(named)
         doubts.append(remarks)
     if locator:
-        for index, parent in enumerate(fundamentals(detections, flows, None, signals)):
+        for index, parent in enumerate(fundamentals(detections, flows, None, needed)):
             if parent is None:
                 sources[index] = locator.sources(detections[index].ridge, sources[index])
-    parents = fundamentals(detections, flows, sources, signals)
+    parents = fundamentals(detections, flows, sources, needed)
     notes += [note for i, parent in enumerate(parents) if parent is None for note in doubts[i]]
     notes += _missing_voltages(signals)
+    sources = [
+        _doubted(own, line, recording.fs) for own, line in zip(sources, detections, strict=True)
+    ]
     # Distortion arises all over the grid, but a harmonic's cause is its fundamental's.
     causes = [sources[i if parent is None else parent] for i, parent in enumerate(parents)]
     return list(map(Finding, detections, filtered, flows, causes, parents))
 
 
 def _measured_sources(
+    line: Detection,
     phasors: Phasors,
     flows: Flows,
     signals: Signals,
@@ -94,7 +111,7 @@ def _measured_sources(
 
     def balance(plant_classes: frozenset[VoltageClass]) -> list[Source]:
         low = [found in plant_classes for found in classes]
-        return sources_from_balance(phasors, flows, signals, state, low)
+        return sources_from_balance(phasors, flows, signals, state, low, line)
 
     sources = balance(_PLANT)
     notes: list[str] = []
@@ -107,6 +124,16 @@ def _measured_sources(
         buses = [s.bus for s in as_plants if s.asset == "generator" and s.bus in doubtful]
         notes += [f"{_DOUBTS[doubt].format(bus)} {_REMEDY}" for bus in buses]
     return sources, notes
+
+
+def _doubted(sources: list[Source], line: Detection, fs: float) -> list[Source]:
+    """The sources at low confidence, if the line may be an alias."""
+    if alias_hz(line.hz, fs) is None:
+        return sources
+    why = "An alias would have its energy flow reversed, so this is uncertain."
+    return [
+        replace(s, confidence="low", control=None, evidence=f"{s.evidence} {why}") for s in sources
+    ]
 
 
 def _missing_voltages(signals: Signals) -> list[str]:

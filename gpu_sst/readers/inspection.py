@@ -37,7 +37,7 @@ def inspect_files(
         for name, p, q in zip(recording.names, recording.p, recording.q, strict=True):
             medians = (rough_quantile(values, 0.5) for values in (p, q))
             flows[name] = [round(value, 1) if np.isfinite(value) else None for value in medians]
-        signals = clean(recording, None, notes)
+        signals = clean(recording, (0, recording.fs / 2), notes)
         used = {terminal.name for terminal in signals.terminals}
         used |= {b.name for b in reading.mapping.branches if b.bus in signals.lone_buses}
     except InputError as error:

@@ -1,104 +1,141 @@
 """Unwraps, fills gaps, removes outliers, disturbances and the trend, and decimates."""
 
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.fft
 
 from ..errors import InputError, listed
 from ..threads import map_parallel
-from ..transforms.plan import require_band
 from .recording import Recording
-from .screening import LONG_GAP_S, screen
+from .screening import Screening, long_gap, screen
 from .series import long_runs, rough_quantile, wrapped
 from .terminal import Terminal
 
-DEFAULT_BAND = (0.05, 2.5)
 _OVERSAMPLING = 2.4  # the working rate, at least, over the band's upper edge
 _ROWS_AT_ONCE = 8
 _SPIKE_REACH = np.arange(-5, 6)
+_FEWEST_SAMPLES = 16
+_TO_RADIANS = {"rad": 1.0, "deg": np.pi / 180}
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One row of ``Signals``. Times ``scale``, the row is in ``unit``.
+
+    ``place`` is its bus, or its own name. ``presence`` is its row in ``Signals.presence``.
+    ``level`` is the size of its steady value, in the row's own scale.
+    """
+
+    name: str
+    unit: str
+    scale: float
+    place: str
+    presence: int
+    level: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
 class Signals:
-    """The oscillating part of a recording's usable terminals, as float32 at a working rate.
+    """The oscillating part of a recording's usable channels, as float32 at a working rate.
 
-    ``powers`` stacks P over Q. ``voltages`` stacks ``u = ln V`` over theta, once for each distinct
-    voltage; ``voltage_of`` points a terminal at its own, or is -1. ``present`` is false in a
-    terminal's long gaps. ``rows`` are the terminals' rows in the recording.
+    ``values`` has a row for each of ``channels``: the powers, the voltages, then any plain signals.
+    ``voltage_of`` points a terminal at its voltage, or is -1. ``presence`` is false in long gaps.
+    ``rows`` are the terminals' rows in the recording, and ``plain_rows`` those of plain signals.
     """
 
     fs: float
     band: tuple[float, float]
     terminals: tuple[Terminal, ...]
     rows: np.ndarray
-    powers: np.ndarray
-    voltages: np.ndarray
+    plain_rows: np.ndarray
+    channels: tuple[Channel, ...]
+    values: np.ndarray
     voltage_of: np.ndarray
-    present: np.ndarray
+    presence: np.ndarray
     trusted: np.ndarray
     disturbances: list[tuple[float, float]]
     lone_buses: tuple[str, ...]  # their voltages come last
 
     @property
+    def powers(self) -> np.ndarray:
+        """P stacked over Q."""
+        return self.values[: 2 * len(self.terminals)]
+
+    @property
+    def voltages(self) -> np.ndarray:
+        """``u = ln V`` stacked over theta, once for each distinct voltage."""
+        return self.values[2 * len(self.terminals) : len(self.values) - len(self.plain_rows)]
+
+    @property
+    def present(self) -> np.ndarray:
+        """False in each terminal's long gaps."""
+        return self.presence[: len(self.terminals)]
+
+    def at_terminals(self, by_row: np.ndarray) -> tuple[np.ndarray, ...]:
+        """P, Q, u and theta of each terminal, from something with the rows of ``values``.
+
+        Where a terminal has no voltage, the last two are another's.
+        """
+        p, q = np.split(by_row[: len(self.powers)], 2)
+        u, theta = np.split(by_row[len(self.powers) :][: len(self.voltages)], 2)
+        return p, q, u[self.voltage_of], theta[self.voltage_of]
+
+    def recorded(self, rows: Iterable[int], samples: slice | np.ndarray) -> np.ndarray:
+        """False in the long gaps of these rows of ``values``."""
+        return np.array([self.presence[self.channels[row].presence, samples] for row in rows])
+
+    @cached_property
     def times(self) -> np.ndarray:
-        return np.arange(self.powers.shape[1]) / self.fs
+        return np.arange(self.values.shape[1]) / self.fs
 
     @property
     def end_s(self) -> float:
-        return (self.powers.shape[1] - 1) / self.fs
+        return (self.values.shape[1] - 1) / self.fs
 
 
-def clean(recording: Recording, band: tuple[float, float] | None, notes: list[str]) -> Signals:
-    """The signals to analyse. Each repair is added to ``notes``."""
-    fs, names = recording.fs, recording.names
-    band = require_band(band or (min(DEFAULT_BAND[0], fs / 20), min(DEFAULT_BAND[1], 0.4 * fs)), fs)
-    if recording.p.shape[1] < 16:
+def require_length(recording: Recording) -> None:
+    if recording.p.shape[1] < _FEWEST_SAMPLES:
         raise InputError(
-            f"The record is too short: {recording.p.shape[1]} samples. Give a minute or more. "
+            f"The record is too short: {recording.p.shape[1]} samples. Give five cycles or more. "
             "Arrays are (branch, sample): transpose them if they are not."
         )
-    if band[1] * recording.duration_s < 0.5:
-        raise InputError(
-            f"The band ends at {band[1]:g} Hz, and {recording.duration_s:.3g} s hold less than "
-            "half a cycle of that. Raise the band, or give a longer record."
-        )
+
+
+def clean(
+    recording: Recording,
+    band: tuple[float, float],
+    notes: list[str],
+    searched_to_hz: float | None = None,
+) -> Signals:
+    """The signals to analyse, with what lies in the band. Each repair is added to ``notes``.
+
+    So is a strong line above ``searched_to_hz``, which is by default the band's upper edge.
+    """
+    fs = recording.fs
+    require_length(recording)
     screening = screen(recording, notes)
     kept, health = screening.kept, screening.health
     owners: dict[tuple[int, int], int] = {}
-    for index in kept:
+    for position, index in enumerate(kept):
         if health[index].has_voltage:
-            owners.setdefault(health[index].voltage_key, index)
+            owners.setdefault(health[index].voltage_key, position)
     slots = {key: slot for slot, key in enumerate(owners)}
-    voltages = [(recording.v[i], recording.theta[i], health[i].bad) for i in owners.values()]
-    lone, lone_buses = recording._lone_voltages, []
-    for bus, v, theta in zip(lone.buses, lone.v, lone.theta, strict=True) if lone else ():
-        if np.mean(np.abs(v - rough_quantile(v, 0.5)) < 0.3 * v, where=np.isfinite(theta)) > 0.8:
-            voltages.append((v, theta, np.empty(0, int)))
-            lone_buses.append(bus)
+    rows = _Rows(recording, screening, list(owners.values()))
 
     cleaner = _Cleaner(recording.p.shape[1], fs, band, screening.disturbances)
-    powers, repairs, spectrum = cleaner.run(
-        [(x[i], health[i].bad, "power") for x in (recording.p, recording.q) for i in kept]
-    )
-    above_band = cleaner.peak_above_band(spectrum)
-    smooth_voltages, *_ = cleaner.run(
-        [(v, bad, "magnitude") for v, _, bad in voltages]
-        + [(theta, bad, "angle") for _, theta, bad in voltages]
-    )
-    present = np.ones((len(kept), powers.shape[1]), bool)
-    for row, i in enumerate(kept):
-        missing = ~(np.isfinite(recording.p[i]) & np.isfinite(recording.q[i]))
-        if health[i].has_voltage:
-            missing |= ~(np.isfinite(recording.v[i]) & np.isfinite(recording.theta[i]))
-        missing[health[i].bad] = True
-        present[row] = ~long_runs(missing, max(2, round(LONG_GAP_S * fs)))[:: cleaner.step]
-
-    filled, spikes = repairs.reshape(2, 2, -1).max(axis=1)
-    for counts, text in ((filled, "Missing samples filled: {}"), (spikes, "Outliers replaced: {}")):
-        if counts.any():
-            worst = (names[kept[row]] for row in np.argsort(-counts, kind="stable") if counts[row])
-            notes.append(f"{text.format(counts.sum())}, in {listed(worst, 3)}.")
+    values, repairs, spectrum = cleaner.run(rows.raw)
+    above_band = cleaner.peak_above_band(spectrum, searched_to_hz or band[1])
+    for counts, text in zip(repairs, ("Missing samples filled", "Outliers replaced"), strict=True):
+        by_name: Counter[str] = Counter()
+        for channel, (_, _, kind), count in zip(rows.channels, rows.raw, counts, strict=True):
+            if not kind.startswith("voltage"):
+                by_name[channel.name] = max(by_name[channel.name], count)
+        if worst := [name for name, count in by_name.most_common() if count]:
+            notes.append(f"{text}: {by_name.total()}, in {listed(worst, 3)}.")
     disturbances = [(max(start, 0) / fs, stop / fs) for start, stop in screening.disturbances]
     if disturbances:
         moments = listed(f"{start:.1f}" for start, _ in disturbances)
@@ -112,15 +149,72 @@ def clean(recording: Recording, band: tuple[float, float] | None, notes: list[st
         fs / cleaner.step,
         band,
         tuple(recording._terminals[i] for i in kept),
-        np.array(kept),
-        powers,
-        smooth_voltages,
-        np.array([slots[health[i].voltage_key] if health[i].has_voltage else -1 for i in kept]),
-        present,
-        np.array([i not in screening.conflicted for i in kept]),
+        np.array(kept, int),
+        np.array(screening.kept_plain, int),
+        tuple(rows.channels),
+        values,
+        np.array(
+            [slots[health[i].voltage_key] if health[i].has_voltage else -1 for i in kept], int
+        ),
+        np.array([~long_runs(gaps, long_gap(fs))[:: cleaner.step] for gaps in rows.missing]),
+        np.array([i not in screening.conflicted for i in kept], bool),
         disturbances,
-        tuple(lone_buses),
+        tuple(rows.lone_buses),
     )
+
+
+class _Rows:
+    """The raw rows of ``Signals``, in their order, with their channels and missing samples."""
+
+    def __init__(self, recording: Recording, screening: Screening, owners: list[int]) -> None:
+        """``owners`` are the kept terminals that stand for each distinct voltage."""
+        self.raw: list[tuple[np.ndarray, np.ndarray, str]] = []
+        self.channels: list[Channel] = []
+        self.missing: list[np.ndarray] = []
+        self.lone_buses: list[str] = []
+        r, none = recording, np.empty(0, int)
+        measured = [(r._terminals[i], i, screening.health[i]) for i in screening.kept]
+        for _, i, health in measured:
+            arrays = (r.p, r.q, r.v, r.theta) if health.has_voltage else (r.p, r.q)
+            self.missing.append(~np.all([np.isfinite(x[i]) for x in arrays], axis=0))
+            self.missing[-1][health.bad] = True
+        for unit, powers in (("MW", r.p), ("Mvar", r.q)):
+            for position, (terminal, i, health) in enumerate(measured):
+                self.raw.append((powers[i], health.bad, "power"))
+                self.channels.append(
+                    Channel(terminal.name, unit, 1.0, terminal.bus, position, health.size)
+                )
+
+        voltages = []
+        for position in owners:
+            terminal, i, health = measured[position]
+            voltages.append((r.v[i], r.theta[i], health.bad, terminal.name, terminal.bus, position))
+        lone = r._lone_voltages
+        for bus, v, theta in zip(lone.buses, lone.v, lone.theta, strict=True) if lone else ():
+            live = np.abs(v - rough_quantile(v, 0.5)) < 0.3 * v
+            if np.isfinite(theta).any() and np.mean(live, where=np.isfinite(theta)) > 0.8:
+                voltages.append((v, theta, none, f"Bus {bus}", bus, len(self.missing)))
+                self.missing.append(~np.isfinite(v + theta))
+                self.lone_buses.append(bus)
+        for v, _, bad, name, bus, presence in voltages:
+            self.raw.append((v, bad, "voltage"))
+            self.channels.append(Channel(name, "%", 100.0, bus, presence))
+        for _, theta, bad, name, bus, presence in voltages:
+            self.raw.append((theta, bad, "voltage angle"))
+            self.channels.append(Channel(name, "deg", 180 / np.pi, bus, presence))
+
+        for i in screening.kept_plain:
+            assert r._plain
+            values, name, unit = r._plain.values[i], r._plain.names[i], r._plain.units[i]
+            radians = _TO_RADIANS.get(unit.lower())
+            self.raw.append(
+                (values * radians, none, "angle") if radians else (values, none, "plain")
+            )
+            level = 1.0 if radians else abs(rough_quantile(values, 0.5))
+            self.channels.append(
+                Channel(name, unit, 1 / (radians or 1), name, len(self.missing), level)
+            )
+            self.missing.append(~np.isfinite(values))
 
 
 class _Cleaner:
@@ -141,7 +235,10 @@ class _Cleaner:
         self.gain = (gain / self.step).astype(np.float32)
 
     def run(self, rows: list[tuple[np.ndarray, np.ndarray, str]]) -> tuple[np.ndarray, ...]:
-        """The cleaned rows; how many samples of each were filled and replaced; their spectrum."""
+        """The cleaned rows; how many samples of each were filled and replaced; their spectrum.
+
+        The spectrum is summed over the powers and plain signals.
+        """
         out = np.empty((len(rows), (self.length - 1) // self.step + 1), np.float32)
         repairs = np.zeros((2, len(rows)), int)
 
@@ -154,14 +251,15 @@ class _Cleaner:
             cosines = scipy.fft.dct(block, 1, overwrite_x=True)
             smooth = scipy.fft.idct(cosines[:, : len(self.gain)] * self.gain, 1)
             out[first : first + len(group)] = smooth[:, : out.shape[1]]
-            return np.square(cosines, dtype=np.float64).sum(axis=0)
+            summed = [kind in ("power", "plain") for _, _, kind in group]
+            return np.square(cosines[summed], dtype=np.float64).sum(axis=0)
 
         spectra = map_parallel(work, range(0, len(rows), _ROWS_AT_ONCE))
         return out, repairs, sum(spectra, np.zeros(self.padded))
 
-    def peak_above_band(self, spectrum: np.ndarray) -> float | None:
-        """The frequency of a strong, sharp line above the band, if there is one."""
-        above = self.freqs > self.band[1] * 1.02
+    def peak_above_band(self, spectrum: np.ndarray, top_hz: float) -> float | None:
+        """The frequency of a strong, sharp line above ``top_hz``, if there is one."""
+        above = self.freqs > top_hz * 1.02
         if above.sum() < 50:
             return None
         peak = int(np.argmax(spectrum * above))
@@ -174,13 +272,13 @@ class _Cleaner:
         self, values: np.ndarray, bad: np.ndarray, kind: str
     ) -> tuple[np.ndarray, int, int]:
         with np.errstate(all="ignore"):
-            x = np.log(values, dtype=float) if kind == "magnitude" else values.astype(float)
+            x = np.log(values, dtype=float) if kind == "voltage" else values.astype(float)
             missing = ~(np.abs(x) < 1e12)
         missing[bad] = True
         gaps, known = np.flatnonzero(missing), ~missing
         if gaps.size == len(x):
             return np.zeros(len(x)), gaps.size, 0
-        if kind == "angle":
+        if kind.endswith("angle"):
             x[known] = _unwrap(x[known], np.flatnonzero(known))
         if gaps.size:
             x[gaps] = np.interp(gaps, np.flatnonzero(known), x[known])

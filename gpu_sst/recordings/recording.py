@@ -1,7 +1,7 @@
 """A recording: evenly sampled power and voltage at branch terminals."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence, Sized
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
@@ -25,6 +25,15 @@ class BusVoltages:
     theta: np.ndarray
 
 
+@dataclass(frozen=True, eq=False)
+class PlainSignals:
+    """Measurements of any quantity, ``(channel, sample)``, that belong to no branch."""
+
+    names: tuple[str, ...]
+    units: tuple[str, ...]
+    values: np.ndarray
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Recording:
     """PMU measurements of one event. Get one from ``gpu_sst.read`` or a ``from_`` method.
@@ -33,7 +42,7 @@ class Recording:
     ----------
     p, q, v, theta : ndarray, (branch, sample)
         MW and Mvar out of the measured bus, its voltage in kV or per unit, and its angle in
-        radians. NaN marks what is missing.
+        radians. NaN marks what is missing. A recording of plain signals has no branch.
     fs : float
         Samples per second.
     names : tuple of str
@@ -64,16 +73,11 @@ class Recording:
     _label: str = "arrays"
     _lone_voltages: BusVoltages | None = None
     _first_s: float = 0.0  # the file's own time of the first sample
+    _plain: PlainSignals | None = None
 
     def __post_init__(self) -> None:
-        # Results are looked up by name, so a name that repeats gets a number.
-        seen: Counter[str] = Counter()
-        unique = []
-        for terminal in self._terminals:
-            seen[terminal.name] += 1
-            suffix = f" ({seen[terminal.name]})" if seen[terminal.name] > 1 else ""
-            unique.append(replace(terminal, name=terminal.name + suffix))
-        object.__setattr__(self, "_terminals", tuple(unique))
+        renamed = zip(self._terminals, _unique(self.names), strict=True)
+        object.__setattr__(self, "_terminals", tuple(replace(t, name=n) for t, n in renamed))
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -83,10 +87,16 @@ class Recording:
     def duration_s(self) -> float:
         return self.p.shape[1] / self.fs
 
+    def _between(self, first: int, stop: int) -> "Recording":
+        """A copy of some samples of its branches and buses."""
+        p, q, v, theta = (x[:, first:stop].copy() for x in (self.p, self.q, self.v, self.theta))
+        if lone := self._lone_voltages:
+            lone = BusVoltages(lone.buses, *(x[:, first:stop].copy() for x in (lone.v, lone.theta)))
+        return replace(self, p=p, q=q, v=v, theta=theta, _lone_voltages=lone)
+
     def __repr__(self) -> str:
-        return (
-            f"<Recording: {len(self.p)} branches, {self.duration_s:g} s at {self.fs:g} samples/s>"
-        )
+        held = f"{len(self._plain.names)} signals" if self._plain else f"{len(self.p)} branches"
+        return f"<Recording: {held}, {self.duration_s:g} s at {self.fs:g} samples/s>"
 
     @classmethod
     def from_power(
@@ -193,6 +203,55 @@ class Recording:
         )  # fmt: skip
 
     @classmethod
+    def from_signals(
+        cls,
+        values: Any,
+        fs: float,
+        names: Sequence[str] | None = None,
+        units: str | Sequence[str] = "Hz",
+    ) -> "Recording":
+        """Make a recording from signals of any quantity. Arrays of floats are not copied.
+
+        An analysis then gives each oscillation's frequency, its times and where it is largest.
+        It names no source, since energy flow needs powers and voltages.
+
+        Parameters
+        ----------
+        values : array, (channel, sample)
+            Frequencies, voltages, currents or anything else. NaN marks what is missing.
+        fs : float
+            Samples per second.
+        names : list of str, optional
+            Of the channels.
+        units : str, or list of str
+            One for all channels, or one for each. Angles in ``deg`` or ``rad`` are unwrapped.
+
+        Returns
+        -------
+        Recording
+
+        Examples
+        --------
+        >>> import gpu_sst
+        >>> import numpy as np
+        >>> t = np.arange(1200) / 10
+        >>> noise = 0.001 * np.random.default_rng(0).normal(size=len(t))
+        >>> hz = 50 + noise + 0.02 * np.sin(2 * np.pi * 0.25 * t) * (t > 60)
+        >>> found = gpu_sst.analyze(gpu_sst.Recording.from_signals(hz, fs=10)).components[0]
+        >>> print(f"{found.frequency_hz:.2f} Hz, {found.channels[0].amplitude:.2f} Hz in size")
+        0.25 Hz, 0.02 Hz in size
+        """
+        values = _real("values", values, axes="(channel, sample)")
+        count = len(values)
+        names = [names] if isinstance(names, str) else names
+        units = [units] * count if isinstance(units, str) else units
+        _require_one_each(count, "channel", names=names, units=units)
+        names = [f"signal {index}" for index in range(count)] if names is None else names
+        plain = PlainSignals(_unique(names), tuple(map(str, units)), values)
+        none = np.empty((0, values.shape[1]))
+        return cls(none, none, none, none, require_positive("fs", fs), (), _plain=plain)
+
+    @classmethod
     def from_dataframe(
         cls, frame: "pd.DataFrame", *, channels: str | Path | None = None
     ) -> "Recording":
@@ -243,7 +302,33 @@ class Recording:
         return to_frame(self)
 
 
-def _real(name: str, values: Any, shape: tuple[int, ...] | None = None) -> np.ndarray:
+def _unique(names: Iterable[str]) -> tuple[str, ...]:
+    """Results are looked up by name, so a name that repeats gets a number."""
+    seen: Counter[str] = Counter()
+    unique = []
+    for name in map(str, names):
+        seen[name] += 1
+        unique.append(f"{name} ({seen[name]})" if seen[name] > 1 else name)
+    return tuple(unique)
+
+
+def _require_one_each(count: int, row: str, **lists: Sequence[Any] | None) -> None:
+    for label, given in lists.items():
+        if given is None:
+            continue
+        if not isinstance(given, Sized):
+            raise InputError(f"{label} must be a list with an entry for each {row}, not {given!r}.")
+        if len(given) != count:
+            rows = "branches" if row == "branch" else f"{row}s"
+            raise InputError(
+                f"{label} has {len(given)} entries for {count} {rows}. "
+                f"The arrays are ({row}, sample): transpose them if they are not."
+            )
+
+
+def _real(
+    name: str, values: Any, shape: tuple[int, ...] | None = None, axes: str = "(branch, sample)"
+) -> np.ndarray:
     if np.iscomplexobj(values):
         raise InputError(f"{name} is complex. Use Recording.from_phasors for phasors.")
     try:
@@ -254,7 +339,7 @@ def _real(name: str, values: Any, shape: tuple[int, ...] | None = None) -> np.nd
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} is not an array of numbers: {error}.") from None
     if array.ndim != 2 or array.size == 0 or (shape and array.shape != shape):
-        wanted = f"{shape} like p" if shape else "(branch, sample)"
+        wanted = f"{shape} like p" if shape else axes
         raise InputError(f"{name} has shape {array.shape}, but must be {wanted}.")
     return array
 
@@ -265,12 +350,7 @@ def _terminals(
     buses: Sequence[str] | None,
     far_buses: Sequence[str | None] | None,
 ) -> tuple[Terminal, ...]:
-    for label, given in (("names", names), ("buses", buses), ("far_buses", far_buses)):
-        if given is not None and len(given) != count:
-            raise InputError(
-                f"{label} has {len(given)} entries for {count} branches. "
-                "The arrays are (branch, sample): transpose them if they are not."
-            )
+    _require_one_each(count, "branch", names=names, buses=buses, far_buses=far_buses)
     if names is None:
         names = [f"branch {index}" for index in range(count)]
     terminals = [terminal_from_name(str(name)) for name in names]

@@ -1,4 +1,4 @@
-"""Finds terminals that must not be used, and the times of faults and switching."""
+"""Finds the terminals and signals that must not be used, and where each one jumps."""
 
 import zlib
 from collections import defaultdict
@@ -9,8 +9,9 @@ import numpy as np
 
 from ..errors import InputError, listed
 from ..threads import map_parallel
+from .disturbances import find_disturbances
 from .recording import Recording
-from .series import long_runs, rough_quantile, runs, wrapped
+from .series import long_runs, rough_quantile, wrapped
 from .terminal import Terminal
 
 LONG_GAP_S = 1.0
@@ -34,9 +35,13 @@ class Health:
 
 @dataclass(frozen=True)
 class Screening:
-    """``kept`` indexes the recording's terminals. ``disturbances`` are spans of samples."""
+    """``kept`` and ``kept_plain`` index the recording's terminals and its plain signals.
+
+    ``disturbances`` are spans of samples.
+    """
 
     kept: list[int]
+    kept_plain: list[int]
     health: list[Health]
     conflicted: set[int]
     disturbances: list[tuple[int, int]]
@@ -55,19 +60,51 @@ def screen(recording: Recording, notes: list[str]) -> Screening:
         affected = [name for name, item in zip(names, health, strict=True) if item.fault == fault]
         notes.append(f"Left out, {fault}: {listed(affected, len(affected))}.")
     kept = [index for index, item in enumerate(health) if not item.fault]
-    if not kept:
-        raise InputError(
-            f"No terminal is usable. {notes[-1]} Check the export, or its channel map."
-        )
+    plain = _usable_plain(recording, notes)
+    if not kept and not plain:
+        what = "terminal" if names else "signal"
+        raise InputError(f"No {what} is usable. {notes[-1]} Check the export, or its channel map.")
     if partly := [names[i] for i in kept if health[i].bad.size > LONG_GAP_S * recording.fs]:
         notes.append(f"Frozen or impossible for a while, and masked there: {listed(partly)}.")
     conflicted = _conflicting_ends(recording, kept, notes)
-    return Screening(kept, health, conflicted, _disturbances(recording, kept, health))
+    sites = defaultdict(list)
+    for index in kept:
+        sites[recording._terminals[index].bus].append((recording.p[index], health[index].jumps))
+    lone = [[(x, _jumps(np.abs(np.diff(x, 2))))] for x in plain.values()]
+    disturbances = find_disturbances([*sites.values(), *lone], recording.fs)
+    return Screening(kept, list(plain), health, conflicted, disturbances)
+
+
+def _usable_plain(recording: Recording, notes: list[str]) -> dict[int, np.ndarray]:
+    """The plain signals that hold data and move, by their rows."""
+    if recording._plain is None:
+        return {}
+    usable, faults = {}, defaultdict(list)
+    for index, row in enumerate(recording._plain.values):
+        known = np.isfinite(row)
+        if np.mean(long_runs(~known, long_gap(recording.fs))) > 0.8 or not known.any():
+            faults["without data"].append(recording._plain.names[index])
+        elif np.ptp(row[known]) == 0:
+            faults["constant"].append(recording._plain.names[index])
+        else:
+            usable[index] = row if known.all() else np.where(known, row, np.nan)
+    notes += [f"Left out, {fault}: {listed(own, len(own))}." for fault, own in faults.items()]
+    return usable
+
+
+def long_gap(fs: float) -> int:
+    """The samples from which a gap is left out of the analysis, and not just interpolated."""
+    return max(2, round(LONG_GAP_S * fs))
+
+
+def _jumps(bend: np.ndarray) -> np.ndarray:
+    """The samples at which a signal jumps, from the size of its second differences."""
+    return np.flatnonzero(bend > _ABRUPT * rough_quantile(bend[bend > 0], 0.9)) + 1
 
 
 def _examine(recording: Recording, index: int) -> Health:
     p, q, v, theta = (x[index] for x in (recording.p, recording.q, recording.v, recording.theta))
-    gap = max(2, round(LONG_GAP_S * recording.fs))
+    gap = long_gap(recording.fs)
     known = np.isfinite(p) & np.isfinite(q)
     level = rough_quantile(v, 0.5)
     has_voltage = bool(np.mean(long_runs(~np.isfinite(v + theta), gap)) < 0.8)
@@ -94,7 +131,7 @@ def _examine(recording: Recording, index: int) -> Health:
         fault,
         has_voltage,
         bad=np.flatnonzero(frozen | wild),
-        jumps=np.flatnonzero(bend > _ABRUPT * rough_quantile(bend[bend > 0], 0.9)) + 1,
+        jumps=_jumps(bend),
         noise=rough_quantile(bend, 0.5),
         size=rough_quantile(np.hypot(p[::16], q[::16]), 0.5),
         power_key=_checksums(p, q),
@@ -172,25 +209,3 @@ def _conflict(recording: Recording, a: int, b: int) -> str | None:
             "one PMU's clock or phasing is off"
         )
     return None
-
-
-def _disturbances(
-    recording: Recording, kept: list[int], health: list[Health]
-) -> list[tuple[int, int]]:
-    """The spans of faults and switching: jumps at many buses at once, unlike a PMU's glitch."""
-    at_bus = defaultdict(list)
-    for index in kept:
-        at_bus[recording._terminals[index].bus].append(health[index].jumps)
-    count = np.zeros(recording.p.shape[1])
-    for jumps in at_bus.values():
-        count[np.concatenate(jumps)] += 1
-    needed = min(len(at_bus), np.clip(0.2 * len(at_bus), 2, 10))
-    spans = runs(count >= needed, round(0.5 * recording.fs))
-    starts = np.array([start for start, _ in spans])
-    # Jumps that keep coming are the edges of a square-wave forcing, and must stay.
-    return [
-        (start - 2, stop + 2)
-        for start, stop in spans
-        if np.sum(np.abs(starts - start) < 45 * recording.fs) <= 4
-        and stop - start < 3 * recording.fs
-    ]

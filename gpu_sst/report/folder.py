@@ -12,6 +12,8 @@ def write_folder(result: Result, folder: Path, report: bool) -> None:
     make_folder(folder)
     write_csv(folder / "components.csv", tables.components_frame(result).reset_index())
     write_csv(folder / "branches.csv", tables.branches_frame(result))
+    write_csv(folder / "channels.csv", tables.channels_frame(result))
+    write_csv(folder / "unconfirmed.csv", tables.unconfirmed_frame(result))
     write_csv(folder / "ridges.csv", tables.ridges_frame(result))
     write_csv(folder / "waveforms.csv", tables.waveforms_frame(result))
     write_csv(folder / "energy.csv", tables.energy_frame(result))

@@ -17,6 +17,7 @@ from ..results.result import Result
 from . import wording
 
 _WIDTH_IN = 4.6  # legible at a phone's width; a desktop shows two side by side
+_PLAIN_WAVEFORMS = 4  # as many as a branch has quantities
 _STYLE: Any = {
     "font.size": 9,
     "svg.fonttype": "none",
@@ -51,24 +52,43 @@ def _figure(draw: Callable[[Any], object], height: float, rows: int = 0) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
 
 
+def _filtered(result: Result, component: Component) -> list[tuple[str, str, np.ndarray]]:
+    """The title, unit and values of the oscillation alone, where it is best seen."""
+    if not component.branches:
+        names, phasors = list(result._plain), component._phasors
+        return [
+            (
+                c.name,
+                c.unit,
+                phasors.waveforms(phasors.plain[[names.index(c.name)]], component._samples())[0],
+            )
+            for c in component.channels[:_PLAIN_WAVEFORMS]
+        ]
+    waves = component.waveforms(component.branches[0].name)
+    series = [("Active power", "MW", waves.p), ("Reactive power", "Mvar", waves.q)]
+    if component.branches[0].energy_rate is not None:
+        series += [("Voltage", "%", 100 * waves.v), ("Angle", "degrees", np.degrees(waves.theta))]
+    return series
+
+
 def _component_figures(result: Result, component: Component) -> dict[str, str]:
     from . import network, plots
 
-    name = component.branches[0].name
-    waves = component.waveforms(name)
-    series = [("Active power", "MW", waves.p), ("Reactive power", "Mvar", waves.q)]
-    located = component.branches[0].energy_rate is not None
-    if located:
-        series += [("Voltage", "%", 100 * waves.v), ("Angle", "degrees", np.degrees(waves.theta))]
+    located = bool(component.branches) and component.branches[0].energy_rate is not None
+    times, series = component._samples(), _filtered(result, component)
     figures = {
         "waveforms": _figure(
-            lambda axes: plots.plot_series(axes, waves.times, series),
+            lambda axes: plots.plot_series(axes, times, series),
             0.4 + 0.85 * len(series),
             len(series),
         )
     }
+    if component._map:
+        figures["map"] = _figure(lambda ax: plots.plot_map(result, ax, component._map), 3.2)
     if located:
         figures["energy"] = _figure(lambda ax: plots.plot_energy(component, ax), 3.8)
+    if not component.branches:
+        return figures
     diagram = network.lay_out(component, result._terminals)
     if diagram.arrows:
         figures["network"] = _figure(
@@ -80,7 +100,9 @@ def _component_figures(result: Result, component: Component) -> dict[str, str]:
 def report_html(result: Result) -> str:
     from . import plots
 
-    traces = [(name, "MW", values) for name, values in result._traces.items()]
+    traces = [
+        (name, result._plain.get(name, "MW"), values) for name, values in result._traces.items()
+    ]
     times = np.arange(len(traces[0][2])) / result.recording["fs"]
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "numba"))
     return _TEMPLATES.get_template("report.html").render(

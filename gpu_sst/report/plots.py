@@ -7,7 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
+from ..detection.mapping import Map
 from ..errors import printable
+from ..recordings.series import within
 from ..results.component import Component
 from ..results.result import Result
 from . import wording
@@ -59,32 +61,46 @@ def plot_transform(
     return ax
 
 
-def _top_hz(result: Result) -> float:
-    """The highest frequency to draw: a little above the fundamentals and their large harmonics."""
-    largest = max((c.amplitude_mw for c in result.components), default=0)
-    seen = [
-        c.frequency_range_hz[1]
+def _shown(result: Result, tf: Map) -> tuple[list[Component], np.ndarray]:
+    """The components on a map, and its rows to a little above them and their large harmonics."""
+    on_it = [
+        c
         for c in result.components
-        if c.harmonic_of is None or c.amplitude_mw > 0.1 * largest
+        if (c if c.harmonic_of is None else result.components[c.harmonic_of])._map in (None, tf)
+        and tf.freqs[0] <= c.frequency_hz <= tf.freqs[-1]
     ]
-    return float(min(result.map.freqs[-1], 1.5 * max(seen, default=np.inf)))
+    largest = max((c.amplitude_mw or 0 for c in on_it), default=0)
+    large = [c for c in on_it if c.harmonic_of is None or (c.amplitude_mw or 0) > 0.1 * largest]
+    top = 1.5 * max((c.frequency_range_hz[1] for c in large), default=np.inf)
+    return on_it, tf.freqs <= max(top, tf.freqs[0])
 
 
-def plot_map(result: Result, ax: Axes | None) -> Axes:
-    ax, tf, top = _axes(ax), result.map, _top_hz(result)
-    shown = tf.freqs <= max(top, tf.freqs[0])
-    _image(ax, tf.times, tf.freqs[shown], tf.values[shown], "All branches (MVA)")
+def plot_map(result: Result, ax: Axes | None, tf: Map | None = None) -> Axes:
+    """The result's map, or a component's own."""
+    ax, tf = _axes(ax), tf or result.map
+    components, shown = _shown(result, tf)
+    label = f"{'All branches' if result._terminals else 'Signals'} ({plain(tf.unit)})"
+    _image(
+        ax,
+        tf.times,
+        tf.freqs[shown],
+        tf.values[shown],
+        label if tf is result.map else plain(tf.unit),
+    )
+    corner = np.array([tf.times[0], tf.freqs[0]])
+    size = np.maximum([tf.times[-1], tf.freqs[shown][-1]] - corner, 1e-9)
     taken: list[np.ndarray] = []
-    for component in sorted(result.components, key=lambda c: c.harmonic_of is not None):
+    for component in sorted(components, key=lambda c: c.harmonic_of is not None):
         ridge, main = component.ridge, component.harmonic_of is None
+        running = np.where(within(ridge.times, list(component.spans)), ridge.freqs, np.nan)
         ax.plot(
-            ridge.times, ridge.freqs, color="#FF5A36" if main else "white",
+            ridge.times, running, color="#FF5A36" if main else "white",
             lw=0.9 if main else 0.6, ls=(0, (4, 3)), scalex=False, scaley=False,
         )  # fmt: skip
         # The first place along the ridge where the label is inside the axes and clear of others.
         for share in (0.5, 0.75, 0.25, 0.9, 0.1):
             at = int(share * (len(ridge.times) - 1))
-            spot = np.array([ridge.times[at] / tf.times[-1], ridge.freqs[at] / top])
+            spot = ([ridge.times[at], ridge.freqs[at]] - corner) / size
             if spot[1] < 0.9 and all((np.abs(spot - o) > [0.1, 0.085]).any() for o in taken):
                 taken.append(spot)
                 ax.annotate(
@@ -99,12 +115,13 @@ def plot_map(result: Result, ax: Axes | None) -> Axes:
 
 def plot_threshold(result: Result, ax: Axes) -> Axes:
     tf = result.map
-    shown = tf.freqs <= max(_top_hz(result), tf.freqs[0])
+    threshold = "Tracking threshold" if result.options["detector"] == "paper" else "Background"
+    shown = _shown(result, tf)[1]
     ax.plot(
         tf.freqs[shown], tf.values[shown].max(axis=1), color=BLUE, lw=1, label="Map, at its peak"
     )
-    ax.plot(tf.freqs[shown], tf.threshold[shown], color=ORANGE, ls="--", label="Tracking threshold")
-    ax.set(xlabel="Frequency (Hz)", ylabel="MVA", yscale="log")
+    ax.plot(tf.freqs[shown], tf.threshold[shown], color=ORANGE, ls="--", label=threshold)
+    ax.set(xlabel="Frequency (Hz)", ylabel=plain(tf.unit), yscale="log")
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     ax.yaxis.set_minor_formatter(NullFormatter())
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
@@ -141,6 +158,6 @@ def plot_series(axes: Any, times: np.ndarray, series: list[tuple[str, str, np.nd
             if high > low:
                 ax.set_ylim(low - 0.2 * (high - low), high + 0.2 * (high - low))
         ax.set_title(plain(title, 54), loc="left", fontsize="small", pad=2)
-        ax.set_ylabel(unit)
+        ax.set_ylabel(plain(unit, 12))
         ax.ticklabel_format(axis="y", useOffset=False, style="plain")
     axes[-1].set_xlabel("Time (s)")

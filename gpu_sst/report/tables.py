@@ -1,17 +1,23 @@
 """A result as data frames."""
 
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..results.component import Component
+from ..results.component import ChannelSwing, Component, Unconfirmed
 from ..results.result import Result
 
-COMPONENT_COLUMNS = [
+_FIRST_COLUMNS = [
     "frequency_hz", "lowest_hz", "highest_hz", "start_s", "end_s", "harmonic_of", "significance",
     "amplitude_mw", "amplitude_mvar", "bus", "beyond", "area", "asset", "control", "confidence",
 ]  # fmt: skip
+# These go last in every table, so that each column of an earlier release keeps its place.
+LATER_COLUMNS = ["trend", "bursts", "alias_hz"]
+COMPONENT_COLUMNS = [*_FIRST_COLUMNS, "harmonic_order", *LATER_COLUMNS]
+EVENT_COLUMNS = [name for name in _FIRST_COLUMNS if name != "harmonic_of"]
+UNCONFIRMED_COLUMNS = [item.name for item in fields(Unconfirmed)]
 _SERIES_BRANCHES = 10  # for each component; the saved arrays hold all
 
 
@@ -19,14 +25,28 @@ def component_row(component: dict[str, Any]) -> dict[str, Any]:
     """One entry of a result's ``components``, flattened with its first source."""
     low, high = component["frequency_range_hz"]
     source = component["sources"][0] if component["sources"] else {}
-    flat = component | source | {"lowest_hz": low, "highest_hz": high}
+    flat = (
+        component
+        | source
+        | {"lowest_hz": low, "highest_hz": high, "bursts": len(component["spans"])}
+    )
     return {column: flat.get(column) for column in COMPONENT_COLUMNS}
 
 
 def components_frame(result: Result) -> pd.DataFrame:
     rows = [component_row(component._to_dict()) for component in result.components]
-    frame = pd.DataFrame(rows, columns=COMPONENT_COLUMNS).astype({"harmonic_of": "Int64"})
+    frame = pd.DataFrame(rows, columns=COMPONENT_COLUMNS)
+    frame = frame.astype({"harmonic_of": "Int64", "harmonic_order": "Int64"})
     return frame.rename_axis("component")
+
+
+def channels_frame(result: Result) -> pd.DataFrame:
+    rows = [(i, *vars(x).values()) for i, c in enumerate(result.components) for x in c.channels]
+    return pd.DataFrame(rows, columns=["component", *(item.name for item in fields(ChannelSwing))])
+
+
+def unconfirmed_frame(result: Result) -> pd.DataFrame:
+    return pd.DataFrame(map(vars, result.unconfirmed), columns=UNCONFIRMED_COLUMNS)
 
 
 def branches_frame(result: Result) -> pd.DataFrame:

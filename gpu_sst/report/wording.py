@@ -1,18 +1,45 @@
 """Findings in words."""
 
-from ..results.component import Component
+from collections.abc import Iterable
+
+from ..errors import listed
+from ..results.building import largest_swing
+from ..results.component import Component, Unconfirmed
 from ..results.result import Result
+
+_PLUS_MINUS = "\N{PLUS-MINUS SIGN}"
+_MOVING = 0.07  # of its frequency; a line that moves further is given as a range
+_DOUBTS_TOLD, _BURSTS_TOLD = 3, 12  # in a summary; the rest are counted
 
 
 def frequency_text(component: Component) -> str:
     low, high = component.frequency_range_hz
-    if high - low > max(0.012, 0.07 * component.frequency_hz):
+    if high - low > _MOVING * component.frequency_hz:
         return f"{low:.2g} to {high:.2g} Hz" if high < 1 else f"{low:.2f} to {high:.2f} Hz"
     return f"{component.frequency_hz:.3g} Hz"
 
 
 def size_text(value: float) -> str:
     return f"{value:.0f}" if value >= 10 else f"{value:.2g}"
+
+
+def times_text(line: Component | Unconfirmed) -> str:
+    digits = int(line.end_s - line.start_s < 10)
+    return f"from {line.start_s:.{digits}f} s to {line.end_s:.{digits}f} s"
+
+
+def ordinal(order: int) -> str:
+    endings = {} if 10 < order % 100 < 14 else {1: "st", 2: "nd", 3: "rd"}
+    return f"{order}{endings.get(order % 10, 'th')}"
+
+
+def swing_text(component: Component) -> str:
+    """Its size in MW; or where it is not seen in a power, on the channel where it is largest."""
+    seen = [channel.unit for channel in component.channels]
+    if component.amplitude_mw is not None and (not seen or "MW" in seen):
+        return f"{_PLUS_MINUS}{size_text(component.amplitude_mw)} MW"
+    largest = largest_swing(component.channels)
+    return f"{_PLUS_MINUS}{size_text(largest.amplitude)} {largest.unit} on {largest.name}"
 
 
 def harmonics_of(result: Result, index: int) -> list[Component]:
@@ -25,33 +52,90 @@ def fundamentals(result: Result) -> list[tuple[int, Component]]:
 
 
 def label(result: Result, component: Component) -> str:
-    """A letter for each oscillation, and the order after it for a harmonic: A, B, 3B."""
+    """A letter for each oscillation, and the order before it for a harmonic: A, B, 3B."""
     parent = (
         component if component.harmonic_of is None else result.components[component.harmonic_of]
     )
     place = [c for _, c in fundamentals(result)].index(parent)
-    letter = chr(ord("A") + place % 26) + "'" * (place // 26)
-    middle = component.ridge.times[len(component.ridge.times) // 2 :][:1]
-    order = round(float(component.ridge.at(middle)[0] / parent.ridge.at(middle)[0]))
-    return letter if parent is component else f"{order}{letter}"
+    return f"{component.harmonic_order or ''}{chr(ord('A') + place % 26)}" + "'" * (place // 26)
 
 
 def finding(component: Component) -> str:
+    bursts = f" in {len(component.spans)} bursts" if len(component.spans) > 1 else ""
+    growing = " and growing" if component.trend == "growing" else ""
     text = (
-        f"An oscillation at {frequency_text(component)} ran from {component.start_s:.0f} s to "
-        f"{component.end_s:.0f} s, with swings of \N{PLUS-MINUS SIGN}"
-        f"{size_text(component.amplitude_mw)} MW"
+        f"An oscillation at {frequency_text(component)} ran{bursts} {times_text(component)}, "
+        f"with swings of {swing_text(component)}{growing}"
     )
-    if not component.sources:
-        return text + "; its source could not be named."
-    source = component.sources[0]
-    return f"{text}; its source is {source._phrase()}, with {source.confidence} confidence."
+    if component.sources:
+        source = component.sources[0]
+        text += f"; its source is {source._phrase()}, with {source.confidence} confidence."
+    else:
+        text += "; its source could not be named."
+    return text + _alias_text(component)
+
+
+def _alias_text(line: Component | Unconfirmed) -> str:
+    return f" It may be an alias of {line.alias_hz:.3g} Hz or more." if line.alias_hz else ""
 
 
 def findings(result: Result) -> list[str]:
-    low, high = result.options["band"]
+    """A sentence for each oscillation, or one that says that there is none."""
+    low, high = result.searched["band_hz"]
     nothing = (
-        f"No forced oscillation was found between {low:g} and {high:g} Hz in "
-        f"{result.recording['duration_s']:.0f} s of {result.recording['branches']} branches."
+        f"No forced oscillation was {'confirmed' if result.unconfirmed else 'found'} between "
+        f"{low:g} and {high:g} Hz in {result.recording['duration_s']:.0f} s of {held_text(result)}."
     )
     return [finding(component) for _, component in fundamentals(result)] or [nothing]
+
+
+def held_text(result: Result) -> str:
+    if count := result.recording["branches"]:
+        return _counted(count, "branch", "branches")
+    return _counted(len(result._plain), "signal", "signals")
+
+
+def bursts_text(component: Component) -> str:
+    spans = (f"{start:g} to {end:g} s" for start, end in component.spans)
+    return f"Its bursts: {listed(spans, _BURSTS_TOLD)}."
+
+
+def _counted(count: int, one: str, several: str) -> str:
+    return f"{count} {one if count == 1 else several}"
+
+
+def doubt_details(line: Unconfirmed) -> str:
+    size = f"{_PLUS_MINUS}{size_text(line.amplitude)} {line.unit} on {line.channel}"
+    return f"{times_text(line)}, with {size}. {line.reason}{_alias_text(line)}"
+
+
+def doubts(result: Result) -> list[str]:
+    """The first unconfirmed lines in full, and the frequencies of the rest."""
+    told = [
+        f"An unconfirmed line at {line.frequency_hz:.3g} Hz stands out {doubt_details(line)}"
+        for line in result.unconfirmed[:_DOUBTS_TOLD]
+    ]
+    rest = [f"{line.frequency_hz:.3g}" for line in result.unconfirmed[_DOUBTS_TOLD:]]
+    return told + [f"Also unconfirmed: {listed(rest, len(rest))} Hz."] * bool(rest)
+
+
+def search_text(result: Result) -> str:
+    searched = result.searched
+    (low, high), cycles = searched["band_hz"], searched["shortest_burst_cycles"]
+    shortest = f"{cycles} cycles" if cycles else f"{searched['shortest_burst_s']:g} s"
+    return (
+        f"Searched {low:g} to {high:g} Hz, for bursts of {shortest} or more, in "
+        f"{_counted(len(searched['channels']), 'channel', 'channels')} "
+        f"({', '.join(searched['units'])})."
+    )
+
+
+def alias_warnings(components: Iterable[Component], fs: float) -> list[str]:
+    doubtful = [f"{c.frequency_hz:.3g}" for c in components if c.alias_hz]
+    if not doubtful:
+        return []
+    return [
+        f"What is seen at {listed(doubtful, len(doubtful))} Hz may be an alias: at {fs:g} "
+        f"samples/s, a line that far from a multiple of {fs:g} Hz looks the same. A faster "
+        "recording can tell."
+    ]

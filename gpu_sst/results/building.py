@@ -1,47 +1,67 @@
-"""Turns located detections into the components and traces of a result."""
+"""Turns located detections into the components, unconfirmed lines and traces of a result."""
+
+from collections.abc import Mapping
 
 import numpy as np
 
+from ..detection.detection import Detection
+from ..detection.mapping import Map
+from ..detection.scales import alias_hz
+from ..detection.shapes import SEEN_CONTRAST
 from ..location.energy import band_pass_rates
 from ..location.locating import Finding
 from ..recordings.cleaning import Signals
 from ..recordings.recording import Recording
 from ..recordings.series import weighted_quantile
-from .component import BranchFlow, Component
+from .component import BranchFlow, ChannelSwing, Component, Unconfirmed
 
 _RANGE_QUANTILES = (0.03, 0.97)  # of a ridge's frequencies, so that a stray end sets no range
 _TRACES = 4  # branches whose raw power the report shows
 
 
+def strongest_first(findings: list[Finding], signals: Signals) -> list[int]:
+    """The order of the findings: by MVA, or without powers by the share of a channel's swing."""
+    if signals.terminals:
+        sizes = [finding.strength for finding in findings]
+    else:
+        swings = signals.values.std(axis=1)
+        sizes = [np.max(np.abs(finding.detection.amplitudes) / swings) for finding in findings]
+    return sorted(range(len(findings)), key=lambda index: -sizes[index])
+
+
 def build_components(
-    findings: list[Finding], signals: Signals, fs: float, cross_check: bool
+    findings: list[Finding],
+    maps: Mapping[int, Map],
+    signals: Signals,
+    fs: float,
+    cross_check: bool,
 ) -> tuple[Component, ...]:
-    """The components, strongest first, with ``harmonic_of`` as an index in that order."""
-    order = sorted(range(len(findings)), key=lambda index: -findings[index].strength)
+    """The components, strongest first. ``maps`` has those that some findings need of their own."""
+    order = strongest_first(findings, signals)
     names = tuple(terminal.name for terminal in signals.terminals)
     components = []
-    for finding in (findings[index] for index in order):
-        ridge, flows = finding.phasors.ridge, finding.flows
-        power = np.square(np.abs(finding.phasors.powers), dtype=float).sum(axis=0)
-        frequency = weighted_quantile(ridge.freqs, power * flows.steady, 0.5)
-        # Amplitude weights keep the quiet end of a sweep in the range, and a dropout out of it.
-        low, high = (
-            weighted_quantile(ridge.freqs, np.sqrt(power), share) for share in _RANGE_QUANTILES
-        )
+    for index in order:
+        finding = findings[index]
+        line, flows = finding.detection, finding.flows
+        frequency, low, high = _frequencies(finding)
         checks = np.full(len(names), np.nan)
         if cross_check:
-            checks = band_pass_rates(signals, ridge, flows.steady, frequency)
+            checks = band_pass_rates(signals, finding.phasors.ridge, flows.steady, frequency)
         ranking = np.lexsort((-flows.mw, -np.nan_to_num(np.abs(flows.rate), nan=-1)))
         components.append(
             Component(
-                frequency_hz=round(frequency, 4),
-                frequency_range_hz=(round(min(low, frequency), 4), round(max(high, frequency), 4)),
-                start_s=round(finding.detection.ridge.start_s, 1),
-                end_s=round(finding.detection.ridge.end_s, 1),
+                frequency_hz=_hz(frequency),
+                frequency_range_hz=(_hz(low), _hz(high)),
+                start_s=_seconds(line.ridge.start_s, line),
+                end_s=_seconds(line.ridge.end_s, line),
+                spans=tuple((_seconds(a, line), _seconds(b, line)) for a, b in line.spans),
+                trend=line.trend,
                 harmonic_of=None if finding.parent is None else order.index(finding.parent),
-                significance=round(float(finding.detection.significance), 1),
-                amplitude_mw=_figure(flows.mw.max()),
-                amplitude_mvar=_figure(flows.mvar.max()),
+                harmonic_order=None if finding.parent is None else line.order,
+                alias_hz=_alias(line, fs) if finding.parent is None else None,
+                significance=round(float(line.significance), 1),
+                amplitude_mw=_figure(flows.mw.max()) if names else None,
+                amplitude_mvar=_figure(flows.mvar.max()) if names else None,
                 sources=tuple(finding.sources),
                 branches=tuple(
                     BranchFlow(
@@ -50,6 +70,8 @@ def build_components(
                     )
                     for i in ranking
                 ),
+                channels=_swings(line, signals),
+                _map=maps.get(index),
                 _phasors=finding.phasors,
                 _names=names,
                 _fs=fs,
@@ -58,19 +80,98 @@ def build_components(
     return tuple(components)
 
 
+def build_unconfirmed(
+    lines: list[Detection], signals: Signals, fs: float
+) -> tuple[Unconfirmed, ...]:
+    """The lines that are in doubt, by rising frequency."""
+    listed = []
+    for line in sorted(lines, key=lambda line: line.hz):
+        largest, active = (
+            largest_swing(_swings(line, signals)),
+            line.amplitudes[: len(signals.terminals)],
+        )
+        listed.append(
+            Unconfirmed(
+                frequency_hz=_hz(line.hz),
+                start_s=_seconds(line.ridge.start_s, line),
+                end_s=_seconds(line.ridge.end_s, line),
+                amplitude_mw=_figure(np.abs(active).max()) if signals.terminals else None,
+                channel=largest.name,
+                unit=largest.unit,
+                amplitude=largest.amplitude,
+                alias_hz=_alias(line, fs),
+                reason=str(line.doubt),
+            )
+        )
+    return tuple(listed)
+
+
+def largest_swing(swings: tuple[ChannelSwing, ...]) -> ChannelSwing:
+    """Where a line is largest: in MW if it is seen in that, or else in its clearest unit."""
+    unit = "MW" if any(swing.unit == "MW" for swing in swings) else swings[0].unit
+    return max((s for s in swings if s.unit == unit), key=lambda swing: swing.amplitude)
+
+
+def _frequencies(finding: Finding) -> tuple[float, float, float]:
+    """The usual frequency, and the lowest and highest."""
+    phasors, line = finding.phasors, finding.detection
+    rows = phasors.powers if len(phasors.powers) else phasors.plain[[line.contrasts.argmax()]]
+    power = np.square(np.abs(rows), dtype=float).sum(axis=0)
+    usual = weighted_quantile(phasors.ridge.freqs, power * finding.flows.steady, 0.5)
+    # Amplitude weights keep the quiet end of a sweep in the range, and a dropout out of it.
+    low, high = (
+        weighted_quantile(phasors.ridge.freqs, np.sqrt(power), q) for q in _RANGE_QUANTILES
+    )
+    return usual, min(low, usual), max(high, usual)
+
+
+def _swings(line: Detection, signals: Signals) -> tuple[ChannelSwing, ...]:
+    ranked = np.argsort(-line.contrasts, kind="stable")
+    seen = ranked[: max(1, np.count_nonzero(line.contrasts > SEEN_CONTRAST))]
+    return tuple(
+        ChannelSwing(
+            channel.name,
+            channel.unit,
+            _figure(channel.scale * abs(amplitude)),
+            round(float(np.angle(amplitude, deg=True)), 1) + 0.0,
+        )
+        for channel, amplitude in ((signals.channels[i], line.amplitudes[i]) for i in seen)
+    )
+
+
 def most_affected_traces(
-    recording: Recording, signals: Signals, findings: list[Finding]
+    recording: Recording, signals: Signals, lines: list[Detection]
 ) -> dict[str, np.ndarray]:
-    """The raw P of the branches that swing most, taking each oscillation's in turn."""
-    active = signals.powers[: len(signals.terminals)]
-    sizes = [f.flows.mw for f in findings if f.parent is None] or [
-        np.einsum("ij,ij->i", active, active)
+    """The raw P, or the plain signals, that swing most, taking each line's in turn."""
+    count = len(signals.terminals) or len(signals.values)
+    sizes = [
+        np.abs(line.amplitudes[:count]) if signals.terminals else line.contrasts for line in lines
     ]
+    sizes = sizes or [np.einsum("ij,ij->i", signals.values[:count], signals.values[:count])]
     ranked = np.argsort(-np.array(sizes), kind="stable")[:, :_TRACES].T.ravel()
+    raw, rows = (
+        (recording._plain.values, signals.plain_rows)
+        if recording._plain
+        else (recording.p, signals.rows)
+    )
     return {
-        signals.terminals[i].name: recording.p[signals.rows[i]].astype(np.float32)
+        signals.channels[i].name: raw[rows[i]].astype(np.float32)
         for i in list(dict.fromkeys(ranked.tolist()))[:_TRACES]
     }
+
+
+def _hz(value: float) -> float:
+    return round(float(value), 4 if value >= 0.1 else 6)
+
+
+def _seconds(value: float, line: Detection) -> float:
+    """Rounded to less than a cycle."""
+    return round(float(value), 1 if line.hz < 2.5 else 2)
+
+
+def _alias(line: Detection, fs: float) -> float | None:
+    mirror = alias_hz(line.hz, fs)
+    return mirror and _hz(mirror)
 
 
 def _figure(value: float) -> float:

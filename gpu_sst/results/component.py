@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..detection.filtering import Phasors
+from ..detection.mapping import Map
 from ..detection.ridges import Ridge
 from ..errors import InputError, listed
 from ..location.energy import energy_rate
@@ -41,6 +42,76 @@ class BranchFlow:
     amplitude_mw: float
     amplitude_mvar: float
     band_pass_rate: float | None = None
+
+
+@dataclass(frozen=True)
+class ChannelSwing:
+    """One component on one channel.
+
+    Attributes
+    ----------
+    name : str
+        The branch, or the plain signal.
+    unit : str
+        For a branch, it tells the quantity: MW, Mvar, % of the voltage, or deg of its angle.
+    amplitude : float
+        Zero to peak, in that unit.
+    phase_deg : float
+        Its lead over the component's first channel.
+
+    Examples
+    --------
+    >>> import gpu_sst
+    >>> event = gpu_sst.simulate([gpu_sst.Forcing(bus=2, frequency_hz=0.8)], machines=3)
+    >>> gpu_sst.analyze(event).components[0].channels[0].phase_deg
+    0.0
+    """
+
+    name: str
+    unit: str
+    amplitude: float
+    phase_deg: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Unconfirmed:
+    """A line that stands out, but that something else could explain. It is not an alarm.
+
+    Attributes
+    ----------
+    frequency_hz, start_s, end_s : float
+        As for a ``Component``.
+    amplitude_mw : float or None
+        Zero to peak, on the branch where it is largest. None without powers.
+    channel, unit : str
+        Where it is largest, among the channels that show it.
+    amplitude : float
+        Zero to peak there, in that unit.
+    alias_hz : float or None
+        As for a ``Component``.
+    reason : str
+        Why it is not confirmed.
+
+    Examples
+    --------
+    >>> import gpu_sst
+    >>> import numpy as np
+    >>> t = np.arange(600) / 10
+    >>> hz = np.sin(2 * np.pi * 0.4 * t) + np.random.default_rng(0).normal(size=len(t))
+    >>> result = gpu_sst.analyze(gpu_sst.Recording.from_signals(hz, fs=10))
+    >>> result.components, round(result.unconfirmed[0].frequency_hz, 2)
+    ((), 0.4)
+    """
+
+    frequency_hz: float
+    start_s: float
+    end_s: float
+    amplitude_mw: float | None
+    channel: str
+    unit: str
+    amplitude: float
+    alias_hz: float | None
+    reason: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,17 +154,27 @@ class Component:
     frequency_range_hz : (float, float)
         The 3rd and 97th percentiles, weighted by amplitude.
     start_s, end_s : float
-        Seconds from the recording's first sample.
+        When it leaves the noise and returns to it, in seconds from the recording's first sample.
+    spans : tuple of (float, float)
+        The start and end of each of its bursts.
+    trend : {"growing", "steady", "decaying", None}
+        Of its amplitude, at its end. None in a result stored before this was measured.
     harmonic_of : int or None
         The index in ``Result.components`` of its fundamental, whose sources it shares.
+    harmonic_order : int or None
+        3 for a third harmonic, and None for a fundamental.
+    alias_hz : float or None
+        Where it may be an alias, the nearest frequency that would look the same.
     significance : float
         log10 of the hours of ambient noise that give one false component as convincing.
-    amplitude_mw, amplitude_mvar : float
-        Zero to peak, on the branch where each is largest.
+    amplitude_mw, amplitude_mvar : float or None
+        Zero to peak, on the branch where each is largest. None without powers.
     sources : tuple of Source
         Most likely first. Empty if the evidence supports none.
     branches : tuple of BranchFlow
         Largest energy rate first.
+    channels : tuple of ChannelSwing
+        Where it is seen, clearest first.
     ridge : Ridge
         Its frequency over time.
 
@@ -110,12 +191,18 @@ class Component:
     frequency_range_hz: tuple[float, float]
     start_s: float
     end_s: float
+    spans: tuple[tuple[float, float], ...] = ()
+    trend: str | None = None
     harmonic_of: int | None
+    harmonic_order: int | None = None
+    alias_hz: float | None = None
     significance: float
-    amplitude_mw: float
-    amplitude_mvar: float
+    amplitude_mw: float | None
+    amplitude_mvar: float | None
     sources: tuple[Source, ...]
     branches: tuple[BranchFlow, ...] = field(repr=False)
+    channels: tuple[ChannelSwing, ...] = field(default=(), repr=False)
+    _map: Map | None = field(default=None, repr=False)  # where the result's map does not show it
     _phasors: Phasors = field(repr=False)
     _names: tuple[str, ...] = field(repr=False)
     _fs: float = field(repr=False)
@@ -149,12 +236,11 @@ class Component:
         >>> import gpu_sst
         >>> component = gpu_sst.analyze(gpu_sst.example()).components[0]
         >>> waves = component.waveforms("Sub:15:Ln:15-16")
-        >>> print(f"{waves.times[0]:.0f} to {waves.times[-1]:.0f} s")
+        >>> print(f"{round(waves.times[0], -1):.0f} to {round(waves.times[-1], -1):.0f} s")
         70 to 130 s
         """
-        first, last = np.ceil(self.ridge.start_s * self._fs - 1e-6), self.ridge.end_s * self._fs
-        times = np.arange(first, last + 1e-6) / self._fs
-        return Waveforms(times, *self._phasors.waveforms(self._row(branch), times)[:, 0])
+        times, values = self._samples(), np.array(self._phasors.at(self._row(branch)))
+        return Waveforms(times, *self._phasors.waveforms(values, times)[:, 0])
 
     def energy(self, branch: str) -> np.ndarray:
         """The dissipating energy that has left the measured bus into a branch, over time.
@@ -187,7 +273,14 @@ class Component:
         rate = energy_rate(self.ridge.freqs, *self._phasors.at(self._row(branch)))[0]
         return np.r_[0, np.cumsum(np.diff(self.ridge.times) * (rate[1:] + rate[:-1]) / 2)]
 
+    def _samples(self) -> np.ndarray:
+        """The times of the recording's samples along the ridge."""
+        first, last = np.ceil(self.ridge.start_s * self._fs - 1e-6), self.ridge.end_s * self._fs
+        return np.arange(first, last + 1e-6) / self._fs
+
     def _row(self, branch: str) -> np.ndarray:
+        if not self._names:
+            raise InputError("The recording has only plain signals, and no branch. See channels.")
         if branch not in self._names:
             raise InputError(f"No branch {branch!r} was analysed. There are {listed(self._names)}.")
         return np.array([self._names.index(branch)])
@@ -196,6 +289,8 @@ class Component:
         plain = {name: value for name, value in vars(self).items() if not name.startswith("_")}
         return plain | {
             "frequency_range_hz": list(self.frequency_range_hz),
+            "spans": [list(span) for span in self.spans],
+            "channels": [dict(vars(channel)) for channel in self.channels],
             "sources": [asdict(s) | {"alternatives": list(s.alternatives)} for s in self.sources],
             "branches": [dict(vars(branch)) for branch in self.branches],
         }

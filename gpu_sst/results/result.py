@@ -1,6 +1,7 @@
 """What an analysis returns."""
 
-from dataclasses import dataclass
+from copy import deepcopy
+from dataclasses import asdict, dataclass, field
 from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,13 +11,13 @@ import numpy as np
 from ..detection.mapping import Map
 from ..errors import InputIndexError, require_flag
 from ..recordings.terminal import Terminal
-from .component import Component
+from .component import Component, Unconfirmed
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-FORMAT = 1
+FORMAT = 1  # of result.json; fields have only been added, so its readers keep working
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -27,8 +28,13 @@ class Result:
     ----------
     components : tuple of Component
         Strongest first. Empty if there is only ambient noise.
+    unconfirmed : tuple of Unconfirmed
+        Lines that stand out, but that a lightly damped mode or the measurement could explain.
+    searched : dict
+        The ``band_hz``, ``shortest_burst_cycles``, ``shortest_burst_s``, ``channels`` and
+        ``units`` that were searched, and in ``not_searched`` what was not, and why.
     map : Map
-        The multi-channel map and its threshold.
+        The multi-channel map that shows the strongest component.
     warnings : tuple of str
         Everything that was repaired, assumed or left out.
     options : dict
@@ -42,11 +48,13 @@ class Result:
     --------
     >>> import gpu_sst
     >>> result = gpu_sst.analyze(gpu_sst.simulate(machines=3))
-    >>> result.components, result.options["band"]
-    ((), [0.05, 2.5])
+    >>> result.components, result.searched["band_hz"]
+    ((), [0.0556, 15.0])
     """
 
     components: tuple[Component, ...]
+    unconfirmed: tuple[Unconfirmed, ...] = ()
+    searched: dict[str, Any] = field(default_factory=dict)
     map: Map
     warnings: tuple[str, ...]
     options: dict[str, Any]
@@ -54,7 +62,8 @@ class Result:
     backend: str
     version: str
     _terminals: tuple[Terminal, ...]
-    _traces: dict[str, np.ndarray]  # the raw P of the most affected branches
+    _traces: dict[str, np.ndarray]  # the raw P of the most affected branches, or plain signals
+    _plain: dict[str, str] = field(default_factory=dict)  # the plain signals' units, by name
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain data.
@@ -74,6 +83,8 @@ class Result:
         return {
             "format": FORMAT,
             "components": [component._to_dict() for component in self.components],
+            "unconfirmed": [asdict(line) for line in self.unconfirmed],
+            "searched": deepcopy(self.searched),
             "warnings": list(self.warnings),
             "recording": dict(self.recording),
             "options": dict(self.options),
@@ -87,17 +98,18 @@ class Result:
         Returns
         -------
         str
-            A sentence for each oscillation, or one that says that none was found.
+            A sentence for each oscillation, or one that says that none was found; then one for
+            each unconfirmed line.
 
         Examples
         --------
         >>> import gpu_sst
         >>> gpu_sst.analyze(gpu_sst.simulate(machines=3)).summary()
-        'No forced oscillation was found between 0.05 and 2.5 Hz in 90 s of 12 branches.'
+        'No forced oscillation was found between 0.0556 and 15 Hz in 90 s of 12 branches.'
         """
-        from ..report.wording import findings
+        from ..report.wording import doubts, findings
 
-        return " ".join(findings(self))
+        return " ".join(findings(self) + doubts(self))
 
     def components_frame(self) -> "pd.DataFrame":
         """The components as a table.

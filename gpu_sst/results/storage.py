@@ -3,44 +3,54 @@
 import json
 import zipfile
 import zlib
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..detection.filtering import Phasors
+from ..detection.harmonics import order_of
 from ..detection.mapping import Map
 from ..detection.ridges import Ridge
 from ..errors import InputError
 from ..location.source import Source
 from ..output import check_format, replacing, write_json
 from ..recordings.terminal import Terminal
-from .component import BranchFlow, Component
+from .component import BranchFlow, ChannelSwing, Component, Unconfirmed
 from .result import FORMAT, Result
+
+# Format 2 of arrays.npz adds each map's window and unit, components' own maps, and plain signals.
+_ARRAYS_FORMAT = 2
 
 
 def store(result: Result, folder: Path) -> None:
     """Write the arrays and then result.json, whose presence marks the folder as complete."""
     data = result.to_dict()
     about = {
-        "format": FORMAT,
+        "format": _ARRAYS_FORMAT,
         "belongs_to": _checksum(data),
         "terminals": [asdict(terminal) for terminal in result._terminals],
         "traces": list(result._traces),
+        "plain": result._plain,
     }
-    arrays: dict[str, Any] = {f"map_{name}": values for name, values in vars(result.map).items()}
+    arrays: dict[str, Any] = _map_arrays("map", result.map)
     arrays |= {"about": json.dumps(about), "traces": np.array(list(result._traces.values()))}
     for index, component in enumerate(result.components):
         phasors = component._phasors
         arrays |= {
             f"{index}_times": phasors.ridge.times, f"{index}_freqs": phasors.ridge.freqs,
             f"{index}_powers": phasors.powers, f"{index}_voltages": phasors.voltages,
-            "voltage_of": phasors.voltage_of,
+            f"{index}_plain": phasors.plain, "voltage_of": phasors.voltage_of,
         }  # fmt: skip
+        arrays |= _map_arrays(f"{index}_map", component._map) if component._map else {}
     with replacing(folder / "arrays.npz") as scratch:
         np.savez(scratch, **arrays)
     write_json(folder / "result.json", data)
+
+
+def _map_arrays(prefix: str, tf_map: Map) -> dict[str, Any]:
+    return {f"{prefix}_{name}": values for name, values in vars(tf_map).items()}
 
 
 def _checksum(data: dict[str, Any]) -> int:
@@ -55,11 +65,13 @@ def load(path: Path) -> Result:
         with (folder / "arrays.npz").open("rb") as stream:
             arrays = dict(np.load(stream))
         about = json.loads(str(arrays["about"]))
-        check_format(about, FORMAT, folder / "arrays.npz")
+        check_format(about, _ARRAYS_FORMAT, folder / "arrays.npz")
         if about["belongs_to"] != _checksum(data):
             raise InputError(
                 f"result.json and arrays.npz in {folder} are not of one run. Rerun it."
             )
+        if about["format"] == 1:
+            _migrate_format_1(data, about, arrays)
         terminals = tuple(Terminal(**terminal) for terminal in about["terminals"])
         names = tuple(terminal.name for terminal in terminals)
         return Result(
@@ -67,11 +79,15 @@ def load(path: Path) -> Result:
                 _component(entry, index, arrays, names, data["recording"]["fs"])
                 for index, entry in enumerate(data["components"])
             ),
-            map=Map(*(arrays[f"map_{name}"] for name in ("values", "freqs", "times", "threshold"))),
+            unconfirmed=tuple(Unconfirmed(**line) for line in data["unconfirmed"]),
+            map=_map("map", arrays),
             warnings=tuple(data["warnings"]),
-            **{key: data[key] for key in ("options", "recording", "backend", "version")},
+            **{
+                key: data[key] for key in ("searched", "options", "recording", "backend", "version")
+            },
             _terminals=terminals,
             _traces=dict(zip(about["traces"], arrays["traces"], strict=True)),
+            _plain=about["plain"],
         )
     except InputError:
         raise
@@ -82,13 +98,44 @@ def load(path: Path) -> Result:
         ) from None
 
 
+def _migrate_format_1(data: dict[str, Any], about: dict[str, Any], arrays: dict[str, Any]) -> None:
+    """Add what the first release did not store, as far as it follows from what it did."""
+    options = data["options"]
+    about["plain"], data["unconfirmed"] = {}, []
+    arrays |= {"map_window_std": options["window_std"], "map_unit": "MVA"}
+    data["searched"] = {
+        "band_hz": options["band"],
+        "shortest_burst_cycles": None,
+        "shortest_burst_s": options["min_duration_s"],
+        "channels": [terminal["name"] for terminal in about["terminals"]],
+        "units": ["MW", "Mvar"],
+        "not_searched": ["Anything else: this result is from a release that searched one scale."],
+    }
+    for index, entry in enumerate(data["components"]):
+        times, freqs = arrays[f"{index}_times"], arrays[f"{index}_freqs"]
+        entry |= {"spans": [[entry["start_s"], entry["end_s"]]], "channels": []}
+        arrays[f"{index}_plain"] = np.empty((0, len(times)), np.complex64)
+        if (parent := entry["harmonic_of"]) is not None:
+            lowest = Ridge(arrays[f"{parent}_times"], arrays[f"{parent}_freqs"])
+            entry["harmonic_order"] = order_of(Ridge(times, freqs), lowest)
+
+
+def _map(prefix: str, arrays: dict[str, Any]) -> Map:
+    values, freqs, times, threshold, window_std, unit = (
+        arrays[f"{prefix}_{item.name}"] for item in fields(Map)
+    )
+    return Map(values, freqs, times, threshold, float(window_std), str(unit))
+
+
 def _component(
     entry: dict[str, Any], index: int, arrays: dict[str, Any], names: tuple[str, ...], fs: float
 ) -> Component:
-    times, freqs, powers, voltages = (
-        arrays[f"{index}_{name}"] for name in ("times", "freqs", "powers", "voltages")
+    times, freqs, powers, voltages, plain = (
+        arrays[f"{index}_{name}"] for name in ("times", "freqs", "powers", "voltages", "plain")
     )
-    fields: dict[str, Any] = entry | {
+    public: dict[str, Any] = entry | {
+        "spans": tuple(map(tuple, entry["spans"])),
+        "channels": tuple(ChannelSwing(**channel) for channel in entry["channels"]),
         "frequency_range_hz": tuple(entry["frequency_range_hz"]),
         "sources": tuple(
             Source(**source | {"alternatives": tuple(source["alternatives"])})
@@ -96,5 +143,6 @@ def _component(
         ),
         "branches": tuple(BranchFlow(**branch) for branch in entry["branches"]),
     }
-    phasors = Phasors(Ridge(times, freqs), powers, voltages, arrays["voltage_of"])
-    return Component(**fields, _phasors=phasors, _names=names, _fs=fs)
+    phasors = Phasors(Ridge(times, freqs), powers, voltages, arrays["voltage_of"], plain)
+    own_map = _map(f"{index}_map", arrays) if f"{index}_map_values" in arrays else None
+    return Component(**public, _map=own_map, _phasors=phasors, _names=names, _fs=fs)

@@ -13,6 +13,7 @@ from ..output import write_json
 from ..recordings.recording import BusVoltages, Recording
 from . import jobs
 from .settings import Settings
+from .thinning import FILTER_STEPS, thinned
 
 EPOCH = datetime(1970, 1, 1)
 _LONGEST_GAP_S = 30.0  # within a stretch; a longer one ends it
@@ -35,6 +36,11 @@ class Stretch:
     start_s: float
     end_s: float
     entries: tuple[Entry, ...]
+
+    def part(self, start_s: float, end_s: float) -> "Stretch":
+        start_s, end_s = max(start_s, self.start_s), min(end_s, self.end_s)
+        touched = (e for e in self.entries if e.start_s < end_s and e.end_s > start_s)
+        return Stretch(start_s, end_s, tuple(touched))
 
     def identity(self) -> list[Any]:
         return [self.start_s, self.end_s, [(entry.key, entry.start_s) for entry in self.entries]]
@@ -76,10 +82,8 @@ def arrange(states: dict[Path, dict[str, Any]], notes: list[str]) -> list[Entry]
     return sorted(entries, key=lambda entry: entry.start_s)
 
 
-def stretches(
-    entries: list[Entry], length_s: float, overlap_s: float, notes: list[str]
-) -> list[Stretch]:
-    """Overlapping stretches over each run of files that has one rate and no long gap."""
+def unbroken_runs(entries: list[Entry], shortest_s: float, notes: list[str]) -> list[Stretch]:
+    """Each run of files that has one rate and no long gap."""
     runs: list[list[Entry]] = []
     reached = -np.inf
     for entry in entries:
@@ -93,18 +97,20 @@ def stretches(
     found = []
     for run in runs:
         first, last = run[0].start_s, max(entry.end_s for entry in run)
-        if last - first < 30:
+        if last - first < shortest_s:
             notes.append(
                 f"Passed over {run[0].path.name}: {last - first:.0f} s alone is too short."
             )
             continue
-        final = max(first, last - length_s)
-        for start in [*np.arange(first, final - 1e-3, length_s - overlap_s).tolist(), final]:
-            end = min(start + length_s, last)
-            found.append(
-                Stretch(start, end, tuple(e for e in run if e.start_s < end and e.end_s > start))
-            )
+        found.append(Stretch(first, last, tuple(run)))
     return found
+
+
+def stretches(run: Stretch, length_s: float, overlap_s: float) -> list[Stretch]:
+    """Overlapping stretches that cover a run."""
+    final = max(run.start_s, run.end_s - length_s)
+    starts = [*np.arange(run.start_s, final - 1e-3, length_s - overlap_s).tolist(), final]
+    return [run.part(start, start + length_s) for start in starts]
 
 
 class Loader:
@@ -119,31 +125,53 @@ class Loader:
         for entry in stretch.entries:
             if entry.path not in self.held:
                 self.held[entry.path] = self.read(entry.path)
-        parts, fs = [self.held[entry.path] for entry in stretch.entries], stretch.entries[0].fs
-        terminals = {t.name: t for part in parts for t in part._terminals}
-        lone = [part._lone_voltages for part in parts]
-        buses = list(dict.fromkeys(bus for voltages in lone if voltages for bus in voltages.buses))
-        length, row_of = (
-            round((stretch.end_s - stretch.start_s) * fs),
-            {n: i for i, n in enumerate(terminals)},
-        )
-        flows, voltages = (
-            np.full((4, len(terminals), length), np.nan),
-            np.full((2, len(buses), length), np.nan),
-        )
-        for entry, part, extra in zip(stretch.entries, parts, lone, strict=True):
-            offset = round((entry.start_s - stretch.start_s) * fs)
-            source = slice(max(-offset, 0), min(part.p.shape[1], length - offset))
-            target = slice(source.start + offset, source.stop + offset)
-            rows = [row_of[name] for name in part.names]
-            for whole, values in zip(flows, (part.p, part.q, part.v, part.theta), strict=True):
-                whole[rows, target] = values[:, source]
-            if extra and extra.buses:
-                rows = [buses.index(bus) for bus in extra.buses]
-                voltages[:, rows, target] = extra.v[:, source], extra.theta[:, source]
-        start = EPOCH + timedelta(seconds=stretch.start_s) if stretch.entries[0].dated else None
-        p, q, v, theta = flows
-        return Recording(
-            p, q, v, theta, fs, tuple(terminals.values()), start, (), stretch.entries[0].path.name,
-            BusVoltages(tuple(buses), voltages[0], voltages[1]),
-        )  # fmt: skip
+        return _assembled(stretch, [(e.start_s, self.held[e.path]) for e in stretch.entries])
+
+    def load_long(self, stretch: Stretch, piece_s: float, most_samples: int) -> Recording:
+        """A stretch of any length, read a piece at a time, at a rate at which it fits."""
+        fs, length_s = stretch.entries[0].fs, stretch.end_s - stretch.start_s
+        first = self.load(stretch.part(stretch.start_s, stretch.start_s + piece_s))
+        step = int(np.ceil(len(first.p) * length_s * fs / max(most_samples, first.p.size)))
+        if step == 1:
+            return self.load(stretch)
+        count, parts = max(1, int(piece_s * fs / step)), []
+        for start in range(0, round(length_s * fs / step), count):
+            lead = min(FILTER_STEPS, start)
+            times = (
+                stretch.start_s + np.array([start - lead, start + count + FILTER_STEPS]) * step / fs
+            )
+            part = thinned(self.load(stretch.part(*times)), step)
+            parts.append((times[0] + lead * step / fs, part._between(lead, lead + count)))
+        return _assembled(stretch, parts)
+
+
+def _assembled(stretch: Stretch, placed: list[tuple[float, Recording]]) -> Recording:
+    """One recording from parts of one rate, each given with the time of its first sample."""
+    parts, fs = [part for _, part in placed], placed[0][1].fs
+    terminals = {t.name: t for part in parts for t in part._terminals}
+    lone = [part._lone_voltages for part in parts]
+    buses = list(dict.fromkeys(bus for voltages in lone if voltages for bus in voltages.buses))
+    length, row_of = (
+        round((stretch.end_s - stretch.start_s) * fs),
+        {n: i for i, n in enumerate(terminals)},
+    )
+    flows, voltages = (
+        np.full((4, len(terminals), length), np.nan),
+        np.full((2, len(buses), length), np.nan),
+    )
+    for (start_s, part), extra in zip(placed, lone, strict=True):
+        offset = round((start_s - stretch.start_s) * fs)
+        source = slice(max(-offset, 0), min(part.p.shape[1], length - offset))
+        target = slice(source.start + offset, source.stop + offset)
+        rows = [row_of[name] for name in part.names]
+        for whole, values in zip(flows, (part.p, part.q, part.v, part.theta), strict=True):
+            whole[rows, target] = values[:, source]
+        if extra and extra.buses:
+            rows = [buses.index(bus) for bus in extra.buses]
+            voltages[:, rows, target] = extra.v[:, source], extra.theta[:, source]
+    start = EPOCH + timedelta(seconds=stretch.start_s) if stretch.entries[0].dated else None
+    p, q, v, theta = flows
+    return Recording(
+        p, q, v, theta, fs, tuple(terminals.values()), start, (), stretch.entries[0].path.name,
+        BusVoltages(tuple(buses), voltages[0], voltages[1]),
+    )  # fmt: skip

@@ -149,6 +149,7 @@ def _run_event(event: _Event) -> dict[str, Any]:
             "key": event.key,
             "finding": result.summary(),
             "warnings": len(result.warnings),
+            "unconfirmed": len(result.unconfirmed),
             "rows": [
                 component_row(c._to_dict()) for c in result.components if c.harmonic_of is None
             ],
@@ -165,7 +166,7 @@ def _summarise(
     import pandas as pd
 
     from ..report.page import index_html
-    from ..report.tables import COMPONENT_COLUMNS
+    from ..report.tables import EVENT_COLUMNS, LATER_COLUMNS
 
     rows, entries, failures = [], [], {}
     for event, state in zip(events, states, strict=True):
@@ -173,6 +174,7 @@ def _summarise(
             "event": str(event.path),
             "folder": event.folder.name,
             "warnings": state.get("warnings"),
+            "unconfirmed": state.get("unconfirmed"),
         }
         entry = {"name": f"{event.path.parent.name}/{event.path.name}"}
         if "error" in state:
@@ -184,8 +186,8 @@ def _summarise(
         rows += [{**row, "status": status, **found} for found in state["rows"] or [{}]]
         page = "report.html" if (event.folder / "report.html").exists() else "result.json"
         entries.append({**entry, "text": state["finding"], "link": f"{event.folder.name}/{page}"})
-    columns = [name for name in COMPONENT_COLUMNS if name != "harmonic_of"]
-    table = pd.DataFrame(rows, columns=["event", "folder", "status", *columns, "warnings", "error"])
+    columns = ["event", "folder", "status", *EVENT_COLUMNS, "warnings", "error", *LATER_COLUMNS]
+    table = pd.DataFrame(rows, columns=[*columns, "unconfirmed"])
     write_csv(out / "summary.csv", table)
     shaken = sum(bool(state.get("rows")) for state in states)
     lead = f"{len(events)} events: {shaken} with an oscillation, and {len(failures)} failed."

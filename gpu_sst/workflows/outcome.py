@@ -22,6 +22,10 @@ class Outcome:
         Events or stretches analysed now, and found finished by an earlier run.
     warnings : tuple of str
         A scan's repairs and gaps. A batch keeps them in each event's result.
+    unconfirmed : DataFrame or None
+        A scan's lines that stand out but are not alarms. A batch counts them in its table.
+    searched : str
+        The band that a scan searched, in words.
 
     Examples
     --------
@@ -36,3 +40,5 @@ class Outcome:
     analysed: int
     skipped: int
     warnings: tuple[str, ...] = ()
+    unconfirmed: "pd.DataFrame | None" = None
+    searched: str = ""

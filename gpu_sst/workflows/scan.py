@@ -1,35 +1,34 @@
 """A long archive to a list of events, a stretch at a time."""
 
+import math
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 from typing import Any, Unpack
 
-import numpy as np
-import pandas as pd
-
 from ..analysis import analyze
-from ..detection.refinement import DROPOUT_S
+from ..detection.scales import LOWEST_HZ, alias_hz
 from ..errors import InputError, require_flag, require_positive
-from ..output import make_folder, replacing, write_csv, write_json, write_text
+from ..output import make_folder, write_json
 from ..readers.reading import Paths, as_paths
 from ..recordings.recording import Recording
-from ..report import wording
-from ..report.page import index_html
-from ..report.tables import COMPONENT_COLUMNS, component_row
 from ..results.result import Result
-from . import archive, jobs
+from . import archive, events, jobs
 from .outcome import Outcome
+from .scan_output import write_scan
 from .settings import Settings, WorkflowOptions
 
 _OVERLAP_S = 120.0  # so that an oscillation near a border is seen whole, with its lead-in
-_AMBIENT_S = 240.0
-_STALE_S = 3600.0
-_SAME_HZ = 0.03
-_COLUMNS = [
-    "start", "end", *(name for name in COMPONENT_COLUMNS if name != "harmonic_of"),
-    "harmonics", "file",
-]  # fmt: skip
+# Slow lines and weak ones need more than a chunk, so a second pass takes this many at a time, with
+# this share of overlap: by default an hour, and nine cycles of the lowest frequency.
+_LONG_CHUNKS, _LONG_OVERLAP = 6, 0.25
+# Samples of one quantity in such a stretch, unless a chunk has more. An hour of 70 branches at 30
+# samples/s fits, in about 250 MB. A larger grid is thinned.
+_LONG_SAMPLES = 8_000_000
+_THINNED_BAND = 0.4  # of the thinned rate, below the edge of its filter
+# The paper's detector needs ambient noise: this much of the latest quiet stretch, if no older.
+_AMBIENT_S, _STALE_S = 240.0, 3600.0
+_SHORTEST_S = {"paper": 30.0, "calibrated": 1.0}  # of a run of files; less holds no oscillation
 
 
 def scan(
@@ -42,15 +41,15 @@ def scan(
 ) -> Outcome:
     """List the oscillations in consecutive files. A rerun analyses only what is new or changed.
 
-    Overlapping stretches are analysed by the method of [1]_, each with the latest quiet one as its
-    ambient reference. An oscillation that crosses a border is joined into one row.
+    Overlapping stretches are analysed by the method of [1]_, and then six of them at a time,
+    for slow lines and weak ones. An oscillation that crosses a border is joined into one row.
 
     Parameters
     ----------
     paths : path, or list of paths
         Files, or folders of them, in any order.
     out : path
-        Gets events.csv, events.parquet, warnings.txt and index.html.
+        Gets events.csv, events.parquet, unconfirmed.csv, warnings.txt and index.html.
     chunk_s : float
         The seconds analysed at a time; at least 240.
     progress : bool
@@ -98,8 +97,9 @@ def scan(
             step()
     notes = [note for state in states.values() for note in state["warnings"]]
     entries = archive.arrange(states, notes)
-    stretches = archive.stretches(entries, chunk_s, _OVERLAP_S, notes)
-    scanner, pieces = _Scanner(settings, folder), []
+    scanner, pieces, bands = _Scanner(settings, folder, chunk_s), [], []
+    runs = archive.unbroken_runs(entries, _SHORTEST_S[settings.options["detector"]], notes)
+    stretches = [stretch for run in runs for stretch in scanner.stretches(run)]
     with jobs.progress_bar("Stretches", len(stretches), progress) as step:
         for stretch in stretches:
             where = f"{stretch.entries[0].path} from {stretch.start_s - entries[0].start_s:.0f} s"
@@ -107,12 +107,17 @@ def scan(
                 state = scanner.visit(stretch)
                 pieces += state["pieces"]
                 notes += state["warnings"]
+                bands.append(state["band_hz"])
             except Exception as error:
                 failures[where] = jobs.reason(error)
             step()
     notes = list(dict.fromkeys(notes))
-    table = _write(_join(pieces), entries, out, notes, failures)
-    return Outcome(table, failures, scanner.analysed, scanner.skipped, tuple(notes))
+    table, unconfirmed, searched = write_scan(
+        out, *events.join(pieces), bands, entries, notes, failures
+    )
+    return Outcome(
+        table, failures, scanner.analysed, scanner.skipped, tuple(notes), unconfirmed, searched
+    )
 
 
 def _files_in(path: Path) -> list[Path]:
@@ -124,36 +129,52 @@ def _files_in(path: Path) -> list[Path]:
 
 
 class _Scanner:
-    """Analyses stretches in turn. The latest quiet one is the ambient reference."""
+    """Analyses stretches in turn, and keeps what each gave."""
 
-    def __init__(self, settings: Settings, folder: Path) -> None:
-        self.settings, self.folder = settings, folder
+    def __init__(self, settings: Settings, folder: Path, chunk_s: float) -> None:
+        self.settings, self.folder, self.chunk_s = settings, folder, chunk_s
         self.arguments = settings.analysis_arguments()
+        self.as_printed = self.arguments["detector"] == "paper"
+        self.arguments["false_alarms_per_hour"] /= 2  # for each pass
         self.loader = archive.Loader(settings.read)
         self.calm: archive.Stretch | None = None
         self.calm_recording: Recording | None = None
         self.analysed = self.skipped = 0
 
+    def stretches(self, run: archive.Stretch) -> list[archive.Stretch]:
+        chunks, long_s = (
+            archive.stretches(run, self.chunk_s, _OVERLAP_S),
+            _LONG_CHUNKS * self.chunk_s,
+        )
+        if len(chunks) == 1 or self.as_printed:
+            return chunks
+        return chunks + archive.stretches(run, long_s, _LONG_OVERLAP * long_s)
+
     def visit(self, stretch: archive.Stretch) -> dict[str, Any]:
         if self.calm and stretch.start_s - self.calm.end_s > _STALE_S:
             self.calm = self.calm_recording = None
-        key = self.settings.key(stretch.identity(), self.calm and self.calm.identity())
+        long = stretch.end_s - stretch.start_s > self.chunk_s + 1e-3
+        key = self.settings.key(
+            stretch.identity(), self.calm and self.calm.identity(), long and self.chunk_s
+        )
         path, recording = self.folder / f"stretch-{key}.json", None
         if state := jobs.read_state(path):
             self.skipped += 1
         else:
             if self.calm and self.calm_recording is None:
                 self.calm_recording = _calm_part(self.loader.load(self.calm))
-            recording = self.loader.load(stretch)
-            result = self._analyze(recording)
-            state = {
-                "format": jobs.STATE_FORMAT,
-                "pieces": _pieces(result, stretch),
-                "warnings": [f"From {_moment(stretch)}: {note}" for note in result.warnings],
-            }
+            if long:
+                state = self._long_state(stretch, key)
+            else:
+                recording = self.loader.load(stretch)
+                state = _state(self._analyze(recording), stretch, key, long)
             write_json(path, state)
             self.analysed += 1
-        if not state["pieces"] and stretch.end_s - stretch.start_s >= _AMBIENT_S:
+        if (
+            self.as_printed
+            and not state["pieces"]
+            and stretch.end_s - stretch.start_s >= _AMBIENT_S
+        ):
             self.calm, self.calm_recording = stretch, recording and _calm_part(recording)
         return state
 
@@ -166,113 +187,45 @@ class _Scanner:
         except InputError:  # the channels or the rate have changed; any other cause comes again
             return analyze(recording, **self.arguments)
 
+    def _long_state(self, stretch: archive.Stretch, key: str) -> dict[str, Any]:
+        """Only what lasts too long for the chunks' overlap, since they have seen the rest."""
+        recording = self.loader.load_long(stretch, self.chunk_s, _LONG_SAMPLES)
+        arguments, notes = dict(self.arguments), []
+        if recording.fs < stretch.entries[0].fs:
+            low, high = arguments["band"] or (min(LOWEST_HZ, recording.fs / 20), math.inf)
+            high = min(high, _THINNED_BAND * recording.fs)
+            arguments |= {"band": (low, high), "ambient": None}
+            notes.append(
+                f"Above {high:.3g} Hz, lines too weak to show in {self.chunk_s:g} s were not "
+                "sought: longer stretches of so many branches are thinned. Raise chunk_s for them."
+            )
+            if low >= high:
+                return {"format": jobs.STATE_FORMAT, "pieces": [], "warnings": notes, "band_hz": []}
+        state = _state(analyze(recording, **arguments), stretch, key, long=True)
+        lasting = (p for p in state["pieces"] if max(b - a for a, b in p["spans"]) > _OVERLAP_S)
+        fs = stretch.entries[0].fs  # as recorded; thinning makes no aliases
+        pieces = [p | {"alias_hz": alias_hz(p["frequency_hz"], fs)} for p in lasting]
+        return state | {"pieces": pieces, "warnings": notes}
+
+
+def _state(result: Result, stretch: archive.Stretch, key: str, long: bool) -> dict[str, Any]:
+    return {
+        "format": jobs.STATE_FORMAT,
+        "pieces": events.pieces_of(result, stretch.start_s, key, long),
+        "band_hz": result.searched["band_hz"],
+        "warnings": [f"From {_moment(stretch)}: {note}" for note in result.warnings],
+    }
+
 
 def _calm_part(recording: Recording) -> Recording:
     """A copy of a quiet stretch's end, less the overlap, where an oscillation may have begun."""
-    span = slice(
-        -round((_AMBIENT_S + _OVERLAP_S) * recording.fs), -round(_OVERLAP_S * recording.fs)
+    first, stop = (
+        -round(seconds * recording.fs) for seconds in (_AMBIENT_S + _OVERLAP_S, _OVERLAP_S)
     )
-    p, q, v, theta = (
-        x[:, span].copy() for x in (recording.p, recording.q, recording.v, recording.theta)
-    )
-    return replace(recording, p=p, q=q, v=v, theta=theta, _lone_voltages=None)
+    return replace(recording._between(first, stop), _lone_voltages=None)
 
 
 def _moment(stretch: archive.Stretch) -> str:
     if stretch.entries[0].dated:
         return f"{archive.EPOCH + timedelta(seconds=stretch.start_s):%Y-%m-%d %H:%M:%S}"
     return f"{stretch.start_s:.0f} s"
-
-
-def _pieces(result: Result, stretch: archive.Stretch) -> list[dict[str, Any]]:
-    return [
-        component_row(component._to_dict())
-        | {
-            "start_s": stretch.start_s + component.start_s,
-            "end_s": stretch.start_s + component.end_s,
-            "harmonics": len(wording.harmonics_of(result, index)),
-            "source": component.sources[0]._phrase() if component.sources else "not known",
-            "times": (stretch.start_s + component.ridge.times[::8]).round(1).tolist(),
-            "freqs": component.ridge.freqs[::8].round(4).tolist(),
-        }
-        for index, component in wording.fundamentals(result)
-    ]
-
-
-def _join(pieces: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Join pieces that meet in time and frequency into events. The longest names the source."""
-    groups: list[list[dict[str, Any]]] = []
-    for piece in sorted(pieces, key=lambda piece: piece["start_s"]):
-        for group in groups:
-            latest = max(group, key=lambda member: member["end_s"])
-            if piece["start_s"] < latest["end_s"] + DROPOUT_S:
-                shared = np.linspace(piece["start_s"], min(piece["end_s"], latest["end_s"]), 9)
-                one, other = (np.interp(shared, p["times"], p["freqs"]) for p in (piece, latest))
-                if np.median(np.abs(one - other)) < _SAME_HZ:
-                    group.append(piece)
-                    break
-        else:
-            groups.append([piece])
-    return [
-        max(group, key=lambda piece: piece["end_s"] - piece["start_s"])
-        | {name: min(piece[name] for piece in group) for name in ("start_s", "lowest_hz")}
-        | {
-            name: max(piece[name] for piece in group)
-            for name in (
-                "end_s",
-                "highest_hz",
-                "significance",
-                "amplitude_mw",
-                "amplitude_mvar",
-                "harmonics",
-            )
-        }
-        for group in groups
-    ]
-
-
-def _write(
-    events: list[dict[str, Any]],
-    entries: list[archive.Entry],
-    out: Path,
-    notes: list[str],
-    failures: dict[str, str],
-) -> pd.DataFrame:
-    rows: list[dict[str, Any]] = []
-    for event in events:
-        event["file"] = next(
-            e for e in reversed(entries) if e.start_s <= event["start_s"] + 0.1
-        ).path.name
-        for edge in ("start", "end"):
-            seconds = event[f"{edge}_s"]
-            event[edge] = (
-                archive.EPOCH + timedelta(seconds=round(seconds, 1)) if entries[0].dated else None
-            )
-            event[f"{edge}_s"] = round(seconds - entries[0].start_s, 1)
-        when = (
-            f"{event['start']:%Y-%m-%d %H:%M:%S}" if event["start"] else f"{event['start_s']:.0f} s"
-        )
-        text = (
-            f"{event['frequency_hz']:.3g} Hz for {event['end_s'] - event['start_s']:.0f} s, "
-            f"with swings of \N{PLUS-MINUS SIGN}{wording.size_text(event['amplitude_mw'])} MW. "
-            f"Source: {event['source']}"
-            + (f", with {event['confidence']} confidence." if event["confidence"] else ".")
-        )
-        rows.append({"name": f"{when} ({event['file']})", "text": text})
-    texts = dict.fromkeys(
-        ("bus", "beyond", "area", "asset", "control", "confidence", "file"), "string"
-    )
-    types = dict.fromkeys(_COLUMNS, "float64") | texts | {"harmonics": "int64"}
-    table = pd.DataFrame(events, columns=_COLUMNS)
-    table = table.astype(types | dict.fromkeys(("start", "end"), "datetime64[ms]"))
-    write_csv(out / "events.csv", table)
-    with replacing(out / "events.parquet") as scratch:
-        table.attrs["format"] = jobs.STATE_FORMAT
-        table.to_parquet(scratch, index=False)
-    write_text(out / "warnings.txt", "".join(f"{note}\n" for note in notes))
-    rows += [{"name": name, "text": text, "failed": True} for name, text in failures.items()]
-    hours = sum(entry.end_s - entry.start_s for entry in entries) / 3600
-    lead = f"Oscillations found in {hours:.1f} hours of {len(entries)} files: {len(events)}."
-    shown = notes[:100] + ["The rest are in warnings.txt."] * (len(notes) > 100)
-    write_text(out / "index.html", index_html("Scan of an archive", lead, rows, shown))
-    return table

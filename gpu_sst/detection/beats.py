@@ -1,0 +1,104 @@
+"""Two steady tones that are too close for a tracking window, which sees one line that beats."""
+
+import numpy as np
+import scipy.fft
+
+from .baseband import Patch
+from .detection import Span
+from .ridges import Ridge
+from .seeds import Seed
+from .tracing import peak_place
+
+_FEWEST_BEATS = 3.0  # while both run; four, less what their measured spans may lack
+# Two tones are the whole story if they leave less than this share of the weaker one's power. The
+# second sideband of a modulated line would leave all of it.
+_LEFT_OVER = 0.3
+_WEAKEST_CONTRAST = 20.0  # of the weaker tone over what is left, in one bin
+_ROUNDS = 4  # of fitting each tone in turn; at four beats they hardly disturb each other
+_PADDING = 8  # of a spectrum, so that a parabola fits its peak
+_NEAR_BEATS = 1.5  # times their distance from two tones, where a third sideband would lie
+_GRID = 48  # ends that are tried in a coarse search for a span
+
+
+def split_beats(patch: Patch, seed: Seed) -> list[Ridge]:
+    """The two tones, stronger first, if that is what a narrow patch around a seed holds."""
+    rows, times = patch.rows.astype(complex), patch.times
+    if rows.shape[1] < 4 * _FEWEST_BEATS:
+        return []
+    fits, spans, turns = (
+        [0 * rows, 0 * rows],
+        [patch.between(*_window(seed)), slice(None)],
+        [0.0] * 2,
+    )
+    for step in range(2 * _ROUNDS):
+        own = step % 2
+        rest = rows - fits[1 - own]
+        if step == 1:
+            spans[1] = spans[0]
+        turns[own], spans[own], fits[own] = _fit_tone(rest, spans[own])
+        if step == 1 and _beats(turns, spans) < _FEWEST_BEATS / 2:
+            return []  # the second only mends the first one's shape
+    both = slice(max(s.start for s in spans), min(s.stop for s in spans))
+    if _beats(turns, spans) < _FEWEST_BEATS or not _are_clean(rows[:, both], turns):
+        return []
+    tones = [
+        Ridge(times[[span.start, span.stop - 1]], np.full(2, patch.shift_hz + turn % 1 * patch.fs))
+        for turn, span in zip(turns, spans, strict=True)
+    ]
+    return tones if np.linalg.norm(fits[0]) > np.linalg.norm(fits[1]) else tones[::-1]
+
+
+def _beats(turns: list[float], spans: list[slice]) -> float:
+    together = min(span.stop for span in spans) - max(span.start for span in spans)
+    return together * abs((turns[0] - turns[1] + 0.5) % 1 - 0.5)
+
+
+def _window(seed: Seed) -> Span:
+    return seed.time_s - 2 * seed.length_s, seed.time_s + 2 * seed.length_s
+
+
+def _fit_tone(rows: np.ndarray, span: slice) -> tuple[float, slice, np.ndarray]:
+    """The cycles a sample, the span and the waveform of the tone that holds most of the rows."""
+    samples = np.arange(rows.shape[1])
+    size = scipy.fft.next_fast_len(_PADDING * (span.stop - span.start))
+    turn = peak_place(np.square(np.abs(scipy.fft.fft(rows[:, span], size))).sum(axis=0))
+    carrier = np.exp(2j * np.pi * turn * samples)
+    sums = np.pad(np.cumsum(rows / carrier, axis=1), ((0, 0), (1, 0)))
+
+    def best(starts: np.ndarray, stops: np.ndarray) -> tuple[int, int]:
+        gains = np.square(np.abs(sums[:, None, stops] - sums[:, starts, None])).sum(axis=0)
+        lengths = stops - starts[:, None]
+        i, j = np.unravel_index(
+            np.argmax(gains * (lengths > 0) / np.maximum(lengths, 1)), gains.shape
+        )
+        return int(starts[i]), int(stops[j])
+
+    coarse = np.unique(np.linspace(0, len(samples), _GRID).astype(int))
+    start, stop = best(coarse, coarse)
+    start, stop = best(samples, np.array([stop]))
+    start, stop = best(np.array([start]), samples + 1)
+    amplitude = (sums[:, stop] - sums[:, start]) / (stop - start)
+    return (
+        turn,
+        slice(start, stop),
+        np.outer(amplitude, carrier * (samples >= start) * (samples < stop)),
+    )
+
+
+def _are_clean(rows: np.ndarray, turns: list[float]) -> bool:
+    """Whether little but noise is left near two tones, once each has had a slow change of size."""
+    length = rows.shape[1]
+    place = np.linspace(-1, 1, length)
+    taper, waves = (
+        np.cos(np.pi / 2 * place),
+        np.exp(2j * np.pi * np.outer(turns, np.arange(length))),
+    )
+    basis = np.vstack([waves, waves * place]) * taper
+    weights = np.linalg.lstsq(basis.T, (rows * taper).T)[0]
+    weaker = np.square(np.abs(weights[:2])).sum(axis=1).min() * np.sum(taper**2)
+    left = np.square(np.abs(scipy.fft.fft(rows * taper - weights.T @ basis, norm="ortho"))).sum(0)
+    offsets = (scipy.fft.fftfreq(length)[:, None] - turns + 0.5) % 1 - 0.5
+    near = np.abs(offsets).min(axis=1) <= _NEAR_BEATS * abs((turns[0] - turns[1] + 0.5) % 1 - 0.5)
+    noise = np.median(left[near])
+    excess = np.sum(left[near]) - near.sum() * noise / np.log(2)
+    return bool(weaker > _WEAKEST_CONTRAST * noise and excess < _LEFT_OVER * weaker)

@@ -1,0 +1,103 @@
+"""Keeps a line's harmonics, of any order, from being examined as oscillations of their own.
+
+A slow square wave is a comb of lines to a long window, and a train of ringing edges to a short one.
+Once the teeth are subtracted, the edges are gone too.
+"""
+
+import numpy as np
+
+from .detection import Detection
+from .harmonics import HIGHEST_ORDER, OWN_ORDERS, frequency_error_hz, is_modulated
+from .residual import Residual, on_ridge
+from .scales import HANN_WIDTHS
+from .seed_queue import SeedQueue
+from .seeds import Seed, hann
+
+# A window tells the teeth apart if it holds this many cycles. It places them well if it is this
+# share of the line's length, and a tooth then lies within this many of its bins.
+_RESOLVING_CYCLES, _LONG_SHARE, _TOOTH_BINS = 3, 0.25, 0.8
+_ONSET_BINS = 0.02  # by which the ringing of an onset moves a frequency
+_TRIAL_ERRORS = np.linspace(
+    -2, 2, 401
+)  # the frequencies tried, in errors; a fiftieth of a bin or less
+_NEIGHBOURS = (-4, -2, -1, 1, 2, 4)  # a high tooth has one of these orders beside it
+_LONE = 0.02  # of its power, at least
+_EXPLAINED = 0.25  # of a seed's power is left, at most, once the harmonics near it are gone
+_LOBE_BINS, _MOST_ORDERS = 2, 8  # a Hann window's reach; with more orders in it, they fit anything
+
+
+class Comb:
+    """The harmonics of one line."""
+
+    def __init__(self, line: Detection, residual: Residual) -> None:
+        self.line, self.residual, self.ridge = line, residual, line.ridge
+        self.removed: set[int] = set()
+
+    def clear(self, queue: SeedQueue) -> None:
+        """Take the teeth of a steady line out of the queue and the signals."""
+        line = self.line
+        resolving = (queue.lengths * line.hz > _RESOLVING_CYCLES) & (
+            queue.lengths > _LONG_SHARE * line.running_s
+        )
+        inside = (
+            queue.waiting & resolving & line.runs_at(queue.times) & (queue.freqs > 1.5 * line.hz)
+        )
+        if not line.steady or not inside.any():
+            return
+        hz = self._spacing([queue.seeds[index] for index in np.flatnonzero(inside)])
+        self.ridge, orders = line.ridge.scaled(hz / line.hz), np.rint(queue.freqs / hz).astype(int)
+        teeth = inside & (np.abs(queue.freqs - orders * hz) * queue.lengths < _TOOTH_BINS)
+        seen = set(orders[teeth & (orders > OWN_ORDERS)].tolist())
+        present = [n for n in seen if n <= HIGHEST_ORDER or seen & {n + k for k in _NEIGHBOURS}]
+        queue.drop(teeth & np.isin(orders, present))
+        self._remove(present)
+
+    def _spacing(self, seeds: list[Seed]) -> float:
+        """The line's frequency as the seeds on its multiples give it, far more exactly."""
+        freqs, lengths, contrasts = np.transpose([(s.hz, s.length_s, s.contrast) for s in seeds])
+        error = frequency_error_hz(self.line) + _ONSET_BINS / self.line.running_s
+        trials = self.line.hz + error * _TRIAL_ERRORS[:, None]
+        bins = (freqs - np.rint(freqs / trials) * trials) * lengths
+        fit = np.exp(-2 * bins**2) @ np.log(contrasts) - _TRIAL_ERRORS**2
+        return float(trials[fit.argmax(), 0])
+
+    def takes(self, seed: Seed) -> bool:
+        """Whether harmonics make up a seed. If so, they are subtracted."""
+        orders = self._orders_in(seed) if seed.hz > 1.5 * self.ridge.freqs.min() else []
+        if not orders or (orders[0] <= OWN_ORDERS and not is_modulated(self.line, orders[0])):
+            return False
+        self._remove(orders)
+        return True
+
+    def _remove(self, orders: list[int]) -> None:
+        for order in sorted(set(orders) - self.removed):
+            self.residual.remove(self.ridge.scaled(order), self.line.spans, self.line.window_s)
+        self.removed.update(orders)
+
+    def _orders_in(self, seed: Seed) -> list[int]:
+        fs = self.residual.fs
+        times = np.arange(seed.samples.start, seed.samples.stop) / fs
+        running = self.line.runs_at(times)
+        if running.sum() < _LOBE_BINS * fs / self.line.hz:
+            return []
+        freqs = self.ridge.at(times[running][running.sum() // 4 : -running.sum() // 4])
+        reach = _LOBE_BINS / seed.length_s
+        lowest = max(2, int(np.ceil((seed.hz - reach) / freqs.max())))
+        orders = list(range(lowest, int((seed.hz + reach) / freqs.min()) + 1))
+        if not 0 < len(orders) <= _MOST_ORDERS:
+            return []
+        values, phase = self.residual.row(seed.channel)[seed.samples], self.ridge.phase(times)
+        sigma = max(self.line.window_s, seed.length_s / HANN_WIDTHS) * fs
+        probe = hann(len(times)) * np.exp(-2j * np.pi * seed.hz * times)
+
+        def part(order: int) -> np.ndarray:
+            return on_ridge(values * running, order * phase, sigma)
+
+        parts = [part(order) for order in orders]
+        if abs(probe @ (values - sum(parts))) ** 2 > _EXPLAINED * abs(probe @ values) ** 2:
+            return []
+        if orders[0] > HIGHEST_ORDER:
+            around = (orders[0] - 2, orders[0] - 1, orders[-1] + 1, orders[-1] + 2)
+            if max(np.var(part(order)) for order in around) < _LONE * max(map(np.var, parts)):
+                return []
+        return orders

@@ -1,0 +1,71 @@
+"""Why a line that stands out is not an alarm, in the words that users read."""
+
+import numpy as np
+
+from ..recordings.cleaning import Signals
+from .detection import Detection
+from .ringdown import is_rung_by
+from .shapes import SEEN_CONTRAST
+
+# Below this share of an oscillation lie its distortion, and the PMUs' own lines.
+_DYNAMIC_RANGE = 0.01
+_BEYOND_DOUBT = 6.0  # significance; PMUs' own lines fade in and out near the limit of detection
+_ALL_ALONG = 0.9  # of the record
+_WITH_IT = 0.1  # of its length: a start this near the oscillation's is no start of its own
+_MIXING_ORDERS = 12  # distortion by the grid lies below this multiple
+_CLOCK_HZ = 0.005  # how far from a whole Hz the lines of a PMU's clock lie
+
+
+def mode_doubt(cycles: float, min_damping: float, compared: bool) -> str:
+    return (
+        f"A natural mode with {100 * min_damping:g}% damping could ring like this for {cycles:.0f} "
+        f"cycles{'' if compared else ', and there is no quiet time to compare with'}. A longer "
+        "record, or an ambient one, can settle it."
+    )
+
+
+def other_doubt(
+    line: Detection, others: list[Detection], signals: Signals, min_damping: float
+) -> str | None:
+    """What else may have made a line that neither noise nor a mode rung by it can explain."""
+    voltages = range(len(signals.powers), len(signals.powers) + len(signals.voltages))
+    whole_hz = round(line.hz) > 0 and abs(line.hz - round(line.hz)) < _CLOCK_HZ
+    all_along = line.ridge.duration_s > _ALL_ALONG * signals.end_s
+    if all_along and whole_hz and int(line.contrasts.argmax()) in voltages:
+        return (
+            "It lies at a whole number of Hz all through the record, and is clearest in a voltage. "
+            "A PMU's clock, which is corrected once a second, makes such lines."
+        )
+    seen = np.flatnonzero(line.contrasts > SEEN_CONTRAST)
+    # A swing of the grid shows at two places, or at least in both a power and a voltage.
+    local = len({(signals.channels[row].place, row in voltages) for row in seen}) < 2
+    for other in (other for other in others if not other.doubt):
+        if _is_dwarfed(line, other, signals) and (local or not _stands_apart(line, other)):
+            return (
+                f"It has under {_DYNAMIC_RANGE:.0%} of the size of the oscillation at "
+                f"{other.hz:.3g} Hz. So faint a line may be its distortion, or a PMU's own."
+            )
+        if is_rung_by(line, other, min_damping):
+            return (
+                f"It is short, and comes as the oscillation at {other.hz:.3g} Hz starts, stops or "
+                "moves, which rings the grid's natural modes."
+            )
+    return None
+
+
+def _is_dwarfed(line: Detection, other: Detection, signals: Signals) -> bool:
+    if signals.terminals:
+        return line.size < _DYNAMIC_RANGE * other.size
+    row = line.contrasts.argmax()  # other rows may be in other units
+    return bool(abs(line.amplitudes[row]) < _DYNAMIC_RANGE * abs(other.amplitudes[row]))
+
+
+def _stands_apart(line: Detection, other: Detection) -> bool:
+    """Whether a faint line has a start of its own, and is beyond all doubt."""
+    together = abs(line.ridge.start_s - other.ridge.start_s) < _WITH_IT * other.running_s
+    distortion = together and line.hz < _MIXING_ORDERS * other.hz
+    jolted = line.ridge.covers(np.array(other.ridge.start_s)) and line.ridge.end_s < np.mean(
+        other.spans
+    )
+    own_start = line.ridge.start_s > 0 and not (distortion or jolted)
+    return own_start and line.significance > _BEYOND_DOUBT

@@ -1,0 +1,198 @@
+"""One seed, followed: the ridge and the spans of the line that made it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.fft
+
+from ..options import Options
+from ..recordings.cleaning import Signals
+from ..transforms.backends.interface import Backend
+from . import tracing
+from .baseband import Patch, zoom
+from .beats import split_beats
+from .detection import Span
+from .residual import Residual, on_ridge
+from .ridges import Ridge
+from .scales import HANN_WIDTHS, RESOLVING, least_decay, spread_hz
+from .seeds import Seed, hann
+from .shapes import MOST_ROWS, clearest_rows, project, stretches
+from .spans import Envelope, find_spans, measure_envelope
+
+_STILL_THERE = 0.3  # of a seed's power; with less left, it was the skirt of something found
+_PADDING = 4  # places a seed within an eighth of a bin
+# A second tone is sought this many spreads from a seed, but within this share of its frequency,
+# and over this many of its lengths each way.
+_BEAT_SPREADS, _BEAT_SHARE, _BEAT_LENGTHS = 4, 0.25, 6
+# A line's patch reaches this many spreads aside, for an envelope a fifth of the window wide, and
+# this share of its frequency at most. It reaches this many of the line's lengths and of a mode's
+# decay times beyond each end, for looks at other times.
+_PATCH_SPREADS, _PATCH_SHARE, _PATCH_LENGTHS, _PATCH_DECAYS = 20, 0.8, 2, 40
+# A line's ends cannot be told from the record's within this many widths, or this many cycles.
+_EDGE_WIDTHS, _EDGE_CYCLES = 2.0, 1.5
+_NEAR_SOURCE = 0.9  # of the largest swing: rows as large as that, such as a line's two ends
+_HELD_WIDTHS = 2  # beyond its ridge, the frequency of a line that moves is known for this long
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """The rows of ``Signals`` that show a line, with weights that make their noise equal."""
+
+    channels: np.ndarray
+    weights: np.ndarray
+
+    def of(self, whitened: np.ndarray) -> np.ndarray:
+        return whitened[self.channels] * self.weights[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """A line before it is tested. ``patch`` holds its view, less the lines that were found."""
+
+    ridge: Ridge
+    spans: tuple[Span, ...]
+    window_s: float
+    steady: bool
+    view: View
+    patch: Patch
+    envelope: Envelope
+
+
+def patch_around(
+    rows: np.ndarray, signals: Signals, ridge: Ridge, window_s: float, length_s: float, decay: float
+) -> Patch:
+    """The band and the time in which a line of at least this length is measured and tested."""
+    low, high = float(ridge.freqs.min()), float(ridge.freqs.max())
+    aside = _PATCH_SPREADS * spread_hz(window_s)
+    reach = max(_PATCH_LENGTHS * max(ridge.duration_s, length_s), _PATCH_DECAYS / decay)
+    band = (
+        max(low - min(aside, _PATCH_SHARE * low), min(signals.band[0], low)),
+        min(high + min(aside, _PATCH_SHARE * high), max(signals.band[1], high)),
+    )
+    return zoom(rows, signals.fs, (ridge.start_s - reach, ridge.end_s + reach), band)
+
+
+def sharpened(seed: Seed, row: np.ndarray) -> Seed | None:
+    """The seed at its peak between the bins, if it is still in what is left of its row."""
+    values = row[seed.samples]
+    size = scipy.fft.next_fast_len(_PADDING * len(values), real=True)
+    power = np.abs(scipy.fft.rfft(values * hann(len(values)), size)) ** 2
+    bin_hz = len(values) / size / seed.length_s
+    near = round(seed.hz / bin_hz) + np.arange(1 - _PADDING, _PADDING)
+    near = near[near < len(power)]
+    best = int(near[power[near].argmax()])
+    contrast = float(power[best]) / seed.noise
+    if contrast < max(seed.gate, _STILL_THERE * seed.contrast):
+        return None
+    return replace(seed, hz=best * bin_hz, contrast=contrast)
+
+
+class Examination:
+    """The rows that show a seed, at the scale at which to follow it."""
+
+    def __init__(self, seed: Seed, residual: Residual, signals: Signals, options: Options) -> None:
+        self.seed, self.signals, self.options = seed, signals, options
+        self.view = View(*clearest_rows(residual.whitened, signals, seed))
+        self.rows = residual.rows(self.view.channels) * self.view.weights[:, None]
+        self.window_s = options.window_std or tracing.tracking_window_s(
+            seed, self.rows[0], signals.fs
+        )
+        self.decay = least_decay(seed.hz, options.min_damping)
+
+    def as_beats(self) -> list[Track]:
+        """The two tones that beat at the seed, if there are two."""
+        seed, reach = self.seed, _BEAT_LENGTHS * self.seed.length_s
+        aside = min(_BEAT_SPREADS * spread_hz(self.window_s), _BEAT_SHARE * seed.hz)
+        span, band = (seed.time_s - reach, seed.time_s + reach), (seed.hz - aside, seed.hz + aside)
+        ridges = split_beats(zoom(self.rows, self.signals.fs, span, band), seed)
+        if not ridges:
+            return []
+        window_s = max(self.window_s, RESOLVING / abs(ridges[0].median_hz - ridges[1].median_hz))
+        return [self._tone(own, other, window_s) for own, other in (ridges, ridges[::-1])]
+
+    def _tone(self, ridge: Ridge, other: Ridge, window_s: float) -> Track:
+        rows, times = self.rows.copy(), self.signals.times
+        at = other.covers(times)
+        rows[:, at] -= on_ridge(rows[:, at], other.phase(times[at]), 2 * window_s * self.signals.fs)
+        patch = patch_around(rows, self.signals, ridge, window_s, 0, self.decay)
+        spans = self._to_the_edges(((ridge.start_s, ridge.end_s),), window_s)
+        ridge = tracing.between(ridge, *spans[0], window_s)
+        envelope = measure_envelope(ridge, patch, window_s)
+        return Track(ridge, spans, window_s, True, self.view, patch, envelope)
+
+    def traced(self, backend: Backend) -> Ridge:
+        """The ridge through the seed. One that proves to be a sweep gets a window to match."""
+        rows, fs, seed = self.rows, self.signals.fs, self.seed
+        ridge = tracing.trace(backend, rows, fs, seed, self.window_s, self.options)
+        if not tracing.is_sweep(ridge, self.window_s):
+            return ridge
+        matched_s = tracing.sweep_window_s(ridge)
+        if matched_s > self.window_s and not self.options.window_std:
+            self.window_s = matched_s
+            ridge = tracing.trace(backend, rows, fs, seed, matched_s, self.options)
+        return self._as_forced(ridge) if self.signals.terminals else ridge
+
+    def _as_forced(self, sweep: Ridge) -> Ridge:
+        """A sweep's frequency near its source, where the power swings widely all along.
+
+        Elsewhere it is large only in a mode, which delays it, and so shifts its frequency.
+        """
+        powers, fs = self.signals.powers, self.signals.fs
+        span = (sweep.start_s, min(sweep.end_s, self.signals.end_s))
+        sums = project(powers, fs, sweep, stretches(sweep, (span,), self.window_s, fs), np.zeros(1))
+        sizes = np.exp(np.log(np.abs(sums[..., 0]) + 1e-30).mean(axis=1))
+        rows = [
+            row
+            for row in np.argsort(-sizes)[:MOST_ROWS]
+            if sizes[row] >= _NEAR_SOURCE * sizes.max()
+        ]
+        patch = patch_around(powers[rows], self.signals, sweep, self.window_s, 0, self.decay)
+        return tracing.corrected(sweep, patch, self.window_s)
+
+    def as_tone(self) -> Track | None:
+        """The line as a steady one, for when a tracker runs on along a mode or another line."""
+        seed = self.seed
+        ridge = Ridge(seed.time_s + np.array([-1, 1]) * seed.length_s / 4, np.full(2, seed.hz))
+        own = max(self.window_s, seed.length_s / HANN_WIDTHS / 1.5)
+        track = self.along(ridge, self.options.window_std or own)
+        return track if track and track.steady else None
+
+    def along(self, ridge: Ridge, window_s: float) -> Track | None:
+        """The line that runs on a ridge, or beyond it if it is steady."""
+        patch = patch_around(
+            self.rows, self.signals, ridge, window_s, self.seed.length_s, self.decay
+        )
+        envelope = measure_envelope(ridge, patch, window_s)
+        spans = self._spans(envelope, ridge)
+        if not spans:
+            return None
+        whole = tracing.between(ridge, spans[0][0], spans[-1][1], window_s)
+        if hz := tracing.steady_frequency(whole, spans, patch, window_s):
+            whole = Ridge(whole.times, np.full(len(whole.times), hz))
+            held_s = whole.duration_s / 2 if len(spans) == 1 else 0
+            envelope = measure_envelope(whole, patch, window_s, held_s)
+            spans = self._spans(envelope, whole) or spans
+        else:
+            first, last = (
+                ridge.start_s - _HELD_WIDTHS * window_s,
+                ridge.end_s + _HELD_WIDTHS * window_s,
+            )
+            on_it = (span for span in spans if span[0] < ridge.end_s and span[1] > ridge.start_s)
+            spans = tuple((max(start, first), min(end, last)) for start, end in on_it)
+        if not spans:
+            return None
+        whole = tracing.between(whole, spans[0][0], spans[-1][1], window_s)
+        return Track(whole, spans, window_s, bool(hz), self.view, patch, envelope)
+
+    def _spans(self, envelope: Envelope, ridge: Ridge) -> tuple[Span, ...]:
+        seed, decay = self.seed, least_decay(ridge.median_hz, self.options.min_damping)
+        around = (seed.time_s - seed.length_s / 3, seed.time_s + seed.length_s / 3)
+        margin_s = max(_EDGE_WIDTHS * envelope.window_s, _EDGE_CYCLES / ridge.median_hz)
+        return self._to_the_edges(find_spans(envelope, ridge, around, decay), margin_s)
+
+    def _to_the_edges(self, spans: tuple[Span, ...], margin_s: float) -> tuple[Span, ...]:
+        end_s = self.signals.end_s
+        return tuple(
+            (0.0 if start < margin_s else start, end_s if end > end_s - margin_s else end)
+            for start, end in spans
+        )

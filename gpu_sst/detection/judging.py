@@ -1,0 +1,153 @@
+"""The verdict on a line: an oscillation, a line in doubt, or just noise or a ringdown."""
+
+import numpy as np
+
+from ..options import Options
+from ..recordings.cleaning import Signals
+from ..recordings.series import within
+from . import tracing
+from .ambient import Ambient
+from .baseband import zoom
+from .detection import Detection, Span
+from .doubts import mode_doubt
+from .examination import Track, View, patch_around
+from .looks import Reference
+from .ridges import Ridge
+from .ringdown import is_ringdown
+from .scales import (
+    BRIEF_S,
+    BURST_CYCLES,
+    CYCLES_MARGIN,
+    FEWEST_CYCLES,
+    least_decay,
+    rare_decay,
+)
+from .seeds import Seed
+from .shapes import MOST_ROWS, Shape, measure_shape, stretches
+from .significance import Evidence, Trial, hours_of_noise, weigh
+from .spans import flat_window_s, measure_envelope, roughness, trend
+from .whitening import Whitener
+
+_RINGING_DECAYS = 2.0  # after a jolt or a stop, until the modes are near their usual size
+_ROUNDING = 2e-7  # of a channel's steady value: a line so small is made by rounding to 7 digits
+# The unconfirmed lines that noise with a smooth spectrum may give: an hour, or in a short record.
+_LISTED_PER_HOUR, _LISTED_PER_RECORD = 2.0, 0.2
+_EVEN = 0.3  # roughness of amplitude; with more, a line in doubt is plainly a mode
+# A seed is tested over this share of its window, as a steady tone on one channel. The full test can
+# gain about this many decades of significance on that, and less unless a mode is already unlikely
+# by this surprise. A seed with this contrast is always followed: it may be a sweep.
+_SEED_SHARE, _GAINS, _PROMISING_SURPRISE, PLAIN_CONTRAST = 0.8, (0.5, 2.0), 2.0, 150.0
+
+
+class Judge:
+    """Holds the whitened channels, and any that are known to hold only noise."""
+
+    def __init__(self, signals: Signals, options: Options, ambient: Ambient | None) -> None:
+        self.signals, self.options, self.ambient = signals, options, ambient
+        # An octave above its lower edge, what cleaning kept is whole.
+        whitener = Whitener(signals.values, signals.fs, (2 * signals.band[0], signals.band[1]))
+        self.whitened, self.channels = whitener.rows, len(signals.values)
+        self.quiet = whitener.like(ambient.values) if ambient else None
+        self.needed = -float(np.log10(options.false_alarms_per_hour))
+        self.listed = -np.log10(max(_LISTED_PER_HOUR, _LISTED_PER_RECORD * 3600 / signals.end_s))
+
+    def is_promising(self, seed: Seed, row: np.ndarray) -> bool:
+        """Whether a seed may be more than a natural mode, by a quick test."""
+        if seed.contrast > PLAIN_CONTRAST:
+            return True
+        reach, decay = _SEED_SHARE * seed.length_s / 2, self._decay(seed.hz)
+        span = (seed.time_s - reach, seed.time_s + reach)
+        ridge = Ridge(np.array(span), np.full(2, seed.hz))
+        patch = patch_around(row[None], self.signals, ridge, reach / 4, 0, decay)
+        others = [Reference(patch, ~ridge.covers(patch.times))]
+        trial = Trial(patch, others, rare_decay(seed.hz, self.options.min_damping), 1)
+        evidence = weigh(ridge, (span,), seed.length_s, trial)
+        gain = _GAINS[evidence.against_mode > _PROMISING_SURPRISE]
+        hours = hours_of_noise(evidence.against_noise, seed.hz, self.channels)
+        return hours + gain > min(self.listed, self.needed)
+
+    def judge(self, track: Track) -> Detection | None:
+        """The line as an oscillation, confirmed or in doubt; or None."""
+        hz, spans = track.ridge.median_hz, tuple(s for s in track.spans if self._lasts(track, s))
+        if not spans or tracing.is_erratic(track.ridge, spans, track.window_s):
+            return None
+        evidence, compared = self._weigh(track, spans)
+        significance, doubt = evidence.significance(hz, self.channels), None
+        if significance <= self.needed:
+            stands = hours_of_noise(evidence.standing, hz, self.channels) > self.listed
+            if not stands or roughness(track.envelope, spans) > _EVEN:
+                return None
+            cycles = hz * sum(end - start for start, end in spans)
+            doubt = mode_doubt(cycles, self.options.min_damping, compared)
+        ridge, window_s = (
+            tracing.between(track.ridge, spans[0][0], spans[-1][1], track.window_s),
+            track.window_s,
+        )
+        shape = self._shape(ridge, spans, None if track.steady else window_s)
+        clearest = int(shape.contrasts.argmax())
+        if abs(shape.amplitudes[clearest]) < _ROUNDING * self.signals.channels[clearest].level:
+            return None
+        if track.steady and not self.options.window_std:
+            window_s = flat_window_s(track.envelope, spans, window_s)
+        return Detection(
+            ridge=ridge, spans=spans, window_s=window_s, steady=track.steady, **vars(shape),
+            trend=trend(track.envelope, spans[-1]), significance=significance, doubt=doubt,
+        )  # fmt: skip
+
+    def describe(self, ridge: Ridge, window_s: float) -> Detection:
+        """A ridge that another rule has accepted, with all that is known of a line."""
+        spans = ((ridge.start_s, ridge.end_s),)
+        shape = self._shape(ridge, spans, window_s)
+        rows = np.argsort(-shape.contrasts)[:MOST_ROWS]
+        view, decay = View(rows, np.ones(len(rows), np.float32)), self._decay(ridge.median_hz)
+        patch = patch_around(view.of(self.whitened), self.signals, ridge, window_s, 0, decay)
+        envelope = measure_envelope(ridge, patch, window_s)
+        evidence, _ = self._weigh(
+            Track(ridge, spans, window_s, False, view, patch, envelope), spans
+        )
+        return Detection(
+            ridge=ridge, spans=spans, window_s=window_s, steady=False, **vars(shape),
+            trend=trend(envelope, spans[0]),
+            significance=evidence.significance(ridge.median_hz, self.channels),
+        )  # fmt: skip
+
+    def _decay(self, hz: float) -> float:
+        return least_decay(hz, self.options.min_damping)
+
+    def _shape(self, ridge: Ridge, spans: tuple[Span, ...], window_s: float | None) -> Shape:
+        pieces = stretches(ridge, spans, window_s, self.signals.fs)
+        return measure_shape(self.whitened, self.signals, ridge, pieces)
+
+    def _lasts(self, track: Track, span: Span) -> bool:
+        """Whether a burst has enough cycles, and does not just ring down."""
+        cycles = float(np.diff(track.ridge.phase(np.array(span)))[0]) / (2 * np.pi)
+        brief = span[1] - span[0] < min(BRIEF_S, self.signals.end_s / 2)
+        return cycles >= CYCLES_MARGIN * (
+            BURST_CYCLES if brief else FEWEST_CYCLES
+        ) and not is_ringdown(
+            track.envelope,
+            span,
+            track.ridge.median_hz,
+            self.signals.disturbances,
+            self.options.min_damping,
+        )
+
+    def _weigh(self, track: Track, spans: tuple[Span, ...]) -> tuple[Evidence, bool]:
+        """The evidence, and whether there were other times to compare with."""
+        patch, view, fs, hz = track.patch, track.view, self.signals.fs, track.ridge.median_hz
+        ringing, lead = _RINGING_DECAYS / self._decay(hz), track.envelope.window_s
+        taken = [(a - lead, b + ringing) for a, b in (*track.spans, *self.signals.disturbances)]
+        samples = np.minimum(patch.times * fs, self.whitened.shape[1] - 1).astype(int)
+        free = (self.signals.recorded(view.channels, samples).mean(axis=0) > 0.5) & ~within(
+            patch.times, taken
+        )
+        references = [Reference(zoom(view.of(self.whitened), fs, patch.span, patch.band), free)]
+        if self.ambient and self.quiet is not None:
+            quiet = zoom(view.of(self.quiet), fs, (0, np.inf), patch.band)
+            samples = np.minimum(quiet.times * fs, self.quiet.shape[1] - 1).astype(int)
+            references.append(
+                Reference(quiet, self.ambient.recorded[view.channels][:, samples].all(0))
+            )
+        trial = Trial(patch, references, rare_decay(hz, self.options.min_damping), self.channels)
+        compared = any(r.usable.sum() > r.patch.fs / self._decay(hz) for r in references)
+        return weigh(track.ridge, spans, track.window_s, trial), compared

@@ -1,0 +1,116 @@
+"""Tapered spectra of a line and of the noise near it: beside it, and at other times."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import scipy.fft
+
+from ..recordings.series import runs
+from .baseband import Patch, phasor
+from .detection import Span
+
+_TAPERED = 0.3  # of a stretch; a Hann window would cost 1 dB more, and half of the looks
+_MOST_BINS = 160  # to each side; further ones say nothing of the line's place
+_MOST_STRETCHES = 32  # at other times, nearest first
+_FEWEST_CYCLES = 3  # in a stretch, or it has no bin between 0 Hz and the line
+# Beside a line that was tracked, looks begin this much further out than it reaches.
+_GUARD = 1.7
+# The fit of a line's size and frequency takes this share of the noise from the bins next to it.
+_FITTED = 0.4
+
+
+@dataclass(frozen=True, eq=False)
+class Looks:
+    """Bins of spectra, as densities: their values on each row, and their offsets from the line.
+
+    ``mode`` is the power that the worst-case mode has in each, for a peak density of one.
+    """
+
+    values: np.ndarray
+    offsets_hz: np.ndarray
+    mode: np.ndarray
+
+    def only(self, chosen: np.ndarray | slice) -> "Looks":
+        return Looks(self.values[..., chosen], self.offsets_hz[chosen], self.mode[chosen])
+
+    def nearest(self, count: int) -> "Looks":
+        return self.only(np.argsort(np.abs(self.offsets_hz), kind="stable")[:count])
+
+    def power(self, beam: np.ndarray) -> "Looks":
+        return Looks(np.square(np.abs(beam @ self.values)), self.offsets_hz, self.mode)
+
+
+def together(*parts: Looks) -> Looks:
+    fields = zip(*(vars(part).values() for part in parts), strict=True)
+    return Looks(*(np.concatenate(field, axis=-1) for field in fields))
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """A patch of a line's rows and band, and the times at which it holds only noise."""
+
+    patch: Patch
+    usable: np.ndarray
+
+
+@lru_cache(maxsize=16)
+def _taper(length: int) -> tuple[np.ndarray, np.ndarray]:
+    """A Tukey window of unit power, and its overlap with itself at each lag."""
+    edge = np.minimum(np.arange(length) + 0.5, length - 0.5 - np.arange(length)) / length
+    taper = np.sin(np.pi / 2 * np.minimum(2 * edge / _TAPERED, 1)) ** 2
+    taper /= np.linalg.norm(taper)
+    size = scipy.fft.next_fast_len(2 * length, real=True)
+    overlap = scipy.fft.irfft(np.abs(scipy.fft.rfft(taper, size)) ** 2, size)[:length]
+    return taper.astype(np.float32), overlap
+
+
+def _spectra(
+    turned: np.ndarray, patch: Patch, hz: float | np.ndarray, decay: float, bins: int
+) -> Looks:
+    """Of ``turned[..., time]``, up to some bins aside and within the patch's band."""
+    length = turned.shape[-1]
+    (taper, overlap), offsets = _taper(length), scipy.fft.fftfreq(length, 1 / patch.fs)
+    memory = overlap * np.exp(-decay * np.arange(length) / patch.fs)
+    mode = (2 * scipy.fft.fft(memory).real - 1) * np.tanh(decay / patch.fs / 2)
+    kept = (np.min(hz) + offsets >= patch.band[0]) & (np.max(hz) + offsets <= patch.band[1])
+    kept |= offsets == 0
+    kept &= np.abs(offsets) * length / patch.fs < bins + 0.5
+    values = scipy.fft.fft(turned * taper)[..., kept].astype(complex) / np.sqrt(patch.fs)
+    return Looks(values, offsets[kept], np.maximum(mode[kept], 1e-12))
+
+
+def on_line(turned: np.ndarray, patch: Patch, hz: float, half: int, decay: float) -> Looks:
+    """The bins of a line that lies at 0 Hz in ``turned``, and reaches ``half`` bins aside."""
+    return _spectra(turned, patch, hz, decay, half)
+
+
+def beside_line(
+    turned: np.ndarray, patch: Patch, freqs: np.ndarray, half: int, decay: float
+) -> Looks:
+    """The bins beside that line, without the leakage of its steady part."""
+    taper, first = _taper(turned.shape[1])[0], int(_GUARD * half) + 1
+    steady = (turned @ taper / taper.sum())[:, None]
+    looks = _spectra(turned - steady, patch, freqs, decay, first + max(_MOST_BINS, 4 * half))
+    bins = np.rint(np.abs(looks.offsets_hz) * len(taper) / patch.fs)
+    looks.values[:, bins == 1] /= np.sqrt(1 - _FITTED)
+    return looks.only(bins >= first)
+
+
+def at_other_times(references: list[Reference], hz: float, piece: Span, decay: float) -> Looks:
+    """Spectra at this frequency, of stretches as long as the piece, or as long as there are."""
+    found = [Looks(np.empty((len(references[0].patch.rows), 0)), np.empty(0), np.empty(0))]
+    for reference in references:
+        patch = reference.patch
+        for start, stop in sorted(runs(reference.usable), key=lambda run: run[0] - run[1])[:8]:
+            length = min(stop - start, round((piece[1] - piece[0]) * patch.fs))
+            if length < max(4, _FEWEST_CYCLES * patch.fs / hz):
+                continue
+            starts = np.linspace(start, stop - length, round((stop - start) / length), dtype=int)
+            starts = starts[np.argsort(np.abs(patch.times[starts] - piece[0]))[:_MOST_STRETCHES]]
+            carrier = phasor(2 * np.pi * (patch.shift_hz - hz) * np.arange(length) / patch.fs)
+            turned = patch.rows[:, starts[:, None] + np.arange(length)] * carrier
+            looks = _spectra(turned, patch, hz, decay, _MOST_BINS)
+            values = looks.values.reshape(len(turned), -1)
+            found.append(Looks(values, *np.tile([looks.offsets_hz, looks.mode], len(starts))))
+    return together(*found)

@@ -1,0 +1,215 @@
+"""Merges the lines of all scales once, by frequency, time and mode shape."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..options import Options
+from ..recordings.cleaning import Signals
+from . import harmonics
+from .causes import change_of_cause, same_cause, signature
+from .detection import Detection
+from .ridges import Ridge
+from .scales import FEWEST_CYCLES, HANN_WIDTHS, spread_hz
+from .shapes import MOST_ROWS, measure_shape, stretches
+from .spans import PAUSE_CYCLES, united
+from .tracing import between
+
+_SHADOW_SPREADS = 2.5  # what subtracting a line leaves of it lies this near
+_ALIKE_SIZES = 2.0  # within this factor, size does not tell a line from what is left of it
+_MOSTLY = 0.6  # of a line's time
+_CLEAR_CONTRAST = 1000.0  # with less, ambient swings can outweigh a short burst's energy flow
+# One cause may step by this share of its frequency, with a pause of this many windows or cycles.
+_LARGEST_STEP, _STEP_WIDTHS, _STEP_CYCLES = 0.25, 3, 10
+_SAME_FREQUENCY = 0.02  # bursts within this share of it may repeat each other after any pause
+
+
+def merge(
+    found: list[Detection],
+    whitened: np.ndarray,
+    signals: Signals,
+    band: tuple[float, float],
+    options: Options,
+) -> list[Detection]:
+    """Each cause once, followed by its harmonics."""
+    whole = _joined(found, whitened, signals)
+    joined = [
+        part
+        for line in whole
+        for part in ([line] if _has_neighbour(line, whole) else _parts(line, whitened, signals))
+    ]
+    lines = [
+        line
+        for line in joined
+        if line.running_s >= options.shortest_s
+        and band[0] - 1 / line.running_s <= line.hz <= band[1] + 1 / line.running_s
+        and not any(_is_shadow(line, other) for other in joined)
+    ]
+    merged = link_harmonics(lines, lambda root: harmonics.find_harmonics(root, whitened, signals))
+    distinct = {
+        (line.parent or line, line.order): line
+        for line in sorted(merged, key=lambda line: line.size)
+    }
+    return [line for line in distinct.values() if _is_listed(line, band)]
+
+
+def _is_listed(line: Detection, band: tuple[float, float]) -> bool:
+    return line.parent is None or (
+        line.hz <= band[1]
+        and (line.order or 1) <= harmonics.HIGHEST_ORDER
+        and line.size >= harmonics.FAINTEST * line.parent.size
+    )
+
+
+def link_harmonics(
+    lines: list[Detection], search: Callable[[Detection], list[Detection]]
+) -> list[Detection]:
+    """The lines, each with the lower one as its parent that it keeps step with; then the further
+    harmonics that ``search`` finds of those that have none."""
+    linked: dict[Detection, Detection] = {}
+    combs: dict[Detection, list[Detection]] = {}
+    rich: set[Detection] = set()
+    for line in sorted(lines, key=lambda line: line.hz):
+        parent = next((root for root in combs if _is_child(line, root, root in rich)), None)
+        if parent is None:
+            linked[line], combs[line] = line, search(line)
+        else:
+            linked[line] = replace(
+                line, parent=parent, order=harmonics.order_of(line.ridge, parent.ridge)
+            )
+        if parent or combs[line]:
+            rich.add(parent or line)
+    taken = {(line.parent, line.order) for line in linked.values()}
+    more = [h for comb in combs.values() for h in comb if (h.parent, h.order) not in taken]
+    return [linked[line] for line in lines] + more
+
+
+def _is_child(line: Detection, root: Detection, has_harmonics: bool) -> bool:
+    if root.doubt and not line.doubt:
+        return False  # what is sure must not vanish under what is not
+    high = line.hz > (harmonics.HIGHEST_ORDER + 0.5) * root.hz
+    return (has_harmonics or not high) and harmonics.is_locked(line, root)
+
+
+def _is_shadow(line: Detection, other: Detection) -> bool:
+    """Whether a line is what was left of a clearer one."""
+    # Sizes are of the signals as recorded, so what is left of a line seems about as large as it.
+    alike = max(line.size, other.size) < _ALIKE_SIZES * min(line.size, other.size)
+    own, others = ((not x.doubt, x.significance if alike else x.size) for x in (line, other))
+    if own >= others:
+        return False
+    apart = np.abs(line.ridge.freqs - other.ridge.at(line.ridge.times))
+    near = (apart < _SHADOW_SPREADS * spread_hz(other.window_s)) & other.ridge.covers(
+        line.ridge.times
+    )
+    # Bursts in step have sidebands that run through their pauses; a line within a pause is none.
+    return line.overlap(other) > 0 and bool(np.mean(near[line.runs_at(line.ridge.times)]) > _MOSTLY)
+
+
+def _has_neighbour(line: Detection, lines: list[Detection]) -> bool:
+    """Whether another line is so near that their flows beat, within a few cycles."""
+    near = (o for o in lines if o is not line and abs(o.hz - line.hz) < _LARGEST_STEP * line.hz)
+    return any(not o.doubt and line.overlap(o) > 1 - _MOSTLY for o in near)
+
+
+def _parts(line: Detection, whitened: np.ndarray, signals: Signals) -> list[Detection]:
+    """The line, cut wherever its cause changes. A sweep's flows change without that."""
+    moves = np.ptp(line.ridge.freqs) > _LARGEST_STEP * line.hz
+    if line.doubt or moves or line.contrasts.max() < _CLEAR_CONTRAST:
+        return [line]
+    moment = change_of_cause(signals, line.ridge, line.spans)
+    if moment is None:
+        return [line]
+    parts = []
+    for first, last, trend in ((0.0, moment, "steady"), (moment, np.inf, line.trend)):
+        clipped = ((max(start, first), min(end, last)) for start, end in line.spans)
+        spans = tuple(span for span in clipped if (span[1] - span[0]) * line.hz > FEWEST_CYCLES)
+        if not spans:
+            return [line]
+        ridge = between(line.ridge, spans[0][0], spans[-1][1], line.window_s)
+        pieces = stretches(ridge, spans, line.window_s, signals.fs)
+        shape = measure_shape(whitened, signals, ridge, pieces)
+        part = replace(line, ridge=ridge, spans=spans, trend=trend, **vars(shape))
+        parts += _parts(part, whitened, signals)
+    return parts
+
+
+def _joined(lines: list[Detection], whitened: np.ndarray, signals: Signals) -> list[Detection]:
+    """The lines, with those that follow each other and have one cause made one."""
+    done: list[Detection] = []
+    for line in sorted(lines, key=lambda line: line.ridge.start_s):
+        for index, earlier in sorted(enumerate(done), key=lambda item: -item[1].ridge.end_s):
+            if _follows(earlier, line) and _one_cause(earlier, line, whitened, signals):
+                done[index] = _join(earlier, line, whitened, signals)
+                break
+        else:
+            done.append(line)
+    return done
+
+
+def _handover(earlier: Detection, later: Detection) -> float:
+    """Where two ridges that overlap come nearest, or else the middle of their pause."""
+    times = later.ridge.times[earlier.ridge.covers(later.ridge.times)]
+    if not times.size:
+        return (earlier.ridge.end_s + later.ridge.start_s) / 2
+    apart = np.abs(earlier.ridge.at(times) - later.ridge.at(times))
+    return float(
+        times[apart.argmin()] if np.ptp(apart) > spread_hz(later.window_s) else times.mean()
+    )
+
+
+def _follows(earlier: Detection, later: Detection) -> bool:
+    """Whether the later line takes over: as a further burst, a piece of a sweep or a step."""
+    moment = np.array(_handover(earlier, later))
+    before, after = float(earlier.ridge.at(moment)), float(later.ridge.at(moment))
+    window_s, step = min(earlier.window_s, later.window_s), abs(after - before)
+    pause = later.ridge.start_s - earlier.ridge.end_s
+    apart = max(later.overlap(earlier), earlier.overlap(later)) < _MOSTLY
+    if (
+        min(step, abs(later.hz - earlier.hz)) < max(_SAME_FREQUENCY * before, spread_hz(window_s))
+        and apart
+    ):
+        return True
+    longest = max(_STEP_WIDTHS * max(earlier.window_s, later.window_s), _STEP_CYCLES / before)
+    return (
+        apart
+        and later.ridge.end_s > earlier.ridge.end_s
+        and step < _LARGEST_STEP * max(before, after)
+        and abs(pause) < longest
+    )
+
+
+def _one_cause(
+    earlier: Detection, later: Detection, whitened: np.ndarray, signals: Signals
+) -> bool:
+    """Each is taken near the other, as a sweep's shape changes."""
+    (start, end), length = earlier.spans[-1], 2 * HANN_WIDTHS * earlier.window_s
+    last = (start if earlier.steady else max(start, end - length), end)
+    (start, end), length = later.spans[0], 2 * HANN_WIDTHS * later.window_s
+    first = (start, end if later.steady else min(end, start + length))
+    rows = np.unique([np.argsort(-line.contrasts)[:MOST_ROWS] for line in (earlier, later)])
+    clear = min(line.contrasts.max() for line in (earlier, later)) > _CLEAR_CONTRAST
+    moved = abs(earlier.ridge.freqs[-1] - later.ridge.freqs[0]) > _SAME_FREQUENCY * later.hz
+    one, other = (
+        signature(whitened[rows], signals, line.ridge, span, with_flow=clear or moved)
+        for line, span in ((earlier, last), (later, first))
+    )
+    return same_cause(one, other, not moved)
+
+
+def _join(
+    earlier: Detection, later: Detection, whitened: np.ndarray, signals: Signals
+) -> Detection:
+    window_s, moment = min(earlier.window_s, later.window_s), _handover(earlier, later)
+    spans = united(earlier.spans + later.spans, PAUSE_CYCLES / later.hz)
+    times = between(earlier.ridge, spans[0][0], spans[-1][1], window_s).times
+    own = (times > moment) & (later.ridge.covers(times) | ~earlier.ridge.covers(times))
+    ridge = Ridge(times, np.where(own, later.ridge.at(times), earlier.ridge.at(times)))
+    best = max(earlier, later, key=lambda line: line.significance)
+    pieces = stretches(ridge, tuple(spans), window_s, signals.fs)
+    return replace(
+        best, ridge=ridge, spans=tuple(spans), window_s=window_s, steady=False,
+        trend=max(earlier, later, key=lambda line: line.ridge.end_s).trend,
+        **vars(measure_shape(whitened, signals, ridge, pieces)),
+    )  # fmt: skip

@@ -1,0 +1,64 @@
+"""Tells modes that a jolt has rung, and that then die away, from a line that is driven."""
+
+import numpy as np
+
+from .detection import Detection, Span
+from .scales import least_decay, rare_decay, spread_hz
+from .spans import Envelope
+
+# The share of its amplitude that a burst must keep up: half way from a ringdown to a steady line,
+# less the bias of a noisy envelope. A burst that fades, or follows a jolt, must keep up more, as
+# the odd mode decays slowly and two modes can swell together for a while.
+_KEPT_UP, _KEPT_UP_IN_DOUBT = 0.4, 0.75
+_FADED = 0.75  # of its early amplitude, in the last quarter of a span
+_RINGING_DECAYS = 3.0  # a mode that was rung is down to 5% after this many decay times
+_TRANSIENT_S = 5.0  # whatever the frequency, controls and PMUs take this long over a fault
+# Ringing can exceed what rang it by this factor. A line with this share of another's size and
+# this share of its length is a match for it.
+_LOUDEST_RINGING, _MATCHING_SIZE, _MATCHING_LENGTH = 3.0, 0.3, 0.6
+
+
+def kept_up(envelope: Envelope, span: Span, decay: float) -> float:
+    """The share of the amplitude that is more than the free decay of what was there before.
+
+    It is one for a steady line, and zero or less for a ringdown.
+    """
+    sizes, step_s = envelope.over(span), envelope.times[1] - envelope.times[0]
+    lag = min(max(round(1 / decay / step_s), 1), len(sizes) // 2)
+    if lag < 1 or not sizes.any():
+        return 0.0
+    left = np.exp(-decay * lag * step_s)
+    return float(np.mean(sizes[lag:] - left * sizes[:-lag]) / (1 - left) / sizes.mean())
+
+
+def is_ringdown(
+    envelope: Envelope, span: Span, hz: float, disturbances: list[Span], min_damping: float
+) -> bool:
+    decay = least_decay(hz, min_damping)
+    ringing = max(_RINGING_DECAYS / rare_decay(hz, min_damping), _TRANSIENT_S)
+    for start, end in disturbances:
+        near = start - _TRANSIENT_S - 2 * envelope.window_s < span[0] < end + ringing / 3
+        if near and end < span[1] < end + ringing:
+            later = (max(span[0], end + ringing / 6), span[1])
+            if span[1] < end + ringing / 2 or kept_up(envelope, later, decay) < _KEPT_UP:
+                return True
+    quarters = [part.mean() for part in np.array_split(envelope.over(span), 4) if part.size]
+    fades = quarters[-1] < _FADED * max(quarters[:2])
+    return kept_up(envelope, span, decay) < (_KEPT_UP_IN_DOUBT if fades else _KEPT_UP)
+
+
+def is_rung_by(line: Detection, other: Detection, min_damping: float) -> bool:
+    """Whether a short line runs as another starts, stops, steps, or sweeps a multiple past it."""
+    decay, longest = least_decay(line.hz, min_damping), max(b - a for a, b in line.spans)
+    slowest = rare_decay(line.hz, min_damping) if line.trend == "decaying" else decay
+    if line is other or other.doubt or longest > _RINGING_DECAYS / slowest:
+        return False
+    long_enough = longest > _MATCHING_LENGTH * min(other.running_s, _RINGING_DECAYS / decay)
+    if line.size > (_MATCHING_SIZE if long_enough else _LOUDEST_RINGING) * other.size:
+        return False
+    times, freqs = other.ridge.times, other.ridge.freqs
+    steps = np.abs(other.ridge.at(times + other.window_s) - freqs) > spread_hz(other.window_s)
+    crossings = np.r_[np.diff(np.floor(line.hz / freqs)) != 0, False]
+    jolts = np.r_[np.ravel(other.spans), times[steps | crossings]]
+    margin = 2 * min(line.window_s, longest / 4) + 1 / other.hz
+    return all(np.any((jolts > a - margin - 1 / decay) & (jolts < b)) for a, b in line.spans)

@@ -1,0 +1,82 @@
+"""The units in which the detector measures: cycles, window widths and a mode's memory.
+
+A window's width is the standard deviation of its Gaussian, and its spread that of its spectrum.
+"""
+
+import math
+
+from ..errors import InputError
+from ..options import Options
+from ..transforms.plan import require_band
+
+# Fewer cycles than this cannot be told from a swing or two of noise.
+FEWEST_CYCLES = 5
+# Glitches and switching come in brief groups, so a burst under this long needs more.
+BRIEF_S, BURST_CYCLES = 10.0, 9
+# What is measured of them can fall short by this share, as their ends fade into the noise.
+CYCLES_MARGIN = 0.8
+LOWEST_HZ = 0.01  # the edge of what operators watch; below it lies the grid's dispatch
+# The paper's set-up, for which the options in seconds and Hz are stated.
+PAPER_WINDOW_S, PAPER_BAND = 5.0, (0.05, 2.5)
+# Slow modes of real grids are well damped: none rings longer than one of this frequency does.
+_SLOWEST_MODE_HZ = 0.3
+# A grid often has a mode or two with this share of the damping that it is planned for.
+_RARE_DAMPING = 0.5
+# A Hann window this many widths long passes as much noise as the Gaussian: 1.5 * 2 sqrt(pi).
+HANN_WIDTHS = 5.3
+# Two lines are apart once the width times their distance is this. Each then leaks 0.1%.
+RESOLVING = 0.6
+_KEPT_BELOW, _KEPT_ABOVE = 4.0, 1.8  # as far as the noise beside a line is read
+# A class P PMU passes a third or more of what folds on to this share of its rate, or above. From
+# this frequency up, any recorder may show the mains' ripple, folded.
+_ALIAS_SHARE, _FAST_HZ = 1 / 4, 5.0
+
+
+def spread_hz(window_s: float) -> float:
+    return 1 / (2 * math.pi * window_s)
+
+
+def least_decay(frequency_hz: float, min_damping: float) -> float:
+    """The slowest rate, per second, at which a natural mode of this frequency may die away."""
+    return 2 * math.pi * min_damping * max(frequency_hz, _SLOWEST_MODE_HZ)
+
+
+def rare_decay(frequency_hz: float, min_damping: float) -> float:
+    """The same for the odd mode that has less damping than a grid should."""
+    return least_decay(_RARE_DAMPING * frequency_hz, min_damping)
+
+
+def least_window_s(frequency_hz: float, fs: float) -> float:
+    """The shortest window that tells a line from its harmonics and from its mirror image."""
+    return RESOLVING / min(frequency_hz, max(fs - 2 * frequency_hz, 1e-9))
+
+
+def alias_hz(frequency_hz: float, fs: float) -> float | None:
+    """The nearest frequency that looks the same at this rate, if the recorder may well pass it."""
+    mirror = fs - frequency_hz
+    fast = frequency_hz >= min(_FAST_HZ, _ALIAS_SHARE * fs)
+    return mirror if fast or mirror < PAPER_BAND[1] else None
+
+
+def cleaning_band(band: tuple[float, float], fs: float, options: Options) -> tuple[float, float]:
+    """What cleaning must keep. A line at the band's edge is compared with the noise beyond it."""
+    if options.detector == "paper":
+        return band
+    return band[0] / _KEPT_BELOW, min(_KEPT_ABOVE * band[1], fs / 2)
+
+
+def search_band(options: Options, fs: float, duration_s: float) -> tuple[float, float]:
+    """The band as given, or else the detector's own."""
+    if options.band:
+        low, high = require_band(options.band, fs)
+    elif options.detector == "paper":
+        low, high = min(PAPER_BAND[0], fs / 20), min(PAPER_BAND[1], 0.4 * fs)
+    else:
+        # A slow recorder has little or nothing above the usual edge, so it gets a lower one.
+        low, high = max(min(LOWEST_HZ, fs / 20), FEWEST_CYCLES / duration_s), fs / 2
+    if high * duration_s < 0.5:
+        raise InputError(
+            f"The band ends at {high:g} Hz, and {duration_s:.3g} s hold less than "
+            "half a cycle of that. Raise the band, or give a longer record."
+        )
+    return low, high

@@ -1,0 +1,134 @@
+"""What a line does on every channel: its mode shape, and how clearly each channel shows it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..recordings.cleaning import Signals
+from .baseband import phasor
+from .detection import Span
+from .ridges import Ridge
+from .scales import HANN_WIDTHS
+from .seeds import Seed, hann
+
+# The noise beside a line is read this many bins aside: past a Hann window's main lobe.
+SIDE_BINS = np.r_[-8:-1, 2:9]
+# A stretch of this many cycles has such a bin half way to the next harmonic.
+_FEWEST_CYCLES = 4
+_MOST_STRETCHES = 48  # more add cost, and nothing to a mean
+SEEN_CONTRAST = 10.0  # noise alone reaches this on one channel in 20,000
+MOST_ROWS = 8  # show a line; a beam over more would need more looks at the noise than a burst has
+_WEAKEST_ROW = 0.03  # of the clearest one's contrast; a fainter one adds nothing
+# The noise under a seed is read in the quietest third of this many windows around it, each a third
+# of its length. The lowest third of noise powers has this share of their mean.
+_WINDOWS, _LOWEST_THIRD = 24, 0.19
+_PAUSES = 10.0  # a seed with this contrast over those windows has left room to read it
+
+
+def stretches(
+    ridge: Ridge, spans: tuple[Span, ...], window_s: float | None, fs: float
+) -> list[slice]:
+    """The samples over which to sum along a ridge: pieces of a window's length, or whole spans."""
+    length_s = max(HANN_WIDTHS * (window_s or np.inf), _FEWEST_CYCLES / ridge.median_hz)
+    found = []
+    for start, end in spans:
+        first, stop = int(np.ceil(start * fs - 1e-6)), int(end * fs + 1e-6) + 1
+        length = round(min(length_s * fs, stop - first))
+        count = round(1.5 * (stop - first - length) / length) + 1  # a third of each overlaps
+        found += [slice(a, a + length) for a in np.linspace(first, stop - length, count, dtype=int)]
+    return found[:: len(found) // _MOST_STRETCHES + 1]
+
+
+def project(
+    rows: np.ndarray,
+    fs: float,
+    ridge: Ridge,
+    pieces: list[slice],
+    bins: np.ndarray,
+    taper: Callable[[int], np.ndarray] = hann,
+) -> np.ndarray:
+    """Hann-weighted sums along a ridge and some bins beside it, as ``(row, piece, bin)``.
+
+    Noise of unit variance gives sums of unit power.
+    """
+    out = np.empty((len(rows), len(pieces), len(bins)), np.complex64)
+    for index, piece in enumerate(pieces):
+        length, samples = piece.stop - piece.start, np.arange(piece.start, piece.stop)
+        phase = ridge.phase(samples / fs)[:, None] + 2 * np.pi / length * np.outer(samples, bins)
+        probes = phasor(-phase) * taper(length)[:, None]
+        out[:, index] = (rows[:, piece] @ probes.view(np.float32)).view(np.complex64)
+    return out
+
+
+def noise_beside(sums: np.ndarray) -> np.ndarray:
+    """Each whitened row's noise, from sums beside a line.
+
+    So few are unsteady, and a strong line's skirts are in them. The broad shape of the spectrum,
+    which is one, misses the modes. The geometric mean of the two has half of either fault.
+    """
+    power = np.square(np.abs(sums.reshape(len(sums), -1)))
+    return np.sqrt(np.maximum(np.median(power, axis=1) / np.log(2), 1e-12))
+
+
+def clearest_rows(
+    whitened: np.ndarray, signals: Signals, seed: Seed
+) -> tuple[np.ndarray, np.ndarray]:
+    """The rows that show a seed beyond doubt, clearest first, and weights for equal noise."""
+    level, fs = Ridge(np.zeros(1), np.array([seed.hz])), signals.fs
+    sums = project(whitened, fs, level, [seed.samples], np.r_[0, SIDE_BINS])
+    power, noise = np.abs(sums[:, 0, 0]) ** 2, noise_beside(sums[..., 1:])
+    # A mode right under the line shows only at other times.
+    length = round(max(seed.length_s / 3, min(seed.length_s, _FEWEST_CYCLES / seed.hz)) * fs)
+    reach = _WINDOWS * length // 2
+    first, last = (
+        max(seed.samples.start - reach, 0),
+        min(seed.samples.stop + reach, whitened.shape[1]) - length,
+    )
+    starts = np.linspace(first, last, min(_WINDOWS, 2 * (last - first) // length + 1), dtype=int)
+    if len(starts) >= 6:
+        windows = project(whitened, fs, level, [slice(a, a + length) for a in starts], np.zeros(1))
+        windows = np.sort(np.abs(windows[..., 0]) ** 2, axis=1)[:, : len(starts) // 3]
+        under = np.maximum(noise, windows.mean(axis=1) / _LOWEST_THIRD / 2)
+        noise = under if np.max(power / under) > _PAUSES else noise
+    contrasts = power / noise
+    least = max(np.log(len(noise)) + 2, _WEAKEST_ROW * contrasts.max())
+    ranked = [row for row in np.argsort(-contrasts)[: MOST_ROWS - 1] if contrasts[row] > least]
+    rows = np.array(list(dict.fromkeys([*ranked, seed.channel])))
+    return rows, (noise[rows] ** -0.5).astype(np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """A line on each row of ``Signals``, with the meanings that ``Detection`` gives."""
+
+    amplitudes: np.ndarray
+    contrasts: np.ndarray
+    size: float
+
+
+def amplitudes_in(signals: Signals, ridge: Ridge, pieces: list[slice]) -> np.ndarray:
+    """Complex amplitudes, as ``(row, piece)``."""
+    sums = project(signals.values, signals.fs, ridge, pieces, np.zeros(1))[..., 0]
+    return sums.astype(complex) * [2 / hann(p.stop - p.start).sum() for p in pieces]
+
+
+def measure_shape(
+    whitened: np.ndarray,
+    signals: Signals,
+    ridge: Ridge,
+    pieces: list[slice],
+    expected: np.ndarray | None = None,
+) -> Shape:
+    """The size is taken on the rows that show the line, and on any where it is ``expected``."""
+    sums = project(whitened, signals.fs, ridge, pieces, np.r_[0, SIDE_BINS])
+    contrasts = np.square(np.abs(sums[..., 0])).mean(axis=1) / noise_beside(sums[..., 1:])
+    clearest, parts = int(contrasts.argmax()), amplitudes_in(signals, ridge, pieces)
+    phases = np.angle(parts @ parts[clearest].conj())
+    sizes = np.sqrt(np.square(np.abs(parts)).mean(axis=1))
+    alike = [channel.unit == signals.channels[clearest].unit for channel in signals.channels]
+    rows = np.arange(len(signals.powers)) if signals.terminals else np.flatnonzero(alike)
+    seen = contrasts >= min(SEEN_CONTRAST, contrasts[rows].max())
+    seen[[] if expected is None else expected] = True
+    size = np.linalg.norm(sizes[rows[seen[rows]]])
+    return Shape(sizes * np.exp(1j * phases), contrasts, float(size))

@@ -1,0 +1,201 @@
+"""When a line runs: where it leaves the noise, where it returns, and how its size changes."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..recordings.series import runs
+from .baseband import Patch, smooth
+from .detection import Span
+from .ridges import Ridge
+from .scales import RESOLVING
+
+# The envelope's window is the shortest of these shares of the tracking window that keeps harmonics
+# out, and in which the line's power is this many times the noise's.
+_WINDOW_SHARES, _ENVELOPE_CONTRAST = (0.18, 0.25, 0.35, 0.5, 0.7, 1.0), 30.0
+_NOISE_QUANTILE, _TO_MEDIAN = (
+    0.3,
+    1.4,
+)  # a slow onset fills part of the calm; for a Rayleigh variable
+_USUAL_QUANTILE = 0.8  # of the envelope along the ridge, which may hold pauses
+# A burst's core exceeds this share of the usual amplitude, by an area of that amplitude times this
+# many widths: a log-likelihood of 12 at the envelope's contrast. A pause needs as much below it.
+_CORE, _AREA_WIDTHS = 0.45, 0.7
+PAUSE_CYCLES = 3  # a shorter dip is no pause
+# A line is in the noise below this multiple of the noise's median, which noise passes 0.2% of the
+# time; but it is there above half its usual amplitude, and gone below 2% of it.
+_ABOVE_NOISE, _LEVELS = 3.0, (0.02, 0.5)
+_SMEAR_WIDTHS = 3  # a window smears a step this far, both ways
+_HOLD = 0.8  # of the least decay: an amplitude that falls more slowly than this is being driven
+_SWITCHED = 2.0  # a switched forcing rises as it falls; an instability rises this much more slowly
+_SWEEP = 0.2  # of its frequency; a line that moves so far is forced, and grows only by resonance
+_LEVELLED = 0.65  # of the amplitude at twice the time; growth in a straight line has a half
+# From the third quarter of a span to the fourth, a trend changes the amplitude by this share, and
+# by this many standard errors. The envelope has an independent value every so many widths.
+_TREND, _TREND_DEVIATIONS, _LOOK_WIDTHS = 0.12, 3.0, 3.5
+_UNFOLLOWED = 0.01  # of a line's power may be left by the window that subtracts it
+_FEWEST_WINDOWS = 6  # in a span; a tone that beats with it four times is then left alone
+
+
+@dataclass(frozen=True, eq=False)
+class Envelope:
+    """A line's amplitude over the times of its patch, through a window of ``window_s``.
+
+    ``sizes`` is the part in the line's phase, and ``magnitudes`` that in any. ``contrast`` is
+    its power over that of the noise in the window.
+    """
+
+    times: np.ndarray
+    sizes: np.ndarray
+    magnitudes: np.ndarray
+    window_s: float
+    contrast: float
+
+    def over(self, span: Span) -> np.ndarray:
+        """The amplitude in a span, clear of the smear of its ends."""
+        margin = min(self.window_s, (span[1] - span[0]) / 5)
+        first, last = np.searchsorted(self.times, [span[0] + margin, span[1] - margin])
+        return self.sizes[min(first, len(self.sizes) - 1) : max(last, first + 1)]
+
+
+def measure_envelope(ridge: Ridge, patch: Patch, window_s: float, held_s: float = 0) -> Envelope:
+    """The part of the signals that has the line's shape and phase, as sharply as noise allows.
+
+    Noise and other lines put as much into the part in quadrature, which so measures them. The
+    shape and phase are those of the tracking window, or of ``held_s`` if they hold that long.
+    """
+    turned = patch.turned(ridge.phase(patch.times))
+    held_s = max(held_s, window_s)
+    slow = smooth(turned, held_s * patch.fs)
+    size = np.linalg.norm(slow, axis=0)
+    inside = ridge.covers(patch.times) | (size == size.max())
+    strong = inside & (size >= np.median(size[inside]))
+    direction = slow.conj() / np.maximum(size, 1e-20)
+    shortest = min(window_s, RESOLVING / ridge.median_hz)
+    for width in np.unique(np.maximum(np.multiply(_WINDOW_SHARES, window_s), shortest)):
+        part = np.einsum("ct,ct->t", direction, smooth(turned, width * patch.fs))
+        # The slow amplitude has taken up some of the noise in quadrature: the wider, the more.
+        hidden = 1 - 2 * width / np.sqrt((width**2 + held_s**2) / 2) + width / held_s
+        noise = 2 * np.mean(part.imag[strong] ** 2) / max(hidden, 1e-3)
+        contrast = float(np.mean(part.real[strong] ** 2) / max(noise, 1e-30))
+        if contrast > _ENVELOPE_CONTRAST:
+            break
+    return Envelope(
+        patch.times, np.maximum(part.real, 0).astype(float), np.abs(part), float(width), contrast
+    )
+
+
+def find_spans(envelope: Envelope, ridge: Ridge, within: Span, decay: float) -> tuple[Span, ...]:
+    """The bursts that touch the ridge, or the span ``within``."""
+    times, sizes = envelope.times, envelope.sizes
+    fs = 1 / (times[1] - times[0])
+    on_ridge = ridge.covers(times)
+    if not on_ridge.any() or not np.quantile(sizes[on_ridge], _USUAL_QUANTILE):
+        return ()
+    usual, width = np.quantile(sizes[on_ridge], _USUAL_QUANTILE), round(envelope.window_s * fs)
+    near = on_ridge | ((times >= within[0]) & (times <= within[1]))
+    cores = _cores(sizes / usual - _CORE, width, round(PAUSE_CYCLES / ridge.median_hz * fs))
+    calm = np.ones(len(sizes), bool)
+    for start, stop in cores:
+        calm[max(start - 2 * width, 0) : stop + 2 * width] = False
+    if np.sum(calm & ~on_ridge) > 4 * width:  # the ridge may hold a sweep's weak stretches
+        calm &= ~on_ridge
+    noise = (
+        np.quantile(envelope.magnitudes[calm], _NOISE_QUANTILE) * _TO_MEDIAN
+        if calm.sum() > 4 * width
+        else np.inf
+    )
+    level = np.clip(_ABOVE_NOISE * noise, *np.multiply(_LEVELS, usual))
+    dips = [b + int(sizes[b:a].argmin()) for (_, b), (a, _) in pairwise(cores)]
+    sweeps = np.ptp(ridge.freqs) > _SWEEP * ridge.median_hz
+    spans = []
+    for (start, stop), low, high in zip(cores, [0, *dips], [*dips, len(sizes)], strict=False):
+        if not near[start:stop].any():
+            continue
+        first = low + np.flatnonzero(np.r_[True, sizes[low:start] <= level])[-1]
+        last = stop + np.flatnonzero(np.r_[sizes[stop:high] <= level, True])[0]
+        first += _smear(sizes[first:last], level, width) if first > low else 0
+        last -= _smear(sizes[first:last][::-1], level, width) if last < high else 0
+        if last - first > 1:
+            end = first + _forcing_stop(sizes[first:last], decay / fs, width, sweeps)
+            spans.append((float(times[first]), float(times[end])))
+    return united(spans, PAUSE_CYCLES / ridge.median_hz)
+
+
+def united(spans: Iterable[Span], pause_s: float) -> tuple[Span, ...]:
+    """The spans in order, with those made one that overlap or pause for less than a time."""
+    whole: list[Span] = []
+    for start, end in sorted(spans):
+        if whole and start < whole[-1][1] + pause_s:
+            whole[-1] = (whole[-1][0], max(end, whole[-1][1]))
+        else:
+            whole.append((start, end))
+    return tuple(whole)
+
+
+def _cores(excess: np.ndarray, width: int, pause: int) -> list[tuple[int, int]]:
+    """The runs of positive excess that are too large for noise, across dips that are not."""
+    area, enough = np.r_[0, np.cumsum(np.minimum(excess, 1 - _CORE))], _AREA_WIDTHS * width
+    cores: list[tuple[int, int]] = []
+    for start, stop in runs(excess > 0):
+        if cores:
+            first, last = cores[-1]
+            dip = area[last] - area[start]
+            outweighed = dip < min(enough, area[last] - area[first], area[stop] - area[start])
+            if outweighed or start - last < pause:
+                cores[-1] = (first, stop)
+                continue
+        cores.append((start, stop))
+    return [(start, stop) for start, stop in cores if area[stop] - area[start] > enough]
+
+
+def _smear(sizes: np.ndarray, level: float, width: int) -> int:
+    """How many samples before a step of the size that follows, the window passes a level."""
+    step = sizes[: _SMEAR_WIDTHS * width + 1].max(initial=0)
+    return round(-width * ndtri(level / step)) if step > 2 * level else 0
+
+
+def _forcing_stop(sizes: np.ndarray, decay: float, width: int, sweeps: bool) -> int:
+    """The last sample of a burst, less the ringing of the modes if the forcing was switched off."""
+    ramp = _HOLD * decay * np.arange(len(sizes))
+    levels = np.log(np.maximum(sizes, 1e-30)) + ramp
+    driven = np.flatnonzero(levels >= np.maximum.accumulate(levels) - 1e-9)[-1]
+    fall = int(np.flatnonzero(np.r_[sizes[driven:] < sizes[driven] / 2, True])[0])
+    rise = int(np.argmax(sizes >= np.median(sizes[: driven + 1][-max(fall, width) * 4 :]) / 2))
+    # Through a resonance, a switched forcing rises as it falls, and then levels off.
+    early, later = (sizes[min(int(n * (fall + width)), driven)] for n in (1.5, 3))
+    switched = sweeps or rise < _SWITCHED * (fall + width) or early > _LEVELLED * later
+    return min(driven + fall, len(sizes) - 1) if switched else len(sizes) - 1
+
+
+def trend(envelope: Envelope, span: Span) -> str:
+    """Growing, steady or decaying, over the last half of a span."""
+    sizes = envelope.over(span)
+    if len(sizes) < 4:
+        return "steady"
+    before, after = (quarter.mean() for quarter in np.array_split(sizes, 4)[2:])
+    looks = max(1.0, (span[1] - span[0]) / 4 / (_LOOK_WIDTHS * envelope.window_s))
+    change = 1 + max(_TREND, _TREND_DEVIATIONS / np.sqrt(envelope.contrast * looks))
+    if after > change * before:
+        return "growing"
+    return "decaying" if before > change * after else "steady"
+
+
+def flat_window_s(envelope: Envelope, spans: tuple[Span, ...], window_s: float) -> float:
+    """The longest window, from ``window_s`` up, that still follows the changes of a line's size."""
+    start, end = max(spans, key=lambda span: span[1] - span[0])
+    sizes, step_s = envelope.over((start, end)), envelope.times[1] - envelope.times[0]
+    allowed = (_UNFOLLOWED + 0.5 / max(envelope.contrast, _ENVELOPE_CONTRAST)) * np.mean(sizes**2)
+    longer = (end - start) / _FEWEST_WINDOWS
+    while longer > window_s and np.mean((sizes - smooth(sizes, longer / step_s)) ** 2) > allowed:
+        longer /= 2
+    return max(longer, window_s)
+
+
+def roughness(envelope: Envelope, spans: tuple[Span, ...]) -> float:
+    """The deviation of a line's amplitude over its mean. A mode that noise rings has 0.52."""
+    sizes = np.concatenate([envelope.over(span) for span in spans])
+    return float(sizes.std() / (sizes.mean() or 1))

@@ -1,0 +1,82 @@
+"""Divides each channel by the broad shape of its own spectrum.
+
+Then units do not matter, a large plant's noise buries no line on a small channel, and slow drift
+does not leak into short windows.
+"""
+
+import numpy as np
+import scipy.fft
+
+from ..threads import run_parallel
+
+# The shape is a median in each half octave, smoothed by straight lines on log scales over this
+# many octaves. That is too broad to follow a mode or a line, and spreads a jolt over about a cycle.
+# At the low end a line and its skirts fill whole octaves, so it spans at least this many values.
+_SMOOTHING_OCTAVES, _SMOOTHING_VALUES = 0.75, 100
+_FEWEST, _MOST = 8, 128  # coefficients in a median: enough to step over a line, and to be steady
+_MEDIAN_OF_SQUARE = 0.455  # of a standard normal variable
+_DEEPEST = 1e-13  # of a channel's largest coefficient, in power; below lies float32's rounding
+_ROWS_AT_ONCE = 16
+
+
+class Whitener:
+    """Learns each row's spectrum within a band. ``rows`` then has noise of about unit variance."""
+
+    def __init__(self, values: np.ndarray, fs: float, band: tuple[float, float]) -> None:
+        self.fs, length = fs, values.shape[1]
+        padded = scipy.fft.next_fast_len(length, real=True)
+        first, last = (min(round(2 * padded * hz / fs), padded) for hz in band)
+        edges = [min(max(first, 1), last - 1)]
+        while (edge := max(edges[-1] + _FEWEST, round(edges[-1] * np.sqrt(2)))) < 0.85 * last:
+            edges.append(edge)
+        self.blocks = [
+            slice(start, stop, (stop - start) // _MOST + 1)
+            for start, stop in zip(edges, [*edges[1:], last], strict=True)
+        ]
+        self.knots = np.log(
+            [np.sqrt(b.start * b.stop + 0.5) * fs / 2 / padded for b in self.blocks]
+        )
+        self.smoother = _smoother(self.knots, np.diff([*edges, last]), np.array(edges))
+        self.log_levels = np.empty((len(values), len(edges)), np.float32)
+        self.rows = self._whiten(values, learn=True)
+
+    def like(self, values: np.ndarray) -> np.ndarray:
+        """Another recording of the same channels, through the same filters."""
+        return self._whiten(values, learn=False)
+
+    def _whiten(self, values: np.ndarray, learn: bool) -> np.ndarray:
+        length, out = values.shape[1], np.empty_like(values)
+        padded = scipy.fft.next_fast_len(length, real=True)
+        log_hz = np.log(np.maximum(np.arange(padded), 0.5) * self.fs / 2 / padded)
+        place = np.interp(log_hz, self.knots, np.arange(len(self.knots)))
+        below, above, share = place.astype(int), np.ceil(place).astype(int), np.float32(place % 1)
+
+        def work(first: int) -> None:
+            rows = slice(first, first + _ROWS_AT_ONCE)
+            block = np.pad(values[rows], ((0, 0), (0, padded - length)), "symmetric")
+            cosines = scipy.fft.dct(block, norm="ortho", overwrite_x=True)
+            if learn:
+                self.log_levels[rows] = self._log_levels(cosines)
+            levels = self.log_levels[rows]
+            cosines *= np.exp(-0.5 * (levels[:, below] * (1 - share) + levels[:, above] * share))
+            out[rows] = scipy.fft.idct(cosines, norm="ortho", overwrite_x=True)[:, :length]
+
+        run_parallel(work, range(0, len(values), _ROWS_AT_ONCE))
+        return out
+
+    def _log_levels(self, cosines: np.ndarray) -> np.ndarray:
+        sizes = np.abs(cosines)
+        medians = np.array([np.median(sizes[:, block], axis=1) for block in self.blocks], float).T
+        floor = _DEEPEST * sizes.max(axis=1, keepdims=True).astype(float) ** 2
+        levels = np.maximum(medians**2 / _MEDIAN_OF_SQUARE, np.where(floor > 0, floor, 1))
+        return np.log(levels) @ self.smoother.T
+
+
+def _smoother(knots: np.ndarray, counts: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """The matrix of a local linear regression over the blocks."""
+    widths = np.maximum(_SMOOTHING_OCTAVES * np.log(2), np.log1p(_SMOOTHING_VALUES / edges) / 2)
+    apart = knots - knots[:, None]
+    weights = np.exp(-0.5 * (apart / widths[:, None]) ** 2) * np.minimum(counts, _MOST)
+    weights /= weights.sum(axis=1, keepdims=True)
+    mean, square = ((weights * apart**power).sum(axis=1, keepdims=True) for power in (1, 2))
+    return weights * (1 - mean * (apart - mean) / (square - mean**2 + 1e-9))

@@ -1,0 +1,66 @@
+"""What an analysis searched, and what it could not."""
+
+from typing import Any
+
+import numpy as np
+
+from ..detection.scales import BRIEF_S, BURST_CYCLES, FEWEST_CYCLES
+from ..errors import listed
+from ..options import Options
+from ..recordings.cleaning import Signals
+from ..recordings.recording import Recording
+from ..recordings.series import runs
+
+_GAPS_NAMED = 5
+
+
+def describe_search(
+    recording: Recording, signals: Signals, band: tuple[float, float], options: Options
+) -> dict[str, Any]:
+    """The ``searched`` of a result."""
+    paper = options.detector == "paper"
+    channels = signals.channels[: (paper and len(signals.powers)) or None]
+    names = list(dict.fromkeys(channel.name for channel in channels))
+    limits = _band_limits(recording, band, options)
+    shortest_s = (
+        options.shortest_s
+        if paper
+        else max(
+            options.shortest_s, min(BURST_CYCLES / band[1], max(BRIEF_S, FEWEST_CYCLES / band[1]))
+        )
+    )
+    if paper or options.min_duration_s:
+        limits.append(f"Bursts under {options.shortest_s:g} s: min_duration_s leaves them out.")
+    if not paper:
+        limits.append(
+            f"Bursts under {FEWEST_CYCLES} cycles, or under {BURST_CYCLES} if they last less than "
+            f"{BRIEF_S:g} s: they cannot be told from jolts."
+        )
+    given, used = recording.names + (recording._plain.names if recording._plain else ()), set(names)
+    if unused := [name for name in given if name not in used]:
+        limits.append(f"{listed(unused)}: not usable, as the warnings say.")
+    if gaps := runs(np.logical_not(signals.presence.any(axis=0))):
+        spans = (f"{start / signals.fs:.0f} to {stop / signals.fs:.0f} s" for start, stop in gaps)
+        limits.append(f"From {listed(spans, _GAPS_NAMED)}: no channel has data.")
+    return {
+        "band_hz": [float(f"{hz:.3g}") if not options.band else hz for hz in band],
+        "shortest_burst_cycles": None if paper else BURST_CYCLES,
+        "shortest_burst_s": float(f"{shortest_s:.3g}"),
+        "channels": names,
+        "units": list(dict.fromkeys(channel.unit for channel in channels)),
+        "not_searched": limits,
+    }
+
+
+def _band_limits(recording: Recording, band: tuple[float, float], options: Options) -> list[str]:
+    (low, high), nyquist = band, recording.fs / 2
+    chosen = "outside the band that was asked for" if options.band else "outside the paper's band"
+    slowest = 0 if options.detector == "paper" else FEWEST_CYCLES / recording.duration_s
+    if slowest >= low:
+        below = f"{slowest:.3g} Hz: the record holds fewer than {FEWEST_CYCLES} cycles"
+    elif options.band or options.detector == "paper":
+        below = f"{low:.3g} Hz: {chosen}"
+    else:
+        below = f"{low:.3g} Hz: slower than what is watched by default; band can lower it"
+    above = chosen if high < nyquist else f"{recording.fs:g} samples/s cannot show it"
+    return [f"Below {below}."] * (max(low, slowest) > 0) + [f"Above {high:.3g} Hz: {above}."]

@@ -1,0 +1,40 @@
+"""A recording at a lower rate, so that an hour of a large grid fits where minutes did."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..recordings.recording import BusVoltages, Recording
+
+FILTER_STEPS = 10  # the filter reaches this many new samples each way
+_MOSTLY_MISSING = 0.9  # of a new sample's weight; shorter gaps are interpolated, as cleaning would
+
+
+def thinned(recording: Recording, step: int) -> Recording:
+    """Every ``step``-th sample, after a filter against aliases. Angles are filtered as phasors."""
+    from scipy.signal import resample_poly
+
+    def lowered(rows: np.ndarray) -> np.ndarray:
+        known = np.isfinite(rows)
+        filled = rows.copy()
+        for row, good in zip(filled, known, strict=True):
+            if good.any() and not good.all():
+                row[~good] = np.interp(np.flatnonzero(~good), np.flatnonzero(good), row[good])
+        out = resample_poly(np.nan_to_num(filled), 1, step, axis=1, padtype="line")
+        lacking = resample_poly((~known).astype(np.float32), 1, step, axis=1)
+        return np.where(lacking > _MOSTLY_MISSING, np.nan, out)
+
+    def angles(theta: np.ndarray) -> np.ndarray:
+        return np.arctan2(lowered(np.sin(theta)), lowered(np.cos(theta)))
+
+    p, q, v = map(lowered, (recording.p, recording.q, recording.v))
+    lone = recording._lone_voltages
+    lone = (
+        BusVoltages(lone.buses, lowered(lone.v), angles(lone.theta))
+        if lone and lone.buses
+        else None
+    )
+    return replace(
+        recording, p=p, q=q, v=v, theta=angles(recording.theta), fs=recording.fs / step,
+        _lone_voltages=lone,
+    )  # fmt: skip
