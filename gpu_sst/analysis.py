@@ -192,7 +192,7 @@ def _run(
     doubtful: list[Detection] = []
     if settings.detector == "paper":
         lines, filtered, tf_map = detect_as_printed(engine, signals, settings, noise, notes)
-        needed = -np.inf
+        needed = None
     else:
         lines, doubtful = detect(engine, signals, band, settings, noise, notes)
         lines = with_filtering_windows(lines, signals.fs, settings)

@@ -141,7 +141,9 @@ def test_a_gap_across_the_wrap_is_unwrapped_before_it_is_filled(event):
         )
         theta[:, 300 : 300 + gap] = np.nan
 
-    whole, gappy = (clean(altered(event, lambda *x, n=n: drift(*x, n)), None, []) for n in (0, 10))
+    whole, gappy = (
+        clean(altered(event, lambda *x, n=n: drift(*x, n)), (0.05, 2.5), []) for n in (0, 10)
+    )
     assert np.abs(whole.voltages - gappy.voltages).max() < 0.003
 
 

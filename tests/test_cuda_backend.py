@@ -116,15 +116,17 @@ def test_only_signals_go_up_and_only_results_come_down(install, event):
     gpu = install()
     select_backend("cuda")
     gpu.uploads.clear(), gpu.downloads.clear()
-    result = gpu_sst.analyze(small(event), window_std=5)
+    result = gpu_sst.analyze(small(event), window_std=5, detector="paper")
     bins, frames = result.map.values.shape
-    ridges, signals = (
-        len(result.components),
-        [(10, 420), (2 * len({n.split(":")[1] for n in small(event).names}), 420)],
-    )
-    assert gpu.downloads == [(2, frames, bins), *((ridges, rows, frames) for rows, _ in signals)]
+    rows = 10 + 2 * len({name.split(":")[1] for name in small(event).names})
+    signals = [(10, 420), (rows, 420)]
+    assert gpu.downloads == [(2, frames, bins), (len(result.components), rows, frames)]
     assert [shape for shape in gpu.uploads if shape[-1] == 420] == signals
     assert max(np.prod(shape) for shape in gpu.uploads if shape not in signals) < 1000
+    gpu.downloads.clear()
+    gpu_sst.analyze(small(event), band=(0.5, 1.2))
+    # Two maps summed over the channels, or one ridge's sums: never a channel's whole transform.
+    assert gpu.downloads and all(s[0] == 2 or s[:2] == (1, rows) for s in gpu.downloads)
 
 
 def test_chunks_have_one_size_and_fit_the_budget(install):
@@ -263,7 +265,7 @@ def test_every_name_and_keyword_exists_in_the_real_cupy(request, event):
     gpu = request.getfixturevalue("install")()
     backend = select_backend("cuda")
     hardware.describe([backend])
-    gpu_sst.analyze(small(event), window_std=5, memory_mb=0.25)
+    gpu_sst.analyze(small(event), window_std=5, memory_mb=0.25, band=(0.5, 1.2))
     gpu_sst.fsst(gpu.modules["cupy"].asarray(X), 10, window_std=1).inverse().get()
     assert all(t.upload_s for t in throughput.time_backend(backend, np.tile(X[:1], 2), 1))
     gpu.memory = 500_000

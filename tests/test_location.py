@@ -113,7 +113,7 @@ def test_cut_and_garbled_models_give_a_result_or_our_own_error(model):
         path.write_text(originals[path][:at] + new + originals[path][at + length :])
         try:
             with contextlib.suppress(gpu_sst.InputError):
-                assert analyze(recording, **model).components
+                assert analyze(recording, band=(0.3, 1.5), **model).components
         finally:
             path.write_text(originals[path])
 

@@ -270,3 +270,13 @@ def test_a_scan_finds_slow_lines_weak_ones_and_close_ones(tmp_path, monkeypatch)
     assert list(table.frequency_hz) == pytest.approx([0.012, 0.6, 0.62], rel=0.03)
     assert list(table.bus) == ["1", "2", "3"] and warned(outcome, "thinned")
     assert "0.01 to 2.5 Hz" in outcome.searched and (tmp_path / "out/unconfirmed.csv").exists()
+
+
+def test_the_image_of_a_slower_channel_is_no_alarm():
+    def halve_the_rate(*arrays):
+        for rows in arrays:
+            rows[:4, 1:-1:2] = (rows[:4, :-2:2] + rows[:4, 2::2]) / 2
+
+    result = analyze(altered(event(Forcing(2, 1.7, 60, 20), duration_s=60, fs=30), halve_the_rate))
+    assert [round(c.frequency_hz, 1) for c in fundamentals(result)] == [1.7]
+    assert [round(line.frequency_hz, 1) for line in result.unconfirmed if line.alias_hz] == [13.3]

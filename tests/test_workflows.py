@@ -26,7 +26,7 @@ def events(tmp_path_factory):
     root = tmp_path_factory.mktemp("events")
     for k in range(COUNT):
         (root / f"day{k}").mkdir()
-        recording = gpu_sst.simulate([Forcing(1 + k % 3, 0.8, 40)], machines=3, seed=k)
+        recording = gpu_sst.simulate([Forcing(1 + k % 3, 0.8, 40)], machines=3, seed=k, fs=10)
         recording.to_dataframe().to_parquet(root / f"day{k}" / "event.parquet")
     return sorted(root.glob("*/event.parquet"))
 

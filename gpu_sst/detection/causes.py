@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..recordings.cleaning import Signals
+from .baseband import dominant_shape
 from .detection import Span
 from .ridges import Ridge
 from .scales import HANN_WIDTHS
@@ -24,6 +25,7 @@ _FEWEST_BUSES = 2  # one alone has no pattern
 # A line is cut in two where the cosine is below this, between at least this many pieces of this
 # many cycles on each side. That outlasts the ringing of its start.
 _OTHER_FLOW, _FEWEST_PIECES, _PIECE_CYCLES = 0.3, 6, 5
+_UNCHANGED = 0.98  # of a clear line's shape; another plant changes more, if only near itself
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +66,10 @@ def _reliable(exports: np.ndarray) -> np.ndarray | None:
     return one + other if _cosine(one, other) > _RELIABLE_FLOW else None
 
 
-def change_of_cause(signals: Signals, ridge: Ridge, spans: tuple[Span, ...]) -> float | None:
-    """When another plant takes over a line, if one does."""
+def change_of_cause(
+    whitened: np.ndarray, signals: Signals, ridge: Ridge, spans: tuple[Span, ...]
+) -> float | None:
+    """When another plant takes over a line, if one does. ``whitened`` has the rows that show it."""
     pieces = stretches(ridge, spans, _PIECE_CYCLES / ridge.median_hz / HANN_WIDTHS, signals.fs)
     if len(pieces) < 2 * _FEWEST_PIECES:
         return None
@@ -76,6 +80,9 @@ def change_of_cause(signals: Signals, ridge: Ridge, spans: tuple[Span, ...]) -> 
     cut = _FEWEST_PIECES + int(fit.argmax())
     one, other = _reliable(exports[:cut]), _reliable(exports[cut:])
     if one is None or other is None or _cosine(one, other) > _OTHER_FLOW:
+        return None
+    sums = project(whitened, signals.fs, ridge, pieces, np.zeros(1))[..., 0]
+    if _likeness(dominant_shape(sums[:, :cut]), dominant_shape(sums[:, cut:])) > _UNCHANGED:
         return None
     return float(pieces[cut - 1].stop + pieces[cut].start) / 2 / signals.fs
 

@@ -13,6 +13,11 @@ _BEYOND_DOUBT = 6.0  # significance; PMUs' own lines fade in and out near the li
 _ALL_ALONG = 0.9  # of the record
 _WITH_IT = 0.1  # of its length: a start this near the oscillation's is no start of its own
 _MIXING_ORDERS = 12  # distortion by the grid lies below this multiple
+_RATES = (5, 6, 10, 12, 15, 20, 25, 30, 50, 60)  # at which PMUs and historians report
+# Linear interpolation leaves an image of up to this share of a line below a third of the rate. It
+# shares this much of the line's time, and lies within this many bins of its place.
+_IMAGE, _TOGETHER, _IMAGE_BINS = 0.25, 0.8, 0.5
+_IMAGED_ORDERS = 3  # its larger harmonics have images too
 _CLOCK_HZ = 0.005  # how far from a whole Hz the lines of a PMU's clock lie
 
 
@@ -45,12 +50,26 @@ def other_doubt(
                 f"It has under {_DYNAMIC_RANGE:.0%} of the size of the oscillation at "
                 f"{other.hz:.3g} Hz. So faint a line may be its distortion, or a PMU's own."
             )
+        if rate := _imaged_by(line, other):
+            return (
+                f"It runs with the oscillation at {other.hz:.3g} Hz, and mirrors it about "
+                f"{rate / 2:g} Hz. Filling in a channel of {rate} samples/s makes such an image."
+            )
         if is_rung_by(line, other, min_damping):
             return (
                 f"It is short, and comes as the oscillation at {other.hz:.3g} Hz starts, stops or "
                 "moves, which rings the grid's natural modes."
             )
     return None
+
+
+def _imaged_by(line: Detection, other: Detection) -> int | None:
+    """The sample rate whose interpolation would make this line of the other, if there is one."""
+    if min(line.overlap(other), other.overlap(line)) < _TOGETHER or line.size > _IMAGE * other.size:
+        return None
+    tolerance = _IMAGE_BINS / line.running_s
+    multiples = other.hz * np.arange(1, _IMAGED_ORDERS + 1)
+    return next((r for r in _RATES if np.abs(abs(line.hz - r) - multiples).min() < tolerance), None)
 
 
 def _is_dwarfed(line: Detection, other: Detection, signals: Signals) -> bool:

@@ -16,7 +16,7 @@ from .residual import Residual, on_ridge
 from .ridges import Ridge
 from .scales import HANN_WIDTHS, RESOLVING, least_decay, spread_hz
 from .seeds import Seed, hann
-from .shapes import MOST_ROWS, clearest_rows, project, stretches
+from .shapes import clearest_rows, project, stretches
 from .spans import Envelope, find_spans, measure_envelope
 
 _STILL_THERE = 0.3  # of a seed's power; with less left, it was the skirt of something found
@@ -30,7 +30,6 @@ _BEAT_SPREADS, _BEAT_SHARE, _BEAT_LENGTHS = 4, 0.25, 6
 _PATCH_SPREADS, _PATCH_SHARE, _PATCH_LENGTHS, _PATCH_DECAYS = 20, 0.8, 2, 40
 # A line's ends cannot be told from the record's within this many widths, or this many cycles.
 _EDGE_WIDTHS, _EDGE_CYCLES = 2.0, 1.5
-_NEAR_SOURCE = 0.9  # of the largest swing: rows as large as that, such as a line's two ends
 _HELD_WIDTHS = 2  # beyond its ridge, the frequency of a line that moves is known for this long
 
 
@@ -140,13 +139,8 @@ class Examination:
         powers, fs = self.signals.powers, self.signals.fs
         span = (sweep.start_s, min(sweep.end_s, self.signals.end_s))
         sums = project(powers, fs, sweep, stretches(sweep, (span,), self.window_s, fs), np.zeros(1))
-        sizes = np.exp(np.log(np.abs(sums[..., 0]) + 1e-30).mean(axis=1))
-        rows = [
-            row
-            for row in np.argsort(-sizes)[:MOST_ROWS]
-            if sizes[row] >= _NEAR_SOURCE * sizes.max()
-        ]
-        patch = patch_around(powers[rows], self.signals, sweep, self.window_s, 0, self.decay)
+        row = int(np.log(np.abs(sums[..., 0]) + 1e-30).mean(axis=1).argmax())
+        patch = patch_around(powers[[row]], self.signals, sweep, self.window_s, 0, self.decay)
         return tracing.corrected(sweep, patch, self.window_s)
 
     def as_tone(self) -> Track | None:

@@ -11,8 +11,9 @@ from . import harmonics
 from .causes import change_of_cause, same_cause, signature
 from .detection import Detection
 from .ridges import Ridge
+from .ringdown import is_rung_by
 from .scales import FEWEST_CYCLES, HANN_WIDTHS, spread_hz
-from .shapes import MOST_ROWS, measure_shape, stretches
+from .shapes import MOST_ROWS, SEEN_CONTRAST, measure_shape, stretches
 from .spans import PAUSE_CYCLES, united
 from .tracing import between
 
@@ -33,7 +34,7 @@ def merge(
     options: Options,
 ) -> list[Detection]:
     """Each cause once, followed by its harmonics."""
-    whole = _joined(found, whitened, signals)
+    whole = _joined(found, whitened, signals, options.min_damping)
     joined = [
         part
         for line in whole
@@ -118,7 +119,9 @@ def _parts(line: Detection, whitened: np.ndarray, signals: Signals) -> list[Dete
     moves = np.ptp(line.ridge.freqs) > _LARGEST_STEP * line.hz
     if line.doubt or moves or line.contrasts.max() < _CLEAR_CONTRAST:
         return [line]
-    moment = change_of_cause(signals, line.ridge, line.spans)
+    moment = change_of_cause(
+        whitened[line.contrasts > SEEN_CONTRAST], signals, line.ridge, line.spans
+    )
     if moment is None:
         return [line]
     parts = []
@@ -135,11 +138,15 @@ def _parts(line: Detection, whitened: np.ndarray, signals: Signals) -> list[Dete
     return parts
 
 
-def _joined(lines: list[Detection], whitened: np.ndarray, signals: Signals) -> list[Detection]:
+def _joined(
+    lines: list[Detection], whitened: np.ndarray, signals: Signals, min_damping: float
+) -> list[Detection]:
     """The lines, with those that follow each other and have one cause made one."""
     done: list[Detection] = []
     for line in sorted(lines, key=lambda line: line.ridge.start_s):
         for index, earlier in sorted(enumerate(done), key=lambda item: -item[1].ridge.end_s):
+            if line.size < earlier.size / _ALIKE_SIZES and is_rung_by(line, earlier, min_damping):
+                continue
             if _follows(earlier, line) and _one_cause(earlier, line, whitened, signals):
                 done[index] = _join(earlier, line, whitened, signals)
                 break

@@ -16,10 +16,9 @@ from .scales import RESOLVING
 # The envelope's window is the shortest of these shares of the tracking window that keeps harmonics
 # out, and in which the line's power is this many times the noise's.
 _WINDOW_SHARES, _ENVELOPE_CONTRAST = (0.18, 0.25, 0.35, 0.5, 0.7, 1.0), 30.0
-_NOISE_QUANTILE, _TO_MEDIAN = (
-    0.3,
-    1.4,
-)  # a slow onset fills part of the calm; for a Rayleigh variable
+# The noise is read at this quantile, as a slow onset fills part of the calm. A Rayleigh variable's
+# median is this much more.
+_NOISE_QUANTILE, _TO_MEDIAN = 0.3, 1.4
 _USUAL_QUANTILE = 0.8  # of the envelope along the ridge, which may hold pauses
 # A burst's core exceeds this share of the usual amplitude, by an area of that amplitude times this
 # many widths: a log-likelihood of 12 at the envelope's contrast. A pause needs as much below it.
@@ -163,12 +162,20 @@ def _forcing_stop(sizes: np.ndarray, decay: float, width: int, sweeps: bool) -> 
     ramp = _HOLD * decay * np.arange(len(sizes))
     levels = np.log(np.maximum(sizes, 1e-30)) + ramp
     driven = np.flatnonzero(levels >= np.maximum.accumulate(levels) - 1e-9)[-1]
-    fall = int(np.flatnonzero(np.r_[sizes[driven:] < sizes[driven] / 2, True])[0])
+    fall, further = (
+        int(np.flatnonzero(np.r_[sizes[driven:] < share * sizes[driven], True])[0])
+        for share in (0.5, 0.25)
+    )
     rise = int(np.argmax(sizes >= np.median(sizes[: driven + 1][-max(fall, width) * 4 :]) / 2))
     # Through a resonance, a switched forcing rises as it falls, and then levels off.
     early, later = (sizes[min(int(n * (fall + width)), driven)] for n in (1.5, 3))
     switched = sweeps or rise < _SWITCHED * (fall + width) or early > _LEVELLED * later
-    return min(driven + fall, len(sizes) - 1) if switched else len(sizes) - 1
+    # Ringing halves the amplitude again in the time that it took to halve it once. The window
+    # alone takes the distance between two quartiles.
+    ringing = min(fall, max(0, round(further - fall + ndtri(0.25) * width)))
+    if not switched or driven + fall >= len(sizes):
+        return len(sizes) - 1
+    return driven + fall - ringing
 
 
 def trend(envelope: Envelope, span: Span) -> str:

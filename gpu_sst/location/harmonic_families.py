@@ -22,7 +22,7 @@ def fundamentals(
     detections: list[Detection],
     flows: list[Flows],
     sources: list[list[Source]] | None,
-    needed: float,
+    needed: float | None,
 ) -> list[int | None]:
     """For each detection, the index of the one that it is a harmonic of.
 
@@ -38,7 +38,7 @@ def fundamentals(
             o.parent and o.size > _DISTORTION * o.parent.size for o in siblings
         )
         apart = j is not None and not (
-            own.significance < needed
+            (needed is not None and own.significance < needed)
             or harmonics.is_modulated(detections[j], own.order or 1)
             or own.size < _DISTORTION * detections[j].size
             or rates[i] < _FAINT_FLOW * rates[j]

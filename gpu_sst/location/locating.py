@@ -60,16 +60,17 @@ def locate(
     recording: Recording,
     signals: Signals,
     locator: "Locator | None",
-    needed: float,
+    needed: float | None,
     notes: list[str],
 ) -> list[Finding]:
     """Locate each detection that may be independent, then link harmonics to their fundamentals.
 
-    ``needed`` is the significance with which a harmonic may count as an oscillation of its own.
+    ``needed`` is the significance with which a harmonic may count as an oscillation of its own. It
+    is None for the paper's detector, which has no such test, and takes its rates as filtered.
     """
     base_kv = locator.base_kv if locator else {}
     flows = [measure_flows(*pair, signals) for pair in zip(filtered, detections, strict=True)]
-    if np.isfinite(needed):
+    if needed is not None:
         flows = [
             coherent_flows(*each, signals) for each in zip(flows, filtered, detections, strict=True)
         ]
