@@ -8,6 +8,7 @@ which include the days of the grids.
 
 import argparse
 import os
+import sys
 import time
 import tracemalloc
 from collections import Counter
@@ -53,7 +54,7 @@ def every_kind(run, over):
         rows.append(
             (kind.__name__.replace("_", " "), len(faults), *right, *map(counts.__getitem__, names))
         )
-        print(*rows[-1], flush=True)
+        print(*rows[-1], file=sys.stderr)  # progress
     return markdown(["At 25 dB", "Draws", "All right", "But for the plant", *names], rows)
 
 

@@ -73,6 +73,13 @@ def show_result(result: "Result") -> None:
             say(f"Harmonics: {', '.join(named)}", 3)
         if len(component.spans) > 1:
             say(wording.bursts_text(component), 3)
+        if not component.branches:
+            seen = component.channels[:3]
+            rows: list[tuple[Any, ...]] = [
+                (c.name, wording.size_text(c.amplitude), c.unit) for c in seen
+            ]
+            show_table(["channel", "amplitude", "unit"], rows, 3)
+            continue
         checked = bool(options["cross_check"])
         rows = [
             (

@@ -9,7 +9,8 @@ from ..options import Options
 from ..recordings.cleaning import Signals, clean
 from ..recordings.recording import Recording
 
-_SHORTEST_S = 10.0
+_SHORTEST_S = 10.0  # a few cycles of the usual modes
+_SHORTEST_RECORD_S = 30.0  # the paper's lead-in
 
 
 @dataclass(frozen=True)
@@ -35,10 +36,10 @@ def known_ambient(signals: Signals, other: Recording | None, options: Options) -
     if other is None:
         return None
     quiet = clean(other, signals.band, [])
-    if quiet.fs != signals.fs or quiet.end_s < 3 * _SHORTEST_S:
+    if quiet.fs != signals.fs or quiet.end_s < _SHORTEST_RECORD_S:
         raise InputError(
-            f"The ambient recording must last {3 * _SHORTEST_S:g} s or more, at the event's sample "
-            f"rate. It has {other.duration_s:.0f} s at {other.fs:g} samples/s."
+            f"The ambient recording must last {_SHORTEST_RECORD_S:g} s or more, at the event's "
+            f"sample rate. It has {other.duration_s:.0f} s at {other.fs:g} samples/s."
         )
     rows = {(channel.name, channel.unit): row for row, channel in enumerate(quiet.channels)}
     order = np.array([rows.get((channel.name, channel.unit), -1) for channel in signals.channels])

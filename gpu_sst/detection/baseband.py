@@ -13,6 +13,8 @@ from .ridges import Ridge
 _OVERSAMPLING = 2.5
 _ROLL_OFF = 0.1  # of the band, added on each side, so that its edges do not ring
 _SAMPLES_AT_ONCE = 2**21  # bounds the spectra
+_TAIL_WIDTHS = 5  # a Gaussian is below float32's rounding from here
+_SHAPE_LOOKS, _SHAPE_ROUNDS = 64, 6  # of a power iteration; a line's shape leads by far
 
 
 def smooth(values: np.ndarray, sigma: float) -> np.ndarray:
@@ -29,7 +31,11 @@ def smooth(values: np.ndarray, sigma: float) -> np.ndarray:
 
 @lru_cache(maxsize=32)
 def _gaussian(length: int, sigma: float) -> tuple[np.ndarray, np.ndarray]:
-    omega = 2 * np.pi * scipy.fft.fftfreq(scipy.fft.next_fast_len(length + int(5 * sigma) + 1))
+    omega = (
+        2
+        * np.pi
+        * scipy.fft.fftfreq(scipy.fft.next_fast_len(length + int(_TAIL_WIDTHS * sigma) + 1))
+    )
     response = np.exp(-0.5 * (sigma * omega) ** 2)
     covered = scipy.fft.ifft(scipy.fft.fft(np.ones(length), len(omega)) * response)[:length].real
     return response.astype(np.float32), (1 / covered).astype(np.float32)
@@ -103,9 +109,9 @@ def zoom(rows: np.ndarray, fs: float, span: Span, band: tuple[float, float]) -> 
 
 def dominant_shape(amplitudes: np.ndarray) -> np.ndarray:
     """The unit vector over channels that holds most of ``amplitudes[channel, look]``."""
-    thinned = amplitudes[:, :: max(1, amplitudes.shape[1] // 64)].astype(complex)
+    thinned = amplitudes[:, :: max(1, amplitudes.shape[1] // _SHAPE_LOOKS)].astype(complex)
     shape = thinned[:, np.argmax(np.square(np.abs(thinned)).sum(axis=0))]
-    for _ in range(6):
+    for _ in range(_SHAPE_ROUNDS):
         shape = thinned @ (shape.conj() @ thinned).conj()
         shape /= np.linalg.norm(shape) or 1
     return shape

@@ -25,11 +25,8 @@ def split_beats(patch: Patch, seed: Seed) -> list[Ridge]:
     rows, times = patch.rows.astype(complex), patch.times
     if rows.shape[1] < 4 * _FEWEST_BEATS:
         return []
-    fits, spans, turns = (
-        [0 * rows, 0 * rows],
-        [patch.between(*_window(seed)), slice(None)],
-        [0.0] * 2,
-    )
+    fits, turns = [0 * rows, 0 * rows], [0.0, 0.0]
+    spans = [patch.between(*_window(seed)), slice(None)]
     for step in range(2 * _ROUNDS):
         own = step % 2
         rest = rows - fits[1 - own]

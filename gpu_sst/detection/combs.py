@@ -24,6 +24,7 @@ _NEIGHBOURS = (-4, -2, -1, 1, 2, 4)  # a high tooth has one of these orders besi
 _LONE = 0.02  # of its power, at least
 _EXPLAINED = 0.25  # of a seed's power is left, at most, once the harmonics near it are gone
 _LOBE_BINS, _MOST_ORDERS = 2, 8  # a Hann window's reach; with more orders in it, they fit anything
+_ABOVE = 1.5  # times the line's frequency: half way to its first harmonic
 
 
 class Comb:
@@ -40,7 +41,7 @@ class Comb:
             queue.lengths > _LONG_SHARE * line.running_s
         )
         inside = (
-            queue.waiting & resolving & line.runs_at(queue.times) & (queue.freqs > 1.5 * line.hz)
+            queue.waiting & resolving & line.runs_at(queue.times) & (queue.freqs > _ABOVE * line.hz)
         )
         if not line.steady or not inside.any():
             return
@@ -63,7 +64,7 @@ class Comb:
 
     def takes(self, seed: Seed) -> bool:
         """Whether harmonics make up a seed. If so, they are subtracted."""
-        orders = self._orders_in(seed) if seed.hz > 1.5 * self.ridge.freqs.min() else []
+        orders = self._orders_in(seed) if seed.hz > _ABOVE * self.ridge.freqs.min() else []
         if not orders or (orders[0] <= OWN_ORDERS and not is_modulated(self.line, orders[0])):
             return False
         self._remove(orders)

@@ -31,6 +31,9 @@ _PATCH_SPREADS, _PATCH_SHARE, _PATCH_LENGTHS, _PATCH_DECAYS = 20, 0.8, 2, 40
 # A line's ends cannot be told from the record's within this many widths, or this many cycles.
 _EDGE_WIDTHS, _EDGE_CYCLES = 2.0, 1.5
 _HELD_WIDTHS = 2  # beyond its ridge, the frequency of a line that moves is known for this long
+# A seed's line lies within this share of its window each way, and surely covers this share.
+_SEED_REACH, _SEED_CORE = 1 / 3, 1 / 4
+_TONE_WINDOW = 1.5  # times shorter than the seed's own, so that a tone's ends still show
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,8 +149,10 @@ class Examination:
     def as_tone(self) -> Track | None:
         """The line as a steady one, for when a tracker runs on along a mode or another line."""
         seed = self.seed
-        ridge = Ridge(seed.time_s + np.array([-1, 1]) * seed.length_s / 4, np.full(2, seed.hz))
-        own = max(self.window_s, seed.length_s / HANN_WIDTHS / 1.5)
+        ridge = Ridge(
+            seed.time_s + np.array([-1, 1]) * seed.length_s * _SEED_CORE, np.full(2, seed.hz)
+        )
+        own = max(self.window_s, seed.length_s / HANN_WIDTHS / _TONE_WINDOW)
         track = self.along(ridge, self.options.window_std or own)
         return track if track and track.steady else None
 
@@ -180,7 +185,10 @@ class Examination:
 
     def _spans(self, envelope: Envelope, ridge: Ridge) -> tuple[Span, ...]:
         seed, decay = self.seed, least_decay(ridge.median_hz, self.options.min_damping)
-        around = (seed.time_s - seed.length_s / 3, seed.time_s + seed.length_s / 3)
+        around = (
+            seed.time_s - _SEED_REACH * seed.length_s,
+            seed.time_s + _SEED_REACH * seed.length_s,
+        )
         margin_s = max(_EDGE_WIDTHS * envelope.window_s, _EDGE_CYCLES / ridge.median_hz)
         return self._to_the_edges(find_spans(envelope, ridge, around, decay), margin_s)
 

@@ -27,6 +27,8 @@ _HOP_WIDTHS = 0.2  # the amplitude changes little between such frames
 # A steady line's window is lengthened until it has this contrast, so that noise adds little to the
 # energy flow, or a long one fills this many windows. A span must still hold this many.
 _CLEAN_CONTRAST, _MOST_WINDOWS, _FEWEST_WINDOWS = 1000.0, 200, 7
+_FEWEST_FRAMES = 4  # in a burst, and windows in a harmonic: enough to show its rise and fall
+_CONCURRENT = 0.2  # of a line's time; a neighbour with less disturbs little of its mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,14 +97,18 @@ def filter_ridges(
 def with_filtering_windows(lines: list[Detection], fs: float, options: Options) -> list[Detection]:
     """The lines, each with the window through which it is filtered. A family shares one."""
     if options.window_std:
-        return [] if not lines else _rewindowed(lines, dict.fromkeys(lines, options.window_std))
+        return _rewindowed(lines, dict.fromkeys(lines, options.window_std))
     return _rewindowed(lines, {line: _window_s(line.parent or line, lines, fs) for line in lines})
 
 
 def _rewindowed(lines: list[Detection], windows: dict[Detection, float]) -> list[Detection]:
     new = {line: replace(line, window_s=windows[line]) for line in lines if line.parent is None}
     return [
-        replace(line, window_s=min(windows[line], line.running_s / 4), parent=new[line.parent])
+        replace(
+            line,
+            window_s=min(windows[line], line.running_s / _FEWEST_FRAMES),
+            parent=new[line.parent],
+        )
         if line.parent
         else new[line]
         for line in lines
@@ -115,7 +121,9 @@ def _window_s(line: Detection, others: list[Detection], fs: float) -> float:
     wanted = least_window_s(line.hz, fs)
     if line.steady:
         weak = longest_s / _FEWEST_WINDOWS * min(1, _CLEAN_CONTRAST / line.contrasts.max())
-        apart = [abs(o.hz - line.hz) for o in others if o is not line and line.overlap(o) > 0.2]
+        apart = [
+            abs(o.hz - line.hz) for o in others if o is not line and line.overlap(o) > _CONCURRENT
+        ]
         wanted = max(
             wanted,
             weak,
@@ -134,12 +142,12 @@ def filter_line(backend: Backend, signals: Signals, line: Detection, options: Op
         signals.values, signals.fs, (ridge.start_s - reach_s, ridge.end_s + reach_s),
         (ridge.freqs.min() - aside, ridge.freqs.max() + aside),
     )  # fmt: skip
-    hop_s = min(options.hop_s or _HOP_WIDTHS * window_s, min(b - a for a, b in line.spans) / 4)
-    plan = plan_for(patch, ORDERS[options.method], window_s, hop_s)
-    rows, scale = (
-        np.ascontiguousarray(patch.rows.real),
-        1 if options.window_std else window_s / PAPER_WINDOW_S,
+    hop_s = min(
+        options.hop_s or _HOP_WIDTHS * window_s, min(b - a for a, b in line.spans) / _FEWEST_FRAMES
     )
+    plan = plan_for(patch, ORDERS[options.method], window_s, hop_s)
+    rows = np.ascontiguousarray(patch.rows.real)
+    scale = 1 if options.window_std else window_s / PAPER_WINDOW_S
     options = replace(
         options, threshold_window_s=options.threshold_window_s * scale,
         threshold_window_hz=options.threshold_window_hz / scale,

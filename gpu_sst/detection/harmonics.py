@@ -30,6 +30,7 @@ _MIDDLE = (0.1, 0.9)  # of a ridge's frequencies, without its ends
 _OUTLIER = 3.0  # a piece counts up to this many times the median of all
 _MOSTLY, _ALIKE = 0.6, 0.8  # of a harmonic's time lies in its fundamental's; and for a high order
 _MODULATED = 1.5  # spreads of the fundamental's window, over which a harmonic must move
+_OFF_COMB = 0.25  # of the spacing: half way from a tooth to the gap
 
 
 def frequency_error_hz(line: Detection) -> float:
@@ -120,7 +121,10 @@ def is_locked(line: Detection, fundamental: Detection) -> bool:
     window_s = min(line.window_s, fundamental.window_s)
     # An error in the fundamental's frequency is multiplied too.
     error = order * frequency_error_hz(fundamental)
-    if np.quantile(np.abs(apart), _MOSTLY) > min(spread_hz(window_s), fundamental.hz / 4) + error:
+    if (
+        np.quantile(np.abs(apart), _MOSTLY)
+        > min(spread_hz(window_s), _OFF_COMB * fundamental.hz) + error
+    ):
         return False
     # The grid's own phase turns as a frequency moves, so then the frequency must do.
     drift = _LOCKED_CYCLES / (times[-1] - times[0])

@@ -18,6 +18,8 @@ _FEWEST_CYCLES = 3  # in a stretch, or it has no bin between 0 Hz and the line
 _GUARD = 1.7
 # The fit of a line's size and frequency takes this share of the noise from the bins next to it.
 _FITTED = 0.4
+_MOST_PAUSES = 8  # longest first
+_SIDE_REACH = 4  # times a tracked line's own, at least: a mode's skirts have fallen by then
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +93,9 @@ def beside_line(
     """The bins beside that line, without the leakage of its steady part."""
     taper, first = _taper(turned.shape[1])[0], int(_GUARD * half) + 1
     steady = (turned @ taper / taper.sum())[:, None]
-    looks = _spectra(turned - steady, patch, freqs, decay, first + max(_MOST_BINS, 4 * half))
+    looks = _spectra(
+        turned - steady, patch, freqs, decay, first + max(_MOST_BINS, _SIDE_REACH * half)
+    )
     bins = np.rint(np.abs(looks.offsets_hz) * len(taper) / patch.fs)
     looks.values[:, bins == 1] /= np.sqrt(1 - _FITTED)
     return looks.only(bins >= first)
@@ -102,7 +106,9 @@ def at_other_times(references: list[Reference], hz: float, piece: Span, decay: f
     found = [Looks(np.empty((len(references[0].patch.rows), 0)), np.empty(0), np.empty(0))]
     for reference in references:
         patch = reference.patch
-        for start, stop in sorted(runs(reference.usable), key=lambda run: run[0] - run[1])[:8]:
+        for start, stop in sorted(runs(reference.usable), key=lambda run: run[0] - run[1])[
+            :_MOST_PAUSES
+        ]:
             length = min(stop - start, round((piece[1] - piece[0]) * patch.fs))
             if length < max(4, _FEWEST_CYCLES * patch.fs / hz):
                 continue

@@ -25,6 +25,10 @@ _KEPT_SPREADS, _HOP_WIDTHS, _MOST_FRAMES = 80, 0.1, 2000
 _MOST_WIDTHS = 600  # a longer record is shown only around the oscillation
 _WINDOWS_IN_RECORD = 12  # at least, in the map of a quiet record; the Gaussian is this long
 _ABOVE_NOISE, _NOISE_SPREADS = 2.0, 16  # the threshold shown: over a median this wide
+_ABOUT_ITS_SCALE = 3  # a window within this factor of a line's own still shows it as a line
+_QUIET_SPREADS = 20  # at least, in the map of a quiet record
+_SWEEP_ROOM = 1.5  # times a sweep's range, in its map
+_NOISE_QUANTILE = 0.25  # over time, below a line that runs for most of it
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +115,7 @@ def shows(tf_map: Map, line: Detection) -> bool:
     """Whether a map holds all of a line, at about its scale."""
     ridge, slack = line.ridge, line.window_s
     return bool(
-        1 / 3 < tf_map.window_std / line.window_s < 3
+        1 / _ABOUT_ITS_SCALE < tf_map.window_std / line.window_s < _ABOUT_ITS_SCALE
         and tf_map.freqs[0] <= line.hz <= tf_map.freqs[-1]
         and tf_map.times[0] - slack <= ridge.start_s
         and ridge.end_s <= tf_map.times[-1] + slack
@@ -136,13 +140,13 @@ def map_of(
         rows = np.flatnonzero([channel.unit == unit for channel in signals.channels])
     if line is None:
         window_s = options.window_std or min(
-            max(PAPER_WINDOW_S, _KEPT_SPREADS * spread_hz(1) / (band[1] - band[0]) / 4),
+            max(PAPER_WINDOW_S, _QUIET_SPREADS * spread_hz(1) / (band[1] - band[0])),
             signals.end_s / _WINDOWS_IN_RECORD,
         )
         low, high = band[0], min(band[1], band[0] + _KEPT_SPREADS * spread_hz(window_s))
     else:
         window_s, freqs = line.window_s, line.ridge.freqs
-        height = max(_KEPT_SPREADS * spread_hz(window_s), 1.5 * np.ptp(freqs))
+        height = max(_KEPT_SPREADS * spread_hz(window_s), _SWEEP_ROOM * np.ptp(freqs))
         low = max(band[0], min((freqs.min() + freqs.max() - height) / 2, band[1] - height))
         low, high = min(low, freqs.min()), max(min(low + height, band[1]), freqs.max())
         if signals.end_s > _MOST_WIDTHS * window_s:
@@ -158,7 +162,7 @@ def map_of(
     plan = plan_for(patch, ORDERS[options.method], window_s, options.hop_s or hop_s)
     values, plain = magnitude_maps(backend, np.ascontiguousarray(patch.rows.real), plan)
     width = 2 * round(_NOISE_SPREADS * plan.spread_hz / plan.bin_hz / 2) + 1
-    noise = median_filter(np.quantile(plain, 0.25, axis=0), width, mode="mirror")
+    noise = median_filter(np.quantile(plain, _NOISE_QUANTILE, axis=0), width, mode="mirror")
     scale = signals.channels[rows[0]].scale
     return Map(
         (scale * values.T).astype(np.float32), patch.shift_hz + plan.freqs,

@@ -26,6 +26,7 @@ _RENYI_MIXTURES, _RENYI_CHANNELS = 6, 64
 _RENYI_TIE_BITS = 0.15  # a tenth in area
 # A ridge that runs this share of its time within this many spreads of another is not apart from it.
 _TWIN_SHARE, _TWIN_SPREADS = 0.8, 3
+_HOPS_S, _LONG_WINDOW_S = (0.5, 1.0), 8  # about a tenth of the window, below this one and from it
 
 
 def detect_as_printed(
@@ -67,7 +68,7 @@ def _twins(ridge: Ridge, other: Ridge, plan: Plan) -> bool:
 
 def _choose_plan(signals: Signals, options: Options, backend: Backend, notes: list[str]) -> Plan:
     window_std = options.window_std or _sharpest_window(signals, options, backend)
-    hop_s = options.hop_s or (0.5 if window_std < 8 else 1.0)
+    hop_s = options.hop_s or _HOPS_S[window_std >= _LONG_WINDOW_S]
     plan = _plan(signals, ORDERS[options.method], window_std, hop_s, window_std)
     if options.hop_s and hop_s > (safe := min(window_std, options.shortest_s / 2)):
         notes.append(

@@ -9,6 +9,8 @@ import numpy as np
 from ..options import Options
 from ..transforms.plan import Plan
 
+_PEEL_SPREADS = (3, 1)  # what a line covers on each side: in the STFT, and once squeezed
+
 
 @dataclass(frozen=True, eq=False)
 class Ridge:
@@ -158,7 +160,7 @@ def track_ridges(
     remaining = np.where(values > threshold, values, 0).astype(np.float32)
     remaining[:, plan.freqs == 0] = 0  # a drift, and no oscillation
     region = _search_region(plan, options, len(values))
-    default_peel = plan.spread_hz * (1 if plan.order else 3)
+    default_peel = plan.spread_hz * _PEEL_SPREADS[plan.order > 0]
     peel = max(1, round(min((options.peel_hz or default_peel) / plan.bin_hz, plan.n_bins)))
     edges = np.unique(np.linspace(0, len(values), min(options.starts, len(values)) + 1).astype(int))
     curves: dict[tuple[int, int], tuple[np.ndarray, np.ndarray, float]] = {}

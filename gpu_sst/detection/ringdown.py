@@ -16,6 +16,9 @@ _TRANSIENT_S = 5.0  # whatever the frequency, controls and PMUs take this long o
 # Ringing can exceed what rang it by this factor. A line with this share of another's size and
 # this share of its length is a match for it.
 _LOUDEST_RINGING, _MATCHING_SIZE, _MATCHING_LENGTH = 3.0, 0.3, 0.6
+# In shares of the ringing after a jolt: a line that starts within the first may be that ringing.
+# It must last beyond the second, and its amplitude is judged from the third, after any swell.
+_STARTS, _LASTS, _SETTLED = 1 / 3, 1 / 2, 1 / 6
 
 
 def kept_up(envelope: Envelope, span: Span, decay: float) -> float:
@@ -37,10 +40,10 @@ def is_ringdown(
     decay = least_decay(hz, min_damping)
     ringing = max(_RINGING_DECAYS / rare_decay(hz, min_damping), _TRANSIENT_S)
     for start, end in disturbances:
-        near = start - _TRANSIENT_S - 2 * envelope.window_s < span[0] < end + ringing / 3
+        near = start - _TRANSIENT_S - 2 * envelope.window_s < span[0] < end + _STARTS * ringing
         if near and end < span[1] < end + ringing:
-            later = (max(span[0], end + ringing / 6), span[1])
-            if span[1] < end + ringing / 2 or kept_up(envelope, later, decay) < _KEPT_UP:
+            later = (max(span[0], end + _SETTLED * ringing), span[1])
+            if span[1] < end + _LASTS * ringing or kept_up(envelope, later, decay) < _KEPT_UP:
                 return True
     quarters = [part.mean() for part in np.array_split(envelope.over(span), 4) if part.size]
     fades = quarters[-1] < _FADED * max(quarters[:2])

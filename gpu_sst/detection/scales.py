@@ -30,6 +30,9 @@ _KEPT_BELOW, _KEPT_ABOVE = 4.0, 1.8  # as far as the noise beside a line is read
 # A class P PMU passes a third or more of what folds on to this share of its rate, or above. From
 # this frequency up, any recorder may show the mains' ripple, folded.
 _ALIAS_SHARE, _FAST_HZ = 1 / 4, 5.0
+# A slow recorder's band starts at a period of this many samples or more. The paper's ends at this
+# share of the rate at most, where its decimation is still flat.
+_LOWEST_PERIOD, _PAPER_SHARE = 20, 0.4
 
 
 def spread_hz(window_s: float) -> float:
@@ -70,10 +73,9 @@ def search_band(options: Options, fs: float, duration_s: float) -> tuple[float, 
     if options.band:
         low, high = require_band(options.band, fs)
     elif options.detector == "paper":
-        low, high = min(PAPER_BAND[0], fs / 20), min(PAPER_BAND[1], 0.4 * fs)
+        low, high = min(PAPER_BAND[0], fs / _LOWEST_PERIOD), min(PAPER_BAND[1], _PAPER_SHARE * fs)
     else:
-        # A slow recorder has little or nothing above the usual edge, so it gets a lower one.
-        low, high = max(min(LOWEST_HZ, fs / 20), FEWEST_CYCLES / duration_s), fs / 2
+        low, high = max(min(LOWEST_HZ, fs / _LOWEST_PERIOD), FEWEST_CYCLES / duration_s), fs / 2
     if high * duration_s < 0.5:
         raise InputError(
             f"The band ends at {high:g} Hz, and {duration_s:.3g} s hold less than "

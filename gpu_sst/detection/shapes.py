@@ -24,6 +24,7 @@ _WEAKEST_ROW = 0.03  # of the clearest one's contrast; a fainter one adds nothin
 # of its length. The lowest third of noise powers has this share of their mean.
 _WINDOWS, _LOWEST_THIRD = 24, 0.19
 _PAUSES = 10.0  # a seed with this contrast over those windows has left room to read it
+_FEWEST_WINDOWS = 6  # so that their quietest third has two
 
 
 def stretches(
@@ -86,9 +87,10 @@ def clearest_rows(
         min(seed.samples.stop + reach, whitened.shape[1]) - length,
     )
     starts = np.linspace(first, last, min(_WINDOWS, 2 * (last - first) // length + 1), dtype=int)
-    if len(starts) >= 6:
+    if len(starts) >= _FEWEST_WINDOWS:
         windows = project(whitened, fs, level, [slice(a, a + length) for a in starts], np.zeros(1))
         windows = np.sort(np.abs(windows[..., 0]) ** 2, axis=1)[:, : len(starts) // 3]
+        # So few windows are unsteady, so they count at half.
         under = np.maximum(noise, windows.mean(axis=1) / _LOWEST_THIRD / 2)
         noise = under if np.max(power / under) > _PAUSES else noise
     contrasts = power / noise

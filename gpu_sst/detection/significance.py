@@ -50,6 +50,10 @@ _CHOICES = 5.0  # what a further piece pays for its own place, span and beam
 # modes have this many tries at each cycle, together.
 _TRIES, _OCTAVES, _MODE_TRIES = 12.0, 10, 1.5
 _SLOW_HZ = 0.5  # slower modes forget no more slowly
+_PIECE_WIDTHS = 8  # at least, in a piece of a sweep; a shorter one has no bins beside it
+_LOUDNESS = np.geomspace(1, 1000, 64)  # the line's power over the mode's usual, as it is tried
+_GROUP_OCTAVES = 1.5  # a group of looks spans this much of the mode's power
+_ONE_SIDED = 4  # another mode on one side can lower a group's level by this factor at most
 
 
 @dataclass(frozen=True)
@@ -94,7 +98,9 @@ def weigh(ridge: Ridge, spans: tuple[Span, ...], window_s: float, trial: Trial) 
     pieces: list[Span] = []
     for start, end in spans:
         freqs = ridge.at(np.linspace(start, end))
-        count = min(np.ptp(freqs) / ridge.median_hz / _PIECE_WIDTH, (end - start) / window_s / 8)
+        count = min(
+            np.ptp(freqs) / ridge.median_hz / _PIECE_WIDTH, (end - start) / window_s / _PIECE_WIDTHS
+        )
         edges = np.linspace(start, end, max(1, int(count)) + 1).tolist()
         pieces += pairwise(edges)
     pieces.sort(key=lambda piece: piece[0] - piece[1])
@@ -207,7 +213,7 @@ class _Claim:
         # A mode that shows at other times is at least that strong.
         floor = earlier[0, 0] if earlier.size and earlier[0, 1] >= _POOLS[0] / 2 else 0.0
         levels, counts = np.vstack([earlier, self._groups(now, floor)]).T
-        louder = np.geomspace(1, 1000, 64)  # the line, than the mode's usual power
+        louder = _LOUDNESS
         excess = np.maximum(self.power / louder[:, None] / levels, 1)
         unseen = np.maximum(counts * (np.log(excess) - 1 + 1 / excess) - _GROUP_BIAS, 0)
         return float(np.min(self.looks * (louder - 1 - np.log(louder)) + unseen.sum(axis=1)))
@@ -219,14 +225,16 @@ class _Claim:
         those within it, and another mode on one side costs a group only half.
         """
         shares = np.minimum(looks.mode / self.mode, 1)
-        levels, steps = looks.values / shares, np.floor(-np.log2(shares) / 1.5)
+        levels, steps = looks.values / shares, np.floor(-np.log2(shares) / _GROUP_OCTAVES)
         groups, weight, total = [], 0, 0.0
         for step in np.unique(steps):
             own = steps == step
             sides = [own & (looks.offsets_hz <= 0), own & (looks.offsets_hz >= 0)]
             level = _mean(levels[own])
             if all(side.sum() > 1 for side in sides):
-                level = max(level / 4, float(np.sqrt(np.prod([_mean(levels[s]) for s in sides]))))
+                level = max(
+                    level / _ONE_SIDED, float(np.sqrt(np.prod([_mean(levels[s]) for s in sides])))
+                )
             count = min(_LOOKS_PER_BIN * own.sum(), _GROUP_LOOKS)
             groups.append((max(level, floor, total / weight if weight else 0), count))
             weight, total = weight + count, total + count * level

@@ -37,6 +37,9 @@ _LEVELLED = 0.65  # of the amplitude at twice the time; growth in a straight lin
 _TREND, _TREND_DEVIATIONS, _LOOK_WIDTHS = 0.12, 3.0, 3.5
 _UNFOLLOWED = 0.01  # of a line's power may be left by the window that subtracts it
 _FEWEST_WINDOWS = 6  # in a span; a tone that beats with it four times is then left alone
+# The noise is read beyond this many widths from a core, and needs at least this many of them.
+_CLEAR_WIDTHS, _CALM_WIDTHS = 2, 4
+_RISE_TIMES = (1.5, 3)  # in times of its fall: a switched forcing has 65% and 88% of its size then
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,12 +102,13 @@ def find_spans(envelope: Envelope, ridge: Ridge, within: Span, decay: float) -> 
     cores = _cores(sizes / usual - _CORE, width, round(PAUSE_CYCLES / ridge.median_hz * fs))
     calm = np.ones(len(sizes), bool)
     for start, stop in cores:
-        calm[max(start - 2 * width, 0) : stop + 2 * width] = False
-    if np.sum(calm & ~on_ridge) > 4 * width:  # the ridge may hold a sweep's weak stretches
+        calm[max(start - _CLEAR_WIDTHS * width, 0) : stop + _CLEAR_WIDTHS * width] = False
+    if np.sum(calm & ~on_ridge) > _CALM_WIDTHS * width:
+        # The ridge may hold a sweep's weak stretches.
         calm &= ~on_ridge
     noise = (
         np.quantile(envelope.magnitudes[calm], _NOISE_QUANTILE) * _TO_MEDIAN
-        if calm.sum() > 4 * width
+        if calm.sum() > _CALM_WIDTHS * width
         else np.inf
     )
     level = np.clip(_ABOVE_NOISE * noise, *np.multiply(_LEVELS, usual))
@@ -168,7 +172,7 @@ def _forcing_stop(sizes: np.ndarray, decay: float, width: int, sweeps: bool) -> 
     )
     rise = int(np.argmax(sizes >= np.median(sizes[: driven + 1][-max(fall, width) * 4 :]) / 2))
     # Through a resonance, a switched forcing rises as it falls, and then levels off.
-    early, later = (sizes[min(int(n * (fall + width)), driven)] for n in (1.5, 3))
+    early, later = (sizes[min(int(n * (fall + width)), driven)] for n in _RISE_TIMES)
     switched = sweeps or rise < _SWITCHED * (fall + width) or early > _LEVELLED * later
     # Ringing halves the amplitude again in the time that it took to halve it once. The window
     # alone takes the distance between two quartiles.

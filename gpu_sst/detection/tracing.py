@@ -54,6 +54,10 @@ _SWEEP = 0.3  # of its frequency; a ridge that moves so far passes resonances
 _ERRATIC, _NARROW = 0.5, 0.015
 _PADDING = 16  # of a spectrum, so that a parabola fits its peak
 _COHERENT = 0.9  # a line is steady if one frequency holds this share: 0.3 rad of stray phase
+_LOWEST_SHARE = 0.25  # of a seed's frequency, to which its map reaches; below, the window is void
+# A window that overhangs an end sees half of a sweep, or the ringing of an onset. So a frequency
+# is trusted from this many widths after the start, and until this many before the end.
+_SETTLED_WIDTHS, _LAST_WIDTHS = 2, 1.5
 
 
 def tracking_window_s(seed: Seed, row: np.ndarray, fs: float) -> float:
@@ -110,7 +114,9 @@ def trace(
     )  # fmt: skip
     while True:
         span = (seed.time_s - reach_s, seed.time_s + reach_s)
-        patch = zoom(rows, fs, span, (max(seed.hz - aside, seed.hz / 4), seed.hz + aside))
+        patch = zoom(
+            rows, fs, span, (max(seed.hz - aside, _LOWEST_SHARE * seed.hz), seed.hz + aside)
+        )
         ridge = _follow(backend, patch, seed, window_s, jumps)
         if span[0] + window_s < ridge.start_s and ridge.end_s < span[1] - window_s:
             return corrected(ridge, patch, window_s)
@@ -141,8 +147,8 @@ def corrected(ridge: Ridge, patch: Patch, window_s: float) -> Ridge:
     """Correct the frequency, by up to two spreads, at the rate that the baseband still turns."""
     times, sigma = patch.times, window_s * patch.fs
     inside = ridge.covers(times)
-    # A window that overhangs an end sees half of a sweep, or the ringing of an onset.
-    trusted = (times > ridge.start_s + 2 * window_s) & (times < ridge.end_s - 1.5 * window_s)
+    trusted = times > ridge.start_s + _SETTLED_WIDTHS * window_s
+    trusted &= times < ridge.end_s - _LAST_WIDTHS * window_s
     trusted = trusted if trusted.sum() > sigma else inside
     if trusted.sum() < 2:
         return ridge

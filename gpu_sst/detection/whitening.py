@@ -17,6 +17,7 @@ _FEWEST, _MOST = 8, 128  # coefficients in a median: enough to step over a line,
 _MEDIAN_OF_SQUARE = 0.455  # of a standard normal variable
 _DEEPEST = 1e-13  # of a channel's largest coefficient, in power; below lies float32's rounding
 _ROWS_AT_ONCE = 16
+_LAST_EDGE = 0.85  # of the band; a block beyond it would be under half as wide as the rest
 
 
 class Whitener:
@@ -27,7 +28,7 @@ class Whitener:
         padded = scipy.fft.next_fast_len(length, real=True)
         first, last = (min(round(2 * padded * hz / fs), padded) for hz in band)
         edges = [min(max(first, 1), last - 1)]
-        while (edge := max(edges[-1] + _FEWEST, round(edges[-1] * np.sqrt(2)))) < 0.85 * last:
+        while (edge := max(edges[-1] + _FEWEST, round(edges[-1] * np.sqrt(2)))) < _LAST_EDGE * last:
             edges.append(edge)
         self.blocks = [
             slice(start, stop, (stop - start) // _MOST + 1)

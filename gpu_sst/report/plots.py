@@ -63,10 +63,11 @@ def plot_transform(
 
 def _shown(result: Result, tf: Map) -> tuple[list[Component], np.ndarray]:
     """The components on a map, and its rows to a little above them and their large harmonics."""
+    own = None if tf is result.map else tf
     on_it = [
         c
         for c in result.components
-        if (c if c.harmonic_of is None else result.components[c.harmonic_of])._map in (None, tf)
+        if (c if c.harmonic_of is None else result.components[c.harmonic_of])._map is own
         and tf.freqs[0] <= c.frequency_hz <= tf.freqs[-1]
     ]
     largest = max((c.amplitude_mw or 0 for c in on_it), default=0)

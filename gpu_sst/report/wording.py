@@ -33,13 +33,16 @@ def ordinal(order: int) -> str:
     return f"{order}{endings.get(order % 10, 'th')}"
 
 
-def swing_text(component: Component) -> str:
+def swing_text(component: Component, named: bool = True) -> str:
     """Its size in MW; or where it is not seen in a power, on the channel where it is largest."""
     seen = [channel.unit for channel in component.channels]
     if component.amplitude_mw is not None and (not seen or "MW" in seen):
         return f"{_PLUS_MINUS}{size_text(component.amplitude_mw)} MW"
     largest = largest_swing(component.channels)
-    return f"{_PLUS_MINUS}{size_text(largest.amplitude)} {largest.unit} on {largest.name}"
+    return (
+        f"{_PLUS_MINUS}{size_text(largest.amplitude)} {largest.unit}"
+        + f" on {largest.name}" * named
+    )
 
 
 def harmonics_of(result: Result, index: int) -> list[Component]:

@@ -1,6 +1,7 @@
 """One oscillation, and what it does at each branch."""
 
 from dataclasses import asdict, dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -271,6 +272,8 @@ class Component:
         True
         """
         rate = energy_rate(self.ridge.freqs, *self._phasors.at(self._row(branch)))[0]
+        for (_, stop), (start, _) in pairwise(self.spans):  # a pause holds only noise
+            rate[(self.ridge.times > stop) & (self.ridge.times < start)] *= 0
         return np.r_[0, np.cumsum(np.diff(self.ridge.times) * (rate[1:] + rate[:-1]) / 2)]
 
     def _samples(self) -> np.ndarray:
