@@ -104,7 +104,7 @@ class _Rung:
         self.share = np.float32(place % 1)
 
         looks = _LOOKS_PER_CELL * np.minimum(_CELLS, frames * np.interp(bins, knots, widths))
-        tries = np.maximum(len(signals.values) * frames * bins / strays, np.e)
+        tries = np.maximum(len(signals.values) * frames * bins / strays, np.exp(1))
         self.gate = np.minimum(looks * (tries ** (1 / looks) - 1), _HIGHEST_GATE)
         first, last = (hz * self.n_fft / self.fs for hz in band)
         first = max(first - 1, CYCLES_MARGIN * FEWEST_CYCLES)
