@@ -205,7 +205,8 @@ def _figures(node: _Node, flows: Flows, signals: Signals, export: float, largest
     """The node's export as the table of branches gives it, and as it was ranked if that differs."""
     names = [signals.terminals[index].name for index in node.terminals]
     where = f"on {names[0]}" if len(names) == 1 else f"net over {len(names)} branches"
-    plain, corrected = f"{node.total(flows.rate):.3g}", f"{export:.3g}"
+    # The table has four digits, and the words must round as a reader of it would.
+    plain, corrected = (f"{float(f'{rate:.4g}'):.3g}" for rate in (node.total(flows.rate), export))
     share = f"{export / largest:.0%} of the largest flow on any branch"
     if plain == corrected:
         return f"That is {plain} MW rad/s {where}, {share}."
