@@ -212,6 +212,8 @@ def _join(
     spans = united(earlier.spans + later.spans, PAUSE_CYCLES / later.hz)
     times = between(earlier.ridge, spans[0][0], spans[-1][1], window_s).times
     own = (times > moment) & (later.ridge.covers(times) | ~earlier.ridge.covers(times))
+    if later.doubt and not earlier.doubt:  # it may fill a pause, but not bend what is sure
+        own &= ~earlier.ridge.covers(times)
     ridge = Ridge(times, np.where(own, later.ridge.at(times), earlier.ridge.at(times)))
     best = max(earlier, later, key=lambda line: line.significance)
     pieces = stretches(ridge, tuple(spans), window_s, signals.fs)
