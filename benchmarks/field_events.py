@@ -48,6 +48,7 @@ class Event:
     tones: tuple[Tone, ...]
     fs: float = 30.0
     frequency_only: bool = False
+    hidden: bool = False  # the forced plant's own PMUs are left out
 
 
 def _between(rng, low, high):
@@ -154,10 +155,15 @@ def unmeasured_load(rng, a, b):
     return replace(event, tones=(replace(event.tones[0], load=int(rng.integers(1000))),))
 
 
+def unmeasured_plant(rng, a, b):
+    """A second control, in which a plant's neighbours swing hardest of all that is measured."""
+    return replace(_starting(rng, a, _between(rng, 0.03, 4), (20, 100)), hidden=True)
+
+
 KINDS = [
     ordinary, slow, fast, wandering, slow_and_fast, one_burst, repeated_bursts, five_seconds,
     fills_the_record, an_hour, two_plants, two_tones_of_one_plant, one_after_another, square_wave,
-    beside_a_square_wave, frequency_alone, unmeasured_load,
+    beside_a_square_wave, frequency_alone, unmeasured_load, unmeasured_plant,
 ]  # fmt: skip
 _LEAD_S = 60.0  # simulated before the record, for a tone that is there from its start
 
@@ -174,6 +180,8 @@ def record(event, grid, rng, level_db):
     times = np.arange(lead + round(event.duration_s * fs)) / fs
     noise = grid.ambient(len(times) - lead, fs, rng)
     swings, sizes = noise.copy(), []
+    hidden = f"Sub:{grid.plants[event.tones[0].plant]}:" if event.hidden else "?"
+    kept = np.flatnonzero([not name.startswith(hidden) for name in grid.names])
     for tone in event.tones:
         shifted = replace(tone, spans=tuple((a + _LEAD_S, b + _LEAD_S) for a, b in tone.spans))
         wave = shifted.wave(times, rng)[None]
@@ -182,13 +190,14 @@ def record(event, grid, rng, level_db):
         if event.frequency_only:
             seen, density = response[3], grid.noise_density(tone.hz, fs)[3]
         else:
-            seen, density = np.vstack(response[:2]), grid.noise_density(tone.hz, fs)[:2].ravel()
+            seen = np.vstack(response[:2, kept])
+            density = grid.noise_density(tone.hz, fs)[:2, kept].ravel()
         unit_level = _level(seen / np.sqrt(density)[:, None], tone, fs)
         sizes.append(
             tone.share * sizes[0] if tone.share else np.sqrt(10 ** (level_db / 10) / unit_level)
         )
         swings += sizes[-1] * response
-    recording = grid.record(swings, fs, rng)
+    recording = grid.record(swings, fs, rng, kept)
     if event.frequency_only:
         hz = 60 + np.diff(recording.theta) * fs / (2 * np.pi)
         recording = gpu_sst.Recording.from_signals(hz, fs, recording.names)
@@ -243,7 +252,7 @@ def judge(event, grid, result):
         if len(tone.spans) > 1 and len(near[0].spans) != len(tone.spans):
             faults.add("spans")
         named = [source.bus for source in near[0].sources[:1] if not source.beyond]
-        if tone.load is not None:
+        if tone.load is not None or event.hidden:
             faults |= (
                 {"plant"} if any(s.asset == "generator" for s in near[0].sources[:1]) else set()
             )

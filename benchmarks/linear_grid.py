@@ -80,8 +80,8 @@ class LinearGrid:
         of_pmus[:2] = np.square(self.steady[:2]).sum(axis=0) * (VOLTAGE_NOISE**2 + CURRENT_NOISE**2)
         return of_loads + of_pmus / fs
 
-    def record(self, swings, fs, rng):
-        """What the PMUs give for these swings."""
+    def record(self, swings, fs, rng, kept=slice(None)):
+        """What the PMUs of the ``kept`` terminals give for these swings."""
         p, q, u, theta = swings + self.steady[..., None]
 
         def errors(rows, size):
@@ -91,7 +91,8 @@ class LinearGrid:
         power = (p + 1j * q) * (1 + of_voltage + errors(len(p), CURRENT_NOISE))
         first = np.unique(self.voltage_of, return_index=True)[1][self.voltage_of]
         v, theta = np.exp(u[first] + of_voltage.real), theta[first] + of_voltage.imag
-        return gpu_sst.Recording.from_power(power.real, power.imag, v, theta, fs, names=self.names)
+        arrays = (x[kept] for x in (power.real, power.imag, v, theta))
+        return gpu_sst.Recording.from_power(*arrays, fs, names=np.array(self.names)[kept].tolist())
 
 
 def linear_grid(grid, seed, cache):

@@ -7,7 +7,8 @@ from helpers import altered, fundamentals, warned
 import gpu_sst
 from gpu_sst import Forcing, Recording, analyze
 from gpu_sst.detection.detector import detect
-from gpu_sst.location.departure import departures
+from gpu_sst.location.departure import measure_departures
+from gpu_sst.location.nodes import Node
 from gpu_sst.options import Options
 from gpu_sst.recordings.cleaning import clean
 from gpu_sst.transforms.backends.cpu.backend import CpuBackend
@@ -251,7 +252,8 @@ def test_a_result_says_what_was_searched_and_what_was_not():
 def test_only_a_forced_plant_departs_from_its_admittance(bus, departing):
     signals = clean(event(Forcing(bus, 0.25, 4, 200), duration_s=500, fs=5), (0.01, 2.5), [])
     (line, *_), _ = detect(CpuBackend(), signals, (0.05, 2.5), Options(), None, [])
-    assert list(departures(line, signals, [[0], [1], [2]]) > 10) == departing
+    plants = [Node(str(k), True, terminals=[k], signs=[1]) for k in range(3)]
+    assert list(measure_departures(line, [], signals, plants).ratio > 10) == departing
 
 
 def test_a_scan_finds_slow_lines_weak_ones_and_close_ones(tmp_path, monkeypatch):

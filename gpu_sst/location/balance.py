@@ -5,17 +5,16 @@ what reached it over unmeasured lines. So the unmeasured grid is balanced as one
 plants feed into it accounts for as much that comes out of it, and only an excess is blamed.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import replace
 
 import numpy as np
 
-from ..detection.detection import Detection
 from ..detection.filtering import Phasors
 from ..recordings.cleaning import Signals
 from .control_loop import loop_from_terminal
-from .departure import departures
+from .departure import Departures
 from .energy import Flows
+from .nodes import Node
 from .source import Source
 from .steady_state import SteadyState
 
@@ -23,7 +22,6 @@ from .steady_state import SteadyState
 # angles, where the plain rate is sound, to a swing of voltages.
 _Q_OVER_P = (0.3, 1.5)
 _MOST_COMPANION = 0.4  # stands for the grid's R/X, loads included
-_BULK_MW = 10.0  # a low-voltage bus that sends out less may be a feeder
 _LEAST_EXPORT = 0.05  # of the largest flow; the imbalance of a bus's metering is smaller
 # An export counts as unexplained beyond this multiple of what the measured devices feed in, and a
 # device's export is ranked at this multiple. Loop flows can exceed what the source supplies.
@@ -36,26 +34,14 @@ _FURTHER_DEVICE, _FURTHER_ENTRY = 0.15, 0.7
 # the usual three. The device needs the larger lead because it is then called high confidence.
 _DEVICE_LEAD, _ENTRY_LEAD, _STANDARD_ERRORS = 2, 1.5, 3
 _DOMINANT = 0.7  # of the largest flow; a device that exports less leaves room for another source
-# For a weak line, a standard error of export counts as this much log of a departure. A plant is
-# named from this sum, if it leads by this much.
-_ENERGY_WEIGHT, _DEPARTS, _DEPARTS_LEAD = 0.7, 2.7, 0.5
-_PLANT_ODDS = 1.0  # added for a known plant, and taken from a bus that exports no power
-_LEAST_DEPARTURE = 6.0  # one unforced bus in a hundred has as much
-
-
-@dataclass
-class _Node:
-    """A measured bus, the far end of lines, or a device; with the terminals that touch it."""
-
-    bus: str
-    measured: bool = False
-    kind: str | None = None
-    terminals: list[int] = field(default_factory=list)
-    signs: list[float] = field(default_factory=list)
-
-    def total(self, values: np.ndarray) -> np.ndarray:
-        """The net flow out of the node, of a quantity that is given for each terminal."""
-        return np.array(self.signs) @ values[self.terminals]
+# A weak line's nodes are ranked by the log of their departure's ratio, and this multiple of the log
+# of its share: where a forcing enters it is whole, and everywhere else it is a part.
+_SIZE_WEIGHT = 3.0
+_ENERGY_WEIGHT, _MOST_ERRORS = 0.7, 4  # added for each standard error of export, up to so many
+# Added for a device. It is taken from a bus with one measured line, which is seldom all that it
+# has, and twice from a far end.
+_DEVICE_ODDS = 1.5
+_LEAST_DEPARTURE = 5.0  # nine in ten unforced plants have less
 
 
 def _corrected_rates(flows: Flows, signals: Signals) -> np.ndarray:
@@ -74,15 +60,11 @@ def sources_from_balance(
     flows: Flows,
     signals: Signals,
     state: SteadyState,
-    at_generator_voltage: Sequence[bool],
-    line: Detection,
+    nodes: list[Node],
+    departures: Departures | None,
 ) -> list[Source]:
-    """The nodes that export energy, most likely first."""
+    """The nodes that export energy, most likely first. A weak line has ``departures`` too."""
     rates = _corrected_rates(flows, signals)
-    nodes = _nodes(signals, np.isfinite(flows.rate) & signals.trusted)
-    for node in nodes:
-        if node.measured and _is_plant(node, state, at_generator_voltage):
-            node.kind = "generator"
     export = [float(node.total(rates)) for node in nodes]
     largest = np.abs(rates).max()
     errors = [float(np.linalg.norm(flows.error[node.terminals])) for node in nodes]
@@ -118,7 +100,7 @@ def sources_from_balance(
         clear = first and export[i] > max(_DEVICE_LEAD * runner_up, noise, _DOMINANT * largest)
         control = None
         if node.kind == "generator" and first and not unexplained:
-            control = _control(node, phasors, flows, signals, state)
+            control = _control(node, phasors, flows, state)
         sources.append(
             Source(
                 bus=node.bus,
@@ -128,80 +110,52 @@ def sources_from_balance(
                 evidence=f"The {node.kind} is measured directly, and exports energy. {figures}",
             )
         )
-    if flows.weak and not (sources and sources[0].confidence == "high"):
-        certainty = np.array(export) / np.maximum(errors, 1e-30)
-        if forced := _departing(nodes, certainty, line, signals, state):
-            same = [source for source in sources if source.bus == forced.bus and not source.beyond]
-            return same if same and same[0].confidence != "low" else [forced]
-    return sources
+    if departures is None or (sources and sources[0].confidence == "high"):
+        return sources
+    certainty = np.array(export) / np.maximum(errors, 1e-30)
+    forced = _departing(nodes, departures, certainty, rates, signals)
+    if forced is None:
+        return sources
+    rival = sources[0] if sources and sources[0].confidence != "low" else None
+    if rival and (rival.bus, rival.beyond) == (forced.bus, forced.beyond):
+        return [rival]
+    return [forced, replace(rival, confidence="low", control=None)] if rival else [forced]
 
 
 def _departing(
-    nodes: list[_Node], certainty: np.ndarray, line: Detection, signals: Signals, state: SteadyState
+    nodes: list[Node],
+    departures: Departures,
+    certainty: np.ndarray,
+    rates: np.ndarray,
+    signals: Signals,
 ) -> Source | None:
-    """The plant that a weak line's departures and energy flows single out together, if any.
+    """The node that a weak line's departures and energy flows single out together, if any.
 
     ``certainty`` is each node's export in standard errors.
     """
-    own = [[i for i in node.terminals if signals.terminals[i].bus == node.bus] for node in nodes]
-    plants = [k for k, node in enumerate(nodes) if node.kind == "generator" or len(own[k]) > 1]
-    if not plants:
+    odds = [1 if n.kind else -2 if not n.measured else -(len(n.nearest) == 1) for n in nodes]
+    with np.errstate(divide="ignore"):
+        scores = np.log(departures.ratio) + _SIZE_WEIGHT * np.log(departures.share)
+    scores += _ENERGY_WEIGHT * np.clip(certainty, -_MOST_ERRORS, _MOST_ERRORS)
+    best = int(np.argmax(scores + _DEVICE_ODDS * np.array(odds)))
+    if departures.ratio[best] < _LEAST_DEPARTURE or certainty[best] < -_STANDARD_ERRORS:
         return None
-    ratios = departures(line, signals, [own[k] for k in plants])
-    scores = np.log(np.maximum(ratios, 1)) + _ENERGY_WEIGHT * np.clip(certainty[plants], -3, 3)
-    # The bus behind a plant's transformer departs with it.
-    scores += [
-        _PLANT_ODDS
-        if nodes[k].kind
-        else 0
-        if state.power.real[own[k]].sum() > _BULK_MW
-        else -_PLANT_ODDS
-        for k in plants
-    ]
-    best, lead = int(scores.argmax()), np.ptp(np.sort(np.r_[0, scores])[-2:])
-    if ratios[best] < _LEAST_DEPARTURE or scores[best] < _DEPARTS or lead < _DEPARTS_LEAD:
-        return None
-    node = nodes[plants[best]]
-    return Source(
-        bus=node.bus,
-        asset=node.kind,
-        confidence="low",
-        evidence="The line is too weak for its energy flow alone to decide. The power at this bus "
-        f"departs by {10 * np.log10(ratios[best]):.0f} dB from what its voltage gives in the "
-        f"noise, and its export of energy is {certainty[plants[best]]:+.1f} standard errors.",
+    node = nodes[best]
+    found = (
+        "The line is too weak for its energy flow alone to decide. Of the power here, "
+        f"{departures.mva[best]:.2g} MVA does not follow the voltage as it does in the noise. "
+        f"That is {10 * np.log10(departures.ratio[best]):.0f} dB above the error of that test. The "
+        f"export of energy is {certainty[best]:+.1f} standard errors."
+    )
+    if node.kind:
+        return Source(bus=node.bus, asset=node.kind, evidence=found)
+    side = "at this bus or behind an unmeasured branch" if node.measured else "beyond this branch"
+    return replace(
+        _entry(node, rates, signals, "", "low"), evidence=f"{found} The source is {side}."
     )
 
 
-def _nodes(signals: Signals, usable: np.ndarray) -> list[_Node]:
-    nodes: dict[tuple[str, str], _Node] = {}
-    ends = {(t.bus, t.far_bus) for t, use in zip(signals.terminals, usable, strict=True) if use}
-
-    def touch(key: tuple[str, str], bus: str, index: int, sign: float) -> _Node:
-        node = nodes.setdefault(key, _Node(bus))
-        node.terminals.append(index)
-        node.signs.append(sign)
-        return node
-
-    for index in np.flatnonzero(usable).tolist():
-        terminal = signals.terminals[index]
-        touch(("bus", terminal.bus), terminal.bus, index, 1).measured = True
-        if terminal.kind in ("generator", "load", "hvdc"):
-            touch((terminal.kind, terminal.bus), terminal.bus, index, -1).kind = terminal.kind
-        elif terminal.far_bus is None:
-            touch(("beyond", str(index)), terminal.bus, index, -1)
-        elif (terminal.far_bus, terminal.bus) not in ends:
-            touch(("bus", terminal.far_bus), terminal.far_bus, index, -1)
-    return list(nodes.values())
-
-
-def _is_plant(node: _Node, state: SteadyState, at_generator_voltage: Sequence[bool]) -> bool:
-    """True for a bus at a generator's voltage that sends bulk power out on every branch."""
-    own = next(i for i, sign in zip(node.terminals, node.signs, strict=True) if sign > 0)
-    outward = state.power.real[node.terminals] * node.signs
-    return at_generator_voltage[own] and outward.min() > 0 and outward.sum() > _BULK_MW
-
-
-def _figures(node: _Node, flows: Flows, signals: Signals, export: float, largest: float) -> str:
+def _figures(node: Node, flows: Flows, signals: Signals, export: float, largest: float) -> str:
     """The node's export as the table of branches gives it, and as it was ranked if that differs."""
     names = [signals.terminals[index].name for index in node.terminals]
     where = f"on {names[0]}" if len(names) == 1 else f"net over {len(names)} branches"
@@ -217,7 +171,7 @@ def _figures(node: _Node, flows: Flows, signals: Signals, export: float, largest
 
 
 def _entry(
-    node: _Node, rates: np.ndarray, signals: Signals, figures: str, confidence: str
+    node: Node, rates: np.ndarray, signals: Signals, figures: str, confidence: str
 ) -> Source:
     """The source for a node where energy enters what is measured."""
     if node.measured:
@@ -237,10 +191,8 @@ def _entry(
     )
 
 
-def _control(
-    node: _Node, phasors: Phasors, flows: Flows, signals: Signals, state: SteadyState
-) -> str | None:
-    own = next(k for k, i in enumerate(node.terminals) if signals.terminals[i].bus == node.bus)
+def _control(node: Node, phasors: Phasors, flows: Flows, state: SteadyState) -> str | None:
+    own = node.terminals.index(node.nearest[0])
     p, q, u, theta = (x[:, flows.steady] for x in phasors.at(np.array(node.terminals)))
     signs = np.array(node.signs)
     swings = np.array([signs @ p, signs @ q, u[own], theta[own]])

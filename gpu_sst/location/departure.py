@@ -1,68 +1,128 @@
-"""The source of a weak line: the plant that does not answer its terminal as it does in the noise.
+"""The source of a weak line: the place that does not answer its voltage as it does in the noise.
 
 A plant that is not forced is a fixed admittance. Its power follows from the angle and magnitude of
 its voltage, wherever their swings come from. Load noise shows that admittance, so a line's power
-can be predicted from it, and only a forced plant departs from the prediction. Ambient swings of
-the angle, which bury a weak line's energy flow, drop out of this test.
+can be predicted from it. What a forced plant adds to the prediction is the forcing itself, as the
+grid feels it. Ambient swings of the angle, which bury a weak line's energy flow, drop out. The
+test also works above the modes, where a forcing moves much power and almost no energy.
 """
 
-import numpy as np
+from collections.abc import Sequence
+from dataclasses import dataclass
 
+import numpy as np
+import scipy.fft
+
+from ..detection.baseband import phasor
 from ..detection.detection import Detection
-from ..detection.shapes import project
+from ..detection.seeds import hann
 from ..recordings.cleaning import Signals
 from ..recordings.series import runs, within
+from .nodes import Node
 
-# Looks at the noise: these bins beside the line, and around its frequency in this many stretches
-# at other times. They stay within this share of the frequency, where an admittance is about linear.
-_BESIDE, _AROUND, _STRETCHES, _REACH = np.r_[-10:-1, 2:11], np.r_[-6:7], 4, 0.7
-_FEWEST_CYCLES = 3  # in a stretch
-_FEWEST_LOOKS = 10  # for four coefficients and a variance
+# Looks at the noise lie within this many bins of the line, and within this share of its frequency,
+# where an admittance is about linear. A Hann window spreads any line over this many bins.
+_BINS, _REACH, _MAIN_LOBE = 32, 0.7, 2
+_MOST_STRETCHES = 6  # of the line, longest first; and as many at other times, nearest first
+# A stretch at another time is long enough for this many bins if it can be, and has this many
+# cycles at least.
+_ENOUGH_BINS, _FEWEST_CYCLES = 16, 2
+_TERMS = 4  # the voltage's angle and magnitude, and the rate of each
+_FEWEST_LOOKS = _TERMS + 3  # with fewer, the variance of the fit is a guess
+_MOST_NODES = 200  # with the largest swings; a source is among them, and more only cost time
 
 
-def departures(line: Detection, signals: Signals, places: list[list[int]]) -> np.ndarray:
-    """For each bus, given by its terminals, its unpredicted power over the noise's.
+@dataclass(frozen=True)
+class Departures:
+    """For each node, the power of a line that its voltage does not explain.
 
-    That is about one where it is not forced, and zero where it cannot be told.
+    ``ratio`` is its square over the variance of the prediction: about one where nothing is forced,
+    and zero where that cannot be told. ``mva`` is its amplitude, and ``share`` is that over the
+    largest swing at any node.
     """
-    sums, offsets = _looks(line, signals)
-    if len(offsets) <= _FEWEST_LOOKS:
-        return np.zeros(len(places))
-    p, _, u, theta = signals.at_terminals(sums)
-    return np.array(
-        [_departure(p[own].sum(0), theta[own[0]], u[own[0]], offsets) for own in places]
-    )
+
+    ratio: np.ndarray
+    mva: np.ndarray
+    share: np.ndarray
 
 
-def _looks(line: Detection, signals: Signals) -> tuple[np.ndarray, np.ndarray]:
-    """Sums of every row on the line, and then on the noise; with their offsets in Hz."""
-    fs, (start, end) = signals.fs, max(line.spans, key=lambda span: span[1] - span[0])
-    own = slice(round(start * fs), min(round(end * fs) + 1, len(signals.times)))
-    stretches = [(own, np.r_[0, _BESIDE])]
+def measure_departures(
+    line: Detection, neighbours: Sequence[Detection], signals: Signals, nodes: Sequence[Node]
+) -> Departures:
+    """``neighbours`` are the other oscillations, which must not be taken for noise."""
+    p, q, _, _ = signals.at_terminals(line.amplitudes)
+    swings = np.array([np.hypot(abs(p[n.nearest].sum()), abs(q[n.nearest].sum())) for n in nodes])
+    tested = np.argsort(-swings)[:_MOST_NODES]
+    rows = np.array([_rows_of(nodes[k], signals) for k in tested])
+    on_line, noise = _looks(rows, line, neighbours, signals)
+    ratio, size = np.zeros((2, len(nodes)))
+    if noise.shape[1] >= _FEWEST_LOOKS:
+        ratio[tested], size[tested] = _unexplained(on_line, noise)
+    largest = np.sqrt(np.square(np.abs(on_line[..., :2])).mean(axis=1).sum(axis=1).max())
+    share = size / (largest or 1)
+    return Departures(ratio, share * swings.max(), share)
+
+
+def _rows_of(node: Node, signals: Signals) -> np.ndarray:
+    """Its P and Q, and then u and theta."""
+    rows = np.array(signals.at_terminals(np.arange(len(signals.values))))[:, node.nearest]
+    return np.vstack([signals.values[rows[:2]].sum(axis=1), signals.values[rows[2:, 0]]])
+
+
+def _stretches(line: Detection, signals: Signals) -> tuple[list[slice], list[slice]]:
+    """The samples in which the line runs, and some in which it does not."""
+    fs, spans = signals.fs, sorted(line.spans, key=lambda span: span[0] - span[1])
+    own = [slice(round(a * fs), min(round(b * fs) + 1, len(signals.times))) for a, b in spans]
+    wanted = max(own[0].stop - own[0].start, round(_ENOUGH_BINS / _REACH / line.hz * fs))
+    others = []
     for first, stop in runs(~within(signals.times, [*line.spans, *signals.disturbances])):
-        length = min(stop - first, own.stop - own.start)
-        starts = np.linspace(first, stop - length, int(1.5 * (stop - first) / length), dtype=int)
+        length = min(stop - first, wanted)
         if length * line.hz > _FEWEST_CYCLES * fs:
-            stretches += [(slice(at, at + length), _AROUND) for at in starts]
-    stretches.sort(key=lambda stretch: abs(stretch[0].start - own.start))
-    sums, offsets = [], []
-    for samples, bins in stretches[: 1 + _STRETCHES]:
-        hz = bins * fs / (samples.stop - samples.start)
-        kept = (np.abs(hz) < _REACH * line.hz) & (line.hz + hz < fs / 2) | (bins == 0)
-        sums.append(project(signals.values, fs, line.ridge, [samples], bins[kept])[:, 0])
-        offsets.append(hz[kept])
-    return np.hstack(sums).astype(complex), np.concatenate(offsets)
+            count = round(2 * (stop - first) / length) - 1  # they overlap by half
+            others += [
+                slice(a, a + length) for a in np.linspace(first, stop - length, count, dtype=int)
+            ]
+    others.sort(key=lambda stretch: abs(stretch.start - own[0].start))
+    return own[:_MOST_STRETCHES], others[:_MOST_STRETCHES]
 
 
-def _departure(p: np.ndarray, theta: np.ndarray, u: np.ndarray, offsets: np.ndarray) -> float:
-    """The squared error of predicting the first look from the others, over its variance."""
-    terms = np.column_stack([theta, u, theta * offsets, u * offsets])
-    terms /= np.maximum(np.linalg.norm(terms, axis=0), 1e-30)
-    # Looks that fall on a mode are large, and the admittance bends there: they must not rule.
-    sizes = sum(np.abs(x[1:]) ** 2 / (np.median(np.abs(x[1:]) ** 2) or 1) for x in (p, theta))
-    weights = 1 / np.sqrt(1 + sizes / 4)
-    inverse, noise = np.linalg.pinv(terms[1:] * weights[:, None]), p[1:] * weights
-    admittance = inverse @ noise
-    variance = np.sum(np.abs(noise - weights * (terms[1:] @ admittance)) ** 2) / (len(noise) - 4)
-    leverage = np.sum(np.abs(terms[0] @ inverse) ** 2)
-    return float(abs(p[0] - terms[0] @ admittance) ** 2 / (variance * (1 + leverage) or np.inf))
+def _looks(
+    rows: np.ndarray, line: Detection, neighbours: Sequence[Detection], signals: Signals
+) -> tuple[np.ndarray, np.ndarray]:
+    """P, Q and the terms, as ``(node, look, row)``: on the line, and on the noise near it.
+
+    A term for each rate lets the admittance change with frequency, within a window too.
+    """
+    fs, (own, others) = signals.fs, _stretches(line, signals)
+    rows = np.hstack([rows, np.diff(rows[:, 2:], prepend=rows[:, 2:, :1])])
+    on_line, noise, bins = [], [], np.arange(-_BINS, _BINS + 1)
+    for index, samples in enumerate(own + others):
+        times, running = signals.times[samples], index < len(own)
+        phase = line.ridge.phase(times) if running else 2 * np.pi * line.hz * times
+        spectra = scipy.fft.fft(rows[..., samples] * (hann(len(times)) * phasor(-phase)))
+        bin_hz = fs / len(times)
+        hz = line.hz + bins * bin_hz
+        free = (np.abs(hz - line.hz) < _REACH * line.hz) & (hz < fs / 2)
+        for other in (other for other in neighbours if other.runs_at(times).any()):
+            free &= np.abs(hz - other.hz) > (_MAIN_LOBE + 0.5) * bin_hz
+        if running:
+            on_line.append(spectra[..., :1])
+            free &= np.abs(bins) >= _MAIN_LOBE
+        noise.append(spectra[..., bins[free]])
+    first, second = (np.concatenate(x, axis=2).swapaxes(1, 2) for x in (on_line, noise))
+    return first.astype(complex), second.astype(complex)
+
+
+def _unexplained(on_line: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The error of predicting the line's P and Q from a fit to the noise: over its variance, where
+    that is the larger, and as an amplitude."""
+    scales = np.maximum(np.linalg.norm(noise[..., 2:], axis=1, keepdims=True), 1e-30)
+    terms, line_terms = noise[..., 2:] / scales, on_line[..., 2:] / scales
+    inverse = np.linalg.pinv(terms)
+    admittance = inverse @ noise[..., :2]
+    scatter = np.square(np.abs(noise[..., :2] - terms @ admittance)).sum(axis=1)
+    leverage = np.square(np.abs(line_terms @ inverse)).sum(axis=2).mean(axis=1, keepdims=True)
+    variance = scatter / (noise.shape[1] - _TERMS) * (1 + leverage)
+    error = np.square(np.abs(on_line[..., :2] - line_terms @ admittance)).mean(axis=1)
+    ratio = error / np.where(variance > 0, variance, np.inf)
+    return ratio.max(axis=1), np.sqrt(np.maximum(error - variance, 0).sum(axis=1))

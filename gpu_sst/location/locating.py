@@ -13,9 +13,11 @@ from ..recordings.cleaning import Signals
 from ..recordings.recording import Recording
 from .balance import sources_from_balance
 from .coherent import coherent_flows
+from .departure import measure_departures
 from .energy import Flows, measure_flows
 from .generator_voltage import VoltageClass, classify_voltages
 from .harmonic_families import fundamentals
+from .nodes import find_nodes, with_plants
 from .source import Source
 from .steady_state import SteadyState, steady_state
 
@@ -81,7 +83,10 @@ def locate(
     sources, doubts = [], []
     for detection, phasors, flow in zip(detections, filtered, flows, strict=True):
         state = steady_state(recording, signals, detection.ridge.start_s, detection.ridge.end_s)
-        named, remarks = _measured_sources(detection, phasors, flow, signals, state, base_kv)
+        others = [other for other in detections if other is not detection]
+        named, remarks = _measured_sources(
+            detection, others, phasors, flow, signals, state, base_kv
+        )
         sources.append(named)
         doubts.append(remarks)
     if locator:
@@ -101,6 +106,7 @@ def locate(
 
 def _measured_sources(
     line: Detection,
+    others: list[Detection],
     phasors: Phasors,
     flows: Flows,
     signals: Signals,
@@ -109,10 +115,12 @@ def _measured_sources(
 ) -> tuple[list[Source], list[str]]:
     """The sources by energy balance, and a note wherever a doubtful voltage level decides one."""
     classes = classify_voltages(signals, state, base_kv)
+    nodes = find_nodes(signals, np.isfinite(flows.rate) & signals.trusted)
+    departures = measure_departures(line, others, signals, nodes) if flows.weak and nodes else None
 
     def balance(plant_classes: frozenset[VoltageClass]) -> list[Source]:
-        low = [found in plant_classes for found in classes]
-        return sources_from_balance(phasors, flows, signals, state, low, line)
+        known = with_plants(nodes, state, [found in plant_classes for found in classes])
+        return sources_from_balance(phasors, flows, signals, state, known, departures)
 
     sources = balance(_PLANT)
     notes: list[str] = []
