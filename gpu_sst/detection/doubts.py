@@ -29,6 +29,13 @@ def mode_doubt(cycles: float, min_damping: float, compared: bool) -> str:
     )
 
 
+def jolt_doubt(time_s: float) -> str:
+    return (
+        f"It comes with a jolt at {time_s:.1f} s, such as a fault or a lost load, and does not "
+        "last clearly beyond the natural modes' ringing."
+    )
+
+
 def other_doubt(
     line: Detection, others: list[Detection], signals: Signals, min_damping: float
 ) -> str | None:

@@ -9,11 +9,12 @@ from . import tracing
 from .ambient import Ambient
 from .baseband import zoom
 from .detection import Detection, Span
-from .doubts import mode_doubt
+from .doubts import jolt_doubt, mode_doubt
 from .examination import Track, View, patch_around
+from .jolts import lone_jolt
 from .looks import Reference
 from .ridges import Ridge
-from .ringdown import is_ringdown
+from .ringdown import clear_of_jolt, is_ringdown, may_be_ringing
 from .scales import (
     BRIEF_S,
     BURST_CYCLES,
@@ -73,12 +74,22 @@ class Judge:
             return None
         evidence, compared = self._weigh(track, spans)
         significance, doubt = evidence.significance(hz, self.channels), None
+        jolt_s = None
+        if significance > self.needed:
+            clear, jolt_s = self._clear_of_jolts(track, spans)
+            if jolt_s is not None:
+                without = self._weigh(track, clear)[0] if clear else Evidence(0, 0, 0)
+                significance = min(significance, without.significance(hz, self.channels))
         if significance <= self.needed:
             stands = hours_of_noise(evidence.standing, hz, self.channels) > self.listed
             if not stands or roughness(track.envelope, spans) > _EVEN:
                 return None
             cycles = hz * sum(end - start for start, end in spans)
-            doubt = mode_doubt(cycles, self.options.min_damping, compared)
+            doubt = (
+                mode_doubt(cycles, self.options.min_damping, compared)
+                if jolt_s is None
+                else jolt_doubt(jolt_s)
+            )
         ridge, window_s = (
             tracing.between(track.ridge, spans[0][0], spans[-1][1], track.window_s),
             track.window_s,
@@ -131,6 +142,23 @@ class Judge:
             self.signals.disturbances,
             self.options.min_damping,
         )
+
+    def _clear_of_jolts(
+        self, track: Track, spans: tuple[Span, ...]
+    ) -> tuple[tuple[Span, ...], float | None]:
+        """The spans without what a jolt may have rung; and the time of such a jolt, if any."""
+        hz, damping = track.ridge.median_hz, self.options.min_damping
+        clear, found = [], None
+        for span in spans:
+            jolt_s = None
+            if may_be_ringing(span, hz, damping):
+                jolt_s = lone_jolt(self.whitened, self.signals.fs, track.ridge, span)
+            if jolt_s is None:
+                clear.append(span)
+            else:
+                clear += clear_of_jolt(track.envelope, span, jolt_s, hz, damping)
+                found = jolt_s
+        return tuple(clear), found
 
     def _weigh(self, track: Track, spans: tuple[Span, ...]) -> tuple[Evidence, bool]:
         """The evidence, and whether there were other times to compare with."""

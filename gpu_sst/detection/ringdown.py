@@ -12,6 +12,7 @@ from .spans import Envelope
 _KEPT_UP, _KEPT_UP_IN_DOUBT = 0.4, 0.75
 _FADED = 0.75  # of its early amplitude, in the last quarter of a span
 _RINGING_DECAYS = 3.0  # a mode that was rung is down to 5% after this many decay times
+_LONGEST_DECAYS = 10.0  # no jolt is so large that anything is left of it after this many
 _TRANSIENT_S = 5.0  # whatever the frequency, controls and PMUs take this long over a fault
 # Ringing can exceed what rang it by this factor. A line with this share of another's size and
 # this share of its length is a match for it.
@@ -48,6 +49,25 @@ def is_ringdown(
     quarters = [part.mean() for part in np.array_split(envelope.over(span), 4) if part.size]
     fades = quarters[-1] < _FADED * max(quarters[:2])
     return kept_up(envelope, span, decay) < (_KEPT_UP_IN_DOUBT if fades else _KEPT_UP)
+
+
+def may_be_ringing(span: Span, hz: float, min_damping: float) -> bool:
+    """Whether a span is so short that one jolt could account for much of it."""
+    return span[1] - span[0] < _LONGEST_DECAYS / rare_decay(hz, min_damping)
+
+
+def clear_of_jolt(
+    envelope: Envelope, span: Span, jolt_s: float, hz: float, min_damping: float
+) -> list[Span]:
+    """The parts of a span, before a jolt and after it, that must show the line by themselves."""
+    (start, end), parts = span, []
+    if jolt_s - start > _TRANSIENT_S:  # a PMU's filter rings before a jolt too
+        parts.append((start, jolt_s - min(_TRANSIENT_S, (jolt_s - start) / 2)))
+    ringing = _RINGING_DECAYS / rare_decay(hz, min_damping)
+    after = (max(start, jolt_s + min(ringing, (end - jolt_s) / 2)), end)
+    if end > jolt_s and kept_up(envelope, after, least_decay(hz, min_damping)) > _KEPT_UP_IN_DOUBT:
+        parts.append(after)
+    return parts
 
 
 def is_rung_by(line: Detection, other: Detection, min_damping: float) -> bool:

@@ -1,0 +1,66 @@
+"""A jolt under a line: one moment at which the grid is struck at all frequencies.
+
+Cleaning flags the jolts that jump at many places. A lost load may jump nowhere that is measured,
+and the modes that it rings pass their swing on, so that far away it swells like a forced burst.
+"""
+
+import numpy as np
+import scipy.fft
+from scipy.ndimage import uniform_filter1d
+
+from .detection import Span
+from .ridges import Ridge
+
+_LOUDEST_ROWS = 32  # at each moment; a jolt is local, and a mean over a wide area would hide it
+_JOLT_S = 0.2  # about as long as a fault
+_LINE_WIDTH = 0.15  # of its frequency, to each side: what lies further out is not the line
+_SLACK = 1 / 6  # of a span, but a cycle and a second at least: how far off its ends may be
+# A jolt exceeds the usual power by this many times its distance to this quantile, and reaches this
+# multiple of it.
+_DEVIATIONS, _QUANTILE, _TIMES_USUAL = 4.0, 0.9, 2.5
+# A forcing that is switched splashes as much at its stop as at its start. A jolt has this multiple
+# of what is at the line's further end, and this share of the line's own power.
+_LONE, _OF_THE_LINE = 2.0, 0.1
+_FEWEST_CALM_S = 2.0  # before or after a line, in which to read the usual power
+
+
+def lone_jolt(whitened: np.ndarray, fs: float, ridge: Ridge, span: Span) -> float | None:
+    """The time of the jolt in a span or at one of its ends, if there is one."""
+    (start, end), length = span, span[1] - span[0]
+    slack = max(_SLACK * length, 1 / ridge.median_hz, 1.0)
+    reach = slack + max(length, 2 * _FEWEST_CALM_S)
+    first = max(round((start - reach) * fs), 0)
+    rows = whitened[:, first : round((end + reach) * fs)]
+    times, freqs = (first + np.arange(rows.shape[1])) / fs, ridge.at(np.linspace(start, end))
+    near = (times > start - slack) & (times < end + slack)
+    calm = [
+        side
+        for side in (~near & (times < start), ~near & (times > end))
+        if side.sum() > _FEWEST_CALM_S * fs
+    ]
+    if not calm:
+        return None
+    line = _band(rows, fs, float(np.median(freqs)), max(_LINE_WIDTH * ridge.median_hz, 1 / length))
+    rest = _power(rows - line, fs)
+    usual, high = min(np.quantile(rest[side], [0.5, _QUANTILE]).tolist() for side in calm)
+    peak = np.flatnonzero(near)[rest[near].argmax()]
+    further = start if times[peak] > (start + end) / 2 else end
+    least = max(
+        _DEVIATIONS * (high - usual),
+        (_TIMES_USUAL - 1) * usual,
+        _LONE * (rest[np.abs(times - further) < slack].max() - usual),
+        _OF_THE_LINE * _power(line[:, near], fs).max(),
+    )
+    return float(times[peak]) if rest[peak] - usual > least else None
+
+
+def _band(rows: np.ndarray, fs: float, hz: float, width_hz: float) -> np.ndarray:
+    freqs = np.arange(rows.shape[1]) * fs / 2 / rows.shape[1]
+    gain = np.exp(-0.5 * ((freqs - hz) / width_hz) ** 4).astype(np.float32)
+    return scipy.fft.idct(scipy.fft.dct(rows) * gain)
+
+
+def _power(rows: np.ndarray, fs: float) -> np.ndarray:
+    count = min(_LOUDEST_ROWS, len(rows))
+    loudest = np.partition(np.square(rows), -count, axis=0)[-count:]
+    return uniform_filter1d(loudest.mean(axis=0), max(2, round(_JOLT_S * fs)))
