@@ -21,6 +21,7 @@ _SAME_SHAPE, _OTHER_SHAPE = 0.75, 0.35
 # The cosine between two patterns of energy flow that makes them one; and that between the two
 # halves of a stretch which makes its pattern reliable.
 _SAME_FLOW, _RELIABLE_FLOW = 0.7, 0.8
+_NOISE_REACH = 4.0  # a row with less power has no say in a shape; noise passes it once in 50
 _FEWEST_BUSES = 2  # one alone has no pattern
 # A line is cut in two where the cosine is below this, between at least this many pieces of this
 # many cycles on each side. That outlasts the ringing of its start.
@@ -39,10 +40,11 @@ class Signature:
 def signature(
     whitened: np.ndarray, signals: Signals, ridge: Ridge, span: Span, with_flow: bool
 ) -> Signature:
-    """``whitened`` has the rows on which shapes are compared."""
+    """``whitened`` has the rows on which shapes are compared, with noise of unit power."""
     (start, end), fs = span, signals.fs
     pieces = stretches(ridge, (span,), None, fs)
     shape = project(whitened, fs, ridge, pieces, np.zeros(1))[:, 0, 0]
+    shape *= 1 - _NOISE_REACH / np.maximum(np.square(np.abs(shape)), _NOISE_REACH)
     if not with_flow:
         return Signature(shape, None)
     halves = stretches(ridge, ((start, (start + end) / 2), ((start + end) / 2, end)), None, fs)

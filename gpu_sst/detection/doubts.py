@@ -18,6 +18,9 @@ _RATES = (5, 6, 10, 12, 15, 20, 25, 30, 50, 60)  # at which PMUs and historians 
 # shares this much of the line's time, and lies within this many bins of its place.
 _IMAGE, _TOGETHER, _IMAGE_BINS = 0.25, 0.8, 0.5
 _IMAGED_ORDERS = 3  # its larger harmonics have images too
+# This many bursts make sidebands, which away from them have at most this share of their size. A
+# line's ends are known to within this many widths of its window.
+_TRAIN, _SIDEBAND, _END_WIDTHS = 3, 0.1, 1.0
 _CLOCK_HZ = 0.005  # how far from a whole Hz the lines of a PMU's clock lie
 
 
@@ -62,6 +65,11 @@ def other_doubt(
                 f"It runs with the oscillation at {other.hz:.3g} Hz, and mirrors it about "
                 f"{rate / 2:g} Hz. Filling in a channel of {rate} samples/s makes such an image."
             )
+        if _is_sideband(line, other):
+            return (
+                f"It runs with the bursts at {other.hz:.3g} Hz, and through their pauses. Bursts "
+                "that repeat ring the grid's natural modes in step, which makes such lines."
+            )
         if is_rung_by(line, other, min_damping):
             return (
                 f"It is short, and comes as the oscillation at {other.hz:.3g} Hz starts, stops or "
@@ -77,6 +85,16 @@ def _imaged_by(line: Detection, other: Detection) -> int | None:
     tolerance = _IMAGE_BINS / line.running_s
     multiples = other.hz * np.arange(1, _IMAGED_ORDERS + 1)
     return next((r for r in _RATES if np.abs(abs(line.hz - r) - multiples).min() < tolerance), None)
+
+
+def _is_sideband(line: Detection, other: Detection) -> bool:
+    """Whether a small line lasts just as long as a train of bursts, and through its pauses."""
+    hidden = max(1.0, other.hz / line.hz) ** 2  # by inertia, of a forcing that is faster
+    if len(other.spans) < _TRAIN or line.size > _SIDEBAND * hidden * other.size:
+        return False
+    margin = _END_WIDTHS * line.window_s + other.ridge.duration_s / len(other.spans)
+    ends = (line.ridge.start_s - other.ridge.start_s, line.ridge.end_s - other.ridge.end_s)
+    return max(map(abs, ends)) < margin and line.overlap(other) < _TOGETHER
 
 
 def _is_dwarfed(line: Detection, other: Detection, signals: Signals) -> bool:

@@ -9,7 +9,7 @@ from ..recordings.cleaning import Signals
 from .detection import Detection
 from .ridges import Ridge
 from .scales import spread_hz
-from .shapes import MOST_ROWS, SIDE_BINS, measure_shape, project, stretches
+from .shapes import MOST_ROWS, SIDE_BINS, measure_shape, noise_in_pauses, project, stretches
 from .significance import hours_of_noise
 
 HIGHEST_ORDER = 11  # that is listed; higher ones are known as harmonics, and left out
@@ -27,6 +27,7 @@ _LOCKED_CYCLES = 0.33  # the most that a harmonic drifts against its fundamental
 # A frequency's error, in bins, is within this over the root of the contrast: three deviations.
 _FREQUENCY_ERROR = 1.5
 _MIDDLE = (0.1, 0.9)  # of a ridge's frequencies, without its ends
+_OF_PAUSES = 0.5  # the noise at other times is read from few windows, so it counts at this share
 _OUTLIER = 3.0  # a piece counts up to this many times the median of all
 _MOSTLY, _ALIKE = 0.6, 0.8  # of a harmonic's time lies in its fundamental's; and for a high order
 _MODULATED = 1.5  # spreads of the fundamental's window, over which a harmonic must move
@@ -50,14 +51,18 @@ def find_harmonics(
     ridge, fs = fundamental.ridge, signals.fs
     window_s = None if fundamental.steady else fundamental.window_s
     pieces = stretches(ridge, fundamental.spans, window_s, fs)
-    cycles = min(piece.stop - piece.start for piece in pieces) / fs * fundamental.hz
+    length = min(piece.stop - piece.start for piece in pieces)
+    cycles = length / fs * fundamental.hz
     sides = SIDE_BINS[np.abs(SIDE_BINS) <= max(2, cycles - 2)]
     highest = min(signals.band[1] / fundamental.hz, fs / 2 / ridge.freqs.max(), HIGHEST_ORDER)
     surprises, its_rows = {}, np.argsort(-fundamental.contrasts)[:MOST_ROWS]
     for order in range(2, int(highest) + 1):
         power = np.abs(project(whitened, fs, ridge.scaled(order), pieces, np.r_[0, sides])) ** 2
-        on_its_rows = power[its_rows].sum(axis=0)[None]
-        surprises[order] = max(_surprise(power), _surprise(on_its_rows))
+        surprises[order] = _surprise_on(power, its_rows)
+        if surprises[order] > _SURPRISE_IF_RICH:  # unless a mode lies there
+            under = noise_in_pauses(whitened, fs, order * fundamental.hz, fundamental.spans, length)
+            power[..., 1:] = np.maximum(power[..., 1:], _OF_PAUSES * under[:, None, None])
+            surprises[order] = _surprise_on(power, its_rows)
     rich = sum(surprise > _SURPRISE for surprise in surprises.values()) >= _RICH
     found = []
     for order, surprise in surprises.items():
@@ -73,6 +78,11 @@ def find_harmonics(
                 )
             )  # fmt: skip
     return found
+
+
+def _surprise_on(power: np.ndarray, its_rows: np.ndarray) -> float:
+    """On the best row, or on the fundamental's rows together."""
+    return max(_surprise(power), _surprise(power[its_rows].sum(axis=0)[None]))
 
 
 def _surprise(power: np.ndarray) -> float:

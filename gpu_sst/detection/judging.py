@@ -1,5 +1,8 @@
 """The verdict on a line: an oscillation, a line in doubt, or just noise or a ringdown."""
 
+from collections.abc import Iterator
+from itertools import islice
+
 import numpy as np
 
 from ..options import Options
@@ -14,7 +17,7 @@ from .examination import Track, View, patch_around
 from .jolts import lone_jolt
 from .looks import Reference
 from .ridges import Ridge
-from .ringdown import clear_of_jolt, is_ringdown, may_be_ringing
+from .ringdown import clear_of_jolt, driven_part, is_ringdown, may_be_ringing
 from .scales import (
     BRIEF_S,
     BURST_CYCLES,
@@ -38,6 +41,7 @@ _EVEN = 0.3  # roughness of amplitude; with more, a line in doubt is plainly a m
 # gain about this many decades of significance on that, and less unless a mode is already unlikely
 # by this surprise. A seed with this contrast is always followed: it may be a sweep.
 _SEED_SHARE, _GAINS, _PROMISING_SURPRISE, PLAIN_CONTRAST = 0.8, (0.5, 2.0), 2.0, 150.0
+_FEW_CYCLES = 25  # in the record: one channel then has too few looks at the noise for that test
 
 
 class Judge:
@@ -54,7 +58,7 @@ class Judge:
 
     def is_promising(self, seed: Seed, row: np.ndarray) -> bool:
         """Whether a seed may be more than a natural mode, by a quick test."""
-        if seed.contrast > PLAIN_CONTRAST:
+        if seed.contrast > PLAIN_CONTRAST or seed.hz * self.signals.end_s < _FEW_CYCLES:
             return True
         reach, decay = _SEED_SHARE * seed.length_s / 2, self._decay(seed.hz)
         span = (seed.time_s - reach, seed.time_s + reach)
@@ -69,7 +73,7 @@ class Judge:
 
     def judge(self, track: Track) -> Detection | None:
         """The line as an oscillation, confirmed or in doubt; or None."""
-        hz, spans = track.ridge.median_hz, tuple(s for s in track.spans if self._lasts(track, s))
+        hz, spans = track.ridge.median_hz, tuple(self._driven(track))
         if not spans or tracing.is_erratic(track.ridge, spans, track.window_s):
             return None
         evidence, compared = self._weigh(track, spans)
@@ -128,6 +132,12 @@ class Judge:
     def _shape(self, ridge: Ridge, spans: tuple[Span, ...], window_s: float | None) -> Shape:
         pieces = stretches(ridge, spans, window_s, self.signals.fs)
         return measure_shape(self.whitened, self.signals, ridge, pieces)
+
+    def _driven(self, track: Track) -> Iterator[Span]:
+        """The spans that are no ringdowns, or else as much of each as swells."""
+        for span in track.spans:
+            parts = (span, driven_part(track.envelope, span)) if track.steady else (span,)
+            yield from islice((part for part in parts if self._lasts(track, part)), 1)
 
     def _lasts(self, track: Track, span: Span) -> bool:
         """Whether a burst has enough cycles, and does not just ring down."""

@@ -13,7 +13,7 @@ from .detection import Detection
 from .ridges import Ridge
 from .ringdown import is_rung_by
 from .scales import FEWEST_CYCLES, HANN_WIDTHS, spread_hz
-from .shapes import MOST_ROWS, SEEN_CONTRAST, measure_shape, stretches
+from .shapes import MOST_ROWS, SEEN_CONTRAST, measure_shape, noise_in_pauses, stretches
 from .spans import PAUSE_CYCLES, united
 from .tracing import between
 
@@ -145,7 +145,9 @@ def _joined(
     done: list[Detection] = []
     for line in sorted(lines, key=lambda line: line.ridge.start_s):
         for index, earlier in sorted(enumerate(done), key=lambda item: -item[1].ridge.end_s):
-            if line.size < earlier.size / _ALIKE_SIZES and is_rung_by(line, earlier, min_damping):
+            row = earlier.contrasts.argmax()
+            small = abs(line.amplitudes[row]) < abs(earlier.amplitudes[row]) / _ALIKE_SIZES
+            if small and is_rung_by(line, earlier, min_damping):
                 continue
             if _follows(earlier, line) and _one_cause(earlier, line, whitened, signals):
                 done[index] = _join(earlier, line, whitened, signals)
@@ -198,8 +200,14 @@ def _one_cause(
     rows = np.unique([np.argsort(-line.contrasts)[:MOST_ROWS] for line in (earlier, later)])
     clear = min(line.contrasts.max() for line in (earlier, later)) > _CLEAR_CONTRAST
     moved = abs(earlier.ridge.freqs[-1] - later.ridge.freqs[0]) > _SAME_FREQUENCY * later.hz
+    # A mode under the bursts would pass for part of their shape.
+    samples = round(min(last[1] - last[0], first[1] - first[0]) * signals.fs)
+    noise = noise_in_pauses(
+        whitened[rows], signals.fs, later.hz, earlier.spans + later.spans, samples
+    )
+    even = whitened[rows] / np.sqrt(np.maximum(noise, 1), dtype=np.float32)[:, None]
     one, other = (
-        signature(whitened[rows], signals, line.ridge, span, with_flow=clear or moved)
+        signature(even, signals, line.ridge, span, with_flow=clear or moved)
         for line, span in ((earlier, last), (later, first))
     )
     return same_cause(one, other, not moved)

@@ -11,6 +11,7 @@ from .spans import Envelope
 # the odd mode decays slowly and two modes can swell together for a while.
 _KEPT_UP, _KEPT_UP_IN_DOUBT = 0.4, 0.75
 _FADED = 0.75  # of its early amplitude, in the last quarter of a span
+_PAST_PEAK = 0.9  # of its largest amplitude; noise alone takes less from a clear burst
 _RINGING_DECAYS = 3.0  # a mode that was rung is down to 5% after this many decay times
 _LONGEST_DECAYS = 10.0  # no jolt is so large that anything is left of it after this many
 _TRANSIENT_S = 5.0  # whatever the frequency, controls and PMUs take this long over a fault
@@ -51,6 +52,13 @@ def is_ringdown(
     return kept_up(envelope, span, decay) < (_KEPT_UP_IN_DOUBT if fades else _KEPT_UP)
 
 
+def driven_part(envelope: Envelope, span: Span) -> Span:
+    """A span up to where it falls from its peak. At a resonance, the rest is the mode's ringing."""
+    inside = (envelope.times >= span[0]) & (envelope.times <= span[1])
+    times, sizes = envelope.times[inside], envelope.sizes[inside]
+    return (span[0], float(times[sizes >= _PAST_PEAK * sizes.max()][-1])) if sizes.size else span
+
+
 def may_be_ringing(span: Span, hz: float, min_damping: float) -> bool:
     """Whether a span is so short that one jolt could account for much of it."""
     return span[1] - span[0] < _LONGEST_DECAYS / rare_decay(hz, min_damping)
@@ -77,7 +85,9 @@ def is_rung_by(line: Detection, other: Detection, min_damping: float) -> bool:
     if line is other or other.doubt or longest > _RINGING_DECAYS / slowest:
         return False
     long_enough = longest > _MATCHING_LENGTH * min(other.running_s, _RINGING_DECAYS / decay)
-    if line.size > (_MATCHING_SIZE if long_enough else _LOUDEST_RINGING) * other.size:
+    # Inertia hides a fast forcing, but not the kick of its start.
+    hidden = max(1.0, other.hz / line.hz)
+    if line.size > (_MATCHING_SIZE if long_enough else _LOUDEST_RINGING) * hidden * other.size:
         return False
     times, freqs = other.ridge.times, other.ridge.freqs
     steps = np.abs(other.ridge.at(times + other.window_s) - freqs) > spread_hz(other.window_s)

@@ -6,29 +6,41 @@ from .ridges import Ridge
 from .seeds import Seed
 
 _SUBHARMONIC = 0.6  # of a seed's frequency: what lies below may be its fundamental
+# A steady line's contrast grows with the window. A seed is a burst within a longer one if it has
+# this share of that one's contrast, and this multiple of what a steady line would give it.
+_BURST_SHARE, _OVER_STEADY = 0.2, 4.0
 
 
 class SeedQueue:
-    """Clearest first; but a harmonic can be clearer than its fundamental, which must lead."""
+    """Clearest first; but causes must lead, and they can be less clear than what they make.
+
+    A fundamental makes harmonics, and repeated bursts make a row of lines in a long window.
+    """
 
     def __init__(self, seeds: list[Seed]) -> None:
         self.seeds, self.waiting = seeds, np.ones(len(seeds), bool)
-        self.times, self.lengths, self.freqs, self.channels = (
+        self.times, self.lengths, self.freqs, self.channels, self.contrasts = (
             np.array([getattr(seed, name) for seed in seeds])
-            for name in ("time_s", "length_s", "hz", "channel")
+            for name in ("time_s", "length_s", "hz", "channel", "contrast")
         )
 
     def pop(self) -> Seed | None:
         chosen, candidates = None, self.waiting
         while candidates.any():
             chosen = int(candidates.argmax())
-            reach = (self.lengths + self.lengths[chosen]) / 3  # where both windows are large
-            lower = self.freqs < _SUBHARMONIC * self.freqs[chosen]
-            candidates = self.waiting & lower & (np.abs(self.times - self.times[chosen]) < reach)
+            candidates = self.waiting & self._may_cause(self.seeds[chosen])
         if chosen is None:
             return None
         self.waiting[chosen] = False
         return self.seeds[chosen]
+
+    def _may_cause(self, seed: Seed) -> np.ndarray:
+        reach = (self.lengths + seed.length_s) / 3  # where both windows are large
+        least = np.maximum(_BURST_SHARE, _OVER_STEADY * self.lengths / seed.length_s)
+        burst = (self.contrasts > least * seed.contrast) & (least < 1)
+        burst &= np.abs(self.freqs - seed.hz) * self.lengths < 1
+        lower = self.freqs < _SUBHARMONIC * seed.hz
+        return (lower | burst) & (np.abs(self.times - seed.time_s) < reach)
 
     def drop(self, which: np.ndarray) -> None:
         self.waiting &= ~which

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..recordings.cleaning import Signals
+from ..recordings.series import runs, within
 from .baseband import phasor
 from .detection import Span
 from .ridges import Ridge
@@ -24,6 +25,7 @@ _WEAKEST_ROW = 0.03  # of the clearest one's contrast; a fainter one adds nothin
 # of its length. The lowest third of noise powers has this share of their mean.
 _WINDOWS, _LOWEST_THIRD = 24, 0.19
 _PAUSES = 10.0  # a seed with this contrast over those windows has left room to read it
+_FEWEST_PAUSES = 4  # windows, for a median
 _FEWEST_WINDOWS = 6  # so that their quietest third has two
 
 
@@ -70,6 +72,23 @@ def noise_beside(sums: np.ndarray) -> np.ndarray:
     """
     power = np.square(np.abs(sums.reshape(len(sums), -1)))
     return np.sqrt(np.maximum(np.median(power, axis=1) / np.log(2), 1e-12))
+
+
+def noise_in_pauses(
+    whitened: np.ndarray, fs: float, hz: float, spans: tuple[Span, ...], length: int
+) -> np.ndarray:
+    """Each row's noise at a frequency, in windows outside some spans. Zero if there is no room.
+
+    A mode that is narrower than a bin shows only so.
+    """
+    free = runs(~within(np.arange(whitened.shape[1]) / fs, list(spans)))
+    starts = np.array([a for first, stop in free for a in range(first, stop - length, length // 2)])
+    if len(starts) < _FEWEST_PAUSES:
+        return np.zeros(len(whitened))
+    nearest = starts[np.argsort(np.abs(starts / fs - np.mean(spans)))[:_WINDOWS]]
+    level = Ridge(np.zeros(1), np.array([hz]))
+    sums = project(whitened, fs, level, [slice(a, a + length) for a in nearest], np.zeros(1))
+    return np.median(np.square(np.abs(sums[..., 0])), axis=1) / np.log(2)
 
 
 def clearest_rows(

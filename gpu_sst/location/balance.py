@@ -34,13 +34,14 @@ _FURTHER_DEVICE, _FURTHER_ENTRY = 0.15, 0.7
 # the usual three. The device needs the larger lead because it is then called high confidence.
 _DEVICE_LEAD, _ENTRY_LEAD, _STANDARD_ERRORS = 2, 1.5, 3
 _DOMINANT = 0.7  # of the largest flow; a device that exports less leaves room for another source
-# A weak line's nodes are ranked by the log of their departure's ratio, and this multiple of the log
-# of its share: where a forcing enters it is whole, and everywhere else it is a part.
+# With departures, nodes are ranked by the log of their ratio, and this multiple of the log of their
+# share: where a forcing enters it is whole, and everywhere else it is a part.
 _SIZE_WEIGHT = 3.0
 _ENERGY_WEIGHT, _MOST_ERRORS = 0.7, 4  # added for each standard error of export, up to so many
 # Added for a device. It is taken from a bus with one measured line, which is seldom all that it
 # has, and twice from a far end.
 _DEVICE_ODDS = 1.5
+_LOSSES = 0.03  # of the apparent rate: what resistance may add to an export, of either sign
 _LEAST_DEPARTURE = 5.0  # nine in ten unforced plants have less
 
 
@@ -63,7 +64,7 @@ def sources_from_balance(
     nodes: list[Node],
     departures: Departures | None,
 ) -> list[Source]:
-    """The nodes that export energy, most likely first. A weak line has ``departures`` too."""
+    """The nodes that export energy, most likely first. Weak and fast lines have departures too."""
     rates = _corrected_rates(flows, signals)
     export = [float(node.total(rates)) for node in nodes]
     largest = np.abs(rates).max()
@@ -112,7 +113,9 @@ def sources_from_balance(
         )
     if departures is None or (sources and sources[0].confidence == "high"):
         return sources
-    certainty = np.array(export) / np.maximum(errors, 1e-30)
+    certainty = np.array(export) / np.maximum(
+        np.hypot(errors, _LOSSES * departures.apparent), 1e-30
+    )
     forced = _departing(nodes, departures, certainty, rates, signals)
     if forced is None:
         return sources
@@ -129,7 +132,7 @@ def _departing(
     rates: np.ndarray,
     signals: Signals,
 ) -> Source | None:
-    """The node that a weak line's departures and energy flows single out together, if any.
+    """The node that a line's departures and energy flows single out together, if any.
 
     ``certainty`` is each node's export in standard errors.
     """
@@ -142,7 +145,7 @@ def _departing(
         return None
     node = nodes[best]
     found = (
-        "The line is too weak for its energy flow alone to decide. Of the power here, "
+        "Its energy flow alone is too small to decide. Of the power here, "
         f"{departures.mva[best]:.2g} MVA does not follow the voltage as it does in the noise. "
         f"That is {10 * np.log10(departures.ratio[best]):.0f} dB above the error of that test. The "
         f"export of energy is {certainty[best]:+.1f} standard errors."

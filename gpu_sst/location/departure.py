@@ -1,4 +1,4 @@
-"""The source of a weak line: the place that does not answer its voltage as it does in the noise.
+"""Where a forcing enters: the place that does not answer its voltage as it does in the noise.
 
 A plant that is not forced is a fixed admittance. Its power follows from the angle and magnitude of
 its voltage, wherever their swings come from. Load noise shows that admittance, so a line's power
@@ -38,19 +38,20 @@ class Departures:
 
     ``ratio`` is its square over the variance of the prediction: about one where nothing is forced,
     and zero where that cannot be told. ``mva`` is its amplitude, and ``share`` is that over the
-    largest swing at any node.
+    largest swing at any node. ``apparent`` is the energy rate if all of its swing carried energy.
     """
 
     ratio: np.ndarray
     mva: np.ndarray
     share: np.ndarray
+    apparent: np.ndarray
 
 
 def measure_departures(
     line: Detection, neighbours: Sequence[Detection], signals: Signals, nodes: Sequence[Node]
 ) -> Departures:
     """``neighbours`` are the other oscillations, which must not be taken for noise."""
-    p, q, _, _ = signals.at_terminals(line.amplitudes)
+    p, q, u, theta = signals.at_terminals(line.amplitudes)
     swings = np.array([np.hypot(abs(p[n.nearest].sum()), abs(q[n.nearest].sum())) for n in nodes])
     tested = np.argsort(-swings)[:_MOST_NODES]
     rows = np.array([_rows_of(nodes[k], signals) for k in tested])
@@ -60,7 +61,9 @@ def measure_departures(
         ratio[tested], size[tested] = _unexplained(on_line, noise)
     largest = np.sqrt(np.square(np.abs(on_line[..., :2])).mean(axis=1).sum(axis=1).max())
     share = size / (largest or 1)
-    return Departures(ratio, share * swings.max(), share)
+    rates = np.pi * line.hz * (np.abs(p * theta) + np.abs(q * u))
+    apparent = np.array([rates[node.terminals].sum() for node in nodes])
+    return Departures(ratio, share * swings.max(), share, apparent)
 
 
 def _rows_of(node: Node, signals: Signals) -> np.ndarray:

@@ -24,6 +24,8 @@ from .steady_state import SteadyState, steady_state
 if TYPE_CHECKING:
     from .model_based.locator import Locator
 
+# No machine resonates above this, so a forcing there moves much power and little energy.
+_ABOVE_MODES_HZ = 2.0
 _PLANT = frozenset({VoltageClass.GENERATOR, VoltageClass.GENERATOR_IF_LINE_TO_LINE})
 # What to say of buses that are named as plants under only one reading of their voltage.
 _DOUBTS = {
@@ -116,7 +118,8 @@ def _measured_sources(
     """The sources by energy balance, and a note wherever a doubtful voltage level decides one."""
     classes = classify_voltages(signals, state, base_kv)
     nodes = find_nodes(signals, np.isfinite(flows.rate) & signals.trusted)
-    departures = measure_departures(line, others, signals, nodes) if flows.weak and nodes else None
+    unsure = nodes and (flows.weak or line.hz > _ABOVE_MODES_HZ)
+    departures = measure_departures(line, others, signals, nodes) if unsure else None
 
     def balance(plant_classes: frozenset[VoltageClass]) -> list[Source]:
         known = with_plants(nodes, state, [found in plant_classes for found in classes])
