@@ -228,7 +228,7 @@ def _run(
     plain = signals.channels[len(signals.channels) - len(signals.plain_rows) :]
     return Result(
         components=components,
-        unconfirmed=building.build_unconfirmed(doubtful, signals, recording.fs),
+        unconfirmed=building.build_unconfirmed(doubtful, signals),
         searched=searched,
         map=tf_map,
         warnings=tuple(dict.fromkeys(notes + alias_warnings(components, recording.fs))),

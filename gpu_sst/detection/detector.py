@@ -2,17 +2,19 @@
 
 from collections import Counter
 from dataclasses import replace
+from functools import cache, partial
 
 from ..options import Options
 from ..recordings.cleaning import Signals
 from ..transforms.backends.interface import Backend
-from . import harmonics
 from .ambient import Ambient
 from .combs import Comb
 from .detection import Detection
 from .doubts import other_doubt
 from .examination import Examination, sharpened
+from .harmonics import find_harmonics, is_distorted
 from .judging import PLAIN_CONTRAST, Judge
+from .linking import link_harmonics, listed_lines
 from .merging import merge
 from .residual import Residual
 from .scales import BRIEF_S
@@ -37,18 +39,29 @@ def detect(
 ) -> tuple[list[Detection], list[Detection]]:
     """The oscillations in a band with their harmonics; and the lines in doubt, clearest first."""
     search = _Search(backend, signals, band, options, Judge(signals, options, ambient), notes)
-    lines = merge(search.run(), search.judge.whitened, signals, band, options)
-    roots = [line for line in lines if line.parent is None]
-    doubts = {
-        root: root.doubt or other_doubt(root, roots, signals, options.min_damping) for root in roots
-    }
-    doubtful = [replace(root, doubt=doubt) for root, doubt in doubts.items() if doubt]
-    sure = [line for line in lines if not doubts[line.parent or line]]
+    lines = _settled(merge(search.run(), search.judge.whitened, signals, band, options), search)
+    lines = listed_lines(lines, band[1])
+    doubtful = [line for line in lines if line.doubt and line.parent is None]
+    sure = [line for line in lines if not (line.parent or line).doubt]
     # Without powers, sizes are in different units. A fast recorder's ripple then goes last.
     sure.sort(key=lambda line: (bool(line.parent), -line.size if signals.terminals else line.hz))
     if len(sure) > options.max_components:
         notes.append(f"Stopped at max_components={options.max_components}; there may be more.")
     return sure[: options.max_components], sorted(doubtful, key=lambda line: -line.contrasts.max())
+
+
+def _settled(lines: list[Detection], search: "_Search") -> list[Detection]:
+    """The lines with their parents and doubts. A root that falls into doubt frees what is sure."""
+    signals, damping = search.signals, search.options.min_damping
+    while True:
+        linked = link_harmonics(lines, lambda root: [] if root.doubt else search.harmonics(root))
+        roots = [line for line in linked if line.parent is None]
+        doubts = {r: other_doubt(r, roots, signals, damping) for r in roots if not r.doubt}
+        if not any(doubts.values()):
+            return linked
+        lines = [
+            replace(line, doubt=doubts.get(line)) if doubts.get(line) else line for line in lines
+        ]
 
 
 class _Search:
@@ -70,6 +83,7 @@ class _Search:
         )
         self.queue = SeedQueue(find_seeds(judge.whitened, signals, band, leniency))
         self.residual = Residual(judge.whitened, signals.fs)
+        self.harmonics = cache(partial(find_harmonics, whitened=judge.whitened, signals=signals))
         self.combs: list[Comb] = []
         self.glitches: Counter[int] = Counter()
 
@@ -102,8 +116,8 @@ class _Search:
         return [line] if line else []
 
     def _accept(self, line: Detection) -> Detection:
-        found = harmonics.find_harmonics(line, self.judge.whitened, self.signals)
-        if line.doubt and harmonics.is_distorted(line, found):
+        found = self.harmonics(line)
+        if line.doubt and is_distorted(line, found):
             line = replace(line, doubt=None, significance=self.judge.needed)
         if line.steady or not line.doubt:  # a wide notch would hide a line on top of a mode
             self.residual.remove(line.ridge, line.spans, line.window_s)

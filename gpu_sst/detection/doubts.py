@@ -17,6 +17,7 @@ _RATES = (5, 6, 10, 12, 15, 20, 25, 30, 50, 60)  # at which PMUs and historians 
 # Linear interpolation leaves an image of up to this share of a line below a third of the rate. It
 # shares this much of the line's time, and lies within this many bins of its place.
 _IMAGE, _TOGETHER, _IMAGE_BINS = 0.25, 0.8, 0.5
+_OVER_HELD = 3.0  # a margin for noise, and for harmonics that a mode has made large
 _IMAGED_ORDERS = 3  # its larger harmonics have images too
 # This many bursts make sidebands, which away from them have at most this share of their size. A
 # line's ends are known to within this many widths of its window.
@@ -82,8 +83,11 @@ def _imaged_by(line: Detection, other: Detection) -> int | None:
     """The sample rate whose interpolation would make this line of the other, if there is one."""
     if min(line.overlap(other), other.overlap(line)) < _TOGETHER or line.size > _IMAGE * other.size:
         return None
+    row, multiples = line.contrasts.argmax(), other.hz * np.arange(1, _IMAGED_ORDERS + 1)
+    # Holding each sample leaves the largest image: the share that the two frequencies have.
+    if abs(line.amplitudes[row]) * line.hz > _OVER_HELD * abs(other.amplitudes[row]) * other.hz:
+        return None
     tolerance = _IMAGE_BINS / line.running_s
-    multiples = other.hz * np.arange(1, _IMAGED_ORDERS + 1)
     return next((r for r in _RATES if np.abs(abs(line.hz - r) - multiples).min() < tolerance), None)
 
 

@@ -1,7 +1,6 @@
 """The verdict on a line: an oscillation, a line in doubt, or just noise or a ringdown."""
 
 from collections.abc import Iterator
-from itertools import islice
 
 import numpy as np
 
@@ -134,10 +133,17 @@ class Judge:
         return measure_shape(self.whitened, self.signals, ridge, pieces)
 
     def _driven(self, track: Track) -> Iterator[Span]:
-        """The spans that are no ringdowns, or else as much of each as swells."""
+        """The spans that are no ringdowns, or else as much of each as swells with no jolt."""
         for span in track.spans:
-            parts = (span, driven_part(track.envelope, span)) if track.steady else (span,)
-            yield from islice((part for part in parts if self._lasts(track, part)), 1)
+            if self._lasts(track, span):
+                yield span
+            elif track.steady and self._lasts(track, part := driven_part(track.envelope, span)):
+                yield from [part] * (self._jolt_in(track, span) is None)
+
+    def _jolt_in(self, track: Track, span: Span) -> float | None:
+        if not may_be_ringing(span, track.ridge.median_hz, self.options.min_damping):
+            return None
+        return lone_jolt(self.whitened, self.signals.fs, track.ridge, span)
 
     def _lasts(self, track: Track, span: Span) -> bool:
         """Whether a burst has enough cycles, and does not just ring down."""
@@ -158,16 +164,17 @@ class Judge:
     ) -> tuple[tuple[Span, ...], float | None]:
         """The spans without what a jolt may have rung; and the time of such a jolt, if any."""
         hz, damping = track.ridge.median_hz, self.options.min_damping
-        clear, found = [], None
+        clear: list[Span] = []
+        found = None
         for span in spans:
-            jolt_s = None
-            if may_be_ringing(span, hz, damping):
-                jolt_s = lone_jolt(self.whitened, self.signals.fs, track.ridge, span)
-            if jolt_s is None:
-                clear.append(span)
-            else:
-                clear += clear_of_jolt(track.envelope, span, jolt_s, hz, damping)
-                found = jolt_s
+            jolt_s = self._jolt_in(track, span)
+            parts = (
+                [span]
+                if jolt_s is None
+                else clear_of_jolt(track.envelope, span, jolt_s, hz, damping)
+            )
+            clear += parts
+            found = found if parts == [span] else jolt_s
         return tuple(clear), found
 
     def _weigh(self, track: Track, spans: tuple[Span, ...]) -> tuple[Evidence, bool]:

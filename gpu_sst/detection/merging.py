@@ -1,18 +1,16 @@
 """Merges the lines of all scales once, by frequency, time and mode shape."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from ..options import Options
 from ..recordings.cleaning import Signals
-from . import harmonics
 from .causes import change_of_cause, same_cause, signature
 from .detection import Detection
 from .ridges import Ridge
 from .ringdown import is_rung_by
-from .scales import FEWEST_CYCLES, HANN_WIDTHS, spread_hz
+from .scales import FEWEST_CYCLES, HANN_WIDTHS, spread_hz, sweeps
 from .shapes import MOST_ROWS, SEEN_CONTRAST, measure_shape, noise_in_pauses, stretches
 from .spans import PAUSE_CYCLES, united
 from .tracing import between
@@ -33,64 +31,20 @@ def merge(
     band: tuple[float, float],
     options: Options,
 ) -> list[Detection]:
-    """Each cause once, followed by its harmonics."""
+    """Each cause once."""
     whole = _joined(found, whitened, signals, options.min_damping)
     joined = [
         part
         for line in whole
         for part in ([line] if _has_neighbour(line, whole) else _parts(line, whitened, signals))
     ]
-    lines = [
+    return [
         line
         for line in joined
         if line.running_s >= options.shortest_s
         and band[0] - 1 / line.running_s <= line.hz <= band[1] + 1 / line.running_s
         and not any(_is_shadow(line, other) for other in joined)
     ]
-    merged = link_harmonics(lines, lambda root: harmonics.find_harmonics(root, whitened, signals))
-    distinct = {
-        (line.parent or line, line.order): line
-        for line in sorted(merged, key=lambda line: line.size)
-    }
-    return [line for line in distinct.values() if _is_listed(line, band)]
-
-
-def _is_listed(line: Detection, band: tuple[float, float]) -> bool:
-    return line.parent is None or (
-        line.hz <= band[1]
-        and (line.order or 1) <= harmonics.HIGHEST_ORDER
-        and line.size >= harmonics.FAINTEST * line.parent.size
-    )
-
-
-def link_harmonics(
-    lines: list[Detection], search: Callable[[Detection], list[Detection]]
-) -> list[Detection]:
-    """The lines, each with the lower one as its parent that it keeps step with; then the further
-    harmonics that ``search`` finds of those that have none."""
-    linked: dict[Detection, Detection] = {}
-    combs: dict[Detection, list[Detection]] = {}
-    rich: set[Detection] = set()
-    for line in sorted(lines, key=lambda line: line.hz):
-        parent = next((root for root in combs if _is_child(line, root, root in rich)), None)
-        if parent is None:
-            linked[line], combs[line] = line, search(line)
-        else:
-            linked[line] = replace(
-                line, parent=parent, order=harmonics.order_of(line.ridge, parent.ridge)
-            )
-        if parent or combs[line]:
-            rich.add(parent or line)
-    taken = {(line.parent, line.order) for line in linked.values()}
-    more = [h for comb in combs.values() for h in comb if (h.parent, h.order) not in taken]
-    return [linked[line] for line in lines] + more
-
-
-def _is_child(line: Detection, root: Detection, has_harmonics: bool) -> bool:
-    if root.doubt and not line.doubt:
-        return False  # what is sure must not vanish under what is not
-    high = line.hz > (harmonics.HIGHEST_ORDER + 0.5) * root.hz
-    return (has_harmonics or not high) and harmonics.is_locked(line, root)
 
 
 def _is_shadow(line: Detection, other: Detection) -> bool:
@@ -116,8 +70,7 @@ def _has_neighbour(line: Detection, lines: list[Detection]) -> bool:
 
 def _parts(line: Detection, whitened: np.ndarray, signals: Signals) -> list[Detection]:
     """The line, cut wherever its cause changes. A sweep's flows change without that."""
-    moves = np.ptp(line.ridge.freqs) > _LARGEST_STEP * line.hz
-    if line.doubt or moves or line.contrasts.max() < _CLEAR_CONTRAST:
+    if line.doubt or sweeps(line.ridge) or line.contrasts.max() < _CLEAR_CONTRAST:
         return [line]
     moment = change_of_cause(
         whitened[line.contrasts > SEEN_CONTRAST], signals, line.ridge, line.spans

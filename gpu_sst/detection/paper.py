@@ -12,8 +12,8 @@ from .ambient import Ambient
 from .detection import Detection
 from .filtering import Phasors, filter_ridges
 from .judging import Judge
+from .linking import link_harmonics
 from .mapping import Map, fft_length, magnitude_maps, unit_of
-from .merging import link_harmonics
 from .ridges import Ridge, track_ridges
 from .threshold import lead_in_frames, paper_threshold
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .detection import Detection, Span
-from .scales import least_decay, rare_decay, spread_hz
+from .scales import BRIEF_S, least_decay, rare_decay, spread_hz
 from .spans import Envelope
 
 # The share of its amplitude that a burst must keep up: half way from a ringdown to a steady line,
@@ -67,15 +67,21 @@ def may_be_ringing(span: Span, hz: float, min_damping: float) -> bool:
 def clear_of_jolt(
     envelope: Envelope, span: Span, jolt_s: float, hz: float, min_damping: float
 ) -> list[Span]:
-    """The parts of a span, before a jolt and after it, that must show the line by themselves."""
+    """The parts of a span, before a jolt and after it, that must show the line by themselves.
+
+    If the line is as large there as anywhere, the jolt added nothing, and the span stays whole.
+    """
     (start, end), parts = span, []
     if jolt_s - start > _TRANSIENT_S:  # a PMU's filter rings before a jolt too
         parts.append((start, jolt_s - min(_TRANSIENT_S, (jolt_s - start) / 2)))
     ringing = _RINGING_DECAYS / rare_decay(hz, min_damping)
     after = (max(start, jolt_s + min(ringing, (end - jolt_s) / 2)), end)
-    if end > jolt_s and kept_up(envelope, after, least_decay(hz, min_damping)) > _KEPT_UP_IN_DOUBT:
+    lasts = end > jolt_s + min(ringing, BRIEF_S)
+    if lasts and kept_up(envelope, after, least_decay(hz, min_damping)) > _KEPT_UP_IN_DOUBT:
         parts.append(after)
-    return parts
+    clear = max((envelope.over(part).mean() for part in parts), default=0)
+    quarters = (part.mean() for part in np.array_split(envelope.over(span), 4) if part.size)
+    return [span] if clear > _FADED * max(quarters) else parts
 
 
 def is_rung_by(line: Detection, other: Detection, min_damping: float) -> bool:
@@ -86,8 +92,8 @@ def is_rung_by(line: Detection, other: Detection, min_damping: float) -> bool:
         return False
     long_enough = longest > _MATCHING_LENGTH * min(other.running_s, _RINGING_DECAYS / decay)
     # Inertia hides a fast forcing, but not the kick of its start.
-    hidden = max(1.0, other.hz / line.hz)
-    if line.size > (_MATCHING_SIZE if long_enough else _LOUDEST_RINGING) * hidden * other.size:
+    loudest = _LOUDEST_RINGING * max(1.0, other.hz / line.hz)
+    if line.size > (_MATCHING_SIZE if long_enough else loudest) * other.size:
         return False
     times, freqs = other.ridge.times, other.ridge.freqs
     steps = np.abs(other.ridge.at(times + other.window_s) - freqs) > spread_hz(other.window_s)

@@ -8,6 +8,7 @@ import math
 from ..errors import InputError
 from ..options import Options
 from ..transforms.plan import require_band
+from .ridges import Ridge
 
 # Fewer cycles than this cannot be told from a swing or two of noise.
 FEWEST_CYCLES = 5
@@ -15,7 +16,7 @@ FEWEST_CYCLES = 5
 BRIEF_S, BURST_CYCLES = 10.0, 9
 # What is measured of them can fall short by this share, as their ends fade into the noise.
 CYCLES_MARGIN = 0.8
-LOWEST_HZ = 0.01  # the edge of what operators watch; below it lies the grid's dispatch
+_LOWEST_HZ = 0.01  # the edge of what operators watch; below it lies the grid's dispatch
 # The paper's set-up, for which the options in seconds and Hz are stated.
 PAPER_WINDOW_S, PAPER_BAND = 5.0, (0.05, 2.5)
 # Slow modes of real grids are well damped: none rings longer than one of this frequency does.
@@ -26,6 +27,9 @@ _RARE_DAMPING = 0.5
 HANN_WIDTHS = 5.3
 # Two lines are apart once the width times their distance is this. Each then leaks 0.1%.
 RESOLVING = 0.6
+# A line that moves by this share of its frequency is a sweep: it passes resonances, which change
+# its size and its shape.
+_SWEEP = 0.25
 _KEPT_BELOW, _KEPT_ABOVE = 4.0, 1.8  # as far as the noise beside a line is read
 # A class P PMU passes a third or more of what folds on to this share of its rate, or above. From
 # this frequency up, any recorder may show the mains' ripple, folded.
@@ -37,6 +41,10 @@ _LOWEST_PERIOD, _PAPER_SHARE = 20, 0.4
 
 def spread_hz(window_s: float) -> float:
     return 1 / (2 * math.pi * window_s)
+
+
+def sweeps(ridge: Ridge) -> bool:
+    return float(ridge.freqs.max() - ridge.freqs.min()) > _SWEEP * ridge.median_hz
 
 
 def least_decay(frequency_hz: float, min_damping: float) -> float:
@@ -68,6 +76,11 @@ def cleaning_band(band: tuple[float, float], fs: float, options: Options) -> tup
     return band[0] / _KEPT_BELOW, min(_KEPT_ABOVE * band[1], fs / 2)
 
 
+def lowest_hz(fs: float) -> float:
+    """Where the search starts, in a record that is long enough."""
+    return min(_LOWEST_HZ, fs / _LOWEST_PERIOD)
+
+
 def search_band(options: Options, fs: float, duration_s: float) -> tuple[float, float]:
     """The band as given, or else the detector's own."""
     if options.band:
@@ -75,7 +88,7 @@ def search_band(options: Options, fs: float, duration_s: float) -> tuple[float, 
     elif options.detector == "paper":
         low, high = min(PAPER_BAND[0], fs / _LOWEST_PERIOD), min(PAPER_BAND[1], _PAPER_SHARE * fs)
     else:
-        low, high = max(min(LOWEST_HZ, fs / _LOWEST_PERIOD), FEWEST_CYCLES / duration_s), fs / 2
+        low, high = max(lowest_hz(fs), FEWEST_CYCLES / duration_s), fs / 2
     if high * duration_s < 0.5:
         raise InputError(
             f"The band ends at {high:g} Hz, and {duration_s:.3g} s hold less than "

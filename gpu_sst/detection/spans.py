@@ -11,7 +11,7 @@ from ..recordings.series import runs
 from .baseband import Patch, smooth
 from .detection import Span
 from .ridges import Ridge
-from .scales import RESOLVING
+from .scales import RESOLVING, sweeps
 
 # The envelope's window is the shortest of these shares of the tracking window that keeps harmonics
 # out, and in which the line's power is this many times the noise's.
@@ -30,7 +30,6 @@ _ABOVE_NOISE, _LEVELS = 3.0, (0.02, 0.5)
 _SMEAR_WIDTHS = 3  # a window smears a step this far, both ways
 _HOLD = 0.8  # of the least decay: an amplitude that falls more slowly than this is being driven
 _SWITCHED = 2.0  # a switched forcing rises as it falls; an instability rises this much more slowly
-_SWEEP = 0.2  # of its frequency; a line that moves so far is forced, and grows only by resonance
 _LEVELLED = 0.65  # of the amplitude at twice the time; growth in a straight line has a half
 # From the third quarter of a span to the fourth, a trend changes the amplitude by this share, and
 # by this many standard errors. The envelope has an independent value every so many widths.
@@ -113,7 +112,6 @@ def find_spans(envelope: Envelope, ridge: Ridge, within: Span, decay: float) -> 
     )
     level = np.clip(_ABOVE_NOISE * noise, *np.multiply(_LEVELS, usual))
     dips = [b + int(sizes[b:a].argmin()) for (_, b), (a, _) in pairwise(cores)]
-    sweeps = np.ptp(ridge.freqs) > _SWEEP * ridge.median_hz
     spans = []
     for (start, stop), low, high in zip(cores, [0, *dips], [*dips, len(sizes)], strict=False):
         if not near[start:stop].any():
@@ -123,7 +121,7 @@ def find_spans(envelope: Envelope, ridge: Ridge, within: Span, decay: float) -> 
         first += _smear(sizes[first:last], level, width) if first > low else 0
         last -= _smear(sizes[first:last][::-1], level, width) if last < high else 0
         if last - first > 1:
-            end = first + _forcing_stop(sizes[first:last], decay / fs, width, sweeps)
+            end = first + _forcing_stop(sizes[first:last], decay / fs, width, sweeps(ridge))
             spans.append((float(times[first]), float(times[end])))
     return united(spans, PAUSE_CYCLES / ridge.median_hz)
 
@@ -161,7 +159,7 @@ def _smear(sizes: np.ndarray, level: float, width: int) -> int:
     return round(-width * ndtri(level / step)) if step > 2 * level else 0
 
 
-def _forcing_stop(sizes: np.ndarray, decay: float, width: int, sweeps: bool) -> int:
+def _forcing_stop(sizes: np.ndarray, decay: float, width: int, swept: bool) -> int:
     """The last sample of a burst, less the ringing of the modes if the forcing was switched off."""
     ramp = _HOLD * decay * np.arange(len(sizes))
     levels = np.log(np.maximum(sizes, 1e-30)) + ramp
@@ -173,7 +171,8 @@ def _forcing_stop(sizes: np.ndarray, decay: float, width: int, sweeps: bool) -> 
     rise = int(np.argmax(sizes >= np.median(sizes[: driven + 1][-max(fall, width) * 4 :]) / 2))
     # Through a resonance, a switched forcing rises as it falls, and then levels off.
     early, later = (sizes[min(int(n * (fall + width)), driven)] for n in _RISE_TIMES)
-    switched = sweeps or rise < _SWITCHED * (fall + width) or early > _LEVELLED * later
+    # A sweep is forced, and grows only by resonance.
+    switched = swept or rise < _SWITCHED * (fall + width) or early > _LEVELLED * later
     # Ringing halves the amplitude again in the time that it took to halve it once. The window
     # alone takes the distance between two quartiles.
     ringing = min(fall, max(0, round(further - fall + ndtri(0.25) * width)))

@@ -26,6 +26,7 @@ from .scales import (
     PAPER_WINDOW_S,
     least_window_s,
     spread_hz,
+    sweeps,
 )
 from .seeds import Seed, hann
 
@@ -48,7 +49,6 @@ _ABOVE_NOISE, _SHARES = 2.5, (0.02, 0.5)
 _UNSQUEEZED = 0.05  # of the STFT is added, so that squeezing leaves no hole in a ridge
 _ROUNDS = 2  # of correction; the second mends what smoothing the first left
 _FAINT = 0.02  # of its usual power; where a line has less, its neighbours in time know better
-_SWEEP = 0.3  # of its frequency; a ridge that moves so far passes resonances
 # Over two widths each way, the crest of noise bends by about a spread, or by the width of its band
 # if that is less. A line bends by a fifth of that, or stays within this share of its frequency.
 _ERRATIC, _NARROW = 0.5, 0.015
@@ -77,10 +77,8 @@ def tracking_window_s(seed: Seed, row: np.ndarray, fs: float) -> float:
 
 
 def is_sweep(ridge: Ridge, window_s: float) -> bool:
-    far = (
-        np.ptp(ridge.freqs) > _SWEEP * ridge.median_hz and ridge.duration_s > HANN_WIDTHS * window_s
-    )
-    return bool(far) and not is_erratic(ridge, ((ridge.start_s, ridge.end_s),), window_s)
+    far = sweeps(ridge) and ridge.duration_s > HANN_WIDTHS * window_s
+    return far and not is_erratic(ridge, ((ridge.start_s, ridge.end_s),), window_s)
 
 
 def sweep_window_s(ridge: Ridge) -> float:

@@ -99,7 +99,8 @@ def locate(
     notes += [note for i, parent in enumerate(parents) if parent is None for note in doubts[i]]
     notes += _missing_voltages(signals)
     sources = [
-        _doubted(own, line, recording.fs) for own, line in zip(sources, detections, strict=True)
+        _doubted(own, line, signals.recorded_fs)
+        for own, line in zip(sources, detections, strict=True)
     ]
     # Distortion arises all over the grid, but a harmonic's cause is its fundamental's.
     causes = [sources[i if parent is None else parent] for i, parent in enumerate(parents)]

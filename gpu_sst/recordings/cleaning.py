@@ -59,6 +59,7 @@ class Signals:
     trusted: np.ndarray
     disturbances: list[tuple[float, float]]
     lone_buses: tuple[str, ...]  # their voltages come last
+    recorded_fs: float  # the recorder's own rate, about which lines may have folded
 
     @property
     def powers(self) -> np.ndarray:
@@ -160,6 +161,7 @@ def clean(
         np.array([i not in screening.conflicted for i in kept], bool),
         disturbances,
         tuple(rows.lone_buses),
+        recording._recorded_fs or fs,
     )
 
 

@@ -74,6 +74,7 @@ class Recording:
     _lone_voltages: BusVoltages | None = None
     _first_s: float = 0.0  # the file's own time of the first sample
     _plain: PlainSignals | None = None
+    _recorded_fs: float | None = None  # before it was thinned, which makes no aliases
 
     def __post_init__(self) -> None:
         renamed = zip(self._terminals, _unique(self.names), strict=True)

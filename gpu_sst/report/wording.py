@@ -75,11 +75,11 @@ def finding(component: Component) -> str:
         text += f"; its source is {source._phrase()}, with {source.confidence} confidence."
     else:
         text += "; its source could not be named."
-    return text + _alias_text(component)
+    return text + alias_text(component.alias_hz)
 
 
-def _alias_text(line: Component | Unconfirmed) -> str:
-    return f" It may be an alias of {line.alias_hz:.3g} Hz or more." if line.alias_hz else ""
+def alias_text(alias_hz: float | None) -> str:
+    return f" It may be an alias of {alias_hz:.3g} Hz or more." if alias_hz else ""
 
 
 def findings(result: Result) -> list[str]:
@@ -109,7 +109,7 @@ def _counted(count: int, one: str, several: str) -> str:
 
 def doubt_details(line: Unconfirmed) -> str:
     size = f"{_PLUS_MINUS}{size_text(line.amplitude)} {line.unit} on {line.channel}"
-    return f"{times_text(line)}, with {size}. {line.reason}{_alias_text(line)}"
+    return f"{times_text(line)}, with {size}. {line.reason}{alias_text(line.alias_hz)}"
 
 
 def doubts(result: Result) -> list[str]:

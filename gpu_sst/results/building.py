@@ -58,7 +58,7 @@ def build_components(
                 trend=line.trend,
                 harmonic_of=None if finding.parent is None else order.index(finding.parent),
                 harmonic_order=None if finding.parent is None else line.order,
-                alias_hz=_alias(line, fs) if finding.parent is None else None,
+                alias_hz=_alias(line, signals.recorded_fs) if finding.parent is None else None,
                 significance=round(float(line.significance), 1),
                 amplitude_mw=_figure(flows.mw.max()) if names else None,
                 amplitude_mvar=_figure(flows.mvar.max()) if names else None,
@@ -80,9 +80,7 @@ def build_components(
     return tuple(components)
 
 
-def build_unconfirmed(
-    lines: list[Detection], signals: Signals, fs: float
-) -> tuple[Unconfirmed, ...]:
+def build_unconfirmed(lines: list[Detection], signals: Signals) -> tuple[Unconfirmed, ...]:
     """The lines that are in doubt, by rising frequency."""
     listed = []
     for line in sorted(lines, key=lambda line: line.hz):
@@ -99,7 +97,7 @@ def build_unconfirmed(
                 channel=largest.name,
                 unit=largest.unit,
                 amplitude=largest.amplitude,
-                alias_hz=_alias(line, fs),
+                alias_hz=_alias(line, signals.recorded_fs),
                 reason=str(line.doubt),
             )
         )

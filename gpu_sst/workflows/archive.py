@@ -1,7 +1,7 @@
 """Consecutive files as one long recording, of which only a stretch is in memory at a time."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -142,7 +142,7 @@ class Loader:
             )
             part = thinned(self.load(stretch.part(*times)), step)
             parts.append((times[0] + lead * step / fs, part._between(lead, lead + count)))
-        return _assembled(stretch, parts)
+        return replace(_assembled(stretch, parts), _recorded_fs=fs)
 
 
 def _assembled(stretch: Stretch, placed: list[tuple[float, Recording]]) -> Recording:

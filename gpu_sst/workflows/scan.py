@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from ..analysis import analyze
-from ..detection.scales import LOWEST_HZ, alias_hz
+from ..detection.scales import lowest_hz
 from ..errors import InputError, require_flag, require_positive
 from ..output import make_folder, write_json
 from ..readers.reading import Paths, as_paths
@@ -192,7 +192,7 @@ class _Scanner:
         recording = self.loader.load_long(stretch, self.chunk_s, _LONG_SAMPLES)
         arguments, notes = dict(self.arguments), []
         if recording.fs < stretch.entries[0].fs:
-            low, high = arguments["band"] or (min(LOWEST_HZ, recording.fs / 20), math.inf)
+            low, high = arguments["band"] or (lowest_hz(recording.fs), math.inf)
             high = min(high, _THINNED_BAND * recording.fs)
             arguments |= {"band": (low, high), "ambient": None}
             notes.append(
@@ -202,10 +202,9 @@ class _Scanner:
             if low >= high:
                 return {"format": jobs.STATE_FORMAT, "pieces": [], "warnings": notes, "band_hz": []}
         state = _state(analyze(recording, **arguments), stretch, key, long=True)
-        lasting = (p for p in state["pieces"] if max(b - a for a, b in p["spans"]) > _OVERLAP_S)
-        fs = stretch.entries[0].fs  # as recorded; thinning makes no aliases
-        pieces = [p | {"alias_hz": alias_hz(p["frequency_hz"], fs)} for p in lasting]
-        return state | {"pieces": pieces, "warnings": notes}
+        pieces = [p for p in state["pieces"] if max(b - a for a, b in p["spans"]) > _OVERLAP_S]
+        # With nothing found, its warnings would only repeat the chunks' repairs.
+        return state | {"pieces": pieces, "warnings": notes + state["warnings"] * bool(pieces)}
 
 
 def _state(result: Result, stretch: archive.Stretch, key: str, long: bool) -> dict[str, Any]:

@@ -8,6 +8,7 @@ import pandas as pd
 from ..output import replacing, write_csv, write_text
 from ..report.page import index_html
 from ..report.tables import EVENT_COLUMNS, LATER_COLUMNS, UNCONFIRMED_COLUMNS
+from ..report.wording import alias_text
 from . import archive, jobs
 from .events import Piece
 
@@ -77,9 +78,7 @@ def _name(piece: Piece) -> str:
 
 def _text(piece: Piece) -> str:
     text = f"{piece['frequency_hz']:.3g} Hz for {piece['end_s'] - piece['start_s']:.0f} s"
-    alias = (
-        f" It may be an alias of {piece['alias_hz']:.3g} Hz or more." if piece["alias_hz"] else ""
-    )
+    alias = alias_text(piece["alias_hz"])
     if "reason" in piece:
         return f"Unconfirmed: {text}. {piece['reason']}{alias}"
     confidence = f", with {piece['confidence']} confidence" if piece["confidence"] else ""
