@@ -18,6 +18,7 @@ GRIDS = {
     "wecc": ("wecc/wecc.raw", "wecc/wecc_full.dyr"),
     "npcc": ("npcc/npcc.raw", "npcc/npcc_full.dyr"),
 }
+OTHER_GRIDS = {"ieee39": "ieee39/ieee39_full.xlsx"}  # with no .dyr file, so not for the locator
 RATE = 30.0
 ONSET_S, DURATION_S = 25.0, 80.0
 LOAD_NOISE = 0.003
@@ -29,7 +30,11 @@ LIMIT = {"governor": 0.6, "exciter": 0.08, "load": 1.0}
 
 def perturbed_grid(grid, seed):
     """The day's grid: the same for the same seed, and drawn again until its power flow solves."""
-    raw, dyr = (andes.get_case(name) for name in GRIDS[grid])
+    raw, dyr = (
+        map(andes.get_case, GRIDS[grid])
+        if grid in GRIDS
+        else (andes.get_case(OTHER_GRIDS[grid]), None)
+    )
     for attempt in range(20):
         rng = np.random.default_rng([seed, attempt])
         system = andes.load(raw, addfile=dyr, setup=False, no_output=True, default_config=True)
@@ -47,7 +52,7 @@ def perturbed_grid(grid, seed):
             frozenset(pair) for pair in zip(system.Line.bus1.v, system.Line.bus2.v, strict=True)
         ]
         doubled = sorted({ends.index(pair) for pair in ends if ends.count(pair) > 1})
-        for line in rng.choice(doubled, 2, replace=False):
+        for line in rng.choice(doubled, 2, replace=False) if doubled else ():
             system.Line.u.v[line] = 0
         # Wide valve limits let a governor pass its forcing on.
         for model, names in ((system.IEEEG1, "UO PMAX UC PMIN"), (system.TGOV1, "VMAX VMIN")):

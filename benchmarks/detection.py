@@ -1,9 +1,9 @@
 """Events of every kind, weak lines and false alarms, on linearised ANDES grids.
 
-    python benchmarks/detection.py CACHE [events] [weak] [noise] [growth] [--first-seed 100000]
+    python benchmarks/detection.py CACHE [events] [weak] [noise] [growth] [--first-seed 200000]
 
 CACHE is a folder for the linearised grids. The detector's constants were set on seeds below 1000,
-which include the days of the grids.
+which include the days of the grids, and never on the 39-bus grid.
 """
 
 import argparse
@@ -24,6 +24,7 @@ from loky import get_reusable_executor
 
 import gpu_sst
 
+GRIDS = ("wecc", "npcc", "ieee39")
 DAYS = 3  # of each grid: perturbed copies, each with its own PMUs
 RATES = (0.2, 2.0)
 NOISE_RECORDS = ((600, 10.0), (180, 30.0), (1200, 10.0), (300, 30.0))  # seconds, samples/s
@@ -32,7 +33,9 @@ NOISE = []
 
 
 def grid_for(seed, run):
-    return linear_grid(("wecc", "npcc")[seed % 2], run.first_seed + seed // 2 % DAYS, run.cache)
+    return linear_grid(
+        GRIDS[seed % len(GRIDS)], run.first_seed + seed // len(GRIDS) % DAYS, run.cache
+    )
 
 
 def analyze(recording, **options):
@@ -41,21 +44,27 @@ def analyze(recording, **options):
 
 def faults_of(kind, run, seed):
     grid = grid_for(seed, run)
-    event, recording = events.draw(kind, grid, seed, 25)
+    event, recording = events.draw(kind, grid, seed, run.level)
     return events.judge(event, grid, analyze(recording))
 
 
 def every_kind(run, over):
     rows, names = [], ("missed", "start", "spans", "extra", "plant")
+    right_on = Counter()
     for kind in events.KINDS:
         faults = over(partial(faults_of, kind, run), run.draws)
+        right_on.update((run.first_seed + k) % len(GRIDS) for k, f in enumerate(faults) if not f)
         counts = Counter(name for found in faults for name in found)
         right = [sum(not found - allowed for found in faults) for allowed in (set(), {"plant"})]
         rows.append(
             (kind.__name__.replace("_", " "), len(faults), *right, *map(counts.__getitem__, names))
         )
         print(*rows[-1], file=sys.stderr)  # progress
-    return markdown(["At 25 dB", "Draws", "All right", "But for the plant", *names], rows)
+    by_grid = ", ".join(f"{name} {right_on[k]}" for k, name in enumerate(GRIDS))
+    table = markdown(
+        [f"At {run.level:g} dB", "Draws", "All right", "But for the plant", *names], rows
+    )
+    return f"{table}All right, by grid: {by_grid}.\n"
 
 
 def periodogram_peaks(recording):
@@ -189,11 +198,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cache")
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
-    parser.add_argument("--draws", type=int, default=20)
+    parser.add_argument("--draws", type=int, default=30)
+    parser.add_argument("--level", type=float, default=25, help="of the events, in dB")
     parser.add_argument("--hours", type=float, default=50)
-    parser.add_argument("--first-seed", type=int, default=100_000)
+    parser.add_argument("--first-seed", type=int, default=200_000)
     run = parser.parse_args()
-    for seed in range(2 * DAYS):  # before the workers, which would each make them
+    for seed in range(len(GRIDS) * DAYS):  # before the workers, which would each make them
         grid_for(seed, run)
     pool = get_reusable_executor(
         os.cpu_count(), env={"GPU_SST_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}

@@ -150,7 +150,7 @@ def frequency_alone(rng, a, b):
 
 
 def unmeasured_load(rng, a, b):
-    """The control for naming plants: none is forced, so none may be named."""
+    """The control for naming plants: a load is forced, so no plant elsewhere may be named."""
     event = _starting(rng, None, _between(rng, 0.03, 4), (20, 100))
     return replace(event, tones=(replace(event.tones[0], load=int(rng.integers(1000))),))
 
@@ -253,9 +253,10 @@ def judge(event, grid, result):
             faults.add("spans")
         named = [source.bus for source in near[0].sources[:1] if not source.beyond]
         if tone.load is not None or event.hidden:
-            faults |= (
-                {"plant"} if any(s.asset == "generator" for s in near[0].sources[:1]) else set()
-            )
+            # A plant's own auxiliaries lie behind its PMUs, so then its bus is the right answer.
+            at = None if tone.load is None else grid.load_buses[tone.load % len(grid.loads)]
+            blamed = [s for s in near[0].sources[:1] if s.asset == "generator" and s.bus != at]
+            faults |= {"plant"} if blamed else set()
         elif tone.hz < NAMED_BELOW_HZ and not event.frequency_only:
             faults |= set() if named == [grid.plants[tone.plant]] else {"plant"}
     return faults | ({"extra"} if found else set())

@@ -35,6 +35,7 @@ class LinearGrid:
     d: np.ndarray
     steady: np.ndarray
     loads: np.ndarray  # complex, MVA
+    load_buses: list[str]
     plants: list[str]
     names: list[str]
     voltage_of: np.ndarray
@@ -96,7 +97,7 @@ class LinearGrid:
 
 
 def linear_grid(grid, seed, cache):
-    """``grid`` is "wecc" or "npcc". The result is kept in the folder ``cache``."""
+    """``grid`` is "wecc", "npcc" or "ieee39". The result is kept in the folder ``cache``."""
     path = Path(cache) / f"{grid}-{seed}.pickle"
     if not path.exists():
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -157,6 +158,7 @@ def _linearise(grid, seed):
         seen @ yu,
         outputs(v[:1], angle[:1]).reshape(4, -1),
         100 * (system.PQ.p0.v + 1j * system.PQ.q0.v)[loads],
+        [str(int(system.PQ.bus.v[i])) for i in loads],
         [str(int(plant)) for plant in shafts],
         [f"Sub:{near}:Ln:{near}-{far}-{line}" for line, _, near, far in terminals],
         np.unique(at, return_inverse=True)[1],

@@ -9,7 +9,7 @@ from .ridges import Ridge
 from .seeds import Seed
 from .tracing import peak_place
 
-_FEWEST_BEATS = 3.0  # while both run; four, less what their measured spans may lack
+FEWEST_BEATS = 3.0  # while both run; four, less what their measured spans may lack
 # Two tones are the whole story if they leave less than this share of the weaker one's power. The
 # second sideband of a modulated line would leave all of it.
 _LEFT_OVER = 0.3
@@ -23,7 +23,7 @@ _GRID = 48  # ends that are tried in a coarse search for a span
 def split_beats(patch: Patch, seed: Seed) -> list[Ridge]:
     """The two tones, stronger first, if that is what a narrow patch around a seed holds."""
     rows, times = patch.rows.astype(complex), patch.times
-    if rows.shape[1] < 4 * _FEWEST_BEATS:
+    if rows.shape[1] < 4 * FEWEST_BEATS:
         return []
     fits, turns = [0 * rows, 0 * rows], [0.0, 0.0]
     spans = [patch.between(*_window(seed)), slice(None)]
@@ -33,10 +33,10 @@ def split_beats(patch: Patch, seed: Seed) -> list[Ridge]:
         if step == 1:
             spans[1] = spans[0]
         turns[own], spans[own], fits[own] = _fit_tone(rest, spans[own])
-        if step == 1 and _beats(turns, spans) < _FEWEST_BEATS / 2:
+        if step == 1 and _beats(turns, spans) < FEWEST_BEATS / 2:
             return []  # the second only mends the first one's shape
     both = slice(max(s.start for s in spans), min(s.stop for s in spans))
-    if _beats(turns, spans) < _FEWEST_BEATS or not _are_clean(rows[:, both], turns):
+    if _beats(turns, spans) < FEWEST_BEATS or not _are_clean(rows[:, both], turns):
         return []
     tones = [
         Ridge(times[[span.start, span.stop - 1]], np.full(2, patch.shift_hz + turn % 1 * patch.fs))

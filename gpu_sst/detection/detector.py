@@ -11,11 +11,12 @@ from .ambient import Ambient
 from .combs import Comb
 from .detection import Detection
 from .doubts import other_doubt
-from .examination import Examination, sharpened
+from .examination import Examination, Track, sharpened
 from .harmonics import find_harmonics, is_distorted
 from .judging import PLAIN_CONTRAST, Judge
 from .linking import link_harmonics, listed_lines
 from .merging import merge
+from .repeats import find_repeats
 from .residual import Residual
 from .scales import BRIEF_S
 from .seed_queue import SeedQueue
@@ -84,6 +85,7 @@ class _Search:
         self.queue = SeedQueue(find_seeds(judge.whitened, signals, band, leniency))
         self.residual = Residual(judge.whitened, signals.fs)
         self.harmonics = cache(partial(find_harmonics, whitened=judge.whitened, signals=signals))
+        self.refused: list[Track] = []
         self.combs: list[Comb] = []
         self.glitches: Counter[int] = Counter()
 
@@ -98,7 +100,7 @@ class _Search:
                 found += map(self._accept, lines)
                 if not lines and seed.contrast > PLAIN_CONTRAST and seed.length_s < BRIEF_S:
                     self._count_glitch(seed.channel)
-        return found
+        return found + find_repeats(found, self.refused, self.judge)
 
     def _examine(self, seed: Seed) -> list[Detection]:
         examination = Examination(seed, self.residual, self.signals, self.options)
@@ -113,6 +115,9 @@ class _Search:
             tone = self.judge.judge(straight) if straight else None
             if tone and (not line or tone.significance > _NEARLY_ALL * line.significance):
                 line = tone
+            track = straight or track
+        if track and track.steady and not line and seed.contrast > _SECOND_TRY:
+            self.refused.append(track)
         return [line] if line else []
 
     def _accept(self, line: Detection) -> Detection:

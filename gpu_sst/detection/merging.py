@@ -6,11 +6,12 @@ import numpy as np
 
 from ..options import Options
 from ..recordings.cleaning import Signals
-from .causes import change_of_cause, same_cause, signature
+from .beats import FEWEST_BEATS
+from .causes import Signature, change_of_cause, same_cause, signature
 from .detection import Detection
 from .ridges import Ridge
 from .ringdown import is_rung_by
-from .scales import FEWEST_CYCLES, HANN_WIDTHS, spread_hz, sweeps
+from .scales import CLEAR_CONTRAST, FEWEST_CYCLES, HANN_WIDTHS, SAME_FREQUENCY, spread_hz, sweeps
 from .shapes import MOST_ROWS, SEEN_CONTRAST, measure_shape, noise_in_pauses, stretches
 from .spans import PAUSE_CYCLES, united
 from .tracing import between
@@ -18,10 +19,8 @@ from .tracing import between
 _SHADOW_SPREADS = 2.5  # what subtracting a line leaves of it lies this near
 _ALIKE_SIZES = 2.0  # within this factor, size does not tell a line from what is left of it
 _MOSTLY = 0.6  # of a line's time
-_CLEAR_CONTRAST = 1000.0  # with less, ambient swings can outweigh a short burst's energy flow
 # One cause may step by this share of its frequency, with a pause of this many windows or cycles.
 _LARGEST_STEP, _STEP_WIDTHS, _STEP_CYCLES = 0.25, 3, 10
-_SAME_FREQUENCY = 0.02  # bursts within this share of it may repeat each other after any pause
 
 
 def merge(
@@ -52,7 +51,7 @@ def _is_shadow(line: Detection, other: Detection) -> bool:
     # Sizes are of the signals as recorded, so what is left of a line seems about as large as it.
     alike = max(line.size, other.size) < _ALIKE_SIZES * min(line.size, other.size)
     own, others = ((not x.doubt, x.significance if alike else x.size) for x in (line, other))
-    if own >= others:
+    if own >= others or _is_another_tone(line, other):
         return False
     apart = np.abs(line.ridge.freqs - other.ridge.at(line.ridge.times))
     near = (apart < _SHADOW_SPREADS * spread_hz(other.window_s)) & other.ridge.covers(
@@ -60,6 +59,15 @@ def _is_shadow(line: Detection, other: Detection) -> bool:
     )
     # Bursts in step have sidebands that run through their pauses; a line within a pause is none.
     return line.overlap(other) > 0 and bool(np.mean(near[line.runs_at(line.ridge.times)]) > _MOSTLY)
+
+
+def _is_another_tone(line: Detection, other: Detection) -> bool:
+    """Whether a sure line beats with the other, and shows on other channels than it does."""
+    beats = abs(line.hz - other.hz) * line.running_s * line.overlap(other)
+    if line.doubt or not (line.steady and other.steady) or beats < FEWEST_BEATS:
+        return False
+    own, others = (np.sqrt(np.maximum(x.contrasts - SEEN_CONTRAST, 0)) for x in (line, other))
+    return not same_cause(Signature(own, None), Signature(others, None), same_frequency=False)
 
 
 def _has_neighbour(line: Detection, lines: list[Detection]) -> bool:
@@ -70,7 +78,7 @@ def _has_neighbour(line: Detection, lines: list[Detection]) -> bool:
 
 def _parts(line: Detection, whitened: np.ndarray, signals: Signals) -> list[Detection]:
     """The line, cut wherever its cause changes. A sweep's flows change without that."""
-    if line.doubt or sweeps(line.ridge) or line.contrasts.max() < _CLEAR_CONTRAST:
+    if line.doubt or sweeps(line.ridge) or line.contrasts.max() < CLEAR_CONTRAST:
         return [line]
     moment = change_of_cause(
         whitened[line.contrasts > SEEN_CONTRAST], signals, line.ridge, line.spans
@@ -129,7 +137,7 @@ def _follows(earlier: Detection, later: Detection) -> bool:
     pause = later.ridge.start_s - earlier.ridge.end_s
     apart = max(later.overlap(earlier), earlier.overlap(later)) < _MOSTLY
     if (
-        min(step, abs(later.hz - earlier.hz)) < max(_SAME_FREQUENCY * before, spread_hz(window_s))
+        min(step, abs(later.hz - earlier.hz)) < max(SAME_FREQUENCY * before, spread_hz(window_s))
         and apart
     ):
         return True
@@ -151,8 +159,8 @@ def _one_cause(
     (start, end), length = later.spans[0], 2 * HANN_WIDTHS * later.window_s
     first = (start, end if later.steady else min(end, start + length))
     rows = np.unique([np.argsort(-line.contrasts)[:MOST_ROWS] for line in (earlier, later)])
-    clear = min(line.contrasts.max() for line in (earlier, later)) > _CLEAR_CONTRAST
-    moved = abs(earlier.ridge.freqs[-1] - later.ridge.freqs[0]) > _SAME_FREQUENCY * later.hz
+    clear = min(line.contrasts.max() for line in (earlier, later)) > CLEAR_CONTRAST
+    moved = abs(earlier.ridge.freqs[-1] - later.ridge.freqs[0]) > SAME_FREQUENCY * later.hz
     # A mode under the bursts would pass for part of their shape.
     samples = round(min(last[1] - last[0], first[1] - first[0]) * signals.fs)
     noise = noise_in_pauses(

@@ -27,6 +27,9 @@ _RARE_DAMPING = 0.5
 HANN_WIDTHS = 5.3
 # Two lines are apart once the width times their distance is this. Each then leaks 0.1%.
 RESOLVING = 0.6
+# A line with less contrast is weak: ambient swings can outweigh its energy flow in any one window.
+CLEAR_CONTRAST = 1000.0
+SAME_FREQUENCY = 0.02  # bursts within this share of it may repeat each other after any pause
 # A line that moves by this share of its frequency is a sweep: it passes resonances, which change
 # its size and its shape.
 _SWEEP = 0.25

@@ -3,12 +3,14 @@
 import numpy as np
 
 from .ridges import Ridge
+from .scales import CLEAR_CONTRAST
 from .seeds import Seed
 
 _SUBHARMONIC = 0.6  # of a seed's frequency: what lies below may be its fundamental
 # A steady line's contrast grows with the window. A seed is a burst within a longer one if it has
 # this share of that one's contrast, and this multiple of what a steady line would give it.
 _BURST_SHARE, _OVER_STEADY = 0.2, 4.0
+_ROW = 3  # lines, at least, in the band of a burst that repeats; two are tones that beat
 
 
 class SeedQueue:
@@ -36,11 +38,18 @@ class SeedQueue:
 
     def _may_cause(self, seed: Seed) -> np.ndarray:
         reach = (self.lengths + seed.length_s) / 3  # where both windows are large
-        least = np.maximum(_BURST_SHARE, _OVER_STEADY * self.lengths / seed.length_s)
-        burst = (self.contrasts > least * seed.contrast) & (least < 1)
-        burst &= np.abs(self.freqs - seed.hz) * self.lengths < 1
         lower = self.freqs < _SUBHARMONIC * seed.hz
-        return (lower | burst) & (np.abs(self.times - seed.time_s) < reach)
+        return (lower | self._bursts_of(seed)) & (np.abs(self.times - seed.time_s) < reach)
+
+    def _bursts_of(self, seed: Seed) -> np.ndarray | bool:
+        apart, alike = np.abs(self.freqs - seed.hz), self.contrasts > _BURST_SHARE * seed.contrast
+        row = np.sort(apart[alike & (self.lengths == seed.length_s) & (self.times == seed.time_s)])
+        # A clear line raises its own background, so that its contrasts do not compare.
+        if len(row) < _ROW or seed.contrast > CLEAR_CONTRAST:
+            return False
+        steady = _OVER_STEADY * self.lengths / seed.length_s
+        wide = np.maximum(apart, row[_ROW - 1]) * self.lengths < 1
+        return alike & wide & (steady < 1) & (self.contrasts > steady * seed.contrast)
 
     def drop(self, which: np.ndarray) -> None:
         self.waiting &= ~which

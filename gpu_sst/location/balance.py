@@ -42,6 +42,7 @@ _ENERGY_WEIGHT, _MOST_ERRORS = 0.7, 4  # added for each standard error of export
 # has, and twice from a far end.
 _DEVICE_ODDS = 1.5
 _LOSSES = 0.03  # of the apparent rate: what resistance may add to an export, of either sign
+_FEWEST_BUSES = 5  # a transit bus always departs, so it can only stand out among this many
 _LEAST_DEPARTURE = 5.0  # nine in ten unforced plants have less
 
 
@@ -111,7 +112,7 @@ def sources_from_balance(
                 evidence=f"The {node.kind} is measured directly, and exports energy. {figures}",
             )
         )
-    if departures is None or (sources and sources[0].confidence == "high"):
+    if departures is None:
         return sources
     certainty = np.array(export) / np.maximum(
         np.hypot(errors, _LOSSES * departures.apparent), 1e-30
@@ -121,7 +122,7 @@ def sources_from_balance(
         return sources
     rival = sources[0] if sources and sources[0].confidence != "low" else None
     if rival and (rival.bus, rival.beyond) == (forced.bus, forced.beyond):
-        return [rival]
+        return sources if rival.confidence == "high" else [rival]
     return [forced, replace(rival, confidence="low", control=None)] if rival else [forced]
 
 
@@ -144,6 +145,8 @@ def _departing(
     if departures.ratio[best] < _LEAST_DEPARTURE or certainty[best] < -_STANDARD_ERRORS:
         return None
     node = nodes[best]
+    if not node.kind and sum(other.measured for other in nodes) < _FEWEST_BUSES:
+        return None
     found = (
         "Its energy flow alone is too small to decide. Of the power here, "
         f"{departures.mva[best]:.2g} MVA does not follow the voltage as it does in the noise. "

@@ -11,12 +11,12 @@ import numpy as np
 
 from ..detection.detection import Detection
 from ..detection.filtering import Phasors
+from ..detection.scales import CLEAR_CONTRAST
 from ..detection.shapes import project
 from ..recordings.cleaning import Signals
 from .energy import Flows, energy_rate
 
 _UNSURE = 0.1  # of the largest rate: with a standard error above this, frames are too noisy
-_CLEAR_CONTRAST = 1000.0  # a steady line with less has too few frames to give their error
 _MEDIAN_DEVIATION = 0.674  # of a normal variable
 _SAME_SHAPE = 0.04  # of the frequency; over a wider sweep the shape changes, and no sum holds
 _SIDE_BINS = np.r_[-5:-1, 2:6]  # past the taper's main lobe, and within a mode's width
@@ -28,7 +28,7 @@ def coherent_flows(flows: Flows, phasors: Phasors, line: Detection, signals: Sig
     if not known.any() or np.ptp(np.quantile(line.ridge.freqs, [0.1, 0.9])) > _SAME_SHAPE * line.hz:
         return flows
     sure = _scatter(flows, phasors) < _UNSURE
-    if sure and not (line.steady and line.contrasts.max() < _CLEAR_CONTRAST):
+    if sure and not (line.steady and line.contrasts.max() < CLEAR_CONTRAST):
         return flows
     ridge, fs = line.ridge, signals.fs
     pieces = [slice(round(start * fs), round(end * fs)) for start, end in line.spans]
