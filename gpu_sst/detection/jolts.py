@@ -21,19 +21,20 @@ _DEVIATIONS, _QUANTILE, _TIMES_USUAL = 4.0, 0.9, 2.5
 # A forcing that is switched splashes as much at its stop as at its start. A jolt has this multiple
 # of what is at the line's further end, and this share of the line's own power.
 _LONE, _OF_THE_LINE = 2.0, 0.1
-_TRAVEL_S = 2.0  # a swing can take this long to grow in a remote part of the grid
 _FEWEST_CALM_S = 2.0  # before or after a line, in which to read the usual power
 
 
-def lone_jolt(whitened: np.ndarray, fs: float, ridge: Ridge, span: Span) -> float | None:
-    """The time of the jolt in a span, at one of its ends or just before it, if there is one."""
+def lone_jolt(
+    whitened: np.ndarray, fs: float, ridge: Ridge, span: Span, before_s: float
+) -> float | None:
+    """The time of any jolt in a span, at one of its ends or up to ``before_s`` earlier."""
     (start, end), length = span, span[1] - span[0]
     slack = max(_SLACK * length, 1 / ridge.median_hz, 1.0)
-    reach = slack + _TRAVEL_S + max(length, 2 * _FEWEST_CALM_S)
+    reach = slack + before_s + max(length, 2 * _FEWEST_CALM_S)
     first = max(round((start - reach) * fs), 0)
     rows = whitened[:, first : round((end + reach) * fs)]
     times, freqs = (first + np.arange(rows.shape[1])) / fs, ridge.at(np.linspace(start, end))
-    near = (times > start - slack - _TRAVEL_S) & (times < end + slack)
+    near = (times > start - slack - before_s) & (times < end + slack)
     calm = [
         side
         for side in (~near & (times < start), ~near & (times > end))

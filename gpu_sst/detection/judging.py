@@ -16,7 +16,7 @@ from .examination import Track, View, patch_around
 from .jolts import lone_jolt
 from .looks import Reference
 from .ridges import Ridge
-from .ringdown import clear_of_jolt, driven_part, is_ringdown, may_be_ringing
+from .ringdown import clear_of_jolt, driven_part, is_ringdown, may_be_ringing, swelling_s
 from .scales import (
     BRIEF_S,
     BURST_CYCLES,
@@ -141,9 +141,10 @@ class Judge:
                 yield from [part] * (self._jolt_in(track, span) is None)
 
     def _jolt_in(self, track: Track, span: Span) -> float | None:
-        if not may_be_ringing(span, track.ridge.median_hz, self.options.min_damping):
+        hz, damping = track.ridge.median_hz, self.options.min_damping
+        if not may_be_ringing(span, hz, damping):
             return None
-        return lone_jolt(self.whitened, self.signals.fs, track.ridge, span)
+        return lone_jolt(self.whitened, self.signals.fs, track.ridge, span, swelling_s(hz, damping))
 
     def _lasts(self, track: Track, span: Span) -> bool:
         """Whether a burst has enough cycles, and does not just ring down."""

@@ -23,6 +23,15 @@ _LOUDEST_RINGING, _MATCHING_SIZE, _MATCHING_LENGTH = 3.0, 0.3, 0.6
 _STARTS, _LASTS, _SETTLED = 1 / 3, 1 / 2, 1 / 6
 
 
+def ringing_s(hz: float, min_damping: float) -> float:
+    return _RINGING_DECAYS / rare_decay(hz, min_damping)
+
+
+def swelling_s(hz: float, min_damping: float) -> float:
+    """How long after a jolt its modes may swell again, as they beat or pass their swing on."""
+    return min(ringing_s(hz, min_damping), BRIEF_S)
+
+
 def kept_up(envelope: Envelope, span: Span, decay: float) -> float:
     """The share of the amplitude that is more than the free decay of what was there before.
 
@@ -40,7 +49,7 @@ def is_ringdown(
     envelope: Envelope, span: Span, hz: float, disturbances: list[Span], min_damping: float
 ) -> bool:
     decay = least_decay(hz, min_damping)
-    ringing = max(_RINGING_DECAYS / rare_decay(hz, min_damping), _TRANSIENT_S)
+    ringing = max(ringing_s(hz, min_damping), _TRANSIENT_S)
     for start, end in disturbances:
         near = start - _TRANSIENT_S - 2 * envelope.window_s < span[0] < end + _STARTS * ringing
         if near and end < span[1] < end + ringing:
@@ -74,9 +83,9 @@ def clear_of_jolt(
     (start, end), parts = span, []
     if jolt_s - start > _TRANSIENT_S:  # a PMU's filter rings before a jolt too
         parts.append((start, jolt_s - min(_TRANSIENT_S, (jolt_s - start) / 2)))
-    ringing = _RINGING_DECAYS / rare_decay(hz, min_damping)
+    ringing = ringing_s(hz, min_damping)
     after = (max(start, jolt_s + min(ringing, (end - jolt_s) / 2)), end)
-    lasts = end > jolt_s + min(ringing, BRIEF_S)
+    lasts = end > jolt_s + swelling_s(hz, min_damping)
     if lasts and kept_up(envelope, after, least_decay(hz, min_damping)) > _KEPT_UP_IN_DOUBT:
         parts.append(after)
     clear = max((envelope.over(part).mean() for part in parts), default=0)
