@@ -11,16 +11,18 @@ from .ambient import Ambient
 from .combs import Comb
 from .detection import Detection
 from .doubts import other_doubt
-from .examination import Examination, Track, sharpened
+from .examination import Examination, sharpened
 from .harmonics import find_harmonics, is_distorted
 from .judging import PLAIN_CONTRAST, Judge
 from .linking import link_harmonics, listed_lines
 from .merging import merge
 from .repeats import find_repeats
 from .residual import Residual
+from .ridges import Ridge
 from .scales import BRIEF_S
 from .seed_queue import SeedQueue
 from .seeds import Seed, find_seeds
+from .tracing import between
 
 # A seed with this contrast whose ridge is not steady is also tried as a tone. The tone is taken if
 # it has this share of the ridge's significance: the rest of that ridge was something else.
@@ -85,7 +87,7 @@ class _Search:
         self.queue = SeedQueue(find_seeds(judge.whitened, signals, band, leniency))
         self.residual = Residual(judge.whitened, signals.fs)
         self.harmonics = cache(partial(find_harmonics, whitened=judge.whitened, signals=signals))
-        self.refused: list[Track] = []
+        self.refused: list[tuple[Ridge, float]] = []
         self.combs: list[Comb] = []
         self.glitches: Counter[int] = Counter()
 
@@ -117,7 +119,8 @@ class _Search:
                 line = tone
             track = straight or track
         if track and track.steady and not line and seed.contrast > _SECOND_TRY:
-            self.refused.append(track)
+            window_s = track.window_s
+            self.refused += [(between(track.ridge, *s, window_s), window_s) for s in track.spans]
         return [line] if line else []
 
     def _accept(self, line: Detection) -> Detection:

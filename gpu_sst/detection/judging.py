@@ -77,22 +77,18 @@ class Judge:
             return None
         evidence, compared = self._weigh(track, spans)
         significance, doubt = evidence.significance(hz, self.channels), None
-        jolt_s = None
         if significance > self.needed:
             clear, jolt_s = self._clear_of_jolts(track, spans)
             if jolt_s is not None:
                 without = self._weigh(track, clear)[0] if clear else Evidence(0, 0, 0)
                 significance = min(significance, without.significance(hz, self.channels))
-        if significance <= self.needed:
+                doubt = None if significance > self.needed else jolt_doubt(jolt_s)
+        else:
             stands = hours_of_noise(evidence.standing, hz, self.channels) > self.listed
             if not stands or roughness(track.envelope, spans) > _EVEN:
                 return None
             cycles = hz * sum(end - start for start, end in spans)
-            doubt = (
-                mode_doubt(cycles, self.options.min_damping, compared)
-                if jolt_s is None
-                else jolt_doubt(jolt_s)
-            )
+            doubt = mode_doubt(cycles, self.options.min_damping, compared)
         ridge, window_s = (
             tracing.between(track.ridge, spans[0][0], spans[-1][1], track.window_s),
             track.window_s,

@@ -4,26 +4,30 @@ from dataclasses import replace
 
 from .detection import Detection, Span
 from .doubts import REPEAT_DOUBT
-from .examination import Track
 from .judging import Judge
+from .ridges import Ridge
 from .scales import SAME_FREQUENCY
-from .tracing import between
 
 # A burst repeats another within these factors in length and in amplitude. Noise takes or adds up
 # to a fifth of the amplitude of the faintest that is confirmed.
 _ALIKE_LENGTHS, _ALIKE_AMPLITUDES = 2.0, 1.4
 
 
-def find_repeats(found: list[Detection], refused: list[Track], judge: Judge) -> list[Detection]:
-    """Those of the refused spans that are like a confirmed one. Merging then compares shapes."""
+def find_repeats(
+    found: list[Detection], refused: list[tuple[Ridge, float]], judge: Judge
+) -> list[Detection]:
+    """Those of the refused bursts that are like a confirmed one. Merging then compares shapes.
+
+    Each is given by its ridge and its window.
+    """
     repeats: list[Detection] = []
-    for track, span in ((one, span) for one in refused for span in one.spans):
-        hz = track.ridge.median_hz
+    for ridge, window_s in refused:
+        hz, span = ridge.median_hz, (ridge.start_s, ridge.end_s)
         near = [line for line in found + repeats if abs(line.hz - hz) < SAME_FREQUENCY * hz]
         models = [line for line in near if not line.doubt and _has_like(line, span)]
         if not models or any(a < span[1] and span[0] < b for x in near for a, b in x.spans):
             continue
-        burst = judge.describe(between(track.ridge, *span, track.window_s), track.window_s)
+        burst = judge.describe(ridge, window_s)
         row = models[0].contrasts.argmax()
         if _alike(abs(burst.amplitudes[row]), abs(models[0].amplitudes[row]), _ALIKE_AMPLITUDES):
             repeats.append(replace(burst, steady=True, doubt=REPEAT_DOUBT))

@@ -15,6 +15,7 @@ _PAST_PEAK = 0.9  # of its largest amplitude; noise alone takes less from a clea
 _RINGING_DECAYS = 3.0  # a mode that was rung is down to 5% after this many decay times
 _LONGEST_DECAYS = 10.0  # no jolt is so large that anything is left of it after this many
 _TRANSIENT_S = 5.0  # whatever the frequency, controls and PMUs take this long over a fault
+_PRECURSOR = 0.1  # a PMU's filter rings before a jolt too, with less than this share of its size
 # Ringing can exceed what rang it by this factor. A line with this share of another's size and
 # this share of its length is a match for it.
 _LOUDEST_RINGING, _MATCHING_SIZE, _MATCHING_LENGTH = 3.0, 0.3, 0.6
@@ -81,16 +82,17 @@ def clear_of_jolt(
     If the line is as large there as anywhere, the jolt added nothing, and the span stays whole.
     """
     (start, end), parts = span, []
-    if jolt_s - start > _TRANSIENT_S:  # a PMU's filter rings before a jolt too
-        parts.append((start, jolt_s - min(_TRANSIENT_S, (jolt_s - start) / 2)))
+    largest = max(part.mean() for part in np.array_split(envelope.over(span), 4) if part.size)
+    before = (start, jolt_s - min(_TRANSIENT_S, (jolt_s - start) / 2))
+    if jolt_s - start > _TRANSIENT_S and envelope.over(before).mean() > _PRECURSOR * largest:
+        parts.append(before)
     ringing = ringing_s(hz, min_damping)
     after = (max(start, jolt_s + min(ringing, (end - jolt_s) / 2)), end)
     lasts = end > jolt_s + swelling_s(hz, min_damping)
     if lasts and kept_up(envelope, after, least_decay(hz, min_damping)) > _KEPT_UP_IN_DOUBT:
         parts.append(after)
     clear = max((envelope.over(part).mean() for part in parts), default=0)
-    quarters = (part.mean() for part in np.array_split(envelope.over(span), 4) if part.size)
-    return [span] if clear > _FADED * max(quarters) else parts
+    return [span] if clear > _FADED * largest else parts
 
 
 def is_rung_by(line: Detection, other: Detection, min_damping: float) -> bool:
