@@ -120,10 +120,11 @@ def sources_from_balance(
     forced = _departing(nodes, departures, certainty, rates, signals)
     if forced is None:
         return sources
-    rival = sources[0] if sources and sources[0].confidence != "low" else None
-    if rival and (rival.bus, rival.beyond) == (forced.bus, forced.beyond):
-        return sources if rival.confidence == "high" else [rival]
-    return [forced, replace(rival, confidence="low", control=None)] if rival else [forced]
+    if sources and sources[0].confidence != "low":
+        if (sources[0].bus, sources[0].beyond) == (forced.bus, forced.beyond):
+            return sources
+        return [forced, replace(sources[0], confidence="low", control=None)]
+    return [forced]
 
 
 def _departing(
