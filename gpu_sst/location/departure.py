@@ -29,7 +29,8 @@ _MOST_STRETCHES = 6  # of the line, longest first; and as many at other times, n
 _ENOUGH_BINS, _FEWEST_CYCLES = 16, 2
 _TERMS = 4  # the voltage's angle and magnitude, and the rate of each
 _FEWEST_LOOKS = _TERMS + 3  # with fewer, the variance of the fit is a guess
-_MOST_NODES = 200  # with the largest swings; a source is among them, and more only cost time
+_MOST_NODES = 80  # with the largest swings; a source is among them, and more only cost time
+_SAMPLES_AT_ONCE = 2**18  # of one row of all nodes; bounds the spectra
 
 
 @dataclass(frozen=True)
@@ -54,13 +55,16 @@ def measure_departures(
     p, q, u, theta = signals.at_terminals(line.amplitudes)
     swings = np.array([np.hypot(abs(p[n.nearest].sum()), abs(q[n.nearest].sum())) for n in nodes])
     tested = np.argsort(-swings)[:_MOST_NODES]
-    rows = np.array([_rows_of(nodes[k], signals) for k in tested])
-    on_line, noise = _looks(rows, line, neighbours, signals)
-    ratio, size = np.zeros((2, len(nodes)))
-    if noise.shape[1] >= _FEWEST_LOOKS:
-        ratio[tested], size[tested] = _unexplained(on_line, noise)
-    largest = np.sqrt(np.square(np.abs(on_line[..., :2])).mean(axis=1).sum(axis=1).max())
-    share = size / (largest or 1)
+    ratio, size, total = np.zeros((3, len(nodes)))
+    for some in np.array_split(
+        tested, min(len(tested), len(tested) * len(signals.times) // _SAMPLES_AT_ONCE + 1)
+    ):
+        rows = np.array([_rows_of(nodes[k], signals) for k in some])
+        on_line, noise = _looks(rows, line, neighbours, signals)
+        total[some] = np.sqrt(np.square(np.abs(on_line[..., :2])).mean(axis=1).sum(axis=1))
+        if noise.shape[1] >= _FEWEST_LOOKS:
+            ratio[some], size[some] = _unexplained(on_line, noise)
+    share = size / (total.max() or 1)
     rates = np.pi * line.hz * (np.abs(p * theta) + np.abs(q * u))
     apparent = np.array([rates[node.terminals].sum() for node in nodes])
     return Departures(ratio, share * swings.max(), share, apparent)
