@@ -1,6 +1,6 @@
 """Events of every kind, weak lines and false alarms, on linearised ANDES grids.
 
-    python benchmarks/detection.py CACHE [events] [weak] [noise] [growth] [--first-seed 200000]
+    python benchmarks/detection.py CACHE [events] [weak] [noise] [growth] [--first-seed 300000]
 
 CACHE is a folder for the linearised grids. The detector's constants were set on seeds below 1000,
 which include the days of the grids, and never on the 39-bus grid.
@@ -201,7 +201,7 @@ def main():
     parser.add_argument("--draws", type=int, default=30)
     parser.add_argument("--level", type=float, default=25, help="of the events, in dB")
     parser.add_argument("--hours", type=float, default=50)
-    parser.add_argument("--first-seed", type=int, default=200_000)
+    parser.add_argument("--first-seed", type=int, default=300_000)
     run = parser.parse_args()
     for seed in range(len(GRIDS) * DAYS):  # before the workers, which would each make them
         grid_for(seed, run)
