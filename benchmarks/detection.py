@@ -198,7 +198,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cache")
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
-    parser.add_argument("--draws", type=int, default=30)
+    parser.add_argument("--draws", type=int, default=20)
     parser.add_argument("--level", type=float, default=25, help="of the events, in dB")
     parser.add_argument("--hours", type=float, default=50)
     parser.add_argument("--first-seed", type=int, default=300_000)

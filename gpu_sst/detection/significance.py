@@ -50,8 +50,9 @@ _CHOICES = 5.0  # what a further piece pays for its own place, span and beam
 # modes have this many tries at each cycle, together.
 _TRIES, _OCTAVES, _MODE_TRIES = 12.0, 10, 1.5
 # The rarest alarms come more often than the tests' tails say, from faults and from the odd mode
-# with yet less damping. This factor keeps them well under the default rate.
-_RARE_EVENTS = 3.0
+# with yet less damping. This factor keeps them well under the default rate. It comes in over this
+# range of log10 hours; at the lower end, the tests alone are on the safe side.
+_RARE_EVENTS, _RARE_HOURS = 3.0, (-0.3, 1.2)
 _SLOW_HZ = 0.5  # slower modes forget no more slowly
 _PIECE_WIDTHS = 8  # at least, in a piece of a sweep; a shorter one has no bins beside it
 _LOUDNESS = np.geomspace(1, 1000, 64)  # the line's power over the mode's usual, as it is tried
@@ -74,7 +75,7 @@ class Evidence:
         """log10 of the hours of ambient noise that give one line as convincing."""
         of_mode = (self.against_mode - np.log(_MODE_TRIES * 3600 * max(hz, _SLOW_HZ))) / np.log(10)
         hours = min(float(of_mode), hours_of_noise(self.against_noise, hz, channels))
-        return hours - float(np.log10(_RARE_EVENTS))
+        return hours - float(np.interp(hours, _RARE_HOURS, (0, np.log10(_RARE_EVENTS))))
 
 
 def hours_of_noise(surprise: float, hz: float, channels: int) -> float:
