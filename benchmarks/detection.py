@@ -3,7 +3,7 @@
     python benchmarks/detection.py CACHE [events] [weak] [noise] [growth] [--first-seed 300000]
 
 CACHE is a folder for the linearised grids. The detector's constants were set on seeds below 1000,
-which include the days of the grids, and never on the 39-bus grid.
+which include the days of the grids, and never on the 39-bus grid. Unstable days are left out.
 """
 
 import argparse
@@ -45,22 +45,22 @@ def analyze(recording, **options):
 def faults_of(kind, run, seed):
     grid = grid_for(seed, run)
     event, recording = events.draw(kind, grid, seed, run.level)
-    return events.judge(event, grid, analyze(recording))
+    return GRIDS[seed % len(GRIDS)], events.judge(event, grid, analyze(recording))
 
 
 def every_kind(run, over):
     rows, names = [], ("missed", "start", "spans", "extra", "plant")
     right_on = Counter()
     for kind in events.KINDS:
-        faults = over(partial(faults_of, kind, run), run.draws)
-        right_on.update((run.first_seed + k) % len(GRIDS) for k, f in enumerate(faults) if not f)
+        grids, faults = zip(*over(partial(faults_of, kind, run), run.draws), strict=True)
+        right_on.update(grid for grid, found in zip(grids, faults, strict=True) if not found)
         counts = Counter(name for found in faults for name in found)
         right = [sum(not found - allowed for found in faults) for allowed in (set(), {"plant"})]
         rows.append(
             (kind.__name__.replace("_", " "), len(faults), *right, *map(counts.__getitem__, names))
         )
         print(*rows[-1], file=sys.stderr)  # progress
-    by_grid = ", ".join(f"{name} {right_on[k]}" for k, name in enumerate(GRIDS))
+    by_grid = ", ".join(f"{name} {right_on[name]}" for name in GRIDS)
     table = markdown(
         [f"At {run.level:g} dB", "Draws", "All right", "But for the plant", *names], rows
     )
@@ -145,17 +145,10 @@ def weak_lines(run, over):
     thresholds = [
         np.sort(np.concatenate([r[-1][k] for r in records]))[-1 - allowed] for k in (0, 1)
     ]
-    rows = [
-        (
-            level,
-            *np.sum(
-                over(partial(weak_line, level, thresholds, run), run.draws * (1 + (level == 20))),
-                axis=0,
-            ),
-            run.draws * (1 + (level == 20)),
-        )
-        for level in WEAK_LEVELS_DB
-    ]
+    rows = []
+    for level in WEAK_LEVELS_DB:
+        draws = over(partial(weak_line, level, thresholds, run), run.draws * (1 + (level == 20)))
+        rows.append((level, *np.sum(draws, axis=0), len(draws)))
     header = [
         "Level, dB",
         "Listed",
@@ -200,7 +193,7 @@ def main():
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
     parser.add_argument("--draws", type=int, default=20)
     parser.add_argument("--level", type=float, default=25, help="of the events, in dB")
-    parser.add_argument("--hours", type=float, default=50)
+    parser.add_argument("--hours", type=float, default=58, help="with those of unstable days")
     parser.add_argument("--first-seed", type=int, default=300_000)
     run = parser.parse_args()
     for seed in range(len(GRIDS) * DAYS):  # before the workers, which would each make them
@@ -210,7 +203,8 @@ def main():
     )
 
     def over(function, count):
-        return list(pool.map(function, range(run.first_seed, run.first_seed + count)))
+        seeds = range(run.first_seed, run.first_seed + count)
+        return list(pool.map(function, [seed for seed in seeds if grid_for(seed, run).is_stable]))
 
     print_hardware()
     for part in run.parts or PARTS:

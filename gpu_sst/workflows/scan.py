@@ -23,7 +23,7 @@ _OVERLAP_S = 120.0  # so that an oscillation near a border is seen whole, with i
 # this share of overlap: by default an hour, and nine cycles of the lowest frequency.
 _LONG_CHUNKS, _LONG_OVERLAP = 6, 0.25
 # Samples of one quantity in such a stretch, unless a chunk has more. An hour of 70 branches at 30
-# samples/s fits, in about 250 MB. A larger grid is thinned.
+# samples/s fits, in about 300 MB. A larger grid is thinned.
 _LONG_SAMPLES = 8_000_000
 _THINNED_BAND = 0.4  # of the thinned rate, below the edge of its filter
 # The paper's detector needs ambient noise: this much of the latest quiet stretch, if no older.
