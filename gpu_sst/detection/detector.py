@@ -16,13 +16,10 @@ from .harmonics import find_harmonics, is_distorted
 from .judging import PLAIN_CONTRAST, Judge
 from .linking import link_harmonics, listed_lines
 from .merging import merge
-from .repeats import find_repeats
 from .residual import Residual
-from .ridges import Ridge
 from .scales import BRIEF_S
 from .seed_queue import SeedQueue
 from .seeds import Seed, find_seeds
-from .tracing import between
 
 # A seed with this contrast whose ridge is not steady is also tried as a tone. The tone is taken if
 # it has this share of the ridge's significance: the rest of that ridge was something else.
@@ -87,7 +84,6 @@ class _Search:
         self.queue = SeedQueue(find_seeds(judge.whitened, signals, band, leniency))
         self.residual = Residual(judge.whitened, signals.fs)
         self.harmonics = cache(partial(find_harmonics, whitened=judge.whitened, signals=signals))
-        self.refused: list[tuple[Ridge, float]] = []
         self.combs: list[Comb] = []
         self.glitches: Counter[int] = Counter()
 
@@ -102,7 +98,7 @@ class _Search:
                 found += map(self._accept, lines)
                 if not lines and seed.contrast > PLAIN_CONTRAST and seed.length_s < BRIEF_S:
                     self._count_glitch(seed.channel)
-        return found + find_repeats(found, self.refused, self.judge)
+        return found
 
     def _examine(self, seed: Seed) -> list[Detection]:
         examination = Examination(seed, self.residual, self.signals, self.options)
@@ -116,11 +112,13 @@ class _Search:
             straight = examination.as_tone()
             tone = self.judge.judge(straight) if straight else None
             if tone and (not line or tone.significance > _NEARLY_ALL * line.significance):
-                line = tone
-            track = straight or track
-        if track and track.steady and not line and seed.contrast > _SECOND_TRY:
-            window_s = track.window_s
-            self.refused += [(between(track.ridge, *s, window_s), window_s) for s in track.spans]
+                track, line = straight, tone
+            elif not line:
+                track = straight
+        train = examination.as_train(track) if track else None
+        whole = self.judge.judge(train) if train else None
+        if whole and not (whole.doubt and line and not line.doubt):
+            line = whole
         return [line] if line else []
 
     def _accept(self, line: Detection) -> Detection:

@@ -24,11 +24,6 @@ _IMAGED_ORDERS = 3  # its larger harmonics have images too
 _TRAIN, _SIDEBAND, _END_WIDTHS = 3, 0.1, 1.0
 _CLOCK_HZ = 0.005  # how far from a whole Hz the lines of a PMU's clock lie
 
-REPEAT_DOUBT = (
-    "It has the frequency, length and size of a confirmed burst, but another shape. By itself it "
-    "could be a natural mode."
-)
-
 
 def mode_doubt(cycles: float, min_damping: float, compared: bool) -> str:
     return (

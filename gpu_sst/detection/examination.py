@@ -14,10 +14,11 @@ from .beats import split_beats
 from .detection import Span
 from .residual import Residual, on_ridge
 from .ridges import Ridge
-from .scales import HANN_WIDTHS, RESOLVING, least_decay, spread_hz
+from .scales import CLEAR_CONTRAST, HANN_WIDTHS, RESOLVING, least_decay, spread_hz
 from .seeds import Seed, hann
 from .shapes import clearest_rows, project, stretches
-from .spans import Envelope, find_spans, measure_envelope
+from .spans import PAUSE_CYCLES, Envelope, find_spans, measure_envelope, united
+from .trains import REACH_LENGTHS, find_train
 
 _STILL_THERE = 0.3  # of a seed's power; with less left, it was the skirt of something found
 _PADDING = 4  # places a seed within an eighth of a bin
@@ -155,6 +156,26 @@ class Examination:
         own = max(self.window_s, seed.length_s / HANN_WIDTHS / _TONE_WINDOW)
         track = self.along(ridge, self.options.window_std or own)
         return track if track and track.steady else None
+
+    def as_train(self, track: Track) -> Track | None:
+        """A faint, steady burst together with its repeats, if it has any."""
+        if not track.steady or self.seed.contrast > CLEAR_CONTRAST:
+            return None
+        hz, window_s = track.ridge.median_hz, track.window_s
+        burst = min(track.spans, key=lambda span: abs(np.mean(span) - self.seed.time_s))
+        reach = REACH_LENGTHS * (burst[1] - burst[0])
+        around = (burst[0] - reach, burst[1] + reach)
+        spans = find_train(zoom(self.rows, self.signals.fs, around, track.patch.band), hz, burst)
+        further = [s for s in spans if not any(a < s[1] and s[0] < b for a, b in track.spans)]
+        if not further:
+            return None
+        spans = united([*track.spans, *further], PAUSE_CYCLES / hz)
+        ridge = tracing.between(track.ridge, spans[0][0], spans[-1][1], window_s)
+        patch = patch_around(self.rows, self.signals, ridge, window_s, 0, self.decay)
+        if together_hz := tracing.steady_frequency(ridge, spans, patch, window_s):
+            ridge = ridge.scaled(together_hz / hz)
+        envelope = measure_envelope(ridge, patch, window_s)
+        return Track(ridge, spans, window_s, True, self.view, patch, envelope)
 
     def along(self, ridge: Ridge, window_s: float) -> Track | None:
         """The line that runs on a ridge, or beyond it if it is steady."""

@@ -1,7 +1,5 @@
 """The verdict on a line: an oscillation, a line in doubt, or just noise or a ringdown."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ..options import Options
@@ -40,6 +38,7 @@ _EVEN = 0.3  # roughness of amplitude; with more, a line in doubt is plainly a m
 # gain about this many decades of significance on that, and less unless a mode is already unlikely
 # by this surprise. A seed with this contrast is always followed: it may be a sweep.
 _SEED_SHARE, _GAINS, _PROMISING_SURPRISE, PLAIN_CONTRAST = 0.8, (0.5, 2.0), 2.0, 150.0
+_SHORTEST_REPEAT = 0.7  # of the shortest driven burst; noise takes less from the length of one
 _FEW_CYCLES = 25  # in the record: one channel then has too few looks at the noise for that test
 
 
@@ -72,7 +71,7 @@ class Judge:
 
     def judge(self, track: Track) -> Detection | None:
         """The line as an oscillation, confirmed or in doubt; or None."""
-        hz, spans = track.ridge.median_hz, tuple(self._driven(track))
+        hz, spans = track.ridge.median_hz, self._driven(track)
         if not spans or tracing.is_erratic(track.ridge, spans, track.window_s):
             return None
         evidence, compared = self._weigh(track, spans)
@@ -128,13 +127,33 @@ class Judge:
         pieces = stretches(ridge, spans, window_s, self.signals.fs)
         return measure_shape(self.whitened, self.signals, ridge, pieces)
 
-    def _driven(self, track: Track) -> Iterator[Span]:
-        """The spans that are no ringdowns, or else as much of each as swells with no jolt."""
-        for span in track.spans:
-            if self._lasts(track, span):
-                yield span
-            elif track.steady and self._lasts(track, part := driven_part(track.envelope, span)):
-                yield from [part] * (self._jolt_in(track, span) is None)
+    def _driven(self, track: Track) -> tuple[Span, ...]:
+        """The spans that are no ringdowns. In a train of such, a burst with no jolt may fade."""
+        parts = [self._driven_part(track, span) for span in track.spans]
+        lengths = [end - start for start, end in filter(None, parts)]
+        if track.steady and 2 * len(lengths) >= len(parts):
+            least = _SHORTEST_REPEAT * min(lengths)
+            parts = [
+                span
+                if not part and span[1] - span[0] > least and self._is_calm(track, span)
+                else part
+                for part, span in zip(parts, track.spans, strict=True)
+            ]
+        return tuple(filter(None, parts))
+
+    def _driven_part(self, track: Track, span: Span) -> Span | None:
+        """All of a span that lasts, or else as much of it as swells with no jolt."""
+        if self._lasts(track, span):
+            return span
+        part = driven_part(track.envelope, span)
+        swells = track.steady and self._lasts(track, part) and self._jolt_in(track, span) is None
+        return part if swells else None
+
+    def _is_calm(self, track: Track, span: Span) -> bool:
+        """Whether no jolt, flagged by cleaning or found here, can have rung a span."""
+        first = span[0] - swelling_s(track.ridge.median_hz, self.options.min_damping)
+        flagged = any(first < end and start < span[1] for start, end in self.signals.disturbances)
+        return not flagged and self._jolt_in(track, span) is None
 
     def _jolt_in(self, track: Track, span: Span) -> float | None:
         hz, damping = track.ridge.median_hz, self.options.min_damping

@@ -9,6 +9,8 @@ from .harmonics import FAINTEST, HIGHEST_ORDER, is_locked, order_of
 # A waveform's harmonics thin out by degrees. Past those that are listed, one needs another below it
 # within this factor in order, or a line would often pass for a tooth of so dense a comb.
 _NEXT_TOOTH = 6
+# But this many teeth within this many orders vouch for each other. A square wave has every second.
+_RUN, _RUN_ORDERS = 3, 6
 
 
 def link_harmonics(
@@ -22,7 +24,8 @@ def link_harmonics(
         parent = next((root for root in combs if _is_child(line, root, reach[root])), None)
         if parent is None:
             linked[line], combs[line] = line, search(line)
-            reach[line] = max([HIGHEST_ORDER, *(_NEXT_TOOTH * (h.order or 1) for h in combs[line])])
+            known = [h.order or 1 for h in combs[line]] + _run_of_teeth(line, lines)
+            reach[line] = max([HIGHEST_ORDER, *(_NEXT_TOOTH * order for order in known)])
         else:
             order = order_of(line.ridge, parent.ridge)
             linked[line] = replace(line, parent=parent, order=order)
@@ -32,10 +35,18 @@ def link_harmonics(
     return [linked[line] for line in lines] + more
 
 
+def _run_of_teeth(root: Detection, lines: list[Detection]) -> list[int]:
+    """The lowest order of any run of lines on a root's comb, where a resonance has raised it."""
+    if root.doubt:
+        return []
+    orders = sorted({order_of(x.ridge, root.ridge) for x in lines if is_locked(x, root)})
+    firsts = zip(orders, orders[_RUN - 1 :], strict=False)
+    return [first for first, last in firsts if last - first <= _RUN_ORDERS][:1]
+
+
 def _is_child(line: Detection, root: Detection, reach: int) -> bool:
-    if root.doubt and not line.doubt:
-        return False  # what is sure must not vanish under what is not
-    return line.hz < (reach + 0.5) * root.hz and is_locked(line, root)
+    # Harmonics are listed under what is sure. Under a root in doubt, a line would vanish.
+    return not root.doubt and line.hz < (reach + 0.5) * root.hz and is_locked(line, root)
 
 
 def listed_lines(linked: list[Detection], top_hz: float) -> list[Detection]:

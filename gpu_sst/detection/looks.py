@@ -19,6 +19,7 @@ _GUARD = 1.7
 # The fit of a line's size and frequency takes this share of the noise from the bins next to it.
 _FITTED = 0.4
 _MOST_PAUSES = 8  # longest first
+_LOADING = 0.3  # of the mean noise; with less, a beam learns the noise that it is tested on
 _SIDE_REACH = 4  # times a tracked line's own, at least: a mode's skirts have fallen by then
 
 
@@ -46,6 +47,17 @@ class Looks:
 def together(*parts: Looks) -> Looks:
     fields = zip(*(vars(part).values() for part in parts), strict=True)
     return Looks(*(np.concatenate(field, axis=-1) for field in fields))
+
+
+def beam_for(shape: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, float]:
+    """Weights that pass a mode shape and little of ``noise[row, look]``; and the noise's rank."""
+    if len(shape) == 1:
+        return np.ones(1), 1.0
+    spread = noise @ noise.conj().T
+    loaded = spread + (_LOADING * spread.trace().real / len(spread) or 1.0) * np.eye(len(spread))
+    shares = np.linalg.eigvals(np.linalg.solve(loaded, spread)).real
+    rank = shares.sum() ** 2 / (np.sum(shares**2) or 1)
+    return np.linalg.solve(loaded, shape).conj(), max(1.0, float(rank))
 
 
 @dataclass(frozen=True, eq=False)

@@ -184,7 +184,7 @@ def _join(
     if later.doubt and not earlier.doubt:  # it may fill a pause, but not bend what is sure
         own &= ~earlier.ridge.covers(times)
     ridge = Ridge(times, np.where(own, later.ridge.at(times), earlier.ridge.at(times)))
-    best = max(earlier, later, key=lambda line: line.significance)
+    best = max(earlier, later, key=lambda line: (not line.doubt, line.significance))
     pieces = stretches(ridge, tuple(spans), window_s, signals.fs)
     return replace(
         best, ridge=ridge, spans=tuple(spans), window_s=window_s, steady=False,

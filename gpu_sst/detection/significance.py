@@ -18,7 +18,7 @@ from scipy import special
 
 from .baseband import Patch, dominant_shape, smooth
 from .detection import Span
-from .looks import Looks, Reference, at_other_times, beside_line, on_line, together
+from .looks import Looks, Reference, at_other_times, beam_for, beside_line, on_line, together
 from .ridges import Ridge
 from .scales import spread_hz
 
@@ -32,7 +32,6 @@ _TRACK_SPREADS, _SMOOTHER = 1.5, 3.0
 # small excess that lasts long. So a tracked line's power is divided, and its looks are limited.
 _TRACKING_GAIN, _MOST_LOOKS = 4.0, 6.0
 _WANDER = 4.0  # a mode's decay is at least this many times its ridge's deviation in Hz
-_LOADING = 0.3  # of the mean noise; with less, a beam learns the noise that it is tested on
 _OUTLIER = 2.0  # a mean of looks counts up to this multiple of what their median implies
 _GROUP_LOOKS, _GROUP_BIAS = 24, 0.3  # the most that a group counts; what it gains by chance
 # The noise beside a line may be this much louder than at other times by chance. Beyond that the
@@ -159,15 +158,9 @@ def _tracks(ridge: Ridge, times: np.ndarray, window_s: float) -> Iterator[tuple[
 
 
 def _beam(line: Looks, *noises: Looks) -> tuple[np.ndarray, float]:
-    """Weights that pass the line's mode shape and little of the noise, and the noise's rank."""
-    if len(line.values) == 1:
-        return np.ones(1), 1.0
-    nearest = together(*(looks.nearest(_POOLS[2]) for looks in noises)).values
-    noise = nearest @ nearest.conj().T
-    loaded = noise + (_LOADING * noise.trace().real / len(noise) or 1.0) * np.eye(len(noise))
-    shares = np.linalg.eigvals(np.linalg.solve(loaded, noise)).real
-    rank = shares.sum() ** 2 / (np.sum(shares**2) or 1)
-    return np.linalg.solve(loaded, dominant_shape(line.values)).conj(), max(1.0, float(rank))
+    """The beam for a line's mode shape against the nearest looks, and the rank of their noise."""
+    nearest = together(*(looks.nearest(_POOLS[2]) for looks in noises))
+    return beam_for(dominant_shape(line.values), nearest.values)
 
 
 @dataclass(frozen=True)

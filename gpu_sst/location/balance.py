@@ -42,6 +42,9 @@ _ENERGY_WEIGHT, _MOST_ERRORS = 0.7, 4  # added for each standard error of export
 # has, and twice from a far end.
 _DEVICE_ODDS = 1.5
 _LOSSES = 0.03  # of the apparent rate: what resistance may add to an export, of either sign
+# Below the modes, other plants' governors can supply a swing's energy, and the forced plant then
+# takes energy in. So there an import does not clear a device that departs.
+_BELOW_MODES_HZ = 0.1
 _FEWEST_BUSES = 5  # a transit bus always departs, so it can only stand out among this many
 _LEAST_DEPARTURE = 5.0  # nine in ten unforced plants have less
 
@@ -117,6 +120,8 @@ def sources_from_balance(
     certainty = np.array(export) / np.maximum(
         np.hypot(errors, _LOSSES * departures.apparent), 1e-30
     )
+    if phasors.ridge.median_hz < _BELOW_MODES_HZ:
+        certainty = np.where([bool(n.kind) for n in nodes], np.maximum(certainty, 0), certainty)
     forced = _departing(nodes, departures, certainty, rates, signals)
     if forced is None:
         return sources

@@ -23,6 +23,9 @@ from .nodes import Node
 # Looks at the noise lie within this many bins of the line, and within this share of its frequency,
 # where an admittance is about linear. A Hann window spreads any line over this many bins.
 _BINS, _REACH, _MAIN_LOBE = 32, 0.7, 2
+# Near a machine's own resonance its admittance bends. So where this many looks lie within this
+# share of the frequency, those further out are left out.
+_ENOUGH_LOOKS, _NEAR = 40, 0.25
 _MOST_STRETCHES = 6  # of the line, longest first; and as many at other times, nearest first
 # A stretch at another time is long enough for this many bins if it can be, and has this many
 # cycles at least.
@@ -55,11 +58,12 @@ def measure_departures(
     p, q, u, theta = signals.at_terminals(line.amplitudes)
     swings = np.array([np.hypot(abs(p[n.nearest].sum()), abs(q[n.nearest].sum())) for n in nodes])
     tested = np.argsort(-swings)[:_MOST_NODES]
+    index = np.array(signals.at_terminals(np.arange(len(signals.values))))
     ratio, size, total = np.zeros((3, len(nodes)))
     for some in np.array_split(
         tested, min(len(tested), len(tested) * len(signals.times) // _SAMPLES_AT_ONCE + 1)
     ):
-        rows = np.array([_rows_of(nodes[k], signals) for k in some])
+        rows = np.array([_rows_of(index[:, nodes[k].nearest], signals) for k in some])
         on_line, noise = _looks(rows, line, neighbours, signals)
         total[some] = np.sqrt(np.square(np.abs(on_line[..., :2])).mean(axis=1).sum(axis=1))
         if noise.shape[1] >= _FEWEST_LOOKS:
@@ -70,9 +74,8 @@ def measure_departures(
     return Departures(ratio, share * swings.max(), share, apparent)
 
 
-def _rows_of(node: Node, signals: Signals) -> np.ndarray:
-    """Its P and Q, and then u and theta."""
-    rows = np.array(signals.at_terminals(np.arange(len(signals.values))))[:, node.nearest]
+def _rows_of(rows: np.ndarray, signals: Signals) -> np.ndarray:
+    """A node's P and Q, and then u and theta, from the ``(quantity, terminal)`` rows it has."""
     return np.vstack([signals.values[rows[:2]].sum(axis=1), signals.values[rows[2:, 0]]])
 
 
@@ -102,7 +105,7 @@ def _looks(
     """
     fs, (own, others) = signals.fs, _stretches(line, signals)
     rows = np.hstack([rows, np.diff(rows[:, 2:], prepend=rows[:, 2:, :1])])
-    on_line, noise, bins = [], [], np.arange(-_BINS, _BINS + 1)
+    on_line, noise, offsets, bins = [], [], [], np.arange(-_BINS, _BINS + 1)
     for index, samples in enumerate(own + others):
         times, running = signals.times[samples], index < len(own)
         phase = line.ridge.phase(times) if running else 2 * np.pi * line.hz * times
@@ -116,8 +119,11 @@ def _looks(
             on_line.append(spectra[..., :1])
             free &= np.abs(bins) >= _MAIN_LOBE
         noise.append(spectra[..., bins[free]])
+        offsets.append(np.abs(bins[free]) * bin_hz)
     first, second = (np.concatenate(x, axis=2).swapaxes(1, 2) for x in (on_line, noise))
-    return first.astype(complex), second.astype(complex)
+    apart = np.concatenate(offsets)
+    kept = np.argsort(apart)[: max(_ENOUGH_LOOKS, np.sum(apart < _NEAR * line.hz))]
+    return first.astype(complex), second[:, kept].astype(complex)
 
 
 def _unexplained(on_line: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

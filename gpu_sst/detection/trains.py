@@ -1,0 +1,57 @@
+"""Bursts that repeat one another, found by a filter that is matched to one of them.
+
+Each may be too faint to convince alone, and tested alone it has the others for its noise.
+"""
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
+
+from ..recordings.series import within
+from .baseband import Patch
+from .detection import Span
+from .looks import beam_for
+
+REACH_LENGTHS = 20  # of the burst, each way; repeats further off are joined by merging
+# A repeat has the burst's power within this factor. Noise takes or adds up to a fifth of the
+# amplitude of the faintest that is confirmed, and as much again for the repeat.
+_ALIKE_POWERS = 2.5
+_ABOVE_NOISE = 8.0  # times the filter's mean noise, which passes that once in 3,000 lengths
+# One length before a repeat, the filter has under this share of its power. One length after it, a
+# mode may still ring with this share.
+_BEFORE, _AFTER = 0.3, 0.6
+_FEWEST_LENGTHS = 4  # in the patch: two bursts, and as long again in which to read the noise
+_QUIET_SHARE = 0.5  # of the time, at least, is clear of the bursts of a train
+
+
+def find_train(patch: Patch, hz: float, burst: Span) -> tuple[Span, ...]:
+    """A burst, with those in the patch that have its frequency, length, shape and size."""
+    times, length_s = patch.times, burst[1] - burst[0]
+    length = round(length_s * patch.fs)
+    if length < 2 or len(times) < _FEWEST_LENGTHS * length:
+        return (burst,)
+    sums = uniform_filter1d(patch.turned(2 * np.pi * hz * times), length, mode="constant")
+    own = int(np.abs(times - np.mean(burst)).argmin())
+    # The quietest times on a first beam give the noise for a better one.
+    elsewhere = ~within(times, [(burst[0] - length_s / 2, burst[1] + length_s / 2)])
+    power = np.square(np.abs(beam_for(sums[:, own], sums[:, elsewhere])[0] @ sums))
+    quiet = elsewhere & (power <= np.quantile(power[elsewhere], _QUIET_SHARE))
+    power = np.square(np.abs(beam_for(sums[:, own], sums[:, quiet])[0] @ sums))
+
+    padded = np.pad(power, length)
+    peaks = np.flatnonzero(
+        (power == maximum_filter1d(power, 2 * length + 1))
+        & (np.abs(np.arange(len(times)) - own) > length)
+        & (power * _ALIKE_POWERS > power[own])
+        & (power < _ALIKE_POWERS * power[own])
+        & (padded[: -2 * length] < _BEFORE * power)
+        & (padded[2 * length :] < _AFTER * power)
+    )
+    calm = ~within(times, [(t - length_s, t + length_s) for t in times[[own, *peaks]]])
+    if not calm.any():
+        return (burst,)
+    peaks = peaks[power[peaks] > _ABOVE_NOISE * np.median(power[calm]) / np.log(2)]
+    # Ringing delays the filter's peak, at the burst as at its repeats.
+    near = slice(max(own - length // 2, 0), own + length // 2 + 1)
+    shifts = times[peaks] - times[near][power[near].argmax()]
+    repeats = [(max(burst[0] + s, times[0]), min(burst[1] + s, times[-1])) for s in shifts]
+    return tuple(sorted([burst, *((float(start), float(end)) for start, end in repeats)]))
