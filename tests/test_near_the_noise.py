@@ -7,6 +7,9 @@ from lines import assert_is, event, found, sine
 from scipy.signal import lfilter
 
 from gpu_sst import Forcing, Recording, analyze
+from gpu_sst.detection.baseband import zoom
+from gpu_sst.detection.trains import find_train
+from gpu_sst.location import locating
 
 SEEDS = range(3)
 
@@ -84,6 +87,83 @@ def test_a_burst_that_fades_still_belongs_to_its_train():
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+def test_faint_bursts_at_uneven_times_convince_together(seed):
+    starts = [20, 47, 66, 95, 113, 141]
+
+    def wave(t):
+        return 1.2 * sine(2.3, t) * np.any([on(t, a, a + 6) for a in starts], axis=0)
+
+    (train,) = found(channels(165, wave, wave, seed=seed))
+    assert train.frequency_hz == pytest.approx(2.3, abs=0.04)
+    assert len(train.spans) >= 4
+    assert all(np.abs(np.subtract(starts, start)).min() < 2 for start, _ in train.spans)
+
+
+def test_a_train_takes_no_burst_of_another_shape_length_or_size():
+    t = np.arange(2400) / 10
+
+    def burst(start, shape, seconds=8):
+        return np.outer(shape, sine(2, t) * on(t, start, start + seconds))
+
+    rows = burst(20, [3, 3]) + burst(60, [3, -3]) + burst(100, [3, 3], 30) + burst(160, [9, 9])
+    rows += burst(200, [3, 3]) + np.random.default_rng(0).normal(size=rows.shape)
+    spans = find_train(zoom(rows.astype(np.float32), 10, (0, 240), (1, 3)), 2, (20, 28))
+    assert np.ravel(spans) == pytest.approx([20, 28, 200, 208], abs=1)
+
+
+@pytest.mark.parametrize(("size", "hz", "period"), [(30, 2, 20), (100, 1.1, 30), (15, 2.5, 15.3)])
+def test_the_switching_of_strong_bursts_makes_no_lines_of_its_own(size, hz, period):
+    def wave(t):
+        return size * sine(hz, t) * (t % period < period / 3) * on(t, 3 * period, 7 * period)
+
+    result = analyze(channels(240, wave, np.zeros_like))
+    assert [(round(c.frequency_hz, 1), len(c.spans)) for c in result.components] == [(hz, 4)]
+    assert not result.unconfirmed
+
+
+def test_a_mode_that_bursts_ring_in_step_is_no_alarm():
+    def bursts(t):
+        return 30 * sine(2, t) * (t % 20 < 6) * on(t, 60, 166)
+
+    def rung(t):
+        return 1.2 * sine(1.15, t) * on(t, 60, 166)
+
+    result = analyze(channels(240, bursts, rung))
+    assert [round(c.frequency_hz, 1) for c in result.components] == [2.0]
+    (doubt,) = result.unconfirmed
+    assert (round(doubt.frequency_hz, 2), "through their pauses" in doubt.reason) == (1.15, True)
+
+
+def test_a_small_tone_close_to_a_large_one_is_kept_if_it_shows_elsewhere():
+    def large(t):
+        return 30 * sine(1, t) * (1 + 0.3 * sine(0.013, t)) * (t > 100)
+
+    def small(t):
+        return 2 * sine(1.035, t) * (t > 100)
+
+    lines = found(channels(300, large, large, small, small))
+    assert sorted(c.frequency_hz for c in lines) == pytest.approx([1, 1.035], abs=0.002)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_line_at_a_multiple_of_an_unconfirmed_one_is_still_listed(seed):
+    lines = channels(5, lambda t: 3 * sine(1.6, t), lambda t: 1.2 * sine(3.2, t), fs=30, seed=seed)
+    result = analyze(lines)
+    listed = sorted(line.frequency_hz for line in (*result.components, *result.unconfirmed))
+    assert listed == pytest.approx([1.6, 3.2], abs=0.1)
+
+
+def test_high_harmonics_that_a_resonance_raises_belong_to_their_fundamental():
+    def slow(t):
+        return 2 * sine(0.07, t) * (t > 170)
+
+    def raised(t):
+        return sum(sine(0.07 * order, t) for order in (17, 19, 21)) * (t > 170)
+
+    assert_is(*found(channels(300, slow, raised)), 0.07, 170)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
 def test_six_faint_cycles_in_a_record_of_ten(seed):
     def wave(t):
         return 1.3 * sine(0.1, t - 40) * (t > 40)
@@ -130,3 +210,16 @@ def test_no_plant_is_blamed_for_the_weak_line_of_an_unmeasured_one(bus, hz):
     recording = subset(weakly_forced(bus, hz, 2), lambda name: not name.startswith(f"Sub:{bus}:"))
     (component,) = found(recording)
     assert not any(source.asset for source in component.sources)
+
+
+def test_the_papers_detector_locates_by_energy_flow_alone(monkeypatch):
+    tested, measure = [], locating.measure_departures
+    monkeypatch.setattr(
+        locating, "measure_departures", lambda *given: tested.append(given) or measure(*given)
+    )
+    recording = event(Forcing(2, 2.2, 150, 60), duration_s=150)
+    first = analyze(recording, detector="paper").components[0]
+    assert (round(first.frequency_hz, 1), first.sources[0].bus) == (2.2, "2")
+    assert not tested
+    assert_is(*found(recording), 2.2, 60, "2")
+    assert tested

@@ -6,12 +6,14 @@ Once the teeth are subtracted, the edges are gone too.
 
 import numpy as np
 
+from ..recordings.cleaning import Signals
 from .detection import Detection
-from .harmonics import HIGHEST_ORDER, OWN_ORDERS, frequency_error_hz, is_modulated
+from .harmonics import HIGHEST_ORDER, LARGEST, OWN_ORDERS, frequency_error_hz, is_modulated
 from .residual import Residual, on_ridge
 from .scales import HANN_WIDTHS
 from .seed_queue import SeedQueue
 from .seeds import Seed, hann
+from .shapes import measure_shape, stretches
 
 # A window tells the teeth apart if it holds this many cycles. It places them well if it is this
 # share of the line's length, and a tooth then lies within this many of its bins.
@@ -30,8 +32,8 @@ _ABOVE = 1.5  # times the line's frequency: half way to its first harmonic
 class Comb:
     """The harmonics of one line."""
 
-    def __init__(self, line: Detection, residual: Residual) -> None:
-        self.line, self.residual, self.ridge = line, residual, line.ridge
+    def __init__(self, line: Detection, residual: Residual, signals: Signals) -> None:
+        self.line, self.residual, self.signals, self.ridge = line, residual, signals, line.ridge
         self.removed: set[int] = set()
 
     def clear(self, queue: SeedQueue) -> None:
@@ -50,8 +52,17 @@ class Comb:
         teeth = inside & (np.abs(queue.freqs - orders * hz) * queue.lengths < _TOOTH_BINS)
         seen = set(orders[teeth & (orders > OWN_ORDERS)].tolist())
         present = [n for n in seen if n <= HIGHEST_ORDER or seen & {n + k for k in _NEIGHBOURS}]
+        clearer = set(orders[teeth & (queue.contrasts > line.contrasts.max())].tolist())
+        present = [n for n in present if n not in clearer or self._may_be_tooth(n)]
         queue.drop(teeth & np.isin(orders, present))
         self._remove(present)
+
+    def _may_be_tooth(self, order: int) -> bool:
+        """What is far larger than the line is no harmonic of it, and may be its cause."""
+        line, ridge = self.line, self.ridge.scaled(order)
+        pieces = stretches(self.ridge, line.spans, None, self.signals.fs)
+        size = measure_shape(self.residual.whitened, self.signals, ridge, pieces).size
+        return size <= LARGEST * line.size
 
     def _spacing(self, seeds: list[Seed]) -> float:
         """The line's frequency as the seeds on its multiples give it, far more exactly."""
@@ -66,6 +77,8 @@ class Comb:
         """Whether harmonics make up a seed. If so, they are subtracted."""
         orders = self._orders_in(seed) if seed.hz > _ABOVE * self.ridge.freqs.min() else []
         if not orders or (orders[0] <= OWN_ORDERS and not is_modulated(self.line, orders[0])):
+            return False
+        if seed.contrast > self.line.contrasts.max() and not all(map(self._may_be_tooth, orders)):
             return False
         self._remove(orders)
         return True

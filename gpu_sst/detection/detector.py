@@ -128,7 +128,7 @@ class _Search:
         if line.steady or not line.doubt:  # a wide notch would hide a line on top of a mode
             self.residual.remove(line.ridge, line.spans, line.window_s)
         if found and not line.doubt:
-            self.combs.append(Comb(line, self.residual))
+            self.combs.append(Comb(line, self.residual, self.signals))
             self.combs[-1].clear(self.queue)
         return line
 

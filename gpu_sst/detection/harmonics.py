@@ -19,7 +19,7 @@ _SURPRISE = 6.0
 # Where this many are found, the waveform has most of the others too: a chance of 1 in 12 will do.
 _RICH, _SURPRISE_IF_RICH = 5, 2.5
 # In its fundamental's size. Fainter harmonics are not listed, and no resonance makes one larger.
-FAINTEST, _LARGEST = 0.005, 10.0
+FAINTEST, LARGEST = 0.005, 10.0
 # A mode's swings are sinusoids. Harmonics of one of these sets of orders, each with this share of
 # the size and this surprise, show a forcing.
 _WAVEFORMS, _SIZEABLE, _CLEAR_SURPRISE = ({2, 3}, {3, 5}), 0.05, 10.0
@@ -69,7 +69,7 @@ def find_harmonics(
         if surprise < (_SURPRISE_IF_RICH if rich else _SURPRISE):
             continue
         shape = measure_shape(whitened, signals, ridge.scaled(order), pieces, its_rows)
-        if FAINTEST <= shape.size / fundamental.size <= _LARGEST:
+        if FAINTEST <= shape.size / fundamental.size <= LARGEST:
             hours = hours_of_noise(surprise, order * fundamental.hz, len(whitened))
             found.append(
                 replace(
@@ -118,7 +118,7 @@ def is_locked(line: Detection, fundamental: Detection) -> bool:
     times = line.ridge.times[fundamental.runs_at(line.ridge.times)]
     if order < 2 or line.overlap(fundamental) < _MOSTLY or len(times) < 2:
         return False
-    if line.size > _LARGEST * fundamental.size:
+    if line.size > LARGEST * fundamental.size:
         return False
     moving = is_modulated(fundamental, order)
     if (

@@ -15,6 +15,7 @@ from .scales import CLEAR_CONTRAST, FEWEST_CYCLES, HANN_WIDTHS, SAME_FREQUENCY, 
 from .shapes import MOST_ROWS, SEEN_CONTRAST, measure_shape, noise_in_pauses, stretches
 from .spans import PAUSE_CYCLES, united
 from .tracing import between
+from .trains import is_splash
 
 _SHADOW_SPREADS = 2.5  # what subtracting a line leaves of it lies this near
 _ALIKE_SIZES = 2.0  # within this factor, size does not tell a line from what is left of it
@@ -43,6 +44,7 @@ def merge(
         if line.running_s >= options.shortest_s
         and band[0] - 1 / line.running_s <= line.hz <= band[1] + 1 / line.running_s
         and not any(_is_shadow(line, other) for other in joined)
+        and not any(is_splash(line, other, whitened, signals) for other in joined)
     ]
 
 

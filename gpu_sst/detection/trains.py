@@ -1,14 +1,16 @@
-"""Bursts that repeat one another, found by a filter that is matched to one of them.
+"""Bursts that repeat one another, and the row of lines that they make in a long window.
 
-Each may be too faint to convince alone, and tested alone it has the others for its noise.
+Each burst may be too faint to convince alone, and tested alone it has the others for its noise. So
+a filter that is matched to one of them finds the rest first.
 """
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
+from ..recordings.cleaning import Signals
 from ..recordings.series import within
-from .baseband import Patch
-from .detection import Span
+from .baseband import Patch, phasor
+from .detection import Detection, Span
 from .looks import beam_for
 
 REACH_LENGTHS = 20  # of the burst, each way; repeats further off are joined by merging
@@ -21,6 +23,9 @@ _ABOVE_NOISE = 8.0  # times the filter's mean noise, which passes that once in 3
 _BEFORE, _AFTER = 0.3, 0.6
 _FEWEST_LENGTHS = 4  # in the patch: two bursts, and as long again in which to read the noise
 _QUIET_SHARE = 0.5  # of the time, at least, is clear of the bursts of a train
+# A train's own sidebands have under this share of its amplitude on their channel. Its edges are
+# known to within this many cycles, and its pauses must fill this share of a line to tell.
+_SPLASH, _EDGE_CYCLES, _IN_PAUSES = 0.3, 2, 0.25
 
 
 def find_train(patch: Patch, hz: float, burst: Span) -> tuple[Span, ...]:
@@ -55,3 +60,18 @@ def find_train(patch: Patch, hz: float, burst: Span) -> tuple[Span, ...]:
     shifts = times[peaks] - times[near][power[near].argmax()]
     repeats = [(max(burst[0] + s, times[0]), min(burst[1] + s, times[-1])) for s in shifts]
     return tuple(sorted([burst, *((float(start), float(end)) for start, end in repeats)]))
+
+
+def is_splash(line: Detection, train: Detection, whitened: np.ndarray, signals: Signals) -> bool:
+    """Whether a line is only a train's switching: in the pauses, under half of it is left."""
+    row, times = int(line.contrasts.argmax()), signals.times
+    small = abs(line.amplitudes[row]) < _SPLASH * abs(train.amplitudes[row])
+    if len(train.spans) < 2 or train.doubt or not small:
+        return False
+    running, margin = line.runs_at(times), _EDGE_CYCLES / train.hz
+    paused = ~within(times[running], [(a - margin, b + margin) for a, b in train.spans])
+    if paused.mean() < _IN_PAUSES:
+        return False
+    turned = whitened[row, running] * phasor(-line.ridge.phase(times[running]))
+    whole = turned.mean()
+    return bool((turned[paused].mean() * whole.conjugate()).real < abs(whole) ** 2 / 2)

@@ -13,11 +13,11 @@ from ..recordings.cleaning import Signals
 from ..recordings.recording import Recording
 from .balance import sources_from_balance
 from .coherent import coherent_flows
-from .departure import measure_departures
+from .departure import Departures, measure_departures
 from .energy import Flows, measure_flows
 from .generator_voltage import VoltageClass, classify_voltages
 from .harmonic_families import fundamentals
-from .nodes import find_nodes, with_plants
+from .nodes import Node, find_nodes, with_plants
 from .source import Source
 from .steady_state import SteadyState, steady_state
 
@@ -70,7 +70,7 @@ def locate(
     """Locate each detection that may be independent, then link harmonics to their fundamentals.
 
     ``needed`` is the significance with which a harmonic may count as an oscillation of its own. It
-    is None for the paper's detector, which has no such test, and takes its rates as filtered.
+    is None for the paper's detector, which has no such test, and goes by its rates as filtered.
     """
     base_kv = locator.base_kv if locator else {}
     flows = [measure_flows(*pair, signals) for pair in zip(filtered, detections, strict=True)]
@@ -82,19 +82,23 @@ def locate(
         notes += ["No source can be named: energy flow needs powers and voltages."] * bool(flows)
         parents = fundamentals(detections, flows, [[] for _ in flows], needed)
         return list(map(Finding, detections, filtered, flows, [[] for _ in flows], parents))
-    sources, doubts = [], []
-    for detection, phasors, flow in zip(detections, filtered, flows, strict=True):
-        state = steady_state(recording, signals, detection.ridge.start_s, detection.ridge.end_s)
-        others = [other for other in detections if other is not detection]
-        named, remarks = _measured_sources(
-            detection, others, phasors, flow, signals, state, base_kv
+    sources: list[list[Source]] = [[] for _ in detections]
+    doubts: list[list[str]] = [[] for _ in detections]
+    for i, parent in enumerate(fundamentals(detections, flows, None, needed)):
+        if parent is not None:  # a harmonic, wherever its energy comes from
+            continue
+        line = detections[i]
+        state = steady_state(recording, signals, line.ridge.start_s, line.ridge.end_s)
+        nodes = find_nodes(signals, np.isfinite(flows[i].rate) & signals.trusted)
+        departures = None
+        if needed is not None and nodes and (flows[i].weak or line.hz > _ABOVE_MODES_HZ):
+            others = detections[:i] + detections[i + 1 :]
+            departures = measure_departures(line, others, signals, nodes)
+        sources[i], doubts[i] = _measured_sources(
+            filtered[i], flows[i], signals, state, nodes, departures, base_kv
         )
-        sources.append(named)
-        doubts.append(remarks)
-    if locator:
-        for index, parent in enumerate(fundamentals(detections, flows, None, needed)):
-            if parent is None:
-                sources[index] = locator.sources(detections[index].ridge, sources[index])
+        if locator:
+            sources[i] = locator.sources(line.ridge, sources[i])
     parents = fundamentals(detections, flows, sources, needed)
     notes += [note for i, parent in enumerate(parents) if parent is None for note in doubts[i]]
     notes += _missing_voltages(signals)
@@ -108,19 +112,16 @@ def locate(
 
 
 def _measured_sources(
-    line: Detection,
-    others: list[Detection],
     phasors: Phasors,
     flows: Flows,
     signals: Signals,
     state: SteadyState,
+    nodes: list[Node],
+    departures: Departures | None,
     base_kv: Mapping[str, float],
 ) -> tuple[list[Source], list[str]]:
     """The sources by energy balance, and a note wherever a doubtful voltage level decides one."""
     classes = classify_voltages(signals, state, base_kv)
-    nodes = find_nodes(signals, np.isfinite(flows.rate) & signals.trusted)
-    unsure = nodes and (flows.weak or line.hz > _ABOVE_MODES_HZ)
-    departures = measure_departures(line, others, signals, nodes) if unsure else None
 
     def balance(plant_classes: frozenset[VoltageClass]) -> list[Source]:
         known = with_plants(nodes, state, [found in plant_classes for found in classes])

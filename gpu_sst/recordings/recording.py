@@ -1,7 +1,6 @@
 """A recording: evenly sampled power and voltage at branch terminals."""
 
-from collections import Counter
-from collections.abc import Iterable, Sequence, Sized
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
@@ -10,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import InputError, require_positive
-from .terminal import Terminal, terminal_from_name
+from .arguments import make_terminals, real_rows, require_one_each, unique_names
+from .terminal import Terminal
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -77,7 +77,7 @@ class Recording:
     _recorded_fs: float | None = None  # before it was thinned, which makes no aliases
 
     def __post_init__(self) -> None:
-        renamed = zip(self._terminals, _unique(self.names), strict=True)
+        renamed = zip(self._terminals, unique_names(self.names), strict=True)
         object.__setattr__(self, "_terminals", tuple(replace(t, name=n) for t, n in renamed))
 
     @property
@@ -140,13 +140,15 @@ class Recording:
         >>> gpu_sst.Recording.from_power(r.p, r.q, r.v, r.theta, fs=30.0, names=r.names)
         <Recording: 41 branches, 130 s at 30 samples/s>
         """
-        p = _real("p", p)
+        p = real_rows("p", p)
         if (v is None) != (theta is None):
             raise InputError("Pass both v and theta, or neither: energy flow needs the two.")
         if v is None:
             v = theta = np.broadcast_to(np.float32("nan"), p.shape)
-        q, v, theta = (_real(*named, p.shape) for named in (("q", q), ("v", v), ("theta", theta)))
-        terminals = _terminals(len(p), names, buses, far_buses)
+        q, v, theta = (
+            real_rows(*named, p.shape) for named in (("q", q), ("v", v), ("theta", theta))
+        )
+        terminals = make_terminals(len(p), names, buses, far_buses)
         return cls(p, q, v, theta, require_positive("fs", fs), terminals)
 
     @classmethod
@@ -242,13 +244,13 @@ class Recording:
         >>> print(f"{found.frequency_hz:.2f} Hz, {found.channels[0].amplitude:.2f} Hz in size")
         0.25 Hz, 0.02 Hz in size
         """
-        values = _real("values", values, axes="(channel, sample)")
+        values = real_rows("values", values, axes="(channel, sample)")
         count = len(values)
         names = [names] if isinstance(names, str) else names
         units = [units] * count if isinstance(units, str) else units
-        _require_one_each(count, "channel", names=names, units=units)
+        require_one_each(count, "channel", names=names, units=units)
         names = [f"signal {index}" for index in range(count)] if names is None else names
-        plain = PlainSignals(_unique(names), tuple(map(str, units)), values)
+        plain = PlainSignals(unique_names(names), tuple(map(str, units)), values)
         none = np.empty((0, values.shape[1]))
         return cls(none, none, none, none, require_positive("fs", fs), (), _plain=plain)
 
@@ -301,65 +303,3 @@ class Recording:
         from ..readers.export import to_frame
 
         return to_frame(self)
-
-
-def _unique(names: Iterable[str]) -> tuple[str, ...]:
-    """Results are looked up by name, so a name that repeats gets a number."""
-    seen: Counter[str] = Counter()
-    unique = []
-    for name in map(str, names):
-        seen[name] += 1
-        unique.append(f"{name} ({seen[name]})" if seen[name] > 1 else name)
-    return tuple(unique)
-
-
-def _require_one_each(count: int, row: str, **lists: Sequence[Any] | None) -> None:
-    for label, given in lists.items():
-        if given is None:
-            continue
-        if not isinstance(given, Sized):
-            raise InputError(f"{label} must be a list with an entry for each {row}, not {given!r}.")
-        if len(given) != count:
-            rows = "branches" if row == "branch" else f"{row}s"
-            raise InputError(
-                f"{label} has {len(given)} entries for {count} {rows}. "
-                f"The arrays are ({row}, sample): transpose them if they are not."
-            )
-
-
-def _real(
-    name: str, values: Any, shape: tuple[int, ...] | None = None, axes: str = "(branch, sample)"
-) -> np.ndarray:
-    if np.iscomplexobj(values):
-        raise InputError(f"{name} is complex. Use Recording.from_phasors for phasors.")
-    try:
-        if np.ma.isMaskedArray(values):
-            values = np.ma.filled(values.astype(float), np.nan)
-        array = np.atleast_2d(values)
-        array = array if array.dtype in (np.float32, np.float64) else array.astype(np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} is not an array of numbers: {error}.") from None
-    if array.ndim != 2 or array.size == 0 or (shape and array.shape != shape):
-        wanted = f"{shape} like p" if shape else axes
-        raise InputError(f"{name} has shape {array.shape}, but must be {wanted}.")
-    return array
-
-
-def _terminals(
-    count: int,
-    names: Sequence[str] | None,
-    buses: Sequence[str] | None,
-    far_buses: Sequence[str | None] | None,
-) -> tuple[Terminal, ...]:
-    _require_one_each(count, "branch", names=names, buses=buses, far_buses=far_buses)
-    if names is None:
-        names = [f"branch {index}" for index in range(count)]
-    terminals = [terminal_from_name(str(name)) for name in names]
-    if buses is not None:
-        terminals = [replace(t, bus=str(bus)) for t, bus in zip(terminals, buses, strict=True)]
-    if far_buses is not None:
-        terminals = [
-            replace(t, far_bus=None if bus is None else str(bus), circuit=t.circuit or t.name)
-            for t, bus in zip(terminals, far_buses, strict=True)
-        ]
-    return tuple(terminals)
