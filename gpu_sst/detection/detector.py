@@ -11,7 +11,7 @@ from .ambient import Ambient
 from .combs import Comb
 from .detection import Detection
 from .doubts import other_doubt
-from .examination import Examination, sharpened
+from .examination import Examination, Track, sharpened
 from .harmonics import find_harmonics, is_distorted
 from .judging import PLAIN_CONTRAST, Judge
 from .linking import link_harmonics, listed_lines
@@ -115,11 +115,22 @@ class _Search:
                 track, line = straight, tone
             elif not line:
                 track = straight
-        train = examination.as_train(track) if track else None
-        whole = self.judge.judge(train) if train else None
-        if whole and not (whole.doubt and line and not line.doubt):
-            line = whole
+        line = self._widened(examination, track, line) if track else None
         return [line] if line else []
+
+    def _widened(
+        self, examination: Examination, track: Track, line: Detection | None
+    ) -> Detection | None:
+        """The verdict on all of which a track is a part: a longer line, or a train of bursts."""
+        if line and (full := examination.at_full_length(track, self.backend)):
+            longer = self.judge.judge(full)
+            if longer and not longer.doubt and longer.running_s > line.running_s:
+                return longer
+        train = examination.as_train(track)
+        if not train or not (line or self.judge.may_lead(track)):
+            return line
+        whole = self.judge.judge(train)
+        return whole if whole and not (whole.doubt and line and not line.doubt) else line
 
     def _accept(self, line: Detection) -> Detection:
         found = self.harmonics(line)

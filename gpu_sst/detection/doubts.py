@@ -5,6 +5,7 @@ import numpy as np
 from ..recordings.cleaning import Signals
 from .detection import Detection
 from .ringdown import is_rung_by
+from .scales import SAME_FREQUENCY
 from .shapes import SEEN_CONTRAST
 
 # Below this share of an oscillation lie its distortion, and the PMUs' own lines.
@@ -56,7 +57,9 @@ def other_doubt(
     # A swing of the grid shows at two places, or at least in both a power and a voltage.
     local = len({(signals.channels[row].place, row in voltages) for row in seen}) < 2
     for other in (other for other in others if not other.doubt):
-        if _is_dwarfed(line, other, signals) and (local or not _stands_apart(line, other)):
+        # Inertia keeps a far faster forcing both small and local.
+        sensors_own = local and line.hz < _MIXING_ORDERS * other.hz
+        if _is_dwarfed(line, other, signals) and (sensors_own or not _stands_apart(line, other)):
             return (
                 f"It has under {_DYNAMIC_RANGE:.0%} of the size of the oscillation at "
                 f"{other.hz:.3g} Hz. So faint a line may be its distortion, or a PMU's own."
@@ -111,7 +114,12 @@ def _is_dwarfed(line: Detection, other: Detection, signals: Signals) -> bool:
 def _stands_apart(line: Detection, other: Detection) -> bool:
     """Whether a faint line has a start of its own, and is beyond all doubt."""
     together = abs(line.ridge.start_s - other.ridge.start_s) < _WITH_IT * other.running_s
-    distortion = together and line.hz < _MIXING_ORDERS * other.hz
+    # A harmonic that is so faint shows only while its fundamental is largest.
+    multiple = max(1, round(line.hz / other.hz)) * other.hz
+    harmonic = (
+        abs(line.hz - multiple) < SAME_FREQUENCY * other.hz and line.overlap(other) > _TOGETHER
+    )
+    distortion = (together or harmonic) and line.hz < _MIXING_ORDERS * other.hz
     jolted = line.ridge.covers(np.array(other.ridge.start_s)) and line.ridge.end_s < np.mean(
         other.spans
     )

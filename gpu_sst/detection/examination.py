@@ -1,5 +1,6 @@
 """One seed, followed: the ridge and the spans of the line that made it."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,9 +15,9 @@ from .beats import split_beats
 from .detection import Span
 from .residual import Residual, on_ridge
 from .ridges import Ridge
-from .scales import CLEAR_CONTRAST, HANN_WIDTHS, RESOLVING, least_decay, spread_hz
+from .scales import CLEAR_CONTRAST, HANN_WIDTHS, RESOLVING, least_decay, spread_hz, sweeps
 from .seeds import Seed, hann
-from .shapes import clearest_rows, project, stretches
+from .shapes import clearest_rows, project, rows_against_pauses, stretches
 from .spans import PAUSE_CYCLES, Envelope, find_spans, measure_envelope, united
 from .trains import REACH_LENGTHS, find_train
 
@@ -25,6 +26,7 @@ _PADDING = 4  # places a seed within an eighth of a bin
 # A second tone is sought this many spreads from a seed, but within this share of its frequency,
 # and over this many of its lengths each way.
 _BEAT_SPREADS, _BEAT_SHARE, _BEAT_LENGTHS = 4, 0.25, 6
+_BEAT_FILL, _BEAT_WIDER = 0.8, 3  # tones that fill this share of that are sought so much further
 # A line's patch reaches this many spreads aside, for an envelope a fifth of the window wide, and
 # this share of its frequency at most. It reaches this many of the line's lengths and of a mode's
 # decay times beyond each end, for looks at other times.
@@ -34,6 +36,8 @@ _EDGE_WIDTHS, _EDGE_CYCLES = 2.0, 1.5
 _HELD_WIDTHS = 2  # beyond its ridge, the frequency of a line that moves is known for this long
 # A seed's line lies within this share of its window each way, and surely covers this share.
 _SEED_REACH, _SEED_CORE = 1 / 3, 1 / 4
+_HELD_BLUR = 2.0  # chance alone widens an envelope's window by less
+_FAR_LONGER = 5  # times its seed; a shorter line has left room for the noise in the first pick
 _TONE_WINDOW = 1.5  # times shorter than the seed's own, so that a tone's ends still show
 
 
@@ -95,19 +99,30 @@ class Examination:
 
     def __init__(self, seed: Seed, residual: Residual, signals: Signals, options: Options) -> None:
         self.seed, self.signals, self.options = seed, signals, options
-        self.view = View(*clearest_rows(residual.whitened, signals, seed))
-        self.rows = residual.rows(self.view.channels) * self.view.weights[:, None]
+        self.residual = residual
+        self._look_through(View(*clearest_rows(residual.whitened, signals, seed)))
         self.window_s = options.window_std or tracing.tracking_window_s(
             seed, self.rows[0], signals.fs
         )
         self.decay = least_decay(seed.hz, options.min_damping)
 
+    def _look_through(self, view: View) -> None:
+        self.view, self.rows = view, self.residual.rows(view.channels) * view.weights[:, None]
+
     def as_beats(self) -> list[Track]:
         """The two tones that beat at the seed, if there are two."""
         seed, reach = self.seed, _BEAT_LENGTHS * self.seed.length_s
         aside = min(_BEAT_SPREADS * spread_hz(self.window_s), _BEAT_SHARE * seed.hz)
-        span, band = (seed.time_s - reach, seed.time_s + reach), (seed.hz - aside, seed.hz + aside)
-        ridges = split_beats(zoom(self.rows, self.signals.fs, span, band), seed)
+        band = (seed.hz - aside, seed.hz + aside)
+        ridges: list[Ridge] = []
+        while wider := split_beats(
+            zoom(self.rows, self.signals.fs, (seed.time_s - reach, seed.time_s + reach), band), seed
+        ):
+            ridges = wider
+            first, last = min(r.start_s for r in ridges), max(r.end_s for r in ridges)
+            if max(seed.time_s - first, last - seed.time_s) < _BEAT_FILL * reach:
+                break
+            reach *= _BEAT_WIDER
         if not ridges:
             return []
         window_s = max(self.window_s, RESOLVING / abs(ridges[0].median_hz - ridges[1].median_hz))
@@ -157,6 +172,22 @@ class Examination:
         track = self.along(ridge, self.options.window_std or own)
         return track if track and track.steady else None
 
+    def at_full_length(self, track: Track, backend: Backend) -> Track | None:
+        """A clear line on the rows where it is clearest over all its length, if that is far more
+        than the seed's. The rows were picked near the seed, where the line hid their noise."""
+        seed, spans, window_s = self.seed, track.spans, track.window_s
+        short = _FAR_LONGER * seed.length_s < spans[-1][1] - spans[0][0]
+        if seed.contrast < CLEAR_CONTRAST or not short or len(spans) > 1 or sweeps(track.ridge):
+            return None
+        whitened, fs = self.residual.whitened, self.signals.fs
+        picked = rows_against_pauses(whitened, fs, track.ridge, spans, window_s)
+        if picked is None:
+            return None
+        again = copy(self)
+        again._look_through(View(*picked))
+        again.window_s = self.options.window_std or max(window_s, tracing.USUAL_CYCLES / seed.hz)
+        return again.along(again.traced(backend), again.window_s)
+
     def as_train(self, track: Track) -> Track | None:
         """A faint, steady burst together with its repeats, if it has any."""
         if not track.steady or self.seed.contrast > CLEAR_CONTRAST:
@@ -166,7 +197,8 @@ class Examination:
         reach = REACH_LENGTHS * (burst[1] - burst[0])
         around = (burst[0] - reach, burst[1] + reach)
         spans = find_train(zoom(self.rows, self.signals.fs, around, track.patch.band), hz, burst)
-        further = [s for s in spans if not any(a < s[1] and s[0] < b for a, b in track.spans)]
+        taken = [*track.spans, *self.residual.removed_near(hz, 1 / (burst[1] - burst[0]))]
+        further = [s for s in spans if not any(a < s[1] and s[0] < b for a, b in taken)]
         if not further:
             return None
         spans = united([*track.spans, *further], PAUSE_CYCLES / hz)
@@ -190,8 +222,10 @@ class Examination:
         if hz := tracing.steady_frequency(whole, spans, patch, window_s):
             whole = Ridge(whole.times, np.full(len(whole.times), hz))
             held_s = whole.duration_s / 2 if len(spans) == 1 else 0
-            envelope = measure_envelope(whole, patch, window_s, held_s)
-            spans = self._spans(envelope, whole) or spans
+            held = measure_envelope(whole, patch, window_s, held_s)
+            # A clear line shows its phase drifting, and a held phase would then cut its ends off.
+            if held.window_s <= _HELD_BLUR * envelope.window_s:
+                envelope, spans = held, self._spans(held, whole) or spans
         else:
             first, last = (
                 ridge.start_s - _HELD_WIDTHS * window_s,

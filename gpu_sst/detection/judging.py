@@ -38,6 +38,7 @@ _EVEN = 0.3  # roughness of amplitude; with more, a line in doubt is plainly a m
 # gain about this many decades of significance on that, and less unless a mode is already unlikely
 # by this surprise. A seed with this contrast is always followed: it may be a sweep.
 _SEED_SHARE, _GAINS, _PROMISING_SURPRISE, PLAIN_CONTRAST = 0.8, (0.5, 2.0), 2.0, 150.0
+_LEADING_SURPRISE = 10.0  # about what a line has where it first makes a seed
 _SHORTEST_REPEAT = 0.7  # of the shortest driven burst; noise takes less from the length of one
 _FEW_CYCLES = 25  # in the record: one channel then has too few looks at the noise for that test
 
@@ -103,6 +104,15 @@ class Judge:
             trend=trend(track.envelope, spans[-1]), significance=significance, doubt=doubt,
         )  # fmt: skip
 
+    def may_lead(self, track: Track) -> bool:
+        """Whether a burst that is not even listed shows well enough to be the pattern of a train.
+
+        Noise that comes in fits, such as a sensor's rounding, has many bursts that are alike.
+        """
+        if len(track.view.channels) < 2:
+            return False
+        return self._weigh(track, track.spans)[0].against_noise > _LEADING_SURPRISE
+
     def describe(self, ridge: Ridge, window_s: float) -> Detection:
         """A ridge that another rule has accepted, with all that is known of a line."""
         spans = ((ridge.start_s, ridge.end_s),)
@@ -128,7 +138,7 @@ class Judge:
         return measure_shape(self.whitened, self.signals, ridge, pieces)
 
     def _driven(self, track: Track) -> tuple[Span, ...]:
-        """The spans that are no ringdowns. In a train of such, a burst with no jolt may fade."""
+        """The spans that are no ringdowns. In a train of such, a burst with no fault may fade."""
         parts = [self._driven_part(track, span) for span in track.spans]
         lengths = [end - start for start, end in filter(None, parts)]
         if track.steady and 2 * len(lengths) >= len(parts):
@@ -150,10 +160,9 @@ class Judge:
         return part if swells else None
 
     def _is_calm(self, track: Track, span: Span) -> bool:
-        """Whether no jolt, flagged by cleaning or found here, can have rung a span."""
+        """Whether no fault or step can have rung a span."""
         first = span[0] - swelling_s(track.ridge.median_hz, self.options.min_damping)
-        flagged = any(first < end and start < span[1] for start, end in self.signals.disturbances)
-        return not flagged and self._jolt_in(track, span) is None
+        return not any(first < end and start < span[1] for start, end in self.signals.disturbances)
 
     def _jolt_in(self, track: Track, span: Span) -> float | None:
         hz, damping = track.ridge.median_hz, self.options.min_damping

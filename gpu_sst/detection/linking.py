@@ -11,6 +11,7 @@ from .harmonics import FAINTEST, HIGHEST_ORDER, is_locked, order_of
 _NEXT_TOOTH = 6
 # But this many teeth within this many orders vouch for each other. A square wave has every second.
 _RUN, _RUN_ORDERS = 3, 6
+_MAIN_LOBE, _MOSTLY = 2, 0.5  # a Hann window's reach in bins, and a share of a harmonic's time
 
 
 def link_harmonics(
@@ -21,7 +22,7 @@ def link_harmonics(
     combs: dict[Detection, list[Detection]] = {}
     reach: dict[Detection, int] = {}  # the highest order that each root may have next
     for line in sorted(lines, key=lambda line: line.hz):
-        parent = next((root for root in combs if _is_child(line, root, reach[root])), None)
+        parent = _parent_of(line, reach)
         if parent is None:
             linked[line], combs[line] = line, search(line)
             known = [h.order or 1 for h in combs[line]] + _run_of_teeth(line, lines)
@@ -31,7 +32,13 @@ def link_harmonics(
             linked[line] = replace(line, parent=parent, order=order)
             reach[parent] = max(reach[parent], _NEXT_TOOTH * order)
     taken = {(line.parent, line.order) for line in linked.values()}
-    more = [h for comb in combs.values() for h in comb if (h.parent, h.order) not in taken]
+    more = [
+        harmonic
+        for root, comb in combs.items()
+        for harmonic in comb
+        if (root, harmonic.order) not in taken
+        and not any(_lies_under(harmonic, o, reach[o]) for o in combs if o.size > root.size)
+    ]
     return [linked[line] for line in lines] + more
 
 
@@ -44,9 +51,18 @@ def _run_of_teeth(root: Detection, lines: list[Detection]) -> list[int]:
     return [first for first, last in firsts if last - first <= _RUN_ORDERS][:1]
 
 
-def _is_child(line: Detection, root: Detection, reach: int) -> bool:
-    # Harmonics are listed under what is sure. Under a root in doubt, a line would vanish.
-    return not root.doubt and line.hz < (reach + 0.5) * root.hz and is_locked(line, root)
+def _lies_under(harmonic: Detection, other: Detection, reach: int) -> bool:
+    """Whether a harmonic cannot be told from another root, or from a tooth of that one's comb."""
+    order = round(harmonic.hz / other.hz)
+    bins = abs(harmonic.hz - order * other.hz) * harmonic.running_s
+    return 0 < order <= reach and bins < _MAIN_LOBE and harmonic.overlap(other) > _MOSTLY
+
+
+def _parent_of(line: Detection, reach: dict[Detection, int]) -> Detection | None:
+    """The largest root that a line keeps step with. Under one in doubt, it would vanish."""
+    near = (root for root, order in reach.items() if line.hz < (order + 0.5) * root.hz)
+    roots = (root for root in near if not root.doubt and is_locked(line, root))
+    return max(roots, key=lambda root: root.size, default=None)
 
 
 def listed_lines(linked: list[Detection], top_hz: float) -> list[Detection]:

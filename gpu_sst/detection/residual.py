@@ -28,6 +28,14 @@ class Residual:
             samples = slice(round(start * self.fs), round(end * self.fs) + 1)
             self._lines.append((ridge, samples, window_s))
 
+    def removed_near(self, hz: float, within_hz: float) -> list[Span]:
+        """When lines near a frequency were subtracted. What is left there is partly theirs."""
+        return [
+            (samples.start / self.fs, samples.stop / self.fs)
+            for ridge, samples, _ in self._lines
+            if abs(ridge.median_hz - hz) < within_hz
+        ]
+
     def row(self, channel: int) -> np.ndarray:
         values, done = self._rows.get(channel) or (self.whitened[channel].copy(), 0)
         for ridge, samples, window_s in self._lines[done:]:

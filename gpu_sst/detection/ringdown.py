@@ -101,7 +101,10 @@ def is_rung_by(line: Detection, other: Detection, min_damping: float) -> bool:
     slowest = rare_decay(line.hz, min_damping) if line.trend == "decaying" else decay
     if line is other or other.doubt or longest > _RINGING_DECAYS / slowest:
         return False
-    long_enough = longest > _MATCHING_LENGTH * min(other.running_s, _RINGING_DECAYS / decay)
+    # Each time that the other is switched, it rings the mode anew.
+    edges = np.ravel(other.spans)
+    unrung = max(np.diff([a, *edges[(edges > a) & (edges < b)], b]).max() for a, b in line.spans)
+    long_enough = unrung > _MATCHING_LENGTH * min(other.running_s, _RINGING_DECAYS / decay)
     # Inertia hides a fast forcing, but not the kick of its start.
     loudest = _LOUDEST_RINGING * max(1.0, other.hz / line.hz)
     if line.size > (_MATCHING_SIZE if long_enough else loudest) * other.size:
@@ -109,6 +112,6 @@ def is_rung_by(line: Detection, other: Detection, min_damping: float) -> bool:
     times, freqs = other.ridge.times, other.ridge.freqs
     steps = np.abs(other.ridge.at(times + other.window_s) - freqs) > spread_hz(other.window_s)
     crossings = np.r_[np.diff(np.floor(line.hz / freqs)) != 0, False]
-    jolts = np.r_[np.ravel(other.spans), times[steps | crossings]]
+    jolts = np.r_[edges, times[steps | crossings]]
     margin = 2 * min(line.window_s, longest / 4) + 1 / other.hz
     return all(np.any((jolts > a - margin - 1 / decay) & (jolts < b)) for a, b in line.spans)

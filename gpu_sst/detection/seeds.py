@@ -25,8 +25,8 @@ _MANY_FRAMES, _BINS_AROUND_A_LINE, _FEWEST_BINS = 12, 24, 3
 _RELATIVE_WIDTH = 0.06  # of its frequency: wider than a wandering line, about as wide as a mode
 _LOOKS_PER_CELL = 0.4  # a median of overlapping cells is worth a mean of this share of them
 # The gate lets noise through about this often in each octave of each rung, per 10 minutes. It
-# sets only the cost, since every seed is tested. Above the cap, lines of 20 dB would be lost.
-_STRAYS, _STRAYS_S, _HIGHEST_GATE = 0.1, 600.0, 25.0
+# sets only the cost, since every seed is tested. Above the cap, lines that pass would be lost.
+_STRAYS, _STRAYS_S, _HIGHEST_GATE = 0.1, 600.0, 16.0
 # A jolt raises all of a frame. A line exceeds the bins this far aside by this factor.
 _ASIDE, _PROMINENCE = np.r_[-6:-1, 2:7], 12.0
 _MOSTLY_RECORDED = 0.7  # of a window; a frame with less would lower the background

@@ -25,6 +25,7 @@ _WEAKEST_ROW = 0.03  # of the clearest one's contrast; a fainter one adds nothin
 # of its length. The lowest third of noise powers has this share of their mean.
 _WINDOWS, _LOWEST_THIRD = 24, 0.19
 _PAUSES = 10.0  # a seed with this contrast over those windows has left room to read it
+_LEAST_NOISE = 1e-6  # of a whitened row, whose pauses may be silent
 _FEWEST_PAUSES = 4  # windows, for a median
 _FEWEST_WINDOWS = 6  # so that their quietest third has two
 
@@ -116,6 +117,22 @@ def clearest_rows(
     least = max(np.log(len(noise)) + 2, _WEAKEST_ROW * contrasts.max())
     ranked = [row for row in np.argsort(-contrasts)[: MOST_ROWS - 1] if contrasts[row] > least]
     rows = np.array(list(dict.fromkeys([*ranked, seed.channel])))
+    return rows, (noise[rows] ** -0.5).astype(np.float32)
+
+
+def rows_against_pauses(
+    whitened: np.ndarray, fs: float, ridge: Ridge, spans: tuple[Span, ...], window_s: float
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """The same for a line whose spans are known, by the noise outside them, if there is room."""
+    pieces = stretches(ridge, spans, window_s, fs)
+    noise = noise_in_pauses(whitened, fs, ridge.median_hz, spans, pieces[0].stop - pieces[0].start)
+    if not noise.any():
+        return None
+    noise = np.maximum(noise, _LEAST_NOISE)
+    power = np.square(np.abs(project(whitened, fs, ridge, pieces, np.zeros(1)))).mean(axis=(1, 2))
+    contrasts = power / noise
+    rows = np.argsort(-contrasts)[:MOST_ROWS]
+    rows = rows[contrasts[rows] >= _WEAKEST_ROW * contrasts.max()]
     return rows, (noise[rows] ** -0.5).astype(np.float32)
 
 

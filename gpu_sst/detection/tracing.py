@@ -31,7 +31,7 @@ from .scales import (
 from .seeds import Seed, hann
 
 # A window of this many cycles follows any wander, and tells lines that are 12% apart.
-_USUAL_CYCLES = 5.0
+USUAL_CYCLES = 5.0
 _ENOUGH_CONTRAST = 64.0  # in the window, to follow a ridge through the noise's ups and downs
 _SEED_SHARE = 0.25  # of a seed's contrast holds, even if another line passes for its noise
 _LENGTH_RATIOS = 1.6 ** np.arange(-5, 3)  # to a seed's window, among which the sharpest is sought
@@ -71,7 +71,7 @@ def tracking_window_s(seed: Seed, row: np.ndarray, fs: float) -> float:
     contrast, length = max((_peak_power(seed, row, fs, length), length) for length in lengths)
     sharpest = length / fs / HANN_WIDTHS
     usual = np.clip(_BRIEF_CYCLES / seed.hz, *np.divide(sharpest, _SHARPEST_OVER_USED))
-    usual = min(_USUAL_CYCLES / seed.hz, float(usual))
+    usual = min(USUAL_CYCLES / seed.hz, float(usual))
     needed = sharpest * min(1, _ENOUGH_CONTRAST / max(contrast, _SEED_SHARE * seed.contrast))
     return max(usual, needed, min(_LEAST_WINDOWS * least_window_s(seed.hz, fs), sharpest))
 

@@ -23,9 +23,9 @@ from .nodes import Node
 # Looks at the noise lie within this many bins of the line, and within this share of its frequency,
 # where an admittance is about linear. A Hann window spreads any line over this many bins.
 _BINS, _REACH, _MAIN_LOBE = 32, 0.7, 2
-# Near a machine's own resonance its admittance bends. So where this many looks lie within this
-# share of the frequency, those further out are left out.
-_ENOUGH_LOOKS, _NEAR = 40, 0.25
+# From this frequency up lie the machines' own resonances, at which an admittance bends. There, if
+# this many looks lie within this share of the line's frequency, those further out are left out.
+_LOCAL_MODES_HZ, _ENOUGH_LOOKS, _NEAR = 1.0, 40, 0.25
 _MOST_STRETCHES = 6  # of the line, longest first; and as many at other times, nearest first
 # A stretch at another time is long enough for this many bins if it can be, and has this many
 # cycles at least.
@@ -121,9 +121,10 @@ def _looks(
         noise.append(spectra[..., bins[free]])
         offsets.append(np.abs(bins[free]) * bin_hz)
     first, second = (np.concatenate(x, axis=2).swapaxes(1, 2) for x in (on_line, noise))
-    apart = np.concatenate(offsets)
-    kept = np.argsort(apart)[: max(_ENOUGH_LOOKS, np.sum(apart < _NEAR * line.hz))]
-    return first.astype(complex), second[:, kept].astype(complex)
+    if line.hz > _LOCAL_MODES_HZ:
+        apart = np.concatenate(offsets)
+        second = second[:, np.argsort(apart)[: max(_ENOUGH_LOOKS, np.sum(apart < _NEAR * line.hz))]]
+    return first.astype(complex), second.astype(complex)
 
 
 def _unexplained(on_line: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

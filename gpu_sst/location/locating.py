@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -90,13 +91,16 @@ def locate(
         line = detections[i]
         state = steady_state(recording, signals, line.ridge.start_s, line.ridge.end_s)
         nodes = find_nodes(signals, np.isfinite(flows[i].rate) & signals.trusted)
-        departures = None
-        if needed is not None and nodes and (flows[i].weak or line.hz > _ABOVE_MODES_HZ):
+        balance = partial(_measured_sources, filtered[i], flows[i], signals, state, nodes, base_kv)
+        sources[i], doubts[i] = balance(None)
+        undecided = not sources[i] or sources[i][0].confidence == "low"
+        if (
+            needed is not None
+            and nodes
+            and (undecided or flows[i].weak or line.hz > _ABOVE_MODES_HZ)
+        ):
             others = detections[:i] + detections[i + 1 :]
-            departures = measure_departures(line, others, signals, nodes)
-        sources[i], doubts[i] = _measured_sources(
-            filtered[i], flows[i], signals, state, nodes, departures, base_kv
-        )
+            sources[i], doubts[i] = balance(measure_departures(line, others, signals, nodes))
         if locator:
             sources[i] = locator.sources(line.ridge, sources[i])
     parents = fundamentals(detections, flows, sources, needed)
@@ -117,8 +121,8 @@ def _measured_sources(
     signals: Signals,
     state: SteadyState,
     nodes: list[Node],
-    departures: Departures | None,
     base_kv: Mapping[str, float],
+    departures: Departures | None,
 ) -> tuple[list[Source], list[str]]:
     """The sources by energy balance, and a note wherever a doubtful voltage level decides one."""
     classes = classify_voltages(signals, state, base_kv)
