@@ -1,6 +1,6 @@
 """Events of every kind, weak lines and false alarms, on linearised ANDES grids.
 
-    python benchmarks/detection.py CACHE [events] [weak] [noise] [growth] [--first-seed 300000]
+    python benchmarks/detection.py CACHE [events] [weak] [noise] [growth] [--first-seed 400000]
 
 CACHE is a folder for the linearised grids. The detector's constants were set on seeds below 1000,
 which include the days of the grids, and never on the 39-bus grid. Unstable days are left out.
@@ -122,45 +122,41 @@ def false_alarms(run, over):
 
 
 def weak_line(level_db, thresholds, run, seed):
+    """Whether it is listed; and at each rate, whether we and each baseline raise an alarm."""
     (seconds, fs), grid, rng = WEAK_RECORD, grid_for(seed, run), np.random.default_rng(seed)
     hz = float(np.exp(rng.uniform(np.log(0.05), np.log(0.48 * fs))))
     tone = events.Tone(int(rng.integers(len(grid.plants))), hz, ((-60, seconds),))
     recording = events.record(events.Event(seconds, (tone,), fs), grid, rng, level_db)
-    result = analyze(recording)
-    sure, doubtful = (
-        any(abs(line.frequency_hz - hz) < 1 / seconds for line in lines)
-        for lines in (result.components, result.unconfirmed)
-    )
-    baselines = (
-        np.any((np.abs(peaks[:, 0] - hz) < 1.5 / seconds) & (peaks[:, 1] > threshold))
-        for peaks, threshold in zip(periodogram_peaks(recording), thresholds, strict=True)
-    )
-    return sure or doubtful, sure, *baselines
+    results = [analyze(recording, false_alarms_per_hour=rate) for rate in RATES]
+
+    def is_among(lines):
+        return any(abs(line.frequency_hz - hz) < 1 / seconds for line in lines)
+
+    peaks = [
+        found[np.abs(found[:, 0] - hz) < 1.5 / seconds, 1].max(initial=0)
+        for found in periodogram_peaks(recording)
+    ]
+    listed = is_among((*results[0].components, *results[0].unconfirmed))
+    alarms = [
+        (is_among(r.components), *(peaks > t)) for r, t in zip(results, thresholds, strict=True)
+    ]
+    return listed, *np.ravel(alarms)
 
 
 def weak_lines(run, over):
-    """Each baseline's threshold gives the default's rate of false alarms, on the same noise."""
+    """At each rate, a baseline's threshold gives as many false alarms as ours on the same noise."""
     records = [record for record in noise_records(run, over) if record[-1]]
-    allowed = round(RATES[0] * sum(record[1] for record in records))
-    thresholds = [
-        np.sort(np.concatenate([r[-1][k] for r in records]))[-1 - allowed] for k in (0, 1)
-    ]
+    ours = [sum(record[2 + k] for record in records) for k in range(len(RATES))]
+    noise = [np.sort(np.concatenate([r[-1][k] for r in records])) for k in (0, 1)]
+    thresholds = [np.array([peaks[-1 - count] for peaks in noise]) for count in ours]
     rows = []
     for level in WEAK_LEVELS_DB:
-        draws = over(partial(weak_line, level, thresholds, run), run.draws * (1 + (level == 20)))
-        rows.append((level, *np.sum(draws, axis=0), len(draws)))
-    header = [
-        "Level, dB",
-        "Listed",
-        "Confirmed",
-        "Summed periodogram",
-        "Best whitened one",
-        "Draws",
-    ]
-    note = (
-        f"False alarms in these records: {sum(r[2] for r in records)}; the baselines {allowed}.\n"
-    )
-    return markdown(header, rows) + note
+        draws = over(partial(weak_line, level, thresholds, run), run.draws)
+        rows.append((level, len(draws), *np.sum(draws, axis=0)))
+    header = [f"{who}, at {rate:g}" for rate in RATES for who in ("Ours", "Summed", "Whitened")]
+    hours = sum(record[1] for record in records)
+    note = f"False alarms of each in {hours:.1f} h, at those rates: {ours[0]} and {ours[1]}.\n"
+    return markdown(["Level, dB", "Draws", "Listed", *header], rows) + note
 
 
 def growth(run, over):
@@ -191,10 +187,10 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cache")
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
-    parser.add_argument("--draws", type=int, default=20)
+    parser.add_argument("--draws", type=int, default=45)
     parser.add_argument("--level", type=float, default=25, help="of the events, in dB")
     parser.add_argument("--hours", type=float, default=58, help="with those of unstable days")
-    parser.add_argument("--first-seed", type=int, default=300_000)
+    parser.add_argument("--first-seed", type=int, default=400_000)
     run = parser.parse_args()
     for seed in range(len(GRIDS) * DAYS):  # before the workers, which would each make them
         grid_for(seed, run)

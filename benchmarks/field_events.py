@@ -19,7 +19,7 @@ NAMED_BELOW_HZ = 5.0
 class Tone:
     """One forcing, of a measured plant's turbine or of a load.
 
-    ``share`` sizes it by the event's first, and not by its level.
+    ``share`` sizes it by the event's first, unless that would leave it below the level.
     """
 
     plant: int
@@ -138,7 +138,7 @@ def square_wave(rng, a, b):
 
 
 def beside_a_square_wave(rng, a, b):
-    """The tone has the stated level, and the square wave twenty times its forcing."""
+    """The tone has the stated level, and the square wave twenty times its forcing or more."""
     event = _starting(rng, a, _between(rng, 0.05, 0.3), (20, 40), square=True, share=20.0)
     (square,), (start, end) = event.tones, event.tones[0].spans[0]
     hz = square.hz * (rng.integers(1, 8) + rng.uniform(0.3, 0.7))
@@ -193,9 +193,8 @@ def record(event, grid, rng, level_db):
             seen = np.vstack(response[:2, kept])
             density = grid.noise_density(tone.hz, fs)[:2, kept].ravel()
         unit_level = _level(seen / np.sqrt(density)[:, None], tone, fs)
-        sizes.append(
-            tone.share * sizes[0] if tone.share else np.sqrt(10 ** (level_db / 10) / unit_level)
-        )
+        size = np.sqrt(10 ** (level_db / 10) / unit_level)
+        sizes.append(max(size, tone.share * sizes[0]) if tone.share else size)
         swings += sizes[-1] * response
     recording = grid.record(swings, fs, rng, kept)
     if event.frequency_only:

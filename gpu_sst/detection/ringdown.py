@@ -99,7 +99,7 @@ def is_rung_by(line: Detection, other: Detection, min_damping: float) -> bool:
     """Whether a short line runs as another starts, stops, steps, or sweeps a multiple past it."""
     decay, longest = least_decay(line.hz, min_damping), max(b - a for a, b in line.spans)
     slowest = rare_decay(line.hz, min_damping) if line.trend == "decaying" else decay
-    if line is other or other.doubt or longest > _RINGING_DECAYS / slowest:
+    if line is other or other.doubt or longest > _RINGING_DECAYS / slowest + line.window_s:
         return False
     # Each time that the other is switched, it rings the mode anew.
     edges = np.ravel(other.spans)

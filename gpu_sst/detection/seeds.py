@@ -26,7 +26,7 @@ _RELATIVE_WIDTH = 0.06  # of its frequency: wider than a wandering line, about a
 _LOOKS_PER_CELL = 0.4  # a median of overlapping cells is worth a mean of this share of them
 # The gate lets noise through about this often in each octave of each rung, per 10 minutes. It
 # sets only the cost, since every seed is tested. Above the cap, lines that pass would be lost.
-_STRAYS, _STRAYS_S, _HIGHEST_GATE = 0.1, 600.0, 16.0
+_STRAYS, _STRAYS_S, _HIGHEST_GATE = 0.1, 600.0, 18.0
 # A jolt raises all of a frame. A line exceeds the bins this far aside by this factor.
 _ASIDE, _PROMINENCE = np.r_[-6:-1, 2:7], 12.0
 _MOSTLY_RECORDED = 0.7  # of a window; a frame with less would lower the background

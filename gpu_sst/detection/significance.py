@@ -48,6 +48,9 @@ _CHOICES = 5.0  # what a further piece pays for its own place, span and beam
 # each of about this many octaves gets an equal share of the false alarms. A grid's lightly damped
 # modes have this many tries at each cycle, together.
 _TRIES, _OCTAVES, _MODE_TRIES = 12.0, 10, 1.5
+# Most of those tries are by faint humps. Modes that could stand far above the smooth noise are
+# fewer by this factor, which comes in over this range of a line's surprise against that noise.
+_FEWER_STRONG_MODES, _STRONG_SURPRISES = 4.0, (35.0, 55.0)
 # The rarest alarms come more often than the tests' tails say, from faults and from the odd mode
 # with yet less damping. This factor keeps them well under the default rate. It comes in over this
 # range of log10 hours; at the lower end, the tests alone are on the safe side.
@@ -72,7 +75,9 @@ class Evidence:
 
     def significance(self, hz: float, channels: int) -> float:
         """log10 of the hours of ambient noise that give one line as convincing."""
-        of_mode = (self.against_mode - np.log(_MODE_TRIES * 3600 * max(hz, _SLOW_HZ))) / np.log(10)
+        fewer = np.interp(self.against_noise, _STRONG_SURPRISES, (0, np.log(_FEWER_STRONG_MODES)))
+        tries = np.log(_MODE_TRIES * 3600 * max(hz, _SLOW_HZ)) - fewer
+        of_mode = (self.against_mode - tries) / np.log(10)
         hours = min(float(of_mode), hours_of_noise(self.against_noise, hz, channels))
         return hours - float(np.interp(hours, _RARE_HOURS, (0, np.log10(_RARE_EVENTS))))
 
