@@ -76,6 +76,13 @@ def test_iso_ne_case_3(analysed):
     assert component.branches[0].name == "Sub:2:Ln:2" and component.branches[0].energy_rate < 0
 
 
+def test_the_papers_detector_keeps_its_harmonics_of_case_2(analysed):
+    """As commit 0bc6aa5 linked them."""
+    result = analysed("iso-ne/case2-partial.csv", detector="paper")
+    parents = {round(c.frequency_hz, 3): c.harmonic_of for c in result.components}
+    assert [parents[hz] for hz in (0.245, 0.79, 0.815, 0.825, 0.99)] == [0, 0, 0, None, None]
+
+
 def test_iso_ne_case_2(analysed):
     result = analysed("iso-ne/case2-partial.csv")
     (component,) = fundamentals(result)

@@ -185,6 +185,28 @@ def test_a_fast_line_is_no_image_or_harmonic_of_a_far_slower_one(fast_hz):
     assert sorted(round(c.frequency_hz, 2) for c in fundamentals(result)) == [0.08, fast_hz]
 
 
+def test_a_larger_combs_high_tooth_is_no_harmonic_of_a_small_tone():
+    def square(t):
+        return sum(60 * sine(0.1 * order, t) / order for order in range(1, 30, 2)) * (t > 100)
+
+    def tone(t):
+        return 2 * sine(0.6512, t) * (t > 100)
+
+    components = analyze(channels(300, square, tone)).components
+    (small,) = (i for i, c in enumerate(components) if abs(c.frequency_hz - 0.6512) < 0.002)
+    assert components[small].harmonic_of is None
+    assert small not in [c.harmonic_of for c in components]
+
+
+def test_a_fast_line_with_its_own_start_is_confirmed_beside_a_far_larger_slow_one():
+    def add_fast(p, q, v, theta):
+        t = np.arange(p.shape[1]) / 10
+        p[0] += 0.5 * sine(4.3, t) * (t > 190)
+
+    lines = found(altered(event(Forcing(2, 0.08, 60, 120), duration_s=300), add_fast))
+    assert sorted(round(c.frequency_hz, 2) for c in lines) == [0.08, 4.3]
+
+
 def weakly_forced(bus, hz, times=1):
     """Inertia hides most of a fast forcing, so that one is larger."""
     mw, seconds = (3, 600) if hz < 1 else (12, 120)

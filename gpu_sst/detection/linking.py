@@ -37,7 +37,11 @@ def link_harmonics(
         for root, comb in combs.items()
         for harmonic in comb
         if (root, harmonic.order) not in taken
-        and not any(_lies_under(harmonic, o, reach[o]) for o in combs if o.size > root.size)
+        and not any(
+            _lies_under(harmonic, other, reach[other] if combs[other] else 1)
+            for other in combs
+            if other.size > root.size and not other.doubt
+        )
     ]
     return [linked[line] for line in lines] + more
 

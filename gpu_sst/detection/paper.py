@@ -1,5 +1,7 @@
 """The paper's detector: one window, a threshold from a quiet lead-in, and every ridge above it."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
@@ -11,8 +13,8 @@ from ..transforms.plan import ORDERS, Plan, make_plan
 from .ambient import Ambient
 from .detection import Detection
 from .filtering import Phasors, filter_ridges
+from .harmonics import is_locked, order_of
 from .judging import Judge
-from .linking import link_harmonics
 from .mapping import Map, fft_length, magnitude_maps, unit_of
 from .ridges import Ridge, track_ridges
 from .threshold import lead_in_frames, paper_threshold
@@ -26,6 +28,9 @@ _RENYI_MIXTURES, _RENYI_CHANNELS = 6, 64
 _RENYI_TIE_BITS = 0.15  # a tenth in area
 # A ridge that runs this share of its time within this many spreads of another is not apart from it.
 _TWIN_SHARE, _TWIN_SPREADS = 0.8, 3
+# A harmonic that moves by this much is known by its frequency: it lies this near its multiple, and
+# this much more for each order, for this share of its time.
+_MODULATED_HZ, _TOLERANCE_HZ, _TOLERANCE_PER_ORDER_HZ, _MOSTLY = 0.05, 0.02, 0.002, 0.6
 _HOPS_S, _LONG_WINDOW_S = (0.5, 1.0), 8  # about a tenth of the window, below this one and from it
 
 
@@ -53,12 +58,30 @@ def detect_as_printed(
             notes.append(f"Stopped at max_components={options.max_components}; there may be more.")
             break
     judge = Judge(signals, options, ambient)
-    lines = link_harmonics(
-        [judge.describe(ridge, plan.window_std) for ridge in ridges], lambda _: []
-    )
+    lines = _with_parents([judge.describe(ridge, plan.window_std) for ridge in ridges])
     unit = unit_of(signals, range(len(signals.values))[rows])
     tf_map = Map(values.T.astype(np.float32), plan.freqs, times, threshold, plan.window_std, unit)
     return lines, filter_ridges(backend, signals, plan, ridges, quiet, options), tf_map
+
+
+def _with_parents(lines: list[Detection]) -> list[Detection]:
+    """The lines, each under the lowest one with which it keeps step."""
+    linked: dict[Detection, Detection] = {}
+    for line in sorted(lines, key=lambda line: line.hz):
+        roots = (root for root in linked.values() if root.parent is None)
+        root = next((root for root in roots if _keeps_step(line, root)), None)
+        order = order_of(line.ridge, root.ridge) if root else None
+        linked[line] = replace(line, parent=root, order=order)
+    return [linked[line] for line in lines]
+
+
+def _keeps_step(line: Detection, root: Detection) -> bool:
+    ridge, order = line.ridge, order_of(line.ridge, root.ridge)
+    if order < 2 or order * np.ptp(np.quantile(root.ridge.freqs, [0.1, 0.9])) <= _MODULATED_HZ:
+        return is_locked(line, root)
+    apart = np.abs(ridge.freqs - order * root.ridge.at(ridge.times))
+    near = apart < _TOLERANCE_HZ + order * _TOLERANCE_PER_ORDER_HZ
+    return bool(np.mean(near & root.ridge.covers(ridge.times)) >= _MOSTLY)
 
 
 def _twins(ridge: Ridge, other: Ridge, plan: Plan) -> bool:
