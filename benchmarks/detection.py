@@ -189,7 +189,7 @@ def main():
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
     parser.add_argument("--draws", type=int, default=45)
     parser.add_argument("--level", type=float, default=25, help="of the events, in dB")
-    parser.add_argument("--hours", type=float, default=58, help="with those of unstable days")
+    parser.add_argument("--hours", type=float, default=52, help="with those of any unstable days")
     parser.add_argument("--first-seed", type=int, default=400_000)
     run = parser.parse_args()
     for seed in range(len(GRIDS) * DAYS):  # before the workers, which would each make them
