@@ -51,7 +51,7 @@ def faults_of(kind, run, seed):
 def every_kind(run, over):
     rows, names = [], ("missed", "start", "spans", "extra", "plant")
     right_on = Counter()
-    for kind in events.KINDS:
+    for kind in (kind for kind in events.KINDS if kind.__name__ in run.kinds):
         grids, faults = zip(*over(partial(faults_of, kind, run), run.draws), strict=True)
         right_on.update(grid for grid, found in zip(grids, faults, strict=True) if not found)
         counts = Counter(name for found in faults for name in found)
@@ -188,6 +188,8 @@ def main():
     parser.add_argument("cache")
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
     parser.add_argument("--draws", type=int, default=45)
+    kinds = [kind.__name__ for kind in events.KINDS]
+    parser.add_argument("--kinds", nargs="+", choices=kinds, default=kinds, metavar="KIND")
     parser.add_argument("--level", type=float, default=25, help="of the events, in dB")
     parser.add_argument("--hours", type=float, default=52, help="with those of any unstable days")
     parser.add_argument("--first-seed", type=int, default=400_000)
