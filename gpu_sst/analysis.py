@@ -225,7 +225,7 @@ def _run(
         "branches": len(signals.terminals),
     }
     leading = [finding.detection for finding in findings if finding.parent is None] or doubtful
-    plain = signals.channels[len(signals.channels) - len(signals.plain_rows) :]
+    plain = signals.channels[signals.first_plain :]
     return Result(
         components=components,
         unconfirmed=building.build_unconfirmed(doubtful, signals),

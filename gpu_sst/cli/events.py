@@ -32,7 +32,7 @@ def analyze(
     paths: EventPaths, json: flags.Json = False, out: flags.Out = None, **options: Any
 ) -> None:
     """Find the oscillations in an event, and their sources."""
-    reading = {name: options.pop(name, None) for name in ("channels", "keep_flagged")}
+    reading = {name: options.pop(name, None) for name in ("channels", "keep_flagged", "rate")}
     if "ambient" in options:
         options["ambient"] = gpu_sst.read(options["ambient"], **reading)
     _analyze(gpu_sst.read(paths, **reading), options, json, out)
@@ -59,6 +59,7 @@ def inspect(
     ] = None,
     channels: flags.Channels = None,
     keep_flagged: flags.KeepFlagged = False,
+    rate: flags.Rate = None,
 ) -> None:
     """Show what was read, paired, repaired and dropped."""
     from ..output import write_text
@@ -66,7 +67,7 @@ def inspect(
 
     if write_map and write_map.exists():
         raise InputError(f"{write_map} exists, and may hold your edits. Remove it or name another.")
-    found, channel_map = inspect_files(paths, channels, keep_flagged)
+    found, channel_map = inspect_files(paths, channels, keep_flagged, rate)
     if write_map:
         write_text(write_map, channel_map)
         print(f"Wrote {write_map}", file=sys.stderr)
@@ -80,7 +81,10 @@ def inspect(
             f"at {found['fs']:g} samples/s{start}"
         )
         header = ["name", "bus", "far_bus", "voltage", "flow", "mw", "mvar", "used"]
-        show_table(header, ([branch[key] for key in header] for branch in found["branches"]))
+        if found["branches"]:
+            show_table(header, ([branch[key] for key in header] for branch in found["branches"]))
+        if found["signals"]:
+            show_table(["signal", "unit", "used"], (list(s.values()) for s in found["signals"]))
         for warning in found["warnings"]:
             say(f"- {warning}", hang=2)
     if found["problem"]:

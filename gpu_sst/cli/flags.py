@@ -64,6 +64,14 @@ Channels = Annotated[
 KeepFlagged = Annotated[
     bool, Option("--keep-flagged", help="Use samples flagged invalid.", rich_help_panel=_INPUT)
 ]
+Rate = Annotated[
+    float | None,
+    Option(
+        metavar="N",
+        help="Samples a second, where time is missing or wrong.",
+        rich_help_panel=_INPUT,
+    ),
+]
 Network = Annotated[
     Path | None,
     Option(metavar="FILE.raw", help="A PSS/E model of the grid.", rich_help_panel=_INPUT),
@@ -94,6 +102,7 @@ _SHARED: dict[str, tuple[Any, Any]] = {
     "more": (More, None),
     "channels": (Channels, None),
     "keep_flagged": (KeepFlagged, False),
+    "rate": (Rate, None),
     "network": (Network, None),
     "dynamics": (Dynamics, None),
     "ambient": (Ambient, None),

@@ -17,6 +17,7 @@ from ..transforms.plan import ORDERS, Plan, make_plan
 from .baseband import Patch, zoom
 from .detection import Detection
 from .scales import PAPER_WINDOW_S, spread_hz
+from .shapes import in_branches
 
 _FFT_WIDTHS = 20  # three bins to a spread
 # A map that is kept is this many spreads high, which is 2.5 Hz for the paper's window. Its frames
@@ -107,8 +108,11 @@ def magnitude_maps(backend: Backend, powers: Array, plan: Plan) -> tuple[np.ndar
 
 
 def unit_of(signals: Signals, rows: Iterable[int]) -> str:
+    rows = list(rows)
     units = {signals.channels[row].unit for row in rows}
-    return "MVA" if signals.terminals else units.pop() if len(units) == 1 else "mixed units"
+    if signals.terminals and rows[0] < signals.first_plain:
+        return "MVA"
+    return units.pop() if len(units) == 1 else "mixed units"
 
 
 def shows(tf_map: Map, line: Detection) -> bool:
@@ -135,9 +139,10 @@ def map_of(
     With ``most_rows``, it has only those where the line is largest.
     """
     rows, span = np.arange(len(signals.powers)), (0.0, signals.end_s)
-    if not signals.terminals:
+    if not (in_branches(line.contrasts, signals) if line else signals.terminals):
         unit = signals.channels[int(line.contrasts.argmax()) if line else 0].unit
         rows = np.flatnonzero([channel.unit == unit for channel in signals.channels])
+        rows = rows[rows >= signals.first_plain]
     if line is None:
         window_s = options.window_std or min(
             max(PAPER_WINDOW_S, _QUIET_SPREADS * spread_hz(1) / (band[1] - band[0])),
@@ -156,7 +161,7 @@ def map_of(
             rows = np.sort(rows[np.argsort(-np.abs(line.amplitudes[rows]))[:most_rows]])
     if options.band and options.window_std:
         (low, high), span = band, (0.0, signals.end_s)
-    whole = len(rows) == len(signals.powers)
+    whole = len(rows) == len(signals.powers) and rows[0] < signals.first_plain
     patch = zoom(signals.powers if whole else signals.values[rows], signals.fs, span, (low, high))
     hop_s = max(_HOP_WIDTHS * window_s, patch.rows.shape[1] / patch.fs / _MOST_FRAMES)
     plan = plan_for(patch, ORDERS[options.method], window_s, options.hop_s or hop_s)

@@ -151,6 +151,13 @@ def amplitudes_in(signals: Signals, ridge: Ridge, pieces: list[slice]) -> np.nda
     return sums.astype(complex) * [2 / hann(p.stop - p.start).sum() for p in pieces]
 
 
+def in_branches(contrasts: np.ndarray, signals: Signals) -> bool:
+    """Whether a line shows in any power or voltage, and not in plain signals alone."""
+    # Among many channels, noise gives one a larger contrast.
+    seen = SEEN_CONTRAST + np.log(max(signals.first_plain, 1))
+    return bool(contrasts[: signals.first_plain].max(initial=-1) >= min(seen, contrasts.max()))
+
+
 def measure_shape(
     whitened: np.ndarray,
     signals: Signals,
@@ -165,7 +172,9 @@ def measure_shape(
     phases = np.angle(parts @ parts[clearest].conj())
     sizes = np.sqrt(np.square(np.abs(parts)).mean(axis=1))
     alike = [channel.unit == signals.channels[clearest].unit for channel in signals.channels]
-    rows = np.arange(len(signals.powers)) if signals.terminals else np.flatnonzero(alike)
+    rows = (
+        np.arange(len(signals.powers)) if in_branches(contrasts, signals) else np.flatnonzero(alike)
+    )
     seen = contrasts >= min(SEEN_CONTRAST, contrasts[rows].max())
     seen[[] if expected is None else expected] = True
     size = np.linalg.norm(sizes[rows[seen[rows]]])

@@ -10,6 +10,7 @@ import numpy as np
 from ..detection.detection import Detection
 from ..detection.filtering import Phasors
 from ..detection.scales import alias_hz
+from ..detection.shapes import in_branches
 from ..recordings.cleaning import Signals
 from ..recordings.recording import Recording
 from .balance import sources_from_balance
@@ -89,6 +90,8 @@ def locate(
         if parent is not None:  # a harmonic, wherever its energy comes from
             continue
         line = detections[i]
+        if not in_branches(line.contrasts, signals):
+            continue
         state = steady_state(recording, signals, line.ridge.start_s, line.ridge.end_s)
         nodes = find_nodes(signals, np.isfinite(flows[i].rate) & signals.trusted)
         balance = partial(_measured_sources, filtered[i], flows[i], signals, state, nodes, base_kv)

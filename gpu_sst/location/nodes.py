@@ -45,6 +45,10 @@ def find_nodes(signals: Signals, usable: np.ndarray) -> list[Node]:
 
     for index in np.flatnonzero(usable).tolist():
         terminal = signals.terminals[index]
+        if terminal.kind == "machine":
+            touch(("bus", terminal.bus), terminal.bus, index, -1).measured = True
+            touch(("generator", terminal.bus), terminal.bus, index, 1).kind = "generator"
+            continue
         touch(("bus", terminal.bus), terminal.bus, index, 1).measured = True
         if terminal.kind in ("generator", "load", "hvdc"):
             touch((terminal.kind, terminal.bus), terminal.bus, index, -1).kind = terminal.kind

@@ -12,11 +12,14 @@ from ..recordings.terminal import KINDS, Terminal, terminal_from_name
 from .encoding import decode
 from .files import File
 
-FORMAT = 1
-COLUMN_KEYS = ("vm", "va", "im", "ia", "p", "q")
+FORMAT = 2  # format 1 lacks signals, f and the real and imaginary parts, and reads as it is
+COLUMN_KEYS = ("vm", "va", "vr", "vi", "im", "ia", "ir", "ii", "p", "q", "f")
+UNSETTLED = "deg or rad"  # what is written for an angle whose unit the user must choose
 _PREAMBLE = """\
 # A channel map for gpu-sst. Edit it, and pass it back with --channels.
 # vm, va, im, ia, p and q name a column, or the three of phases A, B and C.
+# vr, vi, ir and ii are real and imaginary parts, and f is the frequency.
+# signals are searched as they stand, and name no source.
 # polarity = -1 turns a current round; use = false leaves a branch out.
 """
 
@@ -35,10 +38,36 @@ class Branch:
     use: bool = True
     vm: tuple[str, ...] = ()
     va: tuple[str, ...] = ()
+    vr: tuple[str, ...] = ()
+    vi: tuple[str, ...] = ()
     im: tuple[str, ...] = ()
     ia: tuple[str, ...] = ()
+    ir: tuple[str, ...] = ()
+    ii: tuple[str, ...] = ()
     p: tuple[str, ...] = ()
     q: tuple[str, ...] = ()
+    f: tuple[str, ...] = ()
+
+    @property
+    def angle_from_frequency(self) -> bool:
+        return bool(self.vm and self.f and self.p and not self.va)
+
+    @property
+    def has_voltage(self) -> bool:
+        """As a phasor."""
+        return bool(self.va or self.vi) or self.angle_from_frequency
+
+    @property
+    def has_current(self) -> bool:
+        return bool(self.ia or self.ii)
+
+    def columns(self) -> list[str]:
+        return [name for key in COLUMN_KEYS for name in getattr(self, key)]
+
+    def spare(self) -> list[str]:
+        """Its magnitudes that have no angle, and its frequency unless it gives the angle."""
+        voltage, current = self.vm * (not self.has_voltage), self.im * (not self.has_current)
+        return [*voltage, *current, *self.f * (not self.angle_from_frequency)]
 
     def terminal(self) -> Terminal:
         nominal_kv = self.nominal_kv or terminal_from_name(self.name).nominal_kv
@@ -47,16 +76,23 @@ class Branch:
 
 @dataclass(frozen=True)
 class ChannelMap:
-    """Without branches, the columns are paired as if there were no map."""
+    """Without branches, the columns are paired as if there were no map.
+
+    With neither branches nor ``signals``, the plain signals are chosen so too.
+    """
 
     branches: tuple[Branch, ...] = ()
     units: dict[str, str] = field(default_factory=dict)
     encoding: str | None = None
+    signals: tuple[str, ...] | None = None
+    format: int = FORMAT
 
     def to_toml(self) -> str:
         lines = [_PREAMBLE + f"format = {FORMAT}"]
         if self.encoding:
             lines.append(f"encoding = {_toml(self.encoding)}")
+        if self.signals:
+            lines += ["signals = [", *(f"    {_toml(name)}," for name in self.signals), "]"]
         for branch in self.branches:
             lines.append("\n[[branch]]")
             entries = asdict(branch).items()
@@ -83,7 +119,8 @@ def load_map(path: str | Path | None, notes: list[str]) -> ChannelMap:
             f"The channel map {path} cannot be read: {error}. "
             "`gpu-sst inspect PATH --write-map FILE` writes one to start from."
         ) from None
-    if data.pop("format", None) != FORMAT:
+    version = data.pop("format", None)
+    if version not in range(1, FORMAT + 1):
         raise InputError(
             f"The channel map {path} must say `format = {FORMAT}`. "
             "If it gives a higher number, upgrade gpu-sst."
@@ -93,21 +130,27 @@ def load_map(path: str | Path | None, notes: list[str]) -> ChannelMap:
         data.pop("units", {}),
         data.pop("encoding", ""),
     )
+    signals = data.pop("signals", None)
     well_formed = (
-        isinstance(entries, list)
+        isinstance(signals, list | None)
+        and isinstance(entries, list)
         and all(isinstance(entry, dict) for entry in entries)
         and isinstance(units, dict)
-        and all(isinstance(text, str) for text in (*units.values(), encoding))
+        and all(isinstance(text, str) for text in (*units.values(), encoding, *(signals or ())))
     )
     if data or not well_formed:
         raise InputError(
-            f"The channel map {path} may hold only format, encoding, [[branch]] tables and [units] "
-            f"with quoted names and units. Check {listed(data) or 'their form'}."
+            f"The channel map {path} may hold only format, encoding, signals, [[branch]] "
+            "tables and [units], with quoted names and units. "
+            f"Check {listed(data) or 'their form'}."
         )
-    return ChannelMap(tuple(_branch(entry, path) for entry in entries), units, encoding or None)
+    branches = tuple(_branch(entry, path, version) for entry in entries)
+    return ChannelMap(
+        branches, units, encoding or None, None if signals is None else tuple(signals), version
+    )
 
 
-def _branch(entry: dict[str, Any], path: str | Path) -> Branch:
+def _branch(entry: dict[str, Any], path: str | Path, version: int) -> Branch:
     def refuse(problem: str) -> InputError:
         return InputError(f"Branch {entry.get('name', '?')!r} in {path} {problem}.")
 
@@ -132,8 +175,16 @@ def _branch(entry: dict[str, Any], path: str | Path) -> Branch:
             raise refuse(f"must give one column for {key}, or the three phases")
         values[key] = tuple(map(str, names))
     branch = Branch(**values)
-    if len(branch.vm) != len(branch.va) or len(branch.im) != len(branch.ia):
-        raise refuse("needs an angle column for each magnitude column")
-    if (branch.im or not branch.p) and not branch.vm:
+    for size, angle in ((branch.vm, branch.va), (branch.im, branch.ia)):
+        # Format 1 has no magnitude alone, so there a missing angle is a slip.
+        if len(size) != len(angle) and (angle or version == 1):
+            raise refuse("needs an angle column for each magnitude column")
+    if len(branch.vr) != len(branch.vi) or len(branch.ir) != len(branch.ii):
+        raise refuse("needs an imaginary part for each real part")
+    if (branch.vm and branch.vr) or (branch.im and branch.ir) or len(branch.f) > 1:
+        raise refuse("must give each phasor in one form, and one frequency at most")
+    if not branch.columns() or (branch.has_current and not (branch.va or branch.vi)):
         raise refuse("needs a voltage (vm and va), or else p and q without a current")
+    if branch.q and not (branch.p or branch.has_current):
+        raise refuse("has q without p. List that column under signals")
     return branch

@@ -7,11 +7,11 @@ from ..errors import InputError
 from ..recordings.recording import Recording
 from ..recordings.terminal import Terminal, terminal_from_name
 from .formats import describe_header
-from .formats.own import TAGS, terminal_label
+from .formats.own import TAGS, signal_label, terminal_label
 
 
 def to_frame(recording: Recording) -> pd.DataFrame:
-    """The branches' columns, then the voltages of buses with no branch, then the terminals."""
+    """The branches' columns, the voltages of buses with no branch, signals, then terminals."""
     arrays = {"p": recording.p, "q": recording.q, "vm": recording.v, "va": recording.theta}
     columns = {
         f"{name}:{TAGS[quantity]}": values[row]
@@ -26,7 +26,11 @@ def to_frame(recording: Recording) -> pd.DataFrame:
             name += " (again)"
         columns |= {f"{name}:{TAGS['vm']}": v, f"{name}:{TAGS['va']}": theta}
         stated.append(Terminal(name, bus))
-    columns |= dict.fromkeys(map(terminal_label, stated), np.zeros_like(recording.p[0]))
+    if plain := recording._plain:
+        columns |= dict(zip(map(signal_label, plain.names, plain.units), plain.values, strict=True))
+    columns |= dict.fromkeys(
+        map(terminal_label, stated), np.zeros(recording.p.shape[1], recording.p.dtype)
+    )
     index = pd.Index(np.arange(recording.p.shape[1]) / recording.fs, name="Time")
     if recording.start:
         index = recording.start + pd.to_timedelta(index, "s").round("us")
@@ -35,6 +39,8 @@ def to_frame(recording: Recording) -> pd.DataFrame:
 
 def _not_given_by_name(terminals: tuple[Terminal, ...], labels: list[str]) -> list[Terminal]:
     """The terminals that the readers would get wrong from their columns' labels alone."""
+    if not labels:
+        return []
     try:
         channels = describe_header([labels], "")[1]
     except InputError:  # the names look like another format's
@@ -43,6 +49,8 @@ def _not_given_by_name(terminals: tuple[Terminal, ...], labels: list[str]) -> li
     wrong = (
         terminal
         for terminal, channel in zip(owners, channels, strict=True)
-        if channel.phase != "+" or terminal_from_name(channel.group, channel.station) != terminal
+        if channel.phase != "+"
+        or channel.mark
+        or terminal_from_name(channel.group, channel.station) != terminal
     )
     return list(dict.fromkeys(wrong))

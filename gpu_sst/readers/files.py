@@ -3,6 +3,7 @@
 import gzip
 import io
 import mmap
+import os
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -14,7 +15,21 @@ from . import limits
 
 Content = bytes | mmap.mmap
 DATA_SUFFIXES = frozenset(
-    {".csv", ".tsv", ".txt", ".xlsx", ".parquet", ".pq", ".gz", ".zip", ".cfg", ".dat", ".cff"}
+    [
+        ".csv",
+        ".tsv",
+        ".txt",
+        ".xls",
+        ".xlsx",
+        ".xlsm",
+        ".parquet",
+        ".pq",
+        ".gz",
+        ".zip",
+        ".cfg",
+        ".dat",
+        ".cff",
+    ]
 )
 _DOCUMENTS = ("readme", "license", "licence", "notice", "changelog")
 _DEEPEST = 3
@@ -39,10 +54,13 @@ def looks_like_data(name: str) -> bool:
 
 def open_files(paths: list[Path], notes: list[str]) -> list[File]:
     files: list[File] = []
+    # Files of one name are told apart by their folders.
+    nested = len({path.name for path in paths}) < len(paths) or sum(map(os.path.isdir, paths)) > 1
     for path in paths:
         try:
             for member in _members(path, notes):
-                files += _unpack(File(member.name, _load(member)), notes, 0)
+                name = f"{member.resolve().parent.name}/" * nested + member.name
+                files += _unpack(File(name, _load(member)), notes, 0)
                 limits.check(len(files), limits.FILES, "The number of files")
         except FileNotFoundError:
             raise InputError(f"{path} does not exist. Check the path.") from None

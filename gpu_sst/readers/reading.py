@@ -1,4 +1,4 @@
-"""Reading files: unpack, recognise, merge in time, pair the columns, form the powers."""
+"""Reading files: unpack, recognise, merge in time, interpret the columns, form the powers."""
 
 import os
 from collections.abc import Sequence
@@ -8,17 +8,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import InputError, listed, require_flag
+from ..errors import InputError, listed, require_flag, require_positive
 from ..recordings.recording import Recording
-from .assembly import assemble, mask_flagged
+from .assembly import assemble
 from .channel import Block
 from .channel_map import ChannelMap, load_map
 from .files import open_files
+from .flags import mask_flagged
 from .formats import read_blocks, table_blocks
-from .pairing import pair_columns
+from .interpretation import Interpretation, interpret
+from .origins import tell_apart, without_wrong_clocks
+from .sampling import put_in_order
 from .tables.containers import frame_table
 from .timeline import TimeGrid, merge
-from .units import settle_units
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,27 +34,28 @@ class Reading:
 
     label: str
     grid: TimeGrid
-    mapping: ChannelMap
-    doubts: tuple[str, ...]
+    meaning: Interpretation
     notes: list[str]
 
+    # Garbled numbers overflow on their way to being refused.
+    @np.errstate(all="ignore")
     def recording(self) -> Recording:
-        if self.doubts:
-            raise InputError(
-                f"The stations of {listed(self.doubts)} have several different voltages, and the "
-                "file does not say which goes with each. Run `gpu-sst inspect PATH --write-map "
-                "FILE`, correct vm and va there, and pass it with --channels."
-            )
-        return assemble(self.grid, self.mapping, self.label, list(self.notes))
+        if self.meaning.refusals:
+            raise InputError(self.meaning.refusals[0])
+        return assemble(self.grid, self.meaning.mapping, self.label, list(self.notes))
 
 
 def read(
-    path: Paths, *, channels: str | Path | None = None, keep_flagged: bool = False
+    path: Paths,
+    *,
+    channels: str | Path | None = None,
+    keep_flagged: bool = False,
+    rate: float | None = None,
 ) -> Recording:
     """Read an event from files, whose format is recognised by their content.
 
-    It reads ISO-NE, IEEE-NASPI contest, JSIS, openPDC, openHistorian, SEL, PI, phasor COMTRADE
-    and PSS/E exports, as text, .xlsx or Parquet. Any other table needs a channel map.
+    Any table of times and numbers will do, as text, a workbook or Parquet, and so will phasor
+    COMTRADE. Columns whose names are understood become branches, and the rest plain signals.
 
     Parameters
     ----------
@@ -64,6 +67,8 @@ def read(
         writes one to edit.
     keep_flagged : bool
         Use samples that the concentrator flagged invalid.
+    rate : float, optional
+        Samples per second, for a table with no time. It overrides stamps that do not fit it.
 
     Returns
     -------
@@ -89,7 +94,7 @@ def read(
     >>> gpu_sst.read("event.csv")
     <Recording: 12 branches, 90 s at 30 samples/s>
     """
-    return understand(path, channels, keep_flagged).recording()
+    return understand(path, channels, keep_flagged, rate).recording()
 
 
 def as_paths(path: Paths) -> list[Path]:
@@ -104,34 +109,45 @@ def as_paths(path: Paths) -> list[Path]:
     return paths
 
 
-# Garbled numbers overflow on their way to being refused.
 @np.errstate(all="ignore")
-def understand(path: Paths, channels: str | Path | None, keep_flagged: bool) -> Reading:
-    notes: list[str] = []
-    keep_flagged = require_flag("keep_flagged", keep_flagged)
-    paths, given = as_paths(path), load_map(channels, notes)
-    blocks = read_blocks(open_files(paths, notes), given.encoding, notes)
-    label = listed((path.resolve().name for path in paths), 2)
-    return _interpret(blocks, given, label, keep_flagged, notes)
-
-
-def read_frame(frame: "pd.DataFrame", channels: str | Path | None) -> Recording:
-    notes: list[str] = []
-    blocks = table_blocks(frame_table(frame, "The data frame"), notes)
-    return _interpret(blocks, load_map(channels, notes), "data frame", False, notes).recording()
-
-
-def _interpret(
-    blocks: list[Block], given: ChannelMap, label: str, keep_flagged: bool, notes: list[str]
+def understand(
+    path: Paths, channels: str | Path | None, keep_flagged: bool, rate: float | None
 ) -> Reading:
-    if not any(block.columns for block in blocks):
+    notes: list[str] = []
+    keep_flagged, rate = require_flag("keep_flagged", keep_flagged), checked_rate(rate)
+    paths, given = as_paths(path), load_map(channels, notes)
+    blocks = read_blocks(open_files(paths, notes), given.encoding, rate, notes)
+    label = listed((path.resolve().name for path in paths), 2)
+    return _reading(blocks, given, label, keep_flagged, rate, notes)
+
+
+@np.errstate(all="ignore")
+def read_frame(frame: "pd.DataFrame", channels: str | Path | None, rate: float | None) -> Recording:
+    notes: list[str] = []
+    rate = checked_rate(rate)
+    blocks = table_blocks(frame_table(frame, "The data frame"), rate, notes)
+    return _reading(blocks, load_map(channels, notes), "data frame", False, rate, notes).recording()
+
+
+def checked_rate(rate: float | None) -> float | None:
+    return None if rate is None else require_positive("rate", rate)
+
+
+def _reading(
+    blocks: list[Block],
+    given: ChannelMap,
+    label: str,
+    keep_flagged: bool,
+    rate: float | None,
+    notes: list[str],
+) -> Reading:
+    timed = [put_in_order(block, rate, notes) for block in blocks if block.columns]
+    if not timed:
         raise InputError(f"{label} has no named column besides time. Export it with its header.")
-    grid = merge([block for block in blocks if block.columns], notes)
-    mask_flagged(grid, keep_flagged, notes)
-    mapping = replace(given, units=settle_units(grid, given.units, notes))
-    if given.branches:
-        return Reading(label, grid, mapping, (), notes)
-    if unknown := [name for name, channel in grid.channels.items() if channel.quantity is None]:
-        notes.append(f"Columns that were not understood, and not used: {listed(unknown)}.")
-    pairing = pair_columns(grid, mapping.units, notes)
-    return Reading(label, grid, replace(mapping, branches=pairing.branches), pairing.doubts, notes)
+    tell_apart(timed, notes)
+    grid = merge(without_wrong_clocks(timed, notes), notes)
+    all_flagged = mask_flagged(grid, keep_flagged, notes)
+    meaning = interpret(grid, given, notes)
+    if all_flagged:
+        meaning = replace(meaning, refusals=(all_flagged,))
+    return Reading(label, grid, meaning, notes)

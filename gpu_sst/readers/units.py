@@ -1,16 +1,61 @@
-"""Settles each column's unit, and sets aside columns whose values cannot be in it."""
+"""Settles the unit of each magnitude, power and frequency, and sets aside the impossible."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..errors import InputError, listed
+from ..errors import listed
 from ..recordings.voltage_levels import HIGHEST_KV, near_level
-from .channel import ANGLES, UNITS, unit_name
+from .channel import ANGLES, UNITS, Channel
+from .couples import Couple
 from .formats import jsis
 from .timeline import TimeGrid
+from .wraps import wrap_unit
 
-# The largest believable size, in kV, amperes, radians and MW.
-_LARGEST = {"vm": HIGHEST_KV, "im": 2e6, "va": 1e5, "ia": 1e5, "p": 2e5, "q": 2e5}
+# The largest believable size, in kV, amperes and MW. A model's equivalent plant sets the last two.
+_LARGEST = {"v": HIGHEST_KV, "i": 2e6, "p": 2e5, "q": 2e5}
+_LARGEST_PER_UNIT = {"v": 3.0, "i": 2e3, "p": 2e3, "q": 2e3}
+_SMALLEST_UNIT = {"v": "V", "i": "A", "p": "W", "q": "var", "f": "mHz"}
 _WECC_LEVELS_KV = (13.8, 34.5, 69, 115, 138, 161, 230, 345, 500, 765)
+_TWO_TURNS = 720.0  # degrees; the angles of one grid lie closer together, even when unwrapped
+_FASTEST_STEP = 45.0  # degrees a sample; no grid is so far off its frequency
+
+
+@dataclass
+class Units:
+    """The unit of each usable column, and how it came by it.
+
+    Those ``given`` by a channel map are not questioned. The ``assumed`` ones rest on no label and
+    no proof. ``shown`` says how the data gave a unit that the label did not. ``unsettled`` angles
+    may be in either unit, and ``impossible`` columns are not used.
+    """
+
+    of: dict[str, str] = field(default_factory=dict)
+    given: set[str] = field(default_factory=set)
+    assumed: set[str] = field(default_factory=set)
+    shown: dict[str, str] = field(default_factory=dict)
+    unsettled: set[str] = field(default_factory=set)
+    impossible: set[str] = field(default_factory=set)
+
+    def settle(self, channel: Channel, unit: str, proof: str) -> None:
+        self.of[channel.name] = unit
+        self.assumed.discard(channel.name)
+        if unit != channel.unit:
+            label = f" and not in {channel.unit} as labelled" if channel.unit else ""
+            self.shown[channel.name] = f"In {unit}{label}, {proof}"
+
+    def notes(self, used: list[str]) -> list[str]:
+        """How those of the ``used`` columns that lack a sound label got their units."""
+        told = defaultdict(list)
+        for name in used:
+            if name in self.shown:
+                told[self.shown[name] + ": {}."].append(name)
+            elif name in self.assumed:
+                told[
+                    f"Taken to be in {self.of[name]}: {{}}. A channel map can say otherwise."
+                ].append(name)
+        return [text.replace("{}", listed(names, 4)) for text, names in told.items()]
 
 
 def typical(values: np.ndarray) -> float:
@@ -20,61 +65,122 @@ def typical(values: np.ndarray) -> float:
     return float(sample[len(sample) // 2]) if sample.size else np.nan
 
 
-def settle_units(grid: TimeGrid, given: dict[str, str], notes: list[str]) -> dict[str, str]:
-    """The unit of each usable column. Those ``given`` by a channel map are not questioned."""
-    if unknown := [name for name in given if name not in grid.values]:
-        notes.append(f"The channel map gives units for columns that are absent: {listed(unknown)}.")
-    units: dict[str, str] = {}
-    assumed: dict[str, list[str]] = {}
-    for name, channel in grid.channels.items():
-        if name in given:
-            if not (stated := unit_name(given[name])):
-                known = sorted({unit for table in UNITS.values() for unit in table})
-                raise InputError(f"The unit {given[name]!r} is unknown. Use {listed(known, 30)}.")
-            units[name] = stated
-        elif channel.quantity in UNITS:
-            size = typical(grid.values[name])
-            unit = channel.unit or usual_unit(channel.quantity, size)
-            if channel.quantity == "vm" and jsis.LAYOUT in grid.layouts:
-                unit = _line_or_phase(unit, size)
-            if not _believable(channel.quantity, unit, size):
+def settle_sizes(grid: TimeGrid, couples: list[Couple], units: Units, notes: list[str]) -> None:
+    """Give every understood column but the angles a unit, from its label and its size."""
+    sizes = {
+        name: typical(grid.values[name])
+        for name, channel in grid.channels.items()
+        if channel.quantity in UNITS and channel.quantity not in ANGLES and name not in units.given
+    }
+    for couple in couples:  # either part of a phasor, or a Q, may be small by chance
+        if not couple.polar and couple.first in sizes and couple.second in sizes:
+            one, other = couple.first, str(couple.second)
+            if couple.kind != "p" or not grid.channels[other].unit:
+                sizes[other] = np.fmax(sizes[one], sizes[other])
+            if couple.kind != "p":
+                sizes[one] = sizes[other]
+    alike = defaultdict(list)
+    for name in sizes:
+        channel = grid.channels[name]
+        alike[grid.files[name], str(channel.quantity)[0], channel.unit].append(channel)
+    for (_, kind, label), channels in alike.items():
+        own = [sizes[channel.name] for channel in channels]
+        if label is None:
+            _unlabelled(channels, own, units)
+            continue
+        # A label that is too large for most of its columns is wrong, and else those columns are.
+        fits = [
+            _believable(str(c.quantity), label, size) for c, size in zip(channels, own, strict=True)
+        ]
+        main = [fit for fit, channel in zip(fits, channels, strict=True) if channel.phase in "+ABC"]
+        smallest = _SMALLEST_UNIT.get(kind, label) + "-LL" * label.endswith("-LL")
+        relabelled = 2 * sum(main or fits) < len(main or fits) and label != "pu" and kind != "f"
+        for channel, size in zip(channels, own, strict=True):
+            unit = smallest if relabelled and label in UNITS[str(channel.quantity)] else label
+            if not _believable(str(channel.quantity), unit, size):
+                units.impossible.add(channel.name)
                 notes.append(
-                    f"Left out {name}: values near {size:.6g} cannot be {unit}. "
+                    f"Left out {channel.name}: values near {size:.6g} cannot be {label}. "
                     "Give its unit in a channel map."
                 )
                 continue
-            units[name] = unit
-            small = (
-                channel.quantity in ANGLES and np.nanmax(np.abs(grid.values[name]), initial=0) < 3.2
-            )
-            if unit != channel.unit and (channel.quantity in ("vm", "p", "q") or small):
-                assumed.setdefault(unit, []).append(name)
-    for unit, names in assumed.items():
-        notes.append(f"Taken to be in {unit}: {listed(names, 4)}. A channel map can say otherwise.")
-    return units
+            units.settle(channel, unit, "by their size")
+    if jsis.LAYOUT in grid.layouts:
+        for name in (name for name in sizes if grid.channels[name].quantity == "vm"):
+            _line_or_phase(name, sizes[name], units)
 
 
-def usual_unit(quantity: str, size: float) -> str:
-    if quantity == "vm":
-        return "V" if size > _LARGEST["vm"] else "pu" if 0.5 < size < 1.5 else "kV"
-    if quantity in ("p", "q") and size > _LARGEST[quantity]:
-        return "W" if quantity == "p" else "var"
-    return next(iter(UNITS[quantity]))
+def _unlabelled(channels: list[Channel], sizes: list[float], units: Units) -> None:
+    """Columns of one kind in one file. What is too large for one unit is in the smallest."""
+    kind = str(channels[0].quantity)[0]
+    main = [size for size, c in zip(sizes, channels, strict=True) if c.phase in "+ABC"]
+    large = [size > _LARGEST.get(kind, np.inf) for size in main]
+    for channel, size in zip(channels, sizes, strict=True):
+        quantity, name = str(channel.quantity), channel.name
+        # A negative sequence, or a lightly loaded line, is small in any unit.
+        follows = 2 * sum(large) > len(large) and (kind != "v" or channel.phase in "0-")
+        if kind == "f" and (45 < size < 65 or 45e3 < size < 65e3):
+            units.of[name] = "Hz" if size < 65 else "mHz"
+        elif quantity == "df":
+            units.of[name] = "Hz/s"
+        elif kind != "f" and (size > _LARGEST[kind] or follows):
+            unit = _SMALLEST_UNIT[kind]
+            if _believable(quantity, unit, size):
+                units.settle(channel, unit, "by their size")
+        elif kind != "f" or size < 5:
+            per_unit = kind == "v" and 0.5 < size < 1.5
+            units.of[name] = "pu" if per_unit else next(iter(UNITS[quantity]))
+            units.assumed.add(name)
 
 
-def _line_or_phase(unit: str, size: float) -> str:
-    """The unit of a JSIS voltage: line to line if only that is near a usual level."""
-    if unit not in ("kV", "V"):
-        return unit
-    kv = size * UNITS["vm"][unit]
-    as_line, as_phase = (near_level(kv * k, _WECC_LEVELS_KV) for k in (1, 3**0.5))
-    return unit + "-LL" if as_line and not as_phase else unit
+def _line_or_phase(name: str, size: float, units: Units) -> None:
+    """A JSIS voltage is line to line if only that is near a usual level."""
+    if (unit := units.of.get(name)) in ("kV", "V"):
+        kv = size * UNITS["vm"][unit]
+        as_line, as_phase = (near_level(kv * k, _WECC_LEVELS_KV) for k in (1, 3**0.5))
+        if as_line and not as_phase:
+            units.of[name] = unit + "-LL"
+            units.assumed.add(name)
+            units.shown.pop(name, None)
 
 
 def _believable(quantity: str, unit: str, size: float) -> bool:
     if unit not in UNITS[quantity]:
         return False
-    size *= UNITS[quantity][unit]
-    if quantity == "f":  # a frequency, or its deviation
-        return not (5 < size < 40 or size > 70)
-    return not size > (3 if (quantity, unit) == ("vm", "pu") else _LARGEST[quantity])
+    if quantity in ("f", "df"):  # a frequency, or its deviation
+        size *= UNITS[quantity][unit]
+        return quantity == "df" or not (5 < size < 15 or 18 < size < 40 or size > 70)
+    if unit == "pu":
+        return not size > _LARGEST_PER_UNIT[quantity[0]]
+    return not size * UNITS[quantity][unit] > _LARGEST[quantity[0]]
+
+
+def misplaced_phasors(
+    grid: TimeGrid, couples: list[Couple], units: Units, notes: list[str]
+) -> str | None:
+    """Set aside phasors whose magnitude holds an angle, or the reverse. If most do, a refusal."""
+    phasors = [c for c in couples if c.polar and not {c.first, c.second} & units.given]
+    wrong, before = {}, np.nan
+    for couple in (*phasors[-1:], *phasors):
+        size, angle = (x[:300] for x in couple.halves(grid))
+        level = angle[0]
+        if np.fmax.reduce(np.abs(size)) <= 361 and (
+            2 * np.sum(size < 0) > len(size) or wrap_unit(size) == "deg"
+        ):
+            wrong[couple] = f"{couple.first} holds values like an angle's"
+        elif level > _TWO_TURNS:
+            apart = abs(level - before) > _TWO_TURNS and not typical(size) > 360
+            if apart or typical(np.diff(angle)) > _FASTEST_STEP:
+                wrong[couple] = f"{couple.second} holds values near {level:.6g}, like a magnitude's"
+        before = level
+    if wrong and 2 * len(wrong) >= len(phasors):
+        first = next(couple for couple in phasors if couple in wrong)
+        return (
+            f"The headers of {grid.files[first.first]} do not fit their columns: {wrong[first]}. "
+            "They may be shifted. Correct the header row, or say what each column is in a "
+            "channel map."
+        )
+    for couple, reason in wrong.items():
+        units.impossible |= {couple.first, str(couple.second)}
+        notes.append(f"Left out {couple.channel.group}'s phasor: {reason}.")
+    return None

@@ -19,7 +19,7 @@ _OVERSAMPLING = 2.4  # the working rate, at least, over the band's upper edge
 _ROWS_AT_ONCE = 8
 _SPIKE_REACH = np.arange(-5, 6)
 _FEWEST_SAMPLES = 16
-_TO_RADIANS = {"rad": 1.0, "deg": np.pi / 180}
+TO_RADIANS = {"rad": 1.0, "deg": np.pi / 180}
 
 
 @dataclass(frozen=True)
@@ -69,12 +69,17 @@ class Signals:
     @property
     def voltages(self) -> np.ndarray:
         """``u = ln V`` stacked over theta, once for each distinct voltage."""
-        return self.values[2 * len(self.terminals) : len(self.values) - len(self.plain_rows)]
+        return self.values[2 * len(self.terminals) : self.first_plain]
 
     @property
     def present(self) -> np.ndarray:
         """False in each terminal's long gaps."""
         return self.presence[: len(self.terminals)]
+
+    @property
+    def first_plain(self) -> int:
+        """The row of ``values`` at which the plain signals begin."""
+        return len(self.values) - len(self.plain_rows)
 
     def at_terminals(self, by_row: np.ndarray) -> tuple[np.ndarray, ...]:
         """P, Q, u and theta of each terminal, from something with the rows of ``values``.
@@ -208,7 +213,7 @@ class _Rows:
         for i in screening.kept_plain:
             assert r._plain
             values, name, unit = r._plain.values[i], r._plain.names[i], r._plain.units[i]
-            radians = _TO_RADIANS.get(unit.lower())
+            radians = TO_RADIANS.get(unit.lower())
             self.raw.append(
                 (values * radians, none, "angle") if radians else (values, none, "plain")
             )

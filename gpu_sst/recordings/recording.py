@@ -89,14 +89,18 @@ class Recording:
         return self.p.shape[1] / self.fs
 
     def _between(self, first: int, stop: int) -> "Recording":
-        """A copy of some samples of its branches and buses."""
+        """A copy of some samples of its branches, buses and signals."""
         p, q, v, theta = (x[:, first:stop].copy() for x in (self.p, self.q, self.v, self.theta))
         if lone := self._lone_voltages:
             lone = BusVoltages(lone.buses, *(x[:, first:stop].copy() for x in (lone.v, lone.theta)))
-        return replace(self, p=p, q=q, v=v, theta=theta, _lone_voltages=lone)
+        plain = self._plain and replace(
+            self._plain, values=self._plain.values[:, first:stop].copy()
+        )
+        return replace(self, p=p, q=q, v=v, theta=theta, _lone_voltages=lone, _plain=plain)
 
     def __repr__(self) -> str:
-        held = f"{len(self._plain.names)} signals" if self._plain else f"{len(self.p)} branches"
+        counts = {"branches": len(self.p), "signals": len(self._plain.names) if self._plain else 0}
+        held = " and ".join(f"{count} {what}" for what, count in counts.items() if count)
         return f"<Recording: {held}, {self.duration_s:g} s at {self.fs:g} samples/s>"
 
     @classmethod
@@ -256,7 +260,7 @@ class Recording:
 
     @classmethod
     def from_dataframe(
-        cls, frame: "pd.DataFrame", *, channels: str | Path | None = None
+        cls, frame: "pd.DataFrame", *, channels: str | Path | None = None, rate: float | None = None
     ) -> "Recording":
         """Make a recording from a data frame laid out like any file that ``gpu_sst.read`` takes.
 
@@ -266,6 +270,8 @@ class Recording:
             Time is a column or the index. The levels of a column MultiIndex count as header rows.
         channels : path, optional
             A channel map, for what the labels do not say.
+        rate : float, optional
+            Samples per second, for a frame with no time.
 
         Returns
         -------
@@ -281,7 +287,7 @@ class Recording:
         """
         from ..readers.reading import read_frame
 
-        return read_frame(frame, channels)
+        return read_frame(frame, channels, rate)
 
     def to_dataframe(self) -> "pd.DataFrame":
         """The recording as a table, which can be saved and read again with its buses.
@@ -290,8 +296,8 @@ class Recording:
         -------
         pandas.DataFrame
             Four tagged columns for each branch, under an index of times. After them come the
-            voltages of any buses with no measured branch. Last, wherever a name does not give a
-            branch's buses, the label of a column of zeros does.
+            voltages of any buses with no measured branch, and any plain signals. Last, wherever a
+            name does not give a branch's buses, the label of a column of zeros does.
 
         Examples
         --------

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-KINDS = ("line", "generator", "load", "hvdc", "other")
+KINDS = ("line", "generator", "machine", "load", "hvdc", "other")
 _ISONE_KINDS = {"ln": "line", "gen": "generator", "load": "load", "hvdc": "hvdc"}
 ISONE_NAME = re.compile(r"sub\s*:\s*([^:]+?)\s*:\s*(ln|gen|load|bus|hvdc|facts)\s*:\s*(.+)", re.I)
 _CONTEST_NAME = re.compile(r"(\d+)\s*\|([^|]*)\|\s*(\d+)\s*\|[^|]*\|([^|]*)")
@@ -12,7 +12,10 @@ _PSSE_NAME = re.compile(r"(\d+)\s+TO\s+(\d+)(?:\s+CKT\s*'?([^']*)'?)?", re.I)
 
 @dataclass(frozen=True)
 class Terminal:
-    """Power is positive out of ``bus``, into the branch or the device of this ``kind``."""
+    """Power is positive out of ``bus``, into the branch or the device of this ``kind``.
+
+    A ``machine`` is a generator that is measured the other way: its output is positive.
+    """
 
     name: str
     bus: str

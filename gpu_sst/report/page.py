@@ -62,8 +62,9 @@ def _filtered(result: Result, component: Component) -> list[tuple[str, str, np.n
                 c.unit,
                 phasors.waveforms(phasors.plain[[names.index(c.name)]], component._samples())[0],
             )
-            for c in component.channels[:_PLAIN_WAVEFORMS]
-        ]
+            for c in component.channels
+            if c.name in names
+        ][:_PLAIN_WAVEFORMS]
     waves = component.waveforms(component.branches[0].name)
     series = [("Active power", "MW", waves.p), ("Reactive power", "Mvar", waves.q)]
     if component.branches[0].energy_rate is not None:

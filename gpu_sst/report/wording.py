@@ -40,7 +40,7 @@ def swing_text(component: Component, named: bool = True) -> str:
         return f"{_PLUS_MINUS}{size_text(component.amplitude_mw)} MW"
     largest = largest_swing(component.channels)
     return (
-        f"{_PLUS_MINUS}{size_text(largest.amplitude)} {largest.unit}"
+        f"{_PLUS_MINUS}{size_text(largest.amplitude)} {largest.unit}".rstrip()
         + f" on {largest.name}" * named
     )
 
@@ -93,9 +93,11 @@ def findings(result: Result) -> list[str]:
 
 
 def held_text(result: Result) -> str:
-    if count := result.recording["branches"]:
-        return _counted(count, "branch", "branches")
-    return _counted(len(result._plain), "signal", "signals")
+    counts = (
+        (result.recording["branches"], "branch", "branches"),
+        (len(result._plain), "signal", "signals"),
+    )
+    return " and ".join(_counted(*each) for each in counts if each[0])
 
 
 def bursts_text(component: Component) -> str:
@@ -108,7 +110,7 @@ def _counted(count: int, one: str, several: str) -> str:
 
 
 def doubt_details(line: Unconfirmed) -> str:
-    size = f"{_PLUS_MINUS}{size_text(line.amplitude)} {line.unit} on {line.channel}"
+    size = f"{_PLUS_MINUS}{size_text(line.amplitude)} {line.unit}".rstrip() + f" on {line.channel}"
     return f"{times_text(line)}, with {size}. {line.reason}{alias_text(line.alias_hz)}"
 
 
@@ -129,7 +131,7 @@ def search_text(result: Result) -> str:
     return (
         f"Searched {low:g} to {high:g} Hz, for bursts of {shortest} or more, in "
         f"{_counted(len(searched['channels']), 'channel', 'channels')} "
-        f"({', '.join(searched['units'])})."
+        f"({', '.join(unit or 'no unit' for unit in searched['units'])})."
     )
 
 

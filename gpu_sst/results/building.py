@@ -7,7 +7,7 @@ import numpy as np
 from ..detection.detection import Detection
 from ..detection.mapping import Map
 from ..detection.scales import alias_hz
-from ..detection.shapes import SEEN_CONTRAST
+from ..detection.shapes import SEEN_CONTRAST, in_branches
 from ..location.energy import band_pass_rates
 from ..location.locating import Finding
 from ..recordings.cleaning import Signals
@@ -43,7 +43,8 @@ def build_components(
     for index in order:
         finding = findings[index]
         line, flows = finding.detection, finding.flows
-        frequency, low, high = _frequencies(finding)
+        powered = in_branches(line.contrasts, signals)
+        frequency, low, high = _frequencies(finding, signals)
         checks = np.full(len(names), np.nan)
         if cross_check:
             checks = band_pass_rates(signals, finding.phasors.ridge, flows.steady, frequency)
@@ -60,15 +61,15 @@ def build_components(
                 harmonic_order=None if finding.parent is None else line.order,
                 alias_hz=_alias(line, signals.recorded_fs) if finding.parent is None else None,
                 significance=round(float(line.significance), 1),
-                amplitude_mw=_figure(flows.mw.max()) if names else None,
-                amplitude_mvar=_figure(flows.mvar.max()) if names else None,
+                amplitude_mw=_figure(flows.mw.max()) if powered else None,
+                amplitude_mvar=_figure(flows.mvar.max()) if powered else None,
                 sources=tuple(finding.sources),
                 branches=tuple(
                     BranchFlow(
                         names[i], _known(flows.rate[i]), _figure(flows.mw[i]),
                         _figure(flows.mvar[i]), _known(checks[i]),
                     )
-                    for i in ranking
+                    for i in ranking[: None if powered else 0]
                 ),
                 channels=_swings(line, signals),
                 _map=maps.get(index),
@@ -93,7 +94,9 @@ def build_unconfirmed(lines: list[Detection], signals: Signals) -> tuple[Unconfi
                 frequency_hz=_hz(line.hz),
                 start_s=_seconds(line.ridge.start_s, line),
                 end_s=_seconds(line.ridge.end_s, line),
-                amplitude_mw=_figure(np.abs(active).max()) if signals.terminals else None,
+                amplitude_mw=_figure(np.abs(active).max())
+                if in_branches(line.contrasts, signals)
+                else None,
                 channel=largest.name,
                 unit=largest.unit,
                 amplitude=largest.amplitude,
@@ -110,10 +113,12 @@ def largest_swing(swings: tuple[ChannelSwing, ...]) -> ChannelSwing:
     return max((s for s in swings if s.unit == unit), key=lambda swing: swing.amplitude)
 
 
-def _frequencies(finding: Finding) -> tuple[float, float, float]:
+def _frequencies(finding: Finding, signals: Signals) -> tuple[float, float, float]:
     """The usual frequency, and the lowest and highest."""
     phasors, line = finding.phasors, finding.detection
-    rows = phasors.powers if len(phasors.powers) else phasors.plain[[line.contrasts.argmax()]]
+    rows = phasors.powers
+    if not in_branches(line.contrasts, signals):
+        rows = phasors.plain[[line.contrasts.argmax() - signals.first_plain]]
     power = np.square(np.abs(rows), dtype=float).sum(axis=0)
     usual = weighted_quantile(phasors.ridge.freqs, power * finding.flows.steady, 0.5)
     # Amplitude weights keep the quiet end of a sweep in the range, and a dropout out of it.
@@ -141,21 +146,27 @@ def most_affected_traces(
     recording: Recording, signals: Signals, lines: list[Detection]
 ) -> dict[str, np.ndarray]:
     """The raw P, or the plain signals, that swing most, taking each line's in turn."""
-    count = len(signals.terminals) or len(signals.values)
-    sizes = [
-        np.abs(line.amplitudes[:count]) if signals.terminals else line.contrasts for line in lines
+    count, plain = len(signals.terminals), np.arange(signals.first_plain, len(signals.values))
+    rankings = [
+        np.argsort(-np.abs(line.amplitudes[:count]), kind="stable")
+        if in_branches(line.contrasts, signals)
+        else plain[np.argsort(-line.contrasts[plain], kind="stable")]
+        for line in lines
     ]
-    sizes = sizes or [np.einsum("ij,ij->i", signals.values[:count], signals.values[:count])]
-    ranked = np.argsort(-np.array(sizes), kind="stable")[:, :_TRACES].T.ravel()
-    raw, rows = (
-        (recording._plain.values, signals.plain_rows)
-        if recording._plain
-        else (recording.p, signals.rows)
+    if not rankings:
+        rows = signals.values[: count or None]
+        rankings = [np.argsort(-np.einsum("ij,ij->i", rows, rows), kind="stable")]
+    turns = (
+        int(ranking[turn]) for turn in range(_TRACES) for ranking in rankings if turn < len(ranking)
     )
-    return {
-        signals.channels[i].name: raw[rows[i]].astype(np.float32)
-        for i in list(dict.fromkeys(ranked.tolist()))[:_TRACES]
-    }
+
+    def raw(row: int) -> np.ndarray:
+        if recording._plain and row >= signals.first_plain:
+            return recording._plain.values[signals.plain_rows[row - signals.first_plain]]
+        return recording.p[signals.rows[row]]
+
+    chosen = list(dict.fromkeys(turns))[:_TRACES]
+    return {signals.channels[row].name: raw(row).astype(np.float32) for row in chosen}
 
 
 def _hz(value: float) -> float:

@@ -10,13 +10,14 @@ import numpy as np
 
 from ..errors import InputError
 from ..output import write_json
-from ..recordings.recording import BusVoltages, Recording
+from ..recordings.recording import BusVoltages, PlainSignals, Recording
 from . import jobs
 from .settings import Settings
 from .thinning import FILTER_STEPS, thinned
 
 EPOCH = datetime(1970, 1, 1)
 _LONGEST_GAP_S = 30.0  # within a stretch; a longer one ends it
+_LONGEST_SEAM_S = 2.0
 
 
 @dataclass(frozen=True)
@@ -131,7 +132,9 @@ class Loader:
         """A stretch of any length, read a piece at a time, at a rate at which it fits."""
         fs, length_s = stretch.entries[0].fs, stretch.end_s - stretch.start_s
         first = self.load(stretch.part(stretch.start_s, stretch.start_s + piece_s))
-        step = int(np.ceil(len(first.p) * length_s * fs / max(most_samples, first.p.size)))
+        # Four plain signals take the room of a branch.
+        rows = len(first.p) + (len(first._plain.names) / 4 if first._plain else 0)
+        step = int(np.ceil(rows * length_s * fs / max(most_samples, rows * first.p.shape[1])))
         if step == 1:
             return self.load(stretch)
         count, parts = max(1, int(piece_s * fs / step)), []
@@ -159,11 +162,23 @@ def _assembled(stretch: Stretch, placed: list[tuple[float, Recording]]) -> Recor
         np.full((4, len(terminals), length), np.nan),
         np.full((2, len(buses), length), np.nan),
     )
+    units = {
+        n: u
+        for x in (part._plain for part in parts)
+        if x
+        for n, u in zip(x.names, x.units, strict=True)
+    }
+    signals, signal_of = np.full((len(units), length), np.nan), {n: i for i, n in enumerate(units)}
     for (start_s, part), extra in zip(placed, lone, strict=True):
         offset = round((start_s - stretch.start_s) * fs)
         source = slice(max(-offset, 0), min(part.p.shape[1], length - offset))
         target = slice(source.start + offset, source.stop + offset)
         rows = [row_of[name] for name in part.names]
+        _require_agreement(flows[0, rows, target], part.p[:, source], part)
+        if part._plain:
+            own = [signal_of[name] for name in part._plain.names]
+            _require_agreement(signals[own, target], part._plain.values[:, source], part)
+            signals[own, target] = part._plain.values[:, source]
         for whole, values in zip(flows, (part.p, part.q, part.v, part.theta), strict=True):
             whole[rows, target] = values[:, source]
         if extra and extra.buses:
@@ -174,4 +189,15 @@ def _assembled(stretch: Stretch, placed: list[tuple[float, Recording]]) -> Recor
     return Recording(
         p, q, v, theta, fs, tuple(terminals.values()), start, (), stretch.entries[0].path.name,
         BusVoltages(tuple(buses), voltages[0], voltages[1]),
+        _plain=PlainSignals(tuple(units), tuple(units.values()), signals) if units else None,
     )  # fmt: skip
+
+
+def _require_agreement(placed: np.ndarray, new: np.ndarray, part: Recording) -> None:
+    """Refuse a file that would overwrite another's values, beyond a seam that they share."""
+    differ = np.abs(placed - new) > 1e-3 * np.abs(new)
+    if differ.sum(axis=1).max(initial=0) > max(_LONGEST_SEAM_S * part.fs, new.shape[1] / 10):
+        raise InputError(
+            f"{part._label} gives other values than another file does, under the same names and "
+            "for the same times. If they are different PMUs, scan each one's files apart."
+        )

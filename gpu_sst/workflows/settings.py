@@ -7,7 +7,7 @@ from typing import Any, TypedDict
 from ..errors import InputError, require_choice, require_flag
 from ..options import Detector, Method, make_options
 from ..readers.channel_map import load_map
-from ..readers.reading import read
+from ..readers.reading import checked_rate, read
 from ..recordings.recording import Recording
 from ..transforms.selection import BACKENDS, BackendName, select_backend
 from ..version import __version__
@@ -22,6 +22,7 @@ class WorkflowOptions(TypedDict, total=False):
 
     channels: str | Path | None
     keep_flagged: bool
+    rate: float | None
     method: Method
     network: str | Path | None
     dynamics: str | Path | None
@@ -57,6 +58,7 @@ class Settings:
     def __init__(self, options: WorkflowOptions, *, local: bool = True) -> None:
         given: dict[str, Any] = dict(options)
         self.keep_flagged = require_flag("keep_flagged", given.pop("keep_flagged", False))
+        self.rate = checked_rate(given.pop("rate", None))
         if isinstance(given.get("ambient"), Recording):
             raise InputError("Here, ambient is the path of a recording, which each worker reads.")
         self.files = {
@@ -78,7 +80,12 @@ class Settings:
             self.on_gpu = self.run["backend"] == "cuda"
 
     def read(self, path: Path) -> Recording:
-        return read(path, channels=self.files.get("channels"), keep_flagged=self.keep_flagged)
+        return read(
+            path,
+            channels=self.files.get("channels"),
+            keep_flagged=self.keep_flagged,
+            rate=self.rate,
+        )
 
     def analysis_arguments(self) -> dict[str, Any]:
         model = {name: self.files.get(name) for name in ("network", "dynamics")}
@@ -88,4 +95,4 @@ class Settings:
     def key(self, *more: Any) -> str:
         """A digest of everything that the answer depends on."""
         files = {name: fingerprint(path) for name, path in self.files.items()}
-        return digest([__version__, self.options, self.keep_flagged, files, *more])
+        return digest([__version__, self.options, self.keep_flagged, self.rate, files, *more])

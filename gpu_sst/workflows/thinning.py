@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..recordings.cleaning import TO_RADIANS
 from ..recordings.recording import BusVoltages, Recording
 
 FILTER_STEPS = 10  # the filter reaches this many new samples each way
@@ -34,7 +35,15 @@ def thinned(recording: Recording, step: int) -> Recording:
         if lone and lone.buses
         else None
     )
+    if plain := recording._plain:
+        rows = [
+            angles(row[None] * turn)[0] / turn
+            if (turn := TO_RADIANS.get(unit))
+            else lowered(row[None])[0]
+            for row, unit in zip(plain.values, plain.units, strict=True)
+        ]
+        plain = replace(plain, values=np.array(rows))
     return replace(
         recording, p=p, q=q, v=v, theta=angles(recording.theta), fs=recording.fs / step,
-        _lone_voltages=lone,
+        _lone_voltages=lone, _plain=plain,
     )  # fmt: skip

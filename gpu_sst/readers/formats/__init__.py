@@ -1,46 +1,75 @@
 """One reader a format, chosen by content."""
 
-from ...errors import InputError
+from dataclasses import replace
+from pathlib import PurePosixPath
+
 from ..channel import Block, Channel
 from ..files import File
 from ..tables.containers import read_tables
-from ..tables.stamps import find_stamps
 from ..tables.table import Table
-from . import comtrade, contest, historian, isone, jsis, own, psse
+from ..tables.time_columns import find_stamps
+from . import (
+    bookkeeping,
+    comtrade,
+    contest,
+    historian,
+    isone,
+    jsis,
+    named,
+    own,
+    powerfactory,
+    powerworld,
+    psse,
+)
+from .stacked import split_by_identifier
 
 
-def read_blocks(files: list[File], encoding: str | None, notes: list[str]) -> list[Block]:
+def read_blocks(
+    files: list[File], encoding: str | None, rate: float | None, notes: list[str]
+) -> list[Block]:
     blocks, others = comtrade.read_records(files, encoding, notes)
     for file in others:
         for table in read_tables(file, encoding, notes):
-            blocks += table_blocks(table, notes)
+            blocks += table_blocks(table, rate, notes)
     return contest.common_span(blocks, notes)
 
 
 def describe_header(header: list[list[str]], name: str) -> tuple[str, list[Channel]]:
     """The layout of a table's header, and the meaning of each column."""
-    # The historians' reader takes any header, so it comes last.
+    # The reader of names takes any header, so it comes last.
     return next(
         (module.LAYOUT, found)
-        for module in (own, isone, jsis, contest, psse, historian)
+        for module in (own, isone, jsis, contest, psse, powerworld, powerfactory, named)
         if (found := module.describe(header, name)) is not None
     )
 
 
-def table_blocks(table: Table, notes: list[str]) -> list[Block]:
-    stamps = find_stamps(table, notes)
+def table_blocks(table: Table, rate: float | None, notes: list[str]) -> list[Block]:
+    stamps = find_stamps(table, rate, notes)
     if not table.header:
-        raise InputError(f"{table.name} has no header row. Export it with the channel names.")
+        notes.append(f"{table.name} has no header row, so its columns go by their numbers.")
+        table = replace(table, header=[[f"column {i + 1}" for i in range(len(table.columns))]])
     blocks = historian.read_long(table, stamps, notes)
     if blocks is None:
         data = [i for i in range(len(table.columns)) if i not in stamps.columns]
-        header = [[row[i] for i in data] for row in table.header]
-        layout, channels = describe_header(header, table.name)
-        columns = [
-            (channel, historian.column_values(table, i, channel))
-            for i, channel in zip(data, channels, strict=True)
-            if channel.name
-        ]
-        blocks = [Block(table.name, layout, stamps.seconds, stamps.dated, columns)]
+        layout, channels = (
+            describe_header(_header_of(table, data), table.name) if data else ("", [])
+        )
+        kept = {i: channel for i, channel in zip(data, channels, strict=True) if channel.name}
+        columns = [bookkeeping.column(table, i, channel) for i, channel in kept.items()]
+        label = table.sheet or str(PurePosixPath(table.name.split(" [")[0]).with_suffix(""))
+        block = Block(table.name, layout, stamps.seconds, stamps.dated, columns, label=label)
+        # A simulator lengthens its step where little happens.
+        block.sparse = layout == powerfactory.LAYOUT
+        blocks = split_by_identifier(table, block, list(kept))
     notes += table.word_note()
     return blocks
+
+
+def _header_of(table: Table, data: list[int]) -> list[list[str]]:
+    """The header over the data columns. A title over the column of time moves along."""
+    header = [[row[i] for i in data] for row in table.header]
+    for cells, row in zip(header, table.header, strict=True):
+        if not any(cells) and row[0].lower() == powerworld.TITLE:
+            cells[0] = row[0]
+    return header

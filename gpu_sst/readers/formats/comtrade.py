@@ -1,6 +1,7 @@
 """COMTRADE (IEEE C37.111) records that follow the phasor schema, as .cfg and .dat or as .cff."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import PurePosixPath
 
@@ -14,13 +15,16 @@ from ..encoding import decode
 from ..files import File
 from ..tables.stamps import parse_stamps
 from ..tables.text import read_text
-from .tags import stem_channel
+from .bookkeeping import sorted_out
+from .tags import OPENPDC, parse_tag, stem_channel
 
 LAYOUT = "phasor COMTRADE"
 _PHASE_CODE = re.compile(r"([P+ABCRST123N0-])\s*([mari])", re.I)
 _PHASES = dict(zip("P+ABCRST123N0-", "++ABCABCABC-0-", strict=True))
 _BINARY = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
-_SECTION = re.compile(rb"---\s*file type:\s*(\w+)[^\n]*---\r?\n", re.I)
+_SECTION = re.compile(rb"---\s*file type:\s*(\w+)[^\n]*---[ \t]*\r?\n", re.I)
+_TIME_CODE = re.compile(r"([+-]?)(\d{1,2})(?:h(\d\d)?)?", re.I)
+_WAVEFORM_SAMPLES = 4  # to a cycle of the mains, at least; no PMU reports so often
 _INVALID_BIT = re.compile(r"DTVLD|PMUERR|DATA.?(IN)?VALID|PMU.?ERR", re.I)
 
 
@@ -29,10 +33,26 @@ class _Config:
     station: str
     analogs: list[list[str]]
     digitals: list[str]
-    rate: float
+    nominal_hz: float
+    rates: list[tuple[float, float]]  # each with the number of its last sample
     start: str
     storage: str
     tick_s: float
+    utc_offset_s: float
+
+
+@dataclass(frozen=True)
+class _Analog:
+    """A channel that is half of a phasor. ``part`` is m, a, r or i, and ``unit`` is as written."""
+
+    name: str
+    label: str
+    part: str
+    unit: str
+    values: np.ndarray
+
+    def alone(self) -> tuple[Channel, np.ndarray]:
+        return Channel(self.name, unit=unit_name(self.unit) or self.unit or None), self.values
 
 
 def read_records(
@@ -73,28 +93,69 @@ def _read(name: str, text: str, data: File, notes: list[str]) -> Block:
         raise InputError(
             f"{name} is not a whole COMTRADE configuration. Export the record again."
         ) from None
-    if not any(_PHASE_CODE.fullmatch(fields[2]) for fields in config.analogs):
+    coded = any(_PHASE_CODE.fullmatch(fields[2]) for fields in config.analogs)
+    slow = 0 < max(config.rates)[0] < _WAVEFORM_SAMPLES * (config.nominal_hz or 50)
+    if not coded and not slow:
         raise InputError(
             f"{name} holds COMTRADE waveform samples, not phasors: no channel has a phase code "
             "such as Pm or Pa. Export the PMU's phasors instead."
         )
     read = _ascii if config.storage == "ASCII" else _binary
-    ticks, raw, bits = read(config, data, notes)
-    # Stamps show rows that were left out, so they come before the stated rate.
-    if np.isfinite(ticks).mean() > 0.9 and np.mean(np.diff(ticks, prepend=-1) != 0) > 0.5:
-        seconds = ticks * config.tick_s
-    elif config.rate > 0:
-        seconds = np.arange(len(ticks)) / config.rate
-    else:
-        raise InputError(f"{name} has neither a sample rate nor time stamps. Export it again.")
+    numbers, ticks, raw, bits = read(config, data, notes)
+    seconds = _seconds(config, numbers, ticks, name, notes)
     start, dated = parse_stamps(pa.chunked_array([[config.start]]), name, [])
-    block = Block(name, LAYOUT, seconds + start[0], dated)
-    block.columns = _phasor_columns(config, raw * scales[:, :1] + scales[:, 1:])
+    label = config.station or PurePosixPath(name).stem
+    block = Block(name, LAYOUT, seconds + start[0] - config.utc_offset_s, dated, label=label)
+    block.columns = _phasor_columns(config, raw * scales[:, :1] + scales[:, 1:], notes)
     for label, values in zip(config.digitals, bits, strict=True):
         if _INVALID_BIT.search(label):
             station = label.split(":")[0] if ":" in label else ""
             block.columns.append((Channel(label, "invalid", station), values.astype(float)))
-    return block
+    return _at_slowest_rate(block, config, notes)
+
+
+def _seconds(
+    config: _Config, numbers: np.ndarray, ticks: np.ndarray, name: str, notes: list[str]
+) -> np.ndarray:
+    """Each sample's time. Stamps show rows that were left out, so sound ones come first."""
+    known, ticks = np.isfinite(ticks), ticks.copy()
+    ticks[known] = np.unwrap(ticks[known], period=2.0**32)
+    stamped = known.mean() > 0.9 and np.mean(np.diff(ticks, prepend=-1) != 0) > 0.5
+    rates, lasts = np.array(config.rates).T
+    if not (rates > 0).all():
+        if not stamped:
+            raise InputError(f"{name} has neither a sample rate nor time stamps. Export it again.")
+        return ticks * config.tick_s
+    section = np.searchsorted(lasts[:-1], np.arange(2, len(ticks) + 1))
+    # Sample numbers show rows that were left out too, where they only ever rise.
+    skips = np.diff(numbers) if len(rates) == 1 and (np.diff(numbers) >= 1).all() else 1
+    steps = skips / rates[section]
+    if stamped:
+        own = np.diff(ticks) * config.tick_s
+        if not (own < 0).any() and np.mean(np.abs(own / steps - 1) < 0.5) > 0.5:
+            # The stated start is the first sample's, whatever the counter of ticks stood at.
+            return (ticks - np.nan_to_num(ticks[0]) * (numbers[0] <= 1)) * config.tick_s
+        notes.append(
+            f"{name}: its time stamps restart or do not fit its stated rate, which was used."
+        )
+    return np.r_[0, np.cumsum(steps)]
+
+
+def _at_slowest_rate(block: Block, config: _Config, notes: list[str]) -> Block:
+    """A record of several rates, at the slowest. Filling that part in would make false lines."""
+    rates = sorted({rate for rate, _ in config.rates})
+    if len(rates) == 1 or not rates[0] > 0:
+        return block
+    slots = (block.seconds - block.seconds[-1 if config.rates[-1][0] == rates[0] else 0]) * rates[0]
+    kept = np.abs(slots - np.rint(slots)) <= 0.5 * rates[0] / rates[-1]
+    notes.append(
+        f"{block.file} has several rates, and was read at its slowest, {rates[0]:g} samples/s."
+    )
+    return replace(
+        block,
+        seconds=block.seconds[kept],
+        columns=[(channel, values[kept]) for channel, values in block.columns],
+    )
 
 
 def _parse_config(text: str) -> _Config:
@@ -106,8 +167,9 @@ def _parse_config(text: str) -> _Config:
     limits.check(analog_count + digital_count, limits.COLUMNS, "The number of channels")
     analogs = [next(lines) for _ in range(analog_count)]
     digitals = [next(lines)[1] for _ in range(digital_count)]
-    next(lines)  # the nominal frequency
-    rates = [float(next(lines)[0]) for _ in range(max(1, int(next(lines)[0])))]
+    nominal_hz = float(next(lines)[0] or 0)
+    rows = [next(lines) for _ in range(max(1, int(next(lines)[0])))]
+    rates = [(float(row[0]), float(row[1] or 0) if row[1:] else 0.0) for row in rows]
     day, clock = next(lines)[:2]
     next(lines)  # the trigger time
     storage, multiplier = next(lines)[0].upper(), float(next(lines, ["1"])[0].strip("\x1a") or 1)
@@ -116,8 +178,13 @@ def _parse_config(text: str) -> _Config:
     # Dates are day first from the 1999 revision on, and month first before.
     day = day.replace("/", ".") if len(rest) > 1 and rest[1] not in ("", "1991") else day
     tick = 1e-9 if len(clock.partition(".")[2]) > 6 else 1e-6
-    rate = rates[0] if len(set(rates)) == 1 else 0.0
-    return _Config(station, analogs, digitals, rate, f"{day} {clock}", storage, tick * multiplier)
+    offset_s = 0.0
+    if code := _TIME_CODE.fullmatch(next(lines, [""])[0]):
+        offset_s = (-1 if code[1] == "-" else 1) * (3600 * int(code[2]) + 60 * int(code[3] or 0))
+    return _Config(
+        station, analogs, digitals, nominal_hz, rates, f"{day} {clock}", storage, tick * multiplier,
+        offset_s,
+    )  # fmt: skip
 
 
 def _scale(fields: list[str]) -> tuple[float, float]:
@@ -134,13 +201,14 @@ def _ascii(config: _Config, data: File, notes: list[str]) -> tuple[np.ndarray, .
         raise InputError(
             f"{data.name} has fewer columns than its .cfg lists. Use the matching two."
         )
-    values = np.array([table.numbers(i) for i in range(1, 2 + analogs + len(config.digitals))])
+    values = np.array([table.numbers(i) for i in range(2 + analogs + len(config.digitals))])
     notes += table.word_note()
-    raw = values[1 : 1 + analogs]
+    raw = values[2 : 2 + analogs]
     return (
         values[0],
+        values[1],
         np.where(np.isin(raw, (99999, 999999)), np.nan, raw),
-        values[1 + analogs :] == 1,
+        values[2 + analogs :] == 1,
     )
 
 
@@ -160,34 +228,56 @@ def _binary(config: _Config, data: File, notes: list[str]) -> tuple[np.ndarray, 
     with np.errstate(invalid="ignore"):
         raw = np.where(rows["analog"] == missing, np.nan, rows["analog"].astype(float)).T
     ticks = np.where(rows["stamp"] == 0xFFFFFFFF, np.nan, rows["stamp"])
-    known = np.isfinite(ticks)
-    ticks[known] = np.unwrap(ticks[known], period=2.0**32)
     bits = np.unpackbits(rows["digital"], axis=1, bitorder="little").T
-    return ticks, raw, bits[: len(config.digitals)]
+    return rows["number"].astype(float), ticks, raw, bits[: len(config.digitals)]
 
 
-def _phasor_columns(config: _Config, values: np.ndarray) -> list[tuple[Channel, np.ndarray]]:
-    """Pair each magnitude with the next angle listed. Its unit tells voltage from current."""
+def _phasor_columns(
+    config: _Config, values: np.ndarray, notes: list[str]
+) -> list[tuple[Channel, np.ndarray]]:
+    """Pair the halves of each phasor as they are listed. The unit tells voltage from current."""
     columns: list[tuple[Channel, np.ndarray]] = []
-    waiting: dict[tuple[str, str], tuple[Channel, np.ndarray]] = {}
+    waiting: dict[tuple[str, str], _Analog] = {}
+    labels = Counter(fields[1] for fields in config.analogs)
     for fields, row in zip(config.analogs, values, strict=True):
         label = fields[1] if ":" in fields[1] else f"{config.station}:{fields[1]}"
-        code, unit = _PHASE_CODE.fullmatch(fields[2]), unit_name(fields[4])
-        name = f"{label} {fields[2]}".strip()
-        part = code[2].lower() if code else ""
-        key = (label.split(":")[0], _PHASES[code[1].upper()] if code else "")
-        if part in ("m", "r") and unit in ("V", "kV", "A", "kA"):
-            channel = stem_channel(name, label, "vm" if "V" in unit else "im", unit)
-            waiting[key] = (replace(channel, phase=key[1]), row)
-        elif part in ("a", "i") and key in waiting:
-            size, first = waiting.pop(key)
-            if part == "i":
-                first, row, unit = np.hypot(first, row), np.arctan2(row, first), "rad"
-            quantity = "va" if size.quantity == "vm" else "ia"
-            angle = replace(
-                size, name=name, quantity=quantity, unit="deg" if unit == "deg" else "rad"
-            )
-            columns += [(size, first), (angle, row)]
+        name, code = f"{label} {fields[2]}".strip(), _PHASE_CODE.fullmatch(fields[2])
+        if not code:
+            channel = parse_tag(label, unit_name(fields[4]) or fields[4] or None)
+            columns.append(sorted_out(replace(channel, name=name), row))
+            continue
+        tag = OPENPDC.fullmatch(label)
+        # Halves that have labels of their own belong together only by their order.
+        owner = label if labels[fields[1]] > 1 else tag[1] if tag else label.split(":")[0]
+        key = (owner, _PHASES[code[1].upper()])
+        analog = _Analog(name, label, code[2].lower(), fields[4], row)
+        other = waiting.pop(key, None)
+        if other and {analog.part, other.part} in ({"m", "a"}, {"r", "i"}):
+            first, second = (analog, other) if analog.part in "mr" else (other, analog)
+            columns += _phasor(first, second, key[1], notes)
         else:
-            columns.append((Channel(name, "f" if unit == "Hz" else None, unit=unit), row))
-    return columns + list(waiting.values())
+            columns += [other.alone()] if other else []
+            waiting[key] = analog
+    return columns + [analog.alone() for analog in waiting.values()]
+
+
+def _phasor(
+    first: _Analog, second: _Analog, phase: str, notes: list[str]
+) -> list[tuple[Channel, np.ndarray]]:
+    unit = unit_name(first.unit)
+    if unit not in ("V", "kV", "A", "kA"):
+        return [first.alone(), second.alone()]
+    kind = "v" if "V" in unit else "i"
+    tagged = OPENPDC.fullmatch(first.label)
+    size = parse_tag(first.label) if tagged else stem_channel("", first.label, kind + "m", unit)
+    size = replace(size, name=first.name, quantity=kind + "m", unit=unit, phase=phase, mark=None)
+    angle = replace(
+        size, name=second.name, quantity=kind + "a", unit=unit_name(second.unit) or second.unit
+    )
+    if second.part == "i":
+        phasor = first.values + 1j * second.values
+        return [(size, np.abs(phasor)), (replace(angle, unit="rad"), np.angle(phasor))]
+    if not second.unit and not (np.abs(second.values) > 2.001 * np.pi).any():
+        notes.append("COMTRADE angles with no unit were read as radians, as its schema says.")
+        angle = replace(angle, unit="rad")
+    return [(size, first.values), (replace(angle, unit=angle.unit or None), second.values)]

@@ -1,6 +1,7 @@
 """ISO New England's CSV: header rows of terminal, quantity, unit and short name."""
 
 import re
+from collections import Counter
 
 from ...errors import InputError
 from ...recordings.terminal import ISONE_NAME
@@ -27,8 +28,9 @@ def describe(header: list[list[str]], name: str) -> list[Channel] | None:
     units = row_or_blank(header, find_row(header, unit_name))
     channels = []
     seen = set(header[names])
+    seen |= {label for label, count in Counter(map(_without_counter, seen)).items() if count > 2}
     for label, quantity, unit in zip(header[names], header[quantities], units, strict=True):
-        # pandas makes repeated labels unique with .1, .2 and so on.
+        # pandas makes repeated labels unique with .1, .2 and so on. The first may be gone.
         label = _without_counter(label) if _without_counter(label) in seen else label
         match, quantity = ISONE_NAME.fullmatch(label), quantity.lower()
         if not match or quantity not in _DEFAULT_UNITS:

@@ -2,7 +2,8 @@
 
 A branch has four tagged columns. Where its name does not give its place in the grid, the label of
 a fifth column does, as in ``North:terminal bus=3 far_bus=7 kind=line``. A label survives CSV,
-Parquet and workbooks alike, and leaves every column numeric.
+Parquet and workbooks alike, and leaves every column numeric. A plain signal is labelled as in
+``Speed:signal [rpm]``, so that its name is not read for a meaning.
 """
 
 import re
@@ -11,7 +12,7 @@ from urllib.parse import quote, unquote
 
 from ...errors import InputError
 from ...recordings.terminal import KINDS, Terminal
-from ..channel import Channel
+from ..channel import Channel, unit_name
 from .tags import parse_tag
 
 LAYOUT = "gpu-sst data frame"
@@ -19,6 +20,7 @@ TAGS = {"p": "P [MW]", "q": "Q [Mvar]", "vm": "VM", "va": "VA [rad]"}
 _MEANINGS = {tag.lower(): parse_tag(tag) for tag in TAGS.values()}
 # Values are percent-encoded, so no data column, which ends in a colon and a tag, can match.
 _TERMINAL = re.compile(r"(.*):terminal\s+(\w+=[^:]*)", re.I | re.S)
+_SIGNAL = re.compile(r"(.*):signal \[(.*)\]", re.I | re.S)
 
 
 def terminal_label(terminal: Terminal) -> str:
@@ -27,13 +29,21 @@ def terminal_label(terminal: Terminal) -> str:
     return f"{name}:terminal" + "".join(f" {k}={quote(str(v), '')}" for k, v in fields.items())
 
 
+def signal_label(name: str, unit: str) -> str:
+    return f"{name}:signal [{unit}]"
+
+
 def describe(header: list[list[str]], name: str) -> list[Channel] | None:
-    row = next((row for row in header if any(map(_TERMINAL.fullmatch, row))), None)
+    row = next((row for row in header if any(map(_is_own, row))), None)
     if row is None:
         return None
     stated = (_terminal(match, name) for match in map(_TERMINAL.fullmatch, row) if match)
     terminals = {terminal.name: terminal for terminal in stated}
     return [_channel(label, terminals) for label in row]
+
+
+def _is_own(label: str) -> bool:
+    return bool(_TERMINAL.fullmatch(label) or _SIGNAL.fullmatch(label))
 
 
 def _terminal(match: re.Match[str], file: str) -> Terminal:
@@ -56,6 +66,8 @@ def _terminal(match: re.Match[str], file: str) -> Terminal:
 def _channel(label: str, terminals: dict[str, Terminal]) -> Channel:
     if _TERMINAL.fullmatch(label):
         return Channel("")  # it holds no data
+    if match := _SIGNAL.fullmatch(label):
+        return Channel(match[1], "signal", unit=unit_name(match[2]) or match[2] or None)
     branch, _, tag = label.rpartition(":")
     if branch not in terminals or tag.lower() not in _MEANINGS:
         return parse_tag(label)

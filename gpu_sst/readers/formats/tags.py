@@ -1,78 +1,100 @@
-"""What a historian's tag says: station, phasor, phase and quantity."""
+"""The meaning of a tag: by a recorder's fixed pattern, or else by its words."""
 
 import re
+from collections import defaultdict
+from dataclasses import replace
 
-from ...recordings.terminal import ISONE_NAME
-from ..channel import UNITS, Channel, unit_name
+from ..channel import HALVES, UNNAMED, Block, Channel, Mark
+from .names import read_name, station_of
 
-_OPENPDC = re.compile(r"(.+)-P([MA])(\d+):\w*?([VI])H?", re.I)
-_UNIT = re.compile(r"(.*?)\s*[(\[]([^()\[\]]+)[)\]]")
-_LAST_WORD = re.compile(r"(?:(.*?)[\s:._/-]+)?([A-Za-z]+)")
-_ENDINGS = {
-    "vm": "vm vpm vmag", "va": "va vpa vang", "im": "im ipm imag", "ia": "ia ipa iang",
-    "p": "p mw", "q": "q mvar", "f": "f fq freq frequency", "invalid": "s sf stat status flags",
-    "m": "m mag magnitude pm", "a": "a ang angle pa",
+OPENPDC = re.compile(r"(.+)-P([MA])(\d+):\w*?([VI])H?", re.I)
+# Micro-PMUs call their voltages L1 to L3, and their currents C1 to C3.
+_MICRO_PMU = re.compile(r"(?:(.*?)[ :._/-]+)?([LC])([123])(MAG|ANG)", re.I)
+_ENDING = re.compile(r"(?:(.*?)[\s:._/-]+)?([A-Za-z]+)")
+_WORDS = {"vm": "VMAG", "va": "VANG", "im": "IMAGN", "ia": "IANG", "p": "P", "q": "Q", "f": "F"}
+_OTHER_HALF = {one: other for pair in HALVES for one, other in (pair, pair[::-1])}
+_REPEATS = {
+    "vm": "vm vpm vmag m mag magnitude pm", "va": "va vpa vang a ang angle pa",
+    "im": "im ipm imag m mag magnitude pm", "ia": "ia ipa iang a ang angle pa",
+    "p": "p mw", "q": "q mvar", "f": "f fq freq frequency",
 }  # fmt: skip
-_QUANTITIES = {word: key for key, words in _ENDINGS.items() for word in words.split()}
-# V1, IA, SEL's V1YPM and IAWPM, or the plain words.
-_PHASOR = re.compile(
-    r"(?<![A-Za-z0-9])(?:(?P<word>voltage|volt|current)|(?P<kind>[VI])(?P<phase>[120ABCP+])?"
-    r"(?:(?P<input>[A-Z]?)PM)?)(?![A-Za-z0-9])",
-    re.I,
-)
-_PHASES = {"1": "+", "P": "+", "2": "-"}
-_SEPARATORS = " :._/-"
 
 
 def parse_tag(tag: str, unit: str | None = None) -> Channel:
-    text = tag
-    if (match := _UNIT.fullmatch(tag)) and unit_name(match[2]):
-        text, unit = match[1], unit_name(match[2])
-    if match := _OPENPDC.fullmatch(text):
+    channel = read_name(tag, unit)
+    bare = re.sub(r"\s*[(\[][^()\[\]]+[)\]]$", "", tag) if channel.unit else tag
+    if match := OPENPDC.fullmatch(bare):
         station, part, number, kind = match.groups()
         quantity = (kind + part).lower()
-        unit = unit or {"vm": "V", "im": "A"}.get(quantity, "deg")
+        unit = channel.unit or {"vm": "V", "im": "A"}.get(quantity, "deg")
         return Channel(tag, quantity, station, f"{station}:{number}", unit)
-    match = _LAST_WORD.fullmatch(text)
-    quantity = _QUANTITIES.get(match[2].lower(), "") if match else ""
-    if not match or not quantity:
-        return Channel(tag)
-    stem = match[1] or ""
-    if quantity in ("m", "a"):
-        phasor = _last_phasor(stem)
-        if phasor is None:
-            return Channel(tag)
-        quantity = ("v" if phasor[0][0] in "Vv" else "i") + quantity
-    return stem_channel(tag, stem, quantity, unit)
+    if match := _MICRO_PMU.fullmatch(bare):
+        stem, letter, number, part = match.groups()
+        quantity, stem = ("v" if letter in "Ll" else "i") + part[0].lower(), stem or UNNAMED
+        unit = channel.unit or {"vm": "V", "im": "A"}.get(quantity)
+        mark = Mark(f"L{number}", stem, stem)
+        return Channel(
+            tag, quantity, station_of(stem), stem, unit, "ABC"[int(number) - 1], mark=mark
+        )
+    return channel
 
 
 def typed_channel(tag: str, quantity: str, unit: str | None) -> Channel:
     """For formats that state the quantity apart from the name, which may repeat it."""
-    match = _LAST_WORD.fullmatch(tag)
-    ending = _QUANTITIES.get(match[2].lower()) if match else None
-    repeated = match and ending in (quantity, quantity[1:])
+    match = _ENDING.fullmatch(tag)
+    repeated = match and match[2].lower() in _REPEATS[quantity].split()
     return stem_channel(tag, (match[1] or "") if match and repeated else tag, quantity, unit)
 
 
 def stem_channel(tag: str, stem: str, quantity: str, unit: str | None) -> Channel:
-    phase = "+"
-    if quantity[0] in "vi" and quantity in UNITS and (phasor := _last_phasor(stem)):
-        letter = (phasor["phase"] or "+").upper()
-        phase = _PHASES.get(letter, letter)
-        before, after = stem[: phasor.start()], (phasor["input"] or "") + stem[phasor.end() :]
-        stem = before + after.lstrip(_SEPARATORS)
-    group = stem.strip(_SEPARATORS) or "PMU"
-    return Channel(tag, quantity, station_of(group), group, unit, phase)
+    """A column of a known quantity, with the group and phase that ``stem`` gives."""
+    channel = read_name(f"{stem}:{_WORDS[quantity]}")
+    return replace(channel, name=tag, quantity=quantity, unit=unit, otherwise=None)
 
 
-def station_of(group: str) -> str:
-    if match := ISONE_NAME.fullmatch(group):
-        return match[1]
-    for separator in ":._ ":
-        if separator in group:
-            return group.split(separator)[0]
-    return group
+def choose_readings(blocks: list[Block]) -> None:
+    """Give each column with several readings the one whose other half is nearest, if any is there.
+
+    Also, where phases are called R, Y and B, B is the third.
+    """
+    channels = [channel for block in blocks for channel, _ in block.columns]
+    places = defaultdict(list)
+    for place, channel in enumerate(channels):
+        for reading in _readings(channel):
+            places[_key(reading, reading.quantity)].append(place)
+
+    def distance(reading: Channel, place: int) -> float:
+        others = places.get(_key(reading, _OTHER_HALF.get(reading.quantity or "")), [])
+        # An angle follows its magnitude, so of two neighbours the earlier is its own.
+        return min(
+            (abs(place - other - 0.25) for other in others if other != place),
+            default=len(channels) + 1,
+        )
+
+    chosen = []
+    for place, channel in enumerate(channels):
+        *doubtful, last = _readings(channel)
+        complete = [r for r in doubtful if distance(r, place) <= len(channels)]
+        best = min(complete, key=lambda reading: distance(reading, place), default=last)
+        chosen.append(
+            replace(best, name=channel.name, aliases=channel.aliases, otherwise=None)
+            if doubtful
+            else channel
+        )
+    marks = {channel.mark.text for channel in chosen if channel.mark and channel.phase != "+"}
+    if marks & {"R", "Y"} and not marks & {"A", "C"}:
+        chosen = [
+            replace(c, phase="C") if c.mark and (c.mark.text, c.phase) == ("B", "B") else c
+            for c in chosen
+        ]
+    remaining = iter(chosen)
+    for block in blocks:
+        block.columns = [(next(remaining), values) for _, values in block.columns]
 
 
-def _last_phasor(stem: str) -> re.Match[str] | None:
-    return next(reversed(list(_PHASOR.finditer(stem))), None)
+def _readings(channel: Channel) -> list[Channel]:
+    return [channel, *(_readings(channel.otherwise) if channel.otherwise else [])]
+
+
+def _key(reading: Channel, quantity: str | None) -> tuple[str, str, str | None]:
+    return reading.group, reading.phase, quantity

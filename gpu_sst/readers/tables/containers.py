@@ -1,35 +1,39 @@
 """Tables that are not text: workbooks, Parquet and data frames."""
 
 import io
-import warnings
-from datetime import date, time
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date, time, timedelta
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pyarrow as pa
 
 from ...errors import InputError
 from .. import limits
 from ..files import File
-from .table import Table, decimal_mark, first_data_row, fit_header
+from .table import Table, decimal_mark, first_data_row
 from .text import read_text
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
+_PARQUET, _WORKBOOKS = b"PAR1", (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_HEAD_ROWS = 60  # in which the header ends
+
+
 def read_tables(file: File, encoding: str | None, notes: list[str]) -> list[Table]:
     magic = file.content[:4]
-    if magic == b"\xd0\xcf\x11\xe0":
-        raise InputError(f"{file.name} is an old or encrypted workbook. Save it as .xlsx or CSV.")
-    if magic not in (b"PK\x03\x04", b"PAR1"):
+    if magic not in (_PARQUET, *_WORKBOOKS):
         return [read_text(file, encoding, notes)]
     try:
-        return [_parquet(file)] if magic == b"PAR1" else _workbook(file, notes)
-    except InputError:
+        return [_parquet(file)] if magic == _PARQUET else _workbook(file, notes)
+    except (InputError, KeyboardInterrupt, SystemExit, MemoryError):
         raise
-    except Exception as error:  # both libraries raise errors of many types for a damaged file
+    except BaseException as error:  # of many types, and a panic in Rust is no Exception
         raise InputError(
-            f"{file.name} is damaged or cut short ({str(error)[:120]}). Export it again."
+            f"{file.name} is damaged, cut short or encrypted ({str(error)[:120]}). Export it again."
         ) from None
 
 
@@ -43,43 +47,51 @@ def _parquet(file: File) -> Table:
 
 
 def _workbook(file: File, notes: list[str]) -> list[Table]:
-    import openpyxl
+    from python_calamine import CalamineWorkbook
 
-    tables = []
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-        book = openpyxl.load_workbook(io.BytesIO(file.content), read_only=True, data_only=True)
-        for sheet in book.worksheets:
-            sheet.reset_dimensions()  # often wrong, and then rows go missing
-            name = f"{file.name} [{sheet.title}]"
-            rows = [[_cell_text(cell) for cell in row] for row in sheet.iter_rows(values_only=True)]
-            if table := _from_rows(name, [row for row in rows if any(row)]):
-                tables.append(table)
-            elif rows:
-                notes.append(f"Passed over {name}, which has no rows of times and numbers.")
+    book, tables = CalamineWorkbook.from_filelike(io.BytesIO(file.content)), []
+    for title in book.sheet_names:
+        sheet, name = book.get_sheet_by_name(title), f"{file.name} [{title}]"
+        limits.check(sheet.height * sheet.width, limits.VALUES, f"The number of cells in {name}")
+        rows = [row for row in sheet.to_python() if row.count("") < len(row)]
+        if table := _from_rows(name, rows):
+            tables.append(replace(table, sheet=title))
+        elif rows:
+            notes.append(f"Passed over {name}, which has no rows of times and numbers.")
     if not tables:
         raise InputError(f"{file.name} has no sheet with times and numbers. Check the export.")
-    return tables
+    return tables if len(tables) > 1 else [replace(tables[0], sheet="")]
 
 
 def _cell_text(cell: Any) -> str:
     if isinstance(cell, date | time):
         return cell.isoformat()
-    return "" if cell is None else str(cell).strip()
+    if isinstance(cell, timedelta):
+        return str(cell.total_seconds())
+    whole = isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15
+    return str(int(cell) if whole else cell).strip()
 
 
-def _from_rows(name: str, rows: list[list[str]]) -> Table | None:
-    width = max(map(len, rows), default=0)
-    limits.check(width * len(rows), limits.VALUES, f"The number of cells in {name}")
-    rows = fit_header(rows, width)
-    first = first_data_row(rows[:60])
+def _from_rows(name: str, rows: Sequence[Sequence[Any]]) -> Table | None:
+    head = [[_cell_text(cell) for cell in row] for row in rows[: 2 * _HEAD_ROWS]]
+    first = first_data_row(head[:_HEAD_ROWS])
     if first is None:
         return None
-    columns = [
-        pa.chunked_array([[cell or None for cell in cells]], pa.string())
-        for cells in zip(*rows[first:], strict=True)
+    # Only cells that were typed as text can have a decimal comma.
+    typed = [[c.strip() for c in row if isinstance(c, str)] for row in rows[first : len(head)]]
+    decimal = decimal_mark(name, typed, "")
+    columns = [_column(cells, decimal) for cells in zip(*rows[first:], strict=True)]
+    return Table(name, head[:first], columns, decimal)
+
+
+def _column(cells: Sequence[Any], decimal: str) -> pa.ChunkedArray:
+    if set(map(type, cells)) <= {int, float}:
+        return pa.chunked_array([np.array(cells, float)])
+    texts = [
+        _cell_text(cell).replace(".", decimal) if isinstance(cell, float) else _cell_text(cell)
+        for cell in cells
     ]
-    return Table(name, rows[:first], columns, decimal_mark(name, rows[first : first + 60], ""))
+    return pa.chunked_array([[text or None for text in texts]], pa.string())
 
 
 def frame_table(frame: "pd.DataFrame", name: str) -> Table:
@@ -102,7 +114,7 @@ def frame_table(frame: "pd.DataFrame", name: str) -> Table:
     ]
     table = Table(name, header, columns)
     # Header rows after the first become data when pandas reads a file with its defaults.
-    head = Table(name, [], [column[:60] for column in columns])
+    head = Table(name, [], [column[:_HEAD_ROWS] for column in columns])
     cells = [head.text(i).to_pylist() for i in range(len(columns))]
     rows = [list(row) for row in zip(*cells, strict=True)]
     if first := first_data_row(rows):

@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
@@ -10,11 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...errors import InputError
-from .table import CLOCK, DATE, Table
+from .table import DOTTED_CLOCK
 
-_TIME_NAME = re.compile(
-    r"(time|date|zeit|tempo|temps|hora|heure|fecha|utc|epoch|soc\b|sec(ond)?s?\b|t\b|ts\b)", re.I
-)
 _STAMP = (
     r"^(?P<day>.*?)[\sT_:,]*(?P<hour>\b\d{1,2}|\d\d):(?P<minute>\d\d):(?P<second>\d\d?)"
     r"(?:[.,:](?P<fraction>\d+))?\s*(?P<half>[AaPp])?(?:\.?[Mm]\.?)?\s*(?:Z|UTC|GMT|[A-Z]{3,4})?"
@@ -25,79 +21,43 @@ _MONTHS = (
     "jan gen ene", "feb fev", "mar mrz mrt maa", "apr avr abr", "may mai mag mei", "jun giu juin",
     "jul lug juil", "aug ago aou", "sep set", "oct okt ott out", "nov", "dec dez dic",
 )  # fmt: skip
-_DAY_S = 86400
-_EXCEL_EPOCH_DAYS, _DOTNET_EPOCH_S = 25569, 62135596800
+DAY_S = 86400
+_COMPACT = r"^(\d{8})[ T_-]?(\d\d)(\d\d)(\d\d)([.,]\d+)?(Z?)$"
+_MINUTES_AND_SECONDS = re.compile(r"\d{1,2}:\d\d[.,]\d+")  # as a spreadsheet shortens a stamp
+_WITHOUT_SECONDS = r"(^|[\sT])(\d{1,2}:\d\d)(\s*[AaPp][Mm])?$"
+# What a count of parts of a second is out of: milliseconds to nanoseconds, and IEEE C37.118's usual
+# time bases.
+_TIME_BASES = (1e3, 1e6, 1e7, 1e9, 2.0**24 - 1, 2.0**20)
 
 
-@dataclass(frozen=True)
-class Stamps:
-    """``seconds`` has NaN for unreadable cells, and counts from 1970 if ``dated``."""
-
-    seconds: np.ndarray
-    dated: bool
-    columns: tuple[int, ...]
-
-
-def find_stamps(table: Table, notes: list[str]) -> Stamps:
-    """Find the time column, or the date and time columns, and read them."""
-    spelled = [i for i in range(len(table.columns)) if _looks_like(CLOCK, table, i)]
-    if spelled:
-        index, text = spelled[0], table.text(spelled[0])
-        for other in (index - 1, index + 1):
-            if 0 <= other < len(table.columns) and _looks_like(DATE, table, other):
-                text = pc.binary_join_element_wise(table.text(other), text, " ")
-                return Stamps(*parse_stamps(text, table.name, notes), (index, other))
-        return Stamps(*parse_stamps(text, table.name, notes), (index,))
-    for index, column in enumerate(table.columns):
-        if pa.types.is_timestamp(column.type) or pa.types.is_duration(column.type):
-            ticks = column.cast(pa.int64()).cast(pa.float64(), safe=False).to_numpy()
-            rate = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}[column.type.unit]
-            return Stamps(ticks / rate, pa.types.is_timestamp(column.type), (index,))
-    for index in range(len(table.columns)):
-        labels = [row[index] for row in table.header]
-        named = any(_TIME_NAME.match(label) and len(label) < 30 for label in labels)
-        if named and table.is_numeric(index):
-            return Stamps(*_numeric_stamps(table.numbers(index), " ".join(labels)), (index,))
-    first = table.numbers(0)
-    if (
-        table.header
-        and np.mean(np.diff(first, prepend=-np.inf) >= 0) > 0.9
-        and first[-1] > first[0]
-    ):
-        notes.append(f"{table.name}: no column is named as time, so the first was taken for it.")
-        return Stamps(*_numeric_stamps(first, ""), (0,))
-    raise InputError(
-        f"{table.name} is not in a known format: it has no time column. Name one 'Time', with "
-        "seconds or dates."
-    )
+def fraction_of_second(whole: np.ndarray, count: np.ndarray) -> np.ndarray | None:
+    """A count as a share of a second, if it rises within each whole second and restarts."""
+    steps, ticks = np.diff(count), np.diff(whole)
+    within, across = steps[ticks == 0], steps[ticks == 1]
+    if 5 * np.sum(within > 0) <= 4 * within.size or 5 * np.sum(across < 0) < 4 * across.size:
+        return None
+    top = np.nanmax(count)
+    if top < 1:
+        return count
+    if not across.size:
+        return count / min((base for base in _TIME_BASES if base > top), default=np.nan)
+    own = np.median(within[within > 0]) - np.nanmedian(across)
+    usual = min(_TIME_BASES, key=lambda base: abs(base / own - 1))
+    return count / (usual if abs(usual / own - 1) < 0.005 else own)
 
 
-def _looks_like(pattern: re.Pattern[str], table: Table, index: int) -> bool:
-    if not pa.types.is_string(table.columns[index].type):
-        return False
-    cells = [cell.strip() for cell in table.columns[index][:50].drop_null().to_pylist()]
-    test = pattern.fullmatch if pattern is DATE else pattern.search
-    return 2 * sum(bool(test(cell)) for cell in cells) > len(cells)
-
-
-def _numeric_stamps(values: np.ndarray, label: str) -> tuple[np.ndarray, bool]:
-    """Seconds, and whether they are dated. The size gives the unit, or else the label does."""
-    values = np.where(np.abs(values) < 1e20, values, np.nan)
-    finite = values[np.isfinite(values)]
-    if finite.size < 2:
-        return values, False
-    size, step = np.median(finite), np.quantile(np.abs(np.diff(finite)), 0.9)
-    if 6.2e17 < size < 6.5e17:
-        return values / 1e7 - _DOTNET_EPOCH_S, True
-    for per_second in (1.0, 1e3, 1e6, 1e9):
-        if 6e8 < size / per_second < 5e9:
-            return values / per_second, True
-    if 3e4 < size < 7e4 and step < 1e-4:
-        return (values - _EXCEL_EPOCH_DAYS) * _DAY_S, True
-    for unit, per_second in ((r"ms|msec|millis\w*", 1e3), (r"[uµ]s|usec|micros\w*", 1e6)):
-        if re.search(rf"(?<![a-z])({unit})\b", label, re.I):
-            return values / per_second, False
-    return values, False
+def _with_colons(text: pa.ChunkedArray) -> tuple[pa.ChunkedArray, int]:
+    """Clocks as hh:mm:ss, and the seconds after which one without a date starts again."""
+    middle = text[len(text) // 2].as_py() or text[0].as_py()
+    if _MINUTES_AND_SECONDS.fullmatch(middle):
+        return pc.binary_join_element_wise("0", text, ":"), 3600
+    for pattern, colons in (
+        (_COMPACT, r"\1 \2:\3:\4\5\6"), (DOTTED_CLOCK, r"\1\2:\3:\4\5"),
+        (_WITHOUT_SECONDS, r"\1\2:00\3"),
+    ):  # fmt: skip
+        if re.search(pattern, middle):
+            return pc.replace_substring_regex(text, pattern, colons), DAY_S
+    return text, DAY_S
 
 
 def parse_stamps(text: pa.ChunkedArray, name: str, notes: list[str]) -> tuple[np.ndarray, bool]:
@@ -105,11 +65,12 @@ def parse_stamps(text: pa.ChunkedArray, name: str, notes: list[str]) -> tuple[np
     try:
         return text.cast(pa.timestamp("ns")).cast(pa.int64()).to_numpy() / 1e9, True
     except pa.ArrowInvalid:
-        parts = pc.extract_regex(text, _STAMP).combine_chunks()
+        clocks, cycle_s = _with_colons(text)
+    parts = pc.extract_regex(clocks, _STAMP).combine_chunks()
     if 2 * parts.null_count > len(parts):
         raise InputError(
-            f"{name}: times such as {text[len(text) // 2].as_py()!r} cannot be read, or have lost "
-            "their seconds. Export them like 2024-10-03 14:05:07.033, or as seconds."
+            f"{name}: times such as {text[len(text) // 2].as_py()!r} cannot be read. "
+            "Export them like 2024-10-03 14:05:07.033, or give the samples a second with --rate."
         )
 
     def field(key: str) -> pa.Array:
@@ -123,15 +84,21 @@ def parse_stamps(text: pa.ChunkedArray, name: str, notes: list[str]) -> tuple[np
     hour = np.where(half == "", number("hour"), number("hour") % 12 + 12 * (half == "p"))
     east = np.where(field("sign").to_numpy(zero_copy_only=False) == "-", -1, 1)
     offset = east * (3600 * number("zone_hour") + 60 * number("zone_minute"))
-    clock = 3600 * hour + 60 * number("minute") + number("second") + number("fraction", "0.")
+    clock = 3600 * hour + 60 * number("minute") + number("second")
+    fraction = number("fraction", "0.")
+    # In 14:05:07:33, the last field may count milliseconds or frames.
+    if re.search(r":\d\d?:\d\d?:\d+$", text[len(text) // 2].as_py()):
+        counted = fraction_of_second(clock, number("fraction"))
+        fraction = fraction if counted is None else counted
+    clock = clock + fraction
     clock = np.where(parts.is_valid().to_numpy(zero_copy_only=False), clock - offset, np.nan)
     days = field("day").dictionary_encode()
     spellings, rows = days.dictionary.to_pylist(), days.indices.to_numpy()
-    if not any(spellings):
+    if not any(re.sub(r"^0 days?", "", day) for day in spellings):  # as pandas writes a duration
         known = np.isfinite(clock)
-        clock[known] = np.unwrap(clock[known], period=_DAY_S)
+        clock[known] = np.unwrap(clock[known], period=cycle_s)
         return clock, False
-    return _day_numbers(spellings, rows, name, notes) * _DAY_S + clock, True
+    return _day_numbers(spellings, rows, name, notes) * DAY_S + clock, True
 
 
 def _day_numbers(spellings: list[str], rows: np.ndarray, name: str, notes: list[str]) -> np.ndarray:

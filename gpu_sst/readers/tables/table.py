@@ -14,19 +14,36 @@ _PLAIN = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
 _UNSIGNED = r"(\d[\d.,'\u2019\u00a0\u202f ]*|[.,]\d+)([eE][+-]?\d+)?"
 # A spreadsheet's accounting formats write negatives as (1.5) or 1.5-.
 NUMBER = re.compile(rf"[+\-\u2212]?{_UNSIGNED}|\({_UNSIGNED}\)|{_UNSIGNED}-")
-CLOCK = re.compile(r"(?<![\w:])\d{1,2}:\d\d|\dT\d\d:?\d\d|[:_]\d\d:\d\d:\d\d")
-DATE = re.compile(r"\d{1,4}[-/.](\d{1,2}|[^\W\d]{3,}\.?)[-/.]\d{1,4}")
+# 13.23.01 is a clock after a date, or with a fraction. Alone, it may as well be a date.
+DOTTED_CLOCK = r"(^|[\sT_])(\d{1,2})[.\-](\d\d)[.\-](\d\d)([.,:]\d+)?$"
+CLOCK = re.compile(
+    r"(?<![\w:])\d{1,2}:\d\d|\dT\d\d:?\d\d|[:_]\d\d:\d\d:\d\d|^\d{8}[ _-]\d{6}\b"
+    r"|\d[\sT_]+\d{1,2}([.-])\d\d\1\d\d([.,:]\d+)?$|^\d{1,2}\.\d\d\.\d\d[.,:]\d+$"
+)
+DATE = re.compile(
+    r"\d{1,4}[-/.](\d{1,2}|[^\W\d]{3,}\.?)[-/.]\d{1,4}"
+    r"|(\d{1,2} [^\W\d]{3,9}\.?|[^\W\d]{3,9}\.? \d{1,2},?) (19|20)\d\d"
+)
+TIME_NAME = re.compile(
+    r"(?<![a-z])(time|date|zeit|uhrzeit|tempo|temps|tiempo|hora|heure|fecha|utc|epoch|elapsed)"
+    r"|time(?![a-z])|^(soc|sec|secs|seconds?|t|ts|ms|millis\w*)(?![a-z0-9])|:tnow",
+    re.I,
+)
 MISSING = ("", ".", "-", "NaN", "nan", "NAN", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None")
 
 
 @dataclass
 class Table:
-    """``header`` holds every row above the data, titles too, each as wide as ``columns``."""
+    """``header`` holds every row above the data, titles too, each as wide as ``columns``.
+
+    ``sheet`` is its name in a workbook that has several.
+    """
 
     name: str
     header: list[list[str]]
     columns: list[pa.ChunkedArray]
     decimal: str = "."
+    sheet: str = ""
     words: Counter[str] = field(default_factory=Counter)
 
     def text(self, index: int) -> pa.ChunkedArray:
@@ -48,6 +65,18 @@ class Table:
             else:
                 column = self._parse(self.text(index))
         return column.to_numpy()
+
+    def labels(self, index: int) -> list[str]:
+        return [row[index] for row in self.header if row[index]]
+
+    def sample(self, index: int) -> list[str]:
+        """Some filled cells of a column of text or dates, from its start, middle and end."""
+        column = self.columns[index]
+        if not (pa.types.is_string(column.type) or pa.types.is_temporal(column.type)):
+            return []
+        starts = (0, len(column) // 2, max(len(column) - 20, 0))
+        cells = (cell for at in starts for cell in column[at : at + 20].drop_null().to_pylist())
+        return [text for cell in cells if (text := str(cell).strip())]
 
     def word_note(self) -> list[str]:
         if not self.words:
@@ -92,21 +121,32 @@ def is_value(cell: str) -> bool:
     return bool(CLOCK.search(cell)) and len(cell) < 50 and sum(map(str.isalpha, cell)) < 14
 
 
+def _heads_columns(row: list[str], following: list[str]) -> bool:
+    """True for a header of numbers: it begins with a name for time, or counts columns."""
+    filled = [cell for cell in row if cell]
+    if TIME_NAME.search(filled[0]) and not is_value(filled[0]) and all(map(is_value, filled[1:])):
+        return len(filled[0]) < 20 and filled[0] not in following
+    counts = len(filled) > 2 and filled == [str(index) for index in range(len(filled))]
+    return counts and not all(cell.isdigit() for cell in following)
+
+
 def first_data_row(rows: list[list[str]]) -> int | None:
     """The first row with values in the columns where the later rows have them."""
     later = [row for row in rows[len(rows) // 2 :] if any(row)][-20:]
     counts = Counter(i for row in later for i, cell in enumerate(row) if is_value(cell))
     valued = [i for i, count in counts.items() if 2 * count >= len(later)]
     for index, row in enumerate(rows):
+        following = rows[index + 1] if index + 1 < len(rows) else []
         cells = [row[i] for i in valued if i < len(row)]
         values = sum(map(is_value, cells))
         # A run of one word is a row of missing values; names differ from each other.
         words = {cell for cell in cells if cell not in MISSING and not is_value(cell)}
         wide = len(cells) >= max(1, len(valued) - 1)
         if wide and values and (len(words) == 0 or (values > len(words) and len(valued) > 2)):
+            if _heads_columns(row, following):
+                continue
             return index
         # In rows of tag, time and value, a word for the value leaves only the time to go by.
-        following = rows[index + 1] if index + 1 < len(rows) else []
         if len(valued) == 2 < len(row) == len(following) and any(
             is_value(row[i]) and is_value(following[i]) for i in valued if i < len(row)
         ):

@@ -40,7 +40,7 @@ def read_text(file: File, encoding: str | None, notes: list[str]) -> Table:
         raise InputError(f"{file.name} is empty. Export the event again.")
     if any("\0" in text for text in texts[:3]):
         raise InputError(
-            f"{file.name} is not in a known format: it is neither text, .xlsx nor Parquet. "
+            f"{file.name} is not in a known format: it is neither text, a workbook nor Parquet. "
             "Export it as CSV."
         )
     limits.check(max(map(len, texts)), 200 * limits.COLUMNS, f"A line's length in {file.name}")
@@ -132,6 +132,10 @@ def _make_room(names: list[str], data: list[str]) -> list[str]:
     return names
 
 
+def _is_number(cell: str) -> bool:
+    return bool(NUMBER.fullmatch(cell)) and not DATE.fullmatch(cell) and not CLOCK.search(cell)
+
+
 def _read_body(
     name: str,
     body: pa.Buffer,
@@ -142,7 +146,7 @@ def _read_body(
 ) -> list[pa.ChunkedArray]:
     labels = [str(i) for i in range(len(sample[0]))]
     numeric = [
-        all(cell in MISSING or NUMBER.fullmatch(cell) for cell in cells)
+        all(cell in MISSING or _is_number(cell) for cell in cells)
         for cells in zip(*sample[:10], strict=True)
     ]
     uneven: list[str] = []

@@ -1,0 +1,324 @@
+"""What a column's name says, by its words: quantity, unit, phase, and whose it is.
+
+The words that state the quantity are taken out, and what is left names the group. Where the words
+allow several readings, the other columns decide: see ``Channel.otherwise``.
+"""
+
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+
+from ...recordings.terminal import ISONE_NAME
+from ..channel import UNITS, UNNAMED, Channel, Mark, unit_name
+from .vocabulary import NOTHING, SEQUENCES, Word, split_words
+
+_STATED_UNIT = re.compile(r"(.*?)\s*(?:\(([^()]+)\)|\[([^\[\]]+)\]|\sin\s+(\S+)|/\s*(\S+))")
+_OTHER_UNITS = frozenset(
+    [
+        "%",
+        "rpm",
+        "rad/s",
+        "deg/s",
+        "mva",
+        "kva",
+        "va",
+        "kwh",
+        "mwh",
+        "°c",
+        "mrad",
+        "grad",
+        "gon",
+        "ma",
+        "nm",
+        "bar",
+        "mm",
+        "m",
+        "s",
+        "ms",
+        "ohm",
+    ]
+)
+_QUANTITY_OF_UNIT = {
+    unit: quantity
+    for quantity in ("vm", "im", "va", "p", "q", "f", "df")
+    for unit in UNITS[quantity]
+    if unit != "pu"
+}
+# Beside a quantity, these words make it another one: a set point, a ratio, a machine's own.
+_QUALIFIERS = frozenset(
+    [
+        "factor",
+        "apparent",
+        "ref",
+        "reference",
+        "set",
+        "setpoint",
+        "sp",
+        "limit",
+        "max",
+        "min",
+        "mech",
+        "mechanical",
+        "loss",
+        "losses",
+        "thd",
+        "rotor",
+        "field",
+        "exciter",
+        "excitation",
+        "dc",
+        "error",
+        "rel",
+        "relative",
+    ]
+)
+_FILLERS = frozenset(
+    [
+        "phasor",
+        "phase",
+        "ph",
+        "seq",
+        "sequence",
+        "of",
+        "part",
+        "power",
+        "real",
+        "active",
+        "reactive",
+        "dt",
+    ]
+)
+_LOOSE_MARKS = frozenset(["a", "b", "c", "r", "s", "t", "y", "l1", "l2", "l3", "1", "2", "3"])
+_PHASE_OF_MARK = dict(zip("ABCRYP+1N2-Z0", "ABCAB+++---00", strict=True))
+_LINE_TO_LINE = ("AB", "BC", "CA")
+# Parts that are also phases or other words: they count only if a column has the other half.
+_DOUBTFUL_PARTS = frozenset(["a", "r", "ph", "phase"])
+_SEPARATORS = " :._/-,|"
+_NUMBERED = re.compile(
+    r"(bus|node|pmu|sub|substation|station|site|gen|generator|unit|line|branch|feeder)"
+    r"[ :._#-]+(\d+|[a-z])(?![^\W_])",
+    re.I,
+)
+_TWO_ENDS = re.compile(r"(?:(?:line|branch)[ :._]*)?(\d+)[ _]*(?:-|_|to)[ _]*\d+(?![^\W_])", re.I)
+
+
+def station_of(group: str) -> str:
+    """The place that a group's name begins with."""
+    if match := ISONE_NAME.fullmatch(group) or _TWO_ENDS.match(group):
+        return match[1]
+    if match := _NUMBERED.match(group):
+        return match[2] if match[1].lower() in ("bus", "node") else match[0]
+    return next((group.split(mark)[0] for mark in ":._ " if mark in group), group)
+
+
+def read_name(name: str, unit: str | None = None) -> Channel:
+    """The channel that a name describes. ``unit`` is one that the file states apart from it."""
+    text, unit = _without_unit(name, unit)
+    words = split_words(text)
+    unit_word = _unit_word(words, unit)
+    unit = unit or (unit_word.meaning.unit if unit_word else None)
+    if not unit and words and words[-1].text in ("rel", "%"):
+        unit = "pu" if words[-1].text == "rel" else "%"
+    return _Name(name, text, words, unit, unit_word).channel()
+
+
+def _without_unit(name: str, unit: str | None) -> tuple[str, str | None]:
+    if match := _STATED_UNIT.fullmatch(name):
+        text = next(filter(None, match.groups()[1:])).strip()
+        other = text.lower() in _OTHER_UNITS or (match[3] and text.isalpha() and len(text) > 1)
+        if unit_name(text) or other:
+            return match[1], unit_name(text) or text
+    return name, unit
+
+
+def _unit_word(words: list[Word], stated: str | None) -> Word | None:
+    """The last word that is a unit. The kV of ``Mill 230kV V`` belongs to the name."""
+    for index, word in reversed(list(enumerate(words))):
+        level = word.text == "kv" and index > 0 and words[index - 1].text.isdigit()
+        if word.meaning.unit and not (level and (stated or not word.alone or word != words[-1])):
+            last = all(w.text.isdigit() or w.text in _LOOSE_MARKS for w in words[index + 1 :])
+            others = any(w.meaning is not NOTHING for w in words[index + 1 :])
+            if last or not others:
+                return word
+    return None
+
+
+class _Name:
+    """One name's words, of which those that state its quantity are picked out."""
+
+    def __init__(
+        self, name: str, text: str, words: list[Word], unit: str | None, unit_word: Word | None
+    ) -> None:
+        self.name, self.text, self.unit = name, text, unit
+        self.words = [word for word in words if word is not unit_word]
+        self.unit_words = [unit_word] if unit_word else []
+        self.plain = Channel(name, unit=unit)
+
+    def channel(self) -> Channel:
+        by_unit = _QUANTITY_OF_UNIT.get(self.unit or "", "")
+        scalars = [w for w in self.words if w.meaning.scalar and self._counts(w)]
+        kinds = [w for w in self.words if w.meaning.kind and self._counts(w)]
+        parts = [w for w in self.words if w.meaning.part and self._counts(w)]
+        last = max((w.start for w in (*kinds, *parts) if w in kinds or len(w.text) > 1), default=-1)
+        # In V_mag_P, the letter is no power.
+        spelled_out = kinds and any(len(word.text) > 2 for word in parts)
+        letter = scalars and len(scalars[-1].text) == 1 and ":" not in self.text[last:]
+        if scalars and scalars[-1].start > last and not (letter and spelled_out):
+            return self._scalar(scalars[-1], by_unit)
+        if by_unit in ("p", "q", "f", "df") and not spelled_out:
+            return self._scalar(None, by_unit)
+        if kinds or parts or by_unit:
+            return self._phasor(kinds, parts, by_unit)
+        return self.plain
+
+    def _counts(self, word: Word) -> bool:
+        """Whether a word is meant as one. A letter is, only at an end or beside a known word."""
+        at = self.words.index(word)
+        before, after = self.words[:at], self.words[at + 1 :]
+        if word.meaning.scalar == "invalid":
+            return word.alone and not after
+        trailing = all(w.text.isdigit() or w.text in _LOOSE_MARKS | _FILLERS for w in after)
+        if word.text == "power":
+            return trailing or any(w.text in ("real", "active", "reactive") for w in before[-1:])
+        if word.text == "active":
+            return bool(after) and after[0].text == "power"
+        if len(word.text) > 2:
+            return True
+        beside = [w for w in (*before[-1:], *after[:2]) if w.meaning.kind or w.meaning.part]
+        if word.meaning.kind:
+            parts = any(w.meaning.part and len(w.text) > 1 for w in after)
+            return not before or trailing or bool(beside) or (parts and word.alone)
+        if word.meaning.part:
+            return bool(beside) or not after
+        return trailing or (not before and (word.alone or after[0].text[0].isdigit()))
+
+    def _scalar(self, word: Word | None, by_unit: str) -> Channel:
+        used = self._widened([word] if word else [])
+        quantity = word.meaning.scalar if word else by_unit
+        if any(w.text == "reactive" for w in used) or (quantity, by_unit) == ("p", "q"):
+            quantity = "q"
+        if quantity == "f" and by_unit == "df":
+            quantity = "df"
+        foreign = self.unit and self.unit not in UNITS.get(quantity, ())
+        if foreign or self._qualified(used):
+            return self.plain
+        mark = self._loose_mark(used) if quantity in ("p", "q") else None
+        return self._channel(quantity, used, mark)
+
+    def _phasor(self, kinds: list[Word], parts: list[Word], by_unit: str) -> Channel:
+        kind = kinds[-1] if kinds else None
+        if kind and kind.text in ("im", "imag", "i") and kinds[:-1]:
+            imaginary = self._reading(kinds[-2], [kind], kinds[-2].meaning.kind, "i")
+            return replace(imaginary, otherwise=self._whole_phasor(kind, kinds, parts, by_unit))
+        return self._whole_phasor(kind, kinds, parts, by_unit)
+
+    def _whole_phasor(
+        self, kind: Word | None, kinds: list[Word], parts: list[Word], by_unit: str
+    ) -> Channel:
+        firm = [word for word in parts if word.text not in _DOUBTFUL_PARTS]
+        word = (firm or parts or [None])[-1]
+        part = "a" if by_unit == "va" else word.meaning.part if word else ""
+        taken = [word] if word and word.meaning.part == part else []
+        if kind is None:
+            if by_unit in ("vm", "im") and part != "a":
+                return self._reading(None, taken, by_unit[0], part or "m")
+            if part not in ("a", "r", "i"):
+                return self.plain
+            current = replace(self._reading(None, taken, "i", part), otherwise=self.plain)
+            return replace(self._reading(None, taken, "v", part), otherwise=current)
+        letter = kind.meaning.kind
+        # An earlier word of the same kind may carry the phase, as in SITE_V1:VM.
+        same = [w for w in kinds if w.meaning.kind == letter and w is not kind][-1:]
+        if firm or by_unit == "va":
+            if not firm and kind.meaning.mark == "A":
+                return self._reading(same[0] if same else None, [kind, *taken], letter, "a")
+            found = self._reading(kind, taken + same, letter, part)
+            terse = kind is word and kind.text[0] in "ma" and len(kind.text) == 3
+            return replace(found, otherwise=self.plain) if terse else found
+        size = self._reading(kind, same, letter, "m")
+        if by_unit:
+            return size
+        if part:
+            return replace(self._reading(kind, taken + same, letter, part), otherwise=size)
+        if kind.meaning.mark in ("A", "R") and len(kind.text) == 2:
+            half = self._reading(same[0] if same else None, [kind], letter, kind.text[1])
+            return replace(half, otherwise=size)
+        return size
+
+    def _reading(self, kind: Word | None, taken: list[Word], letter: str, part: str) -> Channel:
+        own = [*taken, *([kind] if kind else [])]
+        used, quantity = self._widened(own), letter + part
+        if not taken and self._qualified(used):
+            return self.plain
+        unit_fits = not self.unit or self.unit in UNITS[quantity] or part == "a"
+        marked = next((w for w in (kind, *taken) if w and w.meaning.mark), None) if kind else None
+        if not unit_fits or (marked and marked.meaning.mark in _LINE_TO_LINE):
+            return self.plain
+        return self._channel(quantity, used, marked or self._loose_mark(used))
+
+    def _widened(self, own: list[Word]) -> list[Word]:
+        """The words, with the fillers and sequence words that touch them."""
+        used = {self.words.index(word) for word in own} or {len(self.words)}
+        for step in (1, -1):
+            for at in sorted(used):
+                while 0 <= at + step < len(self.words):
+                    one, other = sorted((at, at + step))
+                    text = self.words[at + step].text
+                    if not (text in _FILLERS or text in SEQUENCES) or self._apart(one, other):
+                        break
+                    used.add(at := at + step)
+        return [word for at, word in enumerate(self.words) if at in used]
+
+    def _apart(self, one: int, other: int) -> bool:
+        """Whether a colon, which ends the name proper, lies between two words."""
+        stop = self.words[other].start if other < len(self.words) else len(self.text)
+        return ":" in self.text[self.words[one].stop : stop]
+
+    def _neighbours(self, used: list[Word]) -> list[Word]:
+        """The words that touch these, those after them first."""
+        places = [self.words.index(word) for word in used] or [len(self.words)]
+        near = [(at, at + step) for step in (1, -1) for at in places]
+        return [
+            self.words[other]
+            for at, other in near
+            if 0 <= other < len(self.words)
+            and other not in places
+            and not (other < at and self._apart(other, at))
+        ]
+
+    def _qualified(self, used: list[Word]) -> bool:
+        return any(word.text in _QUALIFIERS for word in self._neighbours(used))
+
+    def _loose_mark(self, used: list[Word]) -> Word | None:
+        marks = [word for word in self._neighbours(used) if word.text in _LOOSE_MARKS]
+        ends = {word.stop for word in used}
+        marks = [w for w in marks if w.alone or not w.text.isdigit() or w.start in ends]
+        return min(marks, key=lambda word: word.text.isdigit(), default=None)
+
+    def _channel(self, quantity: str, used: list[Word], marked: Word | None) -> Channel:
+        group, mark = self._rest(used), None
+        phase = next((SEQUENCES[word.text] for word in used if word.text in SEQUENCES), "+")
+        if marked and not any(word.text in SEQUENCES for word in used):
+            joined = marked in used
+            text = marked.meaning.mark if joined else marked.text.upper()
+            around = self._widened([*used, marked])
+            mark = Mark(text, self._rest(around), self._rest(used, marked) if joined else group)
+            called_phase = text.isalpha() and any(word.text == "phase" for word in around)
+            group = mark.whole
+            if (joined or called_phase) and text in _PHASE_OF_MARK:
+                group, phase = mark.stem, _PHASE_OF_MARK[text]
+        return Channel(self.name, quantity, station_of(group), group, self.unit, phase, mark=mark)
+
+    def _rest(self, used: Iterable[Word], keep_mark: Word | None = None) -> str:
+        """The name without some words, each with the separators after it."""
+        text = self.text
+        for word in sorted([*used, *self.unit_words], key=lambda word: -word.start):
+            kept = word.meaning.mark if word is keep_mark else ""
+            kept += word.meaning.input.upper() if word.meaning.input else ""
+            after = text[word.stop :]
+            text = (
+                text[: word.start]
+                + kept
+                + (after if word is keep_mark else after.lstrip(_SEPARATORS))
+            )
+        return text.strip(_SEPARATORS) or UNNAMED

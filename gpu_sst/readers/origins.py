@@ -1,0 +1,181 @@
+"""Sorts out the files of one event: those whose columns have the same names, and a wrong clock."""
+
+import re
+from collections import Counter, defaultdict
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from ..errors import InputError, listed
+from .channel import HALVES, UNNAMED, Block, Channel, Mark
+from .formats import named
+from .formats.comtrade import LAYOUT as COMTRADE
+from .formats.historian import LAYOUT as LONG_ROWS
+from .formats.tags import choose_readings, parse_tag
+from .sampling import Timed
+
+_ELECTRICAL = frozenset(quantity for pair in HALVES for quantity in pair)
+# What tells one PMU's consecutive files apart in their names: a date or time, or a last number.
+_SEQUENCE = (
+    re.compile(r"[\W_]*(\d[\d\W_T]{5,}\d|part[\W_]*\d+)", re.I),
+    re.compile(r"[\W_]*\d[\d\W_T]{5,}\d|[\W_]+\d+\)?$"),
+)
+_MOST_BUSES = 2  # of one PMU; files with more are whole grids, and so different events
+_COMPARED = 200  # samples of two files, to see whether they differ
+
+
+def tell_apart(timed: list[Timed], notes: list[str]) -> None:
+    """Where files give different values under one name, put each file's own name before it."""
+    blocks = [item.block for item in timed]
+    shared = _shared_names(timed) if len(timed) > 1 else set()
+    if not shared:
+        choose_readings(blocks)
+        return
+    sharing = [item for item in timed if any(c.name in shared for c, _ in item.block.columns)]
+    for item in sharing:
+        voltages = [c for c, _ in item.block.columns if c.quantity == "vm" and c.name in shared]
+        stations = {c.station for c in voltages if c.stem != UNNAMED}
+        if len(stations) > _MOST_BUSES or item.block.layout not in (
+            named.LAYOUT,
+            LONG_ROWS,
+            COMTRADE,
+        ):
+            raise InputError(
+                f"{listed((i.block.file for i in sharing), 3)} give the same stations other values "
+                "for the same times. Give the files of one event, or use `gpu-sst batch` for many."
+            )
+    origins = _origins(sharing)
+    for item, origin in zip(sharing, origins, strict=True):
+        _qualify(item.block, origin, shared, _own_part(origin, origins))
+    choose_readings(blocks)
+    notes.append(
+        "Files share column names, so these go by their files' names: "
+        f"{listed(dict.fromkeys(origins), 4)}."
+    )
+
+
+def _shared_names(timed: list[Timed]) -> set[str]:
+    """The names that are in several blocks, if any two of those differ at the same times."""
+    holders: defaultdict[str, dict[int, tuple[np.ndarray, np.ndarray, Channel]]] = defaultdict(dict)
+    for item in sorted(timed, key=lambda item: item.span):
+        for channel, values in item.block.columns:
+            holders[channel.name][id(item)] = (item.block.seconds, values, channel)
+    shared = {name for name, own in holders.items() if len(own) > 1}
+    for name in shared:
+        for (times, values, channel), (later, others, _) in pairwise(holders[name].values()):
+            common = np.searchsorted(later, times[-1], "right")
+            if (
+                channel.quantity == "bookkeeping"
+                or common < 3
+                or later[common - 1] - later[0] < 1.5
+            ):
+                continue
+            flag = channel.quantity == "invalid"
+            rows = np.arange(0, common, 1 if flag else common // _COMPARED + 1)
+            own = np.interp(later[rows], times, values)
+            differ = np.abs(own - others[rows]) > 1e-4 * (1 + np.abs(own))
+            if differ.any() if flag else differ.mean() > 0.3:
+                return shared
+    return set()
+
+
+def _origins(sharing: list[Timed]) -> list[str]:
+    """A name for each block's PMU or quantity, which its consecutive files have in common."""
+    labels = [item.block.label or item.block.file for item in sharing]
+    files = [item.block.file for item in sharing]
+    choices = [[pattern.sub("", label) or label for label in labels] for pattern in _SEQUENCE[::-1]]
+    for origins in (*choices, labels, files):
+        spans = defaultdict(list)
+        for origin, item in zip(origins, sharing, strict=True):
+            spans[origin].append(item)
+        if not any(_shared_names(own) for own in spans.values()):
+            return origins
+    return [f"{file} {index + 1}" for index, file in enumerate(files)]
+
+
+def _own_part(origin: str, origins: list[str]) -> str:
+    """A file's name, without the first words that all of them have."""
+    starts = [0, *(match.end() for match in re.finditer(r"[\W_]+", origin))]
+    return origin[max(at for at in starts if all(o.startswith(origin[:at]) for o in origins)) :]
+
+
+def _qualify(block: Block, origin: str, shared: set[str], own_part: str) -> None:
+    electrical = [channel for channel, _ in block.columns if channel.quantity in _ELECTRICAL]
+    stations = {channel.station for channel in electrical}
+    # A file that names its own station keeps its names, but for such as Frequency and Status.
+    whole = any(channel.name in shared for channel in electrical)
+    station = stations.pop() if len(stations) == 1 and not whole else origin
+
+    def moved(channel: Channel) -> Channel:
+        def within(group: str) -> str:
+            return station if group in (UNNAMED, "") else f"{origin}:{group}"
+
+        mark = channel.mark and Mark(
+            channel.mark.text, within(channel.mark.stem), within(channel.mark.whole)
+        )
+        return replace(
+            channel, name=f"{origin}:{channel.name}", station=station, group=within(channel.group),
+            mark=mark, otherwise=channel.otherwise and moved(channel.otherwise), origin=origin,
+        )  # fmt: skip
+
+    def qualified(channel: Channel) -> Channel:
+        if not whole and channel.name not in shared:
+            return replace(channel, origin=origin)
+        if channel.quantity is None:
+            # The file may hold one quantity, and its columns be places.
+            place = "" if channel.name.lower() in ("value", "values", "data") else channel.name
+            by_file = parse_tag(f"{place} {own_part}".strip(), channel.unit)
+            if by_file.quantity and parse_tag(own_part).quantity:
+                return replace(by_file, name=f"{origin}:{channel.name}")
+        return moved(channel)
+
+    block.columns = [(qualified(channel), values) for channel, values in block.columns]
+
+
+def without_wrong_clocks(timed: list[Timed], notes: list[str]) -> list[Timed]:
+    """The blocks, less those of a few files whose columns share no time with the others'."""
+    if len({item.block.dated for item in timed}) > 1:
+        raise InputError(
+            "Some files have dates and others only relative times, so they cannot be aligned: "
+            f"{listed(dict.fromkeys(item.block.file for item in timed))}. Export them alike."
+        )
+    if len(timed) == 1:
+        return timed
+    spans: defaultdict[str, list[float]] = defaultdict(list)
+    for item in timed:
+        for channel, _ in item.block.columns:
+            spans[channel.name] += item.span
+    # A block reaches as far as the files that continue its columns.
+    reach = {name: (min(own), max(own)) for name, own in spans.items()}
+    reaches = [
+        (min(reach[c.name][0] for c, _ in columns), max(reach[c.name][1] for c, _ in columns))
+        for columns in (
+            [x for x in i.block.columns if x[0].quantity in _ELECTRICAL] or i.block.columns
+            for i in timed
+        )
+    ]
+    start, end = sorted(reaches)[(len(reaches) - 1) // 2]
+    odd = [first - end > 1 or start - last > 1 for first, last in reaches]
+    if not any(odd):
+        return timed
+    files = Counter(item.block.file for item in timed)
+    told = listed(
+        f"{item.block.file if files[item.block.file] == 1 else item.block.columns[0][0].name} "
+        f"({_offset(first - start)})"
+        for item, (first, _), wrong in zip(timed, reaches, odd, strict=True)
+        if wrong
+    )
+    if 2 * sum(odd) >= len(odd):
+        raise InputError(
+            f"These share no time with {timed[odd.index(False)].block.file}: {told}. A clock is "
+            "wrong, or they are other events. Correct the stamps, or give the files one by one."
+        )
+    notes.append(f"Left out, as its clock shares no time with the others': {told}.")
+    return [item for item, wrong in zip(timed, odd, strict=True) if not wrong]
+
+
+def _offset(seconds: float) -> str:
+    size = abs(seconds)
+    unit, name = (86400, "days") if size > 172800 else (60, "minutes") if size > 120 else (1, "s")
+    return f"{size / unit:.4g} {name} {'ahead' if seconds > 0 else 'behind'}"

@@ -1,0 +1,261 @@
+"""Finds the columns of a table that give its time."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...errors import InputError
+from .stamps import DAY_S, fraction_of_second, parse_stamps
+from .table import CLOCK, DATE, DOTTED_CLOCK, TIME_NAME, Table
+
+_FRACTION_NAME = re.compile(
+    r"frac|milli|micro|nano|sub.?sec|frame|(?<![a-z])[muµn]s(ec)?s?\b", re.I
+)
+_FIELD_NAMES = (
+    "year|yyyy|yr|jahr", "month|mon|monat", "day|dd|tag",
+    "hours?|hr|hh|stunde", "minutes?|min", "seconds?|sec|ss|sekunde",
+)  # fmt: skip
+_UNITS_S = {
+    "s|secs?|seconds?": 1.0, r"ms|msec|millis\w*": 1e-3, r"[uµ]s|usec|micros\w*": 1e-6,
+    r"ns|nanos\w*": 1e-9, "min|minutes": 60.0, "h|hours": 3600.0,
+}  # fmt: skip
+_DOTNET_EPOCH_S = 62135596800
+_DAY_OF_1970 = {"spreadsheet": 25569, "MATLAB": 719529}
+_LONGEST_STEP_DAYS = 9e-4  # over a minute; as seconds, this would be over 1,000 samples/s
+# Between a PMU's frames, in milliseconds. No recorder takes a sample every 16.7 or 33.3 s, but
+# some do at the whole steps.
+_ODD_STEPS_MS, _WHOLE_STEPS_MS = (1e3 / 120, 1e3 / 60, 1e3 / 30, 1e3 / 15), (20, 40, 50, 100)
+_QUALITY_BITS = 2**24  # FRACSEC's top byte is the clock's quality
+_RATE_REMEDY = "give the samples a second with --rate"
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """``seconds`` has NaN for unreadable cells, and counts from 1970 if ``dated``."""
+
+    seconds: np.ndarray
+    dated: bool
+    columns: tuple[int, ...]
+
+
+def find_stamps(table: Table, rate: float | None, notes: list[str]) -> Stamps:
+    """Read a table's time. Without any that can be read, its rows follow each other at ``rate``."""
+    try:
+        for find in (_typed, _spelled, _in_fields, _numbered, _unnamed):
+            if stamps := find(table, notes):
+                return _with_fraction(table, stamps)
+        raise InputError(
+            f"{table.name} has no time column, and a count of rows is not time. Add one named "
+            f"'Time', with seconds or dates, or {_RATE_REMEDY}."
+        )
+    except InputError:
+        if rate is None:
+            raise
+    notes.append(f"{table.name}: its rows were taken to follow each other at {rate:g} samples/s.")
+    return Stamps(np.arange(len(table.columns[0])) / rate, False, ())
+
+
+def _typed(table: Table, _: list[str]) -> Stamps | None:
+    """Stamps or durations of a data frame. A date alone leaves the clock to another column."""
+    for index, column in enumerate(table.columns):
+        stamped = pa.types.is_timestamp(column.type)
+        if (stamped and not _holds_dates(table.sample(index))) or pa.types.is_duration(column.type):
+            ticks = column.cast(pa.int64()).cast(pa.float64(), safe=False).to_numpy()
+            per_second = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}[column.type.unit]
+            return Stamps(ticks / per_second, stamped, (index,))
+    return None
+
+
+def _mostly(pattern: str | re.Pattern[str], cells: list[str]) -> bool:
+    return 2 * sum(bool(re.search(pattern, cell)) for cell in cells) > len(cells)
+
+
+def _holds_dates(cells: list[str]) -> bool:
+    midnight = r"([ T]0?0:00(:00(\.0*)?)?)?$"
+    return bool(cells) and all(re.match(f"({DATE.pattern}){midnight}", c) for c in cells[::7])
+
+
+def _spelled(table: Table, notes: list[str]) -> Stamps | None:
+    """Clock times as text, with their date in the same cell or in another."""
+    samples = {i: cells for i in range(len(table.columns)) if (cells := table.sample(i))}
+    # A date changes once at most, so 13.23.01 in a column that keeps changing is a clock.
+    moving = [i for i, cells in samples.items() if len(set(cells)) > 2]
+    clocks = [i for i in moving if _mostly(CLOCK, samples[i]) or _mostly(DOTTED_CLOCK, samples[i])]
+    dates = [i for i, cells in samples.items() if i not in clocks[:1] and _holds_dates(cells)]
+    clocks = clocks or [i for i in samples if i not in dates and _mostly(CLOCK, samples[i])]
+    if not clocks:
+        return None
+    text, used = table.text(clocks[0]), (clocks[0],)
+    dates = dates or [i for i in _named(table, "date|datum|day") if _compact_date(table, i)]
+    if dates and _mostly(r"^\d{1,2}[:.]\d\d[:.][\d.,:]+\s*\w*$|^\d{1,2}:\d\d$", samples[clocks[0]]):
+        date = min(dates, key=lambda index: abs(index - clocks[0]))
+        days = pc.replace_substring_regex(table.text(date), r"[ T]0?0:00[:.0]*$", "")
+        return Stamps(
+            *parse_stamps(pc.binary_join_element_wise(days, text, " "), table.name, notes),
+            (*used, date),
+        )
+    return Stamps(*parse_stamps(text, table.name, notes), used)
+
+
+def _named(table: Table, pattern: str) -> list[int]:
+    name = re.compile(rf"({pattern})(\s*[(\[].*)?", re.I)
+    return [i for i in range(len(table.columns)) if any(map(name.fullmatch, table.labels(i)))]
+
+
+def _compact_date(table: Table, index: int) -> bool:
+    return bool(re.fullmatch(r"(19|20)\d{6}", table.text(index)[0].as_py()))
+
+
+def _in_fields(table: Table, _: list[str]) -> Stamps | None:
+    """A column each for hour, minute and second, and perhaps for year, month and day."""
+    if not _named(table, _FIELD_NAMES[4]):
+        return None
+    found = [next(iter(_named(table, names)), None) for names in _FIELD_NAMES]
+    if None in found[3:]:
+        return None
+    used = tuple(index for index in found if index is not None)
+    *day, hour, minute, second = (table.numbers(index) for index in used)
+    clock = 3600 * hour + 60 * minute + second
+    if len(day) < 3:
+        return Stamps(_across_midnight(clock), False, used)
+    return Stamps(_days(*day) * DAY_S + clock, True, used)
+
+
+def _days(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
+    """Since 1970."""
+    months = 12 * (np.where(year < 100, year + 2000, year) - 1970) + month - 1
+    known = np.abs(months) < 12_000
+    firsts = np.where(known, months, 0).astype("int64").astype("M8[M]").astype("M8[D]")
+    return np.where(known, firsts.astype(float) + day - 1, np.nan)
+
+
+def _across_midnight(clock: np.ndarray) -> np.ndarray:
+    known = np.isfinite(clock)
+    clock[known] = np.unwrap(clock[known], period=DAY_S)
+    return clock
+
+
+def _numbered(table: Table, notes: list[str]) -> Stamps | None:
+    """Numbers under a name for time. Of several such columns, the first that rises counts."""
+    named = [
+        index
+        for index in range(len(table.columns))
+        if any(len(label) < 30 and TIME_NAME.search(label) for label in table.labels(index))
+        and table.is_numeric(index)
+    ]
+    rising = [index for index in named if _rises(table.numbers(index))]
+    # Rows that are sorted by tag, or not at all, do not rise: then only a plain name will do.
+    index = next(iter(rising or [i for i in _named(table, r"time\s?(stamp)?") if i in named]), None)
+    if index is None:
+        return None
+    values, label = table.numbers(index), " ".join(table.labels(index))
+    for other in set(named) - {index}:
+        day = table.numbers(other)
+        if 3e4 < np.nanmedian(day) < 7e4 and _whole(day) and np.nanmax(values) <= 1:
+            return Stamps(*_numeric_stamps(day + values, label, table.name, notes), (index, other))
+    return Stamps(*_numeric_stamps(values, label, table.name, notes), (index,))
+
+
+def _whole(values: np.ndarray) -> bool:
+    return not (values % 1 > 0).any()
+
+
+def _rises(values: np.ndarray) -> bool:
+    steps = np.diff(values[np.isfinite(values)])
+    return np.sum(steps > 0) > max(10 * np.sum(steps < 0), 1 if steps.size > 20 else 0)
+
+
+def _unnamed(table: Table, notes: list[str]) -> Stamps | None:
+    """The first column, if it rises in even steps that are not a count. One may come before it."""
+    for index in range(min(2, len(table.columns))):
+        values = table.numbers(index) if table.is_numeric(index) else np.empty(0)
+        steps = np.diff(values[np.isfinite(values)])
+        if not (steps > 0).any():
+            return None
+        usual = np.median(steps[steps > 0])
+        if _whole(values) and usual < 8 and np.nanmedian(values) < 6e8:
+            continue
+        if (
+            np.mean((steps == 0) | (np.abs(steps / usual - 1) < 0.35)) < 0.9
+            or np.nanmax(values) < 0
+        ):
+            return None
+        if re.search(r"ang|phase|deg|rad|energy|wh\b", " ".join(table.labels(index)), re.I):
+            return None
+        notes.append(
+            f"{table.name}: no column is named as time, so column {index + 1} was taken for it."
+        )
+        return Stamps(*_numeric_stamps(values, "", table.name, notes), (index,))
+    return None
+
+
+def _numeric_stamps(
+    values: np.ndarray, label: str, name: str, notes: list[str]
+) -> tuple[np.ndarray, bool]:
+    """Seconds, and whether they are dated. The size gives the unit, or else the label does."""
+    values = np.where(np.abs(values) < 1e20, values, np.nan)
+    finite = values[np.isfinite(values)]
+    if finite.size < 2:
+        return values, False
+    steps = np.abs(np.diff(finite))
+    size, step = np.median(finite), np.quantile(steps, 0.9)
+    if 6.2e17 < size < 6.5e17:
+        return values / 1e7 - _DOTNET_EPOCH_S, True
+    if 1.97e13 < size < 2.1e13:  # 20241003140507.033
+        day, clock = np.divmod(values, 1e6)
+        return _days(day // 1e4, day // 100 % 100, day % 100) * DAY_S + _clock_s(clock), True
+    for per_second in (1.0, 1e3, 1e6, 1e9):
+        if 6e8 < size / per_second < 5e9 and step / per_second < 3600:
+            return values / per_second, True
+    for first_day in _DAY_OF_1970.values():
+        if 4e3 < size - first_day < 4.5e4 and step < _LONGEST_STEP_DAYS:
+            return (values - first_day) * DAY_S, True
+    for units, unit_s in _UNITS_S.items():
+        if re.search(rf"(?<![a-zµ])({units})\b", label, re.I):
+            return values * unit_s, False
+    if finite.max() < 24e4 and (finite % 100 < 60).all() and (steps > 40 * max(step, 1)).any():
+        return _across_midnight(_clock_s(values)), False  # 140507.033
+    return _without_unit(values, float(np.mean(steps[steps <= step])), name, notes), False
+
+
+def _clock_s(hhmmss: np.ndarray) -> np.ndarray:
+    return 3600 * (hhmmss // 1e4) + 60 * (hhmmss // 100 % 100) + hhmmss % 100
+
+
+def _without_unit(values: np.ndarray, step: float, name: str, notes: list[str]) -> np.ndarray:
+    """Times whose label gives no unit: seconds, unless their step is a PMU's in a smaller one."""
+    for unit, per_ms in (("milliseconds", 1), ("microseconds", 1e3)):
+        steps_ms = _ODD_STEPS_MS + _WHOLE_STEPS_MS * (per_ms > 1)
+        if any(abs(step / per_ms / usual - 1) < 0.025 for usual in steps_ms):
+            notes.append(f"{name}: times step by {step:.5g}, so they were read as {unit}.")
+            return values / (1e3 * per_ms)
+    if step in _WHOLE_STEPS_MS:
+        raise InputError(
+            f"{name}: times step by {step:g}, which may be seconds or milliseconds. Name the "
+            f"column 'Time (s)' or 'Time (ms)', or {_RATE_REMEDY}."
+        )
+    if step >= 1:
+        notes.append(
+            f"{name}: times have no unit and step by {step:.3g}. They were read as seconds."
+        )
+    return values
+
+
+def _with_fraction(table: Table, stamps: Stamps) -> Stamps:
+    """Whole seconds, with their fraction if another column counts it."""
+    if not _whole(stamps.seconds[:1000]):
+        return stamps
+    for index in range(len(table.columns)):
+        if index in stamps.columns or not any(map(_FRACTION_NAME.search, table.labels(index))):
+            continue
+        count = table.numbers(index)
+        if any("frac" in label.lower() for label in table.labels(index)):
+            count = (
+                count % _QUALITY_BITS if np.nanmedian(np.diff(count)) < _QUALITY_BITS / 8 else count
+            )
+        if (fraction := fraction_of_second(stamps.seconds, count)) is not None:
+            return Stamps(stamps.seconds + fraction, stamps.dated, (*stamps.columns, index))
+    return stamps
