@@ -13,7 +13,7 @@ from .detection.detector import detect
 from .detection.filtering import filter_line, with_filtering_windows
 from .detection.mapping import Map, map_of, require_room, shows
 from .detection.paper import detect_as_printed
-from .detection.scales import cleaning_band, search_band
+from .detection.scales import alias_hz, cleaning_band, search_band
 from .errors import InputError
 from .location.locating import Finding, locate
 from .options import OPTION_NAMES, Detector, Method, Options, naming_unknown_options
@@ -225,6 +225,10 @@ def _run(
         "branches": len(signals.terminals),
     }
     leading = [finding.detection for finding in findings if finding.parent is None] or doubtful
+    if all(alias_hz(line.hz, signals.recorded_fs) for line in leading):  # ripple, perhaps
+        leading = [
+            line for line in doubtful if not alias_hz(line.hz, signals.recorded_fs)
+        ] + leading
     plain = signals.channels[signals.first_plain :]
     return Result(
         components=components,

@@ -242,7 +242,7 @@ def test_a_map_of_format_1_names_unknown_columns(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ("format = 1", "format = 2", "upgrade"),
+        ("format = 1", "format = 3", "upgrade"),
         ("far_bus", 'nominal_kv = "20"\nfar_bus', "positive number for nominal_kv"),
         ("far_bus", "farbus", "unknown key farbus"),
         ('"kA"', '"furlong"', "furlong"),

@@ -57,11 +57,11 @@ def show_result(result: "Result") -> None:
         f"{options['method'].upper()} with a {options['window_std']:.3g} s window, "
         f"on {result.backend}"
     )
-    if not result.components:
+    if not wording.headlines(result):
         say(wording.findings(result)[0])
-    for index, component in wording.fundamentals(result):
+    for index, component in wording.headlines(result):
         print()
-        say(f"{wording.label(result, component)}. {wording.finding(component)}", hang=3)
+        say(f"{wording.label(result, component)}. {wording.finding(result, component)}", hang=3)
         for place, source in enumerate(component.sources):
             also = f"Also {source._phrase()} ({source.confidence} confidence). " if place else ""
             say(also + source.evidence, 3)
@@ -72,7 +72,7 @@ def show_result(result: "Result") -> None:
             )
             say(f"Harmonics: {', '.join(named)}", 3)
         if len(component.spans) > 1:
-            say(wording.bursts_text(component), 3)
+            say(wording.bursts_text(result, component), 3)
         if not component.branches:
             seen = component.channels[:3]
             rows: list[tuple[Any, ...]] = [

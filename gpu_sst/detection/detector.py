@@ -4,22 +4,26 @@ from collections import Counter
 from dataclasses import replace
 from functools import cache, partial
 
+from ..errors import listed
 from ..options import Options
 from ..recordings.cleaning import Signals
 from ..transforms.backends.interface import Backend
 from .ambient import Ambient
 from .combs import Comb
 from .detection import Detection
-from .doubts import other_doubt
+from .doubts import is_beyond_ambient, other_doubt
 from .examination import Examination, Track, sharpened
+from .half_frequency import find_half
 from .harmonics import find_harmonics, is_distorted
 from .judging import PLAIN_CONTRAST, Judge
 from .linking import link_harmonics, listed_lines
 from .merging import merge
 from .residual import Residual
+from .rounding import is_rounding
 from .scales import BRIEF_S
 from .seed_queue import SeedQueue
 from .seeds import Seed, find_seeds
+from .shapes import in_branches
 
 # A seed with this contrast whose ridge is not steady is also tried as a tone. The tone is taken if
 # it has this share of the ridge's significance: the rest of that ridge was something else.
@@ -42,9 +46,18 @@ def detect(
     lines = _settled(merge(search.run(), search.judge.whitened, signals, band, options), search)
     lines = listed_lines(lines, band[1])
     doubtful = [line for line in lines if line.doubt and line.parent is None]
+    for line in tuple(doubtful):
+        half = find_half(line, lines + doubtful, search.judge.whitened, signals)
+        doubtful += [half] if half and half.hz > band[0] else []
     sure = [line for line in lines if not (line.parent or line).doubt]
     # Without powers, sizes are in different units. A fast recorder's ripple then goes last.
-    sure.sort(key=lambda line: (bool(line.parent), -line.size if signals.terminals else line.hz))
+    sure.sort(
+        key=lambda line: (
+            bool(line.parent),
+            -line.size * in_branches(line.contrasts, signals),
+            line.hz,
+        )
+    )
     if len(sure) > options.max_components:
         notes.append(f"Stopped at max_components={options.max_components}; there may be more.")
     return sure[: options.max_components], sorted(doubtful, key=lambda line: -line.contrasts.max())
@@ -86,6 +99,7 @@ class _Search:
         self.harmonics = cache(partial(find_harmonics, whitened=judge.whitened, signals=signals))
         self.combs: list[Comb] = []
         self.glitches: Counter[int] = Counter()
+        self.rounded: list[str] = []
 
     def run(self) -> list[Detection]:
         found: list[Detection] = []
@@ -93,11 +107,18 @@ class _Search:
             seed = sharpened(rough, self.residual.row(rough.channel))
             if seed is None or any(comb.takes(seed) for comb in self.combs):
                 continue
-            if self.judge.is_promising(seed, self.residual.row(seed.channel)):
+            if is_rounding(seed, self.signals):
+                self.rounded.append(self.signals.channels[seed.channel].name)
+            elif self.judge.is_promising(seed, self.residual.row(seed.channel)):
                 lines = self._examine(seed)
                 found += map(self._accept, lines)
                 if not lines and seed.contrast > PLAIN_CONTRAST and seed.length_s < BRIEF_S:
                     self._count_glitch(seed.channel)
+        if self.rounded:
+            self.notes.append(
+                "Lines smaller than the data can resolve were taken for rounding, in "
+                f"{listed(dict.fromkeys(self.rounded), 3)}."
+            )
         return found
 
     def _examine(self, seed: Seed) -> list[Detection]:
@@ -134,7 +155,7 @@ class _Search:
 
     def _accept(self, line: Detection) -> Detection:
         found = self.harmonics(line)
-        if line.doubt and is_distorted(line, found):
+        if line.doubt and (is_distorted(line, found) or is_beyond_ambient(line, self.signals)):
             line = replace(line, doubt=None, significance=self.judge.needed)
         if line.steady or not line.doubt:  # a wide notch would hide a line on top of a mode
             self.residual.remove(line.ridge, line.spans, line.window_s)

@@ -6,7 +6,7 @@ from ..recordings.cleaning import Signals
 from .detection import Detection
 from .ringdown import is_rung_by
 from .scales import SAME_FREQUENCY
-from .shapes import SEEN_CONTRAST
+from .shapes import SEEN_CONTRAST, in_branches
 
 # Below this share of an oscillation lie its distortion, and the PMUs' own lines.
 _DYNAMIC_RANGE = 0.01
@@ -23,7 +23,15 @@ _IMAGED_ORDERS = 3  # its larger harmonics have images too
 # This many bursts make sidebands, which away from them have at most this share of their size. A
 # line's ends are known to within this many widths of its window.
 _TRAIN, _SIDEBAND, _END_WIDTHS = 3, 0.1, 1.0
+_FASTEST_MODE_HZ = 5.0  # of machines against each other, with a wide margin
 _CLOCK_HZ = 0.005  # how far from a whole Hz the lines of a PMU's clock lie
+# A recorder's own cycles are this many samples at most, and within this share of what it measures.
+_MOST_FRAMES, _FINEST = 10, 1e-4
+# Above this frequency no swing of the grid turns an angle, this clearly, without moving any power.
+_ANGLE_ALONE_HZ, _ANGLE_ALONE_CONTRAST = 2.0, 100.0
+# Noise rings modes by hundredths of a percent of a voltage. Swings of these shares of a voltage and
+# of a branch's power are not its work, and a mode with 1% damping loses 60% in this many cycles.
+_LARGE_VOLTAGE, _LARGE_POWER, _UNDAMPED_CYCLES = 0.003, 0.05, 15
 
 
 def mode_doubt(cycles: float, min_damping: float, compared: bool) -> str:
@@ -41,18 +49,27 @@ def jolt_doubt(time_s: float) -> str:
     )
 
 
+def is_beyond_ambient(line: Detection, signals: Signals) -> bool:
+    """Whether a line that fills a record is too large for noise to ring, and does not die away."""
+    count, sizes = len(signals.terminals), np.abs(line.amplitudes)
+    lasts = line.running_s > max(_ALL_ALONG * signals.end_s, _UNDAMPED_CYCLES / line.hz)
+    if not lasts or not line.steady or line.trend == "decaying" or signals.disturbances:
+        return False
+    return any(
+        voltage >= 0
+        and sizes[2 * count + voltage] > _LARGE_VOLTAGE
+        and np.hypot(sizes[row], sizes[count + row]) > _LARGE_POWER * signals.channels[row].level
+        for row, voltage in enumerate(signals.voltage_of)
+    )
+
+
 def other_doubt(
     line: Detection, others: list[Detection], signals: Signals, min_damping: float
 ) -> str | None:
     """What else may have made a line that neither noise nor a mode rung by it can explain."""
-    voltages = range(len(signals.powers), len(signals.powers) + len(signals.voltages))
-    whole_hz = round(line.hz) > 0 and abs(line.hz - round(line.hz)) < _CLOCK_HZ
-    all_along = line.ridge.duration_s > _ALL_ALONG * signals.end_s
-    if all_along and whole_hz and int(line.contrasts.argmax()) in voltages:
-        return (
-            "It lies at a whole number of Hz all through the record, and is clearest in a voltage. "
-            "A PMU's clock, which is corrected once a second, makes such lines."
-        )
+    if doubt := _recorder_doubt(line, signals):
+        return doubt
+    voltages = range(len(signals.powers), signals.first_plain)
     seen = np.flatnonzero(line.contrasts > SEEN_CONTRAST)
     # A swing of the grid shows at two places, or at least in both a power and a voltage.
     local = len({(signals.channels[row].place, row in voltages) for row in seen}) < 2
@@ -82,6 +99,47 @@ def other_doubt(
     return None
 
 
+def _recorder_doubt(line: Detection, signals: Signals) -> str | None:
+    """Why the recorder itself may have made a line."""
+    voltages, row = range(len(signals.powers), signals.first_plain), int(line.contrasts.argmax())
+    all_along = line.ridge.duration_s > _ALL_ALONG * signals.end_s
+    whole_hz = round(line.hz) > 0 and abs(line.hz - round(line.hz)) < _CLOCK_HZ
+    if all_along and whole_hz and row in voltages:
+        return (
+            "It lies at a whole number of Hz all through the record, and is clearest in a voltage. "
+            "A PMU's clock, which is corrected once a second, makes such lines."
+        )
+    frames = round(signals.recorded_fs / line.hz)
+    in_step = (
+        frames <= _MOST_FRAMES
+        and abs(signals.recorded_fs / frames - line.hz) * line.running_s < 0.5
+    )
+    tiny = abs(line.amplitudes[row]) < _FINEST * signals.channels[row].level
+    if all_along and in_step and tiny and row < signals.first_plain:
+        return (
+            f"It repeats every {frames} samples all through the record, and is under "
+            f"{_FINEST:.2%} of what is measured. A recorder's own arithmetic makes such lines."
+        )
+    if row not in voltages or np.count_nonzero(line.contrasts > SEEN_CONTRAST) > 1:
+        return None
+    if row in voltages[len(voltages) // 2 :]:
+        jitter = line.hz > _ANGLE_ALONE_HZ and line.contrasts[row] > _ANGLE_ALONE_CONTRAST
+        return (
+            (
+                "It shows in one voltage's angle, and in no power or magnitude. Jitter in a "
+                "recorder's clock makes such lines."
+            )
+            if jitter
+            else None
+        )
+    if line.significance < _BEYOND_DOUBT:
+        return (
+            "It is faint, and shows in one voltage's magnitude and in no power. Flicker from a "
+            "load nearby, or the recorder's own noise, can look so."
+        )
+    return None
+
+
 def _imaged_by(line: Detection, other: Detection) -> int | None:
     """The sample rate whose interpolation would make this line of the other, if there is one."""
     if min(line.overlap(other), other.overlap(line)) < _TOGETHER or line.size > _IMAGE * other.size:
@@ -99,13 +157,16 @@ def _is_sideband(line: Detection, other: Detection) -> bool:
     hidden = max(1.0, other.hz / line.hz) ** 2  # by inertia, of a forcing that is faster
     if len(other.spans) < _TRAIN or line.size > _SIDEBAND * hidden * other.size:
         return False
+    # Above the modes, bursts make lines only on the channels that they are seen on.
+    if line.hz > _FASTEST_MODE_HZ and other.contrasts[line.contrasts.argmax()] < SEEN_CONTRAST:
+        return False
     margin = _END_WIDTHS * line.window_s + other.ridge.duration_s / len(other.spans)
     ends = (line.ridge.start_s - other.ridge.start_s, line.ridge.end_s - other.ridge.end_s)
     return max(map(abs, ends)) < margin and line.overlap(other) < _TOGETHER
 
 
 def _is_dwarfed(line: Detection, other: Detection, signals: Signals) -> bool:
-    if signals.terminals:
+    if all(in_branches(each.contrasts, signals) for each in (line, other)):
         return line.size < _DYNAMIC_RANGE * other.size
     row = line.contrasts.argmax()  # other rows may be in other units
     return bool(abs(line.amplitudes[row]) < _DYNAMIC_RANGE * abs(other.amplitudes[row]))

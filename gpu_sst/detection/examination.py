@@ -148,7 +148,7 @@ class Examination:
         if matched_s > self.window_s and not self.options.window_std:
             self.window_s = matched_s
             ridge = tracing.trace(backend, rows, fs, seed, matched_s, self.options)
-        return self._as_forced(ridge) if self.signals.terminals else ridge
+        return self._as_forced(ridge) if seed.channel < self.signals.first_plain else ridge
 
     def _as_forced(self, sweep: Ridge) -> Ridge:
         """A sweep's frequency near its source, where the power swings widely all along.

@@ -33,6 +33,7 @@ _RINGING_DECAYS = 2.0  # after a jolt or a stop, until the modes are near their 
 _ROUNDING = 2e-7  # of a channel's steady value: a line so small is made by rounding to 7 digits
 # The unconfirmed lines that noise with a smooth spectrum may give: an hour, or in a short record.
 _LISTED_PER_HOUR, _LISTED_PER_RECORD = 2.0, 0.2
+_MOST_OF_IT, _AT_NYQUIST = 0.75, 0.995  # of the record, and of half the rate
 _EVEN = 0.3  # roughness of amplitude; with more, a line in doubt is plainly a mode
 # A seed is tested over this share of its window, as a steady tone on one channel. The full test can
 # gain about this many decades of significance on that, and less unless a mode is already unlikely
@@ -73,18 +74,27 @@ class Judge:
     def judge(self, track: Track) -> Detection | None:
         """The line as an oscillation, confirmed or in doubt; or None."""
         hz, spans = track.ridge.median_hz, self._driven(track)
-        if not spans or tracing.is_erratic(track.ridge, spans, track.window_s):
+        # Whitening rings at Nyquist for long around a jolt, which shows where there is no noise.
+        if hz > _AT_NYQUIST * self.signals.fs / 2 and not all(
+            self._is_calm(track, s) for s in spans
+        ):
+            return None
+        # What fills most of the record is no loud spell of noise, and may run in the rest too.
+        fills = sum(end - start for start, end in spans) > _MOST_OF_IT * self.signals.end_s
+        erratic = not spans or tracing.is_erratic(track.ridge, spans, track.window_s)
+        if erratic and not fills:
             return None
         evidence, compared = self._weigh(track, spans)
         significance, doubt = evidence.significance(hz, self.channels), None
-        if significance > self.needed:
+        if significance > self.needed and not erratic:
             clear, jolt_s = self._clear_of_jolts(track, spans)
             if jolt_s is not None:
                 without = self._weigh(track, clear)[0] if clear else Evidence(0, 0, 0)
                 significance = min(significance, without.significance(hz, self.channels))
                 doubt = None if significance > self.needed else jolt_doubt(jolt_s)
         else:
-            stands = hours_of_noise(evidence.standing, hz, self.channels) > self.listed
+            standing = evidence.against_noise if fills else evidence.standing
+            stands = hours_of_noise(standing, hz, self.channels) > self.listed
             if not stands or roughness(track.envelope, spans) > _EVEN:
                 return None
             cycles = hz * sum(end - start for start, end in spans)

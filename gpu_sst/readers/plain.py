@@ -14,7 +14,7 @@ from .wraps import wrap_unit
 
 _DEAD_VOLTAGE = 0.2  # of its usual level; a bus that is below it is cut off, or its PMU is
 _STEADY = 0.2  # a bus voltage keeps within this share of its level while it is live
-_WILD_FREQUENCY = 0.1  # of the nominal one; machines trip well before
+_WILD_FREQUENCY = 0.06  # of the nominal one; machines trip at 5%
 
 
 def choose_signals(grid: TimeGrid, pairing: Pairing, units: Units, notes: list[str]) -> list[str]:

@@ -60,6 +60,7 @@ class Signals:
     disturbances: list[tuple[float, float]]
     lone_buses: tuple[str, ...]  # their voltages come last
     recorded_fs: float  # the recorder's own rate, about which lines may have folded
+    as_recorded: tuple[np.ndarray, ...]  # each row before cleaning, at the recording's rate
 
     @property
     def powers(self) -> np.ndarray:
@@ -167,6 +168,7 @@ def clean(
         disturbances,
         tuple(rows.lone_buses),
         recording._recorded_fs or fs,
+        tuple(values for values, _, _ in rows.raw),
     )
 
 

@@ -12,6 +12,7 @@ from typing import Any
 import jinja2
 import numpy as np
 
+from ..recordings.series import within
 from ..results.component import Component
 from ..results.result import Result
 from . import wording
@@ -77,6 +78,8 @@ def _component_figures(result: Result, component: Component) -> dict[str, str]:
 
     located = bool(component.branches) and component.branches[0].energy_rate is not None
     times, series = component._samples(), _filtered(result, component)
+    running = within(times, list(component.spans))
+    series = [(title, unit, values * running) for title, unit, values in series]
     figures = {
         "waveforms": _figure(
             lambda axes: plots.plot_series(axes, times, series),

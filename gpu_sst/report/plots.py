@@ -80,7 +80,7 @@ def plot_map(result: Result, ax: Axes | None, tf: Map | None = None) -> Axes:
     """The result's map, or a component's own."""
     ax, tf = _axes(ax), tf or result.map
     components, shown = _shown(result, tf)
-    label = f"{'All branches' if result._terminals else 'Signals'} ({plain(tf.unit)})"
+    label = f"{'All branches' if tf.unit == 'MVA' else 'Signals'} ({plain(tf.unit or 'no unit')})"
     _image(
         ax,
         tf.times,
@@ -98,9 +98,10 @@ def plot_map(result: Result, ax: Axes | None, tf: Map | None = None) -> Axes:
             ridge.times, running, color="#FF5A36" if main else "white",
             lw=0.9 if main else 0.6, ls=(0, (4, 3)), scalex=False, scaley=False,
         )  # fmt: skip
+        drawn = np.flatnonzero(np.isfinite(running)).tolist() or [0]
         # The first place along the ridge where the label is inside the axes and clear of others.
         for share in (0.5, 0.75, 0.25, 0.9, 0.1):
-            at = int(share * (len(ridge.times) - 1))
+            at = drawn[int(share * (len(drawn) - 1))]
             spot = ([ridge.times[at], ridge.freqs[at]] - corner) / size
             if spot[1] < 0.9 and all((np.abs(spot - o) > [0.1, 0.085]).any() for o in taken):
                 taken.append(spot)

@@ -94,7 +94,7 @@ def _read(name: str, text: str, data: File, notes: list[str]) -> Block:
             f"{name} is not a whole COMTRADE configuration. Export the record again."
         ) from None
     coded = any(_PHASE_CODE.fullmatch(fields[2]) for fields in config.analogs)
-    slow = 0 < max(config.rates)[0] < _WAVEFORM_SAMPLES * (config.nominal_hz or 50)
+    slow = 0 < max(config.rates)[0] < _WAVEFORM_SAMPLES * config.nominal_hz
     if not coded and not slow:
         raise InputError(
             f"{name} holds COMTRADE waveform samples, not phasors: no channel has a phase code "

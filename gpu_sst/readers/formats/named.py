@@ -18,7 +18,7 @@ def describe(header: list[list[str]], name: str) -> list[Channel]:
     ]
     rows = [row for index, row in enumerate(header) if index != unit_row]
     # A cell that was merged over several columns stands in the first of them.
-    spread = [list(accumulate(row, lambda left, cell: cell or left)) for row in rows]
+    spread = [list(accumulate(row, _or_left)) for row in rows]
     joined = [
         [
             f"{above} {below}".strip() if below else ""
@@ -36,6 +36,10 @@ def describe(header: list[list[str]], name: str) -> list[Channel]:
         return best
     cells = zip(*header, strict=True)
     return [replace(channel, aliases=own) for channel, own in zip(best, cells, strict=True)]
+
+
+def _or_left(left: str, cell: str) -> str:
+    return cell or left
 
 
 def _worth(reading: list[Channel]) -> tuple[int, int, int]:

@@ -216,7 +216,7 @@ class _Name:
         self, kind: Word | None, kinds: list[Word], parts: list[Word], by_unit: str
     ) -> Channel:
         firm = [word for word in parts if word.text not in _DOUBTFUL_PARTS]
-        word = (firm or parts or [None])[-1]
+        word = (firm or parts)[-1] if parts else None
         part = "a" if by_unit == "va" else word.meaning.part if word else ""
         taken = [word] if word and word.meaning.part == part else []
         if kind is None:

@@ -33,7 +33,7 @@ SEQUENCES = {"+": "+", "pos": "+", "positive": "+", "neg": "-", "negative": "-",
 # V, Vmag, V1, IA, Van, SEL's IAWPM, and the terse MVa and AIb.
 _PHASOR = re.compile(
     r"(?P<lead>[ma](?=[vui][abc\d]$)|mag|ang|phi)?(?P<kind>[vui])"
-    r"(?P<mark>[abc]n|ab|bc|ca|l[123]|\d+|[abcrystpnz])??"
+    r"(?P<mark>[abc]n|(?:ab|bc|ca)(?!pm)|l[123]|\d+|[abcrystpnz])??"
     r"(?:(?P<input>[a-z]?)pm|(?P<part>magn?|ang|angle|m|pa|rms|re|im?|real|imag|phi?|abs|theta))?"
 )
 _BARE_UNITS = frozenset("vaw")  # as words, these letters far more often mean something else

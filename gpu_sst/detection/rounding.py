@@ -1,0 +1,63 @@
+"""Lines that a file's last digit makes, or a simulator's tolerance.
+
+Where noise is smaller than that digit, a slow change becomes a staircase. Its steps are a line of
+their own, which stands far out of the silence around it.
+"""
+
+import numpy as np
+
+from ..recordings.cleaning import TO_RADIANS, Signals
+from .baseband import phasor
+from .seeds import Seed, hann
+
+# Noise is too small to hide the steps if half of the second differences are within this many.
+_MOST_BEND = 2.5
+# A step is a last digit, and no square wave, if the channel spans this many, or if it is under this
+# share of the channel's level.
+_FEWEST_STEPS, _FINE = 10, 2e-4
+# A power is made of four rounded numbers, of which only the voltage's two can still be seen.
+_POWER_STEPS = 2.0
+# A simulation has no noise. Its solver's error lies under this share of a channel's swing, as do
+# its fourth differences, which would be eight times any noise.
+_SOLVED = 1e-3
+_LOOKED_AT = 2000  # samples
+
+
+def is_rounding(seed: Seed, signals: Signals) -> bool:
+    """Whether a seed is smaller than its channel can resolve. Steps make 2/pi of one at most."""
+    row = signals.values[seed.channel]
+    values = row[seed.samples]
+    window = hann(len(values))
+    probe = window * phasor(-2 * np.pi * seed.hz / signals.fs * np.arange(len(values)))
+    amplitude = 2 * abs(probe @ values) / window.sum()
+    # An angle drifts so far that any noise is small beside its swing.
+    if signals.channels[seed.channel].unit not in TO_RADIANS and amplitude < _SOLVED * row.std():
+        first = max(0, min(seed.samples.start, len(row) - _LOOKED_AT))
+        if np.median(np.abs(np.diff(row[first : first + _LOOKED_AT], 4))) < _SOLVED * row.std():
+            return True
+    step = _step(signals, seed.channel, seed)
+    if seed.channel < len(signals.powers):
+        voltage = signals.voltage_of[seed.channel % len(signals.terminals)]
+        rows = len(signals.powers) + voltage + np.array([0, len(signals.voltages) // 2])
+        share = max(_step(signals, row, seed) for row in rows) if voltage >= 0 else 0.0
+        step = max(step, _POWER_STEPS * share * signals.channels[seed.channel].level)
+    return bool(amplitude < step)
+
+
+def _step(signals: Signals, row: int, seed: Seed) -> float:
+    """A row's last digit around a seed, in the row's own scale; or zero if noise hides it."""
+    recorded = signals.as_recorded[row]
+    per_sample = len(recorded) / signals.values.shape[1]
+    middle, reach = per_sample * (seed.samples.start + seed.samples.stop) / 2, _LOOKED_AT / 2
+    reach = min(reach, per_sample * (seed.samples.stop - seed.samples.start))
+    near = recorded[max(0, int(middle - reach)) : int(middle + reach)]
+    bends = np.abs(np.diff(near, 2))
+    bends, level = bends[np.isfinite(bends)], float(np.fmax.reduce(np.abs(near), initial=0))
+    step = float(bends[bends > 64 * np.finfo(recorded.dtype).eps * level].min(initial=np.inf))
+    if step == np.inf or np.median(bends) > _MOST_BEND * step:
+        return 0.0
+    span = np.fmax.reduce(recorded) - np.fmin.reduce(recorded)
+    if span < _FEWEST_STEPS * step and step > _FINE * level:
+        return 0.0
+    logarithmic = len(signals.powers) <= row < len(signals.powers) + len(signals.voltages) // 2
+    return step / level if logarithmic else step
