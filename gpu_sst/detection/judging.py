@@ -34,6 +34,7 @@ _ROUNDING = 2e-7  # of a channel's steady value: a line so small is made by roun
 # The unconfirmed lines that noise with a smooth spectrum may give: an hour, or in a short record.
 _LISTED_PER_HOUR, _LISTED_PER_RECORD = 2.0, 0.2
 _MOST_OF_IT, _AT_NYQUIST = 0.75, 0.995  # of the record, and of half the rate
+_MANY_CYCLES = 100  # a dozen memories of a mode, which is seldom even for so long
 _EVEN = 0.3  # roughness of amplitude; with more, a line in doubt is plainly a mode
 # A seed is tested over this share of its window, as a steady tone on one channel. The full test can
 # gain about this many decades of significance on that, and less unless a mode is already unlikely
@@ -82,7 +83,7 @@ class Judge:
         # What fills most of the record is no loud spell of noise, and may run in the rest too.
         fills = sum(end - start for start, end in spans) > _MOST_OF_IT * self.signals.end_s
         erratic = not spans or tracing.is_erratic(track.ridge, spans, track.window_s)
-        if erratic and not fills:
+        if erratic and not (fills and hz * self.signals.end_s > _MANY_CYCLES):
             return None
         evidence, compared = self._weigh(track, spans)
         significance, doubt = evidence.significance(hz, self.channels), None

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from ..recordings.terminal import UNNAMED
+
 
 @dataclass(frozen=True, kw_only=True)
 class Source:
@@ -44,10 +46,12 @@ class Source:
     evidence: str = ""
 
     def _phrase(self) -> str:
+        bus = "the PMU's own bus" if self.bus == UNNAMED else f"bus {self.bus}"
         if self.beyond:
-            return f"beyond {self.beyond}, entering at bus {self.bus}"
+            branch = "the measured branch" if self.beyond == UNNAMED else self.beyond
+            return f"beyond {branch}, entering at {bus}"
         what = "HVDC terminal" if self.asset == "hvdc" else self.asset
         what = f"{what}'s {self.control}" if self.control else what
-        text = f"the {what} at bus {self.bus}" if what else f"bus {self.bus}"
+        text = f"the {what} at {bus}" if what else bus
         text += f" ({self.area})" if self.area else ""
         return text + (f" or bus {', '.join(self.alternatives)}" if self.alternatives else "")

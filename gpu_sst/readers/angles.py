@@ -7,7 +7,8 @@ import numpy as np
 
 from ..errors import listed
 from ..recordings.series import rough_quantile, wrapped
-from .channel import ANGLES, UNITS, UNNAMED, Channel
+from ..recordings.terminal import UNNAMED
+from .channel import ANGLES, UNITS, Channel
 from .couples import Couple, window
 from .timeline import TimeGrid
 from .units import Units, typical

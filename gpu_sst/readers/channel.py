@@ -10,7 +10,6 @@ from ..recordings.terminal import Terminal
 ANGLES = ("va", "ia")
 # The two columns of a phasor, as magnitude and angle or as real and imaginary part, and of a power.
 HALVES = (("vm", "va"), ("vr", "vi"), ("im", "ia"), ("ir", "ii"), ("p", "q"))
-UNNAMED = "PMU"  # the group and station of a column whose name gives only its quantity
 # Each quantity's units, with the factor to kV phase to ground, amperes, radians, MW and Mvar.
 _VOLTS = {"kV": 1.0, "V": 1e-3, "kV-LL": 3**-0.5, "V-LL": 1e-3 * 3**-0.5, "pu": 1.0}
 _AMPERES = {"A": 1.0, "kA": 1e3, "pu": 1.0}

@@ -8,7 +8,8 @@ from itertools import pairwise
 import numpy as np
 
 from ..errors import InputError, listed
-from .channel import HALVES, UNNAMED, Block, Channel, Mark
+from ..recordings.terminal import UNNAMED
+from .channel import HALVES, Block, Channel, Mark
 from .formats import named
 from .formats.comtrade import LAYOUT as COMTRADE
 from .formats.historian import LAYOUT as LONG_ROWS

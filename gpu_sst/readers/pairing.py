@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import listed
-from ..recordings.terminal import terminal_from_name
-from .channel import UNITS, UNNAMED, Channel
+from ..recordings.terminal import UNNAMED, terminal_from_name
+from .channel import UNITS, Channel
 from .channel_map import Branch
 from .couples import Couple, window
 from .formats import isone

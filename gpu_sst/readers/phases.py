@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..recordings.terminal import UNNAMED
 from .angles import a_third_apart
-from .channel import UNITS, UNNAMED
+from .channel import UNITS
 from .couples import Couple, window
 from .formats.names import station_of
 from .timeline import TimeGrid

@@ -5,8 +5,9 @@ import numpy as np
 from ..errors import listed
 from ..recordings.recording import PlainSignals
 from ..recordings.series import rough_quantile
+from ..recordings.terminal import UNNAMED
 from .angles import nominal_hz
-from .channel import ANGLES, UNNAMED, Channel
+from .channel import ANGLES, Channel
 from .pairing import Pairing
 from .timeline import TimeGrid
 from .units import Units

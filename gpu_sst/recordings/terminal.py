@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 
 KINDS = ("line", "generator", "machine", "load", "hvdc", "other")
+UNNAMED = "PMU"  # the branch and bus of columns whose names give only their quantity
 _ISONE_KINDS = {"ln": "line", "gen": "generator", "load": "load", "hvdc": "hvdc"}
 ISONE_NAME = re.compile(r"sub\s*:\s*([^:]+?)\s*:\s*(ln|gen|load|bus|hvdc|facts)\s*:\s*(.+)", re.I)
 _CONTEST_NAME = re.compile(r"(\d+)\s*\|([^|]*)\|\s*(\d+)\s*\|[^|]*\|([^|]*)")

@@ -8,8 +8,8 @@ import re
 from collections.abc import Iterable
 from dataclasses import replace
 
-from ...recordings.terminal import ISONE_NAME
-from ..channel import UNITS, UNNAMED, Channel, Mark, unit_name
+from ...recordings.terminal import ISONE_NAME, UNNAMED
+from ..channel import UNITS, Channel, Mark, unit_name
 from .vocabulary import NOTHING, SEQUENCES, Word, split_words
 
 _STATED_UNIT = re.compile(r"(.*?)\s*(?:\(([^()]+)\)|\[([^\[\]]+)\]|\sin\s+(\S+)|/\s*(\S+))")

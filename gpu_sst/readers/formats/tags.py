@@ -4,7 +4,8 @@ import re
 from collections import defaultdict
 from dataclasses import replace
 
-from ..channel import HALVES, UNNAMED, Block, Channel, Mark
+from ...recordings.terminal import UNNAMED
+from ..channel import HALVES, Block, Channel, Mark
 from .names import read_name, station_of
 
 OPENPDC = re.compile(r"(.+)-P([MA])(\d+):\w*?([VI])H?", re.I)
