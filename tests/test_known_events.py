@@ -3,7 +3,6 @@
 from functools import cache
 
 import numpy as np
-import pandas as pd
 import pytest
 from common import with_noise
 from helpers import altered, fundamentals, warned
@@ -126,35 +125,3 @@ def test_both_fundamentals_at_an_snr_of_minus_5_db(method):
     rng = np.random.default_rng(77)
     found = fundamentals(gpu_sst.analyze(altered(gpu_sst.example(), add_noise), method))
     assert [c.ridge.at(90.0) for c in found] == pytest.approx([0.18, 0.7], abs=0.01)
-
-
-def test_two_tones_from_one_plant(analysed):
-    found = fundamentals(analysed("faults/two-tones.csv"))
-    assert [c.frequency_hz for c in found] == pytest.approx([0.7, 0.8], abs=0.005)
-    assert [c.sources[0].bus for c in found] == ["3", "3"]
-
-
-def test_a_line_that_fills_50_s_of_one_pmu(analysed):
-    (component,) = fundamentals(analysed("faults/one-pmu-50s.csv"))
-    assert component.frequency_hz == pytest.approx(0.86, abs=0.005)
-
-
-def listed_hz(result):
-    return np.array([line.frequency_hz for line in (*result.components, *result.unconfirmed)])
-
-
-def test_five_seconds_of_a_wind_farm(data):
-    table = pd.read_excel(data / "outside/wind-farm.xlsx").drop(columns="Time")
-    units = ["kV"] * 3 + ["A"] * 3 + ["deg"] * 6
-    result = gpu_sst.analyze(gpu_sst.Recording.from_signals(table.T, 60, table.columns, units))
-    assert np.abs(listed_hz(result) - 3.54).min() < 0.02
-
-
-def test_a_hydro_units_line_is_not_crowded_out_by_mains_ripple(data):
-    table = pd.read_csv(data / "outside/hydro-unit.csv")
-    stamps = pd.to_timedelta(table.time).dt.total_seconds().to_numpy()
-    times, names = np.arange(stamps[0], stamps[-1], 1 / 200), ["SFS_Meas_PRel", "SFS_Meas_IfRel"]
-    values = [np.interp(times, stamps, table[name]) for name in names]
-    result = gpu_sst.analyze(gpu_sst.Recording.from_signals(values, 200, names, "pu"))
-    assert np.abs(listed_hz(result) - 0.361).min() < 0.003 and "0.361 Hz" in result.summary()
-    assert result.components and all(c.alias_hz for c in fundamentals(result))

@@ -245,3 +245,29 @@ def test_the_papers_detector_locates_by_energy_flow_alone(monkeypatch):
     assert not tested
     assert_is(*found(recording), 2.2, 60, "2")
     assert tested
+
+
+def _one_pmu(t, p, v, theta, fs=30):
+    """A terminal with these swings, and a little noise."""
+    noise = np.random.default_rng(0).normal(size=(4, len(t)))
+    arrays = (100 + p + 0.02 * noise[0], 10 + 0.02 * noise[1], 200 * (1 + v + 2e-5 * noise[2]))
+    return analyze(Recording.from_power(*arrays, theta + 2e-5 * noise[3], fs))
+
+
+def test_the_steps_of_a_rounded_ramp_are_no_oscillation():
+    t = np.arange(1800) / 30
+    exact = 60 + 0.15 * (1 - np.exp(-t / 20))
+    result = analyze(Recording.from_signals(exact.round(4), 30))
+    assert not result.components and any("rounding" in warning for warning in result.warnings)
+    swinging = (exact + 5e-4 * np.sin(2 * np.pi * 0.9 * t) * (t > 20)).round(4)
+    (found,) = fundamentals(analyze(Recording.from_signals(swinging, 30)))
+    assert found.frequency_hz == pytest.approx(0.9, abs=0.01)
+
+
+def test_a_recorders_own_lines_are_unconfirmed():
+    t = np.arange(3600) / 30
+    jitter = _one_pmu(t, 0, 0, 1e-3 * np.sin(2 * np.pi * 4.3 * t))
+    arithmetic = _one_pmu(t, 0.007 * np.sin(2 * np.pi * 7.5 * t), 0, 0)
+    for result, words in ((jitter, "Jitter"), (arithmetic, "every 4 samples")):
+        assert not result.components and words in result.unconfirmed[0].reason
+    assert _one_pmu(t, 0.07 * np.sin(2 * np.pi * 7.5 * t), 0, 0).components

@@ -28,65 +28,80 @@ Proof = tuple[str, str]  # a unit, and how it showed
 
 def settle_angles(grid: TimeGrid, couples: list[Couple], units: Units, notes: list[str]) -> None:
     """Columns of one file and one label are taken to be alike, unless their own data differ."""
-    alike = defaultdict(list)
+    alike, labels = defaultdict(list), {}
     for name, channel in grid.channels.items():
         if channel.quantity in ANGLES and name not in units.impossible:
-            alike[grid.files[name], units.of.get(name, channel.unit)].append(channel)
-    physics = _Physics(grid, couples, units)
+            labels[name] = units.of.get(name, channel.unit)
+            alike[grid.files[name], labels[name]].append(channel)
+    physics = _Physics(grid, couples, units, labels)
+    wide = {name: typical(grid.values[name]) > _TURN for name in labels}
     for (_, label), channels in alike.items():
-        wide = {c.name: not typical(grid.values[c.name]) <= _TURN for c in channels}
-        proofs = _proofs(grid, channels, wide, label == "deg", physics)
-        stations = {c.station: proofs[c.name] for c in channels if c.name in proofs}
-        common = next(iter(proofs.values()), None) or _by_spread(grid, channels)
-        if len({unit for unit, _ in proofs.values()}) > 1:
-            common = None
-        for channel in channels:
-            proof = proofs.get(channel.name) or stations.get(channel.station) or common
-            if channel.name in units.given:
-                continue
-            # A column that is beyond a turn of radians may be the odd one out, in degrees.
-            if proof and not (
-                proof is common
-                and proof[0] == "rad"
-                and wide[channel.name]
-                and not all(wide.values())
-            ):
-                units.settle(channel, *proof)
-            elif label in _RADIANS:
-                units.of[channel.name] = label
+        proofs = _proofs(grid, channels, wide, label, physics)
+        for channel in (channel for channel in channels if channel.name not in units.given):
+            if channel.name in proofs:
+                units.settle(channel, *proofs[channel.name])
             else:
-                units.of[channel.name] = "deg"
-                units.assumed.add(channel.name)
-        unproven = [c.name for c in channels if c.name in units.assumed]
-        if unproven and not _look_like_degrees(grid, unproven):
-            units.unsettled.update(unproven)
+                units.of[channel.name] = label if label in _RADIANS else "deg"
+                units.assumed |= set() if label in _RADIANS else {channel.name}
         if against := [n for n, (unit, _) in proofs.items() if n in units.given and unit != label]:
             notes.append(
                 f"The channel map gives {listed(against, 3)} in {label}, and was obeyed, but they "
                 f"seem to be in {proofs[against[0]][0]}, {proofs[against[0]][1]}."
             )
+    proven = [grid.channels[n] for n in labels if n in units.shown and labels[n] not in _RADIANS]
+    for channels in alike.values():
+        if unproven := [channel for channel in channels if channel.name in units.assumed]:
+            _guess(grid, unproven, proven, wide, units)
 
 
 def _proofs(
     grid: TimeGrid,
     channels: list[Channel],
     wide: dict[str, bool],
-    in_degrees: bool,
+    label: str | None,
     physics: "_Physics",
 ) -> dict[str, Proof]:
-    proofs: dict[str, Proof] = {}
-    checked: dict[str, Proof | None] = {}
+    """For each column its own proof, or else its station's, or else one that the rest share."""
+    own: dict[str, Proof] = {}
+    stations: dict[str, Proof | None] = {}
     for channel in channels:
         name = channel.name
-        if in_degrees and wide[name] and len(checked) >= _STATIONS_CHECKED:
+        if label == "deg" and wide[name] and len(stations) >= _STATIONS_CHECKED:
             continue
         if unit := grid.wrapping.get(name) or wrap_unit(grid.values[name]):
-            checked[channel.station] = proofs[name] = unit, "by where they wrap"
-        elif channel.station not in checked:
-            checked[channel.station] = physics.proof(channel.station)
-            if proof := checked[channel.station]:
-                proofs[name] = proof
-    return proofs
+            stations[channel.station] = own[name] = unit, "by where they wrap"
+        elif channel.station not in stations:
+            stations[channel.station] = physics.proof(channel.station, label)
+    found = [proof for proof in stations.values() if proof]
+    common = found[0] if len({unit for unit, _ in found}) == 1 else None
+    common = common if found or label == "deg" else _by_spread(grid, channels)
+    # Beside columns that keep within a turn of radians, one that does not may be in degrees.
+    wraps_in_radians = common and common[0] == "rad" and not all(wide[c.name] for c in channels)
+    proofs = {
+        c.name: own.get(c.name)
+        or stations.get(c.station)
+        or (None if wraps_in_radians and wide[c.name] else common)
+        for c in channels
+    }
+    return {name: proof for name, proof in proofs.items() if proof}
+
+
+def _guess(
+    grid: TimeGrid,
+    channels: list[Channel],
+    proven: list[Channel],
+    wide: dict[str, bool],
+    units: Units,
+) -> None:
+    """Angles with no label and no proof go by other files, or by their range, if at all."""
+    names, stations = [c.name for c in channels], {c.station for c in channels}
+    near = [channel for channel in proven if channel.station in stations]
+    others = {units.of[channel.name] for channel in near or proven}
+    in_range = "deg" if any(wide[name] for name in names) else "rad"
+    if len(others) == 1 and (near or others == {in_range}):
+        units.of |= dict.fromkeys(names, others.pop())
+    elif not _look_like_degrees(grid, names):
+        units.unsettled.update(names)
 
 
 def _first_values(grid: TimeGrid, names: list[str]) -> np.ndarray:
@@ -123,8 +138,10 @@ def _look_like_degrees(grid: TimeGrid, names: list[str]) -> bool:
 class _Physics:
     """Proofs from the other columns of a station: its phases, its powers and its frequency."""
 
-    def __init__(self, grid: TimeGrid, couples: list[Couple], units: Units) -> None:
-        self.grid, self.units = grid, units
+    def __init__(
+        self, grid: TimeGrid, couples: list[Couple], units: Units, labels: dict[str, str | None]
+    ) -> None:
+        self.grid, self.units, self.labels = grid, units, labels
         self.couples: defaultdict[str, list[Couple]] = defaultdict(list)
         for couple in couples:
             self.couples[couple.channel.station].append(couple)
@@ -136,8 +153,9 @@ class _Physics:
             if c.quantity == "f" and name in units.of
         }
 
-    def proof(self, station: str) -> Proof | None:
-        own = self.couples[station]
+    def proof(self, station: str, label: str | None) -> Proof | None:
+        """For the station's angles that have this label."""
+        own = [c for c in self.couples[station] if self.labels.get(str(c.second), label) == label]
         voltages = [c for c in own if c.kind == "v" and c.polar and c.channel.phase in "+ABC"]
         if not voltages:
             return None

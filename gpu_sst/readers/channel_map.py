@@ -91,7 +91,7 @@ class ChannelMap:
         lines = [_PREAMBLE + f"format = {FORMAT}"]
         if self.encoding:
             lines.append(f"encoding = {_toml(self.encoding)}")
-        if self.signals:
+        if self.signals is not None:
             lines += ["signals = [", *(f"    {_toml(name)}," for name in self.signals), "]"]
         for branch in self.branches:
             lines.append("\n[[branch]]")

@@ -13,15 +13,12 @@ from .channel import HALVES, Block, Channel, Mark
 from .formats import named
 from .formats.comtrade import LAYOUT as COMTRADE
 from .formats.historian import LAYOUT as LONG_ROWS
-from .formats.tags import choose_readings, parse_tag
+from .formats.tags import choose_readings
+from .quantity_files import SEQUENCE, name_by_files
 from .sampling import Timed
 
 _ELECTRICAL = frozenset(quantity for pair in HALVES for quantity in pair)
-# What tells one PMU's consecutive files apart in their names: a date or time, or a last number.
-_SEQUENCE = (
-    re.compile(r"[\W_]*(\d[\d\W_T]{5,}\d|part[\W_]*\d+)", re.I),
-    re.compile(r"[\W_]*\d[\d\W_T]{5,}\d|[\W_]+\d+\)?$"),
-)
+_NUMBERED = re.compile(SEQUENCE.pattern + r"|[\W_]+\d+\)?$", re.I)  # consecutive files
 _MOST_BUSES = 2  # of one PMU; files with more are whole grids, and so different events
 _COMPARED = 200  # samples of two files, to see whether they differ
 
@@ -29,6 +26,7 @@ _COMPARED = 200  # samples of two files, to see whether they differ
 def tell_apart(timed: list[Timed], notes: list[str]) -> None:
     """Where files give different values under one name, put each file's own name before it."""
     blocks = [item.block for item in timed]
+    name_by_files(blocks)
     shared = _shared_names(timed) if len(timed) > 1 else set()
     if not shared:
         choose_readings(blocks)
@@ -48,7 +46,7 @@ def tell_apart(timed: list[Timed], notes: list[str]) -> None:
             )
     origins = _origins(sharing)
     for item, origin in zip(sharing, origins, strict=True):
-        _qualify(item.block, origin, shared, _own_part(origin, origins))
+        _qualify(item.block, origin, shared)
     choose_readings(blocks)
     notes.append(
         "Files share column names, so these go by their files' names: "
@@ -85,7 +83,9 @@ def _origins(sharing: list[Timed]) -> list[str]:
     """A name for each block's PMU or quantity, which its consecutive files have in common."""
     labels = [item.block.label or item.block.file for item in sharing]
     files = [item.block.file for item in sharing]
-    choices = [[pattern.sub("", label) or label for label in labels] for pattern in _SEQUENCE[::-1]]
+    choices = [
+        [pattern.sub("", label) or label for label in labels] for pattern in (_NUMBERED, SEQUENCE)
+    ]
     for origins in (*choices, labels, files):
         spans = defaultdict(list)
         for origin, item in zip(origins, sharing, strict=True):
@@ -95,13 +95,7 @@ def _origins(sharing: list[Timed]) -> list[str]:
     return [f"{file} {index + 1}" for index, file in enumerate(files)]
 
 
-def _own_part(origin: str, origins: list[str]) -> str:
-    """A file's name, without the first words that all of them have."""
-    starts = [0, *(match.end() for match in re.finditer(r"[\W_]+", origin))]
-    return origin[max(at for at in starts if all(o.startswith(origin[:at]) for o in origins)) :]
-
-
-def _qualify(block: Block, origin: str, shared: set[str], own_part: str) -> None:
+def _qualify(block: Block, origin: str, shared: set[str]) -> None:
     electrical = [channel for channel, _ in block.columns if channel.quantity in _ELECTRICAL]
     stations = {channel.station for channel in electrical}
     # A file that names its own station keeps its names, but for such as Frequency and Status.
@@ -123,12 +117,6 @@ def _qualify(block: Block, origin: str, shared: set[str], own_part: str) -> None
     def qualified(channel: Channel) -> Channel:
         if not whole and channel.name not in shared:
             return replace(channel, origin=origin)
-        if channel.quantity is None:
-            # The file may hold one quantity, and its columns be places.
-            place = "" if channel.name.lower() in ("value", "values", "data") else channel.name
-            by_file = parse_tag(f"{place} {own_part}".strip(), channel.unit)
-            if by_file.quantity and parse_tag(own_part).quantity:
-                return replace(by_file, name=f"{origin}:{channel.name}")
         return moved(channel)
 
     block.columns = [(qualified(channel), values) for channel, values in block.columns]

@@ -5,18 +5,18 @@ from itertools import product
 import numpy as np
 
 from ..recordings.series import rough_quantile
-from ..recordings.voltage_levels import HIGHEST_KV
 from .channel import UNITS
 from .channel_map import Branch
 from .phasors import Columns
 from .timeline import TimeGrid
-from .units import Units, typical
+from .units import Units, believable, typical
 
 _AGREE = 0.1  # metering differs by a few percent, and the nearest wrong unit by 73
 # The cost of doubting what a file says, against that of doubting a default. Labels seldom say
 # whether kV are between lines, so that costs no more than a default.
 _LABEL_COST = 10
 _USUAL_AMPERES = (20.0, 20e3)  # of a branch above 1 kV. Only one of A and kA can give this
+_LOWEST_KV = 0.05  # below any mains
 _PROOF = "by the file's own power"
 
 
@@ -80,19 +80,17 @@ def check_power(
 
 def _choices(grid: TimeGrid, key: str, name: str, units: Units) -> list[tuple[str, float, int]]:
     """Each unit that a column may be in, with its size over the present one's, and its cost."""
-    present = units.of[name]
-    if name in units.given or (present == "pu" and key != "p") or present not in UNITS[key]:
+    present, size = units.of[name], typical(grid.values[name])
+    if name in units.given or (present == "pu" and key != "p"):
         return [(present, 1.0, 0)]
-    firm = name not in units.assumed
-    return [
-        (
-            unit,
-            factor / UNITS[key][present],
-            (_LABEL_COST if firm else 1) * (unit.removesuffix("-LL") != present.removesuffix("-LL"))
-            + (unit.endswith("-LL") != present.endswith("-LL")),
-        )
-        for unit, factor in UNITS[key].items()
-        if unit == present
-        or (unit not in ("GW", "pu") or (unit == "pu" and key == "p" and not firm))
-        if not (key == "vm" and factor * typical(grid.values[name]) > HIGHEST_KV)
-    ]
+    labelled = grid.channels[name].unit == present.removesuffix("-LL")
+    choices = []
+    for unit, factor in UNITS[key].items():
+        rare = unit == "GW" or (unit == "pu" and (labelled or key != "p"))
+        possible = believable(key, unit, size) and (key != "vm" or size * factor > _LOWEST_KV)
+        if unit == present or (possible and not rare):
+            rescaled = unit.removesuffix("-LL") != present.removesuffix("-LL")
+            turned = unit.endswith("-LL") != present.endswith("-LL")
+            cost = rescaled * (_LABEL_COST if labelled else 1) + turned
+            choices.append((unit, factor / UNITS[key][present], cost))
+    return choices

@@ -45,7 +45,7 @@ def put_in_order(block: Block, rate: float | None, notes: list[str]) -> Timed:
         found = "give no rate"
     notes.append(f"{block.file}: its stamps {found}. The rows were taken at {rate:g}, as asked.")
     elapsed = np.arange(len(block.seconds)) / rate
-    starts = (block.seconds - elapsed)[np.isfinite(block.seconds)][:100]
+    starts = (block.seconds - elapsed)[np.isfinite(block.seconds)][:5]
     start = np.median(starts) if starts.size and block.dated else 0.0
     return Timed(replace(block, seconds=start + elapsed), rate, True)
 

@@ -18,6 +18,7 @@ _LARGEST = {"v": HIGHEST_KV, "i": 2e6, "p": 2e5, "q": 2e5}
 _LARGEST_PER_UNIT = {"v": 3.0, "i": 2e3, "p": 2e3, "q": 2e3}
 _SMALLEST_UNIT = {"v": "V", "i": "A", "p": "W", "q": "var", "f": "mHz"}
 _WECC_LEVELS_KV = (13.8, 34.5, 69, 115, 138, 161, 230, 345, 500, 765)
+_TRANSMISSION_KV, _LEAST_AMPERES = 50.0, 10.0  # to ground; a line's own charging draws more
 _TWO_TURNS = 720.0  # degrees; the angles of one grid lie closer together, even when unwrapped
 _FASTEST_STEP = 45.0  # degrees a sample; no grid is so far off its frequency
 
@@ -90,21 +91,22 @@ def settle_sizes(grid: TimeGrid, couples: list[Couple], units: Units, notes: lis
             continue
         # A label that is too large for most of its columns is wrong, and else those columns are.
         fits = [
-            _believable(str(c.quantity), label, size) for c, size in zip(channels, own, strict=True)
+            believable(str(c.quantity), label, size) for c, size in zip(channels, own, strict=True)
         ]
         main = [fit for fit, channel in zip(fits, channels, strict=True) if channel.phase in "+ABC"]
         smallest = _SMALLEST_UNIT.get(kind, label) + "-LL" * label.endswith("-LL")
         relabelled = 2 * sum(main or fits) < len(main or fits) and label != "pu" and kind != "f"
         for channel, size in zip(channels, own, strict=True):
             unit = smallest if relabelled and label in UNITS[str(channel.quantity)] else label
-            if not _believable(str(channel.quantity), unit, size):
+            if not believable(str(channel.quantity), unit, size):
                 units.impossible.add(channel.name)
                 notes.append(
                     f"Left out {channel.name}: values near {size:.6g} cannot be {label}. "
                     "Give its unit in a channel map."
                 )
                 continue
-            units.settle(channel, unit, "by their size")
+            _by_size(channel, unit, size, units)
+    _kiloamperes(grid, sizes, units)
     if jsis.LAYOUT in grid.layouts:
         for name in (name for name in sizes if grid.channels[name].quantity == "vm"):
             _line_or_phase(name, sizes[name], units)
@@ -125,12 +127,33 @@ def _unlabelled(channels: list[Channel], sizes: list[float], units: Units) -> No
             units.of[name] = "Hz/s"
         elif kind != "f" and (size > _LARGEST[kind] or follows):
             unit = _SMALLEST_UNIT[kind]
-            if _believable(quantity, unit, size):
-                units.settle(channel, unit, "by their size")
+            if believable(quantity, unit, size):
+                _by_size(channel, unit, size, units)
         elif kind != "f" or size < 5:
             per_unit = kind == "v" and 0.5 < size < 1.5
             units.of[name] = "pu" if per_unit else next(iter(UNITS[quantity]))
             units.assumed.add(name)
+
+
+def _by_size(channel: Channel, unit: str, size: float, units: Units) -> None:
+    """A power that is too large for MW is taken for W, though it may be in kW."""
+    units.settle(channel, unit, "by their size")
+    if unit != channel.unit and unit in ("W", "var") and not size > 1e3 * _LARGEST["p"]:
+        units.assumed.add(channel.name)
+        del units.shown[channel.name]
+
+
+def _kiloamperes(grid: TimeGrid, sizes: dict[str, float], units: Units) -> None:
+    """Currents with no label are in kA if, on a transmission grid, none would reach 10 A."""
+    currents = [name for name in sizes if name in units.assumed and units.of[name] == "A"]
+    in_kv = (
+        sizes[name] * UNITS["vm"].get(units.of.get(name, ""), 0)
+        for name in sizes
+        if grid.channels[name].quantity in ("vm", "vr")
+    )
+    faint = currents and not any(sizes[name] > _LEAST_AMPERES for name in currents)
+    if faint and any(kv > _TRANSMISSION_KV for kv in in_kv):
+        units.of |= dict.fromkeys(currents, "kA")
 
 
 def _line_or_phase(name: str, size: float, units: Units) -> None:
@@ -144,7 +167,7 @@ def _line_or_phase(name: str, size: float, units: Units) -> None:
             units.shown.pop(name, None)
 
 
-def _believable(quantity: str, unit: str, size: float) -> bool:
+def believable(quantity: str, unit: str, size: float) -> bool:
     if unit not in UNITS[quantity]:
         return False
     if quantity in ("f", "df"):  # a frequency, or its deviation

@@ -166,7 +166,10 @@ def most_affected_traces(
         return recording.p[signals.rows[row]]
 
     chosen = list(dict.fromkeys(turns))[:_TRACES]
-    return {signals.channels[row].name: raw(row).astype(np.float32) for row in chosen}
+    return {
+        signals.channels[row].name: np.clip(raw(row), -1e30, 1e30).astype(np.float32)
+        for row in chosen
+    }
 
 
 def _hz(value: float) -> float:

@@ -113,7 +113,7 @@ def station_of(group: str) -> str:
 
 def read_name(name: str, unit: str | None = None) -> Channel:
     """The channel that a name describes. ``unit`` is one that the file states apart from it."""
-    text, unit = _without_unit(name, unit)
+    text, unit = _stated_unit(name, unit)
     words = split_words(text)
     unit_word = _unit_word(words, unit)
     unit = unit or (unit_word.meaning.unit if unit_word else None)
@@ -122,7 +122,14 @@ def read_name(name: str, unit: str | None = None) -> Channel:
     return _Name(name, text, words, unit, unit_word).channel()
 
 
-def _without_unit(name: str, unit: str | None) -> tuple[str, str | None]:
+def without_unit(name: str) -> str:
+    """A name, less the unit that it ends in."""
+    text, unit = _stated_unit(name, None)
+    word = _unit_word(split_words(text), unit)
+    return (text[: word.start] + text[word.stop :] if word else text).strip(_SEPARATORS)
+
+
+def _stated_unit(name: str, unit: str | None) -> tuple[str, str | None]:
     if match := _STATED_UNIT.fullmatch(name):
         text = next(filter(None, match.groups()[1:])).strip()
         other = text.lower() in _OTHER_UNITS or (match[3] and text.isalpha() and len(text) > 1)
@@ -150,8 +157,14 @@ class _Name:
         self, name: str, text: str, words: list[Word], unit: str | None, unit_word: Word | None
     ) -> None:
         self.name, self.text, self.unit = name, text, unit
-        self.words = [word for word in words if word is not unit_word]
-        self.unit_words = [unit_word] if unit_word else []
+        # The unit may stand twice, as in Mill_MW_MW.
+        repeated = unit_word and words[words.index(unit_word) - 1]
+        self.unit_words = [
+            w
+            for w in words
+            if unit_word and w in (unit_word, repeated) and w.text == unit_word.text
+        ]
+        self.words = [word for word in words if word not in self.unit_words]
         self.plain = Channel(name, unit=unit)
 
     def channel(self) -> Channel:

@@ -33,7 +33,7 @@ _TIME_BASES = (1e3, 1e6, 1e7, 1e9, 2.0**24 - 1, 2.0**20)
 def fraction_of_second(whole: np.ndarray, count: np.ndarray) -> np.ndarray | None:
     """A count as a share of a second, if it rises within each whole second and restarts."""
     steps, ticks = np.diff(count), np.diff(whole)
-    within, across = steps[ticks == 0], steps[ticks == 1]
+    within, across = steps[(ticks == 0) & (steps != 0)], steps[ticks == 1]
     if 5 * np.sum(within > 0) <= 4 * within.size or 5 * np.sum(across < 0) < 4 * across.size:
         return None
     top = np.nanmax(count)

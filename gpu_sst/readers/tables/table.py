@@ -122,10 +122,13 @@ def is_value(cell: str) -> bool:
 
 
 def _heads_columns(row: list[str], following: list[str]) -> bool:
-    """True for a header of numbers: it begins with a name for time, or counts columns."""
+    """True for a header of numbers: it names time, has names below it, or counts the columns."""
     filled = [cell for cell in row if cell]
     if TIME_NAME.search(filled[0]) and not is_value(filled[0]) and all(map(is_value, filled[1:])):
         return len(filled[0]) < 20 and filled[0] not in following
+    names = [cell for cell in following if cell not in MISSING and not is_value(cell)]
+    if not is_value(filled[0]) and len(set(names)) > 2 and len(names) == len(following):
+        return True
     counts = len(filled) > 2 and filled == [str(index) for index in range(len(filled))]
     return counts and not all(cell.isdigit() for cell in following)
 

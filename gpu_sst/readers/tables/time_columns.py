@@ -198,9 +198,10 @@ def _numeric_stamps(
     """Seconds, and whether they are dated. The size gives the unit, or else the label does."""
     values = np.where(np.abs(values) < 1e20, values, np.nan)
     finite = values[np.isfinite(values)]
-    if finite.size < 2:
-        return values, False
     steps = np.abs(np.diff(finite))
+    steps = steps[steps > 0]
+    if not steps.size:
+        return values, False
     size, step = np.median(finite), np.quantile(steps, 0.9)
     if 6.2e17 < size < 6.5e17:
         return values / 1e7 - _DOTNET_EPOCH_S, True
