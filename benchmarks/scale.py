@@ -1,6 +1,6 @@
-"""How time and memory grow: with branches, archive length, file size and model size.
+"""How time and memory grow: with branches, archive length and model size.
 
-    python benchmarks/scale.py [wide] [archive] [reading] [model]
+    python benchmarks/scale.py [wide] [archive] [model]
 
 Each measurement runs in a process of its own, whose peak resident memory is read from /proc.
 """
@@ -15,8 +15,6 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.csv
 from common import markdown, print_hardware
 from synthetic_model import write_model
 
@@ -103,51 +101,6 @@ def archive(folder):
     )
 
 
-def read_csv(path):
-    options = pyarrow.csv.ReadOptions(skip_rows=4, autogenerate_column_names=True)
-    read, before = gpu_sst.read, memory_mb("VmRSS")
-    read(path)
-    added = memory_mb() - before
-    ours = median_seconds(lambda: read(path), 7)
-    return ours, median_seconds(lambda: pyarrow.csv.read_csv(path, options), 7), added
-
-
-def reading(folder):
-    """In ISO-NE's layout, so the time includes forming P and Q from the phasors."""
-    r = gpu_sst.simulate(machines=9, duration_s=2080)
-    columns = {"Time,T,sec,1/1/00 0:00": np.round(np.arange(r.p.shape[1]) / 30, 3)}
-    for name, p, q, v, theta in zip(r.names, r.p, r.q, r.v, r.theta, strict=True):
-        current = np.conj((p + 1j * q) / (3e-3 * v * np.exp(1j * theta.astype(float))))
-        values = [
-            60 + np.gradient(theta),
-            v,
-            np.degrees(theta),
-            abs(current),
-            np.angle(current, deg=True),
-        ]
-        for label, x in zip(("F,HZ", "VM,KV", "VA,DEG", "IM,AMP", "IA,DEG"), values, strict=True):
-            columns[f"{name},{label},Ln"] = np.round(x.astype(float), 5)
-    header = "".join(
-        ",".join(row) + "\n" for row in zip(*(key.split(",") for key in columns), strict=True)
-    )
-    rows = []
-    for copies in (0.1, 1, 10):
-        count = int(copies * r.p.shape[1])
-        table = {key: np.resize(x, count) for key, x in columns.items()}
-        table[next(iter(table))] = np.round(np.arange(count) / 30, 3)
-        with (folder / "event.csv").open("wb") as stream:
-            stream.write(header.encode())
-            pyarrow.csv.write_csv(
-                pa.table(table), stream, pyarrow.csv.WriteOptions(include_header=False)
-            )
-        ours, bare, added = isolated(read_csv, folder / "event.csv")
-        size = (folder / "event.csv").stat().st_size / 1e6
-        rows.append(
-            (f"{size:.0f}", f"{ours:.3f}", f"{bare:.3f}", f"{ours / bare:.2f}", f"{added:.0f}")
-        )
-    return markdown(["File MB", "read s", "pyarrow s", "Ratio", "Added MB"], rows)
-
-
 def model(folder):
     """The same number of PMUs, at the 80 branches that swing most, in grids of two sizes."""
     rows = []
@@ -177,7 +130,7 @@ def added_by_model(event, files):
 
 def main():
     print_hardware()
-    parts = {part.__name__: part for part in (wide, archive, reading, model)}
+    parts = {part.__name__: part for part in (wide, archive, model)}
     for name in sys.argv[1:] or parts:
         with tempfile.TemporaryDirectory() as folder:
             print(parts[name](Path(folder)), flush=True)

@@ -348,3 +348,35 @@ def test_a_unit_that_a_map_gets_wrong_is_obeyed_with_a_warning(tmp_path):
     assert warned(recording, "was obeyed", "seem to be in rad")
     with pytest.raises(InputError, match="furlong"):
         with_map(tmp_path, phasors(PLAIN), '[units]\n"V ang" = "furlong"')
+
+
+def test_phases_that_only_the_data_show():
+    columns = {}
+    for n in range(3):
+        tags = f"R-PM{n + 1}:V,R-PA{n + 1}:VH,R-PM{n + 4}:I,R-PA{n + 4}:IH"
+        columns |= phasors(tags, -2 * np.pi / 3 * n, kv=1e3 * KV)
+    assert_branch(read(columns), "R:4")
+
+
+def test_complex_cells():
+    assert_branch(read({"V [kV]": KV * np.exp(0.3j), "I [A]": AMPERES * np.exp(1j * (0.3 - LEAD))}))
+
+
+def test_one_voltage_does_not_serve_the_powers_of_other_stations():
+    columns = dict(list(phasors("A_V_mag,A_V_ang,x,y").items())[:2])
+    recording = read(columns | {"B_MW": MW, "C_MW": 2 * MW})
+    assert recording.names == ("B", "C") and np.isnan(recording.v).all()
+
+
+def test_a_status_in_bytes_and_a_column_without_a_name(tmp_path):
+    status = np.where(T < 1, "80 00", "00 00")
+    frame = pd.DataFrame({"Time": pd.Timestamp(2020, 1, 1) + pd.to_timedelta(T, "s").round("us")})
+    frame.assign(P=MW, Status=status, **{"": WOBBLE}).to_csv(tmp_path / "e.csv", index=False)
+    recording = gpu_sst.read(tmp_path / "e.csv")
+    assert np.isnan(recording.p).sum() == 30 and recording._plain.names == ("column 4",)
+
+
+def test_only_a_frequency_itself_can_be_impossible():
+    blackout = read({"Frequency": np.where(T < 15, 50 + 0.01 * WOBBLE, 40)})
+    assert np.isnan(blackout._plain.values[0]).tolist() == (T >= 15).tolist()
+    assert np.isfinite(read({"f": 55 * WOBBLE})._plain.values).all()

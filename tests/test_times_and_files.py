@@ -34,7 +34,7 @@ def assert_whole(recording, fs):
     np.testing.assert_array_equal(recording._plain.values, [VALUES])
 
 
-@pytest.mark.parametrize("fs", [1 / 300, 1 / 60, 0.1, 0.25, 0.5, 3, 7.5, 8, 1 / 0.0048, 1000])
+@pytest.mark.parametrize("fs", [1 / 900, 1 / 60, 0.1, 0.25, 0.5, 3, 7.5, 8, 1 / 0.0048, 1000])
 def test_any_steady_rate_is_kept(read, fs):
     assert_whole(read("Time,x", moments(fs)), fs)
 

@@ -49,7 +49,7 @@ def tell_apart(timed: list[Timed], notes: list[str]) -> None:
         _qualify(item.block, origin, shared)
     choose_readings(blocks)
     notes.append(
-        "Files share column names, so these go by their files' names: "
+        "Several PMUs have the same column names, so each goes by its own: "
         f"{listed(dict.fromkeys(origins), 4)}."
     )
 

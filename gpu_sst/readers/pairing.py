@@ -58,7 +58,7 @@ class _Measured:
 
 def pair_columns(grid: TimeGrid, couples: list[Couple], units: Units, notes: list[str]) -> Pairing:
     voltages, currents, powers = (_measured(couples, kind, notes) for kind in "vip")
-    finder, pairing = _VoltageFinder(grid, voltages, currents, units), Pairing()
+    finder, pairing = _VoltageFinder(grid, voltages, powers | currents, units), Pairing()
     stated = {c.group: c.terminal for c in grid.channels.values() if c.terminal}
     orphans, mixed, used = [], [], set()
     for group, flow in (powers | currents).items():
@@ -75,7 +75,7 @@ def pair_columns(grid: TimeGrid, couples: list[Couple], units: Units, notes: lis
             continue
         station = (
             voltage.channel.station
-            if voltage and voltage in finder.sole and len(currents) > 1
+            if voltage and voltage in finder.sole and len(powers | currents) > 1
             else flow.channel.station
         )
         terminal = stated.get(group) or terminal_from_name(group, station)
@@ -167,7 +167,7 @@ class _VoltageFinder:
         self,
         grid: TimeGrid,
         voltages: dict[str, _Measured],
-        currents: dict[str, _Measured],
+        flows: dict[str, _Measured],
         units: Units,
     ) -> None:
         self.grid, self.voltages, self.units = grid, voltages, units
@@ -180,8 +180,10 @@ class _VoltageFinder:
             if grid.channels[n].quantity in ("vm", "vr")
         }
         # The one voltage of one PMU serves all its currents.
-        stations = {current.channel.station for current in currents.values()}
-        one_pmu = len(stations) <= 1 or UNNAMED in voltages or not stations & set(self.at_station)
+        stations = {flow.channel.station for flow in flows.values()}
+        all_currents = all(flow.couples[0].kind == "i" for flow in flows.values())
+        elsewhere = all_currents and not stations & set(self.at_station)
+        one_pmu = len(stations) <= 1 or UNNAMED in voltages or elsewhere
         self.sole = [*voltages.values()] if len(voltages) == 1 and one_pmu else []
         self.guessed: list[str] = []
         self.doubts: list[str] = []

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..recordings.terminal import UNNAMED
 from .angles import a_third_apart
-from .channel import UNITS
+from .channel import UNITS, Channel
 from .couples import Couple, window
 from .formats.names import station_of
 from .timeline import TimeGrid
@@ -45,7 +45,34 @@ def settle_phases(grid: TimeGrid, couples: list[Couple], units: Units) -> list[C
         station = channel.station if channel.origin else station_of(group or UNNAMED)
         return replace(couple, channel=replace(channel, station=station, group=group, phase=phase))
 
-    return list(map(settled, couples))
+    return _unmarked_phases(grid, list(map(settled, couples)), units)
+
+
+def _unmarked_phases(grid: TimeGrid, couples: list[Couple], units: Units) -> list[Couple]:
+    """Three phasors in a row that only their data show to be phases, as openPDC numbers them.
+
+    Three lines' currents can look so by chance, so they count only beside three such voltages.
+    """
+    rows: defaultdict[tuple[str, str], list[Couple]] = defaultdict(list)
+    for couple in couples:
+        if couple.channel.phase == "+" and not couple.channel.terminal:
+            rows[couple.kind, couple.channel.station].append(couple)
+    moved: dict[str, Channel] = {}
+    for station in [
+        station for (kind, station), own in rows.items() if kind == "v" and len(own) > 2
+    ]:
+        for kind in "vi":
+            own, before = rows.get((kind, station), []), len(moved)
+            for three in zip(own, own[1:], own[2:], strict=False):
+                family = dict(zip("ABC", three, strict=True))
+                if three[0].first not in moved and _three_phases(grid, family, units):
+                    group = three[0].channel.group
+                    moved |= {
+                        c.first: replace(c.channel, group=group, phase=p) for p, c in family.items()
+                    }
+            if len(moved) == before:
+                break
+    return [replace(c, channel=moved[c.first]) if c.first in moved else c for c in couples]
 
 
 def phasor_of(grid: TimeGrid, couple: Couple, units: Units, rows: slice) -> np.ndarray:

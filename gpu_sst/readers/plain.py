@@ -15,6 +15,7 @@ from .wraps import wrap_unit
 
 _DEAD_VOLTAGE = 0.2  # of its usual level; a bus that is below it is cut off, or its PMU is
 _STEADY = 0.2  # a bus voltage keeps within this share of its level while it is live
+_MOSTLY_WILD = 0.6
 _WILD_FREQUENCY = 0.06  # of the nominal one; machines trip at 5%
 
 
@@ -73,8 +74,10 @@ def plain_signals(
 def _dead(channel: Channel, values: np.ndarray) -> np.ndarray:
     """Where a bus voltage has collapsed, or a frequency is none that a grid can run at."""
     level = rough_quantile(values, 0.9)
-    if channel.quantity == "f" and (nominal := nominal_hz(np.array([level]))) and level < 70:
-        return np.abs(values / nominal - 1) > _WILD_FREQUENCY
+    if channel.quantity == "f" and (nominal := nominal_hz(values[values >= level])):
+        wild = np.abs(values / nominal - 1) > _WILD_FREQUENCY
+        if np.mean(wild) < _MOSTLY_WILD:  # else it is a deviation, perhaps in mHz
+            return wild
     if channel.quantity == "vm" and level > 0:
         dead = values < _DEAD_VOLTAGE * level
         if rough_quantile(values[~dead], 0.1) > (1 - _STEADY) * level:

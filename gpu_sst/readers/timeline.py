@@ -37,7 +37,7 @@ def merge(timed: list[Timed], notes: list[str]) -> TimeGrid:
     first, last = min(t.span[0] for t in timed), max(t.span[1] for t in timed)
     densest = max(timed, key=lambda t: (t.regular and t.fs == fs, len(t.block.seconds)))
     start = densest.span[0] - round((densest.span[0] - first) * fs) / fs
-    limits.check(last - start, limits.SPAN_S, "The time span in seconds")
+    limits.check(last - start, limits.SPAN_S / min(fs, 1), "The time span in seconds")
     length = round((last - start) * fs) + 1
     if length > EMPTIEST * sum(len(block.seconds) for block in blocks):
         raise InputError(

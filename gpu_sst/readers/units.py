@@ -123,9 +123,7 @@ def _unlabelled(channels: list[Channel], sizes: list[float], units: Units) -> No
         follows = 2 * sum(large) > len(large) and (kind != "v" or channel.phase in "0-")
         if kind == "f" and (45 < size < 65 or 45e3 < size < 65e3):
             units.of[name] = "Hz" if size < 65 else "mHz"
-        elif quantity == "df":
-            units.of[name] = "Hz/s"
-        elif kind != "f" and (size > _LARGEST[kind] or follows):
+        elif kind in _LARGEST and (size > _LARGEST[kind] or follows):
             unit = _SMALLEST_UNIT[kind]
             if believable(quantity, unit, size):
                 _by_size(channel, unit, size, units)

@@ -5,6 +5,7 @@ from pathlib import PurePosixPath
 
 from ..channel import Block, Channel
 from ..files import File
+from ..tables.complex_cells import split_complex
 from ..tables.containers import read_tables
 from ..tables.table import Table
 from ..tables.time_columns import find_stamps
@@ -45,6 +46,7 @@ def describe_header(header: list[list[str]], name: str) -> tuple[str, list[Chann
 
 
 def table_blocks(table: Table, rate: float | None, notes: list[str]) -> list[Block]:
+    table = split_complex(table)
     stamps = find_stamps(table, rate, notes)
     if not table.header:
         notes.append(f"{table.name} has no header row, so its columns go by their numbers.")
@@ -55,6 +57,10 @@ def table_blocks(table: Table, rate: float | None, notes: list[str]) -> list[Blo
         layout, channels = (
             describe_header(_header_of(table, data), table.name) if data else ("", [])
         )
+        channels = [
+            channel if table.labels(i) or not _has_numbers(table, i) else Channel(f"column {i + 1}")
+            for i, channel in zip(data, channels, strict=True)
+        ]
         kept = {i: channel for i, channel in zip(data, channels, strict=True) if channel.name}
         columns = [bookkeeping.column(table, i, channel) for i, channel in kept.items()]
         label = table.sheet or str(PurePosixPath(table.name.split(" [")[0]).with_suffix(""))
@@ -64,6 +70,10 @@ def table_blocks(table: Table, rate: float | None, notes: list[str]) -> list[Blo
         blocks = split_by_identifier(table, block, list(kept))
     notes += table.word_note()
     return blocks
+
+
+def _has_numbers(table: Table, index: int) -> bool:
+    return table.is_numeric(index) and table.columns[index].null_count < len(table.columns[index])
 
 
 def _header_of(table: Table, data: list[int]) -> list[list[str]]:

@@ -10,7 +10,10 @@ from ..channel import Channel
 from ..tables.table import Table
 from .vocabulary import split_words
 
-_BAD_QUALITY = r"(?i)bad|invalid|error|questionable|suspect|^0x[4-9a-f][0-9a-f]{3}$"
+_BAD_QUALITY = (
+    r"(?i)bad|invalid|error|questionable|suspect"
+    r"|^(0x[4-9a-f][0-9a-f]|[4-9a-f][0-9a-f] )[0-9a-f]{2}$"
+)
 # IEEE C37.118.2: the top two bits of the status word report bad data and a PMU error.
 _DATA_ERROR_BITS = 0xC000
 _NAMES = re.compile(
@@ -25,7 +28,7 @@ _LOOKED_AT = 20_000  # samples, which is enough to tell
 
 def column(table: Table, index: int, channel: Channel) -> tuple[Channel, np.ndarray]:
     """A column's numbers, or for a status column 1 where the data are flagged invalid."""
-    if channel.quantity == "invalid" and not table.is_numeric(index):
+    if channel.quantity == "invalid" and _in_words(table, index):
         return channel, flags(table, index)
     if channel.quantity is None and not table.is_numeric(index):
         return _bookkeeping(channel), np.full(len(table.columns[index]), np.nan)
@@ -33,9 +36,14 @@ def column(table: Table, index: int, channel: Channel) -> tuple[Channel, np.ndar
 
 
 def flags(table: Table, index: int) -> np.ndarray:
-    if table.is_numeric(index):
+    if not _in_words(table, index):
         return _error_bits(table.numbers(index))
     return pc.match_substring_regex(table.text(index), _BAD_QUALITY).to_numpy().astype(float)
+
+
+def _in_words(table: Table, index: int) -> bool:
+    """Whether a status is text, or bytes such as ``80 00``."""
+    return not table.is_numeric(index) or any(" " in cell for cell in table.sample(index))
 
 
 def sorted_out(channel: Channel, values: np.ndarray) -> tuple[Channel, np.ndarray]:

@@ -14,9 +14,10 @@ from .tags import parse_tag
 
 LAYOUT = "tag, time and value rows"
 _TAG = re.compile(
-    r"(point|signal|measurement|historian)?[ _]?(tag|id|name|point|signal)[ _]?(name)?"
+    r"(point|signal|measurement|historian)?[ _]?"
+    r"(tag|id|name|point|signal|sensor|channel|variable|metric)[ _]?(name)?"
 )
-_VALUE = ("value", "values", "val")
+_VALUE = ("value", "values", "val", "reading")
 
 
 def read_long(table: Table, stamps: Stamps, notes: list[str]) -> list[Block] | None:

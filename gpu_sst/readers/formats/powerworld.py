@@ -28,19 +28,25 @@ def describe(header: list[list[str]], name: str) -> list[Channel] | None:
     return [_channel(label) for label in header[-1]] if own or titled else None
 
 
+def _number(bus: str) -> str:
+    """Of a bus that is shown as ``Mill (7)``; else its name."""
+    return re.sub(r".*\((\d+)\)$", r"\1", bus)
+
+
 def _channel(label: str) -> Channel:
     if match := _DEVICE.fullmatch(label):
         kind, bus, unit_id, field = match.groups()
+        bus = _number(bus)
         terminal = Terminal(
             f"{kind} {bus} #{unit_id}", bus, kind="machine" if kind.lower() == "gen" else "load"
         )
     elif match := _LINE.fullmatch(label):
         near, far, circuit, field, end = match.groups()
-        near, far = (near, far) if end.lower() == "from" else (far, near)
+        near, far = map(_number, (near, far) if end.lower() == "from" else (far, near))
         terminal = Terminal(f"{near} TO {far} CKT {circuit}", near, far, circuit)
     elif match := _VOLTAGE.fullmatch(label):
         quantity, unit = ("vm", "pu") if match[2].lower() == "pu" else ("va", "deg")
-        return Channel(label, quantity, match[1], f"Bus {match[1]}", unit)
+        return Channel(label, quantity, _number(match[1]), f"Bus {_number(match[1])}", unit)
     else:
         channel = parse_tag(label)
         # Of a machine's other fields, none is its output: MW Mechanical, Field Voltage.

@@ -63,7 +63,7 @@ class Meaning:
     input: str = ""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Word:
     """``text`` is in lower case. ``alone`` says that separators set it off on both sides."""
 

@@ -52,7 +52,7 @@ def _with_colons(text: pa.ChunkedArray) -> tuple[pa.ChunkedArray, int]:
     if _MINUTES_AND_SECONDS.fullmatch(middle):
         return pc.binary_join_element_wise("0", text, ":"), 3600
     for pattern, colons in (
-        (_COMPACT, r"\1 \2:\3:\4\5\6"), (DOTTED_CLOCK, r"\1\2:\3:\4\5"),
+        (_COMPACT, r"\1 \2:\3:\4\5\6"), (DOTTED_CLOCK, r"\1\2:\3:\4\5\6"),
         (_WITHOUT_SECONDS, r"\1\2:00\3"),
     ):  # fmt: skip
         if re.search(pattern, middle):

@@ -14,11 +14,13 @@ _PLAIN = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
 _UNSIGNED = r"(\d[\d.,'\u2019\u00a0\u202f ]*|[.,]\d+)([eE][+-]?\d+)?"
 # A spreadsheet's accounting formats write negatives as (1.5) or 1.5-.
 NUMBER = re.compile(rf"[+\-\u2212]?{_UNSIGNED}|\({_UNSIGNED}\)|{_UNSIGNED}-")
+_DIGITS = r"\d+\.?\d*(?:[eE][+-]?\d+)?"
+COMPLEX = re.compile(rf"\(?(?P<real>[+-]?{_DIGITS})(?P<imaginary>[+-]{_DIGITS})[ij]\)?")
 # 13.23.01 is a clock after a date, or with a fraction. Alone, it may as well be a date.
-DOTTED_CLOCK = r"(^|[\sT_])(\d{1,2})[.\-](\d\d)[.\-](\d\d)([.,:]\d+)?$"
+DOTTED_CLOCK = r"(^|[\sT_])(\d{1,2})[.\-](\d\d)[.\-](\d\d)([.,:]\d+)?( ?[AP]M|Z)?$"
 CLOCK = re.compile(
     r"(?<![\w:])\d{1,2}:\d\d|\dT\d\d:?\d\d|[:_]\d\d:\d\d:\d\d|^\d{8}[ _-]\d{6}\b"
-    r"|\d[\sT_]+\d{1,2}([.-])\d\d\1\d\d([.,:]\d+)?$|^\d{1,2}\.\d\d\.\d\d[.,:]\d+$"
+    r"|\d[\sT_]+\d{1,2}([.-])\d\d\1\d\d([.,:]\d+)?( ?[AP]M|Z)?$|^\d{1,2}\.\d\d\.\d\d[.,:]\d+$"
 )
 DATE = re.compile(
     r"\d{1,4}[-/.](\d{1,2}|[^\W\d]{3,}\.?)[-/.]\d{1,4}"
@@ -29,6 +31,7 @@ TIME_NAME = re.compile(
     r"|time(?![a-z])|^(soc|sec|secs|seconds?|t|ts|ms|millis\w*)(?![a-z0-9])|:tnow",
     re.I,
 )
+_ENOUGH_VOTES = 500
 MISSING = ("", ".", "-", "NaN", "nan", "NAN", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None")
 
 
@@ -116,7 +119,7 @@ class Table:
 
 def is_value(cell: str) -> bool:
     """Whether a cell is a number or a time, as opposed to a name."""
-    if NUMBER.fullmatch(cell) or DATE.fullmatch(cell):
+    if NUMBER.fullmatch(cell) or DATE.fullmatch(cell) or COMPLEX.fullmatch(cell):
         return True
     return bool(CLOCK.search(cell)) and len(cell) < 50 and sum(map(str.isalpha, cell)) < 14
 
@@ -159,7 +162,7 @@ def first_data_row(rows: list[list[str]]) -> int | None:
 
 def decimal_mark(name: str, rows: list[list[str]], delimiter: str) -> str:
     """The table's decimal mark, from the cells that, unlike ``1,234``, can be read only one way."""
-    numbers = [cell for row in rows for cell in row if NUMBER.fullmatch(cell)]
+    numbers = (cell for row in rows for cell in row if NUMBER.fullmatch(cell))
     votes: Counter[str] = Counter()
     doubtful: dict[str, str] = {}
     for cell in numbers:
@@ -168,6 +171,8 @@ def decimal_mark(name: str, rows: list[list[str]], delimiter: str) -> str:
             doubtful[marks[0]] = cell
         elif marks and marks.count(marks[-1]) == 1 and not DATE.fullmatch(cell):
             votes[marks[-1]] += 1
+            if votes[marks[-1]] > _ENOUGH_VOTES:
+                break
     if votes:
         return votes.most_common(1)[0][0]
     if len(doubtful) == 2:

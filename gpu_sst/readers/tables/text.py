@@ -100,12 +100,13 @@ def split_line(text: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         return ["".join(groups).strip() for groups in _QUOTED_OR_BARE.findall(text)]
     try:
-        quoted = '"' in text and next(
-            csv.reader([text], delimiter=delimiter, skipinitialspace=True)
-        )
+        rows = csv.reader([text] * ('"' in text), delimiter=delimiter, skipinitialspace=True)
+        quoted = next(rows, [])
     except csv.Error:
-        quoted = False
-    cells = [re.sub(r"\s*\n\s*", " ", cell) for cell in quoted] if quoted else text.split(delimiter)
+        quoted = []
+    cells = quoted or text.split(delimiter)
+    if "\n" in text:
+        cells = [re.sub(r"\s*\n\s*", " ", cell) for cell in cells]
     return [cell.strip() for cell in cells]
 
 
@@ -116,7 +117,8 @@ def _values_per_line(texts: list[str], delimiter: str) -> tuple[bool, int]:
     cells = [cell for row in rows for cell in row]
     others = {",": "\t;", " ": "\t;|"}.get(delimiter, "")
     clashes = sum(any(mark in line for mark in others) for line in lines)
-    if delimiter == ",":  # decimal commas between spaces
+    if delimiter == "," and not any(re.fullmatch(r"-?\d+\.\d+", c) for c in cells):
+        # These may be decimal commas between spaces.
         clashes += sum(bool(re.fullmatch(r"-?\d+ +-?\d+", cell)) for cell in cells)
     splits = 2 * sum(len(row) > 1 for row in rows) > len(rows)
     return splits and 2 * clashes < len(lines), sum(map(is_value, cells)) - (
@@ -133,7 +135,8 @@ def _make_room(names: list[str], data: list[str]) -> list[str]:
 
 
 def _is_number(cell: str) -> bool:
-    return bool(NUMBER.fullmatch(cell)) and not DATE.fullmatch(cell) and not CLOCK.search(cell)
+    dotted = cell.count(".") > 1 and (DATE.fullmatch(cell) or CLOCK.search(cell))
+    return bool(NUMBER.fullmatch(cell)) and not dotted
 
 
 def _read_body(

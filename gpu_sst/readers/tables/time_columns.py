@@ -28,6 +28,10 @@ _LONGEST_STEP_DAYS = 9e-4  # over a minute; as seconds, this would be over 1,000
 # Between a PMU's frames, in milliseconds. No recorder takes a sample every 16.7 or 33.3 s, but
 # some do at the whole steps.
 _ODD_STEPS_MS, _WHOLE_STEPS_MS = (1e3 / 120, 1e3 / 60, 1e3 / 30, 1e3 / 15), (20, 40, 50, 100)
+# Whole numbers that step by less count rows; and rounded stamps step unevenly by up to this share.
+_FEWEST_MS, _UNEVEN = 8, 0.35
+# Angles and energies can rise as evenly as time does.
+_DRIFTING = re.compile(r"ang|phase|theta|phi|deg|rad|-pa\d|\b[vi]p?a\b|energy|wh\b", re.I)
 _QUALITY_BITS = 2**24  # FRACSEC's top byte is the clock's quality
 _RATE_REMEDY = "give the samples a second with --rate"
 
@@ -139,16 +143,18 @@ def _across_midnight(clock: np.ndarray) -> np.ndarray:
 
 
 def _numbered(table: Table, notes: list[str]) -> Stamps | None:
-    """Numbers under a name for time. Of several such columns, the first that rises counts."""
+    """Numbers under a name for time. Of several such columns, the first that runs on counts."""
     named = [
         index
         for index in range(len(table.columns))
         if any(len(label) < 30 and TIME_NAME.search(label) for label in table.labels(index))
         and table.is_numeric(index)
     ]
-    rising = [index for index in named if _rises(table.numbers(index))]
-    # Rows that are sorted by tag, or not at all, do not rise: then only a plain name will do.
-    index = next(iter(rising or [i for i in _named(table, r"time\s?(stamp)?") if i in named]), None)
+    running = [index for index in named if _runs(table.numbers(index))]
+    # Rows that are sorted by tag, or not at all, do not run on: then only a plain name will do.
+    index = next(
+        iter(running or [i for i in _named(table, r"time\s?(stamp)?") if i in named]), None
+    )
     if index is None:
         return None
     values, label = table.numbers(index), " ".join(table.labels(index))
@@ -163,9 +169,11 @@ def _whole(values: np.ndarray) -> bool:
     return not (values % 1 > 0).any()
 
 
-def _rises(values: np.ndarray) -> bool:
+def _runs(values: np.ndarray) -> bool:
+    """Whether they keep going one way. An export may have the newest row first."""
     steps = np.diff(values[np.isfinite(values)])
-    return np.sum(steps > 0) > max(10 * np.sum(steps < 0), 1 if steps.size > 20 else 0)
+    against, along = sorted((np.sum(steps < 0), np.sum(steps > 0)))
+    return along > max(10 * against, 1 if steps.size > 20 else 0)
 
 
 def _unnamed(table: Table, notes: list[str]) -> Stamps | None:
@@ -173,21 +181,15 @@ def _unnamed(table: Table, notes: list[str]) -> Stamps | None:
     for index in range(min(2, len(table.columns))):
         values = table.numbers(index) if table.is_numeric(index) else np.empty(0)
         steps = np.diff(values[np.isfinite(values)])
-        if not (steps > 0).any():
+        if not (steps > 0).any() or (steps < 0).any():
             return None
         usual = np.median(steps[steps > 0])
-        if _whole(values) and usual < 8 and np.nanmedian(values) < 6e8:
+        if _whole(values) and usual < _FEWEST_MS and np.nanmedian(values) < 6e8:
             continue
-        if (
-            np.mean((steps == 0) | (np.abs(steps / usual - 1) < 0.35)) < 0.9
-            or np.nanmax(values) < 0
-        ):
+        even = np.mean((steps == 0) | (np.abs(steps / usual - 1) < _UNEVEN)) > 0.9
+        if not even or _DRIFTING.search(" ".join(table.labels(index))):
             return None
-        if re.search(r"ang|phase|deg|rad|energy|wh\b", " ".join(table.labels(index)), re.I):
-            return None
-        notes.append(
-            f"{table.name}: no column is named as time, so column {index + 1} was taken for it."
-        )
+        notes.append(f"{table.name}: no column is named as time, so column {index + 1} was taken.")
         return Stamps(*_numeric_stamps(values, "", table.name, notes), (index,))
     return None
 
