@@ -22,13 +22,13 @@ _BETWEEN_LINES = re.compile(r"U1?l$|.*line.(to.)?line", re.I)
 
 def describe(header: list[list[str]], name: str) -> list[Channel] | None:
     row = find_row(header, lambda cell: _CODE.fullmatch(cell) or _DESCRIPTION.fullmatch(cell))
-    if not row or not all(header[row - 1]):
+    if not row or 2 * sum(map(bool, header[row - 1])) <= len(header[row]):
         return None
     return list(map(_channel, header[row - 1], header[row]))
 
 
 def _channel(element: str, variable: str) -> Channel:
-    label = f"{element} {variable}"
+    label = f"{element} {variable}".strip()
     match = _CODE.fullmatch(variable) or _DESCRIPTION.fullmatch(variable)
     if not match:
         return Channel(label)

@@ -130,7 +130,11 @@ def _heads_columns(row: list[str], following: list[str]) -> bool:
     if TIME_NAME.search(filled[0]) and not is_value(filled[0]) and all(map(is_value, filled[1:])):
         return len(filled[0]) < 20 and filled[0] not in following
     names = [cell for cell in following if cell not in MISSING and not is_value(cell)]
-    if not is_value(filled[0]) and len(set(names)) > 2 and len(names) == len(following):
+    if (
+        not is_value(filled[0])
+        and len(set(names)) > 2
+        and len(names) == len(list(filter(None, following)))
+    ):
         return True
     counts = len(filled) > 2 and filled == [str(index) for index in range(len(filled))]
     return counts and not all(cell.isdigit() for cell in following)
@@ -142,7 +146,7 @@ def first_data_row(rows: list[list[str]]) -> int | None:
     counts = Counter(i for row in later for i, cell in enumerate(row) if is_value(cell))
     valued = [i for i, count in counts.items() if 2 * count >= len(later)]
     for index, row in enumerate(rows):
-        following = rows[index + 1] if index + 1 < len(rows) else []
+        following = next(filter(any, rows[index + 1 :]), [])
         cells = [row[i] for i in valued if i < len(row)]
         values = sum(map(is_value, cells))
         # A run of one word is a row of missing values; names differ from each other.
