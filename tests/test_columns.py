@@ -54,6 +54,9 @@ def assert_branch(recording, name="PMU", scale=1.0):
         ("Bus 7 V (kV),Bus 7 V angle,Line 7-9 I mag,Line 7-9 I angle", "Line 7-9"),
         ("Vm_7,theta_7,Im_7,Ia_7", "7"),
         ("X_VY Magnitude,X_VY Angle,X_IY Magnitude,X_IY Angle", "X"),
+        ("X_V1:VM,X_V1:VA,X_I1:IM,X_I1:IA", "X"),
+        ("Van Nuys:VM,Van Nuys:VA,Van Nuys:IM,Van Nuys:IA", "Van Nuys"),
+        ("Angle Lake_VM,Angle Lake_VA,Angle Lake_IM,Angle Lake_IA", "Angle Lake"),
         ("Field_V1:MAG,Field_V1:ANG,Field_To2_I1:MAG,Field_To2_I1:ANG", "Field_To2"),
         ("Mill 345kV V mag,Mill 345kV V ang,Mill 345kV I mag,Mill 345kV I ang", "Mill 345kV"),
     ],
@@ -356,6 +359,12 @@ def test_phases_that_only_the_data_show():
         tags = f"R-PM{n + 1}:V,R-PA{n + 1}:VH,R-PM{n + 4}:I,R-PA{n + 4}:IH"
         columns |= phasors(tags, -2 * np.pi / 3 * n, kv=1e3 * KV)
     assert_branch(read(columns), "R:4")
+
+
+@pytest.mark.parametrize("names", ["Vr,Vi,Ir,Ii", "V_re,V_im,I_real,I_imag", "V_R,V_I,I_R,I_I"])
+def test_real_and_imaginary_parts(names):
+    v, i = KV * np.exp(0.3j), AMPERES * np.exp(1j * (0.3 - LEAD))
+    assert_branch(read(dict(zip(names.split(","), (v.real, v.imag, i.real, i.imag), strict=True))))
 
 
 def test_complex_cells():

@@ -14,23 +14,10 @@ from ..errors import InputError
 from . import limits
 
 Content = bytes | mmap.mmap
-DATA_SUFFIXES = frozenset(
-    [
-        ".csv",
-        ".tsv",
-        ".txt",
-        ".xls",
-        ".xlsx",
-        ".xlsm",
-        ".parquet",
-        ".pq",
-        ".gz",
-        ".zip",
-        ".cfg",
-        ".dat",
-        ".cff",
-    ]
-)
+DATA_SUFFIXES = frozenset({
+    ".csv", ".tsv", ".txt", ".xls", ".xlsx", ".xlsm", ".parquet", ".pq", ".gz", ".zip", ".cfg",
+    ".dat", ".cff",
+})  # fmt: skip
 _DOCUMENTS = ("readme", "license", "licence", "notice", "changelog")
 _DEEPEST = 3
 # Measurements compress about fivefold, and frozen ones perhaps a hundredfold.

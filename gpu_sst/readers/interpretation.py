@@ -8,11 +8,12 @@ from .angles import settle_angles
 from .channel import UNITS, Mark, unit_name
 from .channel_map import COLUMN_KEYS, UNSETTLED, ChannelMap
 from .couples import find_couples
+from .misplaced import misplaced_phasors
 from .pairing import Pairing, pair_columns
 from .phases import settle_phases
 from .plain import choose_signals, settle_signal_units
 from .timeline import TimeGrid
-from .units import Units, misplaced_phasors, settle_sizes
+from .units import Units, settle_sizes
 
 _EDIT = "run `gpu-sst inspect PATH --write-map FILE`"
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..recordings.terminal import UNNAMED
-from .angles import a_third_apart
+from .angle_proofs import a_third_apart
 from .channel import UNITS, Channel
 from .couples import Couple, window
 from .formats.names import station_of

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..errors import InputError, listed
-from .angles import nominal_hz
+from .angle_proofs import nominal_hz
 from .channel import BASE_MVA, UNITS
 from .channel_map import Branch
 from .timeline import TimeGrid

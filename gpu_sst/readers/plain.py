@@ -6,7 +6,7 @@ from ..errors import listed
 from ..recordings.recording import PlainSignals
 from ..recordings.series import rough_quantile
 from ..recordings.terminal import UNNAMED
-from .angles import nominal_hz
+from .angle_proofs import nominal_hz
 from .channel import ANGLES, Channel
 from .pairing import Pairing
 from .timeline import TimeGrid

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from .channel import UNITS, Block, Channel
 from .formats import named
-from .formats.names import without_unit
 from .formats.tags import parse_tag
+from .formats.unit_labels import without_unit
 from .formats.vocabulary import NOTHING, split_words
 
 # A date, a time or a part's number, which tells consecutive files apart.

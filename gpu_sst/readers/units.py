@@ -11,7 +11,6 @@ from .channel import ANGLES, UNITS, Channel
 from .couples import Couple
 from .formats import jsis
 from .timeline import TimeGrid
-from .wraps import wrap_unit
 
 # The largest believable size, in kV, amperes and MW. A model's equivalent plant sets the last two.
 _LARGEST = {"v": HIGHEST_KV, "i": 2e6, "p": 2e5, "q": 2e5}
@@ -19,8 +18,6 @@ _LARGEST_PER_UNIT = {"v": 3.0, "i": 2e3, "p": 2e3, "q": 2e3}
 _SMALLEST_UNIT = {"v": "V", "i": "A", "p": "W", "q": "var", "f": "mHz"}
 _WECC_LEVELS_KV = (13.8, 34.5, 69, 115, 138, 161, 230, 345, 500, 765)
 _TRANSMISSION_KV, _LEAST_AMPERES = 50.0, 10.0  # to ground; a line's own charging draws more
-_TWO_TURNS = 720.0  # degrees; the angles of one grid lie closer together, even when unwrapped
-_FASTEST_STEP = 45.0  # degrees a sample; no grid is so far off its frequency
 
 
 @dataclass
@@ -174,34 +171,3 @@ def believable(quantity: str, unit: str, size: float) -> bool:
     if unit == "pu":
         return not size > _LARGEST_PER_UNIT[quantity[0]]
     return not size * UNITS[quantity][unit] > _LARGEST[quantity[0]]
-
-
-def misplaced_phasors(
-    grid: TimeGrid, couples: list[Couple], units: Units, notes: list[str]
-) -> str | None:
-    """Set aside phasors whose magnitude holds an angle, or the reverse. If most do, a refusal."""
-    phasors = [c for c in couples if c.polar and not {c.first, c.second} & units.given]
-    wrong, before = {}, np.nan
-    for couple in (*phasors[-1:], *phasors):
-        size, angle = (x[:300] for x in couple.halves(grid))
-        level = angle[0]
-        if np.fmax.reduce(np.abs(size)) <= 361 and (
-            2 * np.sum(size < 0) > len(size) or wrap_unit(size) == "deg"
-        ):
-            wrong[couple] = f"{couple.first} holds values like an angle's"
-        elif level > _TWO_TURNS:
-            apart = abs(level - before) > _TWO_TURNS and not typical(size) > 360
-            if apart or typical(np.diff(angle)) > _FASTEST_STEP:
-                wrong[couple] = f"{couple.second} holds values near {level:.6g}, like a magnitude's"
-        before = level
-    if wrong and 2 * len(wrong) >= len(phasors):
-        first = next(couple for couple in phasors if couple in wrong)
-        return (
-            f"The headers of {grid.files[first.first]} do not fit their columns: {wrong[first]}. "
-            "They may be shifted. Correct the header row, or say what each column is in a "
-            "channel map."
-        )
-    for couple, reason in wrong.items():
-        units.impossible |= {couple.first, str(couple.second)}
-        notes.append(f"Left out {couple.channel.group}'s phasor: {reason}.")
-    return None

@@ -9,36 +9,21 @@ import numpy as np
 import pyarrow as pa
 
 from ...errors import InputError
-from .. import limits
 from ..channel import Block, Channel, unit_name
 from ..encoding import decode
 from ..files import File
 from ..tables.stamps import parse_stamps
 from ..tables.text import read_text
 from .bookkeeping import sorted_out
+from .comtrade_config import BINARY, Config, parse_config, to_primary
 from .tags import OPENPDC, parse_tag, stem_channel
 
 LAYOUT = "phasor COMTRADE"
 _PHASE_CODE = re.compile(r"([P+ABCRST123N0-])\s*([mari])", re.I)
 _PHASES = dict(zip("P+ABCRST123N0-", "++ABCABCABC-0-", strict=True))
-_BINARY = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
 _SECTION = re.compile(rb"---\s*file type:\s*(\w+)[^\n]*---[ \t]*\r?\n", re.I)
-_TIME_CODE = re.compile(r"([+-]?)(\d{1,2})(?:h(\d\d)?)?", re.I)
 _WAVEFORM_SAMPLES = 4  # to a cycle of the mains, at least; no PMU reports so often
 _INVALID_BIT = re.compile(r"DTVLD|PMUERR|DATA.?(IN)?VALID|PMU.?ERR", re.I)
-
-
-@dataclass(frozen=True)
-class _Config:
-    station: str
-    analogs: list[list[str]]
-    digitals: list[str]
-    nominal_hz: float
-    rates: list[tuple[float, float]]  # each with the number of its last sample
-    start: str
-    storage: str
-    tick_s: float
-    utc_offset_s: float
 
 
 @dataclass(frozen=True)
@@ -85,8 +70,8 @@ def _sections(file: File) -> tuple[File, File]:
 
 def _read(name: str, text: str, data: File, notes: list[str]) -> Block:
     try:
-        config = _parse_config(text)
-        scales = np.array([_scale(fields) for fields in config.analogs]).reshape(-1, 2)
+        config = parse_config(text)
+        scales = np.array([to_primary(fields) for fields in config.analogs]).reshape(-1, 2)
     except InputError:
         raise
     except (ValueError, IndexError, StopIteration):
@@ -115,7 +100,7 @@ def _read(name: str, text: str, data: File, notes: list[str]) -> Block:
 
 
 def _seconds(
-    config: _Config, numbers: np.ndarray, ticks: np.ndarray, name: str, notes: list[str]
+    config: Config, numbers: np.ndarray, ticks: np.ndarray, name: str, notes: list[str]
 ) -> np.ndarray:
     """Each sample's time. Stamps show rows that were left out, so sound ones come first."""
     known, ticks = np.isfinite(ticks), ticks.copy()
@@ -141,7 +126,7 @@ def _seconds(
     return np.r_[0, np.cumsum(steps)]
 
 
-def _at_slowest_rate(block: Block, config: _Config, notes: list[str]) -> Block:
+def _at_slowest_rate(block: Block, config: Config, notes: list[str]) -> Block:
     """A record of several rates, at the slowest. Filling that part in would make false lines."""
     rates = sorted({rate for rate, _ in config.rates})
     if len(rates) == 1 or not rates[0] > 0:
@@ -158,43 +143,7 @@ def _at_slowest_rate(block: Block, config: _Config, notes: list[str]) -> Block:
     )
 
 
-def _parse_config(text: str) -> _Config:
-    lines = (
-        [field.strip() for field in line.split(",")] for line in text.splitlines() if line.strip()
-    )
-    station, *rest = next(lines)
-    analog_count, digital_count = (int(count.rstrip("AaDd")) for count in next(lines)[1:3])
-    limits.check(analog_count + digital_count, limits.COLUMNS, "The number of channels")
-    analogs = [next(lines) for _ in range(analog_count)]
-    digitals = [next(lines)[1] for _ in range(digital_count)]
-    nominal_hz = float(next(lines)[0] or 0)
-    rows = [next(lines) for _ in range(max(1, int(next(lines)[0])))]
-    rates = [(float(row[0]), float(row[1] or 0) if row[1:] else 0.0) for row in rows]
-    day, clock = next(lines)[:2]
-    next(lines)  # the trigger time
-    storage, multiplier = next(lines)[0].upper(), float(next(lines, ["1"])[0].strip("\x1a") or 1)
-    if storage not in ("ASCII", *_BINARY):
-        raise ValueError(storage)
-    # Dates are day first from the 1999 revision on, and month first before.
-    day = day.replace("/", ".") if len(rest) > 1 and rest[1] not in ("", "1991") else day
-    tick = 1e-9 if len(clock.partition(".")[2]) > 6 else 1e-6
-    offset_s = 0.0
-    if code := _TIME_CODE.fullmatch(next(lines, [""])[0]):
-        offset_s = (-1 if code[1] == "-" else 1) * (3600 * int(code[2]) + 60 * int(code[3] or 0))
-    return _Config(
-        station, analogs, digitals, nominal_hz, rates, f"{day} {clock}", storage, tick * multiplier,
-        offset_s,
-    )  # fmt: skip
-
-
-def _scale(fields: list[str]) -> tuple[float, float]:
-    """Gain and offset to primary values."""
-    secondary = len(fields) > 12 and fields[12].upper() == "S" and fields[2][-1:].lower() != "a"
-    ratio = float(fields[10]) / (float(fields[11]) or 1) if secondary else 1.0
-    return float(fields[5] or 1) * ratio, float(fields[6] or 0) * ratio
-
-
-def _ascii(config: _Config, data: File, notes: list[str]) -> tuple[np.ndarray, ...]:
+def _ascii(config: Config, data: File, notes: list[str]) -> tuple[np.ndarray, ...]:
     table = read_text(data, None, notes)
     analogs = len(config.analogs)
     if len(table.columns) < 2 + analogs + len(config.digitals):
@@ -212,8 +161,8 @@ def _ascii(config: _Config, data: File, notes: list[str]) -> tuple[np.ndarray, .
     )
 
 
-def _binary(config: _Config, data: File, notes: list[str]) -> tuple[np.ndarray, ...]:
-    kind = np.dtype(_BINARY[config.storage])
+def _binary(config: Config, data: File, notes: list[str]) -> tuple[np.ndarray, ...]:
+    kind = np.dtype(BINARY[config.storage])
     row = np.dtype([
         ("number", "<u4"), ("stamp", "<u4"), ("analog", kind, (len(config.analogs),)),
         ("digital", "u1", (2 * -(-len(config.digitals) // 16),)),
@@ -233,7 +182,7 @@ def _binary(config: _Config, data: File, notes: list[str]) -> tuple[np.ndarray, 
 
 
 def _phasor_columns(
-    config: _Config, values: np.ndarray, notes: list[str]
+    config: Config, values: np.ndarray, notes: list[str]
 ) -> list[tuple[Channel, np.ndarray]]:
     """Pair the halves of each phasor as they are listed. The unit tells voltage from current."""
     columns: list[tuple[Channel, np.ndarray]] = []

@@ -9,91 +9,32 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from ...recordings.terminal import ISONE_NAME, UNNAMED
-from ..channel import UNITS, Channel, Mark, unit_name
-from .vocabulary import NOTHING, SEQUENCES, Word, split_words
-
-_STATED_UNIT = re.compile(r"(.*?)\s*(?:\(([^()]+)\)|\[([^\[\]]+)\]|\sin\s+(\S+)|/\s*(\S+))")
-_OTHER_UNITS = frozenset(
-    [
-        "%",
-        "rpm",
-        "rad/s",
-        "deg/s",
-        "mva",
-        "kva",
-        "va",
-        "kwh",
-        "mwh",
-        "°c",
-        "mrad",
-        "grad",
-        "gon",
-        "ma",
-        "nm",
-        "bar",
-        "mm",
-        "m",
-        "s",
-        "ms",
-        "ohm",
-    ]
+from ..channel import UNITS, Channel, Mark
+from .unit_labels import stated_unit, unit_word
+from .vocabulary import (
+    FILLERS,
+    LOOSE_MARKS,
+    NOTHING,
+    QUALIFIERS,
+    SEPARATORS,
+    SEQUENCES,
+    Word,
+    split_words,
 )
+
 _QUANTITY_OF_UNIT = {
     unit: quantity
     for quantity in ("vm", "im", "va", "p", "q", "f", "df")
     for unit in UNITS[quantity]
     if unit != "pu"
 }
-# Beside a quantity, these words make it another one: a set point, a ratio, a machine's own.
-_QUALIFIERS = frozenset(
-    [
-        "factor",
-        "apparent",
-        "ref",
-        "reference",
-        "set",
-        "setpoint",
-        "sp",
-        "limit",
-        "max",
-        "min",
-        "mech",
-        "mechanical",
-        "loss",
-        "losses",
-        "thd",
-        "rotor",
-        "field",
-        "exciter",
-        "excitation",
-        "dc",
-        "error",
-        "rel",
-        "relative",
-    ]
-)
-_FILLERS = frozenset(
-    [
-        "phasor",
-        "phase",
-        "ph",
-        "seq",
-        "sequence",
-        "of",
-        "part",
-        "power",
-        "real",
-        "active",
-        "reactive",
-        "dt",
-    ]
-)
-_LOOSE_MARKS = frozenset(["a", "b", "c", "r", "s", "t", "y", "l1", "l2", "l3", "1", "2", "3"])
 _PHASE_OF_MARK = dict(zip("ABCRYP+1N2-Z0", "ABCAB+++---00", strict=True))
 _LINE_TO_LINE = ("AB", "BC", "CA")
 # Parts that are also phases or other words: they count only if a column has the other half.
 _DOUBTFUL_PARTS = frozenset(["a", "r", "ph", "phase"])
-_SEPARATORS = " :._/-,|"
+_WHOLE = ("vm", "va", "ia", "vmag", "vang", "imagn", "iang", "vpm", "vpa", "ipm", "ipa")
+_REPEAT = re.compile(r"voltage|volt|current|[vi][012abcp]?([a-z]?pm)?")
+_LONGEST = 300  # characters; a longer name is a sentence
 _NUMBERED = re.compile(
     r"(bus|node|pmu|sub|substation|station|site|gen|generator|unit|line|branch|feeder)"
     r"[ :._#-]+(\d+|[a-z])(?![^\W_])",
@@ -113,76 +54,61 @@ def station_of(group: str) -> str:
 
 def read_name(name: str, unit: str | None = None) -> Channel:
     """The channel that a name describes. ``unit`` is one that the file states apart from it."""
-    text, unit = _stated_unit(name, unit)
+    if len(name) > _LONGEST:
+        return Channel(name, unit=unit)
+    text, unit = stated_unit(name, unit)
     words = split_words(text)
-    unit_word = _unit_word(words, unit)
-    unit = unit or (unit_word.meaning.unit if unit_word else None)
+    own = unit_word(words, unit)
+    unit = unit or (own.meaning.unit if own else None)
     if not unit and words and words[-1].text in ("rel", "%"):
         unit = "pu" if words[-1].text == "rel" else "%"
-    return _Name(name, text, words, unit, unit_word).channel()
-
-
-def without_unit(name: str) -> str:
-    """A name, less the unit that it ends in."""
-    text, unit = _stated_unit(name, None)
-    word = _unit_word(split_words(text), unit)
-    return (text[: word.start] + text[word.stop :] if word else text).strip(_SEPARATORS)
-
-
-def _stated_unit(name: str, unit: str | None) -> tuple[str, str | None]:
-    if match := _STATED_UNIT.fullmatch(name):
-        text = next(filter(None, match.groups()[1:])).strip()
-        other = text.lower() in _OTHER_UNITS or (match[3] and text.isalpha() and len(text) > 1)
-        if unit_name(text) or other:
-            return match[1], unit_name(text) or text
-    return name, unit
-
-
-def _unit_word(words: list[Word], stated: str | None) -> Word | None:
-    """The last word that is a unit. The kV of ``Mill 230kV V`` belongs to the name."""
-    for index, word in reversed(list(enumerate(words))):
-        level = word.text == "kv" and index > 0 and words[index - 1].text.isdigit()
-        if word.meaning.unit and not (level and (stated or not word.alone or word != words[-1])):
-            last = all(w.text.isdigit() or w.text in _LOOSE_MARKS for w in words[index + 1 :])
-            others = any(w.meaning is not NOTHING for w in words[index + 1 :])
-            if last or not others:
-                return word
-    return None
+    return _Name(name, text, words, unit, own).channel()
 
 
 class _Name:
     """One name's words, of which those that state its quantity are picked out."""
 
     def __init__(
-        self, name: str, text: str, words: list[Word], unit: str | None, unit_word: Word | None
+        self, name: str, text: str, words: list[Word], unit: str | None, word: Word | None
     ) -> None:
+        """``word`` is the one that gives the unit. It may stand twice, as in Mill_MW_MW."""
         self.name, self.text, self.unit = name, text, unit
-        # The unit may stand twice, as in Mill_MW_MW.
-        repeated = unit_word and words[words.index(unit_word) - 1]
-        self.unit_words = [
-            w
-            for w in words
-            if unit_word and w in (unit_word, repeated) and w.text == unit_word.text
-        ]
-        self.words = [word for word in words if word not in self.unit_words]
+        ending = words[: words.index(word) + 1][-2:] if word else []
+        self.unit_words = [w for w in ending if word and w.text == word.text]
+        self.words = [w for w in words if w not in self.unit_words]
         self.plain = Channel(name, unit=unit)
+        # What follows the last colon may state the quantity by itself, as in Van Nuys:VM.
+        field = [w for w in words if w.start > text.rfind(":")]
+        whole = field == self.unit_words or any(w.meaning.scalar or w.text in _WHOLE for w in field)
+        self.stating = [w for w in self.words if w in field or not whole]
 
     def channel(self) -> Channel:
         by_unit = _QUANTITY_OF_UNIT.get(self.unit or "", "")
-        scalars = [w for w in self.words if w.meaning.scalar and self._counts(w)]
-        kinds = [w for w in self.words if w.meaning.kind and self._counts(w)]
-        parts = [w for w in self.words if w.meaning.part and self._counts(w)]
+        stating = [w for w in self.stating if w.meaning is not NOTHING and self._counts(w)]
+        scalars = [w for w in stating if w.meaning.scalar]
+        kinds = [w for w in stating if w.meaning.kind]
+        parts = [
+            w for w in stating if w.meaning.part and not (kinds and self._far_before(w, kinds[-1]))
+        ]
         last = max((w.start for w in (*kinds, *parts) if w in kinds or len(w.text) > 1), default=-1)
         # In V_mag_P, the letter is no power.
         spelled_out = kinds and any(len(word.text) > 2 for word in parts)
-        letter = scalars and len(scalars[-1].text) == 1 and ":" not in self.text[last:]
-        if scalars and scalars[-1].start > last and not (letter and spelled_out):
+        if (
+            scalars
+            and scalars[-1].start > last
+            and not (spelled_out and len(scalars[-1].text) == 1)
+        ):
             return self._scalar(scalars[-1], by_unit)
-        if by_unit in ("p", "q", "f", "df") and not spelled_out:
+        if by_unit in ("p", "q", "f", "df"):
             return self._scalar(None, by_unit)
         if kinds or parts or by_unit:
             return self._phasor(kinds, parts, by_unit)
         return self.plain
+
+    def _far_before(self, word: Word, kind: Word) -> bool:
+        """Whether a name stands between a word and the kind, as in Angle Lake VA."""
+        between = self.words[self.words.index(word) + 1 : self.words.index(kind)]
+        return any(w.text not in FILLERS | LOOSE_MARKS for w in between)
 
     def _counts(self, word: Word) -> bool:
         """Whether a word is meant as one. A letter is, only at an end or beside a known word."""
@@ -190,7 +116,7 @@ class _Name:
         before, after = self.words[:at], self.words[at + 1 :]
         if word.meaning.scalar == "invalid":
             return word.alone and not after
-        trailing = all(w.text.isdigit() or w.text in _LOOSE_MARKS | _FILLERS for w in after)
+        trailing = all(w.text.isdigit() or w.text in LOOSE_MARKS | FILLERS for w in after)
         if word.text == "power":
             return trailing or any(w.text in ("real", "active", "reactive") for w in before[-1:])
         if word.text == "active":
@@ -220,7 +146,12 @@ class _Name:
 
     def _phasor(self, kinds: list[Word], parts: list[Word], by_unit: str) -> Channel:
         kind = kinds[-1] if kinds else None
-        if kind and kind.text in ("im", "imag", "i") and kinds[:-1]:
+        if (
+            kind
+            and kind.text in ("im", "imag", "i")
+            and kinds[:-1]
+            and not any(w.start > kind.start for w in parts if len(w.text) > 1)
+        ):
             imaginary = self._reading(kinds[-2], [kind], kinds[-2].meaning.kind, "i")
             return replace(imaginary, otherwise=self._whole_phasor(kind, kinds, parts, by_unit))
         return self._whole_phasor(kind, kinds, parts, by_unit)
@@ -241,7 +172,12 @@ class _Name:
             return replace(self._reading(None, taken, "v", part), otherwise=current)
         letter = kind.meaning.kind
         # An earlier word of the same kind may carry the phase, as in SITE_V1:VM.
-        same = [w for w in kinds if w.meaning.kind == letter and w is not kind][-1:]
+        earlier = (
+            self.words[: self.words.index(kind)]
+            if kind.text in _WHOLE or not kind.meaning.mark
+            else []
+        )
+        same = [w for w in earlier if w.meaning.kind == letter and _REPEAT.fullmatch(w.text)][-1:]
         if firm or by_unit == "va":
             if not firm and kind.meaning.mark == "A":
                 return self._reading(same[0] if same else None, [kind, *taken], letter, "a")
@@ -277,7 +213,7 @@ class _Name:
                 while 0 <= at + step < len(self.words):
                     one, other = sorted((at, at + step))
                     text = self.words[at + step].text
-                    if not (text in _FILLERS or text in SEQUENCES) or self._apart(one, other):
+                    if not (text in FILLERS or text in SEQUENCES) or self._apart(one, other):
                         break
                     used.add(at := at + step)
         return [word for at, word in enumerate(self.words) if at in used]
@@ -300,10 +236,10 @@ class _Name:
         ]
 
     def _qualified(self, used: list[Word]) -> bool:
-        return any(word.text in _QUALIFIERS for word in self._neighbours(used))
+        return any(word.text in QUALIFIERS for word in self._neighbours(used))
 
     def _loose_mark(self, used: list[Word]) -> Word | None:
-        marks = [word for word in self._neighbours(used) if word.text in _LOOSE_MARKS]
+        marks = [word for word in self._neighbours(used) if word.text in LOOSE_MARKS]
         ends = {word.stop for word in used}
         marks = [w for w in marks if w.alone or not w.text.isdigit() or w.start in ends]
         return min(marks, key=lambda word: word.text.isdigit(), default=None)
@@ -332,6 +268,6 @@ class _Name:
             text = (
                 text[: word.start]
                 + kept
-                + (after if word is keep_mark else after.lstrip(_SEPARATORS))
+                + (after if word is keep_mark else after.lstrip(SEPARATORS))
             )
-        return text.strip(_SEPARATORS) or UNNAMED
+        return text.strip(SEPARATORS) or UNNAMED

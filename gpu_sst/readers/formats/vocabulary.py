@@ -8,6 +8,10 @@ from itertools import pairwise
 from ..channel import unit_name
 
 
+def _set_of(words: str) -> frozenset[str]:
+    return frozenset(words.split())
+
+
 def _meanings(**groups: str) -> dict[str, str]:
     return {word: meaning for meaning, words in groups.items() for word in words.split()}
 
@@ -29,6 +33,15 @@ _SCALARS = _meanings(
     df="df dfdt rocof dfreq",
     invalid="s sf stat status flags",
 )
+# Beside a quantity, these make it another one: a set point, a ratio, a machine's own.
+QUALIFIERS = _set_of(
+    "factor apparent ref reference set setpoint sp limit max min mech mechanical loss losses thd "
+    "rotor field exciter excitation dc error rel relative"
+)
+FILLERS = _set_of("phasor phase ph seq sequence of part power real active reactive dt")
+LOOSE_MARKS = _set_of("a b c r s t y l1 l2 l3 1 2 3")
+OTHER_UNITS = _set_of("% rpm rad/s deg/s mva kva va kwh mwh °c mrad grad gon ma nm bar mm m s ms")
+SEPARATORS = " :._/-,|"
 SEQUENCES = {"+": "+", "pos": "+", "positive": "+", "neg": "-", "negative": "-", "zero": "0"}
 # V, Vmag, V1, IA, Van, SEL's IAWPM, and the terse MVa and AIb.
 _PHASOR = re.compile(
@@ -94,7 +107,7 @@ def _meaning(text: str) -> Meaning:
             mark, relay_input = relay_input, ""
         return Meaning(
             "i" if match["kind"] == "i" else "v",
-            _PARTS.get(match["lead"] or match["part"], ""),
+            (_PARTS | {"i": "i"}).get(match["lead"] or match["part"], ""),
             mark=re.sub(r"(?<=[abc])n", "", mark).upper(),
             input=relay_input,
         )

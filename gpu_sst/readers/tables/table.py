@@ -127,8 +127,13 @@ def is_value(cell: str) -> bool:
 def _heads_columns(row: list[str], following: list[str]) -> bool:
     """True for a header of numbers: it names time, has names below it, or counts the columns."""
     filled = [cell for cell in row if cell]
-    if TIME_NAME.search(filled[0]) and not is_value(filled[0]) and all(map(is_value, filled[1:])):
-        return len(filled[0]) < 20 and filled[0] not in following
+    words = [cell for cell in filled if not is_value(cell)]
+    if (
+        len(words) == 1
+        and TIME_NAME.search(words[0])
+        and not re.search("time.?out", words[0], re.I)
+    ):
+        return len(words[0]) < 20 and words[0] not in following
     names = [cell for cell in following if cell not in MISSING and not is_value(cell)]
     if (
         not is_value(filled[0])
