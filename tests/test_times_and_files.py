@@ -228,3 +228,25 @@ def test_the_exports_of_simulators(event, result, tmp_path, rows):
     source = found.components[0].sources[0]
     assert (source.bus, source.asset, source.control) == ("2", "generator", "governor")
     assert_same_finding(found, result)
+
+
+def test_rows_of_two_pmus_need_a_column_that_tells_them_apart(tmp_path):
+    frame = pd.DataFrame({"Time": np.arange(300) // 2 / 25, "P": VALUES + [100, 300] * 150})
+    frame.to_csv(tmp_path / "e.csv", index=False)
+    with pytest.raises(gpu_sst.InputError, match="different recorders'. Add a column named 'PMU'"):
+        gpu_sst.read(tmp_path / "e.csv")
+    frame.assign(PMU=[7, 9] * 150).to_csv(tmp_path / "e.csv", index=False)
+    assert gpu_sst.read(tmp_path / "e.csv").names == ("PMU 7", "PMU 9")
+
+
+def test_files_with_different_identifiers_do_not_continue_each_other(tmp_path):
+    def write(name, seconds, number):
+        times = moments(25, START + timedelta(seconds=seconds))
+        frame = pd.DataFrame({"Time": times, "TermID": number, "P": VALUES})
+        frame.to_csv(tmp_path / name, index=False)
+
+    write("a.csv", 0, 1), write("b.csv", 30, 1)
+    assert gpu_sst.read(tmp_path).duration_s == 42
+    write("b.csv", 30, 2)
+    with pytest.raises(gpu_sst.InputError, match="share no time"):
+        gpu_sst.read(tmp_path)

@@ -31,8 +31,9 @@ def interpret(grid: TimeGrid, given: ChannelMap, notes: list[str]) -> Interpreta
     given = _by_own_names(grid, given)
     _assign_roles(grid, given)
     units = _given_units(grid, given, notes)
-    listed_signals = set(given.signals or ())
-    couples, repeats = find_couples(c for n, c in grid.channels.items() if n not in listed_signals)
+    mapped = {name for branch in given.branches for name in branch.columns()}
+    pairable = mapped or set(grid.channels) - set(given.signals or ())
+    couples, repeats = find_couples(c for n, c in grid.channels.items() if n in pairable)
     misplaced = misplaced_phasors(grid, couples, units, notes)
     settle_sizes(grid, couples, units, notes)
     settle_angles(grid, couples, units, notes)
@@ -57,7 +58,7 @@ def interpret(grid: TimeGrid, given: ChannelMap, notes: list[str]) -> Interpreta
     unsettled = tuple(name for name in used if name in units.unsettled and given.format > 1)
     notes += units.notes([name for name in (*used, *signals) if name not in unsettled])
     notes += _what_a_map_adds(signals, bool(pairing.branches)) if given.signals is None else []
-    refusals = [misplaced] if misplaced else []
+    refusals = [misplaced] if misplaced and (mapped or given.signals is None) else []
     if unsettled:
         refusals.append(
             f"{listed(unsettled, 3)} may be in degrees or radians: no label says, and the data do "

@@ -19,8 +19,13 @@ from .sampling import Timed
 
 _ELECTRICAL = frozenset(quantity for pair in HALVES for quantity in pair)
 _NUMBERED = re.compile(SEQUENCE.pattern + r"|[\W_]+\d+\)?$", re.I)  # consecutive files
+_OF_ONE_PMU = (named.LAYOUT, LONG_ROWS, COMTRADE)  # other layouts name their stations
 _MOST_BUSES = 2  # of one PMU; files with more are whole grids, and so different events
-_COMPARED = 200  # samples of two files, to see whether they differ
+_IDENTIFIER = re.compile(r"(term|pmu|station|device|unit)[ _]?id|idcode", re.I)
+# Two files differ if this share of so many samples does, beyond the seam of consecutive ones.
+_DIFFERING, _COMPARED, _SEAM_S = 0.3, 200, 1.5
+
+_Series = tuple[np.ndarray, np.ndarray]  # times and values
 
 
 def tell_apart(timed: list[Timed], notes: list[str]) -> None:
@@ -35,11 +40,7 @@ def tell_apart(timed: list[Timed], notes: list[str]) -> None:
     for item in sharing:
         voltages = [c for c, _ in item.block.columns if c.quantity == "vm" and c.name in shared]
         stations = {c.station for c in voltages if c.stem != UNNAMED}
-        if len(stations) > _MOST_BUSES or item.block.layout not in (
-            named.LAYOUT,
-            LONG_ROWS,
-            COMTRADE,
-        ):
+        if len(stations) > _MOST_BUSES or item.block.layout not in _OF_ONE_PMU:
             raise InputError(
                 f"{listed((i.block.file for i in sharing), 3)} give the same stations other values "
                 "for the same times. Give the files of one event, or use `gpu-sst batch` for many."
@@ -56,27 +57,32 @@ def tell_apart(timed: list[Timed], notes: list[str]) -> None:
 
 def _shared_names(timed: list[Timed]) -> set[str]:
     """The names that are in several blocks, if any two of those differ at the same times."""
-    holders: defaultdict[str, dict[int, tuple[np.ndarray, np.ndarray, Channel]]] = defaultdict(dict)
+    holders: defaultdict[str, dict[int, tuple[Channel, _Series]]] = defaultdict(dict)
     for item in sorted(timed, key=lambda item: item.span):
         for channel, values in item.block.columns:
-            holders[channel.name][id(item)] = (item.block.seconds, values, channel)
+            holders[channel.name][id(item)] = (channel, (item.block.seconds, values))
     shared = {name for name, own in holders.items() if len(own) > 1}
     for name in shared:
-        for (times, values, channel), (later, others, _) in pairwise(holders[name].values()):
-            common = np.searchsorted(later, times[-1], "right")
-            if (
-                channel.quantity == "bookkeeping"
-                or common < 3
-                or later[common - 1] - later[0] < 1.5
-            ):
-                continue
-            flag = channel.quantity == "invalid"
-            rows = np.arange(0, common, 1 if flag else common // _COMPARED + 1)
-            own = np.interp(later[rows], times, values)
-            differ = np.abs(own - others[rows]) > 1e-4 * (1 + np.abs(own))
-            if differ.any() if flag else differ.mean() > 0.3:
+        for (channel, one), (_, other) in pairwise(holders[name].values()):
+            if _differ(channel, one, other):
                 return shared
     return set()
+
+
+def _differ(channel: Channel, one: _Series, other: _Series) -> bool:
+    """Whether a column is another recorder's in a block that starts later."""
+    (times, values), (later, others) = one, other
+    if channel.quantity == "bookkeeping":
+        constant = np.ptp(values) == 0 == np.ptp(others)
+        return bool(constant and values[0] != others[0] and _IDENTIFIER.search(channel.name))
+    common = np.searchsorted(later, times[-1], "right")
+    if common < 3 or later[common - 1] - later[0] < _SEAM_S:
+        return False
+    flag = channel.quantity == "invalid"
+    rows = np.arange(0, common, 1 if flag else common // _COMPARED + 1)
+    own = np.interp(later[rows], times, values)
+    differ = np.abs(own - others[rows]) > 1e-4 * (1 + np.abs(own))
+    return bool(differ.any() if flag else differ.mean() > _DIFFERING)
 
 
 def _origins(sharing: list[Timed]) -> list[str]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import InputError
+from ..recordings.series import rough_quantile
 from . import limits
 from .channel import Block
 
@@ -13,6 +14,7 @@ ON_GRID = 0.2  # of a step, which allows for stamps rounded to 10 ms at 30 sampl
 LONGEST_STEADY_S = 10.0  # between the points of a compressed archive
 EMPTIEST = 20  # slots per stamp
 _SAME_RATE = 0.02  # a rate this near a usual one, or a given one, is taken for it if it fits
+_TURNS = 10  # times the change over a whole round; in one series, a longer step changes more
 _UNSET_CLOCK_S = 366 * 86400  # a clock that was not set counts from 1970
 _REMEDY = "or give the samples a second with --rate, which takes the rows as they stand"
 
@@ -93,7 +95,7 @@ def _without_strays(rows: np.ndarray, block: Block, notes: list[str]) -> np.ndar
 def _across_clock_change(seconds: np.ndarray, block: Block, notes: list[str]) -> np.ndarray:
     steps = np.diff(seconds)
     usual = float(np.quantile(np.abs(steps), 0.9)) if steps.size else 0.0
-    slack = LONGEST_STEADY_S if block.sparse else 3 * usual
+    slack = LONGEST_STEADY_S if block.sparse else 3 * min(usual, 60)
     jumps = np.flatnonzero(np.abs(np.abs(steps) - 3600) < slack)
     if jumps.size != 1 or not block.dated:
         return seconds
@@ -116,12 +118,30 @@ def _without_repeats(
         measured = [x for channel, x in block.columns if channel.quantity != "bookkeeping"][:20]
         differ = np.any([np.abs(x[one] - x[other]) > 0 for x in measured], axis=0)
         if np.mean(differ) > 0.1:
+            _require_one_series(
+                [x[rows[:2000]] for x in measured], len(rows) / last.sum(), block.file
+            )
             return rows, _spread(seconds, np.flatnonzero(np.r_[True, last[:-1]]), block.file, notes)
     if repeats.size:
         notes.append(
             f"{block.file}: {repeats.size} time stamps repeat; the last row of each was kept."
         )
     return rows[last], seconds[last]
+
+
+def _require_one_series(columns: list[np.ndarray], rows_each: float, name: str) -> None:
+    """Refuse rows that take turns, as those of several PMUs do: they differ most from the next."""
+    turn = max(2, round(rows_each))
+    for x in columns:
+        if _step(x, 1) > _TURNS * _step(x, turn):
+            raise InputError(
+                f"{name} has about {turn} rows for each time, which seem to be different "
+                "recorders'. Add a column named 'PMU' that tells them apart, or save a file for each."
+            )
+
+
+def _step(values: np.ndarray, rows: int) -> float:
+    return rough_quantile(np.abs(values[rows:] - values[:-rows]), 0.5)
 
 
 def _spread(seconds: np.ndarray, starts: np.ndarray, name: str, notes: list[str]) -> np.ndarray:

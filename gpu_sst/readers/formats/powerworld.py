@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from ...recordings.terminal import Terminal
 from ..channel import Channel
+from .header import find_row
 from .tags import parse_tag
 
 LAYOUT = "PowerWorld results"
@@ -23,9 +24,12 @@ _POWERS = {"mw": ("p", "MW"), "mvar": ("q", "Mvar")}
 
 
 def describe(header: list[list[str]], name: str) -> list[Channel] | None:
-    own = [cell for cell in header[-1] if _DEVICE.fullmatch(cell) or _LINE.fullmatch(cell)]
+    for row in header:
+        if any(_DEVICE.fullmatch(cell) or _LINE.fullmatch(cell) for cell in row):
+            return [_channel(label) for label in row]
     titled = any(cell.lower() == TITLE for row in header for cell in row)
-    return [_channel(label) for label in header[-1]] if own or titled else None
+    buses = find_row(header, lambda cell: cell.lower().startswith("bus "))
+    return [_channel(label) for label in header[buses]] if titled and buses else None
 
 
 def _number(bus: str) -> str:

@@ -33,7 +33,7 @@ def read_tables(file: File, encoding: str | None, notes: list[str]) -> list[Tabl
         raise
     except BaseException as error:  # of many types, and a panic in Rust is no Exception
         raise InputError(
-            f"{file.name} is damaged, cut short or encrypted ({str(error)[:120]}). Export it again."
+            f"{file.name} is damaged, encrypted or too large ({str(error)[:120]}). Export it again."
         ) from None
 
 
@@ -52,7 +52,6 @@ def _workbook(file: File, notes: list[str]) -> list[Table]:
     book, tables = CalamineWorkbook.from_filelike(io.BytesIO(file.content)), []
     for title in book.sheet_names:
         sheet, name = book.get_sheet_by_name(title), f"{file.name} [{title}]"
-        limits.check(sheet.height * sheet.width, limits.VALUES, f"The number of cells in {name}")
         rows = [row for row in sheet.to_python() if row.count("") < len(row)]
         if table := _from_rows(name, rows):
             tables.append(replace(table, sheet=title))

@@ -27,8 +27,8 @@ DATE = re.compile(
     r"|(\d{1,2} [^\W\d]{3,9}\.?|[^\W\d]{3,9}\.? \d{1,2},?) (19|20)\d\d"
 )
 TIME_NAME = re.compile(
-    r"(?<![a-z])(time|date|zeit|uhrzeit|tempo|temps|tiempo|hora|heure|fecha|utc|epoch|elapsed)"
-    r"|time(?![a-z])|^(soc|sec|secs|seconds?|t|ts|ms|millis\w*)(?![a-z0-9])|:tnow",
+    r"(?<![a-z])(time(?! ?out)|date|zeit|uhrzeit|tempo|temps|tiempo|hora|heure|fecha|utc|epoch|elapsed)"
+    r"|time(?![a-z]| out)|^(soc|sec|secs|seconds?|t|ts|ms|millis\w*)(?![a-z0-9])|:tnow",
     re.I,
 )
 _ENOUGH_VOTES = 500
@@ -128,18 +128,10 @@ def _heads_columns(row: list[str], following: list[str]) -> bool:
     """True for a header of numbers: it names time, has names below it, or counts the columns."""
     filled = [cell for cell in row if cell]
     words = [cell for cell in filled if not is_value(cell)]
-    if (
-        len(words) == 1
-        and TIME_NAME.search(words[0])
-        and not re.search("time.?out", words[0], re.I)
-    ):
+    if len(words) == 1 and TIME_NAME.search(words[0]):
         return len(words[0]) < 20 and words[0] not in following
-    names = [cell for cell in following if cell not in MISSING and not is_value(cell)]
-    if (
-        not is_value(filled[0])
-        and len(set(names)) > 2
-        and len(names) == len(list(filter(None, following)))
-    ):
+    below = [cell for cell in following if cell]
+    if words and len(set(below)) > 2 and not any(is_value(c) or c in MISSING for c in below):
         return True
     counts = len(filled) > 2 and filled == [str(index) for index in range(len(filled))]
     return counts and not all(cell.isdigit() for cell in following)

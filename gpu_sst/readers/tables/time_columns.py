@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...errors import InputError
+from ...recordings.series import rough_quantile
 from .numeric_stamps import RATE_REMEDY, across_midnight, days_since_1970, numeric_stamps
 from .stamps import DAY_S, fraction_of_second, parse_stamps
 from .table import CLOCK, DATE, DOTTED_CLOCK, TIME_NAME, Table
@@ -136,7 +137,7 @@ def _numbered(table: Table, notes: list[str]) -> Stamps | None:
     values, label = table.numbers(index), " ".join(table.labels(index))
     for other in set(named) - {index}:
         day = table.numbers(other)
-        if 3e4 < np.nanmedian(day) < 7e4 and _whole(day) and np.nanmax(values) <= 1:
+        if 3e4 < rough_quantile(day, 0.5) < 7e4 and _whole(day) and not (values > 1).any():
             return Stamps(*numeric_stamps(day + values, label, table.name, notes), (index, other))
     return Stamps(*numeric_stamps(values, label, table.name, notes), (index,))
 
@@ -180,7 +181,9 @@ def _with_fraction(table: Table, stamps: Stamps) -> Stamps:
         count = table.numbers(index)
         if any("frac" in label.lower() for label in table.labels(index)):
             count = (
-                count % _QUALITY_BITS if np.nanmedian(np.diff(count)) < _QUALITY_BITS / 8 else count
+                count % _QUALITY_BITS
+                if rough_quantile(np.diff(count), 0.5) < _QUALITY_BITS / 8
+                else count
             )
         if (fraction := fraction_of_second(stamps.seconds, count)) is not None:
             return Stamps(stamps.seconds + fraction, stamps.dated, (*stamps.columns, index))
