@@ -203,6 +203,8 @@ def test_a_plain_signal_beside_branches_has_its_own_oscillation(event, result, t
     assert grid.sources[0].bus == result.components[0].sources[0].bus
     assert (own.frequency_hz, own.channels[0].name) == (pytest.approx(2.9, abs=0.01), "Gate [%]")
     assert (own.amplitude_mw, own.sources, own.branches) == (None, (), ())
+    quiet = gpu_sst.simulate(machines=3, duration_s=70, seed=1)  # it lacks the plain signal
+    assert len(fundamentals(gpu_sst.analyze(recording, ambient=quiet))) == 2
     mixed.save(tmp_path)
     assert "12 branches and 1 signal" in (tmp_path / "report.html").read_text()
 

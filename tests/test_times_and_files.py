@@ -69,6 +69,11 @@ def test_clocks_without_a_date_run_on_past_the_hour(read, spell):
     )
 
 
+def test_clocks_as_a_spreadsheet_leaves_them(read):
+    assert_whole(read("Date,Time,x", (f"{m:%m/%d/%Y,%M:%S.%f}"[:-5] for m in moments(25))), 25)
+    assert_whole(read("Time,x", 0.46 + np.arange(300) / 25 / 86400), 25)
+
+
 def test_a_table_without_a_header_or_with_numbers_for_names(read):
     assert_whole(read("", np.arange(300) / 25), 25)
     assert read("time,7", np.arange(300) / 25)._plain.names == ("7",)
@@ -233,7 +238,7 @@ def test_the_exports_of_simulators(event, result, tmp_path, rows):
 def test_rows_of_two_pmus_need_a_column_that_tells_them_apart(tmp_path):
     frame = pd.DataFrame({"Time": np.arange(300) // 2 / 25, "P": VALUES + [100, 300] * 150})
     frame.to_csv(tmp_path / "e.csv", index=False)
-    with pytest.raises(gpu_sst.InputError, match="different recorders'. Add a column named 'PMU'"):
+    with pytest.raises(gpu_sst.InputError, match=r"different recorders.*a column named 'PMU'"):
         gpu_sst.read(tmp_path / "e.csv")
     frame.assign(PMU=[7, 9] * 150).to_csv(tmp_path / "e.csv", index=False)
     assert gpu_sst.read(tmp_path / "e.csv").names == ("PMU 7", "PMU 9")

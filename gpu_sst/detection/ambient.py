@@ -43,11 +43,9 @@ def known_ambient(signals: Signals, other: Recording | None, options: Options) -
         )
     rows = {(channel.name, channel.unit): row for row, channel in enumerate(quiet.channels)}
     order = np.array([rows.get((channel.name, channel.unit), -1) for channel in signals.channels])
-    # Voltages may be missing, or go by another branch's name. They are then not compared.
-    voltages = range(len(signals.powers), len(signals.powers) + len(signals.voltages))
-    lacking = (
-        signals.channels[row].name for row in np.flatnonzero(order < 0) if row not in voltages
-    )
+    # Beside powers, other rows may be missing or go by another name. They are then not compared.
+    needed = order[: len(signals.powers) or None]
+    lacking = (signals.channels[row].name for row in np.flatnonzero(needed < 0))
     if missing := list(dict.fromkeys(lacking)):
         raise InputError(
             f"The ambient recording has no usable {listed(missing)}. Give one with the event's "

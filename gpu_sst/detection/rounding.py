@@ -29,7 +29,7 @@ def is_rounding(seed: Seed, signals: Signals) -> bool:
     values = row[seed.samples]
     window = hann(len(values))
     probe = window * phasor(-2 * np.pi * seed.hz / signals.fs * np.arange(len(values)))
-    amplitude = 2 * abs(probe @ values) / window.sum()
+    amplitude = float(2 * abs(probe @ values) / window.sum())
     # An angle drifts so far that any noise is small beside its swing.
     if signals.channels[seed.channel].unit not in TO_RADIANS and amplitude < _SOLVED * row.std():
         first = max(0, min(seed.samples.start, len(row) - _LOOKED_AT))
@@ -41,7 +41,7 @@ def is_rounding(seed: Seed, signals: Signals) -> bool:
         rows = len(signals.powers) + voltage + np.array([0, len(signals.voltages) // 2])
         share = max(_step(signals, row, seed) for row in rows) if voltage >= 0 else 0.0
         step = max(step, _POWER_STEPS * share * signals.channels[seed.channel].level)
-    return bool(amplitude < step)
+    return amplitude < step
 
 
 def _step(signals: Signals, row: int, seed: Seed) -> float:

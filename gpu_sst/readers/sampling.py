@@ -136,7 +136,8 @@ def _require_one_series(columns: list[np.ndarray], rows_each: float, name: str) 
         if _step(x, 1) > _TURNS * _step(x, turn):
             raise InputError(
                 f"{name} has about {turn} rows for each time, which seem to be different "
-                "recorders'. Add a column named 'PMU' that tells them apart, or save a file for each."
+                "recorders'. Add a column named 'PMU' that tells them apart, or save a file "
+                "for each."
             )
 
 

@@ -47,6 +47,10 @@ def numeric_stamps(
     for units, unit_s in _UNITS_S.items():
         if re.search(rf"(?<![a-zµ])({units})\b", label, re.I):
             return values * unit_s, False
+    # A simulator's steps may be as small, but they start near zero.
+    if finite.max() < 1 and step < 1.2 / DAY_S and finite.min() > 1000 * step:
+        notes.append(f"{name}: times were read as fractions of a day, as a spreadsheet has them.")
+        return values * DAY_S, False
     if finite.max() < 24e4 and (finite % 100 < 60).all() and (steps > 40 * max(step, 1)).any():
         return across_midnight(_clock_s(values)), False  # 140507.033
     return _without_unit(values, float(np.mean(steps[steps <= step])), name, notes), False

@@ -27,7 +27,8 @@ DATE = re.compile(
     r"|(\d{1,2} [^\W\d]{3,9}\.?|[^\W\d]{3,9}\.? \d{1,2},?) (19|20)\d\d"
 )
 TIME_NAME = re.compile(
-    r"(?<![a-z])(time(?! ?out)|date|zeit|uhrzeit|tempo|temps|tiempo|hora|heure|fecha|utc|epoch|elapsed)"
+    r"(?<![a-z])(time(?! ?out)|date|zeit|uhrzeit"
+    r"|tempo|temps|tiempo|hora|heure|fecha|utc|epoch|elapsed)"
     r"|time(?![a-z]| out)|^(soc|sec|secs|seconds?|t|ts|ms|millis\w*)(?![a-z0-9])|:tnow",
     re.I,
 )

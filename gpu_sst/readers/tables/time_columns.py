@@ -16,6 +16,8 @@ from .table import CLOCK, DATE, DOTTED_CLOCK, TIME_NAME, Table
 _FRACTION_NAME = re.compile(
     r"frac|milli|micro|nano|sub.?sec|frame|(?<![a-z])[muµn]s(ec)?s?\b", re.I
 )
+# With its hour, unlike 05:07.0, and without a date.
+_WHOLE_CLOCK = re.compile(r"^\d{1,2}([:.])\d\d(\1[\d.,:]+)?\s*[A-Za-z]*([+-][\d:]+)?$")
 _FIELD_NAMES = (
     "year|yyyy|yr|jahr", "month|mon|monat", "day|dd|tag",
     "hours?|hr|hh|stunde", "minutes?|min", "seconds?|sec|ss|sekunde",
@@ -85,7 +87,7 @@ def _spelled(table: Table, notes: list[str]) -> Stamps | None:
         return None
     text, used = table.text(clocks[0]), (clocks[0],)
     dates = dates or [i for i in _named(table, "date|datum|day") if _compact_date(table, i)]
-    if dates and _mostly(r"^\d{1,2}[:.]\d\d[:.][\d.,:]+\s*\w*$|^\d{1,2}:\d\d$", samples[clocks[0]]):
+    if dates and _mostly(_WHOLE_CLOCK, samples[clocks[0]]):
         date = min(dates, key=lambda index: abs(index - clocks[0]))
         days = pc.replace_substring_regex(table.text(date), r"[ T]0?0:00[:.0]*$", "")
         return Stamps(
