@@ -391,3 +391,14 @@ def test_only_a_frequency_itself_can_be_impossible():
     blackout = read({"Frequency": np.where(T < 15, 50 + 0.01 * WOBBLE, 40)})
     assert np.isnan(blackout._plain.values[0]).tolist() == (T >= 15).tolist()
     assert np.isfinite(read({"f": 55 * WOBBLE})._plain.values).all()
+
+
+def test_two_pmus_side_by_side_under_the_same_names(tmp_path):
+    frames = [
+        pd.DataFrame(phasors(PLAIN, k, amperes=k * AMPERES), pd.Index(T, name="Time"))
+        for k in (1, 2)
+    ]
+    pd.concat(frames, axis=1).to_csv(tmp_path / "e.csv")
+    np.testing.assert_allclose(gpu_sst.read(tmp_path / "e.csv").p, [MW, 2 * MW])
+    pd.concat(frames[:1] * 2, axis=1).to_csv(tmp_path / "e.csv")
+    assert_branch(gpu_sst.read(tmp_path / "e.csv"))

@@ -12,7 +12,7 @@ from .misplaced import misplaced_phasors
 from .pairing import Pairing, pair_columns
 from .phases import settle_phases
 from .plain import choose_signals, settle_signal_units
-from .timeline import TimeGrid
+from .timeline import AGAIN, TimeGrid
 from .units import Units, settle_sizes
 
 _EDIT = "run `gpu-sst inspect PATH --write-map FILE`"
@@ -44,9 +44,9 @@ def interpret(grid: TimeGrid, given: ChannelMap, notes: list[str]) -> Interpreta
     else:
         couples = [c for c in couples if c.first in units.of and (c.second or c.first) in units.of]
         pairing = pair_columns(grid, settle_phases(grid, couples, units), units, notes)
-        if repeats := [name for name in repeats if pairing.branches]:
+        if repeats := [name for name in repeats if pairing.branches and name.endswith(AGAIN)]:
             pairing.redundant.update(repeats)
-            names = (name.removesuffix(" (again)") for name in repeats)
+            names = (name.removesuffix(AGAIN) for name in repeats)
             notes.append(f"Left out duplicated columns: {listed(names)}.")
         chosen = given.signals is not None
         signals = (

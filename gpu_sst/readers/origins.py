@@ -32,10 +32,33 @@ def tell_apart(timed: list[Timed], notes: list[str]) -> None:
     """Where files give different values under one name, put each file's own name before it."""
     blocks = [item.block for item in timed]
     name_by_files(blocks)
-    shared = _shared_names(timed) if len(timed) > 1 else set()
-    if not shared:
-        choose_readings(blocks)
+    if len(timed) > 1 and (shared := _shared_names(timed)):
+        _name_by_origin(timed, shared, notes)
+    choose_readings(blocks)
+    for block in (block for block in blocks if block.layout == named.LAYOUT):
+        _number_repeats(block)
+
+
+def _number_repeats(block: Block) -> None:
+    """Columns of one name and meaning but other values are a second PMU's, beside the first."""
+    seen: defaultdict[tuple[str, str | None], list[np.ndarray]] = defaultdict(list)
+    for channel, values in block.columns:
+        seen[channel.name, channel.quantity].append(values)
+    if all(np.array_equal(own[0], x, True) for own in seen.values() for x in own[1:]):
         return
+    counts: Counter[tuple[str, str | None]] = Counter()
+    for index, (channel, values) in enumerate(block.columns):
+        counts[channel.name, channel.quantity] += 1
+        if (
+            count := counts[channel.name, channel.quantity]
+        ) > 1 and channel.quantity in _ELECTRICAL:
+            group, stem = (f"{text} ({count})" for text in (channel.group, channel.stem))
+            mark = channel.mark and Mark(channel.mark.text, stem, f"{channel.mark.whole} ({count})")
+            station = f"{channel.station} ({count})"
+            block.columns[index] = replace(channel, station=station, group=group, mark=mark), values
+
+
+def _name_by_origin(timed: list[Timed], shared: set[str], notes: list[str]) -> None:
     sharing = [item for item in timed if any(c.name in shared for c, _ in item.block.columns)]
     for item in sharing:
         voltages = [c for c, _ in item.block.columns if c.quantity == "vm" and c.name in shared]
@@ -48,7 +71,6 @@ def tell_apart(timed: list[Timed], notes: list[str]) -> None:
     origins = _origins(sharing)
     for item, origin in zip(sharing, origins, strict=True):
         _qualify(item.block, origin, shared)
-    choose_readings(blocks)
     notes.append(
         "Several PMUs have the same column names, so each goes by its own: "
         f"{listed(dict.fromkeys(origins), 4)}."

@@ -10,6 +10,7 @@ from .channel import ANGLES, Channel
 from .sampling import EMPTIEST, LONGEST_STEADY_S, ON_GRID, Timed
 from .wraps import wrap_unit
 
+AGAIN = " (again)"  # ends the name of a column that has an earlier one's
 _PERIODS = {"deg": 360.0, "rad": 2 * np.pi}
 
 
@@ -70,7 +71,7 @@ def _place(item: Timed, grid: TimeGrid, length: int, notes: list[str]) -> None:
     seen: set[str] = set()
     for channel, values in block.columns:
         while channel.name in seen:
-            channel = replace(channel, name=channel.name + " (again)")
+            channel = replace(channel, name=channel.name + AGAIN)
         seen.add(channel.name)
         if scatter and not whole:
             placed = np.full(length, np.nan)
