@@ -1,13 +1,13 @@
 """What the benchmark scripts share."""
 
 import os
+import re
 import sys
 from pathlib import Path
 
 import numpy as np
 
 import gpu_sst
-from gpu_sst.diagnostics import hardware
 
 
 def data_folder():
@@ -16,7 +16,13 @@ def data_folder():
     return Path(os.environ["GPU_SST_DATA"])
 
 
+def memory_mb(field="VmHWM"):
+    return int(re.search(rf"{field}:\s+(\d+)", Path("/proc/self/status").read_text())[1]) / 1000
+
+
 def print_hardware():
+    from gpu_sst.diagnostics import hardware  # late, as reading.py also runs older releases
+
     print("; ".join(f"{name} {value}" for name, value in hardware.describe([]).items()), end="\n\n")
 
 

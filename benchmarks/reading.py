@@ -11,27 +11,26 @@ import os
 import subprocess
 import sys
 import tempfile
+import timeit
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
-from common import markdown, print_hardware
-from scale import memory_mb
+from common import markdown, memory_mb, print_hardware
 
 import gpu_sst
-from gpu_sst.diagnostics.throughput import median_seconds
 
 # Layout, generators and seconds. A generator brings four branches.
 FILES = [
     ("ISO-NE", 9, 208),
     ("ISO-NE", 9, 2080),
-    ("ISO-NE", 9, 20800),
+    ("ISO-NE", 9, 8320),
     ("Tags", 9, 2080),
     ("Tags", 100, 200),
 ]
-TURNS, REPEATS = 3, 3
+TURNS, REPEATS = 5, 2
 
 
 def write(path, layout, machines, seconds):
@@ -69,8 +68,10 @@ def measure(path):
     read(path)
     added = memory_mb() - before
     options = pyarrow.csv.ReadOptions(skip_rows=4, autogenerate_column_names=True)
-    ours = median_seconds(lambda: read(path), REPEATS)
-    bare = median_seconds(lambda: pyarrow.csv.read_csv(path, options), REPEATS)
+    ours, bare = (
+        np.median(timeit.repeat(reader, number=1, repeat=REPEATS))
+        for reader in (lambda: read(path), lambda: pyarrow.csv.read_csv(path, options))
+    )
     print(json.dumps([ours, bare, added]))
 
 
@@ -97,6 +98,7 @@ def main():
                     f"{ours / other[0][0]:.2f}" if other else "", f"{added:,.0f}",
                 )
             )  # fmt: skip
+            print(*rows[-1], file=sys.stderr)
     print(markdown(["File", "s", "Over pyarrow", "Over the other release", "Added MB"], rows))
 
 

@@ -6,7 +6,6 @@ Each measurement runs in a process of its own, whose peak resident memory is rea
 """
 
 import multiprocessing
-import re
 import sys
 import tempfile
 import time
@@ -15,7 +14,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
-from common import markdown, print_hardware
+from common import markdown, memory_mb, print_hardware
 from synthetic_model import write_model
 
 import gpu_sst
@@ -26,10 +25,6 @@ from gpu_sst.diagnostics.throughput import median_seconds
 def isolated(function, *arguments):
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         return pool.apply(function, arguments)
-
-
-def memory_mb(field="VmHWM"):
-    return int(re.search(rf"{field}:\s+(\d+)", Path("/proc/self/status").read_text())[1]) / 1000
 
 
 def analyse_saved(path):

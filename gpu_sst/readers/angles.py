@@ -14,7 +14,7 @@ from .wraps import wrap_unit
 
 _RADIANS = UNITS["va"]
 _TURN = 2.002 * np.pi  # with rounding; radians that are kept within one turn stay below it
-_STATIONS_CHECKED = 4  # of those whose label and range agree, which is enough to find it wrong
+_STATIONS_CHECKED = 4  # of those that look like degrees, which is enough to find that wrong
 _LARGEST_SWING_HZ = 1.0  # no grid's frequency swings by so much for most of a record
 
 
@@ -56,10 +56,12 @@ def _proofs(
     """For each column its own proof, or else its station's, or else one that the rest share."""
     own: dict[str, Proof] = {}
     stations: dict[str, Proof | None] = {}
+    checked: set[str] = set()
     for channel in channels:
         name = channel.name
-        if label == "deg" and wide[name] and len(stations) >= _STATIONS_CHECKED:
+        if wide[name] and label != "rad" and len(checked) >= _STATIONS_CHECKED:
             continue
+        checked |= {channel.station} if wide[name] else set()
         if unit := grid.wrapping.get(name) or wrap_unit(grid.values[name]):
             stations[channel.station] = own[name] = unit, "by where they wrap"
         elif channel.station not in stations:

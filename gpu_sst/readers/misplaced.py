@@ -7,6 +7,7 @@ from .timeline import TimeGrid
 from .units import Units, typical
 from .wraps import wrap_unit
 
+_LOOKED_AT = 300  # samples
 _TWO_TURNS = 720.0  # degrees; the angles of one grid lie closer together, even when unwrapped
 _FASTEST_STEP = 45.0  # degrees a sample; no grid is so far off its frequency
 
@@ -18,7 +19,7 @@ def misplaced_phasors(
     phasors = [c for c in couples if c.polar and not {c.first, c.second} & units.given]
     wrong, before = {}, np.nan
     for couple in (*phasors[-1:], *phasors):
-        size, angle = (x[:300] for x in couple.halves(grid))
+        size, angle = (x[:_LOOKED_AT] for x in couple.halves(grid))
         level = angle[0]
         if np.fmax.reduce(np.abs(size)) <= 361 and (
             2 * np.sum(size < 0) > len(size) or wrap_unit(size) == "deg"

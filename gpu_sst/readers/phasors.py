@@ -71,19 +71,22 @@ class Columns:
 
     def terminal(self, branch: Branch) -> tuple[np.ndarray, ...]:
         """P, Q, and the voltage's magnitude and angle."""
-        v = theta = np.full(self.length, np.nan)
-        if branch.has_voltage:
-            v, theta = self.phasor(branch, "v")
+        unknown = np.broadcast_to(np.nan, self.length)
+        v, theta = self.phasor(branch, "v") if branch.has_voltage else (unknown, unknown)
         if not branch.has_current:
             p, q = self.summed(branch.p, "p"), self.summed(branch.q, "q")
             return branch.polarity * p, branch.polarity * q, v, theta
         size, angle = self.phasor(branch, "i")
-        apparent = v * size * (branch.polarity * self._power_scale(branch))
-        lead = theta - angle
-        if size[0] == size[-1] and np.ptp(size) == np.ptp(angle) == 0:
+        frozen = size[0] == size[-1] and np.ptp(size) == np.ptp(angle) == 0
+        # In place, since on a large file new arrays cost more than the arithmetic.
+        apparent, lead = np.multiply(size, v, size), np.subtract(theta, angle, angle)
+        apparent *= branch.polarity * self._power_scale(branch)
+        if frozen:
             # A frozen current under a moving voltage would pass for a moving power.
             apparent[:], lead[:] = apparent[0], lead[0]
-        return apparent * np.cos(lead), apparent * np.sin(lead), v, theta
+        p = np.cos(lead)
+        p *= apparent
+        return p, np.multiply(np.sin(lead, lead), apparent, lead), v, theta
 
     def _power_scale(self, branch: Branch) -> float:
         """MVA for each unit of voltage times current."""
@@ -113,7 +116,10 @@ def _blank_dropouts(size: np.ndarray, angle: np.ndarray, may_open: bool) -> None
 
 def _blank_smeared_wraps(angle: np.ndarray) -> bool:
     """Blank the wild values that resampling leaves at each wrap of an angle. True if any."""
-    jumps = np.flatnonzero(np.abs(angle[1:] - angle[:-1]) > np.pi / 2)
+    if np.fmax.reduce(angle) - np.fmin.reduce(angle) < np.pi:
+        return False
+    steps = angle[1:] - angle[:-1]
+    jumps = np.flatnonzero(np.abs(steps, steps) > np.pi / 2)
     if not 0 < jumps.size < len(angle) / 8:
         return False
 

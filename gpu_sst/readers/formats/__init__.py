@@ -3,6 +3,8 @@
 from dataclasses import replace
 from pathlib import PurePosixPath
 
+import numpy as np
+
 from ..channel import Block, Channel
 from ..files import File
 from ..tables.complex_cells import split_complex
@@ -46,7 +48,7 @@ def describe_header(header: list[list[str]], name: str) -> tuple[str, list[Chann
 
 
 def table_blocks(table: Table, rate: float | None, notes: list[str]) -> list[Block]:
-    table = split_complex(table)
+    table = split_complex(table).in_one_piece()
     stamps = find_stamps(table, rate, notes)
     if not table.header:
         notes.append(f"{table.name} has no header row, so its columns go by their numbers.")
@@ -73,7 +75,7 @@ def table_blocks(table: Table, rate: float | None, notes: list[str]) -> list[Blo
 
 
 def _has_numbers(table: Table, index: int) -> bool:
-    return table.is_numeric(index) and table.columns[index].null_count < len(table.columns[index])
+    return table.is_numeric(index) and bool(np.isfinite(table.numbers(index)).any())
 
 
 def _header_of(table: Table, data: list[int]) -> list[list[str]]:

@@ -2,13 +2,14 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...errors import InputError, listed
+from ...threads import map_parallel
 
 _PLAIN = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
 _UNSIGNED = r"(\d[\d.,'\u2019\u00a0\u202f ]*|[.,]\d+)([eE][+-]?\d+)?"
@@ -32,6 +33,7 @@ TIME_NAME = re.compile(
     r"|time(?![a-z]| out)|^(soc|sec|secs|seconds?|t|ts|ms|millis\w*)(?![a-z0-9])|:tnow",
     re.I,
 )
+_MANY_ROWS = 20_000  # with fewer, threads cost more than they save
 _ENOUGH_VOTES = 500
 MISSING = ("", ".", "-", "NaN", "nan", "NAN", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None")
 
@@ -69,6 +71,16 @@ class Table:
             else:
                 column = self._parse(self.text(index))
         return column.to_numpy()
+
+    def in_one_piece(self) -> "Table":
+        """The table with each column of numbers joined, which is a copy worth all the cores."""
+
+        def joined(column: pa.ChunkedArray) -> pa.ChunkedArray:
+            return pa.chunked_array([column.to_numpy()]) if column.type == pa.float64() else column
+
+        if len(self.columns[0]) < _MANY_ROWS:
+            return self
+        return replace(self, columns=list(map_parallel(joined, self.columns)))
 
     def labels(self, index: int) -> list[str]:
         return [row[index] for row in self.header if row[index]]

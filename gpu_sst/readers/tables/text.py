@@ -163,7 +163,7 @@ def _read_body(
         types = [pa.float64() if typed and flag else pa.string() for flag in numeric]
         return arrow_csv.read_csv(
             source,
-            arrow_csv.ReadOptions(column_names=labels, block_size=max(2**21, 2**10 * len(labels))),
+            arrow_csv.ReadOptions(column_names=labels, block_size=max(2**21, 2**12 * len(labels))),
             arrow_csv.ParseOptions(
                 delimiter=delimiter,
                 quote_char='"',
