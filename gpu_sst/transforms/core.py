@@ -5,6 +5,7 @@ the backend's device. What is returned lives on the backend.
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -29,11 +30,8 @@ def power_maps(backend: Backend, signals: Array, plan: Plan, orders: Sequence[in
     """
     frames = plan.n_frames(signals.shape[1])
     maps = backend.xp.zeros((len(orders), frames, plan.n_bins), np.float64)
-
-    def accumulate(tile: Tile) -> None:
-        backend.add_power(tile, [backend.squeeze(tile, plan, order) for order in orders], maps)
-
-    backend.sweep(signals, plan, range(frames), accumulate)
+    add = partial(backend.add_power, plan=plan, orders=orders, totals=maps)
+    backend.sweep(signals, plan, range(frames), add, summing=True)
     return maps
 
 

@@ -1,7 +1,7 @@
 """The primitives that a backend supplies. ``transforms.core`` builds everything from them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -15,15 +15,15 @@ Array: TypeAlias = Any  # a NumPy or CuPy array
 
 @dataclass(frozen=True)
 class Tile:
-    """The FFTs of a rectangle of channels and frames.
+    """A rectangle of channels and frames, ready to be squeezed.
 
-    ``spectra``, laid out as suits the backend, are of the signals divided by their ``peaks``, so
-    that squared magnitudes stay within float32 whatever the unit.
+    ``data`` is what suits the backend: samples, or their FFTs. The signals are divided by their
+    ``peaks``, so that squared magnitudes stay within float32 whatever the unit.
     """
 
     channels: slice
     frames: slice
-    spectra: Array
+    data: Array
     peaks: Array
 
 
@@ -67,10 +67,17 @@ class Backend(ABC):
     def download(self, array: Array) -> np.ndarray: ...
 
     @abstractmethod
-    def sweep(self, signals: Array, plan: Plan, frames: range, work: Callable[[Tile], Any]) -> None:
-        """Frame and transform the signals, and hand each tile to ``work`` until it succeeds.
+    def sweep(
+        self,
+        signals: Array,
+        plan: Plan,
+        frames: range,
+        work: Callable[[Tile], Any],
+        summing: bool = False,
+    ) -> None:
+        """Cut the signals into tiles, and hand each to ``work`` until it succeeds.
 
-        Tiles that share frames come one after another, in channel order; others may run at once.
+        Tiles may run at once; but with ``summing``, those that share frames come in channel order.
         ``work`` is retried if it runs out of memory, so it must allocate before it accumulates.
         """
 
@@ -83,8 +90,8 @@ class Backend(ABC):
         """
 
     @abstractmethod
-    def add_power(self, tile: Tile, blocks: list[Array], totals: Array) -> None:
-        """Add each block's squared magnitudes, over its channels, to ``totals[block]``."""
+    def add_power(self, tile: Tile, plan: Plan, orders: Sequence[int], totals: Array) -> None:
+        """Add the squared magnitudes of each order, over a tile's channels, to ``totals``."""
 
     @abstractmethod
     def band_sums(

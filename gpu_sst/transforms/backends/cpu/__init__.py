@@ -1,1 +1,1 @@
-"""SciPy's FFT and fused numba kernels, in cache-sized tiles on all cores."""
+"""The lane kernels, in tiles on all cores."""

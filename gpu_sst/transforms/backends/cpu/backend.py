@@ -1,25 +1,28 @@
-"""The CPU backend: cuts the work into tiles that stay in cache, and spreads them over threads."""
+"""The CPU backend: cuts the work into tiles, and spreads them over threads."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-import scipy.fft
 
+from ....kernels import squeezing, sums
+from ....kernels.fft import plan_fft
+from ....kernels.lanes import lane_count
 from ....threads import run_parallel, thread_count
 from ...plan import SECOND_ORDER_FLOOR, Plan
 from ..interface import Backend, Tile
-from . import kernels
-from .taps import Taps, fit_taps
+
+# A map's rows stay in cache while all channels are added to them, if they have this many cells.
+_SUMMED_CELLS = 2**14
 
 
 class CpuBackend(Backend):
-    """``tile_bytes`` is the size of a tile's frames; its spectra take as much again."""
+    """``tile_bytes`` is the size of a tile's spectra: a few milliseconds of work."""
 
     name = "cpu"
     xp = np
 
-    def __init__(self, memory_bytes: int | None = None, tile_bytes: int = 2**19) -> None:
+    def __init__(self, memory_bytes: int | None = None, tile_bytes: int = 2**22) -> None:
         self.memory_bytes = memory_bytes or 2**27
         self.tile_bytes = tile_bytes
 
@@ -30,51 +33,50 @@ class CpuBackend(Backend):
         return array
 
     def sweep(
-        self, signals: np.ndarray, plan: Plan, frames: range, work: Callable[[Tile], Any]
+        self,
+        signals: np.ndarray,
+        plan: Plan,
+        frames: range,
+        work: Callable[[Tile], Any],
+        summing: bool = False,
     ) -> None:
-        windows = plan.windows[:1] if _taps(plan) else plan.windows
         peaks = np.maximum(signals.max(axis=1), -signals.min(axis=1))
         peaks[peaks < np.finfo(plan.dtype).tiny] = 1
-        rows = max(1, self.tile_bytes // (len(windows) * plan.n_fft * plan.dtype.itemsize))
-        # A thread takes a run of frames through all channels, so sums need no lock and repeat
-        # exactly. Several runs a thread even out the load.
-        length = max(1, min(rows, -(-len(frames) // (4 * thread_count()))))
-        width = rows // length
+        lanes = lane_count(plan.dtype)
+        rows = max(lanes, self.tile_bytes // (plan.n_fft * plan.dtype.itemsize))
+        length = min(rows, len(frames))
+        if summing and len(signals) * len(frames) > rows:
+            # A thread takes a run of frames through all channels, so sums need no lock and repeat
+            # exactly. Two runs a thread even out the load.
+            length = max(_SUMMED_CELLS // plan.n_bins, rows // len(signals), 1)
+            length = min(length, -(-len(frames) // (2 * thread_count())))
+        width = max(1, rows // length)
+        spans = [slice(first, min(first + length, frames.stop)) for first in frames[::length]]
+        groups = [slice(c, min(c + width, len(signals))) for c in range(0, len(signals), width)]
 
-        def run(start: int) -> None:
-            span = slice(start, min(start + length, frames.stop))
-            framed = np.zeros(0)
-            for first in range(0, len(signals), width):
-                group = slice(first, min(first + width, len(signals)))
-                shape = (len(windows), group.stop - first, span.stop - start, plan.n_fft)
-                if framed.shape != shape:
-                    framed = np.zeros(shape, plan.dtype)
-                kernels.frame(
-                    signals[group], peaks[group], windows, start * plan.hop, plan.hop,
-                    plan.mirror, framed,
-                )  # fmt: skip
-                work(Tile(group, span, scipy.fft.rfft(framed), peaks[group]))
+        def run(tiles: list[tuple[slice, slice]]) -> None:
+            for group, span in tiles:
+                samples = _samples(signals[group], plan, span, lanes) / peaks[group, None]
+                work(Tile(group, span, samples, peaks[group]))
 
-        run_parallel(run, frames[::length])
+        if summing:
+            run_parallel(run, [[(group, span) for group in groups] for span in spans])
+        else:
+            run_parallel(run, [[(group, span)] for group in groups for span in spans])
 
     def squeeze(
         self, tile: Tile, plan: Plan, order: int, out: np.ndarray | None = None
     ) -> np.ndarray:
         corner = (tile.channels.start, tile.frames.start)
         if out is None:
-            out = np.empty((*tile.spectra.shape[1:3], plan.n_bins), plan.complex_dtype)
-            corner = (0, 0)
-        taps = _taps(plan) or Taps(np.empty(0, plan.dtype), np.empty(0, plan.dtype), 0)
-        scales = np.array([plan.spread_hz / plan.bin_hz, SECOND_ORDER_FLOOR**2], plan.dtype)
-        kernels.squeeze(
-            tile.spectra, tile.peaks, plan.n_fft, order, scales, taps.slope, taps.curve,
-            taps.stride, plan.first_bin, out.view(plan.dtype), *corner,
-        )  # fmt: skip
+            shape = (len(tile.peaks), tile.frames.stop - tile.frames.start, plan.n_bins)
+            out, corner = np.empty(shape, plan.complex_dtype), (0, 0)
+        _squeeze(tile, plan, [order], out.view(plan.dtype), np.empty((0, 0, 0)), corner)
         return out
 
-    def add_power(self, tile: Tile, blocks: list[np.ndarray], totals: np.ndarray) -> None:
-        for values, total in zip(blocks, totals, strict=True):
-            kernels.add_power(values.view(tile.peaks.dtype), total[tile.frames])
+    def add_power(self, tile: Tile, plan: Plan, orders: Sequence[int], totals: np.ndarray) -> None:
+        none = np.empty((0, 0, 0), plan.dtype)
+        _squeeze(tile, plan, orders, none, totals, (0, tile.frames.start))
 
     def band_sums(
         self,
@@ -86,14 +88,14 @@ class CpuBackend(Backend):
         out: np.ndarray,
     ) -> None:
         corner = (tile.channels.start, tile.frames.start)
-        kernels.band_sums(values, centres, levels, *widths, out, *corner)
+        sums.band_sums(values, centres, levels, *widths, out, *corner)
 
     def synthesise(
         self, values: np.ndarray, weights: np.ndarray, turns: np.ndarray, plan: Plan
     ) -> np.ndarray:
         out = np.empty((len(values), weights.shape[1]), plan.dtype)
         run_parallel(
-            lambda c: kernels.synthesise(
+            lambda c: sums.synthesise(
                 values[c], weights, turns, plan.hop, plan.first_bin, out[c]
             ),
             range(len(values)),
@@ -101,7 +103,30 @@ class CpuBackend(Backend):
         return out
 
 
-def _taps(plan: Plan) -> Taps | None:
-    if plan.order == 0:
-        return None
-    return fit_taps(plan.sigma, plan.half, plan.n_fft, plan.order, plan.dtype)
+def _samples(signals: np.ndarray, plan: Plan, frames: slice, spare: int) -> np.ndarray:
+    """What some frames cover, and ``spare`` samples more."""
+    first = frames.start * plan.hop - plan.half
+    stop, length = (frames.stop - 1) * plan.hop + plan.half + 1 + spare, signals.shape[1]
+    if first >= 0 and stop <= length:
+        return signals[:, first:stop]
+    at = np.arange(first, stop)
+    period = max(2 * length - 2, 1)
+    mirrored = signals.take(np.minimum(at % period, -at % period), axis=1)
+    return mirrored if plan.mirror else mirrored * ((at >= 0) & (at < length))
+
+
+def _squeeze(
+    tile: Tile,
+    plan: Plan,
+    orders: Sequence[int],
+    values: np.ndarray,
+    maps: np.ndarray,
+    corner: tuple[int, int],
+) -> None:
+    windows = plan.windows[: max(orders) + 1]
+    fft = plan_fft(plan.n_fft, windows.shape[1], plan.half, plan.dtype)
+    squeezing.squeeze(
+        tile.data.ravel(), tile.peaks * (2 / plan.n_fft), tile.frames.stop - tile.frames.start,
+        plan.hop, windows, fft, plan.n_fft, plan.spread_hz / plan.bin_hz, SECOND_ORDER_FLOOR**2,
+        np.array(orders), plan.first_bin, squeezing.scratch_for(windows, fft), values, maps, *corner,
+    )  # fmt: skip

@@ -1,7 +1,7 @@
 """The CUDA backend: tiles of a fixed size that fit a memory budget, and shrink if they do not."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -83,7 +83,7 @@ class CudaBackend(Backend):
         self.xp.get_default_memory_pool().free_all_blocks()
         return False
 
-    def sweep(self, signals: Array, plan: Plan, frames: range, work: Callable[[Tile], Any]) -> None:
+    def sweep(self, signals: Array, plan: Plan, frames: range, work: Callable[[Tile], Any], summing: bool = False,) -> None:
         # Frames, their spectra and cuFFT's workspace for each window, and two squeezed blocks.
         row_bytes = plan.n_fft * plan.dtype.itemsize * (3 * len(plan.windows) + 2)
         todo = [(range(signals.shape[0]), frames)]
@@ -149,14 +149,15 @@ class CudaBackend(Backend):
         if out is None:
             out, corner = self.empty((channels, frames, plan.n_bins), plan.complex_dtype), (0, 0)
         self._launch(
-            "squeeze", plan.dtype, channels * frames, tile.spectra, tile.peaks, out,
-            tile.spectra.shape[1], frames, plan.n_fft, order, plan.first_bin, plan.n_bins,
+            "squeeze", plan.dtype, channels * frames, tile.data, tile.peaks, out,
+            tile.data.shape[1], frames, plan.n_fft, order, plan.first_bin, plan.n_bins,
             out.shape[1], *corner, plan.spread_hz / plan.bin_hz, SECOND_ORDER_FLOOR**2,
             size=next((size for size in kernels.CAPACITIES if size >= plan.n_bins), 0),
         )  # fmt: skip
         return out
 
-    def add_power(self, tile: Tile, blocks: list[Array], totals: Array) -> None:
+    def add_power(self, tile: Tile, plan: Plan, orders: Sequence[int], totals: Array) -> None:
+        blocks = [self.squeeze(tile, plan, order) for order in orders]
         dtype, (channels, frames, bins) = tile.peaks.dtype, blocks[0].shape
         unit, sums = tile.peaks.max(keepdims=True), self.empty((len(blocks), frames, bins), dtype)
         for index, values in enumerate(blocks):
