@@ -6,13 +6,13 @@ from functools import cached_property, lru_cache
 import numpy as np
 import scipy.fft
 
+from ..threads import row_blocks, run_parallel
 from .detection import Span
 from .ridges import Ridge
 
 # Samples a second for each Hz of a patch's band. Above two, its real part holds all of it.
 _OVERSAMPLING = 2.5
 _ROLL_OFF = 0.1  # of the band, added on each side, so that its edges do not ring
-_SAMPLES_AT_ONCE = 2**21  # bounds the spectra
 _TAIL_WIDTHS = 5  # a Gaussian is below float32's rounding from here
 _SHAPE_LOOKS, _SHAPE_ROUNDS = 64, 6  # of a power iteration; a line's shape leads by far
 
@@ -23,28 +23,34 @@ def smooth(values: np.ndarray, sigma: float) -> np.ndarray:
     It allows for the part of the window that overhangs an end.
     """
     length = values.shape[-1]
-    response, coverage = _gaussian(length, max(round(min(sigma, 4 * length), 1), 0.1))
-    result = scipy.fft.ifft(scipy.fft.fft(values, len(response)) * response)[..., :length]
-    result *= coverage
-    return result if values.dtype.kind == "c" else result.real
+    sigma = max(round(min(sigma, 4 * length), 1), 0.1)
+    return _gaussian_sums(values, sigma) * _inverse_coverage(length, sigma)
 
 
-@lru_cache(maxsize=32)
-def _gaussian(length: int, sigma: float) -> tuple[np.ndarray, np.ndarray]:
-    omega = (
-        2
-        * np.pi
-        * scipy.fft.fftfreq(scipy.fft.next_fast_len(length + int(_TAIL_WIDTHS * sigma) + 1))
-    )
-    response = np.exp(-0.5 * (sigma * omega) ** 2)
-    covered = scipy.fft.ifft(scipy.fft.fft(np.ones(length), len(omega)) * response)[:length].real
-    return response.astype(np.float32), (1 / covered).astype(np.float32)
+def _gaussian_sums(values: np.ndarray, sigma: float) -> np.ndarray:
+    from ..kernels import smoothing
+
+    length = values.shape[-1]
+    if values.dtype == np.complex64 and sigma >= smoothing.NARROWEST:
+        return smoothing.gaussian_sums(values.reshape(-1, length), sigma).reshape(values.shape)
+    size = scipy.fft.next_fast_len(length + int(_TAIL_WIDTHS * sigma) + 1)
+    response = np.exp(-0.5 * (2 * np.pi * sigma * np.fft.fftfreq(size)) ** 2).astype(np.float32)
+    sums = scipy.fft.ifft(scipy.fft.fft(values, size) * response)[..., :length]
+    return sums if values.dtype.kind == "c" else sums.real
+
+
+@lru_cache(maxsize=64)
+def _inverse_coverage(length: int, sigma: float) -> np.ndarray:
+    return 1 / _gaussian_sums(np.ones(length, np.complex64), sigma).real
 
 
 def phasor(phase: np.ndarray) -> np.ndarray:
     """``exp(i phase)`` in single precision, which is reached only after whole turns are gone."""
-    angle = (phase - 2 * np.pi * np.rint(phase / (2 * np.pi))).astype(np.float32)
-    return np.cos(angle) + 1j * np.sin(angle)
+    turns = phase * (0.5 / np.pi)
+    angle = ((turns - np.rint(turns)) * (2 * np.pi)).astype(np.float32)
+    out = np.empty(angle.shape, np.complex64)
+    out.real, out.imag = np.cos(angle), np.sin(angle)
+    return out
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,14 +102,21 @@ def zoom(rows: np.ndarray, fs: float, span: Span, band: tuple[float, float]) -> 
     gain = (np.cos(np.pi / 2 * outside) ** 2 * 2 * count / padded).astype(np.float32)
     gain[(hz == 0) | (hz >= fs / 2)] /= 2
     out = np.empty((len(rows), (length - 1) * count // padded + 1), np.complex64)
-    size, cycle = max(1, _SAMPLES_AT_ONCE // padded), round(2 * fs / (low + high))
-    for row in range(0, len(rows), size):
-        block = rows[row : row + size]
+    cycle, ramp = round(2 * fs / (low + high)), np.arange(length, dtype=np.float32)
+
+    def work(block: slice) -> None:
         # Without the line through its ends, a row's drift makes no step against the padding.
-        ends = block[:, :cycle].mean(axis=1), block[:, -cycle:].mean(axis=1)
-        block = block - np.linspace(*ends, length, axis=1, dtype=np.float32)
-        spectra = scipy.fft.rfft(block, padded)[:, start : start + len(hz)]
-        out[row : row + size] = scipy.fft.ifft(spectra * gain, count)[:, : out.shape[1]]
+        own, level = rows[block], np.zeros((block.stop - block.start, padded), np.float32)
+        head, tail = (
+            x.sum(axis=1)[:, None] / x.shape[1] for x in (own[:, :cycle], own[:, -cycle:])
+        )
+        np.multiply((head - tail) / max(length - 1, 1), ramp, out=level[:, :length])
+        level[:, :length] += own - head
+        spectra = np.zeros((len(own), count), np.complex64)
+        spectra[:, : len(hz)] = scipy.fft.rfft(level)[:, start : start + len(hz)] * gain
+        out[block] = scipy.fft.ifft(spectra, overwrite_x=True)[:, : out.shape[1]]
+
+    run_parallel(work, row_blocks(len(rows), padded))
     return Patch(out, fs * count / padded, first / fs, float(hz[0]), (low, high), span)
 
 

@@ -58,16 +58,18 @@ def _fit_tone(rows: np.ndarray, span: slice) -> tuple[float, slice, np.ndarray]:
     """The cycles a sample, the span and the waveform of the tone that holds most of the rows."""
     samples = np.arange(rows.shape[1])
     size = scipy.fft.next_fast_len(_PADDING * (span.stop - span.start))
-    turn = peak_place(np.square(np.abs(scipy.fft.fft(rows[:, span], size))).sum(axis=0))
+    spectra = scipy.fft.fft(rows[:, span].astype(np.complex64), size)
+    turn = peak_place(np.square(np.abs(spectra)).sum(axis=0))
     carrier = np.exp(2j * np.pi * turn * samples)
-    sums = np.pad(np.cumsum(rows / carrier, axis=1), ((0, 0), (1, 0)))
+    sums = np.zeros((len(rows), len(samples) + 1), complex)
+    np.cumsum(rows * carrier.conj(), axis=1, out=sums[:, 1:])
+    parts = np.vstack([sums.real, sums.imag])
+    powers = np.square(parts).sum(axis=0)
 
     def best(starts: np.ndarray, stops: np.ndarray) -> tuple[int, int]:
-        gains = np.square(np.abs(sums[:, None, stops] - sums[:, starts, None])).sum(axis=0)
+        gains = powers[starts, None] + powers[stops] - 2 * parts[:, starts].T @ parts[:, stops]
         lengths = stops - starts[:, None]
-        i, j = np.unravel_index(
-            np.argmax(gains * (lengths > 0) / np.maximum(lengths, 1)), gains.shape
-        )
+        i, j = divmod(int((gains * (lengths > 0) / np.maximum(lengths, 1)).argmax()), len(stops))
         return int(starts[i]), int(stops[j])
 
     coarse = np.unique(np.linspace(0, len(samples), _GRID).astype(int))

@@ -10,10 +10,12 @@ import numpy as np
 
 from ..recordings.cleaning import Signals
 from .baseband import dominant_shape
-from .detection import Span
+from .detection import Detection, Span
+from .packing import Rows
+from .projection import project
 from .ridges import Ridge
 from .scales import HANN_WIDTHS
-from .shapes import amplitudes_in, project, stretches
+from .shapes import SEEN_CONTRAST, amplitudes_in, stretches
 
 # The share of the power that makes two shapes one, and below which they differ. Noise takes up to
 # a fifth from the faintest lines, and a mode under a burst more.
@@ -68,10 +70,9 @@ def _reliable(exports: np.ndarray) -> np.ndarray | None:
     return one + other if _cosine(one, other) > _RELIABLE_FLOW else None
 
 
-def change_of_cause(
-    whitened: np.ndarray, signals: Signals, ridge: Ridge, spans: tuple[Span, ...]
-) -> float | None:
-    """When another plant takes over a line, if one does. ``whitened`` has the rows that show it."""
+def change_of_cause(whitened: Rows, signals: Signals, line: Detection) -> float | None:
+    """When another plant takes over a line, if one does."""
+    ridge, spans = line.ridge, line.spans
     pieces = stretches(ridge, spans, _PIECE_CYCLES / ridge.median_hz / HANN_WIDTHS, signals.fs)
     if len(pieces) < 2 * _FEWEST_PIECES:
         return None
@@ -83,7 +84,9 @@ def change_of_cause(
     one, other = _reliable(exports[:cut]), _reliable(exports[cut:])
     if one is None or other is None or _cosine(one, other) > _OTHER_FLOW:
         return None
-    sums = project(whitened, signals.fs, ridge, pieces, np.zeros(1))[..., 0]
+    sums = project(whitened, signals.fs, ridge, pieces, np.zeros(1))[
+        line.contrasts > SEEN_CONTRAST, :, 0
+    ]
     if _likeness(dominant_shape(sums[:, :cut]), dominant_shape(sums[:, cut:])) > _UNCHANGED:
         return None
     return float(pieces[cut - 1].stop + pieces[cut].start) / 2 / signals.fs

@@ -7,6 +7,7 @@ Once the teeth are subtracted, the edges are gone too.
 import numpy as np
 
 from ..recordings.cleaning import Signals
+from .baseband import phasor
 from .detection import Detection
 from .harmonics import HIGHEST_ORDER, LARGEST, OWN_ORDERS, frequency_error_hz, is_modulated
 from .residual import Residual, on_ridge
@@ -102,10 +103,10 @@ class Comb:
             return []
         values, phase = self.residual.row(seed.channel)[seed.samples], self.ridge.phase(times)
         sigma = max(self.line.window_s, seed.length_s / HANN_WIDTHS) * fs
-        probe = hann(len(times)) * np.exp(-2j * np.pi * seed.hz * times)
+        probe = hann(len(times)) * phasor(-2 * np.pi * seed.hz * times)
 
         def part(order: int) -> np.ndarray:
-            return on_ridge(values * running, order * phase, sigma)
+            return on_ridge(values * running, phasor(order * phase), sigma)
 
         parts = [part(order) for order in orders]
         if abs(probe @ (values - sum(parts))) ** 2 > _EXPLAINED * abs(probe @ values) ** 2:

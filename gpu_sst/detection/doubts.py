@@ -72,7 +72,7 @@ def other_doubt(
     voltages = range(len(signals.powers), signals.first_plain)
     seen = np.flatnonzero(line.contrasts > SEEN_CONTRAST)
     # A swing of the grid shows at two places, or at least in both a power and a voltage.
-    local = len({(signals.channels[row].place, row in voltages) for row in seen}) < 2
+    local = len({(signals.channels[row].place, row in voltages) for row in seen.tolist()}) < 2
     for other in (other for other in others if not other.doubt):
         # Inertia keeps a far faster forcing both small and local.
         sensors_own = local and line.hz < _MIXING_ORDERS * other.hz

@@ -10,14 +10,16 @@ from ..options import Options
 from ..recordings.cleaning import Signals
 from ..transforms.backends.interface import Backend
 from . import tracing
-from .baseband import Patch, zoom
+from .baseband import Patch, phasor, zoom
 from .beats import split_beats
 from .detection import Span
+from .packing import Rows
+from .projection import powers_near, project
 from .residual import Residual, on_ridge
 from .ridges import Ridge
 from .scales import CLEAR_CONTRAST, HANN_WIDTHS, RESOLVING, least_decay, spread_hz, sweeps
-from .seeds import Seed, hann
-from .shapes import clearest_rows, project, rows_against_pauses, stretches
+from .seeds import Seed
+from .shapes import clearest_rows, rows_against_pauses, stretches
 from .spans import PAUSE_CYCLES, Envelope, find_spans, measure_envelope, united
 from .trains import REACH_LENGTHS, find_train
 
@@ -48,7 +50,7 @@ class View:
     channels: np.ndarray
     weights: np.ndarray
 
-    def of(self, whitened: np.ndarray) -> np.ndarray:
+    def of(self, whitened: Rows) -> np.ndarray:
         return whitened[self.channels] * self.weights[:, None]
 
 
@@ -81,14 +83,13 @@ def patch_around(
 
 def sharpened(seed: Seed, row: np.ndarray) -> Seed | None:
     """The seed at its peak between the bins, if it is still in what is left of its row."""
-    values = row[seed.samples]
-    size = scipy.fft.next_fast_len(_PADDING * len(values), real=True)
-    power = np.abs(scipy.fft.rfft(values * hann(len(values)), size)) ** 2
-    bin_hz = len(values) / size / seed.length_s
+    length = seed.samples.stop - seed.samples.start
+    size = scipy.fft.next_fast_len(_PADDING * length, real=True)
+    bin_hz = length / size / seed.length_s
     near = round(seed.hz / bin_hz) + np.arange(1 - _PADDING, _PADDING)
-    near = near[near < len(power)]
-    best = int(near[power[near].argmax()])
-    contrast = float(power[best]) / seed.noise
+    near = near[near <= size // 2]
+    (power,) = powers_near(row, np.array([seed.samples.start]), length, size, near)
+    best, contrast = int(near[power.argmax()]), float(power.max()) / seed.noise
     if contrast < max(seed.gate, _STILL_THERE * seed.contrast):
         return None
     return replace(seed, hz=best * bin_hz, contrast=contrast)
@@ -131,7 +132,8 @@ class Examination:
     def _tone(self, ridge: Ridge, other: Ridge, window_s: float) -> Track:
         rows, times = self.rows.copy(), self.signals.times
         at = other.covers(times)
-        rows[:, at] -= on_ridge(rows[:, at], other.phase(times[at]), 2 * window_s * self.signals.fs)
+        carrier = phasor(other.phase(times[at]))
+        rows[:, at] -= on_ridge(rows[:, at], carrier, 2 * window_s * self.signals.fs)
         patch = patch_around(rows, self.signals, ridge, window_s, 0, self.decay)
         spans = self._to_the_edges(((ridge.start_s, ridge.end_s),), window_s)
         ridge = tracing.between(ridge, *spans[0], window_s)

@@ -10,9 +10,11 @@ import numpy as np
 
 from ..recordings.cleaning import Signals
 from .detection import Detection
+from .packing import Rows
+from .projection import project
 from .ridges import Ridge
 from .scales import SAME_FREQUENCY
-from .shapes import measure_shape, project, stretches
+from .shapes import measure_shape, stretches
 
 _FEWEST_CYCLES = 50  # with fewer, a natural mode is as narrow as a line
 _TRIED_BINS = np.linspace(-1, 1, 9)  # the harmonic's own frequency is not exact
@@ -21,7 +23,7 @@ _CONTRAST = 15.0  # against so many bins, noise reaches it in about one try of 5
 
 
 def find_half(
-    line: Detection, known: list[Detection], whitened: np.ndarray, signals: Signals
+    line: Detection, known: list[Detection], whitened: Rows, signals: Signals
 ) -> Detection | None:
     """A steady line at half of this one's frequency, on the channel where this one is clearest."""
     span, hz = max(line.spans, key=lambda span: span[1] - span[0]), line.hz / 2

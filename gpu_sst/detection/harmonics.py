@@ -6,10 +6,13 @@ import numpy as np
 from scipy import special
 
 from ..recordings.cleaning import Signals
+from ..recordings.series import median
 from .detection import Detection
+from .packing import Rows
+from .projection import project_multiples
 from .ridges import Ridge
 from .scales import spread_hz
-from .shapes import MOST_ROWS, SIDE_BINS, measure_shape, noise_in_pauses, project, stretches
+from .shapes import MOST_ROWS, SIDE_BINS, measure_shape, noise_in_pauses, stretches
 from .significance import hours_of_noise
 
 HIGHEST_ORDER = 11  # that is listed; higher ones are known as harmonics, and left out
@@ -44,9 +47,7 @@ def is_modulated(fundamental: Detection, order: int) -> bool:
     return order * moved > _MODULATED * spread_hz(fundamental.window_s)
 
 
-def find_harmonics(
-    fundamental: Detection, whitened: np.ndarray, signals: Signals
-) -> list[Detection]:
+def find_harmonics(fundamental: Detection, whitened: Rows, signals: Signals) -> list[Detection]:
     """The multiples of a line that hold more than the gaps between them."""
     ridge, fs = fundamental.ridge, signals.fs
     window_s = None if fundamental.steady else fundamental.window_s
@@ -56,8 +57,12 @@ def find_harmonics(
     sides = SIDE_BINS[np.abs(SIDE_BINS) <= max(2, cycles - 2)]
     highest = min(signals.band[1] / fundamental.hz, fs / 2 / ridge.freqs.max(), HIGHEST_ORDER)
     surprises, its_rows = {}, np.argsort(-fundamental.contrasts)[:MOST_ROWS]
-    for order in range(2, int(highest) + 1):
-        power = np.abs(project(whitened, fs, ridge.scaled(order), pieces, np.r_[0, sides])) ** 2
+    orders = range(2, int(highest) + 1)
+    if not orders:
+        return []
+    multiples = project_multiples(whitened, fs, ridge, pieces, np.r_[0, sides], orders)
+    for order, sums in zip(orders, multiples, strict=True):
+        power = np.abs(sums) ** 2
         surprises[order] = _surprise_on(power, its_rows)
         if surprises[order] > _SURPRISE_IF_RICH:  # unless a mode lies there
             under = noise_in_pauses(whitened, fs, order * fundamental.hz, fundamental.spans, length)
@@ -93,7 +98,7 @@ def _surprise(power: np.ndarray) -> float:
     looks = 1 + (power.shape[2] - 1) / 2  # Hann's bins are half independent, but not across a gap
     ratios = power[..., 0] / np.maximum(power[..., 1:].mean(axis=2), 1e-30)
     evidence = looks * np.log1p(ratios / looks)
-    totals = np.minimum(evidence, _OUTLIER * np.median(evidence, axis=1, keepdims=True)).sum(axis=1)
+    totals = np.minimum(evidence, _OUTLIER * median(evidence)[:, None]).sum(axis=1)
     return -np.log(max(special.gammaincc(power.shape[1], totals.max()) * len(totals), 1e-300))
 
 
@@ -109,16 +114,16 @@ def is_distorted(line: Detection, comb: list[Detection]) -> bool:
 
 
 def order_of(ridge: Ridge, fundamental: Ridge) -> int:
-    return round(float(np.median(ridge.freqs / fundamental.at(ridge.times))))
+    return round(float(median(ridge.freqs / fundamental.at(ridge.times))))
 
 
 def is_locked(line: Detection, fundamental: Detection) -> bool:
     """Whether a line keeps step with a whole multiple of another, for most of its time."""
+    if line.size > LARGEST * fundamental.size or line.overlap(fundamental) < _MOSTLY:
+        return False
     order = order_of(line.ridge, fundamental.ridge)
     times = line.ridge.times[fundamental.runs_at(line.ridge.times)]
-    if order < 2 or line.overlap(fundamental) < _MOSTLY or len(times) < 2:
-        return False
-    if line.size > LARGEST * fundamental.size:
+    if order < 2 or len(times) < 2:
         return False
     moving = is_modulated(fundamental, order)
     if (

@@ -4,14 +4,19 @@ Cleaning flags the jolts that jump at many places. A lost load may jump nowhere 
 and the modes that it rings pass their swing on, so that far away it swells like a forced burst.
 """
 
+from functools import reduce
+
 import numpy as np
 import scipy.fft
 from scipy.ndimage import uniform_filter1d
 
+from ..threads import map_parallel, row_blocks
 from .detection import Span
+from .packing import Rows
 from .ridges import Ridge
 
 _LOUDEST_ROWS = 32  # at each moment; a jolt is local, and a mean over a wide area would hide it
+_ROWS_AT_ONCE = 4 * _LOUDEST_ROWS  # so that picking the loudest of each block leaves few
 _JOLT_S = 0.2  # about as long as a fault
 _LINE_WIDTH = 0.15  # of its frequency, to each side: what lies further out is not the line
 _SLACK = 1 / 6  # of a span, but a cycle and a second at least: how far off its ends may be
@@ -24,16 +29,14 @@ _LONE, _OF_THE_LINE = 2.0, 0.1
 _FEWEST_CALM_S = 2.0  # before or after a line, in which to read the usual power
 
 
-def lone_jolt(
-    whitened: np.ndarray, fs: float, ridge: Ridge, span: Span, before_s: float
-) -> float | None:
+def lone_jolt(whitened: Rows, fs: float, ridge: Ridge, span: Span, before_s: float) -> float | None:
     """The time of any jolt in a span, at one of its ends or up to ``before_s`` earlier."""
     (start, end), length = span, span[1] - span[0]
     slack = max(_SLACK * length, 1 / ridge.median_hz, 1.0)
     reach = slack + before_s + max(length, 2 * _FEWEST_CALM_S)
     first = max(round((start - reach) * fs), 0)
-    rows = whitened[:, first : round((end + reach) * fs)]
-    times, freqs = (first + np.arange(rows.shape[1])) / fs, ridge.at(np.linspace(start, end))
+    samples = slice(first, min(round((end + reach) * fs), whitened.shape[1]))
+    times, freqs = np.arange(first, samples.stop) / fs, ridge.at(np.linspace(start, end))
     near = (times > start - slack - before_s) & (times < end + slack)
     calm = [
         side
@@ -42,8 +45,16 @@ def lone_jolt(
     ]
     if not calm:
         return None
-    line = _band(rows, fs, float(np.median(freqs)), max(_LINE_WIDTH * ridge.median_hz, 1 / length))
-    rest = _power(rows - line, fs)
+    width_hz = max(_LINE_WIDTH * ridge.median_hz, 1 / length)
+
+    def split(block: slice) -> np.ndarray:
+        rows = whitened[block, samples]
+        own = _band(rows, fs, float(np.median(freqs)), width_hz)
+        return _loudest(np.square([own, rows - own]))
+
+    parts = map_parallel(split, row_blocks(len(whitened), len(times), _ROWS_AT_ONCE))
+    line, rest = reduce(lambda a, b: _loudest(np.hstack([a, b])), parts).mean(axis=1)
+    rest = _averaged(rest, fs)
     usual, high = min(np.quantile(rest[side], [0.5, _QUANTILE]).tolist() for side in calm)
     peak = np.flatnonzero(near)[rest[near].argmax()]
     further = start if times[peak] > (start + end) / 2 else end
@@ -51,7 +62,7 @@ def lone_jolt(
         _DEVIATIONS * (high - usual),
         (_TIMES_USUAL - 1) * usual,
         _LONE * (rest[np.abs(times - further) < slack].max() - usual),
-        _OF_THE_LINE * _power(line[:, near], fs).max(),
+        _OF_THE_LINE * _averaged(line[near], fs).max(),
     )
     return float(times[peak]) if rest[peak] - usual > least else None
 
@@ -62,7 +73,11 @@ def _band(rows: np.ndarray, fs: float, hz: float, width_hz: float) -> np.ndarray
     return scipy.fft.idct(scipy.fft.dct(rows) * gain)
 
 
-def _power(rows: np.ndarray, fs: float) -> np.ndarray:
-    count = min(_LOUDEST_ROWS, len(rows))
-    loudest = np.partition(np.square(rows), -count, axis=0)[-count:]
-    return uniform_filter1d(loudest.mean(axis=0), max(2, round(_JOLT_S * fs)))
+def _loudest(powers: np.ndarray) -> np.ndarray:
+    """Of ``powers[part, row, moment]``, the largest at each moment."""
+    count = min(_LOUDEST_ROWS, powers.shape[1])
+    return np.partition(powers, -count, axis=1)[:, -count:].copy()
+
+
+def _averaged(power: np.ndarray, fs: float) -> np.ndarray:
+    return uniform_filter1d(power, max(2, round(_JOLT_S * fs)))

@@ -79,24 +79,32 @@ def _taper(length: int) -> tuple[np.ndarray, np.ndarray]:
     return taper.astype(np.float32), overlap
 
 
+@lru_cache(maxsize=16)
+def _mode_powers(length: int, fs: float, decay: float) -> tuple[np.ndarray, np.ndarray]:
+    """The offsets of a tapered spectrum's bins, and a mode's power in each."""
+    memory = _taper(length)[1] * np.exp(-decay / fs * np.arange(length))
+    mode = (2 * scipy.fft.fft(memory).real - 1) * np.tanh(decay / fs / 2)
+    return np.fft.fftfreq(length, 1 / fs), np.maximum(mode, 1e-12)
+
+
 def _spectra(
-    turned: np.ndarray, patch: Patch, hz: float | np.ndarray, decay: float, bins: int
+    turned: np.ndarray, patch: Patch, hz: tuple[float, float], decay: float, bins: int
 ) -> Looks:
-    """Of ``turned[..., time]``, up to some bins aside and within the patch's band."""
+    """Of ``turned[..., time]``, for a line between two frequencies.
+
+    They reach some bins aside, but stay within the patch's band.
+    """
     length = turned.shape[-1]
-    (taper, overlap), offsets = _taper(length), scipy.fft.fftfreq(length, 1 / patch.fs)
-    memory = overlap * np.exp(-decay * np.arange(length) / patch.fs)
-    mode = (2 * scipy.fft.fft(memory).real - 1) * np.tanh(decay / patch.fs / 2)
-    kept = (np.min(hz) + offsets >= patch.band[0]) & (np.max(hz) + offsets <= patch.band[1])
-    kept |= offsets == 0
-    kept &= np.abs(offsets) * length / patch.fs < bins + 0.5
-    values = scipy.fft.fft(turned * taper)[..., kept].astype(complex) / np.sqrt(patch.fs)
-    return Looks(values, offsets[kept], np.maximum(mode[kept], 1e-12))
+    offsets, mode = _mode_powers(length, patch.fs, decay)
+    kept = (hz[0] + offsets >= patch.band[0]) & (hz[1] + offsets <= patch.band[1])
+    kept[0], kept[bins + 1 : max(length - bins, 0)] = True, False
+    spectra = scipy.fft.fft(turned * _taper(length)[0], overwrite_x=True)
+    return Looks(spectra[..., kept].astype(complex) * patch.fs**-0.5, offsets[kept], mode[kept])
 
 
 def on_line(turned: np.ndarray, patch: Patch, hz: float, half: int, decay: float) -> Looks:
     """The bins of a line that lies at 0 Hz in ``turned``, and reaches ``half`` bins aside."""
-    return _spectra(turned, patch, hz, decay, half)
+    return _spectra(turned, patch, (hz, hz), decay, half)
 
 
 def beside_line(
@@ -105,9 +113,8 @@ def beside_line(
     """The bins beside that line, without the leakage of its steady part."""
     taper, first = _taper(turned.shape[1])[0], int(_GUARD * half) + 1
     steady = (turned @ taper / taper.sum())[:, None]
-    looks = _spectra(
-        turned - steady, patch, freqs, decay, first + max(_MOST_BINS, _SIDE_REACH * half)
-    )
+    reach = first + max(_MOST_BINS, _SIDE_REACH * half)
+    looks = _spectra(turned - steady, patch, (freqs.min(), freqs.max()), decay, reach)
     bins = np.rint(np.abs(looks.offsets_hz) * len(taper) / patch.fs)
     looks.values[:, bins == 1] /= np.sqrt(1 - _FITTED)
     return looks.only(bins >= first)
@@ -128,7 +135,7 @@ def at_other_times(references: list[Reference], hz: float, piece: Span, decay: f
             starts = starts[np.argsort(np.abs(patch.times[starts] - piece[0]))[:_MOST_STRETCHES]]
             carrier = phasor(2 * np.pi * (patch.shift_hz - hz) * np.arange(length) / patch.fs)
             turned = patch.rows[:, starts[:, None] + np.arange(length)] * carrier
-            looks = _spectra(turned, patch, hz, decay, _MOST_BINS)
+            looks = _spectra(turned, patch, (hz, hz), decay, _MOST_BINS)
             values = looks.values.reshape(len(turned), -1)
             found.append(Looks(values, *np.tile([looks.offsets_hz, looks.mode], len(starts))))
     return together(*found)

@@ -9,6 +9,7 @@ from ..recordings.cleaning import Signals
 from .beats import FEWEST_BEATS
 from .causes import Signature, change_of_cause, same_cause, signature
 from .detection import Detection
+from .packing import Rows
 from .ridges import Ridge
 from .ringdown import is_rung_by
 from .scales import CLEAR_CONTRAST, FEWEST_CYCLES, HANN_WIDTHS, SAME_FREQUENCY, spread_hz, sweeps
@@ -26,7 +27,7 @@ _LARGEST_STEP, _STEP_WIDTHS, _STEP_CYCLES = 0.25, 3, 10
 
 def merge(
     found: list[Detection],
-    whitened: np.ndarray,
+    whitened: Rows,
     signals: Signals,
     band: tuple[float, float],
     options: Options,
@@ -78,13 +79,11 @@ def _has_neighbour(line: Detection, lines: list[Detection]) -> bool:
     return any(not o.doubt and line.overlap(o) > 1 - _MOSTLY for o in near)
 
 
-def _parts(line: Detection, whitened: np.ndarray, signals: Signals) -> list[Detection]:
+def _parts(line: Detection, whitened: Rows, signals: Signals) -> list[Detection]:
     """The line, cut wherever its cause changes. A sweep's flows change without that."""
     if line.doubt or sweeps(line.ridge) or line.contrasts.max() < CLEAR_CONTRAST:
         return [line]
-    moment = change_of_cause(
-        whitened[line.contrasts > SEEN_CONTRAST], signals, line.ridge, line.spans
-    )
+    moment = change_of_cause(whitened, signals, line)
     if moment is None:
         return [line]
     parts = []
@@ -102,7 +101,7 @@ def _parts(line: Detection, whitened: np.ndarray, signals: Signals) -> list[Dete
 
 
 def _joined(
-    lines: list[Detection], whitened: np.ndarray, signals: Signals, min_damping: float
+    lines: list[Detection], whitened: Rows, signals: Signals, min_damping: float
 ) -> list[Detection]:
     """The lines, with those that follow each other and have one cause made one."""
     done: list[Detection] = []
@@ -152,9 +151,7 @@ def _follows(earlier: Detection, later: Detection) -> bool:
     )
 
 
-def _one_cause(
-    earlier: Detection, later: Detection, whitened: np.ndarray, signals: Signals
-) -> bool:
+def _one_cause(earlier: Detection, later: Detection, whitened: Rows, signals: Signals) -> bool:
     """Each is taken near the other, as a sweep's shape changes."""
     (start, end), length = earlier.spans[-1], 2 * HANN_WIDTHS * earlier.window_s
     last = (start if earlier.steady else max(start, end - length), end)
@@ -176,9 +173,7 @@ def _one_cause(
     return same_cause(one, other, not moved)
 
 
-def _join(
-    earlier: Detection, later: Detection, whitened: np.ndarray, signals: Signals
-) -> Detection:
+def _join(earlier: Detection, later: Detection, whitened: Rows, signals: Signals) -> Detection:
     window_s, moment = min(earlier.window_s, later.window_s), _handover(earlier, later)
     spans = united(earlier.spans + later.spans, PAUSE_CYCLES / later.hz)
     times = between(earlier.ridge, spans[0][0], spans[-1][1], window_s).times

@@ -6,22 +6,26 @@ import numpy as np
 
 from .baseband import phasor, smooth
 from .detection import Span
+from .packing import Rows
 from .ridges import Ridge
 
+# Each line's carrier is kept for the next row, as far as all of them fit into this many samples.
+_KEPT_SAMPLES = 2**22
 
-def on_ridge(values: np.ndarray, phase: np.ndarray, sigma: float) -> np.ndarray:
-    """The part of real signals that lies along a phase, through a window of ``sigma`` samples."""
-    carrier = phasor(phase)
+
+def on_ridge(values: np.ndarray, carrier: np.ndarray, sigma: float) -> np.ndarray:
+    """The part of real signals that turns with a phasor, through a window of ``sigma`` samples."""
     return 2 * (smooth(values * carrier.conj(), sigma) * carrier).real
 
 
 class Residual:
     """A row is brought up to date only when it is asked for, as few of many ever are."""
 
-    def __init__(self, whitened: np.ndarray, fs: float) -> None:
+    def __init__(self, whitened: Rows, fs: float) -> None:
         self.whitened, self.fs = whitened, fs
         self._lines: list[tuple[Ridge, slice, float]] = []
         self._rows: dict[int, tuple[np.ndarray, int]] = {}
+        self._carriers: dict[int, np.ndarray] = {}
 
     def remove(self, ridge: Ridge, spans: Iterable[Span], window_s: float) -> None:
         for start, end in spans:
@@ -37,13 +41,29 @@ class Residual:
         ]
 
     def row(self, channel: int) -> np.ndarray:
-        values, done = self._rows.get(channel) or (self.whitened[channel].copy(), 0)
-        for ridge, samples, window_s in self._lines[done:]:
-            part = values[samples]
-            phase = ridge.phase((samples.start + np.arange(len(part))) / self.fs)
-            part -= on_ridge(part, phase, window_s * self.fs)
-        self._rows[channel] = values, len(self._lines)
-        return values
+        """It may be shared, so it must not be changed."""
+        values, done = self._rows.get(channel, (None, None))
+        return (
+            values if values is not None and done == len(self._lines) else self.rows([channel])[0]
+        )
 
     def rows(self, channels: Iterable[int]) -> np.ndarray:
-        return np.array([self.row(channel) for channel in channels])
+        channels = list(channels)
+        known = [self._rows.get(channel) or (self.whitened[channel], 0) for channel in channels]
+        values, done = (np.array(field) for field in zip(*known, strict=True))
+        for index in range(done.min(), len(self._lines)):
+            (_, samples, window_s), due = self._lines[index], done <= index
+            part = values[due, samples]
+            values[due, samples] = part - on_ridge(part, self._carrier(index), window_s * self.fs)
+        for channel, row in zip(channels, values, strict=True):
+            self._rows[channel] = row.copy(), len(self._lines)
+        return values
+
+    def _carrier(self, index: int) -> np.ndarray:
+        if index in self._carriers:
+            return self._carriers[index]
+        (ridge, samples, _), length = self._lines[index], self.whitened.shape[1]
+        carrier = phasor(ridge.phase(np.arange(*samples.indices(length)) / self.fs))
+        if (len(self._carriers) + 1) * length <= _KEPT_SAMPLES:
+            self._carriers[index] = carrier
+        return carrier

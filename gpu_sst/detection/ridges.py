@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..options import Options
+from ..recordings.series import median
 from ..transforms.plan import Plan
 
 _PEEL_SPREADS = (3, 1)  # what a line covers on each side: in the STFT, and once squeezed
@@ -51,7 +52,7 @@ class Ridge:
 
     @cached_property
     def median_hz(self) -> float:
-        return float(np.median(self.freqs))
+        return float(median(self.freqs))
 
     def at(self, times: np.ndarray) -> np.ndarray:
         """The frequency at any times. Beyond the ridge's ends it is held.
@@ -119,9 +120,15 @@ class Ridge:
         >>> ridge.phase(np.array([10, 20])) / (2 * np.pi)
         array([0., 6.])
         """
+        if self._is_level:
+            return 2 * np.pi * self.freqs[0] * (np.asarray(times) - self.times[0])
         before = np.maximum(np.searchsorted(self.times, times) - 1, 0)
         since = (times - self.times[before]) * (self.freqs[before] + self.at(times)) / 2
         return 2 * np.pi * (self._turns[before] + since)
+
+    @cached_property
+    def _is_level(self) -> bool:
+        return bool((self.freqs == self.freqs[0]).all())
 
     @cached_property
     def _turns(self) -> np.ndarray:

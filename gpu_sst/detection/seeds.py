@@ -7,13 +7,16 @@ others, and a frame nothing but its samples and that background.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import chain
 
 import numpy as np
 import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..recordings.cleaning import Signals
-from ..threads import map_parallel
+from ..threads import map_parallel, thread_count
+from .packing import Rows
 from .scales import CYCLES_MARGIN, FEWEST_CYCLES
 
 _RUNG_RATIO = 2.5  # a burst loses about 1 dB in the nearest window
@@ -30,7 +33,6 @@ _STRAYS, _STRAYS_S, _HIGHEST_GATE = 0.1, 600.0, 18.0
 # A jolt raises all of a frame. A line exceeds the bins this far aside by this factor.
 _ASIDE, _PROMINENCE = np.r_[-6:-1, 2:7], 12.0
 _MOSTLY_RECORDED = 0.7  # of a window; a frame with less would lower the background
-_SAMPLES_AT_ONCE = 2**17  # stay in cache
 _GOLDEN = (np.sqrt(5) - 1) / 2  # its multiples fill an interval evenly
 
 
@@ -48,30 +50,40 @@ class Seed:
     gate: float
 
 
+@lru_cache(maxsize=32)
 def hann(length: int) -> np.ndarray:
-    """A window through which noise of unit variance has unit power."""
-    window = np.sin(np.pi * (np.arange(length) + 0.5) / length) ** 2
-    return (window / np.linalg.norm(window)).astype(np.float32)
+    """A window through which noise of unit variance has unit power. It is shared."""
+    window = np.sin(np.float32(np.pi / length) * np.arange(0.5, length, dtype=np.float32)) ** 2
+    return window / np.float32(np.linalg.norm(window.astype(float)))
 
 
 def find_seeds(
-    whitened: np.ndarray, signals: Signals, band: tuple[float, float], leniency: float
+    whitened: Rows, signals: Signals, band: tuple[float, float], leniency: float
 ) -> list[Seed]:
     """The seeds of all rungs, clearest first. ``leniency`` multiplies what noise gets through."""
+    from ..kernels.screening import LANES, Screen
+
     lengths = [whitened.shape[1]]
     while lengths[-1] * band[1] / signals.fs > _SHORTEST_CYCLES * np.sqrt(_RUNG_RATIO):
         lengths.append(scipy.fft.next_fast_len(round(lengths[-1] / _RUNG_RATIO), real=True))
     strays = _STRAYS * leniency * max(1, signals.end_s / _STRAYS_S)
     rungs = [_Rung(length, signals, band, strays) for length in lengths]
-    size = max(1, _SAMPLES_AT_ONCE // whitened.shape[1])
+    groups = range(0, len(whitened), LANES)
 
-    def screen(first: int) -> list[np.ndarray]:
-        rows = range(first, min(first + size, len(whitened)))
-        recorded = signals.recorded(rows, slice(None))
-        gaps = None if recorded.all() else recorded
-        return [rung.peaks(whitened[first : rows.stop], gaps, first) for rung in rungs]
+    def screen(firsts: range) -> list[list[np.ndarray]]:
+        own, found = Screen([rung.tables for rung in rungs]), []
+        for first in firsts:
+            rows = range(first, min(first + LANES, len(whitened)))
+            recorded = signals.recorded(rows, slice(None))
+            usable = [rung.usable(recorded) for rung in rungs]
+            found.append(own.peaks(whitened[first : rows.stop], usable))
+            for peaks in found[-1]:
+                peaks[:, 0] += first
+        return found
 
-    found = zip(*map_parallel(screen, range(0, len(whitened), size)), strict=True)
+    threads = min(thread_count(), len(groups))
+    shares = map_parallel(screen, [groups[i::threads] for i in range(threads)])
+    found = zip(*chain.from_iterable(shares), strict=True)
     seeds = [s for rung, parts in zip(rungs, found, strict=True) for s in rung.seeds(parts)]
     return sorted(seeds, key=lambda seed: -seed.contrast)
 
@@ -82,7 +94,10 @@ class _Rung:
     def __init__(
         self, length: int, signals: Signals, band: tuple[float, float], strays: float
     ) -> None:
-        self.fs, self.window = signals.fs, hann(length)
+        from ..kernels.fft import plan_fft
+        from ..kernels.screening import Rung
+
+        self.fs, self.length = signals.fs, length
         self.n_fft = scipy.fft.next_fast_len(length, real=True)
         spare = signals.values.shape[1] - length
         self.starts = np.linspace(0, spare, -(-2 * spare // length) + 1).round().astype(int)
@@ -98,10 +113,8 @@ class _Rung:
         steps = np.arange(_CELLS)
         cell_bins = (lowest[:, None] + widths[:, None] * (steps + 0.5) / _CELLS).astype(int)
         self.cell_frames = (steps * _GOLDEN % 1 * frames).astype(int)
-        self.cells = self.cell_frames * len(bins) + cell_bins
+        cells = self.cell_frames * len(bins) + cell_bins
         place = np.interp(bins, knots, np.arange(len(knots)))
-        self.below, self.above = place.astype(int), np.ceil(place).astype(int)
-        self.share = np.float32(place % 1)
 
         looks = _LOOKS_PER_CELL * np.minimum(_CELLS, frames * np.interp(bins, knots, widths))
         tries = np.maximum(len(signals.values) * frames * bins / strays, np.exp(1))
@@ -111,45 +124,23 @@ class _Rung:
         self.gate[-1] *= 2  # at Nyquist a cell is real, and so twice as variable
         self.gate[(bins < first) | (bins > last + 1)] = np.inf
 
-    def peaks(self, rows: np.ndarray, recorded: np.ndarray | None, first: int) -> np.ndarray:
-        """Channel, frame, bin, contrast and noise of each cell that passes, as rows."""
-        frames = sliding_window_view(rows, len(self.window), axis=1)[:, self.starts]
-        frames *= self.window
-        spectra = scipy.fft.rfft(frames, self.n_fft, overwrite_x=True)
-        power = np.square(spectra.real) + np.square(spectra.imag)
-        noise = self._background(power, recorded)
-        channel, frame, k = np.nonzero(power > (noise * self.gate).astype(np.float32)[:, None])
+        self.tables = Rung(
+            hann(length), plan_fft(self.n_fft, length, 0, np.dtype(np.float32)), self.starts, cells,
+            place.astype(int), (place % 1).astype(np.float32), self.gate.astype(np.float32),
+            _ASIDE, _PROMINENCE,
+        )  # fmt: skip
 
-        def contrast(offsets: np.ndarray) -> np.ndarray:
-            last = power.shape[2] - 1
-            at = k[:, None] + offsets
-            at = np.clip(np.where((at < 1) | (at > last), k[:, None] - offsets, at), 0, last)
-            return power[channel[:, None], frame[:, None], at] / noise[channel[:, None], at]
-
-        own = contrast(np.array([0, -1, 1]))
-        line = (own.argmax(axis=1) == 0) & (
-            own[:, 0] > _PROMINENCE * np.median(contrast(_ASIDE), axis=1)
-        )
-        return np.column_stack([channel + first, frame, k, own[:, 0], noise[channel, k]])[line]
-
-    def _background(self, power: np.ndarray, recorded: np.ndarray | None) -> np.ndarray:
-        """The mean power of noise, ``(channel, bin)``. A filled gap is silent, and is left out."""
-        cells = power.reshape(len(power), -1)[:, self.cells]
-        counts = np.full(len(power), _CELLS)
-        if recorded is not None:
-            shares = sliding_window_view(recorded, len(self.window), 1)[:, self.starts].mean(axis=2)
-            usable = shares >= _MOSTLY_RECORDED * shares.max(axis=1, keepdims=True)
-            cells = np.where(usable[:, None, self.cell_frames], cells, np.inf)
-            counts = usable[:, self.cell_frames].sum(axis=1)
-        cells.sort(axis=2)
-        medians = cells[np.arange(len(power)), :, counts // 2] / np.float32(np.log(2))
-        medians = np.clip(medians, 1e-20, 1e30)
-        return medians[:, self.below] * (1 - self.share) + medians[:, self.above] * self.share
+    def usable(self, recorded: np.ndarray) -> np.ndarray:
+        """The cells that count for each row's background. A filled gap is silent, and does not."""
+        if recorded.all():
+            return np.ones((len(recorded), _CELLS), bool)
+        counts = sliding_window_view(recorded, self.length, 1)[:, self.starts].sum(axis=2)
+        return (counts >= _MOSTLY_RECORDED * counts.max(axis=1, keepdims=True))[:, self.cell_frames]
 
     def seeds(self, parts: tuple[np.ndarray, ...]) -> list[Seed]:
         """One seed for each cell, on the channel where it is clearest."""
-        peaks, length = np.vstack(parts), len(self.window)
-        peaks = peaks[np.argsort(-peaks[:, 3], kind="stable")]
+        peaks, length = np.vstack(parts), self.length
+        peaks = peaks[np.lexsort((peaks[:, 0], -peaks[:, 3]))]
         peaks = peaks[np.unique(peaks[:, 1] * self.n_fft + peaks[:, 2], return_index=True)[1]]
         return [
             Seed(

@@ -1,14 +1,14 @@
 """What a line does on every channel: its mode shape, and how clearly each channel shows it."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..recordings.cleaning import Signals
-from ..recordings.series import runs, within
-from .baseband import phasor
+from ..recordings.series import median, runs, within
 from .detection import Span
+from .packing import Rows
+from .projection import project
 from .ridges import Ridge
 from .scales import HANN_WIDTHS
 from .seeds import Seed, hann
@@ -44,27 +44,6 @@ def stretches(
     return found[:: len(found) // _MOST_STRETCHES + 1]
 
 
-def project(
-    rows: np.ndarray,
-    fs: float,
-    ridge: Ridge,
-    pieces: list[slice],
-    bins: np.ndarray,
-    taper: Callable[[int], np.ndarray] = hann,
-) -> np.ndarray:
-    """Hann-weighted sums along a ridge and some bins beside it, as ``(row, piece, bin)``.
-
-    Noise of unit variance gives sums of unit power.
-    """
-    out = np.empty((len(rows), len(pieces), len(bins)), np.complex64)
-    for index, piece in enumerate(pieces):
-        length, samples = piece.stop - piece.start, np.arange(piece.start, piece.stop)
-        phase = ridge.phase(samples / fs)[:, None] + 2 * np.pi / length * np.outer(samples, bins)
-        probes = phasor(-phase) * taper(length)[:, None]
-        out[:, index] = (rows[:, piece] @ probes.view(np.float32)).view(np.complex64)
-    return out
-
-
 def noise_beside(sums: np.ndarray) -> np.ndarray:
     """Each whitened row's noise, from sums beside a line.
 
@@ -72,11 +51,11 @@ def noise_beside(sums: np.ndarray) -> np.ndarray:
     which is one, misses the modes. The geometric mean of the two has half of either fault.
     """
     power = np.square(np.abs(sums.reshape(len(sums), -1)))
-    return np.sqrt(np.maximum(np.median(power, axis=1) / np.log(2), 1e-12))
+    return np.sqrt(np.maximum(median(power) / np.log(2), 1e-12))
 
 
 def noise_in_pauses(
-    whitened: np.ndarray, fs: float, hz: float, spans: tuple[Span, ...], length: int
+    whitened: Rows, fs: float, hz: float, spans: tuple[Span, ...], length: int
 ) -> np.ndarray:
     """Each row's noise at a frequency, in windows outside some spans. Zero if there is no room.
 
@@ -89,12 +68,10 @@ def noise_in_pauses(
     nearest = starts[np.argsort(np.abs(starts / fs - np.mean(spans)))[:_WINDOWS]]
     level = Ridge(np.zeros(1), np.array([hz]))
     sums = project(whitened, fs, level, [slice(a, a + length) for a in nearest], np.zeros(1))
-    return np.median(np.square(np.abs(sums[..., 0])), axis=1) / np.log(2)
+    return median(np.square(np.abs(sums[..., 0]))) / np.log(2)
 
 
-def clearest_rows(
-    whitened: np.ndarray, signals: Signals, seed: Seed
-) -> tuple[np.ndarray, np.ndarray]:
+def clearest_rows(whitened: Rows, signals: Signals, seed: Seed) -> tuple[np.ndarray, np.ndarray]:
     """The rows that show a seed beyond doubt, clearest first, and weights for equal noise."""
     level, fs = Ridge(np.zeros(1), np.array([seed.hz])), signals.fs
     sums = project(whitened, fs, level, [seed.samples], np.r_[0, SIDE_BINS])
@@ -121,7 +98,7 @@ def clearest_rows(
 
 
 def rows_against_pauses(
-    whitened: np.ndarray, fs: float, ridge: Ridge, spans: tuple[Span, ...], window_s: float
+    whitened: Rows, fs: float, ridge: Ridge, spans: tuple[Span, ...], window_s: float
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """The same for a line whose spans are known, by the noise outside them, if there is room."""
     pieces = stretches(ridge, spans, window_s, fs)
@@ -159,7 +136,7 @@ def in_branches(contrasts: np.ndarray, signals: Signals) -> bool:
 
 
 def measure_shape(
-    whitened: np.ndarray,
+    whitened: Rows,
     signals: Signals,
     ridge: Ridge,
     pieces: list[slice],

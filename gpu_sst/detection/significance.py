@@ -9,6 +9,7 @@ and a strong one would show in the looks. The evidence is the log-likelihood tha
 compromise still lacks.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -16,6 +17,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import special
 
+from ..recordings.series import median
 from .baseband import Patch, dominant_shape, smooth
 from .detection import Span
 from .looks import Looks, Reference, at_other_times, beam_for, beside_line, on_line, together
@@ -58,8 +60,11 @@ _RARE_EVENTS, _RARE_HOURS = 3.0, (-0.3, 1.2)
 _SLOW_HZ = 0.5  # slower modes forget no more slowly
 _PIECE_WIDTHS = 8  # at least, in a piece of a sweep; a shorter one has no bins beside it
 _LOUDNESS = np.geomspace(1, 1000, 64)  # the line's power over the mode's usual, as it is tried
+_LOUDNESS_SURPRISE = _LOUDNESS - 1 - np.log(_LOUDNESS)  # of each, in one look
 _GROUP_OCTAVES = 1.5  # a group of looks spans this much of the mode's power
 _ONE_SIDED = 4  # another mode on one side can lower a group's level by this factor at most
+
+_Group = tuple[float, float]  # the mode's power at the line by some looks, and how many they count
 
 
 @dataclass(frozen=True)
@@ -122,16 +127,16 @@ def _weigh_piece(ridge: Ridge, piece: Span, window_s: float, trial: Trial) -> np
     times, best = patch.times[at], np.zeros(4)
     if len(times) < 4:
         return best[:3]
-    hz, length_s = float(ridge.at(times).mean()), len(times) / patch.fs
-    decay = max(trial.decay, _WANDER * float(ridge.at(times).std()))
+    freqs, length_s = ridge.at(times), len(times) / patch.fs
+    hz, decay = float(freqs.mean()), max(trial.decay, _WANDER * float(freqs.std()))
     others = at_other_times(trial.references, hz, piece, decay)
     for phase, width_hz in _tracks(ridge, times, window_s):
         half = int(np.ceil(width_hz * length_s))
-        line = on_line(patch.turned(phase, at), patch, hz, half, decay)
-        left, sides = (
-            beside_line(source.turned(phase, at), patch, ridge.at(times), half, decay)
-            for source in (patch, trial.references[0].patch)
-        )
+        turned, recorded = patch.turned(phase, at), trial.references[0].patch
+        line = on_line(turned, patch, hz, half, decay)
+        left = sides = beside_line(turned, patch, freqs, half, decay)
+        if recorded is not patch:
+            sides = beside_line(recorded.turned(phase, at), patch, freqs, half, decay)
         if sides.mode.size < _FEWEST_SIDES:
             continue
         beam, rank = _beam(line, sides, others)
@@ -154,7 +159,8 @@ def _weigh_piece(ridge: Ridge, piece: Span, window_s: float, trial: Trial) -> np
 def _tracks(ridge: Ridge, times: np.ndarray, window_s: float) -> Iterator[tuple[np.ndarray, float]]:
     """Ever smoother versions of the ridge's phase, each with the band that it may have followed."""
     phase, place = ridge.phase(times), np.linspace(-1, 1, len(times))
-    even = np.polyval(np.polyfit(place, phase - phase[0], 2), place) + phase[0]
+    powers = np.array([np.ones(len(times)), place, place * place])
+    even = np.linalg.solve(powers @ powers.T, powers @ (phase - phase[0])) @ powers + phase[0]
     while window_s < (times[-1] - times[0]) / 4:
         sigma = window_s / (times[1] - times[0])
         yield even + smooth(phase - even, sigma), _TRACK_SPREADS * spread_hz(window_s)
@@ -183,7 +189,7 @@ class _Claim:
     def test(self, now: Looks, then: Looks) -> tuple[float, float, float, float]:
         """The fields of ``Evidence``, and then the first as the looks beside the line give it."""
         ratios = _louder(now, then)
-        louder = max(1.0, float(np.median(ratios)) / np.log(2) / _LOUDER) if ratios.size else 1.0
+        louder = max(1.0, float(median(ratios)) / np.log(2) / _LOUDER) if ratios.size else 1.0
         noise = max(self._against_noise(looks) for looks in (then, together(now, then)))
         if ratios.size:
             level = _mean(then.nearest(_POOLS[0]).values) * _mean(ratios)
@@ -192,12 +198,9 @@ class _Claim:
         standing = noise = max(noise, self._against_noise(now))
         if (own_bin := then.values[then.offsets_hz == 0]).size:
             standing *= self.power > _RARER * _mean(own_bin) / louder
-        return (
-            self._against_mode(now, then),
-            noise,
-            standing,
-            self._against_mode(now, then.nearest(0)),
-        )
+        beside = self._groups(now)
+        with_others = self._against_mode(beside, self._groups(then))
+        return with_others, noise, standing, self._against_mode(beside, [])
 
     def _f_test(self, level: float, bins: int) -> float:
         ratio = max(self.power / level - self.picked, 0)
@@ -211,42 +214,43 @@ class _Claim:
         tests = (self._f_test(max(_mean(levels[:n]), nearest / _OUTLIER), n) for n in counts)
         return max(tests, default=0.0)
 
-    def _against_mode(self, now: Looks, then: Looks) -> float:
-        earlier = self._groups(then, 0.0)
+    def _against_mode(self, now: list[_Group], then: list[_Group]) -> float:
+        earlier = _never_falling(then, 0.0)
         # A mode that shows at other times is at least that strong.
-        floor = earlier[0, 0] if earlier.size and earlier[0, 1] >= _POOLS[0] / 2 else 0.0
-        levels, counts = np.vstack([earlier, self._groups(now, floor)]).T
-        louder = _LOUDNESS
-        excess = np.maximum(self.power / louder[:, None] / levels, 1)
+        floor = earlier[0][0] if earlier and earlier[0][1] >= _POOLS[0] / 2 else 0.0
+        levels, counts = np.array(earlier + _never_falling(now, floor)).T
+        excess = np.maximum(self.power / _LOUDNESS[:, None] / levels, 1)
         unseen = np.maximum(counts * (np.log(excess) - 1 + 1 / excess) - _GROUP_BIAS, 0)
-        return float(np.min(self.looks * (louder - 1 - np.log(louder)) + unseen.sum(axis=1)))
+        return float((self.looks * _LOUDNESS_SURPRISE + unseen.sum(axis=1)).min())
 
-    def _groups(self, looks: Looks, floor: float) -> np.ndarray:
-        """The mode's power at the line by groups of looks, nearest first, with their counts.
-
-        Other noise only adds to a look, and more so further out. So no group counts as lower than
-        those within it, and another mode on one side costs a group only half.
-        """
+    def _groups(self, looks: Looks) -> list[_Group]:
+        """Groups of looks, nearest first. Another mode on one side costs a group only half."""
         shares = np.minimum(looks.mode / self.mode, 1)
-        levels, steps = looks.values / shares, np.floor(-np.log2(shares) / _GROUP_OCTAVES)
-        groups, weight, total = [], 0, 0.0
-        for step in np.unique(steps):
+        steps = np.floor(-np.log2(shares) / _GROUP_OCTAVES).astype(int)
+        levels, groups = looks.values / shares, []
+        for step in np.flatnonzero(np.bincount(steps)).tolist():
             own = steps == step
-            sides = [own & (looks.offsets_hz <= 0), own & (looks.offsets_hz >= 0)]
-            level = _mean(levels[own])
-            if all(side.sum() > 1 for side in sides):
-                level = max(
-                    level / _ONE_SIDED, float(np.sqrt(np.prod([_mean(levels[s]) for s in sides])))
-                )
-            count = min(_LOOKS_PER_BIN * own.sum(), _GROUP_LOOKS)
-            groups.append((max(level, floor, total / weight if weight else 0), count))
-            weight, total = weight + count, total + count * level
-        return np.reshape(groups, (-1, 2))
+            values, offsets = levels[own], looks.offsets_hz[own]
+            level, below, above = _mean(values), values[offsets <= 0], values[offsets >= 0]
+            if min(len(below), len(above)) > 1:
+                level = max(level / _ONE_SIDED, math.sqrt(_mean(below) * _mean(above)))
+            groups.append((level, min(_LOOKS_PER_BIN * len(values), _GROUP_LOOKS)))
+        return groups
+
+
+def _never_falling(groups: list[_Group], floor: float) -> list[_Group]:
+    """Other noise only adds to a look, and more so further out. So no group counts as lower than
+    those within it, or than the floor."""
+    raised, weight, total = [], 0.0, 0.0
+    for level, count in groups:
+        raised.append((max(level, floor, total / weight if weight else 0), count))
+        weight, total = weight + count, total + count * level
+    return raised
 
 
 def _noise_of(left: Looks, recorded: Looks) -> Looks:
     """What is left once other lines are subtracted, with the noise that went with them put back."""
-    usual = np.median(recorded.nearest(_POOLS[1]).values) / np.log(2)
+    usual = median(recorded.nearest(_POOLS[1]).values) / np.log(2)
     return replace(left, values=np.maximum(left.values, np.minimum(recorded.values, usual)))
 
 
@@ -263,8 +267,10 @@ def _louder(now: Looks, then: Looks) -> np.ndarray:
 
 def _mean(levels: np.ndarray) -> float:
     """Of looks at the noise, among which a few may hold another line or a jolt."""
-    median = np.sort(levels)[len(levels) // 2]
-    return max(float(min(levels.mean(), _OUTLIER * median / np.log(2))), 1e-30)
+    ordered = levels.copy()
+    ordered.sort()
+    limit = _OUTLIER * ordered.item(len(levels) // 2) / math.log(2)
+    return max(min(float(np.add.reduce(levels)) / len(levels), limit), 1e-30)
 
 
 def _combined(evidence: np.ndarray) -> float:

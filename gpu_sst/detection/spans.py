@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import ndtri
 
-from ..recordings.series import runs
+from ..recordings.series import median, quantile, runs
 from .baseband import Patch, smooth
 from .detection import Span
 from .ridges import Ridge
@@ -73,7 +73,7 @@ def measure_envelope(ridge: Ridge, patch: Patch, window_s: float, held_s: float 
     slow = smooth(turned, held_s * patch.fs)
     size = np.linalg.norm(slow, axis=0)
     inside = ridge.covers(patch.times) | (size == size.max())
-    strong = inside & (size >= np.median(size[inside]))
+    strong = inside & (size >= median(size[inside]))
     direction = slow.conj() / np.maximum(size, 1e-20)
     shortest = min(window_s, RESOLVING / ridge.median_hz)
     for width in np.unique(np.maximum(np.multiply(_WINDOW_SHARES, window_s), shortest)):
@@ -94,9 +94,9 @@ def find_spans(envelope: Envelope, ridge: Ridge, within: Span, decay: float) -> 
     times, sizes = envelope.times, envelope.sizes
     fs = 1 / (times[1] - times[0])
     on_ridge = ridge.covers(times)
-    if not on_ridge.any() or not np.quantile(sizes[on_ridge], _USUAL_QUANTILE):
+    if not on_ridge.any() or not (usual := quantile(sizes[on_ridge], _USUAL_QUANTILE)):
         return ()
-    usual, width = np.quantile(sizes[on_ridge], _USUAL_QUANTILE), round(envelope.window_s * fs)
+    width = round(envelope.window_s * fs)
     near = on_ridge | ((times >= within[0]) & (times <= within[1]))
     cores = _cores(sizes / usual - _CORE, width, round(PAUSE_CYCLES / ridge.median_hz * fs))
     calm = np.ones(len(sizes), bool)
@@ -106,7 +106,7 @@ def find_spans(envelope: Envelope, ridge: Ridge, within: Span, decay: float) -> 
         # The ridge may hold a sweep's weak stretches.
         calm &= ~on_ridge
     noise = (
-        np.quantile(envelope.magnitudes[calm], _NOISE_QUANTILE) * _TO_MEDIAN
+        quantile(envelope.magnitudes[calm], _NOISE_QUANTILE) * _TO_MEDIAN
         if calm.sum() > _CALM_WIDTHS * width
         else np.inf
     )

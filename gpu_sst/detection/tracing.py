@@ -8,16 +8,15 @@ from dataclasses import replace
 
 import numpy as np
 import scipy.fft
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ..options import Options
-from ..recordings.series import within
-from ..threads import limit_threads
+from ..recordings.series import median, quantile, within
 from ..transforms.backends.interface import Backend
 from ..transforms.plan import ORDERS
 from .baseband import Patch, smooth, zoom
 from .detection import Span
 from .mapping import magnitude_maps, plan_for
+from .projection import powers_near
 from .ridges import Ridge, follow_ridge
 from .scales import (
     CYCLES_MARGIN,
@@ -28,7 +27,7 @@ from .scales import (
     spread_hz,
     sweeps,
 )
-from .seeds import Seed, hann
+from .seeds import Seed
 
 # A window of this many cycles follows any wander, and tells lines that are 12% apart.
 USUAL_CYCLES = 5.0
@@ -94,10 +93,12 @@ def _peak_power(seed: Seed, row: np.ndarray, fs: float, length: int) -> float:
     """The most power that a window of this length finds near a seed."""
     reach = abs(seed.length_s * fs - length) / 2
     starts = seed.time_s * fs - length / 2 + np.linspace(-reach, reach, int(8 * reach / length) | 1)
-    frames = sliding_window_view(row, length)[np.clip(starts, 0, len(row) - length).astype(int)]
+    starts = np.clip(starts, 0, len(row) - length).astype(int)
     size = scipy.fft.next_fast_len(3 * length, real=True)
-    near = _nearest(scipy.fft.rfftfreq(size, 1 / fs), seed.hz, 1 / seed.length_s)
-    return float(np.abs(scipy.fft.rfft(frames * hann(length), size)[:, near]).max() ** 2) or 1.0
+    centre, aside = seed.hz * size / fs, size / fs / seed.length_s
+    near = np.arange(max(int(centre - aside), 0), min(int(centre + aside) + 1, size // 2) + 1)
+    near = near[_nearest(near, centre, aside)]
+    return float(powers_near(row, starts, length, size, near).max()) or 1.0
 
 
 def trace(
@@ -123,14 +124,13 @@ def trace(
 
 def _follow(backend: Backend, patch: Patch, seed: Seed, window_s: float, jumps: Options) -> Ridge:
     plan = plan_for(patch, ORDERS[jumps.method], window_s, _HOP_WIDTHS * window_s)
-    with limit_threads(1):  # so small a map is done before threads have started
-        values, plain = magnitude_maps(backend, np.ascontiguousarray(patch.rows.real), plan)
+    values, plain = magnitude_maps(backend, np.ascontiguousarray(patch.rows.real), plan)
     times, freqs = patch.start_s + plan.times(patch.rows.shape[1]), patch.shift_hz + plan.freqs
     frames = _nearest(times, seed.time_s, seed.length_s / 4)
     bins = _nearest(freqs, seed.hz, plan.spread_hz)
     frame, k = np.unravel_index(plain[np.ix_(frames, bins)].argmax(), (len(frames), len(bins)))
     start = int(frames[frame]), int(bins[k])
-    gate = np.clip(_ABOVE_NOISE * np.quantile(plain, 0.25), *np.multiply(_SHARES, plain[start]))
+    gate = np.clip(_ABOVE_NOISE * quantile(plain, 0.25), *np.multiply(_SHARES, plain[start]))
     gated = (values + _UNSQUEEZED * plain) * (plain > gate)
     ridge = follow_ridge(gated, start, plan, jumps)
     return Ridge(ridge.times + patch.start_s, ridge.freqs + patch.shift_hz)
@@ -156,7 +156,7 @@ def corrected(ridge: Ridge, patch: Patch, window_s: float) -> Ridge:
         z = patch.along(Ridge(times, freqs), window_s)
         turn = np.einsum("ct,ct->t", z[:, 1:], z[:, :-1].conj()).astype(complex)
         turn = smooth(np.r_[turn, turn[-1]], sigma / 2)
-        sure = trusted & (np.abs(turn) >= _FAINT * np.median(np.abs(turn[trusted])))
+        sure = trusted & (np.abs(turn) >= _FAINT * median(np.abs(turn[trusted])))
         freqs = np.clip(freqs + np.angle(turn) * patch.fs / (2 * np.pi), *limits)
         freqs = _continued(times, sure, freqs, window_s)
     return Ridge(ridge.times, np.interp(ridge.times, times, np.clip(freqs, *patch.band)))
@@ -197,8 +197,8 @@ def is_erratic(ridge: Ridge, spans: tuple[Span, ...], window_s: float) -> bool:
     bends = ridge.at(times - 2 * window_s) - 2 * ridge.at(times) + ridge.at(times + 2 * window_s)
     if not times.size:
         return False
-    width = np.ptp(np.quantile(ridge.at(times), [0.25, 0.75]))
-    twists = np.median(np.abs(bends)) > _ERRATIC * min(spread_hz(window_s), width)
+    width = quantile(ridge.at(times), 0.75) - quantile(ridge.at(times), 0.25)
+    twists = median(np.abs(bends)) > _ERRATIC * min(spread_hz(window_s), width)
     return bool(twists and width > _NARROW * ridge.median_hz)
 
 

@@ -12,6 +12,7 @@ from ..recordings.series import within
 from .baseband import Patch, phasor
 from .detection import Detection, Span
 from .looks import beam_for
+from .packing import Rows
 
 REACH_LENGTHS = 20  # of the burst, each way; repeats further off are joined by merging
 # A repeat has the burst's power within this factor. Noise takes or adds up to a fifth of the
@@ -62,7 +63,7 @@ def find_train(patch: Patch, hz: float, burst: Span) -> tuple[Span, ...]:
     return tuple(sorted([burst, *((float(start), float(end)) for start, end in repeats)]))
 
 
-def is_splash(line: Detection, train: Detection, whitened: np.ndarray, signals: Signals) -> bool:
+def is_splash(line: Detection, train: Detection, whitened: Rows, signals: Signals) -> bool:
     """Whether a line is only a train's switching: in the pauses, under half of it is left."""
     row, times = int(line.contrasts.argmax()), signals.times
     small = abs(line.amplitudes[row]) < _SPLASH * abs(train.amplitudes[row])
@@ -72,6 +73,6 @@ def is_splash(line: Detection, train: Detection, whitened: np.ndarray, signals: 
     paused = ~within(times[running], [(a - margin, b + margin) for a, b in train.spans])
     if paused.mean() < _IN_PAUSES:
         return False
-    turned = whitened[row, running] * phasor(-line.ridge.phase(times[running]))
+    turned = whitened[row][running] * phasor(-line.ridge.phase(times[running]))
     whole = turned.mean()
     return bool((turned[paused].mean() * whole.conjugate()).real < abs(whole) ** 2 / 2)

@@ -4,10 +4,14 @@ Then units do not matter, a large plant's noise buries no line on a small channe
 does not leak into short windows.
 """
 
+from itertools import pairwise
+
 import numpy as np
 import scipy.fft
 
-from ..threads import run_parallel
+from ..recordings.series import median
+from ..threads import row_blocks, run_parallel
+from .packing import PackedRows, Rows
 
 # The shape is a median in each half octave, smoothed by straight lines on log scales over this
 # many octaves. That is too broad to follow a mode or a line, and spreads a jolt over about a cycle.
@@ -16,7 +20,7 @@ _SMOOTHING_OCTAVES, _SMOOTHING_VALUES = 0.75, 100
 _FEWEST, _MOST = 8, 128  # coefficients in a median: enough to step over a line, and to be steady
 _MEDIAN_OF_SQUARE = 0.455  # of a standard normal variable
 _DEEPEST = 1e-13  # of a channel's largest coefficient, in power; below lies float32's rounding
-_ROWS_AT_ONCE = 16
+_PACKED_FROM_BYTES = 2**27  # a smaller copy is not worth the time that unpacking takes
 _LAST_EDGE = 0.85  # of the band; a block beyond it would be under half as wide as the rest
 
 
@@ -41,33 +45,37 @@ class Whitener:
         self.log_levels = np.empty((len(values), len(edges)), np.float32)
         self.rows = self._whiten(values, learn=True)
 
-    def like(self, values: np.ndarray) -> np.ndarray:
+    def like(self, values: np.ndarray) -> Rows:
         """Another recording of the same channels, through the same filters."""
         return self._whiten(values, learn=False)
 
-    def _whiten(self, values: np.ndarray, learn: bool) -> np.ndarray:
-        length, out = values.shape[1], np.empty_like(values)
+    def _whiten(self, values: np.ndarray, learn: bool) -> Rows:
+        length, large = values.shape[1], values.nbytes > _PACKED_FROM_BYTES
+        out = PackedRows(values.shape) if large else np.empty_like(values)
         padded = scipy.fft.next_fast_len(length, real=True)
         log_hz = np.log(np.maximum(np.arange(padded), 0.5) * self.fs / 2 / padded)
         place = np.interp(log_hz, self.knots, np.arange(len(self.knots)))
-        below, above, share = place.astype(int), np.ceil(place).astype(int), np.float32(place % 1)
+        edges = np.searchsorted(place, np.arange(len(self.knots) + 1)).tolist()
+        share = (place % 1).astype(np.float32)
 
-        def work(first: int) -> None:
-            rows = slice(first, first + _ROWS_AT_ONCE)
+        def work(rows: slice) -> None:
             block = np.pad(values[rows], ((0, 0), (0, padded - length)), "symmetric")
             cosines = scipy.fft.dct(block, norm="ortho", overwrite_x=True)
             if learn:
                 self.log_levels[rows] = self._log_levels(cosines)
-            levels = self.log_levels[rows]
-            cosines *= np.exp(-0.5 * (levels[:, below] * (1 - share) + levels[:, above] * share))
+            at_knots, log_gains = -0.5 * self.log_levels[rows].T[..., None], np.empty_like(cosines)
+            rises = np.diff(at_knots, axis=0, append=at_knots[-1:])
+            for (first, stop), level, rise in zip(pairwise(edges), at_knots, rises, strict=True):
+                log_gains[:, first:stop] = level + rise * share[first:stop]
+            cosines *= np.exp(log_gains, out=log_gains)
             out[rows] = scipy.fft.idct(cosines, norm="ortho", overwrite_x=True)[:, :length]
 
-        run_parallel(work, range(0, len(values), _ROWS_AT_ONCE))
+        run_parallel(work, row_blocks(*values.shape))
         return out
 
     def _log_levels(self, cosines: np.ndarray) -> np.ndarray:
         sizes = np.abs(cosines)
-        medians = np.array([np.median(sizes[:, block], axis=1) for block in self.blocks], float).T
+        medians = np.array([median(sizes[:, block]) for block in self.blocks], float).T
         floor = _DEEPEST * sizes.max(axis=1, keepdims=True).astype(float) ** 2
         levels = np.maximum(medians**2 / _MEDIAN_OF_SQUARE, np.where(floor > 0, floor, 1))
         return np.log(levels) @ self.smoother.T

@@ -21,6 +21,7 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     "_nrt": False,
 }
+_PART_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 # numba's cache looks only at a kernel's own file, and not at what the kernel calls.
 _EDITION = zlib.crc32(
     b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))), VECTOR_BYTES
@@ -43,12 +44,12 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def part(function: Callable[..., Any]) -> Any:
     """A function that only kernels call."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(**_PART_OPTIONS)(function)
 
 
 def small_part(function: Callable[..., Any]) -> Any:
     """A part that is called in an inner loop, and so is always inlined."""
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return numba.njit(forceinline=True, **_PART_OPTIONS)(function)
 
 
 @cache

@@ -83,7 +83,9 @@ def _stages(size: int) -> tuple[ndarray, ndarray, ndarray]:
         radix = 2 if size & (size - 1) == 0 and size.bit_length() % 2 == 0 else 4
         radix = next(r for r in (5, 3, radix) if size % r == 0)
         stages.append((radix, size, first))
-        twiddles.append(_turns(np.outer(np.arange(size // radix), np.arange(1, radix)), size).ravel())
+        twiddles.append(
+            _turns(np.outer(np.arange(size // radix), np.arange(1, radix)), size).ravel()
+        )
         first, size = first + len(twiddles[-1]), size // radix
         order = (size * np.arange(radix)[:, None] + order).ravel()
     return np.array(stages, np.int64).reshape(-1, 3), np.concatenate(twiddles), order
@@ -135,7 +137,7 @@ def _transform(z: ndarray, fft: Fft) -> None:
 def transform_frame(
     samples: ndarray, first: int, window: ndarray, fft: Fft, z: ndarray, spare: ndarray
 ) -> None:
-    """Fill ``z`` from the real lanes that begin at slot ``first``. Only Bluestein uses ``spare``."""
+    """Fill ``z`` from the real lanes from slot ``first`` on. Only Bluestein uses ``spare``."""
     width, chirped = len(window), len(fft.response) > 0
     work, filled = spare if chirped else z, width
     if len(fft.entry):

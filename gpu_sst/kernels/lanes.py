@@ -8,19 +8,21 @@ In memory, real lanes are an array ``(slot, lane)``, and complex ones ``(slot, 2
 """
 
 import operator
+import os
 from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
 from llvmlite import binding, ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 
 def _has_wide_registers() -> bool:
-    features = numba.config.CPU_FEATURES
+    if os.environ.get("NUMBA_CPU_NAME") == "generic":
+        return False
+    features = os.environ.get("NUMBA_CPU_FEATURES")
     try:
         features = binding.get_host_cpu_features().flatten() if features is None else features
     except RuntimeError:  # LLVM cannot list them on every system
@@ -30,6 +32,8 @@ def _has_wide_registers() -> bool:
 
 # Without AVX-512, wider vectors would leave too few registers for a butterfly.
 VECTOR_BYTES = 64 if _has_wide_registers() else 32
+# An intrinsic's first argument is numba's own, which type checkers would ask of its callers.
+intrinsic: Any = extending.intrinsic
 _FUSED = ("contract",)
 _INT32 = ir.IntType(32)
 
@@ -66,7 +70,12 @@ class _Code:
     """Emits one operation. It sees a number as a list: the real vector, and any imaginary one."""
 
     def __init__(self, context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:
-        self.context, self.builder, self.kinds, self.values = context, builder, signature.args, values
+        self.context, self.builder, self.kinds, self.values = (
+            context,
+            builder,
+            signature.args,
+            values,
+        )
         lanes = [kind for kind in (signature.return_type, *self.kinds) if isinstance(kind, Lanes)]
         self.real = lanes[0].real if lanes else self.kinds[0].dtype
         self.vector = _vector(self.real)

@@ -11,20 +11,20 @@ import numpy as np
 from numpy import ndarray
 
 from .compiling import kernel, part
+from .copying import copy_scaled
 from .fft import Fft, bin_of, transform_frame
 from .lanes import (
+    add_pair,
     conj,
     empty_lanes,
     if_greater,
     imag,
     lane_count,
-    load,
     power,
     rint,
-    add_pair,
+    store,
     store_indices,
     store_pairs,
-    store,
     transpose,
 )
 
@@ -68,7 +68,11 @@ def scratch_for(windows: ndarray, fft: Fft) -> Scratch:
 def _move(order: int, fft: Fft, n_fft: int, reach: float, floor: float, scratch: Scratch) -> None:
     """Fill ``scratch.moved`` from the spectra: see docs/method.md for the estimates."""
     bins, lanes, moved = len(fft.places), len(scratch.rows), scratch.moved
-    plain, sloped, curved = scratch.spectra[0], scratch.spectra[min(order, 1)], scratch.spectra[order]
+    plain, sloped, curved = (
+        scratch.spectra[0],
+        scratch.spectra[min(order, 1)],
+        scratch.spectra[order],
+    )
     for i in range(0, len(moved) if order else 0, lanes):
         store(moved, i, 0)
     for k in range(bins):
@@ -93,15 +97,6 @@ def _move(order: int, fft: Fft, n_fft: int, reach: float, floor: float, scratch:
         add_pair(moved, scratch.targets[i], scratch.spare, i)
     for i in range(0, 0 if order else 2 * bins, lanes):
         transpose(scratch.flat_spare, scratch.slots, i * lanes, moved, scratch.rows, i)
-
-
-@part
-def _keep(moved: ndarray, first: int, gain: float, out: ndarray, lanes: int) -> None:
-    whole = len(out) - len(out) % lanes
-    for i in range(0, whole, lanes):
-        store(out, i, load(moved, first + i) * gain)
-    for i in range(whole, len(out)):
-        out[i] = moved[first + i] * gain
 
 
 @part
@@ -157,4 +152,4 @@ def squeeze(
                     _add_power(scratch.moved, row, gains[channel], maps[index, frame])
                 else:
                     out = values[first_channel + channel, frame]
-                    _keep(scratch.moved, row, gains[channel], out, lanes)
+                    copy_scaled(scratch.moved[row:], gains[channel], out, lanes)

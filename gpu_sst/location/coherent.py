@@ -11,8 +11,8 @@ import numpy as np
 
 from ..detection.detection import Detection
 from ..detection.filtering import Phasors
+from ..detection.projection import project
 from ..detection.scales import CLEAR_CONTRAST
-from ..detection.shapes import project
 from ..recordings.cleaning import Signals
 from .energy import Flows, energy_rate
 

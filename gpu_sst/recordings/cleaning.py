@@ -233,6 +233,7 @@ class _Cleaner:
         self, length: int, fs: float, band: tuple[float, float], disturbances: list[tuple[int, int]]
     ) -> None:
         self.length, self.band, self.disturbances = length, band, disturbances
+        self.ramp = np.linspace(0, 1, length)
         self.step = max(1, int(fs / (_OVERSAMPLING * band[1]) + 1e-6))
         short = scipy.fft.next_fast_len(-(-(length - 1) // self.step), real=True)
         self.padded = short * self.step + 1
@@ -288,14 +289,16 @@ class _Cleaner:
         if gaps.size == len(x):
             return np.zeros(len(x)), gaps.size, 0
         if kind.endswith("angle"):
-            x[known] = _unwrap(x[known], np.flatnonzero(known))
+            at = known if gaps.size else slice(None)
+            x[at] = _unwrap(x[at], np.flatnonzero(known))
         if gaps.size:
             x[gaps] = np.interp(gaps, np.flatnonzero(known), x[known])
         spikes = _replace_spikes(x)
         for start, stop in self.disturbances:
             _bridge(x, start, stop)
-        x -= np.linspace(x[0], x[-1], len(x))
-        return x - x.mean(), gaps.size, spikes
+        x -= (x[-1] - x[0]) * self.ramp
+        x -= x.mean()
+        return x, gaps.size, spikes
 
 
 def _unwrap(angle: np.ndarray, at: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
+import scipy.fft
 
 from ..errors import InputError, listed
 from ..threads import map_parallel
@@ -191,9 +192,10 @@ def _conflict(recording: Recording, a: int, b: int) -> str | None:
         return None
     # Differences over a few samples favour the swings over both trend and noise.
     one, other = (recording.p[i, known[5:]] - recording.p[i, known[:-5]] for i in (a, b))
-    from scipy.signal import correlate
-
-    likeness = correlate(one, other, "same") / (np.linalg.norm(one) * np.linalg.norm(other) or 1)
+    size = scipy.fft.next_fast_len(2 * len(one), real=True)
+    lagged = scipy.fft.irfft(scipy.fft.rfft(one, size) * scipy.fft.rfft(other, size).conj(), size)
+    likeness = np.roll(lagged, len(one) // 2)[: len(one)]
+    likeness /= np.linalg.norm(one) * np.linalg.norm(other) or 1
     middle, best = len(likeness) // 2, int(np.argmax(np.abs(likeness)))
     flows = [rough_quantile(recording.p[i], 0.5) for i in (a, b)]
     apart = rough_quantile(wrapped(recording.theta[a] - recording.theta[b]), 0.5)

@@ -95,9 +95,7 @@ class CpuBackend(Backend):
     ) -> np.ndarray:
         out = np.empty((len(values), weights.shape[1]), plan.dtype)
         run_parallel(
-            lambda c: sums.synthesise(
-                values[c], weights, turns, plan.hop, plan.first_bin, out[c]
-            ),
+            lambda c: sums.synthesise(values[c], weights, turns, plan.hop, plan.first_bin, out[c]),
             range(len(values)),
         )
         return out
@@ -125,8 +123,9 @@ def _squeeze(
 ) -> None:
     windows = plan.windows[: max(orders) + 1]
     fft = plan_fft(plan.n_fft, windows.shape[1], plan.half, plan.dtype)
+    scratch = squeezing.scratch_for(windows, fft)
     squeezing.squeeze(
         tile.data.ravel(), tile.peaks * (2 / plan.n_fft), tile.frames.stop - tile.frames.start,
         plan.hop, windows, fft, plan.n_fft, plan.spread_hz / plan.bin_hz, SECOND_ORDER_FLOOR**2,
-        np.array(orders), plan.first_bin, squeezing.scratch_for(windows, fft), values, maps, *corner,
+        np.array(orders), plan.first_bin, scratch, values, maps, *corner,
     )  # fmt: skip

@@ -83,7 +83,14 @@ class CudaBackend(Backend):
         self.xp.get_default_memory_pool().free_all_blocks()
         return False
 
-    def sweep(self, signals: Array, plan: Plan, frames: range, work: Callable[[Tile], Any], summing: bool = False,) -> None:
+    def sweep(
+        self,
+        signals: Array,
+        plan: Plan,
+        frames: range,
+        work: Callable[[Tile], Any],
+        summing: bool = False,
+    ) -> None:
         # Frames, their spectra and cuFFT's workspace for each window, and two squeezed blocks.
         row_bytes = plan.n_fft * plan.dtype.itemsize * (3 * len(plan.windows) + 2)
         todo = [(range(signals.shape[0]), frames)]

@@ -1,0 +1,97 @@
+"""Tapered sums of every channel along a ridge, its multiples, and the bins beside them."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from ..threads import map_parallel, row_blocks
+from .baseband import phasor
+from .packing import Rows
+from .ridges import Ridge
+from .seeds import hann
+
+_PROBE_VALUES = 2**17  # complex, in one matrix product, so that they stay in cache
+_WORTH_THREADS = 2**25  # products of a sample and a probe: a few milliseconds
+
+
+def project(
+    rows: Rows,
+    fs: float,
+    ridge: Ridge,
+    pieces: list[slice],
+    bins: np.ndarray,
+    taper: Callable[[int], np.ndarray] = hann,
+) -> np.ndarray:
+    """Hann-weighted sums along a ridge and some bins beside it, as ``(row, piece, bin)``.
+
+    Noise of unit variance gives sums of unit power.
+    """
+    return project_multiples(rows, fs, ridge, pieces, bins, [1], taper)[0]
+
+
+def project_multiples(
+    rows: Rows,
+    fs: float,
+    ridge: Ridge,
+    pieces: list[slice],
+    bins: np.ndarray,
+    orders: Sequence[int],
+    taper: Callable[[int], np.ndarray] = hann,
+) -> np.ndarray:
+    """``project`` for several multiples of a ridge, in one pass over the rows."""
+    count = len(orders) * len(bins)
+    samples = np.concatenate([np.arange(piece.start, piece.stop) for piece in pieces])
+    carriers = phasor(np.multiply.outer(-ridge.phase(samples / fs), orders))
+    lengths = np.array([piece.stop - piece.start for piece in pieces])
+    firsts, most = np.cumsum(lengths) - lengths, _PROBE_VALUES // count
+
+    def work(task: tuple[int, int]) -> np.ndarray:
+        index, skip = task
+        length, start = int(lengths[index]), pieces[index].start + skip
+        waves = _tapered_bins(length, tuple(bins.tolist()), taper)[skip : skip + most]
+        probes = carriers[firsts[index] + skip :][: len(waves), :, None] * waves[:, None]
+        columns = probes.reshape(len(waves), count).view(np.float32)
+        sums = np.empty((len(rows), 2 * count), np.float32)
+        for block in row_blocks(len(rows), len(waves), fewest=len(columns.T)):
+            np.matmul(rows[block, start : start + len(waves)], columns, out=sums[block])
+        return sums.view(np.complex64).reshape(len(rows), len(orders), len(bins))
+
+    tasks = [(i, skip) for i, length in enumerate(lengths) for skip in range(0, length, most)]
+    large = len(rows) * len(samples) * count > _WORTH_THREADS
+    out = np.zeros((len(orders), len(rows), len(pieces), len(bins)), np.complex64)
+    for (index, _), sums in zip(tasks, (map_parallel if large else map)(work, tasks), strict=True):
+        out[:, :, index] += sums.swapaxes(0, 1)
+    out *= phasor(-2 * np.pi * np.outer(samples[firsts] / lengths, bins))
+    return out
+
+
+def powers_near(
+    row: np.ndarray, starts: np.ndarray, length: int, size: int, bins: np.ndarray
+) -> np.ndarray:
+    """The power in some bins of an FFT of ``size``, in Hann windows, as ``(start, bin)``."""
+    fast, slow = _wave_factors(length, bins / size)
+    frames = np.zeros((len(starts), len(slow) * len(fast)), np.float32)
+    for frame, start in zip(frames, starts.tolist(), strict=True):
+        np.multiply(row[start : start + length], hann(length), out=frame[:length])
+    sums = (frames.reshape(-1, len(fast)) @ fast.view(np.float32)).view(np.complex64)
+    return np.square(np.abs((sums.reshape(len(frames), *slow.shape) * slow).sum(axis=1)))
+
+
+@lru_cache(maxsize=4)
+def _tapered_bins(
+    length: int, bins: tuple[float, ...], taper: Callable[[int], np.ndarray]
+) -> np.ndarray:
+    """The waves of some bins under a taper, as ``(sample, bin)``."""
+    fast, slow = _wave_factors(length, np.array(bins) / length)
+    return (slow[:, None] * fast).reshape(-1, len(bins))[:length] * taper(length)[:, None]
+
+
+def _wave_factors(length: int, cycles: np.ndarray) -> np.ndarray:
+    """A fast and a slow table, whose products are waves of so many cycles a sample.
+
+    Sample ``i * side + j`` is ``slow[i] * fast[j]``, which spares nearly all of the sines.
+    """
+    side = math.isqrt(length) + 1
+    return phasor(np.multiply.outer(np.outer((1, side), np.arange(side)), -2 * np.pi * cycles))

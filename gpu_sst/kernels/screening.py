@@ -1,0 +1,151 @@
+"""The cells of a coarse STFT that stand out of their background, with a lane for each channel."""
+
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy import ndarray
+
+from .compiling import kernel, part, small_part
+from .fft import Fft, bin_of, transform_frame
+from .lanes import any_greater, empty_lanes, if_greater, lane_count, load, power, store
+
+LANES = lane_count(np.float32)
+_MEDIAN_TO_MEAN = 1 / np.log(2)  # of the power of noise
+_LEAST, _MOST = 1e-20, 1e30  # a background between these can be divided by, and multiplied
+
+
+class Rung(NamedTuple):
+    """One window length.
+
+    Each row of ``cells`` lists the cells, as ``frame * bins + bin``, whose median is the background
+    at a knot. A bin lies ``share`` of the way from knot ``below`` to the next. A peak exceeds
+    ``gate`` times its background, and ``prominence`` times the median of the bins ``aside``.
+    """
+
+    window: ndarray
+    fft: Fft
+    starts: ndarray
+    cells: ndarray
+    below: ndarray
+    share: ndarray
+    gate: ndarray
+    aside: ndarray
+    prominence: float
+
+
+class Screen:
+    """Holds up to ``LANES`` rows, and three arrays of their size in which to work."""
+
+    def __init__(self, rungs: list[Rung]) -> None:
+        self.rungs = rungs
+        self.samples = empty_lanes((max(r.starts[-1] + len(r.window) for r in rungs),), np.float32)
+        self.spectrum = empty_lanes((max(r.fft.size for r in rungs), 2), np.float32)
+        self.powers = empty_lanes((max(len(r.starts) * len(r.gate) for r in rungs),), np.float32)
+        self.noise = empty_lanes((max(len(r.gate) for r in rungs),), np.float32)
+        self.medians = empty_lanes((max(len(r.cells) for r in rungs) + 1,), np.float32)
+        self.found = np.empty((len(self.powers), 5))  # of which only the first pages are touched
+
+    def peaks(self, rows: ndarray, usable: list[ndarray]) -> list[ndarray]:
+        """For each rung, the peaks as rows of channel, frame, bin, contrast and background.
+
+        Each is on the channel where it is clearest. ``usable[rung][channel, cell]`` says which
+        columns of ``cells`` count for the background.
+        """
+        self.samples[:, len(rows) :] = 0
+        self.samples[:, : len(rows)] = rows.T
+        found = []
+        for rung, counted in zip(self.rungs, usable, strict=True):
+            hidden = np.zeros((rung.cells.shape[1], LANES), np.float32)
+            hidden[:, : len(rows)] = np.where(counted.T, 0, np.inf)
+            count = _screen(
+                self.samples, rung, hidden, (hidden == 0).sum(axis=0) // 2,
+                sorting_network(len(hidden)), sorting_network(len(rung.aside)), self.spectrum,
+                self.powers, self.medians, self.noise, empty_lanes((len(hidden),), np.float32),
+                self.found,
+            )  # fmt: skip
+            found.append(self.found[:count].copy())
+        return found
+
+
+@cache
+def sorting_network(count: int) -> ndarray:
+    """Batcher's merge exchange: the pairs of places which, put in order one by one, sort all."""
+    pairs, top = [], 1 << (count - 1).bit_length() >> 1
+    for level in range(top.bit_length()):
+        p = top >> level
+        steps = [(p, 0)] + [((top >> j) - p, p) for j in range(level)]
+        pairs += [(i, i + d) for d, r in steps for i in range(count - d) if i & p == r]
+    return np.array(pairs, np.int64).reshape(-1, 2)
+
+
+@part
+def _sort(values: ndarray, network: ndarray) -> None:
+    for i in range(len(network)):
+        a, b = load(values, network[i, 0]), load(values, network[i, 1])
+        store(values, network[i, 0], if_greater(a, b, b, a))
+        store(values, network[i, 1], if_greater(a, b, a, b))
+
+
+@small_part
+def _contrast(powers: ndarray, noise: ndarray, row: int, k: int, step: int, last: int) -> Any:
+    """Of the bin ``step`` from ``k``; or beyond the spectrum's ends, of that on the other side."""
+    at = k + step if 0 < k + step <= last else min(max(k - step, 0), last)
+    return load(powers, row + at) / load(noise, at)
+
+
+@kernel
+def _screen(
+    samples: ndarray,
+    rung: Rung,
+    hidden: ndarray,
+    middles: ndarray,
+    cell_network: ndarray,
+    side_network: ndarray,
+    spectrum: ndarray,
+    powers: ndarray,
+    medians: ndarray,
+    noise: ndarray,
+    ordered: ndarray,
+    found: ndarray,
+) -> int:
+    bins, sides, count = len(rung.gate), len(rung.aside), 0
+    for frame in range(len(rung.starts)):
+        transform_frame(samples, rung.starts[frame], rung.window, rung.fft, spectrum, spectrum)
+        for k in range(bins):
+            store(powers, frame * bins + k, power(bin_of(spectrum, rung.fft, k)))
+
+    for knot in range(len(rung.cells)):
+        for i in range(len(hidden)):
+            store(ordered, i, load(powers, rung.cells[knot, i]) + load(hidden, i))
+        _sort(ordered, cell_network)
+        for lane in range(LANES):
+            level = ordered[middles[lane], lane] * _MEDIAN_TO_MEAN
+            medians[knot, lane] = min(max(level, _LEAST), _MOST)
+    store(medians, len(rung.cells), 0)  # a bin on the last knot has no share of a next
+    for k in range(bins):
+        below, share = rung.below[k], rung.share[k]
+        store(noise, k, load(medians, below) * (1 - share) + load(medians, below + 1) * share)
+
+    for frame in range(len(rung.starts)):
+        row = frame * bins
+        for k in range(bins):
+            cell, gate = load(powers, row + k), load(noise, k) * rung.gate[k]
+            if not any_greater(cell, gate):
+                continue
+            own = if_greater(cell, gate, cell / load(noise, k), 0)
+            for step in range(-1, 2, 2):
+                own = if_greater(_contrast(powers, noise, row, k, step, bins - 1), own, 0, own)
+            for i in range(sides):
+                store(ordered, i, _contrast(powers, noise, row, k, rung.aside[i], bins - 1))
+            _sort(ordered, side_network)
+            beside = load(ordered, (sides - 1) // 2) + load(ordered, sides // 2)
+            store(ordered, 0, if_greater(own, beside * (rung.prominence / 2), own, 0))
+            best = 0
+            for lane in range(LANES):
+                best = lane if ordered[0, lane] > ordered[0, best] else best
+            if ordered[0, best] > 0:
+                found[count, 0], found[count, 1], found[count, 2] = best, frame, k
+                found[count, 3], found[count, 4] = ordered[0, best], noise[k, best]
+                count += 1
+    return count
