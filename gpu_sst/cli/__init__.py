@@ -1,5 +1,7 @@
 """The command line: parsing and printing only. Commands import what they need when they run."""
 
+import atexit
+import gc
 import sys
 import warnings
 from typing import Annotated, Any
@@ -10,6 +12,9 @@ from ..errors import InputError
 from ..version import __version__
 from . import diagnostics, events, workflows
 from .printing import complain
+
+# Importing the libraries makes half a million objects, and no garbage.
+_OBJECTS_PER_COLLECTION = 200_000
 
 app = typer.Typer(
     help="Find forced oscillations in PMU recordings, and name their sources.",
@@ -44,6 +49,9 @@ def main(arguments: list[str] | None = None) -> None:
     def show(message: Any, *_: Any, **__: Any) -> None:
         complain("warning", str(message))
 
+    if arguments is None:  # the process is ours
+        gc.set_threshold(_OBJECTS_PER_COLLECTION)
+        atexit.register(gc.freeze)  # the last collection would visit all that the libraries made
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
     with warnings.catch_warnings():

@@ -22,26 +22,38 @@ def smooth(values: np.ndarray, sigma: float) -> np.ndarray:
 
     It allows for the part of the window that overhangs an end.
     """
-    length = values.shape[-1]
-    sigma = max(round(min(sigma, 4 * length), 1), 0.1)
-    return _gaussian_sums(values, sigma) * _inverse_coverage(length, sigma)
-
-
-def _gaussian_sums(values: np.ndarray, sigma: float) -> np.ndarray:
     from ..kernels import smoothing
 
-    length = values.shape[-1]
+    length, sigma = values.shape[-1], _usable(sigma, values.shape[-1])
     if values.dtype == np.complex64 and sigma >= smoothing.NARROWEST:
-        return smoothing.gaussian_sums(values.reshape(-1, length), sigma).reshape(values.shape)
+        return smoothing.gaussian_mean(values.reshape(-1, length), sigma).reshape(values.shape)
+    response, coverage = _gaussian(length, sigma)
+    result = scipy.fft.ifft(scipy.fft.fft(values, len(response)) * response)[..., :length]
+    result *= coverage
+    return result if values.dtype.kind == "c" else result.real
+
+
+def on_ridge(rows: np.ndarray, carrier: np.ndarray, sigma: float) -> np.ndarray:
+    """The part of real rows that turns with a phasor, through a window of ``sigma`` samples."""
+    from ..kernels import smoothing
+
+    sigma = _usable(sigma, len(carrier))
+    if rows.dtype == np.float32 and sigma >= smoothing.NARROWEST:
+        return smoothing.along_carrier(rows, carrier, sigma)
+    return 2 * (smooth(rows * carrier.conj(), sigma) * carrier).real
+
+
+def _usable(sigma: float, length: int) -> float:
+    """Rounded, so that tables can be used again. Far beyond the length, a window is flat."""
+    return max(round(float(min(sigma, 4 * length)), 1), 0.1)
+
+
+@lru_cache(maxsize=32)
+def _gaussian(length: int, sigma: float) -> tuple[np.ndarray, np.ndarray]:
     size = scipy.fft.next_fast_len(length + int(_TAIL_WIDTHS * sigma) + 1)
-    response = np.exp(-0.5 * (2 * np.pi * sigma * np.fft.fftfreq(size)) ** 2).astype(np.float32)
-    sums = scipy.fft.ifft(scipy.fft.fft(values, size) * response)[..., :length]
-    return sums if values.dtype.kind == "c" else sums.real
-
-
-@lru_cache(maxsize=64)
-def _inverse_coverage(length: int, sigma: float) -> np.ndarray:
-    return 1 / _gaussian_sums(np.ones(length, np.complex64), sigma).real
+    response = np.exp(-0.5 * (2 * np.pi * sigma * np.fft.fftfreq(size)) ** 2)
+    covered = scipy.fft.ifft(scipy.fft.fft(np.ones(length), size) * response)[:length].real
+    return response.astype(np.float32), (1 / covered).astype(np.float32)
 
 
 def phasor(phase: np.ndarray) -> np.ndarray:

@@ -7,10 +7,10 @@ Once the teeth are subtracted, the edges are gone too.
 import numpy as np
 
 from ..recordings.cleaning import Signals
-from .baseband import phasor
+from .baseband import on_ridge, phasor
 from .detection import Detection
 from .harmonics import HIGHEST_ORDER, LARGEST, OWN_ORDERS, frequency_error_hz, is_modulated
-from .residual import Residual, on_ridge
+from .residual import Residual
 from .scales import HANN_WIDTHS
 from .seed_queue import SeedQueue
 from .seeds import Seed, hann
@@ -106,7 +106,7 @@ class Comb:
         probe = hann(len(times)) * phasor(-2 * np.pi * seed.hz * times)
 
         def part(order: int) -> np.ndarray:
-            return on_ridge(values * running, phasor(order * phase), sigma)
+            return on_ridge(values[None] * running, phasor(order * phase), sigma)[0]
 
         parts = [part(order) for order in orders]
         if abs(probe @ (values - sum(parts))) ** 2 > _EXPLAINED * abs(probe @ values) ** 2:

@@ -154,12 +154,14 @@ class _Search:
         return whole if whole and not (whole.doubt and line and not line.doubt) else line
 
     def _accept(self, line: Detection) -> Detection:
-        found = self.harmonics(line)
-        if line.doubt and (is_distorted(line, found) or is_beyond_ambient(line, self.signals)):
+        if line.doubt and (
+            is_beyond_ambient(line, self.signals)
+            or is_distorted(line, self.judge.whitened, self.signals)
+        ):
             line = replace(line, doubt=None, significance=self.judge.needed)
         if line.steady or not line.doubt:  # a wide notch would hide a line on top of a mode
             self.residual.remove(line.ridge, line.spans, line.window_s)
-        if found and not line.doubt:
+        if not line.doubt and self.harmonics(line):
             self.combs.append(Comb(line, self.residual, self.signals))
             self.combs[-1].clear(self.queue)
         return line

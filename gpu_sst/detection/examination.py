@@ -10,12 +10,12 @@ from ..options import Options
 from ..recordings.cleaning import Signals
 from ..transforms.backends.interface import Backend
 from . import tracing
-from .baseband import Patch, phasor, zoom
+from .baseband import Patch, on_ridge, phasor, zoom
 from .beats import split_beats
 from .detection import Span
 from .packing import Rows
 from .projection import powers_near, project
-from .residual import Residual, on_ridge
+from .residual import Residual
 from .ridges import Ridge
 from .scales import CLEAR_CONTRAST, HANN_WIDTHS, RESOLVING, least_decay, spread_hz, sweeps
 from .seeds import Seed

@@ -1,12 +1,13 @@
 """A line's harmonics, and whether two lines keep step. Their sources are compared later."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
 from ..recordings.cleaning import Signals
-from ..recordings.series import median
+from ..recordings.series import median, quantile
 from .detection import Detection
 from .packing import Rows
 from .projection import project_multiples
@@ -16,6 +17,7 @@ from .shapes import MOST_ROWS, SIDE_BINS, measure_shape, noise_in_pauses, stretc
 from .significance import hours_of_noise
 
 HIGHEST_ORDER = 11  # that is listed; higher ones are known as harmonics, and left out
+_LISTED = range(2, HIGHEST_ORDER + 1)
 OWN_ORDERS = 4  # up to here, a line on a steady comb may well be from another plant
 # A harmonic is looked for in one place, so it needs little evidence: a chance of 1 in 400.
 _SURPRISE = 6.0
@@ -23,9 +25,9 @@ _SURPRISE = 6.0
 _RICH, _SURPRISE_IF_RICH = 5, 2.5
 # In its fundamental's size. Fainter harmonics are not listed, and no resonance makes one larger.
 FAINTEST, LARGEST = 0.005, 10.0
-# A mode's swings are sinusoids. Harmonics of one of these sets of orders, each with this share of
+# A mode's swings are sinusoids. A third harmonic and a second or fifth, each with this share of
 # the size and this surprise, show a forcing.
-_WAVEFORMS, _SIZEABLE, _CLEAR_SURPRISE = ({2, 3}, {3, 5}), 0.05, 10.0
+_SIZEABLE, _CLEAR_SURPRISE = 0.05, 10.0
 _LOCKED_CYCLES = 0.33  # the most that a harmonic drifts against its fundamental: two radians
 # A frequency's error, in bins, is within this over the root of the contrast: three deviations.
 _FREQUENCY_ERROR = 1.5
@@ -43,21 +45,23 @@ def frequency_error_hz(line: Detection) -> float:
 
 def is_modulated(fundamental: Detection, order: int) -> bool:
     """Whether the harmonic's frequency moves so far that no other source would move with it."""
-    moved = float(np.ptp(np.quantile(fundamental.ridge.freqs, _MIDDLE)))
-    return order * moved > _MODULATED * spread_hz(fundamental.window_s)
+    low, high = (quantile(fundamental.ridge.freqs, share) for share in _MIDDLE)
+    return order * (high - low) > _MODULATED * spread_hz(fundamental.window_s)
 
 
-def find_harmonics(fundamental: Detection, whitened: Rows, signals: Signals) -> list[Detection]:
-    """The multiples of a line that hold more than the gaps between them."""
+def find_harmonics(
+    fundamental: Detection, whitened: Rows, signals: Signals, among: Iterable[int] = _LISTED
+) -> list[Detection]:
+    """Those of some multiples of a line that hold more than the gaps between them."""
     ridge, fs = fundamental.ridge, signals.fs
     window_s = None if fundamental.steady else fundamental.window_s
     pieces = stretches(ridge, fundamental.spans, window_s, fs)
     length = min(piece.stop - piece.start for piece in pieces)
     cycles = length / fs * fundamental.hz
     sides = SIDE_BINS[np.abs(SIDE_BINS) <= max(2, cycles - 2)]
-    highest = min(signals.band[1] / fundamental.hz, fs / 2 / ridge.freqs.max(), HIGHEST_ORDER)
+    highest = min(signals.band[1] / fundamental.hz, fs / 2 / ridge.freqs.max())
     surprises, its_rows = {}, np.argsort(-fundamental.contrasts)[:MOST_ROWS]
-    orders = range(2, int(highest) + 1)
+    orders = [order for order in among if order <= highest]
     if not orders:
         return []
     multiples = project_multiples(whitened, fs, ridge, pieces, np.r_[0, sides], orders)
@@ -102,15 +106,17 @@ def _surprise(power: np.ndarray) -> float:
     return -np.log(max(special.gammaincc(power.shape[1], totals.max()) * len(totals), 1e-300))
 
 
-def is_distorted(line: Detection, comb: list[Detection]) -> bool:
+def is_distorted(line: Detection, whitened: Rows, signals: Signals) -> bool:
     """Whether a line's harmonics give it a waveform that no natural mode has."""
-    orders = {
-        h.order
-        for h in comb
-        if h.size > _SIZEABLE * line.size
-        and h.significance > hours_of_noise(_CLEAR_SURPRISE, h.hz, len(h.contrasts))
-    }
-    return any(waveform <= orders for waveform in _WAVEFORMS)
+
+    def has_any(*orders: int) -> bool:
+        return any(
+            h.size > _SIZEABLE * line.size
+            and h.significance > hours_of_noise(_CLEAR_SURPRISE, h.hz, len(h.contrasts))
+            for h in find_harmonics(line, whitened, signals, orders)
+        )
+
+    return has_any(3) and has_any(2, 5)
 
 
 def order_of(ridge: Ridge, fundamental: Ridge) -> int:
@@ -137,7 +143,7 @@ def is_locked(line: Detection, fundamental: Detection) -> bool:
     # An error in the fundamental's frequency is multiplied too.
     error = order * frequency_error_hz(fundamental)
     if (
-        np.quantile(np.abs(apart), _MOSTLY)
+        quantile(np.abs(apart), _MOSTLY)
         > min(spread_hz(window_s), _OFF_COMB * fundamental.hz) + error
     ):
         return False

@@ -4,18 +4,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .baseband import phasor, smooth
+from .baseband import on_ridge, phasor
 from .detection import Span
 from .packing import Rows
 from .ridges import Ridge
 
 # Each line's carrier is kept for the next row, as far as all of them fit into this many samples.
 _KEPT_SAMPLES = 2**22
-
-
-def on_ridge(values: np.ndarray, carrier: np.ndarray, sigma: float) -> np.ndarray:
-    """The part of real signals that turns with a phasor, through a window of ``sigma`` samples."""
-    return 2 * (smooth(values * carrier.conj(), sigma) * carrier).real
 
 
 class Residual:
@@ -51,10 +46,12 @@ class Residual:
         channels = list(channels)
         known = [self._rows.get(channel) or (self.whitened[channel], 0) for channel in channels]
         values, done = (np.array(field) for field in zip(*known, strict=True))
+        newest = int(done.max())
         for index in range(done.min(), len(self._lines)):
-            (_, samples, window_s), due = self._lines[index], done <= index
-            part = values[due, samples]
-            values[due, samples] = part - on_ridge(part, self._carrier(index), window_s * self.fs)
+            _, samples, window_s = self._lines[index]
+            due = slice(None) if index >= newest else done <= index
+            part = on_ridge(values[due, samples], self._carrier(index), window_s * self.fs)
+            values[due, samples] -= part
         for channel, row in zip(channels, values, strict=True):
             self._rows[channel] = row.copy(), len(self._lines)
         return values

@@ -77,7 +77,7 @@ def measure_envelope(ridge: Ridge, patch: Patch, window_s: float, held_s: float 
     direction = slow.conj() / np.maximum(size, 1e-20)
     shortest = min(window_s, RESOLVING / ridge.median_hz)
     for width in np.unique(np.maximum(np.multiply(_WINDOW_SHARES, window_s), shortest)):
-        part = np.einsum("ct,ct->t", direction, smooth(turned, width * patch.fs))
+        part = (direction * smooth(turned, width * patch.fs)).sum(axis=0)
         # The slow amplitude has taken up some of the noise in quadrature: the wider, the more.
         hidden = 1 - 2 * width / np.sqrt((width**2 + held_s**2) / 2) + width / held_s
         noise = 2 * np.mean(part.imag[strong] ** 2) / max(hidden, 1e-3)

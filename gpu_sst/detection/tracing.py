@@ -154,8 +154,8 @@ def corrected(ridge: Ridge, patch: Patch, window_s: float) -> Ridge:
     limits = freqs - 2 * spread_hz(window_s), freqs + 2 * spread_hz(window_s)
     for _ in range(_ROUNDS):
         z = patch.along(Ridge(times, freqs), window_s)
-        turn = np.einsum("ct,ct->t", z[:, 1:], z[:, :-1].conj()).astype(complex)
-        turn = smooth(np.r_[turn, turn[-1]], sigma / 2)
+        turn = (z[:, 1:] * z[:, :-1].conj()).sum(axis=0).astype(complex)
+        turn = smooth(np.append(turn, turn[-1]), sigma / 2)
         sure = trusted & (np.abs(turn) >= _FAINT * median(np.abs(turn[trusted])))
         freqs = np.clip(freqs + np.angle(turn) * patch.fs / (2 * np.pi), *limits)
         freqs = _continued(times, sure, freqs, window_s)

@@ -7,9 +7,11 @@ complex, and take ``+``, ``-``, ``*`` and division by a real, with each other an
 In memory, real lanes are an array ``(slot, lane)``, and complex ones ``(slot, 2, lane)``.
 """
 
+import math
 import operator
 import os
 from collections.abc import Callable
+from ctypes import addressof, c_char
 from typing import Any
 
 import numpy as np
@@ -44,9 +46,9 @@ def lane_count(dtype: np.dtype | type) -> int:
 
 def empty_lanes(shape: tuple[int, ...], dtype: np.dtype | type) -> np.ndarray:
     """An array with a last axis of lanes added, in which no vector straddles a cache line."""
-    raw = np.empty((int(np.prod(shape)) + 1) * VECTOR_BYTES, np.uint8)
-    skip = -raw.ctypes.data % VECTOR_BYTES
-    return raw[skip : skip - VECTOR_BYTES].view(dtype).reshape(*shape, lane_count(dtype))
+    raw = np.empty((math.prod(shape) + 1) * VECTOR_BYTES, np.uint8)
+    skip = -addressof(c_char.from_buffer(raw.data)) % VECTOR_BYTES
+    return np.ndarray((*shape, lane_count(dtype)), dtype, raw, skip)
 
 
 class Lanes(types.Type):

@@ -10,27 +10,45 @@ from functools import lru_cache
 import numpy as np
 from numpy import ndarray
 
-from .compiling import kernel
-from .copying import copy_scaled
+from .compiling import kernel, part
 from .lanes import empty_lanes, lane_count, load, store, sum_pairs, zero_like
 
 _LANES = lane_count(np.float32)
-# In standard deviations of the whole. Both the aliasing and the tails are then under 1e-6.
-_STEP, _REACH = 0.55, 3.7
+_MARGIN = 2 * _LANES  # of zeros around a row, which is as far as a loop overshoots
+# In standard deviations of the whole. Both the aliasing and the tails are then under 1e-5.
+_STEP, _REACH = 0.63, 3.2
 NARROWEST = 2.0  # samples; a narrower Gaussian is not held by its samples
 
 
-def gaussian_sums(rows: ndarray, sigma: float) -> ndarray:
-    """``rows[row, sample]``, in complex64, through a Gaussian of unit area. Outside they are 0."""
-    weights, step = _half_filter(sigma)
+_NONE = np.empty(0, np.float32)
+
+
+def gaussian_mean(rows: ndarray, sigma: float) -> ndarray:
+    """Of ``rows[row, sample]`` in complex64, allowing for the window's overhang at the ends."""
     values = np.ascontiguousarray(rows).view(np.float32)
-    out = np.empty_like(values)
-    padded = empty_lanes((2, (values.shape[1] + 2 * len(weights)) // _LANES + 1), np.float32)
-    _filter(values, weights, step, padded.reshape(2, -1), out)
-    return out.view(np.complex64)
+    return _run(values, _NONE, sigma, _gains(rows.shape[1], sigma)).view(np.complex64)
 
 
-@lru_cache(maxsize=64)
+def along_carrier(rows: ndarray, carrier: ndarray, sigma: float) -> ndarray:
+    """``2 * (gaussian_mean(rows * carrier.conj(), sigma) * carrier).real``, for float32 rows."""
+    gains = _gains(rows.shape[1], sigma)
+    return _run(np.ascontiguousarray(rows), carrier.view(np.float32), sigma, gains)
+
+
+@lru_cache(maxsize=128)
+def _gains(length: int, sigma: float) -> ndarray:
+    ones = np.ones((1, 2 * length), np.float32)
+    return 1 / _run(ones, _NONE, sigma, ones[0])[0]
+
+
+def _run(values: ndarray, carrier: ndarray, sigma: float, gains: ndarray) -> ndarray:
+    (weights, step), out = _half_filter(sigma), np.empty_like(values)
+    padded = empty_lanes((2, (len(gains) + 2 * _MARGIN) // _LANES + 1), np.float32)
+    _filter(values, carrier, weights, step, gains, padded.reshape(2, -1), out)
+    return out
+
+
+@lru_cache(maxsize=128)
 def _half_filter(sigma: float) -> tuple[ndarray, int]:
     """Its weights, once for the real and once for the imaginary part; and the step, in reals."""
     step, count = 2 * int(_STEP * sigma), _LANES * math.ceil(2 * _REACH * sigma / _LANES)
@@ -41,20 +59,53 @@ def _half_filter(sigma: float) -> tuple[ndarray, int]:
     return weights, step
 
 
+@part
+def _take(values: ndarray, carrier: ndarray, out: ndarray) -> None:
+    if len(carrier):
+        for i in range(len(values)):
+            out[2 * i], out[2 * i + 1] = values[i] * carrier[2 * i], -values[i] * carrier[2 * i + 1]
+    else:
+        for i in range(len(values)):
+            out[i] = values[i]
+
+
+@part
+def _give(sums: ndarray, carrier: ndarray, gains: ndarray, out: ndarray) -> None:
+    if len(carrier):
+        for i in range(len(out)):
+            turned = sums[2 * i] * carrier[2 * i] - sums[2 * i + 1] * carrier[2 * i + 1]
+            out[i] = turned * (gains[2 * i] + gains[2 * i + 1])
+    else:
+        for i in range(len(out)):
+            out[i] = sums[i] * gains[i]
+
+
 @kernel
-def _filter(values: ndarray, weights: ndarray, step: int, padded: ndarray, out: ndarray) -> None:
-    length, width, given, sums = values.shape[1], len(weights), padded[0], padded[1]
+def _filter(
+    values: ndarray,
+    carrier: ndarray,
+    weights: ndarray,
+    step: int,
+    gains: ndarray,
+    padded: ndarray,
+    out: ndarray,
+) -> None:
+    """Complex numbers are pairs of reals. With a carrier, ``values`` and ``out`` are real."""
+    length, width, given, sums = len(gains), len(weights), padded[0], padded[1]
+    for i in range(0, len(given), _LANES):
+        store(given, i, 0)
     for row in range(len(values)):
-        for i in range(0, len(given), _LANES):
-            store(given, i, 0)
+        for i in range(0, len(sums), _LANES):
             store(sums, i, 0)
-        copy_scaled(values[row], 1.0, given[width : width + length], _LANES)
-        for first in range(0, length + width, step):
+        _take(values[row], carrier, given[_MARGIN:])
+        for start in range(-width, length, step):
+            first, stop = _MARGIN + start, min(width, length - start)
+            skip = max(-start, 0) // _MARGIN * _MARGIN
             one = other = zero_like(weights)  # two sums, so that neither waits for the last term
-            for i in range(0, width, 2 * _LANES):
+            for i in range(skip, stop, 2 * _LANES):
                 one = one + load(given, first + i) * load(weights, i)
                 other = other + load(given, first + i + _LANES) * load(weights, i + _LANES)
             total = sum_pairs(one + other)
-            for i in range(0, width, _LANES):
+            for i in range(skip, stop, _LANES):
                 store(sums, first + i, load(sums, first + i) + total * load(weights, i))
-        copy_scaled(sums[width:], 1.0, out[row], _LANES)
+        _give(sums[_MARGIN:], carrier, gains, out[row])

@@ -11,7 +11,6 @@ import numpy as np
 from numpy import ndarray
 
 from .compiling import kernel, part
-from .copying import copy_scaled
 from .fft import Fft, bin_of, transform_frame
 from .lanes import (
     add_pair,
@@ -100,10 +99,16 @@ def _move(order: int, fft: Fft, n_fft: int, reach: float, floor: float, scratch:
 
 
 @part
-def _add_power(moved: ndarray, first: int, gain: float, total: ndarray) -> None:
+def _keep(moved: ndarray, gain: float, out: ndarray) -> None:
+    for i in range(len(out)):
+        out[i] = moved[i] * gain
+
+
+@part
+def _add_power(moved: ndarray, gain: float, total: ndarray) -> None:
     squared = np.float64(gain) * gain
     for k in range(len(total)):
-        x, y = moved[np.uintp(first + 2 * k)], moved[np.uintp(first + 2 * k + 1)]
+        x, y = moved[2 * k], moved[2 * k + 1]
         total[k] += squared * (x * x + y * y)
 
 
@@ -149,7 +154,7 @@ def squeeze(
                 channel, frame = job // frames, first_frame + job % frames
                 row = scratch.rows[job - first] + 2 * first_bin
                 if len(maps):
-                    _add_power(scratch.moved, row, gains[channel], maps[index, frame])
+                    _add_power(scratch.moved[row:], gains[channel], maps[index, frame])
                 else:
                     out = values[first_channel + channel, frame]
-                    copy_scaled(scratch.moved[row:], gains[channel], out, lanes)
+                    _keep(scratch.moved[row:], gains[channel], out)

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...errors import InputError
+from .conversions import as_floats, literal
 from .table import DOTTED_CLOCK
 
 _STAMP = (
@@ -63,7 +64,7 @@ def _with_colons(text: pa.ChunkedArray) -> tuple[pa.ChunkedArray, int]:
 def parse_stamps(text: pa.ChunkedArray, name: str, notes: list[str]) -> tuple[np.ndarray, bool]:
     """Dates with clock times, or clock times alone. Returns seconds, and whether they are dated."""
     try:
-        return text.cast(pa.timestamp("ns")).cast(pa.int64()).to_numpy() / 1e9, True
+        return as_floats(text.cast(pa.timestamp("ns")).cast(pa.int64())) / 1e9, True
     except pa.ArrowInvalid:
         clocks, cycle_s = _with_colons(text)
     parts = pc.extract_regex(clocks, _STAMP).combine_chunks()
@@ -74,15 +75,18 @@ def parse_stamps(text: pa.ChunkedArray, name: str, notes: list[str]) -> tuple[np
         )
 
     def field(key: str) -> pa.Array:
-        return pc.struct_field(parts, key).fill_null("")
+        return pc.struct_field(parts, key).fill_null(literal(""))
 
     def number(key: str, prefix: str = "0") -> np.ndarray:
-        padded = pc.binary_join_element_wise(prefix, field(key), "")
-        return padded.cast(pa.float64()).to_numpy()
+        padded = pc.binary_join_element_wise(literal(prefix), field(key), literal(""))
+        return as_floats(padded)
 
-    half = pc.utf8_lower(field("half")).to_numpy(zero_copy_only=False)
-    hour = np.where(half == "", number("hour"), number("hour") % 12 + 12 * (half == "p"))
-    east = np.where(field("sign").to_numpy(zero_copy_only=False) == "-", -1, 1)
+    def equals(key: str, word: str) -> np.ndarray:
+        return as_floats(pc.equal(pc.utf8_lower(field(key)), literal(word)))
+
+    hour = number("hour")
+    hour = np.where(equals("half", ""), hour, hour % 12 + 12 * equals("half", "p"))
+    east = 1 - 2 * equals("sign", "-")
     offset = east * (3600 * number("zone_hour") + 60 * number("zone_minute"))
     clock = 3600 * hour + 60 * number("minute") + number("second")
     fraction = number("fraction", "0.")
@@ -91,9 +95,9 @@ def parse_stamps(text: pa.ChunkedArray, name: str, notes: list[str]) -> tuple[np
         counted = fraction_of_second(clock, number("fraction"))
         fraction = fraction if counted is None else counted
     clock = clock + fraction
-    clock = np.where(parts.is_valid().to_numpy(zero_copy_only=False), clock - offset, np.nan)
+    clock = np.where(as_floats(parts.is_valid()), clock - offset, np.nan)
     days = field("day").dictionary_encode()
-    spellings, rows = days.dictionary.to_pylist(), days.indices.to_numpy()
+    spellings, rows = days.dictionary.to_pylist(), as_floats(days.indices).astype(int)
     if not any(re.sub(r"^0 days?", "", day) for day in spellings):  # as pandas writes a duration
         known = np.isfinite(clock)
         clock[known] = np.unwrap(clock[known], period=cycle_s)

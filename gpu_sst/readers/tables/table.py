@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from ...errors import InputError, listed
 from ...threads import map_parallel
+from .conversions import as_column, as_floats, literal
 
 _PLAIN = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
 _UNSIGNED = r"(\d[\d.,'\u2019\u00a0\u202f ]*|[.,]\d+)([eE][+-]?\d+)?"
@@ -53,7 +54,7 @@ class Table:
     words: Counter[str] = field(default_factory=Counter)
 
     def text(self, index: int) -> pa.ChunkedArray:
-        return pc.utf8_trim_whitespace(self._strings(index)).fill_null("")
+        return pc.utf8_trim_whitespace(self._strings(index)).fill_null(literal(""))
 
     def is_numeric(self, index: int) -> bool:
         kind = self.columns[index].type
@@ -65,18 +66,15 @@ class Table:
     def numbers(self, index: int) -> np.ndarray:
         """A column as float64, with NaN for every cell that is not a number."""
         column = self.columns[index]
-        if column.type != pa.float64():
-            if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
-                column = column.cast(pa.float64(), safe=False)
-            else:
-                column = self._parse(self.text(index))
-        return column.to_numpy()
+        if not (pa.types.is_integer(column.type) or pa.types.is_floating(column.type)):
+            column = self._parse(self.text(index))
+        return as_floats(column)
 
     def in_one_piece(self) -> "Table":
         """The table with each column of numbers joined, which is a copy worth all the cores."""
 
         def joined(column: pa.ChunkedArray) -> pa.ChunkedArray:
-            return pa.chunked_array([column.to_numpy()]) if column.type == pa.float64() else column
+            return as_column(as_floats(column)) if column.type == pa.float64() else column
 
         if len(self.columns[0]) < _MANY_ROWS:
             return self

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from ...errors import InputError
 from ...recordings.series import rough_quantile
+from .conversions import as_floats, literal
 from .numeric_stamps import RATE_REMEDY, across_midnight, days_since_1970, numeric_stamps
 from .stamps import DAY_S, fraction_of_second, parse_stamps
 from .table import CLOCK, DATE, DOTTED_CLOCK, TIME_NAME, Table
@@ -60,7 +61,7 @@ def _typed(table: Table, _: list[str]) -> Stamps | None:
     for index, column in enumerate(table.columns):
         stamped = pa.types.is_timestamp(column.type)
         if (stamped and not _holds_dates(table.sample(index))) or pa.types.is_duration(column.type):
-            ticks = column.cast(pa.int64()).cast(pa.float64(), safe=False).to_numpy()
+            ticks = as_floats(column.cast(pa.int64()))
             per_second = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}[column.type.unit]
             return Stamps(ticks / per_second, stamped, (index,))
     return None
@@ -91,7 +92,7 @@ def _spelled(table: Table, notes: list[str]) -> Stamps | None:
         date = min(dates, key=lambda index: abs(index - clocks[0]))
         days = pc.replace_substring_regex(table.text(date), r"[ T]0?0:00[:.0]*$", "")
         return Stamps(
-            *parse_stamps(pc.binary_join_element_wise(days, text, " "), table.name, notes),
+            *parse_stamps(pc.binary_join_element_wise(days, text, literal(" ")), table.name, notes),
             (*used, date),
         )
     return Stamps(*parse_stamps(text, table.name, notes), used)
