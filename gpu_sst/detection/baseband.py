@@ -1,12 +1,15 @@
 """A band of a few channels at a low rate, and its slow complex amplitude along a ridge."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy.fft
 
+from .. import kernels
 from ..threads import row_blocks, run_parallel
+from .band_spectra import BandSpectra
 from .detection import Span
 from .ridges import Ridge
 
@@ -22,11 +25,11 @@ def smooth(values: np.ndarray, sigma: float) -> np.ndarray:
 
     It allows for the part of the window that overhangs an end.
     """
-    from ..kernels import smoothing
-
     length, sigma = values.shape[-1], _usable(sigma, values.shape[-1])
-    if values.dtype == np.complex64 and sigma >= smoothing.NARROWEST:
-        return smoothing.gaussian_mean(values.reshape(-1, length), sigma).reshape(values.shape)
+    if values.dtype == np.complex64 and sigma >= kernels.smoothing.NARROWEST:
+        return kernels.smoothing.gaussian_mean(values.reshape(-1, length), sigma).reshape(
+            values.shape
+        )
     response, coverage = _gaussian(length, sigma)
     result = scipy.fft.ifft(scipy.fft.fft(values, len(response)) * response)[..., :length]
     result *= coverage
@@ -35,11 +38,9 @@ def smooth(values: np.ndarray, sigma: float) -> np.ndarray:
 
 def on_ridge(rows: np.ndarray, carrier: np.ndarray, sigma: float) -> np.ndarray:
     """The part of real rows that turns with a phasor, through a window of ``sigma`` samples."""
-    from ..kernels import smoothing
-
     sigma = _usable(sigma, len(carrier))
-    if rows.dtype == np.float32 and sigma >= smoothing.NARROWEST:
-        return smoothing.along_carrier(rows, carrier, sigma)
+    if rows.dtype == np.float32 and sigma >= kernels.smoothing.NARROWEST:
+        return kernels.smoothing.along_carrier(rows, carrier, sigma)
     return 2 * (smooth(rows * carrier.conj(), sigma) * carrier).real
 
 
@@ -58,10 +59,10 @@ def _gaussian(length: int, sigma: float) -> tuple[np.ndarray, np.ndarray]:
 
 def phasor(phase: np.ndarray) -> np.ndarray:
     """``exp(i phase)`` in single precision, which is reached only after whole turns are gone."""
-    turns = phase * (0.5 / np.pi)
-    angle = ((turns - np.rint(turns)) * (2 * np.pi)).astype(np.float32)
-    out = np.empty(angle.shape, np.complex64)
-    out.real, out.imag = np.cos(angle), np.sin(angle)
+    out = np.empty(phase.shape, np.complex64)
+    kernels.phases.fill_phasors(
+        phase.astype(float, copy=False).ravel(), out.ravel().view(np.float32)
+    )
     return out
 
 
@@ -84,7 +85,7 @@ class Patch:
         return self.start_s + np.arange(self.rows.shape[1]) / self.fs
 
     def between(self, start_s: float, end_s: float) -> slice:
-        return slice(*np.searchsorted(self.times, [start_s - 1e-9, end_s + 1e-9]))
+        return slice(*self.times.searchsorted((start_s - 1e-9, end_s + 1e-9)).tolist())
 
     def shift_phase(self, times: np.ndarray) -> np.ndarray:
         """The phase that the shift has taken out."""
@@ -110,33 +111,37 @@ def zoom(rows: np.ndarray, fs: float, span: Span, band: tuple[float, float]) -> 
     start = max(0, int((low - margin) * padded / fs))
     hz = np.arange(start, min(int((high + margin) * padded / fs), padded // 2) + 1) * fs / padded
     count = scipy.fft.next_fast_len(round(_OVERSAMPLING * len(hz)))
-    outside = np.clip(np.maximum(low - hz, hz - high) / margin, 0, 1)
-    gain = (np.cos(np.pi / 2 * outside) ** 2 * 2 * count / padded).astype(np.float32)
+    outside = np.minimum(np.maximum(np.maximum(low - hz, hz - high), 0) / margin, 1)
+    gain = ((1 + np.cos(np.pi * outside)) * (count / padded)).astype(np.float32)
     gain[(hz == 0) | (hz >= fs / 2)] /= 2
     out = np.empty((len(rows), (length - 1) * count // padded + 1), np.complex64)
-    cycle, ramp = round(2 * fs / (low + high)), np.arange(length, dtype=np.float32)
+    cycle, ramps = min(round(2 * fs / (low + high)), length), _ramps(length)
+    spectra = BandSpectra(len(rows), padded, start, len(hz))
 
     def work(block: slice) -> None:
         # Without the line through its ends, a row's drift makes no step against the padding.
         own, level = rows[block], np.zeros((block.stop - block.start, padded), np.float32)
-        head, tail = (
-            x.sum(axis=1)[:, None] / x.shape[1] for x in (own[:, :cycle], own[:, -cycle:])
-        )
-        np.multiply((head - tail) / max(length - 1, 1), ramp, out=level[:, :length])
-        level[:, :length] += own - head
-        spectra = np.zeros((len(own), count), np.complex64)
-        spectra[:, : len(hz)] = scipy.fft.rfft(level)[:, start : start + len(hz)] * gain
-        out[block] = scipy.fft.ifft(spectra, overwrite_x=True)[:, : out.shape[1]]
+        ends = np.array([own[:, :cycle].sum(axis=1), own[:, -cycle:].sum(axis=1)]) / cycle
+        np.subtract(own, ends.T @ ramps, out=level[:, :length])
+        shifted = np.zeros((len(own), count), np.complex64)
+        np.multiply(spectra.of(level), gain, out=shifted[:, : len(hz)])
+        out[block] = scipy.fft.ifft(shifted, overwrite_x=True)[:, : out.shape[1]]
 
     run_parallel(work, row_blocks(len(rows), padded))
     return Patch(out, fs * count / padded, first / fs, float(hz[0]), (low, high), span)
 
 
+@lru_cache(maxsize=4)
+def _ramps(length: int) -> np.ndarray:
+    rising = np.arange(length, dtype=np.float32) / max(length - 1, 1)
+    return np.array([rising[::-1], rising])
+
+
 def dominant_shape(amplitudes: np.ndarray) -> np.ndarray:
     """The unit vector over channels that holds most of ``amplitudes[channel, look]``."""
     thinned = amplitudes[:, :: max(1, amplitudes.shape[1] // _SHAPE_LOOKS)].astype(complex)
-    shape = thinned[:, np.argmax(np.square(np.abs(thinned)).sum(axis=0))]
-    for _ in range(_SHAPE_ROUNDS):
+    shape = thinned[:, np.square(np.abs(thinned)).sum(axis=0).argmax()]
+    for _ in range(_SHAPE_ROUNDS if thinned.shape[1] > 1 else 1):
         shape = thinned @ (shape.conj() @ thinned).conj()
-        shape /= np.linalg.norm(shape) or 1
+        shape /= math.sqrt(np.vdot(shape, shape).real) or 1
     return shape

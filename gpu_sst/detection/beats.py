@@ -3,6 +3,7 @@
 import numpy as np
 import scipy.fft
 
+from ..recordings.series import spaced
 from .baseband import Patch
 from .detection import Span
 from .ridges import Ridge
@@ -64,24 +65,33 @@ def _fit_tone(rows: np.ndarray, span: slice) -> tuple[float, slice, np.ndarray]:
     sums = np.zeros((len(rows), len(samples) + 1), complex)
     np.cumsum(rows * carrier.conj(), axis=1, out=sums[:, 1:])
     parts = np.vstack([sums.real, sums.imag])
-    powers = np.square(parts).sum(axis=0)
-
-    def best(starts: np.ndarray, stops: np.ndarray) -> tuple[int, int]:
-        gains = powers[starts, None] + powers[stops] - 2 * parts[:, starts].T @ parts[:, stops]
-        lengths = stops - starts[:, None]
-        i, j = divmod(int((gains * (lengths > 0) / np.maximum(lengths, 1)).argmax()), len(stops))
-        return int(starts[i]), int(stops[j])
-
-    coarse = np.unique(np.linspace(0, len(samples), _GRID).astype(int))
-    start, stop = best(coarse, coarse)
-    start, stop = best(samples, np.array([stop]))
-    start, stop = best(np.array([start]), samples + 1)
+    coarse = spaced(0, len(samples), min(_GRID, len(samples) + 1)).astype(int)
+    _, stop = coarse[_best_span(parts[:, coarse], coarse)].tolist()
+    start = _best_end(parts[:, :stop] - parts[:, stop, None], stop - samples[:stop])
+    stop = (
+        start
+        + 1
+        + _best_end(
+            parts[:, start + 1 :] - parts[:, start, None], samples[: len(samples) - start] + 1
+        )
+    )
     amplitude = (sums[:, stop] - sums[:, start]) / (stop - start)
     return (
         turn,
         slice(start, stop),
         np.outer(amplitude, carrier * (samples >= start) * (samples < stop)),
     )
+
+
+def _best_span(sums: np.ndarray, places: np.ndarray) -> list[int]:
+    """The two columns of running sums between which a tone holds most."""
+    products, lengths = sums.T @ sums, places - places[:, None]
+    gains = products.diagonal() + products.diagonal()[:, None] - 2 * products
+    return list(divmod(int((gains * (lengths > 0) / np.maximum(lengths, 1)).argmax()), len(places)))
+
+
+def _best_end(sums: np.ndarray, lengths: np.ndarray) -> int:
+    return int(((sums * sums).sum(axis=0) / lengths).argmax())
 
 
 def _are_clean(rows: np.ndarray, turns: list[float]) -> bool:

@@ -1,6 +1,7 @@
 """One line that a detector found."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -40,7 +41,7 @@ class Detection:
     def hz(self) -> float:
         return self.ridge.median_hz
 
-    @property
+    @cached_property
     def running_s(self) -> float:
         return sum(end - start for start, end in self.spans)
 

@@ -1,12 +1,12 @@
 """Tapered spectra of a line and of the noise near it: beside it, and at other times."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy.fft
 
-from ..recordings.series import runs
+from ..recordings.series import runs, spaced
 from .baseband import Patch, phasor
 from .detection import Span
 
@@ -38,14 +38,18 @@ class Looks:
         return Looks(self.values[..., chosen], self.offsets_hz[chosen], self.mode[chosen])
 
     def nearest(self, count: int) -> "Looks":
-        return self.only(np.argsort(np.abs(self.offsets_hz), kind="stable")[:count])
+        return self.only(self._by_distance[:count])
+
+    @cached_property
+    def _by_distance(self) -> np.ndarray:
+        return np.abs(self.offsets_hz).argsort(kind="stable")
 
     def power(self, beam: np.ndarray) -> "Looks":
         return Looks(np.square(np.abs(beam @ self.values)), self.offsets_hz, self.mode)
 
 
 def together(*parts: Looks) -> Looks:
-    fields = zip(*(vars(part).values() for part in parts), strict=True)
+    fields = zip(*((part.values, part.offsets_hz, part.mode) for part in parts), strict=True)
     return Looks(*(np.concatenate(field, axis=-1) for field in fields))
 
 
@@ -55,9 +59,10 @@ def beam_for(shape: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, float]:
         return np.ones(1), 1.0
     spread = noise @ noise.conj().T
     loaded = spread + (_LOADING * spread.trace().real / len(spread) or 1.0) * np.eye(len(spread))
-    shares = np.linalg.eigvals(np.linalg.solve(loaded, spread)).real
-    rank = shares.sum() ** 2 / (np.sum(shares**2) or 1)
-    return np.linalg.solve(loaded, shape).conj(), max(1.0, float(rank))
+    inverse = np.linalg.inv(loaded)
+    shares = inverse @ spread  # its eigenvalues are what each direction counts for
+    rank = shares.trace().real ** 2 / ((shares @ shares).trace().real or 1)
+    return (inverse @ shape).conj(), max(1.0, float(rank))
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,9 +136,9 @@ def at_other_times(references: list[Reference], hz: float, piece: Span, decay: f
             length = min(stop - start, round((piece[1] - piece[0]) * patch.fs))
             if length < max(4, _FEWEST_CYCLES * patch.fs / hz):
                 continue
-            starts = np.linspace(start, stop - length, round((stop - start) / length), dtype=int)
+            starts = spaced(start, stop - length, round((stop - start) / length)).astype(int)
             starts = starts[np.argsort(np.abs(patch.times[starts] - piece[0]))[:_MOST_STRETCHES]]
-            carrier = phasor(2 * np.pi * (patch.shift_hz - hz) * np.arange(length) / patch.fs)
+            carrier = phasor(2 * np.pi * (patch.shift_hz - hz) / patch.fs * np.arange(length))
             turned = patch.rows[:, starts[:, None] + np.arange(length)] * carrier
             looks = _spectra(turned, patch, (hz, hz), decay, _MOST_BINS)
             values = looks.values.reshape(len(turned), -1)

@@ -6,6 +6,7 @@ import numpy as np
 
 # Of the noise's deviation. Rounding to it adds 53 dB less than the noise, and 16 bits reach 256.
 _STEP = np.float32(1 / 128)
+_UNPACKED_SAMPLES = 2**16  # at once, so that they stay in cache
 _LARGEST = np.iinfo(np.int16).max * _STEP
 
 
@@ -22,7 +23,7 @@ class PackedRows:
     def __setitem__(self, rows: slice, values: np.ndarray) -> None:
         for row, own in zip(range(len(self))[rows], values, strict=True):
             if max(own.max(), -own.min()) < _LARGEST:
-                self._steps[row] = np.rint(own / _STEP)
+                self._steps[row] = np.rint(own * (1 / _STEP))
             else:
                 self._large[row] = own.copy()
 
@@ -37,5 +38,22 @@ class PackedRows:
                 np.atleast_2d(values)[place] = self._large[row][samples]
         return values
 
+    def times(self, samples: slice, columns: np.ndarray) -> np.ndarray:
+        out, scaled = np.empty((len(self), columns.shape[1]), np.float32), _STEP * columns
+        size = max(columns.shape[1], _UNPACKED_SAMPLES // len(columns))
+        for first in range(0, len(self), size):
+            block = slice(first, first + size)
+            np.matmul(self._steps[block, samples].astype(np.float32), scaled, out=out[block])
+        if self._large:
+            out[list(self._large)] = np.array([x[samples] for x in self._large.values()]) @ columns
+        return out
+
 
 Rows: TypeAlias = np.ndarray | PackedRows
+
+
+def product(rows: Rows, samples: slice, columns: np.ndarray) -> np.ndarray:
+    """``rows[:, samples] @ columns``, without unpacking all the rows at once."""
+    return (
+        rows.times(samples, columns) if isinstance(rows, PackedRows) else rows[:, samples] @ columns
+    )

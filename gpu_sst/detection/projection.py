@@ -6,9 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..threads import map_parallel, row_blocks
+from ..threads import map_parallel
 from .baseband import phasor
-from .packing import Rows
+from .packing import Rows, product
 from .ridges import Ridge
 from .seeds import hann
 
@@ -53,9 +53,7 @@ def project_multiples(
         waves = _tapered_bins(length, tuple(bins.tolist()), taper)[skip : skip + most]
         probes = carriers[firsts[index] + skip :][: len(waves), :, None] * waves[:, None]
         columns = probes.reshape(len(waves), count).view(np.float32)
-        sums = np.empty((len(rows), 2 * count), np.float32)
-        for block in row_blocks(len(rows), len(waves), fewest=len(columns.T)):
-            np.matmul(rows[block, start : start + len(waves)], columns, out=sums[block])
+        sums = product(rows, slice(start, start + len(waves)), columns)
         return sums.view(np.complex64).reshape(len(rows), len(orders), len(bins))
 
     tasks = [(i, skip) for i, length in enumerate(lengths) for skip in range(0, length, most)]
@@ -63,7 +61,8 @@ def project_multiples(
     out = np.zeros((len(orders), len(rows), len(pieces), len(bins)), np.complex64)
     for (index, _), sums in zip(tasks, (map_parallel if large else map)(work, tasks), strict=True):
         out[:, :, index] += sums.swapaxes(0, 1)
-    out *= phasor(-2 * np.pi * np.outer(samples[firsts] / lengths, bins))
+    if bins.any():
+        out *= phasor(-2 * np.pi * np.outer(samples[firsts] / lengths, bins))
     return out
 
 
@@ -94,4 +93,5 @@ def _wave_factors(length: int, cycles: np.ndarray) -> np.ndarray:
     Sample ``i * side + j`` is ``slow[i] * fast[j]``, which spares nearly all of the sines.
     """
     side = math.isqrt(length) + 1
-    return phasor(np.multiply.outer(np.outer((1, side), np.arange(side)), -2 * np.pi * cycles))
+    fast = np.arange(side)[:, None] * (-2 * np.pi * cycles)
+    return phasor(np.array([fast, side * fast]))

@@ -38,11 +38,11 @@ class Ridge:
     times: np.ndarray
     freqs: np.ndarray
 
-    @property
+    @cached_property
     def start_s(self) -> float:
         return float(self.times[0])
 
-    @property
+    @cached_property
     def end_s(self) -> float:
         return float(self.times[-1])
 
@@ -122,7 +122,7 @@ class Ridge:
         """
         if self._is_level:
             return 2 * np.pi * self.freqs[0] * (np.asarray(times) - self.times[0])
-        before = np.maximum(np.searchsorted(self.times, times) - 1, 0)
+        before = self.times[1:].searchsorted(times)
         since = (times - self.times[before]) * (self.freqs[before] + self.at(times)) / 2
         return 2 * np.pi * (self._turns[before] + since)
 
@@ -133,7 +133,8 @@ class Ridge:
     @cached_property
     def _turns(self) -> np.ndarray:
         turns = np.zeros(len(self.times))
-        np.cumsum(np.diff(self.times) * (self.freqs[1:] + self.freqs[:-1]) / 2, out=turns[1:])
+        steps = (self.times[1:] - self.times[:-1]) * (self.freqs[1:] + self.freqs[:-1])
+        np.add.accumulate(steps / 2, out=turns[1:])
         return turns
 
     def scaled(self, factor: float | np.ndarray) -> "Ridge":

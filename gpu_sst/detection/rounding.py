@@ -7,6 +7,7 @@ their own, which stands far out of the silence around it.
 import numpy as np
 
 from ..recordings.cleaning import TO_RADIANS, Signals
+from ..recordings.series import median
 from .baseband import phasor
 from .seeds import Seed, hann
 
@@ -31,9 +32,10 @@ def is_rounding(seed: Seed, signals: Signals) -> bool:
     probe = window * phasor(-2 * np.pi * seed.hz / signals.fs * np.arange(len(values)))
     amplitude = float(2 * abs(probe @ values) / window.sum())
     # An angle drifts so far that any noise is small beside its swing.
-    if signals.channels[seed.channel].unit not in TO_RADIANS and amplitude < _SOLVED * row.std():
+    solved = 0 if signals.channels[seed.channel].unit in TO_RADIANS else _SOLVED * row.std()
+    if amplitude < solved:
         first = max(0, min(seed.samples.start, len(row) - _LOOKED_AT))
-        if np.median(np.abs(np.diff(row[first : first + _LOOKED_AT], 4))) < _SOLVED * row.std():
+        if np.median(np.abs(np.diff(row[first : first + _LOOKED_AT], 4))) < solved:
             return True
     step = _step(signals, seed.channel, seed)
     if seed.channel < len(signals.powers):
@@ -54,7 +56,7 @@ def _step(signals: Signals, row: int, seed: Seed) -> float:
     bends = np.abs(np.diff(near, 2))
     bends, level = bends[np.isfinite(bends)], float(np.fmax.reduce(np.abs(near), initial=0))
     step = float(bends[bends > 64 * np.finfo(recorded.dtype).eps * level].min(initial=np.inf))
-    if step == np.inf or np.median(bends) > _MOST_BEND * step:
+    if step == np.inf or median(bends) > _MOST_BEND * step:
         return 0.0
     span = np.fmax.reduce(recorded) - np.fmin.reduce(recorded)
     if span < _FEWEST_STEPS * step and step > _FINE * level:

@@ -1,5 +1,7 @@
 """The seeds that are still to be examined."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from .ridges import Ridge
@@ -10,6 +12,7 @@ _SUBHARMONIC = 0.6  # of a seed's frequency: what lies below may be its fundamen
 # A steady line's contrast grows with the window. A seed is a burst within a longer one if it has
 # this share of that one's contrast, and this multiple of what a steady line would give it.
 _BURST_SHARE, _OVER_STEADY = 0.2, 4.0
+_LONGEST_CHAIN = 32  # of seeds that may each cause the one before; more are worked out again
 _ROW = 3  # lines, at least, in the band of a burst that repeats; two are tones that beat
 
 
@@ -25,12 +28,14 @@ class SeedQueue:
             np.array([getattr(seed, name) for seed in seeds])
             for name in ("time_s", "length_s", "hz", "channel", "contrast")
         )
+        # Many pops in a row go down the same chain of causes.
+        self._causes = lru_cache(_LONGEST_CHAIN)(lambda index: self._may_cause(seeds[index]))
 
     def pop(self) -> Seed | None:
         chosen, candidates = None, self.waiting
         while candidates.any():
             chosen = int(candidates.argmax())
-            candidates = self.waiting & self._may_cause(self.seeds[chosen])
+            candidates = self.waiting & self._causes(chosen)
         if chosen is None:
             return None
         self.waiting[chosen] = False
@@ -42,10 +47,12 @@ class SeedQueue:
         return (lower | self._bursts_of(seed)) & (np.abs(self.times - seed.time_s) < reach)
 
     def _bursts_of(self, seed: Seed) -> np.ndarray | bool:
+        # A clear line raises its own background, so that its contrasts do not compare.
+        if seed.contrast > CLEAR_CONTRAST:
+            return False
         apart, alike = np.abs(self.freqs - seed.hz), self.contrasts > _BURST_SHARE * seed.contrast
         row = np.sort(apart[alike & (self.lengths == seed.length_s) & (self.times == seed.time_s)])
-        # A clear line raises its own background, so that its contrasts do not compare.
-        if len(row) < _ROW or seed.contrast > CLEAR_CONTRAST:
+        if len(row) < _ROW:
             return False
         steady = _OVER_STEADY * self.lengths / seed.length_s
         wide = np.maximum(apart, row[_ROW - 1]) * self.lengths < 1

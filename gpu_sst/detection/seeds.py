@@ -14,6 +14,7 @@ import numpy as np
 import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 
+from .. import kernels
 from ..recordings.cleaning import Signals
 from ..threads import map_parallel, thread_count
 from .packing import Rows
@@ -61,19 +62,18 @@ def find_seeds(
     whitened: Rows, signals: Signals, band: tuple[float, float], leniency: float
 ) -> list[Seed]:
     """The seeds of all rungs, clearest first. ``leniency`` multiplies what noise gets through."""
-    from ..kernels.screening import LANES, Screen
-
     lengths = [whitened.shape[1]]
     while lengths[-1] * band[1] / signals.fs > _SHORTEST_CYCLES * np.sqrt(_RUNG_RATIO):
         lengths.append(scipy.fft.next_fast_len(round(lengths[-1] / _RUNG_RATIO), real=True))
     strays = _STRAYS * leniency * max(1, signals.end_s / _STRAYS_S)
     rungs = [_Rung(length, signals, band, strays) for length in lengths]
-    groups = range(0, len(whitened), LANES)
+    lanes = kernels.screening.LANES
+    groups = range(0, len(whitened), lanes)
 
     def screen(firsts: range) -> list[list[np.ndarray]]:
-        own, found = Screen([rung.tables for rung in rungs]), []
+        own, found = kernels.screening.Screen([rung.tables for rung in rungs]), []
         for first in firsts:
-            rows = range(first, min(first + LANES, len(whitened)))
+            rows = range(first, min(first + lanes, len(whitened)))
             recorded = signals.recorded(rows, slice(None))
             usable = [rung.usable(recorded) for rung in rungs]
             found.append(own.peaks(whitened[first : rows.stop], usable))
@@ -94,9 +94,6 @@ class _Rung:
     def __init__(
         self, length: int, signals: Signals, band: tuple[float, float], strays: float
     ) -> None:
-        from ..kernels.fft import plan_fft
-        from ..kernels.screening import Rung
-
         self.fs, self.length = signals.fs, length
         self.n_fft = scipy.fft.next_fast_len(length, real=True)
         spare = signals.values.shape[1] - length
@@ -124,10 +121,10 @@ class _Rung:
         self.gate[-1] *= 2  # at Nyquist a cell is real, and so twice as variable
         self.gate[(bins < first) | (bins > last + 1)] = np.inf
 
-        self.tables = Rung(
-            hann(length), plan_fft(self.n_fft, length, 0, np.dtype(np.float32)), self.starts, cells,
-            place.astype(int), (place % 1).astype(np.float32), self.gate.astype(np.float32),
-            _ASIDE, _PROMINENCE,
+        fft = kernels.fft.plan_fft(self.n_fft, length, 0, np.dtype(np.float32))
+        self.tables = kernels.screening.Rung(
+            hann(length), fft, self.starts, cells, place.astype(int),
+            (place % 1).astype(np.float32), self.gate.astype(np.float32), _ASIDE, _PROMINENCE,
         )  # fmt: skip
 
     def usable(self, recorded: np.ndarray) -> np.ndarray:

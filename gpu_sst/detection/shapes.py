@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..recordings.cleaning import Signals
-from ..recordings.series import median, runs, within
+from ..recordings.series import median, runs, spaced, within
 from .detection import Span
 from .packing import Rows
 from .projection import project
@@ -15,6 +15,7 @@ from .seeds import Seed, hann
 
 # The noise beside a line is read this many bins aside: past a Hann window's main lobe.
 SIDE_BINS = np.r_[-8:-1, 2:9]
+_ALL_BINS = np.r_[0, SIDE_BINS]
 # A stretch of this many cycles has such a bin half way to the next harmonic.
 _FEWEST_CYCLES = 4
 _MOST_STRETCHES = 48  # more add cost, and nothing to a mean
@@ -40,7 +41,9 @@ def stretches(
         first, stop = int(np.ceil(start * fs - 1e-6)), int(end * fs + 1e-6) + 1
         length = round(min(length_s * fs, stop - first))
         count = round(1.5 * (stop - first - length) / length) + 1  # a third of each overlaps
-        found += [slice(a, a + length) for a in np.linspace(first, stop - length, count, dtype=int)]
+        found += [
+            slice(a, a + length) for a in spaced(first, stop - length, count).astype(int).tolist()
+        ]
     return found[:: len(found) // _MOST_STRETCHES + 1]
 
 
@@ -74,7 +77,7 @@ def noise_in_pauses(
 def clearest_rows(whitened: Rows, signals: Signals, seed: Seed) -> tuple[np.ndarray, np.ndarray]:
     """The rows that show a seed beyond doubt, clearest first, and weights for equal noise."""
     level, fs = Ridge(np.zeros(1), np.array([seed.hz])), signals.fs
-    sums = project(whitened, fs, level, [seed.samples], np.r_[0, SIDE_BINS])
+    sums = project(whitened, fs, level, [seed.samples], _ALL_BINS)
     power, noise = np.abs(sums[:, 0, 0]) ** 2, noise_beside(sums[..., 1:])
     # A mode right under the line shows only at other times.
     length = round(max(seed.length_s / 3, min(seed.length_s, _FEWEST_CYCLES / seed.hz)) * fs)
@@ -83,7 +86,7 @@ def clearest_rows(whitened: Rows, signals: Signals, seed: Seed) -> tuple[np.ndar
         max(seed.samples.start - reach, 0),
         min(seed.samples.stop + reach, whitened.shape[1]) - length,
     )
-    starts = np.linspace(first, last, min(_WINDOWS, 2 * (last - first) // length + 1), dtype=int)
+    starts = spaced(first, last, min(_WINDOWS, 2 * (last - first) // length + 1)).astype(int)
     if len(starts) >= _FEWEST_WINDOWS:
         windows = project(whitened, fs, level, [slice(a, a + length) for a in starts], np.zeros(1))
         windows = np.sort(np.abs(windows[..., 0]) ** 2, axis=1)[:, : len(starts) // 3]
@@ -143,7 +146,7 @@ def measure_shape(
     expected: np.ndarray | None = None,
 ) -> Shape:
     """The size is taken on the rows that show the line, and on any where it is ``expected``."""
-    sums = project(whitened, signals.fs, ridge, pieces, np.r_[0, SIDE_BINS])
+    sums = project(whitened, signals.fs, ridge, pieces, _ALL_BINS)
     contrasts = np.square(np.abs(sums[..., 0])).mean(axis=1) / noise_beside(sums[..., 1:])
     clearest, parts = int(contrasts.argmax()), amplitudes_in(signals, ridge, pieces)
     phases = np.angle(parts @ parts[clearest].conj())

@@ -17,7 +17,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import special
 
-from ..recordings.series import median
+from ..recordings.series import median, spaced
 from .baseband import Patch, dominant_shape, smooth
 from .detection import Span
 from .looks import Looks, Reference, at_other_times, beam_for, beside_line, on_line, together
@@ -111,11 +111,12 @@ def weigh(ridge: Ridge, spans: tuple[Span, ...], window_s: float, trial: Trial) 
     """The evidence of a line's spans together."""
     pieces: list[Span] = []
     for start, end in spans:
-        freqs = ridge.at(np.linspace(start, end))
+        freqs = ridge.at(spaced(start, end))
         count = min(
-            np.ptp(freqs) / ridge.median_hz / _PIECE_WIDTH, (end - start) / window_s / _PIECE_WIDTHS
+            (freqs.max() - freqs.min()) / ridge.median_hz / _PIECE_WIDTH,
+            (end - start) / window_s / _PIECE_WIDTHS,
         )
-        edges = np.linspace(start, end, max(1, int(count)) + 1).tolist()
+        edges = spaced(start, end, max(1, int(count)) + 1).tolist()
         pieces += pairwise(edges)
     pieces.sort(key=lambda piece: piece[0] - piece[1])
     found = [_weigh_piece(ridge, piece, window_s, trial) for piece in pieces[:_MOST_PIECES]]
@@ -147,9 +148,8 @@ def _weigh_piece(ridge: Ridge, piece: Span, window_s: float, trial: Trial) -> np
         # each that the beam may weigh brings one more.
         picked = ((rank - 1) * np.log(trial.channels) + len(beam) - 1) / len(line.mode)
         claim = _Claim(power, min(looks, _MOST_LOOKS), picked, float(line.mode.mean()))
-        best = np.maximum(
-            best, claim.test(_noise_of(left.power(beam), sides.power(beam)), others.power(beam))
-        )
+        now = sides.power(beam) if left is sides else _noise_of(left.power(beam), sides.power(beam))
+        best = np.maximum(best, claim.test(now, others.power(beam)))
     mode, noise, standing, by_itself = best
     # A mode that is rung harder for a while differs from other times too, but it stays rough.
     rough = decay * length_s > _LONG_DECAYS and by_itself < _SMOOTHER_THAN_A_MODE
@@ -158,7 +158,7 @@ def _weigh_piece(ridge: Ridge, piece: Span, window_s: float, trial: Trial) -> np
 
 def _tracks(ridge: Ridge, times: np.ndarray, window_s: float) -> Iterator[tuple[np.ndarray, float]]:
     """Ever smoother versions of the ridge's phase, each with the band that it may have followed."""
-    phase, place = ridge.phase(times), np.linspace(-1, 1, len(times))
+    phase, place = ridge.phase(times), spaced(-1, 1, len(times))
     powers = np.array([np.ones(len(times)), place, place * place])
     even = np.linalg.solve(powers @ powers.T, powers @ (phase - phase[0])) @ powers + phase[0]
     while window_s < (times[-1] - times[0]) / 4:
@@ -188,6 +188,10 @@ class _Claim:
 
     def test(self, now: Looks, then: Looks) -> tuple[float, float, float, float]:
         """The fields of ``Evidence``, and then the first as the looks beside the line give it."""
+        beside, beside_only = self._groups(now), self._against_noise(now)
+        by_itself = self._against_mode(beside, [])
+        if not then.mode.size:
+            return by_itself, beside_only, beside_only, by_itself
         ratios = _louder(now, then)
         louder = max(1.0, float(median(ratios)) / np.log(2) / _LOUDER) if ratios.size else 1.0
         noise = max(self._against_noise(looks) for looks in (then, together(now, then)))
@@ -195,16 +199,16 @@ class _Claim:
             level = _mean(then.nearest(_POOLS[0]).values) * _mean(ratios)
             noise = min(noise, self._f_test(level, len(ratios)) + _RARE_SPELLS)
         then = Looks(louder * then.values, then.offsets_hz, then.mode)
-        standing = noise = max(noise, self._against_noise(now))
+        standing = noise = max(noise, beside_only)
         if (own_bin := then.values[then.offsets_hz == 0]).size:
             standing *= self.power > _RARER * _mean(own_bin) / louder
-        beside = self._groups(now)
-        with_others = self._against_mode(beside, self._groups(then))
-        return with_others, noise, standing, self._against_mode(beside, [])
+        return self._against_mode(beside, self._groups(then)), noise, standing, by_itself
 
     def _f_test(self, level: float, bins: int) -> float:
         ratio = max(self.power / level - self.picked, 0)
-        return -np.log(max(special.fdtrc(2 * self.looks, 2 * _LOOKS_PER_BIN * bins, ratio), 1e-300))
+        return -math.log(
+            max(special.fdtrc(2 * self.looks, 2 * _LOOKS_PER_BIN * bins, ratio), 1e-300)
+        )
 
     def _against_noise(self, looks: Looks) -> float:
         levels = looks.nearest(_POOLS[-1]).values
@@ -275,6 +279,8 @@ def _mean(levels: np.ndarray) -> float:
 
 def _combined(evidence: np.ndarray) -> float:
     """Fisher's method, after each further piece has paid for its own choices."""
+    if len(evidence) == 1:
+        return float(evidence[0])
     best, terms = evidence.max(), np.arange(len(evidence))
     total = best + max(evidence.sum() - best - _CHOICES * terms[-1], 0.0)
     fisher = total - np.logaddexp.reduce(special.xlogy(terms, total) - special.gammaln(terms + 1))

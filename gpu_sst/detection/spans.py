@@ -1,5 +1,6 @@
 """When a line runs: where it leaves the noise, where it returns, and how its size changes."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
@@ -74,14 +75,15 @@ def measure_envelope(ridge: Ridge, patch: Patch, window_s: float, held_s: float 
     size = np.linalg.norm(slow, axis=0)
     inside = ridge.covers(patch.times) | (size == size.max())
     strong = inside & (size >= median(size[inside]))
+    shares = strong / strong.sum()
     direction = slow.conj() / np.maximum(size, 1e-20)
     shortest = min(window_s, RESOLVING / ridge.median_hz)
-    for width in np.unique(np.maximum(np.multiply(_WINDOW_SHARES, window_s), shortest)):
+    for width in sorted({max(share * window_s, shortest) for share in _WINDOW_SHARES}):
         part = (direction * smooth(turned, width * patch.fs)).sum(axis=0)
         # The slow amplitude has taken up some of the noise in quadrature: the wider, the more.
-        hidden = 1 - 2 * width / np.sqrt((width**2 + held_s**2) / 2) + width / held_s
-        noise = 2 * np.mean(part.imag[strong] ** 2) / max(hidden, 1e-3)
-        contrast = float(np.mean(part.real[strong] ** 2) / max(noise, 1e-30))
+        hidden = 1 - 2 * width / math.sqrt((width**2 + held_s**2) / 2) + width / held_s
+        own, across = (float(np.square(x) @ shares) for x in (part.real, part.imag))
+        contrast = own / max(2 * across / max(hidden, 1e-3), 1e-30)
         if contrast > _ENVELOPE_CONTRAST:
             break
     return Envelope(
@@ -116,8 +118,8 @@ def find_spans(envelope: Envelope, ridge: Ridge, within: Span, decay: float) -> 
     for (start, stop), low, high in zip(cores, [0, *dips], [*dips, len(sizes)], strict=False):
         if not near[start:stop].any():
             continue
-        first = low + np.flatnonzero(np.r_[True, sizes[low:start] <= level])[-1]
-        last = stop + np.flatnonzero(np.r_[sizes[stop:high] <= level, True])[0]
+        first = start - _until(sizes[low:start][::-1] <= level)
+        last = stop + _until(sizes[stop:high] <= level)
         first += _smear(sizes[first:last], level, width) if first > low else 0
         last -= _smear(sizes[first:last][::-1], level, width) if last < high else 0
         if last - first > 1:
@@ -139,7 +141,7 @@ def united(spans: Iterable[Span], pause_s: float) -> tuple[Span, ...]:
 
 def _cores(excess: np.ndarray, width: int, pause: int) -> list[tuple[int, int]]:
     """The runs of positive excess that are too large for noise, across dips that are not."""
-    area, enough = np.r_[0, np.cumsum(np.minimum(excess, 1 - _CORE))], _AREA_WIDTHS * width
+    area, enough = np.append(0, np.minimum(excess, 1 - _CORE).cumsum()), _AREA_WIDTHS * width
     cores: list[tuple[int, int]] = []
     for start, stop in runs(excess > 0):
         if cores:
@@ -153,6 +155,11 @@ def _cores(excess: np.ndarray, width: int, pause: int) -> list[tuple[int, int]]:
     return [(start, stop) for start, stop in cores if area[stop] - area[start] > enough]
 
 
+def _until(flags: np.ndarray) -> int:
+    """How many come before the first true one."""
+    return int(flags.argmax()) if flags.any() else len(flags)
+
+
 def _smear(sizes: np.ndarray, level: float, width: int) -> int:
     """How many samples before a step of the size that follows, the window passes a level."""
     step = sizes[: _SMEAR_WIDTHS * width + 1].max(initial=0)
@@ -164,11 +171,8 @@ def _forcing_stop(sizes: np.ndarray, decay: float, width: int, swept: bool) -> i
     ramp = _HOLD * decay * np.arange(len(sizes))
     levels = np.log(np.maximum(sizes, 1e-30)) + ramp
     driven = np.flatnonzero(levels >= np.maximum.accumulate(levels) - 1e-9)[-1]
-    fall, further = (
-        int(np.flatnonzero(np.r_[sizes[driven:] < share * sizes[driven], True])[0])
-        for share in (0.5, 0.25)
-    )
-    rise = int(np.argmax(sizes >= np.median(sizes[: driven + 1][-max(fall, width) * 4 :]) / 2))
+    fall, further = (_until(sizes[driven:] < share * sizes[driven]) for share in (0.5, 0.25))
+    rise = int(np.argmax(sizes >= median(sizes[: driven + 1][-max(fall, width) * 4 :]) / 2))
     # Through a resonance, a switched forcing rises as it falls, and then levels off.
     early, later = (sizes[min(int(n * (fall + width)), driven)] for n in _RISE_TIMES)
     # A sweep is forced, and grows only by resonance.

@@ -4,13 +4,15 @@ A map's ridge is stepped by its bins, and bends where the oscillation starts. De
 it shows what is left of its frequency.
 """
 
+import math
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import scipy.fft
 
 from ..options import Options
-from ..recordings.series import median, quantile, within
+from ..recordings.series import median, quantile, spaced, within
 from ..transforms.backends.interface import Backend
 from ..transforms.plan import ORDERS
 from .baseband import Patch, smooth, zoom
@@ -92,12 +94,13 @@ def sweep_window_s(ridge: Ridge) -> float:
 def _peak_power(seed: Seed, row: np.ndarray, fs: float, length: int) -> float:
     """The most power that a window of this length finds near a seed."""
     reach = abs(seed.length_s * fs - length) / 2
-    starts = seed.time_s * fs - length / 2 + np.linspace(-reach, reach, int(8 * reach / length) | 1)
-    starts = np.clip(starts, 0, len(row) - length).astype(int)
+    places = spaced(-reach, reach, int(8 * reach / length) | 1) + seed.time_s * fs - length / 2
+    starts = np.minimum(np.maximum(places, 0), len(row) - length).astype(int)
     size = scipy.fft.next_fast_len(3 * length, real=True)
     centre, aside = seed.hz * size / fs, size / fs / seed.length_s
-    near = np.arange(max(int(centre - aside), 0), min(int(centre + aside) + 1, size // 2) + 1)
-    near = near[_nearest(near, centre, aside)]
+    lowest, highest = math.ceil(centre - aside), int(centre + aside)
+    nearest = min(round(centre), size // 2)
+    near = np.arange(min(max(lowest, 0), nearest), max(min(highest, size // 2), nearest) + 1)
     return float(powers_near(row, starts, length, size, near).max()) or 1.0
 
 
@@ -154,8 +157,8 @@ def corrected(ridge: Ridge, patch: Patch, window_s: float) -> Ridge:
     limits = freqs - 2 * spread_hz(window_s), freqs + 2 * spread_hz(window_s)
     for _ in range(_ROUNDS):
         z = patch.along(Ridge(times, freqs), window_s)
-        turn = (z[:, 1:] * z[:, :-1].conj()).sum(axis=0).astype(complex)
-        turn = smooth(np.append(turn, turn[-1]), sigma / 2)
+        turn = (z[:, 1:] * z[:, :-1].conj()).sum(axis=0)
+        turn = smooth(np.concatenate([turn, turn[-1:]]), sigma / 2)
         sure = trusted & (np.abs(turn) >= _FAINT * median(np.abs(turn[trusted])))
         freqs = np.clip(freqs + np.angle(turn) * patch.fs / (2 * np.pi), *limits)
         freqs = _continued(times, sure, freqs, window_s)
@@ -169,10 +172,10 @@ def _continued(
     t, f = times[known], freqs[known]
     filled = np.interp(times, t, f)
     for end, inward in ((t[0], 1), (t[-1], -1)):
-        slopes = np.diff(np.interp(end + inward * window_s * np.arange(4), t, f)) / window_s
-        if (np.all(slopes > 0) or np.all(slopes < 0)) and np.ptp(slopes) < abs(slopes.mean()):
-            beyond = np.clip(inward * (end - times), 0, 2 * window_s)
-            filled -= slopes[np.argmin(np.abs(slopes))] * beyond
+        inner = np.interp(end + inward * window_s * np.arange(4), t, f).tolist()
+        slopes = [(b - a) / window_s for a, b in pairwise(inner)]
+        if min(slopes) * max(slopes) > 0 and max(slopes) - min(slopes) < abs(sum(slopes) / 3):
+            filled -= min(slopes, key=abs) * np.clip(inward * (end - times), 0, 2 * window_s)
     return np.maximum(filled, 0.5 * f.min())
 
 
@@ -212,5 +215,5 @@ def peak_place(power: np.ndarray) -> float:
 
 def between(ridge: Ridge, start_s: float, end_s: float, window_s: float) -> Ridge:
     """The ridge from one time to another. Beyond its ends, its frequency is held."""
-    times = np.linspace(start_s, end_s, round((end_s - start_s) / window_s / _HOP_WIDTHS) + 2)
+    times = spaced(start_s, end_s, round((end_s - start_s) / window_s / _HOP_WIDTHS) + 2)
     return Ridge(times, ridge.at(times))

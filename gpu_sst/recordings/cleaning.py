@@ -19,6 +19,8 @@ _OVERSAMPLING = 2.4  # the working rate, at least, over the band's upper edge
 _ROWS_AT_ONCE = 8
 _SPIKE_REACH = np.arange(-5, 6)
 _FEWEST_SAMPLES = 16
+_FEWEST_ABOVE = 50  # cosines above the band, among which a line can be told
+_MOST_COSINE_VALUES = 2**21  # in a table of the drift's cosines; a larger one leaves the cache
 TO_RADIANS = {"rad": 1.0, "deg": np.pi / 180}
 
 
@@ -133,9 +135,10 @@ def clean(
     slots = {key: slot for slot, key in enumerate(owners)}
     rows = _Rows(recording, screening, list(owners.values()))
 
-    cleaner = _Cleaner(recording.p.shape[1], fs, band, screening.disturbances)
+    top_hz = searched_to_hz or band[1]
+    cleaner = _Cleaner(recording.p.shape[1], fs, band, top_hz, screening.disturbances)
     values, repairs, spectrum = cleaner.run(rows.raw)
-    above_band = cleaner.peak_above_band(spectrum, searched_to_hz or band[1])
+    above_band = cleaner.peak_above_band(spectrum)
     for counts, text in zip(repairs, ("Missing samples filled", "Outliers replaced"), strict=True):
         by_name: Counter[str] = Counter()
         for channel, (_, _, kind), count in zip(rows.channels, rows.raw, counts, strict=True):
@@ -230,19 +233,31 @@ class _Cleaner:
     """Repairs rows, then filters and decimates them with one cosine transform, at zero phase."""
 
     def __init__(
-        self, length: int, fs: float, band: tuple[float, float], disturbances: list[tuple[int, int]]
+        self,
+        length: int,
+        fs: float,
+        band: tuple[float, float],
+        top_hz: float,
+        disturbances: list[tuple[int, int]],
     ) -> None:
         self.length, self.band, self.disturbances = length, band, disturbances
         self.ramp = np.linspace(0, 1, length)
         self.step = max(1, int(fs / (_OVERSAMPLING * band[1]) + 1e-6))
         short = scipy.fft.next_fast_len(-(-(length - 1) // self.step), real=True)
         self.padded = short * self.step + 1
+        self.mirrored = np.pad(np.arange(length), (0, self.padded - length), "reflect")[length:]
         self.freqs = np.arange(self.padded) * fs / (2 * (self.padded - 1))
         low = self.freqs[: short + 1]
         gain = low**6 / (low**6 + (0.55 * band[0]) ** 6) if band[0] else np.ones(short + 1)
         if self.step > 1:
             gain *= np.sin(np.pi / 2 * np.clip((low[-1] - low) / (low[-1] - band[1]), 0, 1)) ** 2
         self.gain = (gain / self.step).astype(np.float32)
+        self.above = self.freqs > top_hz * 1.02
+        self.above &= self.above.sum() >= _FEWEST_ABOVE
+        # Where all but the drift is kept, taking out its few cosines is quicker than a transform.
+        slow = np.count_nonzero(self.gain < 1)
+        few = self.step == 1 and not self.above.any() and slow * self.padded <= _MOST_COSINE_VALUES
+        self.drift = _drift_matrices(self.padded, 1 - gain[:slow]) if few else None
 
     def run(self, rows: list[tuple[np.ndarray, np.ndarray, str]]) -> tuple[np.ndarray, ...]:
         """The cleaned rows; how many samples of each were filled and replaced; their spectrum.
@@ -254,10 +269,14 @@ class _Cleaner:
 
         def work(first: int) -> np.ndarray:
             group = rows[first : first + _ROWS_AT_ONCE]
-            block = np.empty((len(group), self.length), np.float32)
+            block = np.empty((len(group), self.padded), np.float32)
             for offset, row in enumerate(group):
-                block[offset], *repairs[:, first + offset] = self._repair(*row)
-            block = np.pad(block, ((0, 0), (0, self.padded - self.length)), "reflect")
+                block[offset, : self.length], *repairs[:, first + offset] = self._repair(*row)
+            block[:, self.length :] = block[:, self.mirrored]
+            if self.drift:
+                block -= block @ self.drift[0] @ self.drift[1]
+                out[first : first + len(group)] = block[:, : self.length]
+                return np.zeros(1)
             cosines = scipy.fft.dct(block, 1, overwrite_x=True)
             smooth = scipy.fft.idct(cosines[:, : len(self.gain)] * self.gain, 1)
             out[first : first + len(group)] = smooth[:, : out.shape[1]]
@@ -267,10 +286,10 @@ class _Cleaner:
         spectra = map_parallel(work, range(0, len(rows), _ROWS_AT_ONCE))
         return out, repairs, sum(spectra, np.zeros(self.padded))
 
-    def peak_above_band(self, spectrum: np.ndarray, top_hz: float) -> float | None:
-        """The frequency of a strong, sharp line above ``top_hz``, if there is one."""
-        above = self.freqs > top_hz * 1.02
-        if above.sum() < 50:
+    def peak_above_band(self, spectrum: np.ndarray) -> float | None:
+        """The frequency of a strong, sharp line above what is searched, if there is one."""
+        above = self.above
+        if not above.any():
             return None
         peak = int(np.argmax(spectrum * above))
         near = np.abs(self.freqs - self.freqs[peak]) < 0.3
@@ -299,6 +318,14 @@ class _Cleaner:
         x -= (x[-1] - x[0]) * self.ramp
         x -= x.mean()
         return x, gaps.size, spikes
+
+
+def _drift_matrices(length: int, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Two factors of the filter that passes these shares of the first cosines, of type 1."""
+    cosines = np.cos(np.pi / (length - 1) * np.outer(np.arange(len(shares)), np.arange(length)))
+    weighted = cosines.T * np.where(np.arange(len(shares)) % (length - 1), 2, 1) * shares
+    weighted[[0, -1]] /= 2
+    return (weighted / (length - 1)).astype(np.float32), cosines.astype(np.float32)
 
 
 def _unwrap(angle: np.ndarray, at: np.ndarray) -> np.ndarray:

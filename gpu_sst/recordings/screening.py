@@ -108,15 +108,16 @@ def _examine(recording: Recording, index: int) -> Health:
     gap = long_gap(recording.fs)
     known = np.isfinite(p) & np.isfinite(q)
     level = rough_quantile(v, 0.5)
-    has_voltage = bool(np.mean(long_runs(~np.isfinite(v + theta), gap)) < 0.8)
+    has_voltage = _share(long_runs(~np.isfinite(v + theta), gap)) < 0.8
     wild = np.abs(v - level) > _VOLTAGE_SWING * level
-    still = np.r_[False, (p[1:] == p[:-1]) & (q[1:] == q[:-1])]
+    still = np.append(False, (p[1:] == p[:-1]) & (q[1:] == q[:-1]))
     # A simulation starts at rest, and an open line stays at zero: neither is a frozen PMU.
-    moved = np.logical_or.accumulate(np.r_[False, ~still[1:]])
-    frozen = long_runs(still & moved & (p != 0), 2 * gap)
+    at_rest = len(still) if still[1:].all() else 1 + int(still[1:].argmin())
+    still[:at_rest] = False
+    frozen = long_runs(still & (p != 0), 2 * gap)
     bend = np.abs(np.diff(p, 2)) + np.abs(np.diff(q, 2))
     turning = np.diff(theta[np.isfinite(theta)][:2000], 2)
-    if np.mean(long_runs(~known, gap)) > 0.8:
+    if _share(long_runs(~known, gap)) > 0.8:
         fault = "without data"
     elif has_voltage and not (
         level > 0
@@ -124,7 +125,7 @@ def _examine(recording: Recording, index: int) -> Health:
         and not rough_quantile(np.abs(wrapped(turning)), 0.5) > 0.3
     ):
         fault = "with a dead or junk voltage"
-    elif np.ptp(p[known]) == 0 == np.ptp(q[known]) or frozen.mean() > 0.8:
+    elif all(np.ptp(x[known]) == 0 for x in (p, q)) or _share(frozen) > 0.8:
         fault = "frozen or out of service"
     else:
         fault = None
@@ -138,6 +139,10 @@ def _examine(recording: Recording, index: int) -> Health:
         power_key=_checksums(p, q),
         voltage_key=_checksums(v, theta),
     )
+
+
+def _share(flags: np.ndarray) -> float:
+    return np.count_nonzero(flags) / len(flags)
 
 
 def _checksums(first: np.ndarray, second: np.ndarray) -> tuple[int, int]:

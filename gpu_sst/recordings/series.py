@@ -7,7 +7,7 @@ import numpy as np
 
 def runs(flags: np.ndarray, bridge: int = 0) -> list[tuple[int, int]]:
     """``(start, stop)`` of each run of true flags, across gaps of up to ``bridge``."""
-    where = np.flatnonzero(flags)
+    where = flags.nonzero()[0]
     if not where.size:
         return []
     breaks = where[1:] - where[:-1] > bridge + 1
@@ -33,15 +33,24 @@ def rough_quantile(values: np.ndarray, share: float) -> float:
 
 def median(values: np.ndarray) -> np.ndarray:
     """Along the last axis, of values with no NaN. It takes a fifth of ``np.median``'s time."""
-    ordered, count = np.sort(values), values.shape[-1]
+    ordered, count = values.copy(), values.shape[-1]
+    ordered.sort()
     return (ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2
 
 
 def quantile(values: np.ndarray, share: float) -> float:
     """``np.quantile`` of all the values, likewise."""
-    ordered, place = np.sort(values, axis=None), share * (values.size - 1)
+    ordered, place = values.flatten(), share * (values.size - 1)
+    ordered.sort()
     below, above = float(ordered[math.floor(place)]), float(ordered[math.ceil(place)])
     return below + (above - below) * (place % 1)
+
+
+def spaced(first: float, last: float, count: int = 50) -> np.ndarray:
+    """``np.linspace`` of two numbers, likewise."""
+    values = np.arange(count) * ((last - first) / max(count - 1, 1)) + first
+    values[max(count - 1, 1) :] = last
+    return values
 
 
 def wrapped(angle: np.ndarray) -> np.ndarray:
