@@ -8,8 +8,8 @@ from functools import reduce
 
 import numpy as np
 import scipy.fft
-from scipy.ndimage import uniform_filter1d
 
+from ..recordings.series import running_mean
 from ..threads import map_parallel, row_blocks
 from .detection import Span
 from .packing import Rows
@@ -80,4 +80,4 @@ def _loudest(powers: np.ndarray) -> np.ndarray:
 
 
 def _averaged(power: np.ndarray, fs: float) -> np.ndarray:
-    return uniform_filter1d(power, max(2, round(_JOLT_S * fs)))
+    return running_mean(power, max(2, round(_JOLT_S * fs)), "symmetric")

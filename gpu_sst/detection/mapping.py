@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.fft
-from scipy.ndimage import median_filter
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..errors import InputError
 from ..options import Options
 from ..recordings.cleaning import Signals
+from ..recordings.series import median
 from ..transforms import core
 from ..transforms.backends.interface import Array, Backend
 from ..transforms.plan import ORDERS, Plan, make_plan
@@ -166,8 +167,9 @@ def map_of(
     hop_s = max(_HOP_WIDTHS * window_s, patch.rows.shape[1] / patch.fs / _MOST_FRAMES)
     plan = plan_for(patch, ORDERS[options.method], window_s, options.hop_s or hop_s)
     values, plain = magnitude_maps(backend, np.ascontiguousarray(patch.rows.real), plan)
-    width = 2 * round(_NOISE_SPREADS * plan.spread_hz / plan.bin_hz / 2) + 1
-    noise = median_filter(np.quantile(plain, _NOISE_QUANTILE, axis=0), width, mode="mirror")
+    aside = round(_NOISE_SPREADS * plan.spread_hz / plan.bin_hz / 2)
+    levels = np.pad(np.quantile(plain, _NOISE_QUANTILE, axis=0), aside, "reflect")
+    noise = median(sliding_window_view(levels, 2 * aside + 1))
     scale = signals.channels[rows[0]].scale
     return Map(
         (scale * values.T).astype(np.float32), patch.shift_hz + plan.freqs,

@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from ..options import Options
 from ..recordings.cleaning import Signals
+from ..recordings.series import running_mean
 from ..transforms import core
 from ..transforms.backends.interface import Backend
 from ..transforms.plan import ORDERS, Plan, make_plan
@@ -127,7 +127,7 @@ def _sharpest_window(signals: Signals, options: Options, backend: Backend) -> fl
         plan = _plan(signals, order, width, _WINDOWS_S[0], _WINDOWS_S[-1])
         power = backend.download(core.power_maps(backend, mixtures, plan, [order]))[0]
         # Smoothing hides whether a tone happens to straddle two bins.
-        power = np.square(uniform_filter1d(np.sqrt(power), 2, axis=1)) + 1e-100
+        power = np.square(running_mean(np.sqrt(power), 2, "symmetric")) + 1e-100
         totals = power.sum(axis=1)
         bits = np.log2(np.sum((power / totals[:, None]) ** _RENYI_ORDER, axis=1)) / (
             1 - _RENYI_ORDER

@@ -5,10 +5,9 @@ a filter that is matched to one of them finds the rest first.
 """
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from ..recordings.cleaning import Signals
-from ..recordings.series import within
+from ..recordings.series import running_mean, within
 from .baseband import Patch, phasor
 from .detection import Detection, Span
 from .looks import beam_for
@@ -35,7 +34,7 @@ def find_train(patch: Patch, hz: float, burst: Span) -> tuple[Span, ...]:
     length = round(length_s * patch.fs)
     if length < 2 or len(times) < _FEWEST_LENGTHS * length:
         return (burst,)
-    sums = uniform_filter1d(patch.turned(2 * np.pi * hz * times), length, mode="constant")
+    sums = running_mean(patch.turned(2 * np.pi * hz * times), length, "constant")
     own = int(np.abs(times - np.mean(burst)).argmin())
     # The quietest times on a first beam give the noise for a better one.
     elsewhere = ~within(times, [(burst[0] - length_s / 2, burst[1] + length_s / 2)])
@@ -45,13 +44,13 @@ def find_train(patch: Patch, hz: float, burst: Span) -> tuple[Span, ...]:
 
     padded = np.pad(power, length)
     peaks = np.flatnonzero(
-        (power == maximum_filter1d(power, 2 * length + 1))
-        & (np.abs(np.arange(len(times)) - own) > length)
+        (np.abs(np.arange(len(times)) - own) > length)
         & (power * _ALIKE_POWERS > power[own])
         & (power < _ALIKE_POWERS * power[own])
         & (padded[: -2 * length] < _BEFORE * power)
         & (padded[2 * length :] < _AFTER * power)
     )
+    peaks = peaks[[power[k] == padded[k : k + 2 * length + 1].max() for k in peaks]]
     calm = ~within(times, [(t - length_s, t + length_s) for t in times[[own, *peaks]]])
     if not calm.any():
         return (burst,)

@@ -1,6 +1,7 @@
 """Small operations on sampled series that several stages share."""
 
 import math
+from typing import Literal
 
 import numpy as np
 
@@ -51,6 +52,15 @@ def spaced(first: float, last: float, count: int = 50) -> np.ndarray:
     values = np.arange(count) * ((last - first) / max(count - 1, 1)) + first
     values[max(count - 1, 1) :] = last
     return values
+
+
+def running_mean(
+    values: np.ndarray, width: int, mode: Literal["constant", "symmetric"]
+) -> np.ndarray:
+    """Along the last axis, with the ends padded as by ``np.pad``. SciPy's is slow to import."""
+    pads = [(0, 0)] * (values.ndim - 1) + [(width // 2 + 1, (width - 1) // 2)]
+    sums = np.pad(values, pads, mode).cumsum(axis=-1, dtype=np.result_type(values, float))
+    return (sums[..., width:] - sums[..., :-width]) / width
 
 
 def wrapped(angle: np.ndarray) -> np.ndarray:

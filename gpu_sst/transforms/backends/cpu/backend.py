@@ -22,7 +22,7 @@ class CpuBackend(Backend):
     name = "cpu"
     xp = np
 
-    def __init__(self, memory_bytes: int | None = None, tile_bytes: int = 2**22) -> None:
+    def __init__(self, memory_bytes: int | None = None, tile_bytes: int = 2**21) -> None:
         self.memory_bytes = memory_bytes or 2**27
         self.tile_bytes = tile_bytes
 
