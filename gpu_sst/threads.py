@@ -12,7 +12,7 @@ from .errors import require_count
 T = TypeVar("T")
 R = TypeVar("R")
 _BLOCK_SAMPLES = 2**18
-_FFT_ROWS = 4  # SciPy's FFT takes so many rows for little more than the cost of one
+FFT_ROWS = 4  # SciPy's FFT takes so many rows for little more than the cost of one
 _limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)
 
 
@@ -47,7 +47,7 @@ def map_parallel(work: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
         yield from pool.map(work, items)
 
 
-def row_blocks(rows: int, length: int, fewest: int = _FFT_ROWS) -> list[slice]:
+def row_blocks(rows: int, length: int, fewest: int = FFT_ROWS) -> list[slice]:
     """Slices of rows of this length, each small enough to stay in cache and worth a thread."""
     size = fewest * max(1, _BLOCK_SAMPLES // (fewest * length))
     return [slice(first, min(first + size, rows)) for first in range(0, rows, size)]

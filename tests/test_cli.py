@@ -89,13 +89,13 @@ def test_kernels_are_cached_elsewhere_when_the_install_cannot_be_written(tmp_pat
     shutil.copytree(
         Path(gpu_sst.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__")
     )
-    (package / "transforms" / "backends" / "cpu" / "__pycache__").touch()
+    (package / "kernels" / "__pycache__").touch()
     (tmp_path / "blocked").touch()
 
     def run(cache, code):
         env = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
         env |= {"HOME": str(cache), "XDG_CACHE_HOME": str(cache)}
-        code = f"from gpu_sst.transforms.backends.cpu import kernels as k; {code}"
+        code = f"from gpu_sst.kernels import phases as k; {code}"
         return subprocess.run(
             [sys.executable, "-c", code],
             cwd=package.parent,
@@ -105,9 +105,11 @@ def test_kernels_are_cached_elsewhere_when_the_install_cannot_be_written(tmp_pat
         )
 
     work = (
-        "import numpy as n; k.add_power(n.ones((1, 1, 2)), n.zeros((1, 1)));"
-        "print(len(k.add_power.stats.cache_hits))"
+        "import numpy as n; k.fill_phasors(n.ones(1), n.zeros(2));"
+        "print(len(k.fill_phasors.stats.cache_hits))"
     )
-    assert [run(tmp_path / "cache", work).stdout for _ in range(2)] == ["0\n", "1\n"]
+    first, second = (run(tmp_path / "cache", work) for _ in range(2))
+    assert (first.stdout, second.stdout) == ("0\n", "1\n")
+    assert "compiling" in first.stderr and second.stderr == ""
     uncached = run(tmp_path / "blocked", work)
     assert uncached.stdout == "0\n" and "NUMBA_CACHE_DIR" in uncached.stderr

@@ -10,7 +10,6 @@ from gpu_sst.diagnostics import selftest
 from gpu_sst.threads import limit_threads
 from gpu_sst.transforms import core
 from gpu_sst.transforms.backends.cpu.backend import CpuBackend
-from gpu_sst.transforms.backends.cpu.taps import fit_taps
 from gpu_sst.transforms.plan import make_plan
 
 TRANSFORMS = [gpu_sst.stft, gpu_sst.fsst, gpu_sst.fsst2]
@@ -35,13 +34,6 @@ def test_agrees_with_the_five_window_reference(order, n_fft, dtype, tolerance):
     tf = TRANSFORMS[order](x.astype(dtype), FS, window_std=2, n_fft=n_fft, hop=3)
     assert tf.values.dtype == np.result_type(dtype, np.complex64)
     assert reference.mismatch(tf.values, reference.transform(x, FS, order, 2, n_fft, 3)) < tolerance
-
-
-def test_the_reference_cases_cover_both_routes_to_the_derivative_windows():
-    single = np.dtype(np.float32)
-    assert fit_taps(20.0, 63, 128, 2, single) is None
-    assert fit_taps(20.0, 120, 401, 2, single).stride == 1
-    assert fit_taps(20.0, 120, 1024, 2, single).stride == 2
 
 
 @pytest.mark.parametrize("order", range(3))

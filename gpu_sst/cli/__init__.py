@@ -13,9 +13,6 @@ from ..version import __version__
 from . import diagnostics, events, workflows
 from .printing import complain
 
-# Importing the libraries makes half a million objects, and no garbage.
-_OBJECTS_PER_COLLECTION = 200_000
-
 app = typer.Typer(
     help="Find forced oscillations in PMU recordings, and name their sources.",
     no_args_is_help=True,
@@ -49,9 +46,11 @@ def main(arguments: list[str] | None = None) -> None:
     def show(message: Any, *_: Any, **__: Any) -> None:
         complain("warning", str(message))
 
-    if arguments is None:  # the process is ours
-        gc.set_threshold(_OBJECTS_PER_COLLECTION)
-        atexit.register(gc.freeze)  # the last collection would visit all that the libraries made
+    if arguments is None and sys.argv[1:2] in (["analyze"], ["demo"], ["inspect"]):
+        # The process is ours, and ends with one event. Collections, the one at exit included, would
+        # only visit all that the libraries make as they are imported.
+        gc.disable()
+        atexit.register(gc.freeze)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
     with warnings.catch_warnings():

@@ -76,7 +76,7 @@ class Comb:
 
     def takes(self, seed: Seed) -> bool:
         """Whether harmonics make up a seed. If so, they are subtracted."""
-        orders = self._orders_in(seed) if seed.hz > _ABOVE * self.ridge.freqs.min() else []
+        orders = self._orders_in(seed) if seed.hz > _ABOVE * self.ridge._range[0] else []
         if not orders or (orders[0] <= OWN_ORDERS and not is_modulated(self.line, orders[0])):
             return False
         if seed.contrast > self.line.contrasts.max() and not all(map(self._may_be_tooth, orders)):
@@ -90,13 +90,15 @@ class Comb:
         self.removed.update(orders)
 
     def _orders_in(self, seed: Seed) -> list[int]:
-        fs = self.residual.fs
+        fs, reach = self.residual.fs, _LOBE_BINS / seed.length_s
+        low, high = self.ridge._range
+        if (seed.hz - reach) / high > (seed.hz + reach) // low:  # no multiple is ever near
+            return []
         times = np.arange(seed.samples.start, seed.samples.stop) / fs
         running = self.line.runs_at(times)
         if running.sum() < _LOBE_BINS * fs / self.line.hz:
             return []
         freqs = self.ridge.at(times[running][running.sum() // 4 : -running.sum() // 4])
-        reach = _LOBE_BINS / seed.length_s
         lowest = max(2, int(np.ceil((seed.hz - reach) / freqs.max())))
         orders = list(range(lowest, int((seed.hz + reach) / freqs.min()) + 1))
         if not 0 < len(orders) <= _MOST_ORDERS:

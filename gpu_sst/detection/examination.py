@@ -71,7 +71,7 @@ def patch_around(
     rows: np.ndarray, signals: Signals, ridge: Ridge, window_s: float, length_s: float, decay: float
 ) -> Patch:
     """The band and the time in which a line of at least this length is measured and tested."""
-    low, high = float(ridge.freqs.min()), float(ridge.freqs.max())
+    low, high = ridge._range
     aside = _PATCH_SPREADS * spread_hz(window_s)
     reach = max(_PATCH_LENGTHS * max(ridge.duration_s, length_s), _PATCH_DECAYS / decay)
     band = (

@@ -127,6 +127,8 @@ def is_locked(line: Detection, fundamental: Detection) -> bool:
     """Whether a line keeps step with a whole multiple of another, for most of its time."""
     if line.size > LARGEST * fundamental.size or line.overlap(fundamental) < _MOSTLY:
         return False
+    if line.ridge._range[1] < fundamental.ridge._range[0]:
+        return False
     order = order_of(line.ridge, fundamental.ridge)
     times = line.ridge.times[fundamental.runs_at(line.ridge.times)]
     if order < 2 or len(times) < 2:

@@ -51,15 +51,17 @@ def merge(
 
 def _is_shadow(line: Detection, other: Detection) -> bool:
     """Whether a line is what was left of a clearer one."""
+    reach_hz = _SHADOW_SPREADS * spread_hz(other.window_s)
+    (low, high), (other_low, other_high) = line.ridge._range, other.ridge._range
+    if low > other_high + reach_hz or high < other_low - reach_hz:
+        return False
     # Sizes are of the signals as recorded, so what is left of a line seems about as large as it.
     alike = max(line.size, other.size) < _ALIKE_SIZES * min(line.size, other.size)
     own, others = ((not x.doubt, x.significance if alike else x.size) for x in (line, other))
     if own >= others or _is_another_tone(line, other):
         return False
     apart = np.abs(line.ridge.freqs - other.ridge.at(line.ridge.times))
-    near = (apart < _SHADOW_SPREADS * spread_hz(other.window_s)) & other.ridge.covers(
-        line.ridge.times
-    )
+    near = (apart < reach_hz) & other.ridge.covers(line.ridge.times)
     # Bursts in step have sidebands that run through their pauses; a line within a pause is none.
     return line.overlap(other) > 0 and bool(np.mean(near[line.runs_at(line.ridge.times)]) > _MOSTLY)
 
@@ -132,20 +134,17 @@ def _handover(earlier: Detection, later: Detection) -> float:
 
 def _follows(earlier: Detection, later: Detection) -> bool:
     """Whether the later line takes over: as a further burst, a piece of a sweep or a step."""
+    if max(later.overlap(earlier), earlier.overlap(later)) >= _MOSTLY:
+        return False
     moment = np.array(_handover(earlier, later))
     before, after = float(earlier.ridge.at(moment)), float(later.ridge.at(moment))
     window_s, step = min(earlier.window_s, later.window_s), abs(after - before)
     pause = later.ridge.start_s - earlier.ridge.end_s
-    apart = max(later.overlap(earlier), earlier.overlap(later)) < _MOSTLY
-    if (
-        min(step, abs(later.hz - earlier.hz)) < max(SAME_FREQUENCY * before, spread_hz(window_s))
-        and apart
-    ):
+    if min(step, abs(later.hz - earlier.hz)) < max(SAME_FREQUENCY * before, spread_hz(window_s)):
         return True
     longest = max(_STEP_WIDTHS * max(earlier.window_s, later.window_s), _STEP_CYCLES / before)
     return (
-        apart
-        and later.ridge.end_s > earlier.ridge.end_s
+        later.ridge.end_s > earlier.ridge.end_s
         and step < _LARGEST_STEP * max(before, after)
         and abs(pause) < longest
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 # Of the noise's deviation. Rounding to it adds 53 dB less than the noise, and 16 bits reach 256.
 _STEP = np.float32(1 / 128)
-_UNPACKED_SAMPLES = 2**16  # at once, so that they stay in cache
+_UNPACKED = (128, 1024)  # rows and samples at once, which stay in cache
 _LARGEST = np.iinfo(np.int16).max * _STEP
 
 
@@ -39,11 +39,11 @@ class PackedRows:
         return values
 
     def times(self, samples: slice, columns: np.ndarray) -> np.ndarray:
-        out, scaled = np.empty((len(self), columns.shape[1]), np.float32), _STEP * columns
-        size = max(columns.shape[1], _UNPACKED_SAMPLES // len(columns))
-        for first in range(0, len(self), size):
-            block = slice(first, first + size)
-            np.matmul(self._steps[block, samples].astype(np.float32), scaled, out=out[block])
+        out, scaled = np.zeros((len(self), columns.shape[1]), np.float32), _STEP * columns
+        steps, (height, width) = self._steps[:, samples], _UNPACKED
+        for rows in (slice(first, first + height) for first in range(0, len(self), height)):
+            for part in (slice(first, first + width) for first in range(0, len(scaled), width)):
+                out[rows] += steps[rows, part].astype(np.float32) @ scaled[part]
         if self._large:
             out[list(self._large)] = np.array([x[samples] for x in self._large.values()]) @ columns
         return out

@@ -120,15 +120,15 @@ class Ridge:
         >>> ridge.phase(np.array([10, 20])) / (2 * np.pi)
         array([0., 6.])
         """
-        if self._is_level:
+        if self._range[0] == self._range[1]:
             return 2 * np.pi * self.freqs[0] * (np.asarray(times) - self.times[0])
         before = self.times[1:].searchsorted(times)
         since = (times - self.times[before]) * (self.freqs[before] + self.at(times)) / 2
         return 2 * np.pi * (self._turns[before] + since)
 
     @cached_property
-    def _is_level(self) -> bool:
-        return bool((self.freqs == self.freqs[0]).all())
+    def _range(self) -> tuple[float, float]:
+        return float(self.freqs.min()), float(self.freqs.max())
 
     @cached_property
     def _turns(self) -> np.ndarray:

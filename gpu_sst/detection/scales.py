@@ -47,7 +47,8 @@ def spread_hz(window_s: float) -> float:
 
 
 def sweeps(ridge: Ridge) -> bool:
-    return float(ridge.freqs.max() - ridge.freqs.min()) > _SWEEP * ridge.median_hz
+    low, high = ridge._range
+    return high - low > _SWEEP * ridge.median_hz
 
 
 def least_decay(frequency_hz: float, min_damping: float) -> float:

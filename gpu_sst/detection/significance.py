@@ -212,11 +212,11 @@ class _Claim:
 
     def _against_noise(self, looks: Looks) -> float:
         levels = looks.nearest(_POOLS[-1]).values
-        counts = {min(count, len(levels)) for count in _POOLS} - {0}
-        nearest = _mean(levels[: _POOLS[0]]) if counts else 0
+        counts = sorted({min(count, len(levels)) for count in _POOLS})
+        means = [_mean(levels[:count]) for count in counts]
         # Where the spectrum has a hump, the further looks are too low.
-        tests = (self._f_test(max(_mean(levels[:n]), nearest / _OUTLIER), n) for n in counts)
-        return max(tests, default=0.0)
+        pools = zip(means, counts, strict=True)
+        return max(self._f_test(max(mean, means[0] / _OUTLIER), count) for mean, count in pools)
 
     def _against_mode(self, now: list[_Group], then: list[_Group]) -> float:
         earlier = _never_falling(then, 0.0)

@@ -59,7 +59,7 @@ class Whitener:
         share = (place % 1).astype(np.float32)
 
         def work(rows: slice) -> None:
-            block = np.pad(values[rows], ((0, 0), (0, padded - length)), "symmetric")
+            block = np.hstack([values[rows], values[rows, : 2 * length - padded - 1 : -1]])
             cosines = scipy.fft.dct(block, norm="ortho", overwrite_x=True)
             if learn:
                 self.log_levels[rows] = self._log_levels(cosines)

@@ -3,20 +3,21 @@
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 import scipy.fft
 
 from ..errors import InputError, listed
-from ..threads import map_parallel
+from ..threads import FFT_ROWS, map_parallel, row_blocks
 from .recording import Recording
 from .screening import Screening, long_gap, screen
 from .series import long_runs, rough_quantile, wrapped
 from .terminal import Terminal
 
 _OVERSAMPLING = 2.4  # the working rate, at least, over the band's upper edge
-_ROWS_AT_ONCE = 8
+_IMPOSSIBLE = 1e12  # no measurement is so large: it is a code for a missing one
+_PRODUCT_ROWS = 32  # at least, share one reading of the drift's cosines
 _SPIKE_REACH = np.arange(-5, 6)
 _FEWEST_SAMPLES = 16
 _FEWEST_ABOVE = 50  # cosines above the band, among which a line can be told
@@ -188,7 +189,7 @@ class _Rows:
         measured = [(r._terminals[i], i, screening.health[i]) for i in screening.kept]
         for _, i, health in measured:
             arrays = (r.p, r.q, r.v, r.theta) if health.has_voltage else (r.p, r.q)
-            self.missing.append(~np.all([np.isfinite(x[i]) for x in arrays], axis=0))
+            self.missing.append(~reduce(np.logical_and, (np.isfinite(x[i]) for x in arrays)))
             self.missing[-1][health.bad] = True
         for unit, powers in (("MW", r.p), ("Mvar", r.q)):
             for position, (terminal, i, health) in enumerate(measured):
@@ -267,23 +268,24 @@ class _Cleaner:
         out = np.empty((len(rows), (self.length - 1) // self.step + 1), np.float32)
         repairs = np.zeros((2, len(rows)), int)
 
-        def work(first: int) -> np.ndarray:
-            group = rows[first : first + _ROWS_AT_ONCE]
+        def work(some: slice) -> np.ndarray:
+            group, first = rows[some], some.start
             block = np.empty((len(group), self.padded), np.float32)
             for offset, row in enumerate(group):
                 block[offset, : self.length], *repairs[:, first + offset] = self._repair(*row)
             block[:, self.length :] = block[:, self.mirrored]
             if self.drift:
-                block -= block @ self.drift[0] @ self.drift[1]
-                out[first : first + len(group)] = block[:, : self.length]
+                drift = block @ self.drift[0] @ self.drift[1][:, : self.length]
+                np.subtract(block[:, : self.length], drift, out=out[some])
                 return np.zeros(1)
             cosines = scipy.fft.dct(block, 1, overwrite_x=True)
             smooth = scipy.fft.idct(cosines[:, : len(self.gain)] * self.gain, 1)
-            out[first : first + len(group)] = smooth[:, : out.shape[1]]
+            out[some] = smooth[:, : out.shape[1]]
             summed = [kind in ("power", "plain") for _, _, kind in group]
             return np.square(cosines[summed], dtype=np.float64).sum(axis=0)
 
-        spectra = map_parallel(work, range(0, len(rows), _ROWS_AT_ONCE))
+        blocks = row_blocks(len(rows), self.padded, _PRODUCT_ROWS if self.drift else FFT_ROWS)
+        spectra = map_parallel(work, blocks)
         return out, repairs, sum(spectra, np.zeros(self.padded))
 
     def peak_above_band(self, spectrum: np.ndarray) -> float | None:
@@ -302,22 +304,24 @@ class _Cleaner:
     ) -> tuple[np.ndarray, int, int]:
         with np.errstate(all="ignore"):
             x = np.log(values, dtype=float) if kind == "voltage" else values.astype(float)
-            missing = ~(np.abs(x) < 1e12)
-        missing[bad] = True
-        gaps, known = np.flatnonzero(missing), ~missing
-        if gaps.size == len(x):
-            return np.zeros(len(x)), gaps.size, 0
-        if kind.endswith("angle"):
-            at = known if gaps.size else slice(None)
-            x[at] = _unwrap(x[at], np.flatnonzero(known))
-        if gaps.size:
-            x[gaps] = np.interp(gaps, np.flatnonzero(known), x[known])
+        filled = 0
+        if bad.size or not -_IMPOSSIBLE < x.min() <= x.max() < _IMPOSSIBLE:
+            known = np.abs(x) < _IMPOSSIBLE
+            known[bad] = False
+            at, gaps = np.flatnonzero(known), np.flatnonzero(~known)
+            if not at.size:
+                return np.zeros(len(x)), gaps.size, 0
+            if kind.endswith("angle"):
+                x[at] = _unwrap(x[at], np.diff(at))
+            x[gaps], filled = np.interp(gaps, at, x[at]), gaps.size
+        elif kind.endswith("angle"):
+            x = _unwrap(x, 1)
         spikes = _replace_spikes(x)
         for start, stop in self.disturbances:
             _bridge(x, start, stop)
         x -= (x[-1] - x[0]) * self.ramp
         x -= x.mean()
-        return x, gaps.size, spikes
+        return x, filled, spikes
 
 
 def _drift_matrices(length: int, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -328,10 +332,10 @@ def _drift_matrices(length: int, shares: np.ndarray) -> tuple[np.ndarray, np.nda
     return (weighted / (length - 1)).astype(np.float32), cosines.astype(np.float32)
 
 
-def _unwrap(angle: np.ndarray, at: np.ndarray) -> np.ndarray:
-    """Unwrap an angle known at the samples ``at``, allowing for its drift through gaps."""
-    steps, lengths = np.diff(angle), np.diff(at)
-    if np.abs(steps).max(initial=0) < 1 and lengths.max(initial=1) == 1:
+def _unwrap(angle: np.ndarray, lengths: np.ndarray | int) -> np.ndarray:
+    """Unwrap an angle whose values are so many samples apart, allowing for its drift in gaps."""
+    steps = np.diff(angle)
+    if np.abs(steps).max(initial=0) < 1 and np.max(lengths, initial=1) == 1:
         return angle
     drift = np.nan_to_num(rough_quantile(wrapped(steps) / lengths, 0.5)) * lengths
     steps = wrapped(steps - drift) + drift
@@ -343,11 +347,12 @@ def _unwrap(angle: np.ndarray, at: np.ndarray) -> np.ndarray:
 
 def _replace_spikes(x: np.ndarray) -> int:
     """Interpolate over runs of up to three samples that lie far outside their neighbours' range."""
-    steps = np.abs(np.diff(x))
+    steps = x[1:] - x[:-1]
+    np.abs(steps, out=steps)
     floor = 8 * rough_quantile(steps, 0.9)
-    edges = np.flatnonzero(steps > floor)
-    if not edges.size or floor == 0:
+    if not 0 < floor < steps.max():
         return 0
+    edges = np.flatnonzero(steps > floor)
     suspects = np.unique(np.clip(edges[:, None] + np.arange(-1, 3), 0, len(x) - 1))
     around = len(x) - 1 - np.abs(len(x) - 1 - np.abs(suspects[:, None] + _SPIKE_REACH))
     low, middle, high = np.sort(x[around], axis=1)[:, [3, 5, 7]].T

@@ -125,7 +125,9 @@ def _examine(recording: Recording, index: int) -> Health:
         and not rough_quantile(np.abs(wrapped(turning)), 0.5) > 0.3
     ):
         fault = "with a dead or junk voltage"
-    elif all(np.ptp(x[known]) == 0 for x in (p, q)) or _share(frozen) > 0.8:
+    elif (not (bend > 0).any() and all(np.ptp(x[known]) == 0 for x in (p, q))) or _share(
+        frozen
+    ) > 0.8:
         fault = "frozen or out of service"
     else:
         fault = None
