@@ -2,6 +2,7 @@
 
 import os
 import re
+import subprocess
 import sys
 from pathlib import Path
 
@@ -20,8 +21,15 @@ def memory_mb(field="VmHWM"):
     return int(re.search(rf"{field}:\s+(\d+)", Path("/proc/self/status").read_text())[1]) / 1000
 
 
+def run_in(checkout, folder, *arguments, stderr=None, **env):
+    """What Python prints, in a process that imports gpu_sst from a checkout."""
+    path = os.pathsep.join(map(str, (checkout, Path(__file__).resolve().parent)))
+    env = os.environ | env | {"PYTHONPATH": path}
+    return subprocess.check_output([sys.executable, *arguments], cwd=folder, env=env, stderr=stderr)
+
+
 def print_hardware():
-    from gpu_sst.diagnostics import hardware  # late, as reading.py also runs older releases
+    from gpu_sst.diagnostics import hardware  # late, as some scripts also run older releases
 
     print("; ".join(f"{name} {value}" for name, value in hardware.describe([]).items()), end="\n\n")
 

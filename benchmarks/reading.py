@@ -7,8 +7,6 @@ process of its own.
 """
 
 import json
-import os
-import subprocess
 import sys
 import tempfile
 import timeit
@@ -18,7 +16,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
-from common import markdown, memory_mb, print_hardware
+from common import markdown, memory_mb, print_hardware, run_in
 
 import gpu_sst
 
@@ -77,9 +75,7 @@ def measure(path):
 
 def measured(path, checkout):
     code = f"import reading; reading.measure({str(path)!r})"
-    folders = os.pathsep.join(map(str, (checkout, Path(__file__).resolve().parent)))
-    run = {"cwd": path.parent, "env": os.environ | {"PYTHONPATH": folders}}
-    return json.loads(subprocess.check_output([sys.executable, "-c", code], **run))
+    return json.loads(run_in(checkout, path.parent, "-c", code))
 
 
 def main():

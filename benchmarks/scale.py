@@ -1,6 +1,6 @@
-"""How time and memory grow: with branches, archive length and model size.
+"""How time and memory grow: with archive length and model size.
 
-    python benchmarks/scale.py [wide] [archive] [model]
+    python benchmarks/scale.py [archive] [model]
 
 Each measurement runs in a process of its own, whose peak resident memory is read from /proc.
 """
@@ -25,38 +25,6 @@ from gpu_sst.diagnostics.throughput import median_seconds
 def isolated(function, *arguments):
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         return pool.apply(function, arguments)
-
-
-def analyse_saved(path):
-    with np.load(path) as stored:
-        arrays = [stored[name] for name in ("p", "q", "v", "theta")]
-        recording = gpu_sst.Recording.from_power(*arrays, 30, names=stored["names"])
-    gpu_sst.analyze(gpu_sst.example(), backend="cpu")
-    seconds = median_seconds(lambda: gpu_sst.analyze(recording, backend="cpu"), 3)
-    result = gpu_sst.analyze(recording, backend="cpu")
-    found = [c.sources[0].bus for c in result.components if c.harmonic_of is None and c.sources]
-    return seconds, memory_mb(), 4 * recording.p.nbytes / 1e6, found
-
-
-def wide(folder):
-    rows = []
-    for branches in (200, 2000):
-        r = gpu_sst.simulate([Forcing(7, 0.7, 60, 200)], machines=branches // 4, duration_s=600)
-        np.savez(folder / "wide.npz", p=r.p, q=r.q, v=r.v, theta=r.theta, names=r.names)
-        seconds, peak, size, found = isolated(analyse_saved, folder / "wide.npz")
-        rows.append(
-            (
-                len(r.p),
-                f"{seconds:.2f}",
-                f"{600 / seconds:.0f}",
-                f"{size:.0f}",
-                f"{peak:.0f}",
-                found,
-            )
-        )
-    return markdown(
-        ["Branches", "s", "Times real time", "Input MB", "Peak MB", "Sources (true: 7)"], rows
-    )
 
 
 def scan_folder(files, out):
@@ -125,7 +93,7 @@ def added_by_model(event, files):
 
 def main():
     print_hardware()
-    parts = {part.__name__: part for part in (wide, archive, model)}
+    parts = {part.__name__: part for part in (archive, model)}
     for name in sys.argv[1:] or parts:
         with tempfile.TemporaryDirectory() as folder:
             print(parts[name](Path(folder)), flush=True)

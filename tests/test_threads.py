@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 from gpu_sst.recordings.cleaning import _Cleaner
-from gpu_sst.threads import limit_threads, map_parallel
+from gpu_sst.threads import limit_threads, map_parallel, row_blocks
 
 
 def test_results_come_in_the_order_of_the_items():
@@ -19,7 +19,8 @@ def test_results_come_in_the_order_of_the_items():
 
 def test_the_summed_spectrum_is_the_same_to_the_bit(monkeypatch):
     """The first rows are held back, so a sum taken as threads finish would be in another order."""
-    values = np.random.default_rng(0).normal(size=(64, 3000))
+    values = np.random.default_rng(0).normal(size=(700, 3000))
+    assert len(row_blocks(*values.shape)) >= 8
     rows, repair = [(row, np.empty(0, int), "power") for row in values], _Cleaner._repair
 
     def delayed(self, row, *rest):

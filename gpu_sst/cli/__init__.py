@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import sys
 import warnings
 from typing import Annotated, Any
@@ -42,15 +43,20 @@ def _options(
     pass
 
 
+def _prepare_for_one_event() -> None:
+    """Spare a process that is ours, and ends with one event, what only a longer life needs."""
+    # Collections, the one at exit included, would only visit all that the libraries have made.
+    gc.disable()
+    atexit.register(gc.freeze)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # an analysis leaves its threads idle
+
+
 def main(arguments: list[str] | None = None) -> None:
     def show(message: Any, *_: Any, **__: Any) -> None:
         complain("warning", str(message))
 
     if arguments is None and sys.argv[1:2] in (["analyze"], ["demo"], ["inspect"]):
-        # The process is ours, and ends with one event. Collections, the one at exit included, would
-        # only visit all that the libraries make as they are imported.
-        gc.disable()
-        atexit.register(gc.freeze)
+        _prepare_for_one_event()
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
     with warnings.catch_warnings():

@@ -136,8 +136,7 @@ def clean(
     slots = {key: slot for slot, key in enumerate(owners)}
     rows = _Rows(recording, screening, list(owners.values()))
 
-    top_hz = searched_to_hz or band[1]
-    cleaner = _Cleaner(recording.p.shape[1], fs, band, top_hz, screening.disturbances)
+    cleaner = _Cleaner(recording.p.shape[1], fs, band, screening.disturbances, searched_to_hz)
     values, repairs, spectrum = cleaner.run(rows.raw)
     above_band = cleaner.peak_above_band(spectrum)
     for counts, text in zip(repairs, ("Missing samples filled", "Outliers replaced"), strict=True):
@@ -238,8 +237,8 @@ class _Cleaner:
         length: int,
         fs: float,
         band: tuple[float, float],
-        top_hz: float,
         disturbances: list[tuple[int, int]],
+        searched_to_hz: float | None = None,
     ) -> None:
         self.length, self.band, self.disturbances = length, band, disturbances
         self.ramp = np.linspace(0, 1, length)
@@ -253,7 +252,7 @@ class _Cleaner:
         if self.step > 1:
             gain *= np.sin(np.pi / 2 * np.clip((low[-1] - low) / (low[-1] - band[1]), 0, 1)) ** 2
         self.gain = (gain / self.step).astype(np.float32)
-        self.above = self.freqs > top_hz * 1.02
+        self.above = self.freqs > (searched_to_hz or band[1]) * 1.02
         self.above &= self.above.sum() >= _FEWEST_ABOVE
         # Where all but the drift is kept, taking out its few cosines is quicker than a transform.
         slow = np.count_nonzero(self.gain < 1)

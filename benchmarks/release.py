@@ -1,0 +1,108 @@
+"""Whole analyses and the whole command, against another release.
+
+    GPU_SST_DATA=... python benchmarks/release.py CHECKOUT [command] [wide] [long] [compiling]
+
+CHECKOUT is a folder that holds the other release's gpu_sst. The two take turns, each time in a
+process of its own, with default options on the CPU.
+"""
+
+import compileall
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from common import data_folder, markdown, memory_mb, print_hardware, run_in
+
+import gpu_sst
+
+ANALYSES, COMMANDS, COMPILATIONS = 3, 15, 3  # turns; short runs are the noisiest
+THIS = Path(gpu_sst.__file__).parents[1]
+
+
+def analyse_saved(path):
+    """Prints the seconds of a warm analysis, the process's peak, the input's MB and the sources."""
+    with np.load(path) as stored:
+        arrays = [stored[name] for name in ("p", "q", "v", "theta")]
+        recording = gpu_sst.Recording.from_power(*arrays, 30, names=stored["names"])
+    gpu_sst.analyze(gpu_sst.example(), backend="cpu")
+    start = time.perf_counter()
+    result = gpu_sst.analyze(recording, backend="cpu")
+    seconds = time.perf_counter() - start
+    own = [c for c in result.components if c.harmonic_of is None]
+    found = [f"{c.frequency_hz:.2f} Hz at {c.sources[0].bus if c.sources else None}" for c in own]
+    print(json.dumps([seconds, memory_mb(), 4 * recording.p.nbytes / 1e6, found]))
+
+
+def analysis(branches, seconds, other, folder):
+    forcing = gpu_sst.Forcing(7, 0.7, 60, 200)
+    r = gpu_sst.simulate([forcing], machines=branches // 4, duration_s=seconds)
+    np.savez(folder / "event.npz", p=r.p, q=r.q, v=r.v, theta=r.theta, names=r.names)
+    del r
+    code = "import release; release.analyse_saved('event.npz')"
+    turns = [
+        [json.loads(run_in(checkout, folder, "-c", code)) for checkout in (THIS, other)]
+        for _ in range(ANALYSES)
+    ]
+    rows, slowest = [], np.median([turn[1][0] for turn in turns])
+    for name, runs in zip(("This", "Other"), zip(*turns, strict=True), strict=True):
+        times, peaks, sizes, found = zip(*runs, strict=True)
+        taken = np.median(times)
+        rows.append((
+            name, f"{taken:.1f} ({min(times):.1f} to {max(times):.1f})", f"{slowest / taken:.2f}",
+            f"{seconds / taken:.0f}", f"{sizes[0]:.0f}", f"{max(peaks):.0f}", ", ".join(found[0]),
+        ))  # fmt: skip
+    header = [f"{branches} branches, {seconds} s", "s", "Times as fast", "Times real time"]
+    return markdown([*header, "Input MB", "Peak MB", "Found (true: 0.70 Hz at 7)"], rows)
+
+
+def timed_command(checkout, folder, **env):
+    start, event = time.perf_counter(), data_folder().resolve() / "iso-ne" / "case3.csv"
+    arguments = ("-m", "gpu_sst", "analyze", event, "--backend", "cpu")
+    run_in(checkout, folder, *arguments, stderr=subprocess.DEVNULL, **env)
+    return time.perf_counter() - start
+
+
+def command(other, folder):
+    """The first turn fills numba's caches."""
+    turns = [[timed_command(c, folder) for c in (THIS, other)] for _ in range(COMMANDS + 1)][1:]
+    (ours, theirs), ratios = np.median(turns, axis=0), np.divide(*np.transpose(turns)[::-1])
+    spread = f"{ratios.min():.2f} to {ratios.max():.2f}"
+    row = (f"{ours:.2f}", f"{theirs:.2f}", f"{theirs / ours:.2f}", spread)
+    return markdown(["The command, s", "Other, s", "Times as fast", "In single turns"], [row])
+
+
+def compiling(_, folder):
+    """The command with an empty cache, less the same again."""
+    turns = [
+        [timed_command(THIS, folder, NUMBA_CACHE_DIR=str(folder / str(turn))) for _ in range(2)]
+        for turn in range(COMPILATIONS)
+    ]
+    added = np.subtract(*np.transpose(turns))
+    return markdown(
+        ["A first run adds, s", "At most"], [(f"{np.median(added):.1f}", f"{added.max():.1f}")]
+    )
+
+
+def main():
+    print_hardware()
+    other = Path(sys.argv[1]).resolve()
+    for checkout in (THIS, other):  # as pip would
+        compileall.compile_dir(checkout / "gpu_sst", quiet=1)
+    parts = {
+        "command": command,
+        "wide": partial(analysis, 2000, 600),
+        "long": partial(analysis, 32, 3600),
+        "compiling": compiling,
+    }
+    for name in sys.argv[2:] or parts:
+        with tempfile.TemporaryDirectory() as folder:
+            print(parts[name](other, Path(folder)), flush=True)
+
+
+if __name__ == "__main__":
+    main()
