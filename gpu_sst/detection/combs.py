@@ -36,6 +36,7 @@ class Comb:
     def __init__(self, line: Detection, residual: Residual, signals: Signals) -> None:
         self.line, self.residual, self.signals, self.ridge = line, residual, signals, line.ridge
         self.removed: set[int] = set()
+        self._sizes: dict[int, float] = {}
 
     def clear(self, queue: SeedQueue) -> None:
         """Take the teeth of a steady line out of the queue and the signals."""
@@ -60,10 +61,11 @@ class Comb:
 
     def _may_be_tooth(self, order: int) -> bool:
         """What is far larger than the line is no harmonic of it, and may be its cause."""
-        line, ridge = self.line, self.ridge.scaled(order)
-        pieces = stretches(self.ridge, line.spans, None, self.signals.fs)
-        size = measure_shape(self.residual.whitened, self.signals, ridge, pieces).size
-        return size <= LARGEST * line.size
+        if order not in self._sizes:
+            pieces = stretches(self.ridge, self.line.spans, None, self.signals.fs)
+            whitened, ridge = self.residual.whitened, self.ridge.scaled(order)
+            self._sizes[order] = measure_shape(whitened, self.signals, ridge, pieces).size
+        return self._sizes[order] <= LARGEST * self.line.size
 
     def _spacing(self, seeds: list[Seed]) -> float:
         """The line's frequency as the seeds on its multiples give it, far more exactly."""

@@ -1,5 +1,6 @@
 """Tapered spectra of a line and of the noise near it: beside it, and at other times."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -76,53 +77,67 @@ class Reference:
 @lru_cache(maxsize=16)
 def _taper(length: int) -> tuple[np.ndarray, np.ndarray]:
     """A Tukey window of unit power, and its overlap with itself at each lag."""
-    edge = np.minimum(np.arange(length) + 0.5, length - 0.5 - np.arange(length)) / length
-    taper = np.sin(np.pi / 2 * np.minimum(2 * edge / _TAPERED, 1)) ** 2
-    taper /= np.linalg.norm(taper)
+    centres = np.arange(0.5, length)
+    edge = np.minimum(centres, centres[::-1]) * (2 / _TAPERED / length)
+    taper = np.sin(np.pi / 2 * np.minimum(edge, 1)) ** 2
+    taper /= math.sqrt(taper @ taper)
     size = scipy.fft.next_fast_len(2 * length, real=True)
     overlap = scipy.fft.irfft(np.abs(scipy.fft.rfft(taper, size)) ** 2, size)[:length]
     return taper.astype(np.float32), overlap
 
 
 @lru_cache(maxsize=16)
-def _mode_powers(length: int, fs: float, decay: float) -> tuple[np.ndarray, np.ndarray]:
-    """The offsets of a tapered spectrum's bins, and a mode's power in each."""
-    memory = _taper(length)[1] * np.exp(-decay / fs * np.arange(length))
-    mode = (2 * scipy.fft.fft(memory).real - 1) * np.tanh(decay / fs / 2)
-    return np.fft.fftfreq(length, 1 / fs), np.maximum(mode, 1e-12)
+def _bins(length: int, fs: float, decay: float) -> Looks:
+    """Every bin of a tapered spectrum, with the values that a constant of one has there."""
+    taper, overlap = _taper(length)
+    steady, memory = scipy.fft.fft([taper, overlap * np.exp(-decay / fs * np.arange(length))])
+    mode = np.maximum((2 * memory.real - 1) * math.tanh(decay / fs / 2), 1e-12)
+    return Looks(steady * fs**-0.5, np.fft.fftfreq(length, 1 / fs), mode)
 
 
-def _spectra(
-    turned: np.ndarray, patch: Patch, hz: tuple[float, float], decay: float, bins: int
-) -> Looks:
-    """Of ``turned[..., time]``, for a line between two frequencies.
+class _Spectra:
+    """Of ``turned[..., time]``, which has a patch's rate."""
 
-    They reach some bins aside, but stay within the patch's band.
-    """
-    length = turned.shape[-1]
-    offsets, mode = _mode_powers(length, patch.fs, decay)
-    kept = (hz[0] + offsets >= patch.band[0]) & (hz[1] + offsets <= patch.band[1])
-    kept[0], kept[bins + 1 : max(length - bins, 0)] = True, False
-    spectra = scipy.fft.fft(turned * _taper(length)[0], overwrite_x=True)
-    return Looks(spectra[..., kept].astype(complex) * patch.fs**-0.5, offsets[kept], mode[kept])
+    def __init__(self, turned: np.ndarray, patch: Patch, decay: float) -> None:
+        self.patch, self.length = patch, turned.shape[-1]
+        self.bins = _bins(self.length, patch.fs, decay)
+        self.values = scipy.fft.fft(turned * _taper(self.length)[0], overwrite_x=True)
+
+    def chosen(self, hz: tuple[float, float], nearest: int, furthest: int) -> np.ndarray:
+        """The bins so far aside of a line between two frequencies, within the patch's band."""
+        offsets, (low, high) = self.bins.offsets_hz, self.patch.band
+        kept = (hz[0] + offsets >= low) & (hz[1] + offsets <= high)
+        kept[0], kept[furthest + 1 : max(self.length - furthest, 0)] = True, False
+        kept[:nearest] = kept[max(self.length + 1 - nearest, 0) :] = False
+        return kept.nonzero()[0]
+
+    def looks(self, chosen: np.ndarray) -> Looks:
+        values = self.values.take(chosen, axis=-1).astype(complex) * self.patch.fs**-0.5
+        return Looks(values, self.bins.offsets_hz[chosen], self.bins.mode[chosen])
 
 
-def on_line(turned: np.ndarray, patch: Patch, hz: float, half: int, decay: float) -> Looks:
-    """The bins of a line that lies at 0 Hz in ``turned``, and reaches ``half`` bins aside."""
-    return _spectra(turned, patch, (hz, hz), decay, half)
+class LineSpectrum:
+    """A stretch of a patch, turned so that a line of this phase lies at 0 Hz."""
 
+    def __init__(self, patch: Patch, phase: np.ndarray, at: slice, decay: float) -> None:
+        turned, taper = patch.turned(phase, at), _taper(len(phase))[0]
+        self.steady = (turned @ taper / taper.sum())[:, None]
+        self.rest = _Spectra(turned - self.steady, patch, decay)
 
-def beside_line(
-    turned: np.ndarray, patch: Patch, freqs: np.ndarray, half: int, decay: float
-) -> Looks:
-    """The bins beside that line, without the leakage of its steady part."""
-    taper, first = _taper(turned.shape[1])[0], int(_GUARD * half) + 1
-    steady = (turned @ taper / taper.sum())[:, None]
-    reach = first + max(_MOST_BINS, _SIDE_REACH * half)
-    looks = _spectra(turned - steady, patch, (freqs.min(), freqs.max()), decay, reach)
-    bins = np.rint(np.abs(looks.offsets_hz) * len(taper) / patch.fs)
-    looks.values[:, bins == 1] /= np.sqrt(1 - _FITTED)
-    return looks.only(bins >= first)
+    def on_line(self, hz: float, half: int) -> Looks:
+        """The bins of the line, which reaches ``half`` bins aside."""
+        chosen = self.rest.chosen((hz, hz), 0, half)
+        looks = self.rest.looks(chosen)
+        looks.values[:] += self.steady * self.rest.bins.values[chosen]
+        return looks
+
+    def beside(self, hz: tuple[float, float], half: int) -> Looks:
+        """The bins beside the line, without the leakage of its steady part."""
+        first = int(_GUARD * half) + 1
+        chosen = self.rest.chosen(hz, first, first + max(_MOST_BINS, _SIDE_REACH * half))
+        looks = self.rest.looks(chosen)
+        looks.values[:, (chosen == 1) | (chosen == self.rest.length - 1)] /= math.sqrt(1 - _FITTED)
+        return looks
 
 
 def at_other_times(references: list[Reference], hz: float, piece: Span, decay: float) -> Looks:
@@ -140,7 +155,8 @@ def at_other_times(references: list[Reference], hz: float, piece: Span, decay: f
             starts = starts[np.argsort(np.abs(patch.times[starts] - piece[0]))[:_MOST_STRETCHES]]
             carrier = phasor(2 * np.pi * (patch.shift_hz - hz) / patch.fs * np.arange(length))
             turned = patch.rows[:, starts[:, None] + np.arange(length)] * carrier
-            looks = _spectra(turned, patch, (hz, hz), decay, _MOST_BINS)
+            spectra = _Spectra(turned, patch, decay)
+            looks = spectra.looks(spectra.chosen((hz, hz), 0, _MOST_BINS))
             values = looks.values.reshape(len(turned), -1)
             found.append(Looks(values, *np.tile([looks.offsets_hz, looks.mode], len(starts))))
     return together(*found)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache
+from itertools import accumulate
 
 import numpy as np
 
@@ -41,16 +42,16 @@ def project_multiples(
     taper: Callable[[int], np.ndarray] = hann,
 ) -> np.ndarray:
     """``project`` for several multiples of a ridge, in one pass over the rows."""
-    count = len(orders) * len(bins)
+    count, offsets = len(orders) * len(bins), tuple(bins.tolist())
     samples = np.concatenate([np.arange(piece.start, piece.stop) for piece in pieces])
     carriers = phasor(np.multiply.outer(-ridge.phase(samples / fs), orders))
-    lengths = np.array([piece.stop - piece.start for piece in pieces])
-    firsts, most = np.cumsum(lengths) - lengths, _PROBE_VALUES // count
+    lengths = [int(piece.stop - piece.start) for piece in pieces]
+    firsts, most = [0, *accumulate(lengths[:-1])], _PROBE_VALUES // count
 
     def work(task: tuple[int, int]) -> np.ndarray:
         index, skip = task
-        length, start = int(lengths[index]), pieces[index].start + skip
-        waves = _tapered_bins(length, tuple(bins.tolist()), taper)[skip : skip + most]
+        length, start = lengths[index], pieces[index].start + skip
+        waves = _tapered_bins(length, offsets, taper)[skip : skip + most]
         probes = carriers[firsts[index] + skip :][: len(waves), :, None] * waves[:, None]
         columns = probes.reshape(len(waves), count).view(np.float32)
         sums = product(rows, slice(start, start + len(waves)), columns)
@@ -61,7 +62,7 @@ def project_multiples(
     out = np.zeros((len(orders), len(rows), len(pieces), len(bins)), np.complex64)
     for (index, _), sums in zip(tasks, (map_parallel if large else map)(work, tasks), strict=True):
         out[:, :, index] += sums.swapaxes(0, 1)
-    if bins.any():
+    if any(offsets):
         out *= phasor(-2 * np.pi * np.outer(samples[firsts] / lengths, bins))
     return out
 
@@ -78,11 +79,13 @@ def powers_near(
     return np.square(np.abs((sums.reshape(len(frames), *slow.shape) * slow).sum(axis=1)))
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=8)
 def _tapered_bins(
     length: int, bins: tuple[float, ...], taper: Callable[[int], np.ndarray]
 ) -> np.ndarray:
     """The waves of some bins under a taper, as ``(sample, bin)``."""
+    if not any(bins):
+        return np.repeat(taper(length)[:, None], len(bins), axis=1)
     fast, slow = _wave_factors(length, np.array(bins) / length)
     return (slow[:, None] * fast).reshape(-1, len(bins))[:length] * taper(length)[:, None]
 

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .. import kernels
 from ..options import Options
 from ..recordings.series import median
 from ..transforms.plan import Plan
@@ -120,8 +121,10 @@ class Ridge:
         >>> ridge.phase(np.array([10, 20])) / (2 * np.pi)
         array([0., 6.])
         """
-        if self._range[0] == self._range[1]:
+        if self._is_level:
             return 2 * np.pi * self.freqs[0] * (np.asarray(times) - self.times[0])
+        if times is self.times:
+            return 2 * np.pi * self._turns
         before = self.times[1:].searchsorted(times)
         since = (times - self.times[before]) * (self.freqs[before] + self.at(times)) / 2
         return 2 * np.pi * (self._turns[before] + since)
@@ -129,6 +132,10 @@ class Ridge:
     @cached_property
     def _range(self) -> tuple[float, float]:
         return float(self.freqs.min()), float(self.freqs.max())
+
+    @cached_property
+    def _is_level(self) -> bool:
+        return self._range[0] == self._range[1]
 
     @cached_property
     def _turns(self) -> np.ndarray:
@@ -167,7 +174,7 @@ def track_ridges(
     step_s = plan.hop / plan.fs
     remaining = np.where(values > threshold, values, 0).astype(np.float32)
     remaining[:, plan.freqs == 0] = 0  # a drift, and no oscillation
-    region = _search_region(plan, options, len(values))
+    reaches = _reaches(plan, options, len(values))
     default_peel = plan.spread_hz * _PEEL_SPREADS[plan.order > 0]
     peel = max(1, round(min((options.peel_hz or default_peel) / plan.bin_hz, plan.n_bins)))
     edges = np.unique(np.linspace(0, len(values), min(options.starts, len(values)) + 1).astype(int))
@@ -180,7 +187,7 @@ def track_ridges(
                 seeds.append((first + frame, k))
         if not seeds:
             return
-        curves = {seed: curves.get(seed) or _follow(remaining, seed, region) for seed in seeds}
+        curves = {seed: curves.get(seed) or _follow(remaining, seed, reaches) for seed in seeds}
         frames, bins, _ = max(
             curves.values(), key=lambda c: (len(c[0]) * step_s > options.shortest_s, c[2])
         )
@@ -199,41 +206,31 @@ def track_ridges(
 
 def follow_ridge(values: np.ndarray, seed: tuple[int, int], plan: Plan, options: Options) -> Ridge:
     """The one ridge of ``values[frame, bin]`` that runs through a cell, until it meets zeros."""
-    frames, bins, _ = _follow(values, seed, _search_region(plan, options, len(values)))
+    frames, bins, _ = _follow(values, seed, _reaches(plan, options, len(values)))
     return Ridge(frames * plan.hop / plan.fs, (bins + plan.first_bin) * plan.bin_hz)
 
 
-def _search_region(plan: Plan, options: Options, n_frames: int) -> np.ndarray:
-    """Which (frames ahead, bins aside) may be jumped to, within the size of the map."""
+def _reaches(plan: Plan, options: Options, n_frames: int) -> np.ndarray:
+    """How many bins aside a jump may go, for each number of frames ahead."""
     step_s = plan.hop / plan.fs
     ahead = np.arange(1, max(1, int(min(options.jump_s / step_s + 1e-9, n_frames))) + 1) * step_s
     reach = np.rint(np.minimum(options.jump_hz, options.max_slope_hz_per_s * ahead) / plan.bin_hz)
-    reach = np.minimum(reach, plan.n_bins)
-    return np.abs(np.arange(-reach.max(), reach.max() + 1)) <= reach[:, None]
+    return np.minimum(reach, plan.n_bins).astype(np.int64)
 
 
 def _follow(
-    values: np.ndarray, seed: tuple[int, int], region: np.ndarray
+    values: np.ndarray, seed: tuple[int, int], reaches: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """Frames, bins and energy of the curve through ``seed``."""
-    last = len(values) - 1
-    backward = _climb(values[::-1], last - seed[0], seed[1], region)
-    points = [(last - m, k) for m, k in reversed(backward)] + [seed] + _climb(values, *seed, region)
-    frames = np.arange(points[0][0], points[-1][0] + 1)
-    bins = np.interp(frames, *np.transpose(points))
+    backward, forward = (_climb(values, seed, direction, reaches) for direction in (-1, 1))
+    points = np.vstack([backward[::-1], seed, forward])
+    frames = np.arange(points[0, 0], points[-1, 0] + 1)
+    bins = np.interp(frames, *points.T)
     return frames, bins, float(np.square(values[frames, np.rint(bins).astype(int)]).sum())
 
 
-def _climb(values: np.ndarray, frame: int, k: int, region: np.ndarray) -> list[tuple[int, int]]:
-    points, side = [], region.shape[1] // 2
-    while frame + 1 < len(values):
-        low = max(k - side, 0)
-        cells = values[frame + 1 : frame + 1 + len(region), low : k + side + 1]
-        skipped = low - (k - side)
-        cells = cells * region[: len(cells), skipped : skipped + cells.shape[1]]
-        ahead, aside = divmod(int(cells.argmax()), cells.shape[1])
-        if cells[ahead, aside] == 0:
-            break
-        frame, k = frame + 1 + ahead, low + aside
-        points.append((frame, k))
-    return points
+def _climb(
+    values: np.ndarray, seed: tuple[int, int], direction: int, reaches: np.ndarray
+) -> np.ndarray:
+    path = np.empty((len(values), 2), np.int64)
+    return path[: kernels.climbing.climb(values, *seed, direction, reaches, path)]

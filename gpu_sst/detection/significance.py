@@ -20,7 +20,7 @@ from scipy import special
 from ..recordings.series import median, spaced
 from .baseband import Patch, dominant_shape, smooth
 from .detection import Span
-from .looks import Looks, Reference, at_other_times, beam_for, beside_line, on_line, together
+from .looks import LineSpectrum, Looks, Reference, at_other_times, beam_for, together
 from .ridges import Ridge
 from .scales import spread_hz
 
@@ -130,14 +130,16 @@ def _weigh_piece(ridge: Ridge, piece: Span, window_s: float, trial: Trial) -> np
         return best[:3]
     freqs, length_s = ridge.at(times), len(times) / patch.fs
     hz, decay = float(freqs.mean()), max(trial.decay, _WANDER * float(freqs.std()))
+    span_hz = float(freqs.min()), float(freqs.max())
     others = at_other_times(trial.references, hz, piece, decay)
+    recorded, last = trial.references[0].patch, None
     for phase, width_hz in _tracks(ridge, times, window_s):
-        half = int(np.ceil(width_hz * length_s))
-        turned, recorded = patch.turned(phase, at), trial.references[0].patch
-        line = on_line(turned, patch, hz, half, decay)
-        left = sides = beside_line(turned, patch, freqs, half, decay)
-        if recorded is not patch:
-            sides = beside_line(recorded.turned(phase, at), patch, freqs, half, decay)
+        half = math.ceil(width_hz * length_s)
+        if phase is not last:
+            last, own = phase, LineSpectrum(patch, phase, at, decay)
+            whole = own if recorded is patch else LineSpectrum(recorded, phase, at, decay)
+        line, left = own.on_line(hz, half), own.beside(span_hz, half)
+        sides = left if whole is own else whole.beside(span_hz, half)
         if sides.mode.size < _FEWEST_SIDES:
             continue
         beam, rank = _beam(line, sides, others)
@@ -158,12 +160,14 @@ def _weigh_piece(ridge: Ridge, piece: Span, window_s: float, trial: Trial) -> np
 
 def _tracks(ridge: Ridge, times: np.ndarray, window_s: float) -> Iterator[tuple[np.ndarray, float]]:
     """Ever smoother versions of the ridge's phase, each with the band that it may have followed."""
-    phase, place = ridge.phase(times), spaced(-1, 1, len(times))
-    powers = np.array([np.ones(len(times)), place, place * place])
-    even = np.linalg.solve(powers @ powers.T, powers @ (phase - phase[0])) @ powers + phase[0]
+    even = phase = ridge.phase(times)
+    if not ridge._is_level:
+        powers = np.vander(spaced(-1, 1, len(times)), 3)
+        even = powers @ np.linalg.solve(powers.T @ powers, (phase - phase[0]) @ powers) + phase[0]
     while window_s < (times[-1] - times[0]) / 4:
         sigma = window_s / (times[1] - times[0])
-        yield even + smooth(phase - even, sigma), _TRACK_SPREADS * spread_hz(window_s)
+        track = phase if even is phase else even + smooth(phase - even, sigma)
+        yield track, _TRACK_SPREADS * spread_hz(window_s)
         window_s *= _SMOOTHER
     yield even, 0.0
 

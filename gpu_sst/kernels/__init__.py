@@ -7,9 +7,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from . import fft, phases, screening, smoothing
+    from . import climbing, fft, phases, screening, smoothing
 
-__all__ = ["fft", "phases", "screening", "smoothing"]
+__all__ = ["climbing", "fft", "phases", "screening", "smoothing"]
 
 
 def __getattr__(name: str) -> Any:

@@ -43,8 +43,8 @@ def _gains(length: int, sigma: float) -> ndarray:
 
 def _run(values: ndarray, carrier: ndarray, sigma: float, gains: ndarray) -> ndarray:
     (weights, step), out = _half_filter(sigma), np.empty_like(values)
-    padded = empty_lanes((2, (len(gains) + 2 * _MARGIN) // _LANES + 1), np.float32)
-    _filter(values, carrier, weights, step, gains, padded.reshape(2, -1), out)
+    room = np.empty(2 * len(gains) + 6 * _MARGIN, np.float32)
+    _filter(values, carrier, weights, step, gains, room, out)
     return out
 
 
@@ -87,11 +87,14 @@ def _filter(
     weights: ndarray,
     step: int,
     gains: ndarray,
-    padded: ndarray,
+    room: ndarray,
     out: ndarray,
 ) -> None:
     """Complex numbers are pairs of reals. With a carrier, ``values`` and ``out`` are real."""
-    length, width, given, sums = len(gains), len(weights), padded[0], padded[1]
+    length, width = len(gains), len(weights)
+    aligned = room[-np.intp(room.ctypes.data) // room.itemsize % _LANES :]
+    size = (length + 2 * _MARGIN) // _LANES * _LANES + _LANES
+    given, sums = aligned[:size], aligned[size : 2 * size]
     for i in range(0, len(given), _LANES):
         store(given, i, 0)
     for row in range(len(values)):

@@ -4,9 +4,9 @@ import re
 from dataclasses import replace
 
 import numpy as np
-import pyarrow.compute as pc
 
 from ..channel import Channel
+from ..tables.conversions import pc
 from ..tables.table import Table
 from .vocabulary import split_words
 

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
+from .conversions import pc
 from .table import COMPLEX, Table
 
 

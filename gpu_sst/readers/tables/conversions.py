@@ -3,8 +3,21 @@
 pyarrow's own conversions import pandas, which takes longer than reading most files.
 """
 
+from importlib import import_module
+from typing import Any
+
 import numpy as np
 import pyarrow as pa
+
+
+class _Compute:
+    """``pyarrow.compute``, imported on first use: a table of plain numbers needs none of it."""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(import_module("pyarrow.compute"), name)
+
+
+pc = _Compute()
 
 
 def as_floats(column: pa.Array | pa.ChunkedArray) -> np.ndarray:

@@ -6,10 +6,9 @@ from datetime import date
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from ...errors import InputError
-from .conversions import as_floats, literal
+from .conversions import as_floats, literal, pc
 from .table import DOTTED_CLOCK
 
 _STAMP = (
