@@ -23,6 +23,7 @@ from gpu_sst.detection.baseband import on_ridge, phasor, smooth
 from gpu_sst.detection.packing import PackedRows, product
 from gpu_sst.detection.projection import powers_near, project_multiples
 from gpu_sst.detection.seeds import _Rung, hann
+from gpu_sst.kernels.pools import pool_statistics
 from gpu_sst.kernels.screening import LANES, Screen, sorting_network
 from gpu_sst.readers.tables.conversions import as_floats
 from gpu_sst.recordings import cleaning, series
@@ -136,6 +137,19 @@ def test_screening_finds_the_peaks_of_the_reference(event, length):
     np.testing.assert_allclose(found, expected, rtol=1e-3)
 
 
+@given(st.integers(1, 60))
+def test_pools_have_their_counts_means_and_upper_medians(count):
+    values, pools = (
+        noise(count, seed=count),
+        np.random.default_rng(count).integers(-1, 4, (2, count)),
+    )
+    for labels, found in zip(pools, pool_statistics(values, pools), strict=True):
+        for label, statistics in enumerate(found):
+            own = np.sort(values[labels == label])
+            expected = (own.size, own.mean(), own[own.size // 2]) if own.size else 0
+            np.testing.assert_allclose(statistics, expected, atol=1e-12)
+
+
 @given(st.integers(1, 700), st.floats(2, 3000), st.integers(1, 3))
 def test_smoothing_is_a_gaussian_mean(length, sigma, rows):
     sigma = round(min(sigma, 4 * length), 1)
@@ -144,6 +158,7 @@ def test_smoothing_is_a_gaussian_mean(length, sigma, rows):
     x, carrier = 1 + noise(rows, length), phasor(0.3 * np.arange(length))
     z = x + 1j * noise(rows, length, seed=1)
     np.testing.assert_allclose(smooth(z.astype(np.complex64), sigma), z @ weights, atol=5e-5)
+    np.testing.assert_allclose(smooth(1e6 + x, sigma), 1e6 + x @ weights, atol=1e-4, rtol=0)
     expected = 2 * ((x * carrier.conj()) @ weights * carrier).real
     np.testing.assert_allclose(on_ridge(x.astype(np.float32), carrier, sigma), expected, atol=1e-4)
 

@@ -16,7 +16,7 @@ from .ridges import Ridge
 # Samples a second for each Hz of a patch's band. Above two, its real part holds all of it.
 _OVERSAMPLING = 2.5
 _ROLL_OFF = 0.1  # of the band, added on each side, so that its edges do not ring
-_TAIL_WIDTHS = 5  # a Gaussian is below float32's rounding from here
+_NARROW_PADDING = 10  # samples, in which a Gaussian too narrow for the kernel has died away
 _SHAPE_LOOKS, _SHAPE_ROUNDS = 64, 6  # of a power iteration; a line's shape leads by far
 
 
@@ -26,14 +26,19 @@ def smooth(values: np.ndarray, sigma: float) -> np.ndarray:
     It allows for the part of the window that overhangs an end.
     """
     length, sigma = values.shape[-1], _usable(sigma, values.shape[-1])
-    if values.dtype == np.complex64 and sigma >= kernels.smoothing.NARROWEST:
-        return kernels.smoothing.gaussian_mean(values.reshape(-1, length), sigma).reshape(
-            values.shape
+    if sigma < kernels.smoothing.NARROWEST:
+        size = scipy.fft.next_fast_len(length + _NARROW_PADDING)
+        response = np.exp(-0.5 * (2 * np.pi * sigma * np.fft.fftfreq(size)) ** 2).astype(np.float32)
+        sums, covered = (
+            scipy.fft.ifft(scipy.fft.fft(x, size) * response)[..., :length]
+            for x in (values, np.ones(length, np.float32))
         )
-    response, coverage = _gaussian(length, sigma)
-    result = scipy.fft.ifft(scipy.fft.fft(values, len(response)) * response)[..., :length]
-    result *= coverage
-    return result if values.dtype.kind == "c" else result.real
+        return (sums if values.dtype.kind == "c" else sums.real) / covered.real
+    rows = values.reshape(-1, length)
+    if values.dtype.kind == "c":
+        return kernels.smoothing.gaussian_mean(rows, sigma).reshape(values.shape)
+    level = rows[:, :1]  # single precision is spent on the changes alone
+    return (kernels.smoothing.gaussian_mean(rows - level, sigma).real + level).reshape(values.shape)
 
 
 def on_ridge(rows: np.ndarray, carrier: np.ndarray, sigma: float) -> np.ndarray:
@@ -47,14 +52,6 @@ def on_ridge(rows: np.ndarray, carrier: np.ndarray, sigma: float) -> np.ndarray:
 def _usable(sigma: float, length: int) -> float:
     """Rounded, so that tables can be used again. Far beyond the length, a window is flat."""
     return max(round(float(min(sigma, 4 * length)), 1), 0.1)
-
-
-@lru_cache(maxsize=32)
-def _gaussian(length: int, sigma: float) -> tuple[np.ndarray, np.ndarray]:
-    size = scipy.fft.next_fast_len(length + int(_TAIL_WIDTHS * sigma) + 1)
-    response = np.exp(-0.5 * (2 * np.pi * sigma * np.fft.fftfreq(size)) ** 2)
-    covered = scipy.fft.ifft(scipy.fft.fft(np.ones(length), size) * response)[:length].real
-    return response.astype(np.float32), (1 / covered).astype(np.float32)
 
 
 def phasor(phase: np.ndarray) -> np.ndarray:

@@ -17,6 +17,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import special
 
+from .. import kernels
 from ..recordings.series import median, spaced
 from .baseband import Patch, dominant_shape, smooth
 from .detection import Span
@@ -235,14 +236,14 @@ class _Claim:
         """Groups of looks, nearest first. Another mode on one side costs a group only half."""
         shares = np.minimum(looks.mode / self.mode, 1)
         steps = np.floor(-np.log2(shares) / _GROUP_OCTAVES).astype(int)
-        levels, groups = looks.values / shares, []
-        for step in np.flatnonzero(np.bincount(steps)).tolist():
-            own = steps == step
-            values, offsets = levels[own], looks.offsets_hz[own]
-            level, below, above = _mean(values), values[offsets <= 0], values[offsets >= 0]
-            if min(len(below), len(above)) > 1:
-                level = max(level / _ONE_SIDED, math.sqrt(_mean(below) * _mean(above)))
-            groups.append((level, min(_LOOKS_PER_BIN * len(values), _GROUP_LOOKS)))
+        sides = np.where([looks.offsets_hz <= 0, looks.offsets_hz >= 0], steps, -1)
+        pools = kernels.pools.pool_statistics(looks.values / shares, np.vstack([steps, sides]))
+        groups = []
+        for (count, *whole), (lower, *below), (upper, *above) in zip(*pools.tolist(), strict=True):
+            level = _capped(*whole)
+            if min(lower, upper) > 1:
+                level = max(level / _ONE_SIDED, math.sqrt(_capped(*below) * _capped(*above)))
+            groups += [(level, min(_LOOKS_PER_BIN * count, _GROUP_LOOKS))] if count else []
         return groups
 
 
@@ -274,11 +275,13 @@ def _louder(now: Looks, then: Looks) -> np.ndarray:
 
 
 def _mean(levels: np.ndarray) -> float:
-    """Of looks at the noise, among which a few may hold another line or a jolt."""
-    ordered = levels.copy()
-    ordered.sort()
-    limit = _OUTLIER * ordered.item(len(levels) // 2) / math.log(2)
-    return max(min(float(np.add.reduce(levels)) / len(levels), limit), 1e-30)
+    """Of a few looks at the noise, among which some may hold another line or a jolt."""
+    ordered = sorted(levels.tolist())
+    return _capped(sum(ordered) / len(ordered), ordered[len(ordered) // 2])
+
+
+def _capped(mean: float, middle: float) -> float:
+    return max(min(mean, _OUTLIER / math.log(2) * middle), 1e-30)
 
 
 def _combined(evidence: np.ndarray) -> float:

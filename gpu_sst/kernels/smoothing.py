@@ -24,8 +24,8 @@ _NONE = np.empty(0, np.float32)
 
 
 def gaussian_mean(rows: ndarray, sigma: float) -> ndarray:
-    """Of ``rows[row, sample]`` in complex64, allowing for the window's overhang at the ends."""
-    values = np.ascontiguousarray(rows).view(np.float32)
+    """Of ``rows[row, sample]``, in complex64, allowing for the window's overhang at the ends."""
+    values = np.ascontiguousarray(rows, np.complex64).view(np.float32)
     return _run(values, _NONE, sigma, _gains(rows.shape[1], sigma)).view(np.complex64)
 
 
