@@ -6,7 +6,7 @@ import numpy as np
 
 # Of the noise's deviation. Rounding to it adds 53 dB less than the noise, and 16 bits reach 256.
 _STEP = np.float32(1 / 128)
-_UNPACKED = (128, 1024)  # rows and samples at once, which stay in cache
+_UNPACKED_ROWS = 64  # at once, at least; with fewer, a product spends its time on the columns
 _LARGEST = np.iinfo(np.int16).max * _STEP
 
 
@@ -39,11 +39,10 @@ class PackedRows:
         return values
 
     def times(self, samples: slice, columns: np.ndarray) -> np.ndarray:
-        out, scaled = np.zeros((len(self), columns.shape[1]), np.float32), _STEP * columns
-        steps, (height, width) = self._steps[:, samples], _UNPACKED
+        out, scaled = np.empty((len(self), columns.shape[1]), np.float32), _STEP * columns
+        height = max(_UNPACKED_ROWS, columns.shape[1])
         for rows in (slice(first, first + height) for first in range(0, len(self), height)):
-            for part in (slice(first, first + width) for first in range(0, len(scaled), width)):
-                out[rows] += steps[rows, part].astype(np.float32) @ scaled[part]
+            np.matmul(self._steps[rows, samples].astype(np.float32), scaled, out=out[rows])
         if self._large:
             out[list(self._large)] = np.array([x[samples] for x in self._large.values()]) @ columns
         return out

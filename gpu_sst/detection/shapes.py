@@ -27,6 +27,7 @@ _WEAKEST_ROW = 0.03  # of the clearest one's contrast; a fainter one adds nothin
 _WINDOWS, _LOWEST_THIRD = 24, 0.19
 _PAUSES = 10.0  # a seed with this contrast over those windows has left room to read it
 _LEAST_NOISE = 1e-6  # of a whitened row, whose pauses may be silent
+_FEW_ROWS = 0.1  # of all; a copy of more would cost memory, and as much time as it saves
 _FEWEST_PAUSES = 4  # windows, for a median
 _FEWEST_WINDOWS = 6  # so that their quietest third has two
 
@@ -79,6 +80,7 @@ def clearest_rows(whitened: Rows, signals: Signals, seed: Seed) -> tuple[np.ndar
     level, fs = Ridge(np.zeros(1), np.array([seed.hz])), signals.fs
     sums = project(whitened, fs, level, [seed.samples], _ALL_BINS)
     power, noise = np.abs(sums[:, 0, 0]) ** 2, noise_beside(sums[..., 1:])
+    chance = np.log(len(noise)) + 2  # the contrast that noise gives the best of all rows
     # A mode right under the line shows only at other times.
     length = round(max(seed.length_s / 3, min(seed.length_s, _FEWEST_CYCLES / seed.hz)) * fs)
     reach = _WINDOWS * length // 2
@@ -88,13 +90,20 @@ def clearest_rows(whitened: Rows, signals: Signals, seed: Seed) -> tuple[np.ndar
     )
     starts = spaced(first, last, min(_WINDOWS, 2 * (last - first) // length + 1)).astype(int)
     if len(starts) >= _FEWEST_WINDOWS:
-        windows = project(whitened, fs, level, [slice(a, a + length) for a in starts], np.zeros(1))
+        # This can only lower a contrast, so a row that is faint already needs no second look.
+        looked = power > min(_PAUSES, chance) * noise
+        looked[seed.channel] = True
+        if looked.mean() > _FEW_ROWS:
+            looked[:] = True
+        some = whitened if looked.all() else whitened[looked]
+        windows = project(some, fs, level, [slice(a, a + length) for a in starts], np.zeros(1))
         windows = np.sort(np.abs(windows[..., 0]) ** 2, axis=1)[:, : len(starts) // 3]
         # So few windows are unsteady, so they count at half.
-        under = np.maximum(noise, windows.mean(axis=1) / _LOWEST_THIRD / 2)
+        under = noise.copy()
+        under[looked] = np.maximum(noise[looked], windows.mean(axis=1) / _LOWEST_THIRD / 2)
         noise = under if np.max(power / under) > _PAUSES else noise
     contrasts = power / noise
-    least = max(np.log(len(noise)) + 2, _WEAKEST_ROW * contrasts.max())
+    least = max(chance, _WEAKEST_ROW * contrasts.max())
     ranked = [row for row in np.argsort(-contrasts)[: MOST_ROWS - 1] if contrasts[row] > least]
     rows = np.array(list(dict.fromkeys([*ranked, seed.channel])))
     return rows, (noise[rows] ** -0.5).astype(np.float32)
