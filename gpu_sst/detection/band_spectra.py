@@ -1,10 +1,10 @@
 """A narrow band of a long FFT, from a short FFT of that band shifted down and decimated."""
 
-from functools import lru_cache
-
 import numpy as np
 import scipy.fft
 from scipy import special
+
+from ..caching import cache_if_short
 
 # The filter is this many steps long. The short FFT has this many bins for each that is wanted, and
 # a Kaiser window of this shape then lets under 1e-7 of any other frequency fold on to them.
@@ -43,7 +43,7 @@ class BandSpectra:
         return scipy.fft.fft(slow, overwrite_x=True)[:, self.folded] * self.corrections
 
 
-@lru_cache(maxsize=32)
+@cache_if_short(32)
 def _kaiser(step: int) -> np.ndarray:
     """Kaiser's window, a column for each step. Sampled at midpoints, it has the known spectrum."""
     places = np.arange(1, 2 * _STEPS * step, 2).reshape(_STEPS, step).T / (_STEPS * step) - 1

@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 import scipy.fft
 
 from .. import kernels
+from ..caching import cache_if_short
 from ..threads import row_blocks, run_parallel
 from .band_spectra import BandSpectra
 from .detection import Span
@@ -128,7 +129,7 @@ def zoom(rows: np.ndarray, fs: float, span: Span, band: tuple[float, float]) -> 
     return Patch(out, fs * count / padded, first / fs, float(hz[0]), (low, high), span)
 
 
-@lru_cache(maxsize=4)
+@cache_if_short(4)
 def _ramps(length: int) -> np.ndarray:
     rising = np.arange(length, dtype=np.float32) / max(length - 1, 1)
     return np.array([rising[::-1], rising])

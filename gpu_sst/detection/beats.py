@@ -68,13 +68,8 @@ def _fit_tone(rows: np.ndarray, span: slice) -> tuple[float, slice, np.ndarray]:
     coarse = spaced(0, len(samples), min(_GRID, len(samples) + 1)).astype(int)
     _, stop = coarse[_best_span(parts[:, coarse], coarse)].tolist()
     start = _best_end(parts[:, :stop] - parts[:, stop, None], stop - samples[:stop])
-    stop = (
-        start
-        + 1
-        + _best_end(
-            parts[:, start + 1 :] - parts[:, start, None], samples[: len(samples) - start] + 1
-        )
-    )
+    later = parts[:, start + 1 :] - parts[:, start, None]
+    stop = start + 1 + _best_end(later, 1 + samples[: later.shape[1]])
     amplitude = (sums[:, stop] - sums[:, start]) / (stop - start)
     return (
         turn,

@@ -84,9 +84,8 @@ def change_of_cause(whitened: Rows, signals: Signals, line: Detection) -> float 
     one, other = _reliable(exports[:cut]), _reliable(exports[cut:])
     if one is None or other is None or _cosine(one, other) > _OTHER_FLOW:
         return None
-    sums = project(whitened, signals.fs, ridge, pieces, np.zeros(1))[
-        line.contrasts > SEEN_CONTRAST, :, 0
-    ]
+    sums = project(whitened, signals.fs, ridge, pieces, np.zeros(1))[..., 0]
+    sums = sums[line.contrasts > SEEN_CONTRAST]
     if _likeness(dominant_shape(sums[:, :cut]), dominant_shape(sums[:, cut:])) > _UNCHANGED:
         return None
     return float(pieces[cut - 1].stop + pieces[cut].start) / 2 / signals.fs

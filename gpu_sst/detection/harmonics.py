@@ -59,7 +59,7 @@ def find_harmonics(
     length = min(piece.stop - piece.start for piece in pieces)
     cycles = length / fs * fundamental.hz
     sides = SIDE_BINS[np.abs(SIDE_BINS) <= max(2, cycles - 2)]
-    highest = min(signals.band[1] / fundamental.hz, fs / 2 / ridge.freqs.max())
+    highest = min(signals.band[1] / fundamental.hz, fs / 2 / ridge._range[1])
     surprises, its_rows = {}, np.argsort(-fundamental.contrasts)[:MOST_ROWS]
     orders = [order for order in among if order <= highest]
     if not orders:

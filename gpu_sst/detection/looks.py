@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 import scipy.fft
 
+from ..caching import cache_if_short
 from ..recordings.series import runs, spaced
 from .baseband import Patch, phasor
 from .detection import Span
@@ -74,7 +75,7 @@ class Reference:
     usable: np.ndarray
 
 
-@lru_cache(maxsize=16)
+@cache_if_short(16)
 def _taper(length: int) -> tuple[np.ndarray, np.ndarray]:
     """A Tukey window of unit power, and its overlap with itself at each lag."""
     centres = np.arange(0.5, length)
@@ -86,7 +87,7 @@ def _taper(length: int) -> tuple[np.ndarray, np.ndarray]:
     return taper.astype(np.float32), overlap
 
 
-@lru_cache(maxsize=16)
+@cache_if_short(16)
 def _bins(length: int, fs: float, decay: float) -> Looks:
     """Every bin of a tapered spectrum, with the values that a constant of one has there."""
     taper, overlap = _taper(length)

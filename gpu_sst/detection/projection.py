@@ -42,28 +42,30 @@ def project_multiples(
     taper: Callable[[int], np.ndarray] = hann,
 ) -> np.ndarray:
     """``project`` for several multiples of a ridge, in one pass over the rows."""
-    count, offsets = len(orders) * len(bins), tuple(bins.tolist())
+    lengths = [int(piece.stop - piece.start) for piece in pieces]
     samples = np.concatenate([np.arange(piece.start, piece.stop) for piece in pieces])
     carriers = phasor(np.multiply.outer(-ridge.phase(samples / fs), orders))
-    lengths = [int(piece.stop - piece.start) for piece in pieces]
+    tapers = {length: taper(length) for length in set(lengths)}
+    carriers *= np.concatenate([tapers[length] for length in lengths])[:, None]
+    count, offsets = len(orders) * len(bins), tuple(bins.tolist())
     firsts, most = [0, *accumulate(lengths[:-1])], _PROBE_VALUES // count
 
     def work(task: tuple[int, int]) -> np.ndarray:
         index, skip = task
-        length, start = lengths[index], pieces[index].start + skip
-        waves = _tapered_bins(length, offsets, taper)[skip : skip + most]
-        probes = carriers[firsts[index] + skip :][: len(waves), :, None] * waves[:, None]
-        columns = probes.reshape(len(waves), count).view(np.float32)
-        sums = product(rows, slice(start, start + len(waves)), columns)
-        return sums.view(np.complex64).reshape(len(rows), len(orders), len(bins))
+        length, start, first = lengths[index], pieces[index].start + skip, firsts[index] + skip
+        size = min(most, length - skip)
+        probes = carriers[first : first + size, :, None]
+        if offsets != (0,):
+            probes = probes * _waves(min(most, length), length, offsets)[:size, None]
+        sums = product(rows, slice(start, start + size), probes.reshape(size, -1).view(np.float32))
+        sums = sums.view(np.complex64).reshape(len(rows), len(orders), len(bins))
+        return sums if offsets == (0,) else sums * phasor(-2 * np.pi * start / length * bins)
 
     tasks = [(i, skip) for i, length in enumerate(lengths) for skip in range(0, length, most)]
     large = len(rows) * len(samples) * count > _WORTH_THREADS
     out = np.zeros((len(orders), len(rows), len(pieces), len(bins)), np.complex64)
     for (index, _), sums in zip(tasks, (map_parallel if large else map)(work, tasks), strict=True):
         out[:, :, index] += sums.swapaxes(0, 1)
-    if any(offsets):
-        out *= phasor(-2 * np.pi * np.outer(samples[firsts] / lengths, bins))
     return out
 
 
@@ -73,21 +75,18 @@ def powers_near(
     """The power in some bins of an FFT of ``size``, in Hann windows, as ``(start, bin)``."""
     fast, slow = _wave_factors(length, bins / size)
     frames = np.zeros((len(starts), len(slow) * len(fast)), np.float32)
+    window = hann(length)
     for frame, start in zip(frames, starts.tolist(), strict=True):
-        np.multiply(row[start : start + length], hann(length), out=frame[:length])
+        np.multiply(row[start : start + length], window, out=frame[:length])
     sums = (frames.reshape(-1, len(fast)) @ fast.view(np.float32)).view(np.complex64)
     return np.square(np.abs((sums.reshape(len(frames), *slow.shape) * slow).sum(axis=1)))
 
 
 @lru_cache(maxsize=8)
-def _tapered_bins(
-    length: int, bins: tuple[float, ...], taper: Callable[[int], np.ndarray]
-) -> np.ndarray:
-    """The waves of some bins under a taper, as ``(sample, bin)``."""
-    if not any(bins):
-        return np.repeat(taper(length)[:, None], len(bins), axis=1)
-    fast, slow = _wave_factors(length, np.array(bins) / length)
-    return (slow[:, None] * fast).reshape(-1, len(bins))[:length] * taper(length)[:, None]
+def _waves(count: int, length: int, bins: tuple[float, ...]) -> np.ndarray:
+    """The first samples of some bins of a piece of this length, as ``(sample, bin)``."""
+    fast, slow = _wave_factors(count, np.array(bins) / length)
+    return (slow[:, None] * fast).reshape(-1, len(bins))[:count]
 
 
 def _wave_factors(length: int, cycles: np.ndarray) -> np.ndarray:

@@ -37,10 +37,8 @@ class Residual:
 
     def row(self, channel: int) -> np.ndarray:
         """It may be shared, so it must not be changed."""
-        values, done = self._rows.get(channel, (None, None))
-        return (
-            values if values is not None and done == len(self._lines) else self.rows([channel])[0]
-        )
+        known = self._rows.get(channel)
+        return known[0] if known and known[1] == len(self._lines) else self.rows([channel])[0]
 
     def rows(self, channels: Iterable[int]) -> np.ndarray:
         channels = list(channels)

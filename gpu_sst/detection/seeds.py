@@ -7,7 +7,6 @@ others, and a frame nothing but its samples and that background.
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import chain
 
 import numpy as np
@@ -15,6 +14,7 @@ import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .. import kernels
+from ..caching import cache_if_short
 from ..recordings.cleaning import Signals
 from ..threads import map_parallel, thread_count
 from .packing import Rows
@@ -51,9 +51,9 @@ class Seed:
     gate: float
 
 
-@lru_cache(maxsize=32)
+@cache_if_short(32)
 def hann(length: int) -> np.ndarray:
-    """A window through which noise of unit variance has unit power. It is shared."""
+    """A window through which noise of unit variance has unit power."""
     window = np.sin(np.float32(np.pi / length) * np.arange(0.5, length, dtype=np.float32)) ** 2
     return window / np.float32(np.linalg.norm(window.astype(float)))
 

@@ -6,13 +6,13 @@ FFT of half its length. A length with a larger prime factor takes Bluestein's tw
 """
 
 import math
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.fft
 from numpy import ndarray
 
+from ..caching import cache_if_short
 from .compiling import part, small_part
 from .lanes import VECTOR_BYTES, conj, load, pair, store, times_i
 
@@ -43,7 +43,7 @@ class Fft(NamedTuple):
     response: ndarray
 
 
-@lru_cache(maxsize=32)
+@cache_if_short(32)
 def plan_fft(n_fft: int, width: int, centre: int, dtype: np.dtype) -> Fft:
     """For ``width`` samples, padded to ``n_fft``, with phases reckoned from sample ``centre``."""
     k, none = np.arange(n_fft // 2 + 1), np.empty(0)

@@ -5,11 +5,11 @@ about two values in a standard deviation hold all of it, so only those are forme
 """
 
 import math
-from functools import lru_cache
 
 import numpy as np
 from numpy import ndarray
 
+from ..caching import cache_if_short
 from .compiling import kernel, part
 from .lanes import empty_lanes, lane_count, load, store, sum_pairs, zero_like
 
@@ -31,27 +31,30 @@ def gaussian_mean(rows: ndarray, sigma: float) -> ndarray:
 
 def along_carrier(rows: ndarray, carrier: ndarray, sigma: float) -> ndarray:
     """``2 * (gaussian_mean(rows * carrier.conj(), sigma) * carrier).real``, for float32 rows."""
-    gains = _gains(rows.shape[1], sigma)
+    if len(carrier) != rows.shape[1]:
+        raise ValueError(f"A carrier of {len(carrier)} samples, for rows of {rows.shape[1]}.")
+    gains = _gains(len(carrier), sigma)
     return _run(np.ascontiguousarray(rows), carrier.view(np.float32), sigma, gains)
 
 
-@lru_cache(maxsize=128)
+@cache_if_short(64)
 def _gains(length: int, sigma: float) -> ndarray:
     ones = np.ones((1, 2 * length), np.float32)
     return 1 / _run(ones, _NONE, sigma, ones[0])[0]
 
 
 def _run(values: ndarray, carrier: ndarray, sigma: float, gains: ndarray) -> ndarray:
-    (weights, step), out = _half_filter(sigma), np.empty_like(values)
+    weights, step = _half_filter(_LANES * math.ceil(2 * _REACH * sigma / _LANES), sigma)
+    out = np.empty_like(values)
     room = np.empty(2 * len(gains) + 6 * _MARGIN, np.float32)
     _filter(values, carrier, weights, step, gains, room, out)
     return out
 
 
-@lru_cache(maxsize=128)
-def _half_filter(sigma: float) -> tuple[ndarray, int]:
+@cache_if_short(64)
+def _half_filter(count: int, sigma: float) -> tuple[ndarray, int]:
     """Its weights, once for the real and once for the imaginary part; and the step, in reals."""
-    step, count = 2 * int(_STEP * sigma), _LANES * math.ceil(2 * _REACH * sigma / _LANES)
+    step = 2 * int(_STEP * sigma)
     step -= step % _LANES if step > _LANES else 0  # so that no vector straddles a cache line
     half = np.exp(-(((np.arange(count) - (count - 1) / 2) / sigma) ** 2))
     weights = empty_lanes((2 * count // _LANES,), np.float32).ravel()

@@ -17,7 +17,7 @@ _SUMMED_CELLS = 2**14
 
 
 class CpuBackend(Backend):
-    """``tile_bytes`` is the size of a tile's spectra: a few milliseconds of work."""
+    """``tile_bytes`` is the size of a tile's spectra: some milliseconds of work."""
 
     name = "cpu"
     xp = np
@@ -40,7 +40,7 @@ class CpuBackend(Backend):
         work: Callable[[Tile], Any],
         summing: bool = False,
     ) -> None:
-        peaks = np.maximum(signals.max(axis=1), -signals.min(axis=1))
+        peaks = np.maximum(signals.max(axis=1), -signals.min(axis=1)).astype(plan.dtype)
         peaks[peaks < np.finfo(plan.dtype).tiny] = 1
         lanes = lane_count(plan.dtype)
         rows = max(lanes, self.tile_bytes // (plan.n_fft * plan.dtype.itemsize))
@@ -56,8 +56,9 @@ class CpuBackend(Backend):
 
         def run(tiles: list[tuple[slice, slice]]) -> None:
             for group, span in tiles:
-                samples = _samples(signals[group], plan, span, lanes) / peaks[group, None]
-                work(Tile(group, span, samples, peaks[group]))
+                samples = _samples(signals[group], plan, span, lanes)
+                scaled = np.divide(samples, peaks[group, None], dtype=plan.dtype)
+                work(Tile(group, span, scaled, peaks[group]))
 
         if summing:
             run_parallel(run, [[(group, span) for group in groups] for span in spans])
