@@ -33,9 +33,13 @@ def split_beats(patch: Patch, seed: Seed) -> list[Ridge]:
         rest = rows - fits[1 - own]
         if step == 1:
             spans[1] = spans[0]
-        turns[own], spans[own], fits[own] = _fit_tone(rest, spans[own])
+        turns[own] = _strongest_turn(rest[:, spans[own]])
+        # With so few beats, the second only mends the first one's shape. Its own span adds none.
         if step == 1 and _beats(turns, spans) < FEWEST_BEATS / 2:
-            return []  # the second only mends the first one's shape
+            return []
+        spans[own], fits[own] = _fit_tone(rest, turns[own])
+        if step == 1 and _beats(turns, spans) < FEWEST_BEATS / 2:
+            return []
     both = slice(max(s.start for s in spans), min(s.stop for s in spans))
     if _beats(turns, spans) < FEWEST_BEATS or not _are_clean(rows[:, both], turns):
         return []
@@ -55,12 +59,15 @@ def _window(seed: Seed) -> Span:
     return seed.time_s - 2 * seed.length_s, seed.time_s + 2 * seed.length_s
 
 
-def _fit_tone(rows: np.ndarray, span: slice) -> tuple[float, slice, np.ndarray]:
-    """The cycles a sample, the span and the waveform of the tone that holds most of the rows."""
+def _strongest_turn(rows: np.ndarray) -> float:
+    """The cycles a sample of the tone that holds most of the rows."""
+    size = scipy.fft.next_fast_len(_PADDING * rows.shape[1])
+    return peak_place(np.square(np.abs(scipy.fft.fft(rows.astype(np.complex64), size))).sum(axis=0))
+
+
+def _fit_tone(rows: np.ndarray, turn: float) -> tuple[slice, np.ndarray]:
+    """The span and the waveform with which a tone holds most of the rows."""
     samples = np.arange(rows.shape[1])
-    size = scipy.fft.next_fast_len(_PADDING * (span.stop - span.start))
-    spectra = scipy.fft.fft(rows[:, span].astype(np.complex64), size)
-    turn = peak_place(np.square(np.abs(spectra)).sum(axis=0))
     carrier = np.exp(2j * np.pi * turn * samples)
     sums = np.zeros((len(rows), len(samples) + 1), complex)
     np.cumsum(rows * carrier.conj(), axis=1, out=sums[:, 1:])
@@ -72,7 +79,6 @@ def _fit_tone(rows: np.ndarray, span: slice) -> tuple[float, slice, np.ndarray]:
     stop = start + 1 + _best_end(later, 1 + samples[: later.shape[1]])
     amplitude = (sums[:, stop] - sums[:, start]) / (stop - start)
     return (
-        turn,
         slice(start, stop),
         np.outer(amplitude, carrier * (samples >= start) * (samples < stop)),
     )

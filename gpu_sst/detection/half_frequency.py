@@ -34,10 +34,8 @@ def find_half(
         return None
     ridge = Ridge(line.ridge.times, np.full(len(line.ridge.times), hz))
     pieces, row = stretches(ridge, (span,), None, signals.fs), whitened[[line.contrasts.argmax()]]
-    tried, noise = (
-        np.abs(project(row, signals.fs, ridge, pieces, bins)[0, 0]) ** 2
-        for bins in (_TRIED_BINS, _NOISE_BINS)
-    )
+    sums = project(row, signals.fs, ridge, pieces, np.append(_TRIED_BINS, _NOISE_BINS))[0, 0]
+    tried, noise = np.split(np.abs(sums) ** 2, [len(_TRIED_BINS)])
     if tried.max() < _CONTRAST * np.median(noise) / np.log(2):
         return None
     ridge = ridge.scaled(1 + _TRIED_BINS[tried.argmax()] / length_s / hz)
