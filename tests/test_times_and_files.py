@@ -96,6 +96,11 @@ def test_steps_that_may_be_milliseconds(read):
     assert_whole(read("Time,x", range(0, 6000, 20), rate=50), 50)
 
 
+@pytest.mark.parametrize(("unit", "step"), [("s", 0.02), ("sec", 0.02), ("ms", 20)])
+def test_a_terminals_colour_codes_are_no_part_of_the_unit_of_time(read, unit, step):
+    assert_whole(read(f"Time \x1b[1;31m{unit}\x1b[0m,x", step * np.arange(300)), 50)
+
+
 def test_a_given_rate_overrides_only_stamps_that_do_not_fit_it(read):
     stuck = read("Time,x", [START] * 300, rate=25)
     assert_whole(stuck, 25)

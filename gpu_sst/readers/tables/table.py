@@ -33,6 +33,7 @@ TIME_NAME = re.compile(
     r"|time(?![a-z]| out)|^(soc|sec|secs|seconds?|t|ts|ms|millis\w*)(?![a-z0-9])|:tnow",
     re.I,
 )
+_COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
 _MANY_ROWS = 20_000  # with fewer, threads cost more than they save
 _ENOUGH_VOTES = 500
 MISSING = ("", ".", "-", "NaN", "nan", "NAN", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None")
@@ -80,7 +81,8 @@ class Table:
         return replace(self, columns=list(map_parallel(joined, self.columns)))
 
     def labels(self, index: int) -> list[str]:
-        return [row[index] for row in self.header if row[index]]
+        """A column's header cells, less any colour codes, whose final m would turn s into ms."""
+        return [_COLOUR_CODE.sub("", row[index]) for row in self.header if row[index]]
 
     def sample(self, index: int) -> list[str]:
         """Some filled cells of a column of text or dates, from its start, middle and end."""
