@@ -4,6 +4,7 @@ Each folder under stored/ that has an interface.json was made by a release, with
 """
 
 import json
+import math
 import shutil
 from pathlib import Path
 
@@ -91,6 +92,12 @@ def test_options_remain_with_their_defaults(released, today):
 
 def test_flags_remain(released, today):
     assert {flag: today["flags"].get(flag) for flag in released["flags"]} == released["flags"]
+
+
+def test_a_ridge_takes_lists():
+    ridge = gpu_sst.Ridge([10, 20, 30], [0.5, 0.9, 0.7])
+    assert (ridge.median_hz, ridge.duration_s, ridge.at(15)) == pytest.approx((0.7, 20, 0.7))
+    assert ridge.scaled(2).phase(20) == pytest.approx(14 * math.tau)
 
 
 def test_a_result_of_format_1_opens(tmp_path):

@@ -39,6 +39,9 @@ class Ridge:
     times: np.ndarray
     freqs: np.ndarray
 
+    def __post_init__(self) -> None:
+        vars(self).update(times=np.asarray(self.times), freqs=np.asarray(self.freqs))
+
     @cached_property
     def start_s(self) -> float:
         return float(self.times[0])
