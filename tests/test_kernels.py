@@ -22,11 +22,12 @@ from gpu_sst.detection.band_spectra import BandSpectra
 from gpu_sst.detection.baseband import on_ridge, phasor, smooth
 from gpu_sst.detection.packing import PackedRows, product
 from gpu_sst.detection.projection import powers_near, project_multiples
+from gpu_sst.detection.residual import Residual
 from gpu_sst.detection.seeds import _Rung, hann
 from gpu_sst.kernels.pools import pool_statistics
 from gpu_sst.kernels.screening import LANES, Screen, sorting_network
 from gpu_sst.readers.tables.conversions import as_floats
-from gpu_sst.recordings import cleaning, series
+from gpu_sst.recordings import cleaner, cleaning, series
 from gpu_sst.threads import limit_threads
 from gpu_sst.transforms import core
 from gpu_sst.transforms.backends.cpu.backend import CpuBackend
@@ -111,6 +112,7 @@ def test_a_warm_command_neither_compiles_nor_imports_what_it_does_not_need(resul
     run = subprocess.run([*command, "--backend", "cpu"], capture_output=True, text=True, check=True)
     assert "0.8 Hz" in run.stdout and "compiling" not in run.stderr
     slow = {"pandas", "matplotlib", "scipy.signal", "scipy.ndimage", "scipy.linalg", "scipy.stats"}
+    slow |= {"numpy.f2py", "numpy.testing"}
     assert "numba" in run.stdout.split() and not slow & set(run.stdout.split())
 
 
@@ -200,6 +202,30 @@ def test_projections_are_sums_along_the_ridge():
     )
 
 
+@pytest.mark.parametrize("length", [4, 333, 400_000])
+@pytest.mark.parametrize("count", [1, 8, 19])
+def test_resonators_give_the_powers_of_an_fft_even_at_its_ends(length, count):
+    row, starts, size = noise(length + 9).astype(np.float32), np.array([9, 0]), 10 * length
+    spectra = scipy.fft.fft(
+        [row[s : s + length] * hann(length).astype(float) for s in starts], size
+    )
+    for bins in (np.arange(count), size // 2 - np.arange(count), size // 5 + np.arange(count)):
+        found = powers_near(row, starts, length, size, bins)
+        np.testing.assert_allclose(found, np.abs(spectra[:, bins]) ** 2, atol=1e-4, rtol=1e-4)
+
+
+def test_a_residual_is_the_same_in_whatever_order_its_rows_are_asked_for():
+    rows = noise(4, 900).astype(np.float32)
+    piecemeal, at_once = Residual(rows, 30), Residual(rows, 30)
+    for hz, asked in ((1, [2, 0]), (1.2, [0]), (3, [3, 0])):
+        for residual in (piecemeal, at_once):
+            residual.remove(gpu_sst.Ridge([0, 30], [hz, hz]), [(hz, 25)], 1)
+        piecemeal.rows(asked)
+    whole = at_once.rows(range(4))
+    np.testing.assert_array_equal(piecemeal.rows([3, 1, 0, 2]), whole[[3, 1, 0, 2]])
+    assert (whole[:, 100:700] != rows[:, 100:700]).all() and (whole[:, 800:] == rows[:, 800:]).all()
+
+
 def test_packed_rows_stand_in_for_an_array_and_keep_large_rows_whole():
     rows = noise(300, 2500).astype(np.float32)
     rows[[3, 200]] *= 1e5
@@ -219,9 +245,9 @@ def test_a_record_that_is_packed_gives_the_same_finding(event, result, monkeypat
 
 
 def test_taking_out_the_drifts_cosines_is_the_cosine_filter(event, monkeypatch):
-    assert cleaning._Cleaner(2100, 30, (0.02, 15), []).drift
+    assert cleaner.Cleaner(2100, 30, (0.02, 15), []).drift
     quick = cleaning.clean(event, (0.02, 15), []).values
-    monkeypatch.setattr(cleaning, "_MOST_COSINE_VALUES", 0)
+    monkeypatch.setattr(cleaner, "_MOST_COSINE_VALUES", 0)
     whole = cleaning.clean(event, (0.02, 15), []).values
     assert (np.abs(quick - whole).max(axis=1) < 1e-5 * np.abs(whole).max(axis=1)).all()
 

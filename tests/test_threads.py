@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from gpu_sst.recordings.cleaning import _Cleaner
+from gpu_sst.recordings.cleaner import Cleaner
 from gpu_sst.threads import limit_threads, map_parallel, row_blocks
 
 
@@ -21,15 +21,15 @@ def test_the_summed_spectrum_is_the_same_to_the_bit(monkeypatch):
     """The first rows are held back, so a sum taken as threads finish would be in another order."""
     values = np.random.default_rng(0).normal(size=(700, 3000))
     assert len(row_blocks(*values.shape)) >= 8
-    rows, repair = [(row, np.empty(0, int), "power") for row in values], _Cleaner._repair
+    rows, repair = [(row, np.empty(0, int), "power") for row in values], Cleaner._repair
 
     def delayed(self, row, *rest):
         time.sleep(0.2 * (row is rows[0][0]))
         return repair(self, row, *rest)
 
-    monkeypatch.setattr(_Cleaner, "_repair", delayed)
+    monkeypatch.setattr(Cleaner, "_repair", delayed)
     spectra = []
     for threads in (1, 8):
         with limit_threads(threads):
-            spectra.append(_Cleaner(3000, 30, (0.05, 2.5), []).run(rows)[2])
+            spectra.append(Cleaner(3000, 30, (0.05, 2.5), []).run(rows)[2])
     assert spectra[0].any() and np.array_equal(*spectra)

@@ -140,7 +140,7 @@ def filter_line(backend: Backend, signals: Signals, line: Detection, options: Op
     aside, reach_s = _BAND_SPREADS * spread_hz(window_s) + given_hz, _CONTEXT_WIDTHS * window_s
     patch = zoom(
         signals.values, signals.fs, (ridge.start_s - reach_s, ridge.end_s + reach_s),
-        (ridge.freqs.min() - aside, ridge.freqs.max() + aside),
+        (ridge._range[0] - aside, ridge._range[1] + aside),
     )  # fmt: skip
     hop_s = min(
         options.hop_s or _HOP_WIDTHS * window_s, min(b - a for a, b in line.spans) / _FEWEST_FRAMES

@@ -13,7 +13,7 @@ from .packing import Rows
 from .projection import project_multiples
 from .ridges import Ridge
 from .scales import spread_hz
-from .shapes import MOST_ROWS, SIDE_BINS, measure_shape, noise_in_pauses, stretches
+from .shapes import ALL_BINS, MOST_ROWS, noise_in_pauses, shape_from, stretches
 from .significance import hours_of_noise
 
 HIGHEST_ORDER = 11  # that is listed; higher ones are known as harmonics, and left out
@@ -58,15 +58,16 @@ def find_harmonics(
     pieces = stretches(ridge, fundamental.spans, window_s, fs)
     length = min(piece.stop - piece.start for piece in pieces)
     cycles = length / fs * fundamental.hz
-    sides = SIDE_BINS[np.abs(SIDE_BINS) <= max(2, cycles - 2)]
+    clear = np.abs(ALL_BINS) <= max(2, cycles - 2)  # of the next harmonics
     highest = min(signals.band[1] / fundamental.hz, fs / 2 / ridge._range[1])
     surprises, its_rows = {}, np.argsort(-fundamental.contrasts)[:MOST_ROWS]
     orders = [order for order in among if order <= highest]
     if not orders:
         return []
-    multiples = project_multiples(whitened, fs, ridge, pieces, np.r_[0, sides], orders)
-    for order, sums in zip(orders, multiples, strict=True):
-        power = np.abs(sums) ** 2
+    projected = project_multiples(whitened, fs, ridge, pieces, ALL_BINS, orders)
+    multiples = dict(zip(orders, projected, strict=True))
+    for order, sums in multiples.items():
+        power = np.abs(sums[..., clear]) ** 2
         surprises[order] = _surprise_on(power, its_rows)
         if surprises[order] > _SURPRISE_IF_RICH:  # unless a mode lies there
             under = noise_in_pauses(whitened, fs, order * fundamental.hz, fundamental.spans, length)
@@ -77,7 +78,7 @@ def find_harmonics(
     for order, surprise in surprises.items():
         if surprise < (_SURPRISE_IF_RICH if rich else _SURPRISE):
             continue
-        shape = measure_shape(whitened, signals, ridge.scaled(order), pieces, its_rows)
+        shape = shape_from(multiples[order], signals, ridge.scaled(order), pieces, its_rows)
         if FAINTEST <= shape.size / fundamental.size <= LARGEST:
             hours = hours_of_noise(surprise, order * fundamental.hz, len(whitened))
             found.append(

@@ -9,7 +9,7 @@ from functools import reduce
 import numpy as np
 import scipy.fft
 
-from ..recordings.series import running_mean
+from ..recordings.series import median, running_mean, spaced
 from ..threads import map_parallel, row_blocks
 from .detection import Span
 from .packing import Rows
@@ -36,7 +36,7 @@ def lone_jolt(whitened: Rows, fs: float, ridge: Ridge, span: Span, before_s: flo
     reach = slack + before_s + max(length, 2 * _FEWEST_CALM_S)
     first = max(round((start - reach) * fs), 0)
     samples = slice(first, min(round((end + reach) * fs), whitened.shape[1]))
-    times, freqs = np.arange(first, samples.stop) / fs, ridge.at(np.linspace(start, end))
+    times = np.arange(first, samples.stop) / fs
     near = (times > start - slack - before_s) & (times < end + slack)
     calm = [
         side
@@ -45,11 +45,12 @@ def lone_jolt(whitened: Rows, fs: float, ridge: Ridge, span: Span, before_s: flo
     ]
     if not calm:
         return None
+    hz = float(median(ridge.at(spaced(start, end))))
     width_hz = max(_LINE_WIDTH * ridge.median_hz, 1 / length)
 
     def split(block: slice) -> np.ndarray:
         rows = whitened[block, samples]
-        own = _band(rows, fs, float(np.median(freqs)), width_hz)
+        own = _band(rows, fs, hz, width_hz)
         return _loudest(np.square([own, rows - own]))
 
     parts = map_parallel(split, row_blocks(len(whitened), len(times), _ROWS_AT_ONCE))

@@ -151,10 +151,10 @@ def map_of(
         )
         low, high = band[0], min(band[1], band[0] + _KEPT_SPREADS * spread_hz(window_s))
     else:
-        window_s, freqs = line.window_s, line.ridge.freqs
-        height = max(_KEPT_SPREADS * spread_hz(window_s), _SWEEP_ROOM * np.ptp(freqs))
-        low = max(band[0], min((freqs.min() + freqs.max() - height) / 2, band[1] - height))
-        low, high = min(low, freqs.min()), max(min(low + height, band[1]), freqs.max())
+        window_s, (lowest, highest) = line.window_s, line.ridge._range
+        height = max(_KEPT_SPREADS * spread_hz(window_s), _SWEEP_ROOM * (highest - lowest))
+        low = max(band[0], min((lowest + highest - height) / 2, band[1] - height))
+        low, high = min(low, lowest), max(min(low + height, band[1]), highest)
         if signals.end_s > _MOST_WIDTHS * window_s:
             spare = max(_MOST_WIDTHS * window_s - line.ridge.duration_s, line.ridge.duration_s) / 2
             span = (line.ridge.start_s - spare, line.ridge.end_s + spare)

@@ -4,10 +4,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from ..threads import row_blocks
+
 # Of the noise's deviation. Rounding to it adds 53 dB less than the noise, and 16 bits reach 256.
 _STEP = np.float32(1 / 128)
 _UNPACKED_ROWS = 64  # at once, at least; with fewer, a product spends its time on the columns
-_LARGEST = np.iinfo(np.int16).max * _STEP
+_MOST_STEPS = np.iinfo(np.int16).max
 
 
 class PackedRows:
@@ -22,30 +24,31 @@ class PackedRows:
 
     def __setitem__(self, rows: slice, values: np.ndarray) -> None:
         for row, own in zip(range(len(self))[rows], values, strict=True):
-            if max(own.max(), -own.min()) < _LARGEST:
-                self._steps[row] = np.rint(own * (1 / _STEP))
+            steps = own * (1 / _STEP)
+            if max(steps.max(), -steps.min()) < _MOST_STEPS:
+                self._steps[row] = np.rint(steps)
             else:
-                self._large[row] = own.copy()
+                self._large[row] = steps
 
     def __getitem__(self, index: Any) -> np.ndarray:
         """Any rows, and of those a slice of the samples."""
-        rows, samples = index if isinstance(index, tuple) else (index, slice(None))
-        chosen = np.arange(len(self))[rows]
-        values = self._steps[rows, samples].astype(np.float32)
+        values = self._in_steps(*(index if isinstance(index, tuple) else (index, slice(None))))
         values *= _STEP
-        for place, row in enumerate(chosen.ravel().tolist() if self._large else ()):
-            if row in self._large:
-                np.atleast_2d(values)[place] = self._large[row][samples]
         return values
 
     def times(self, samples: slice, columns: np.ndarray) -> np.ndarray:
         out, scaled = np.empty((len(self), columns.shape[1]), np.float32), _STEP * columns
-        height = max(_UNPACKED_ROWS, columns.shape[1])
-        for rows in (slice(first, first + height) for first in range(0, len(self), height)):
-            np.matmul(self._steps[rows, samples].astype(np.float32), scaled, out=out[rows])
-        if self._large:
-            out[list(self._large)] = np.array([x[samples] for x in self._large.values()]) @ columns
+        for rows in row_blocks(len(self), len(columns), max(_UNPACKED_ROWS, columns.shape[1])):
+            np.matmul(self._in_steps(rows, samples), scaled, out=out[rows])
         return out
+
+    def _in_steps(self, rows: Any, samples: slice) -> np.ndarray:
+        values = self._steps[rows, samples].astype(np.float32)
+        chosen = np.arange(len(self))[rows].ravel().tolist() if self._large else []
+        for place, row in enumerate(chosen):
+            if row in self._large:
+                np.atleast_2d(values)[place] = self._large[row][samples]
+        return values
 
 
 Rows: TypeAlias = np.ndarray | PackedRows

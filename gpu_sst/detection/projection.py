@@ -7,6 +7,7 @@ from itertools import accumulate
 
 import numpy as np
 
+from .. import kernels
 from ..threads import map_parallel
 from .baseband import phasor
 from .packing import Rows, product
@@ -73,27 +74,16 @@ def powers_near(
     row: np.ndarray, starts: np.ndarray, length: int, size: int, bins: np.ndarray
 ) -> np.ndarray:
     """The power in some bins of an FFT of ``size``, in Hann windows, as ``(start, bin)``."""
-    fast, slow = _wave_factors(length, bins / size)
-    frames = np.zeros((len(starts), len(slow) * len(fast)), np.float32)
-    window = hann(length)
-    for frame, start in zip(frames, starts.tolist(), strict=True):
-        np.multiply(row[start : start + length], window, out=frame[:length])
-    sums = (frames.reshape(-1, len(fast)) @ fast.view(np.float32)).view(np.complex64)
-    return np.square(np.abs((sums.reshape(len(frames), *slow.shape) * slow).sum(axis=1)))
+    return kernels.resonators.powers_at(row, starts, hann(length), bins / size)
 
 
 @lru_cache(maxsize=8)
 def _waves(count: int, length: int, bins: tuple[float, ...]) -> np.ndarray:
-    """The first samples of some bins of a piece of this length, as ``(sample, bin)``."""
-    fast, slow = _wave_factors(count, np.array(bins) / length)
-    return (slow[:, None] * fast).reshape(-1, len(bins))[:count]
-
-
-def _wave_factors(length: int, cycles: np.ndarray) -> np.ndarray:
-    """A fast and a slow table, whose products are waves of so many cycles a sample.
+    """The first samples of some bins of a piece of this length, as ``(sample, bin)``.
 
     Sample ``i * side + j`` is ``slow[i] * fast[j]``, which spares nearly all of the sines.
     """
-    side = math.isqrt(length) + 1
-    fast = np.arange(side)[:, None] * (-2 * np.pi * cycles)
-    return phasor(np.array([fast, side * fast]))
+    side = math.isqrt(count) + 1
+    phases = np.arange(side)[:, None] * (-2 * np.pi / length * np.array(bins))
+    fast, slow = phasor(np.array([phases, side * phases]))
+    return (slow[:, None] * fast).reshape(-1, len(bins))[:count]

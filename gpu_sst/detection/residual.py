@@ -1,5 +1,6 @@
 """The whitened channels, less the lines that have been found."""
 
+from bisect import bisect
 from collections.abc import Iterable
 
 import numpy as np
@@ -42,17 +43,16 @@ class Residual:
 
     def rows(self, channels: Iterable[int]) -> np.ndarray:
         channels = list(channels)
-        known = [self._rows.get(channel) or (self.whitened[channel], 0) for channel in channels]
-        values, done = (np.array(field) for field in zip(*known, strict=True))
-        newest = int(done.max())
-        for index in range(done.min(), len(self._lines)):
+        known = {c: self._rows.get(c) or (self.whitened[c], 0) for c in channels}
+        ordered = sorted(known, key=lambda channel: known[channel][1])  # furthest behind first
+        values, done = np.array([known[c][0] for c in ordered]), [known[c][1] for c in ordered]
+        for index in range(done[0], len(self._lines)):
             _, samples, window_s = self._lines[index]
-            due = slice(None) if index >= newest else done <= index
-            part = on_ridge(values[due, samples], self._carrier(index), window_s * self.fs)
-            values[due, samples] -= part
-        for channel, row in zip(channels, values, strict=True):
+            due = values[: bisect(done, index), samples]
+            due -= on_ridge(due, self._carrier(index), window_s * self.fs)
+        for channel, row in zip(ordered, values, strict=True):
             self._rows[channel] = row.copy(), len(self._lines)
-        return values
+        return values[[ordered.index(channel) for channel in channels]]
 
     def _carrier(self, index: int) -> np.ndarray:
         if index in self._carriers:

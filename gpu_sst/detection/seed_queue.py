@@ -1,7 +1,5 @@
 """The seeds that are still to be examined."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from .ridges import Ridge
@@ -12,7 +10,6 @@ _SUBHARMONIC = 0.6  # of a seed's frequency: what lies below may be its fundamen
 # A steady line's contrast grows with the window. A seed is a burst within a longer one if it has
 # this share of that one's contrast, and this multiple of what a steady line would give it.
 _BURST_SHARE, _OVER_STEADY = 0.2, 4.0
-_LONGEST_CHAIN = 32  # of seeds that may each cause the one before; more are worked out again
 _ROW = 3  # lines, at least, in the band of a burst that repeats; two are tones that beat
 
 
@@ -28,14 +25,16 @@ class SeedQueue:
             np.array([getattr(seed, name) for seed in seeds])
             for name in ("time_s", "length_s", "hz", "channel", "contrast")
         )
-        # Many pops in a row go down the same chain of causes.
-        self._causes = lru_cache(_LONGEST_CHAIN)(lambda index: self._may_cause(seeds[index]))
+        self._chain: dict[int, np.ndarray] = {}
 
     def pop(self) -> Seed | None:
+        # Many pops in a row go down the same chain of causes.
+        known, self._chain = self._chain, {}
         chosen, candidates = None, self.waiting
         while candidates.any():
             chosen = int(candidates.argmax())
-            candidates = self.waiting & self._causes(chosen)
+            causes = known[chosen] if chosen in known else self._may_cause(self.seeds[chosen])
+            self._chain[chosen], candidates = causes, self.waiting & causes
         if chosen is None:
             return None
         self.waiting[chosen] = False

@@ -15,7 +15,7 @@ from .seeds import Seed, hann
 
 # The noise beside a line is read this many bins aside: past a Hann window's main lobe.
 SIDE_BINS = np.r_[-8:-1, 2:9]
-_ALL_BINS = np.r_[0, SIDE_BINS]
+ALL_BINS = np.r_[0, SIDE_BINS]
 # A stretch of this many cycles has such a bin half way to the next harmonic.
 _FEWEST_CYCLES = 4
 _MOST_STRETCHES = 48  # more add cost, and nothing to a mean
@@ -78,7 +78,7 @@ def noise_in_pauses(
 def clearest_rows(whitened: Rows, signals: Signals, seed: Seed) -> tuple[np.ndarray, np.ndarray]:
     """The rows that show a seed beyond doubt, clearest first, and weights for equal noise."""
     level, fs = Ridge(np.zeros(1), np.array([seed.hz])), signals.fs
-    sums = project(whitened, fs, level, [seed.samples], _ALL_BINS)
+    sums = project(whitened, fs, level, [seed.samples], ALL_BINS)
     power, noise = np.abs(sums[:, 0, 0]) ** 2, noise_beside(sums[..., 1:])
     chance = np.log(len(noise)) + 2  # the contrast that noise gives the best of all rows
     # A mode right under the line shows only at other times.
@@ -93,10 +93,11 @@ def clearest_rows(whitened: Rows, signals: Signals, seed: Seed) -> tuple[np.ndar
         # This can only lower a contrast, so a row that is faint already needs no second look.
         looked = power > min(_PAUSES, chance) * noise
         looked[seed.channel] = True
+        pieces = [slice(a, a + length) for a in starts]
         if looked.mean() > _FEW_ROWS:
-            looked[:] = True
-        some = whitened if looked.all() else whitened[looked]
-        windows = project(some, fs, level, [slice(a, a + length) for a in starts], np.zeros(1))
+            windows = project(whitened, fs, level, pieces, np.zeros(1))[looked]
+        else:
+            windows = project(whitened[looked], fs, level, pieces, np.zeros(1))
         windows = np.sort(np.abs(windows[..., 0]) ** 2, axis=1)[:, : len(starts) // 3]
         # So few windows are unsteady, so they count at half.
         under = noise.copy()
@@ -147,15 +148,23 @@ def in_branches(contrasts: np.ndarray, signals: Signals) -> bool:
     return bool(contrasts[: signals.first_plain].max(initial=-1) >= min(seen, contrasts.max()))
 
 
-def measure_shape(
-    whitened: Rows,
+def measure_shape(whitened: Rows, signals: Signals, ridge: Ridge, pieces: list[slice]) -> Shape:
+    return shape_from(
+        project(whitened, signals.fs, ridge, pieces, ALL_BINS), signals, ridge, pieces
+    )
+
+
+def shape_from(
+    sums: np.ndarray,
     signals: Signals,
     ridge: Ridge,
     pieces: list[slice],
     expected: np.ndarray | None = None,
 ) -> Shape:
-    """The size is taken on the rows that show the line, and on any where it is ``expected``."""
-    sums = project(whitened, signals.fs, ridge, pieces, _ALL_BINS)
+    """A shape from the whitened rows' sums in ``ALL_BINS``.
+
+    The size is taken on the rows that show the line, and on any where it is ``expected``.
+    """
     contrasts = np.square(np.abs(sums[..., 0])).mean(axis=1) / noise_beside(sums[..., 1:])
     clearest, parts = int(contrasts.argmax()), amplitudes_in(signals, ridge, pieces)
     phases = np.angle(parts @ parts[clearest].conj())

@@ -1,4 +1,4 @@
-"""Unwraps, fills gaps, removes outliers, disturbances and the trend, and decimates."""
+"""From a recording to ``Signals``: its usable channels, repaired and within the band."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -6,22 +6,15 @@ from dataclasses import dataclass
 from functools import cached_property, reduce
 
 import numpy as np
-import scipy.fft
 
 from ..errors import InputError, listed
-from ..threads import FFT_ROWS, map_parallel, row_blocks
+from .cleaner import Cleaner
 from .recording import Recording
 from .screening import Screening, long_gap, screen
-from .series import long_runs, rough_quantile, wrapped
+from .series import long_runs, rough_quantile
 from .terminal import Terminal
 
-_OVERSAMPLING = 2.4  # the working rate, at least, over the band's upper edge
-_IMPOSSIBLE = 1e12  # no measurement is so large: it is a code for a missing one
-_PRODUCT_ROWS = 32  # at least, share one reading of the drift's cosines
-_SPIKE_REACH = np.arange(-5, 6)
 _FEWEST_SAMPLES = 16
-_FEWEST_ABOVE = 50  # cosines above the band, among which a line can be told
-_MOST_COSINE_VALUES = 2**21  # in a table of the drift's cosines; a larger one leaves the cache
 TO_RADIANS = {"rad": 1.0, "deg": np.pi / 180}
 
 
@@ -136,7 +129,7 @@ def clean(
     slots = {key: slot for slot, key in enumerate(owners)}
     rows = _Rows(recording, screening, list(owners.values()))
 
-    cleaner = _Cleaner(recording.p.shape[1], fs, band, screening.disturbances, searched_to_hz)
+    cleaner = Cleaner(recording.p.shape[1], fs, band, screening.disturbances, searched_to_hz)
     values, repairs, spectrum = cleaner.run(rows.raw)
     above_band = cleaner.peak_above_band(spectrum)
     for counts, text in zip(repairs, ("Missing samples filled", "Outliers replaced"), strict=True):
@@ -227,146 +220,3 @@ class _Rows:
                 Channel(name, unit, 1 / (radians or 1), name, len(self.missing), level)
             )
             self.missing.append(~np.isfinite(values))
-
-
-class _Cleaner:
-    """Repairs rows, then filters and decimates them with one cosine transform, at zero phase."""
-
-    def __init__(
-        self,
-        length: int,
-        fs: float,
-        band: tuple[float, float],
-        disturbances: list[tuple[int, int]],
-        searched_to_hz: float | None = None,
-    ) -> None:
-        self.length, self.band, self.disturbances = length, band, disturbances
-        self.ramp = np.linspace(0, 1, length)
-        self.step = max(1, int(fs / (_OVERSAMPLING * band[1]) + 1e-6))
-        short = scipy.fft.next_fast_len(-(-(length - 1) // self.step), real=True)
-        self.padded = short * self.step + 1
-        self.mirrored = np.pad(np.arange(length), (0, self.padded - length), "reflect")[length:]
-        self.freqs = np.arange(self.padded) * fs / (2 * (self.padded - 1))
-        low = self.freqs[: short + 1]
-        gain = low**6 / (low**6 + (0.55 * band[0]) ** 6) if band[0] else np.ones(short + 1)
-        if self.step > 1:
-            gain *= np.sin(np.pi / 2 * np.clip((low[-1] - low) / (low[-1] - band[1]), 0, 1)) ** 2
-        self.gain = (gain / self.step).astype(np.float32)
-        self.above = self.freqs > (searched_to_hz or band[1]) * 1.02
-        self.above &= self.above.sum() >= _FEWEST_ABOVE
-        # Where all but the drift is kept, taking out its few cosines is quicker than a transform.
-        slow = np.count_nonzero(self.gain < 1)
-        few = self.step == 1 and not self.above.any() and slow * self.padded <= _MOST_COSINE_VALUES
-        self.drift = _drift_matrices(self.padded, 1 - gain[:slow]) if few else None
-
-    def run(self, rows: list[tuple[np.ndarray, np.ndarray, str]]) -> tuple[np.ndarray, ...]:
-        """The cleaned rows; how many samples of each were filled and replaced; their spectrum.
-
-        The spectrum is summed over the powers and plain signals.
-        """
-        out = np.empty((len(rows), (self.length - 1) // self.step + 1), np.float32)
-        repairs = np.zeros((2, len(rows)), int)
-
-        def work(some: slice) -> np.ndarray:
-            group, first = rows[some], some.start
-            block = np.empty((len(group), self.padded), np.float32)
-            for offset, row in enumerate(group):
-                block[offset, : self.length], *repairs[:, first + offset] = self._repair(*row)
-            block[:, self.length :] = block[:, self.mirrored]
-            if self.drift:
-                drift = block @ self.drift[0] @ self.drift[1][:, : self.length]
-                np.subtract(block[:, : self.length], drift, out=out[some])
-                return np.zeros(1)
-            cosines = scipy.fft.dct(block, 1, overwrite_x=True)
-            smooth = scipy.fft.idct(cosines[:, : len(self.gain)] * self.gain, 1)
-            out[some] = smooth[:, : out.shape[1]]
-            summed = [kind in ("power", "plain") for _, _, kind in group]
-            return np.square(cosines[summed], dtype=np.float64).sum(axis=0)
-
-        blocks = row_blocks(len(rows), self.padded, _PRODUCT_ROWS if self.drift else FFT_ROWS)
-        spectra = map_parallel(work, blocks)
-        return out, repairs, sum(spectra, np.zeros(self.padded))
-
-    def peak_above_band(self, spectrum: np.ndarray) -> float | None:
-        """The frequency of a strong, sharp line above what is searched, if there is one."""
-        above = self.above
-        if not above.any():
-            return None
-        peak = int(np.argmax(spectrum * above))
-        near = np.abs(self.freqs - self.freqs[peak]) < 0.3
-        inside = spectrum[(self.freqs > max(self.band[0], 0.1)) & ~above].max(initial=0)
-        sharp = spectrum[peak] > max(100 * np.median(spectrum[near]), 0.1 * inside)
-        return float(self.freqs[peak]) if sharp else None
-
-    def _repair(
-        self, values: np.ndarray, bad: np.ndarray, kind: str
-    ) -> tuple[np.ndarray, int, int]:
-        with np.errstate(all="ignore"):
-            x = np.log(values, dtype=float) if kind == "voltage" else values.astype(float)
-        filled = 0
-        if bad.size or not -_IMPOSSIBLE < x.min() <= x.max() < _IMPOSSIBLE:
-            known = np.abs(x) < _IMPOSSIBLE
-            known[bad] = False
-            at, gaps = np.flatnonzero(known), np.flatnonzero(~known)
-            if not at.size:
-                return np.zeros(len(x)), gaps.size, 0
-            if kind.endswith("angle"):
-                x[at] = _unwrap(x[at], np.diff(at))
-            x[gaps], filled = np.interp(gaps, at, x[at]), gaps.size
-        elif kind.endswith("angle"):
-            x = _unwrap(x, 1)
-        spikes = _replace_spikes(x)
-        for start, stop in self.disturbances:
-            _bridge(x, start, stop)
-        x -= (x[-1] - x[0]) * self.ramp
-        x -= x.mean()
-        return x, filled, spikes
-
-
-def _drift_matrices(length: int, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Two factors of the filter that passes these shares of the first cosines, of type 1."""
-    cosines = np.cos(np.pi / (length - 1) * np.outer(np.arange(len(shares)), np.arange(length)))
-    weighted = cosines.T * np.where(np.arange(len(shares)) % (length - 1), 2, 1) * shares
-    weighted[[0, -1]] /= 2
-    return (weighted / (length - 1)).astype(np.float32), cosines.astype(np.float32)
-
-
-def _unwrap(angle: np.ndarray, lengths: np.ndarray | int) -> np.ndarray:
-    """Unwrap an angle whose values are so many samples apart, allowing for its drift in gaps."""
-    steps = np.diff(angle)
-    if np.abs(steps).max(initial=0) < 1 and np.max(lengths, initial=1) == 1:
-        return angle
-    drift = np.nan_to_num(rough_quantile(wrapped(steps) / lengths, 0.5)) * lengths
-    steps = wrapped(steps - drift) + drift
-    # One wild sample can add a whole turn on its way out and back.
-    for k in np.flatnonzero((np.abs(steps[:-1]) > 1) & (np.abs(steps[:-1] + steps[1:]) > 5.5)):
-        steps[k + 1] = wrapped(steps[k] + steps[k + 1]) - steps[k]
-    return angle[0] + np.r_[0, np.cumsum(steps)]
-
-
-def _replace_spikes(x: np.ndarray) -> int:
-    """Interpolate over runs of up to three samples that lie far outside their neighbours' range."""
-    steps = x[1:] - x[:-1]
-    np.abs(steps, out=steps)
-    floor = 8 * rough_quantile(steps, 0.9)
-    if not 0 < floor < steps.max():
-        return 0
-    edges = np.flatnonzero(steps > floor)
-    suspects = np.unique(np.clip(edges[:, None] + np.arange(-1, 3), 0, len(x) - 1))
-    around = len(x) - 1 - np.abs(len(x) - 1 - np.abs(suspects[:, None] + _SPIKE_REACH))
-    low, middle, high = np.sort(x[around], axis=1)[:, [3, 5, 7]].T
-    wild = suspects[np.abs(x[suspects] - middle) > np.maximum(floor, 4 * (high - low))]
-    if wild.size:
-        sound = np.delete(np.arange(len(x)), wild)
-        x[wild] = np.interp(wild, sound, x[sound])
-    return wild.size
-
-
-def _bridge(x: np.ndarray, start: int, stop: int) -> None:
-    """Continue the slope across a disturbance, which removes its impulse and any lasting step."""
-    start, stop = max(start, 0), min(stop, len(x) - 1)
-    before, after = max(start - 4, 0), min(stop + 4, len(x) - 1)
-    slope = (x[start] - x[before] + x[after] - x[stop]) / max(start - before + after - stop, 1)
-    line = x[start] + slope * np.arange(stop - start + 1)
-    x[stop + 1 :] += line[-1] - x[stop]
-    x[start : stop + 1] = line

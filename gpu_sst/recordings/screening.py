@@ -17,6 +17,7 @@ from .terminal import Terminal
 
 LONG_GAP_S = 1.0
 _VOLTAGE_SWING = 0.3  # of its median; a live bus leaves this range only during a fault
+_MOSTLY = 0.8  # of a record; a channel that is missing or frozen for longer is left out
 _ABRUPT = 12  # a second difference this many times a channel's 90th percentile is a jump
 
 
@@ -83,9 +84,9 @@ def _usable_plain(recording: Recording, notes: list[str]) -> dict[int, np.ndarra
     usable, faults = {}, defaultdict(list)
     for index, row in enumerate(recording._plain.values):
         known = np.isfinite(row)
-        if np.mean(long_runs(~known, long_gap(recording.fs))) > 0.8 or not known.any():
+        if _is_mostly(long_runs(~known, long_gap(recording.fs))) or not known.any():
             faults["without data"].append(recording._plain.names[index])
-        elif np.ptp(row[known]) == 0:
+        elif _is_constant(row[known]):
             faults["constant"].append(recording._plain.names[index])
         else:
             usable[index] = row if known.all() else np.where(known, row, np.nan)
@@ -108,7 +109,7 @@ def _examine(recording: Recording, index: int) -> Health:
     gap = long_gap(recording.fs)
     known = np.isfinite(p) & np.isfinite(q)
     level = rough_quantile(v, 0.5)
-    has_voltage = _share(long_runs(~np.isfinite(v + theta), gap)) < 0.8
+    has_voltage = not _is_mostly(long_runs(~np.isfinite(v + theta), gap))
     wild = np.abs(v - level) > _VOLTAGE_SWING * level
     still = np.append(False, (p[1:] == p[:-1]) & (q[1:] == q[:-1]))
     # A simulation starts at rest, and an open line stays at zero: neither is a frozen PMU.
@@ -117,7 +118,7 @@ def _examine(recording: Recording, index: int) -> Health:
     frozen = long_runs(still & (p != 0), 2 * gap)
     bend = np.abs(np.diff(p, 2)) + np.abs(np.diff(q, 2))
     turning = np.diff(theta[np.isfinite(theta)][:2000], 2)
-    if _share(long_runs(~known, gap)) > 0.8:
+    if _is_mostly(long_runs(~known, gap)):
         fault = "without data"
     elif has_voltage and not (
         level > 0
@@ -125,9 +126,7 @@ def _examine(recording: Recording, index: int) -> Health:
         and not rough_quantile(np.abs(wrapped(turning)), 0.5) > 0.3
     ):
         fault = "with a dead or junk voltage"
-    elif (not (bend > 0).any() and all(np.ptp(x[known]) == 0 for x in (p, q))) or _share(
-        frozen
-    ) > 0.8:
+    elif _is_mostly(frozen) or (not (bend > 0).any() and _is_constant(p[known], q[known])):
         fault = "frozen or out of service"
     else:
         fault = None
@@ -143,8 +142,12 @@ def _examine(recording: Recording, index: int) -> Health:
     )
 
 
-def _share(flags: np.ndarray) -> float:
-    return np.count_nonzero(flags) / len(flags)
+def _is_mostly(flags: np.ndarray) -> bool:
+    return int(np.count_nonzero(flags)) > _MOSTLY * len(flags)
+
+
+def _is_constant(*series: np.ndarray) -> bool:
+    return all(np.ptp(values) == 0 for values in series)
 
 
 def _checksums(first: np.ndarray, second: np.ndarray) -> tuple[int, int]:

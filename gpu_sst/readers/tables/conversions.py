@@ -3,21 +3,12 @@
 pyarrow's own conversions import pandas, which takes longer than reading most files.
 """
 
-from importlib import import_module
-from typing import Any
-
 import numpy as np
 import pyarrow as pa
 
+from ...deferred import DeferredModule
 
-class _Compute:
-    """``pyarrow.compute``, imported on first use: a table of plain numbers needs none of it."""
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(import_module("pyarrow.compute"), name)
-
-
-pc = _Compute()
+pc = DeferredModule("pyarrow.compute")  # a table of plain numbers needs none of it
 
 
 def as_floats(column: pa.Array | pa.ChunkedArray) -> np.ndarray:

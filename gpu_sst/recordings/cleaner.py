@@ -1,0 +1,98 @@
+"""Takes the trend out of repaired rows, and keeps a band of them at a working rate."""
+
+import numpy as np
+import scipy.fft
+
+from ..threads import FFT_ROWS, map_parallel, row_blocks
+from .repairs import repair
+
+_OVERSAMPLING = 2.4  # the working rate, at least, over the band's upper edge
+_PRODUCT_ROWS = 32  # at least, share one reading of the drift's cosines
+_FEWEST_ABOVE = 50  # cosines above the band, among which a line can be told
+_MOST_COSINE_VALUES = 2**21  # in a table of the drift's cosines; a larger one leaves the cache
+
+
+class Cleaner:
+    """Repairs rows, then filters and decimates them with one cosine transform, at zero phase."""
+
+    def __init__(
+        self,
+        length: int,
+        fs: float,
+        band: tuple[float, float],
+        disturbances: list[tuple[int, int]],
+        searched_to_hz: float | None = None,
+    ) -> None:
+        self.length, self.band, self.disturbances = length, band, disturbances
+        self.ramp = np.linspace(0, 1, length)
+        self.step = max(1, int(fs / (_OVERSAMPLING * band[1]) + 1e-6))
+        short = scipy.fft.next_fast_len(-(-(length - 1) // self.step), real=True)
+        self.padded = short * self.step + 1
+        self.mirrored = np.pad(np.arange(length), (0, self.padded - length), "reflect")[length:]
+        self.freqs = np.arange(self.padded) * fs / (2 * (self.padded - 1))
+        low = self.freqs[: short + 1]
+        gain = low**6 / (low**6 + (0.55 * band[0]) ** 6) if band[0] else np.ones(short + 1)
+        if self.step > 1:
+            gain *= np.sin(np.pi / 2 * np.clip((low[-1] - low) / (low[-1] - band[1]), 0, 1)) ** 2
+        self.gain = (gain / self.step).astype(np.float32)
+        self.above = self.freqs > (searched_to_hz or band[1]) * 1.02
+        self.above &= self.above.sum() >= _FEWEST_ABOVE
+        # Where all but the drift is kept, taking out its few cosines is quicker than a transform.
+        slow = np.count_nonzero(self.gain < 1)
+        few = self.step == 1 and not self.above.any() and slow * self.padded <= _MOST_COSINE_VALUES
+        self.drift = _drift_matrices(self.padded, 1 - gain[:slow]) if few else None
+
+    def run(self, rows: list[tuple[np.ndarray, np.ndarray, str]]) -> tuple[np.ndarray, ...]:
+        """The cleaned rows; how many samples of each were filled and replaced; their spectrum.
+
+        The spectrum is summed over the powers and plain signals.
+        """
+        out = np.empty((len(rows), (self.length - 1) // self.step + 1), np.float32)
+        repairs = np.zeros((2, len(rows)), int)
+
+        def work(some: slice) -> np.ndarray:
+            group, first = rows[some], some.start
+            block = np.empty((len(group), self.padded), np.float32)
+            for offset, row in enumerate(group):
+                block[offset, : self.length], *repairs[:, first + offset] = self._repair(*row)
+            block[:, self.length :] = block[:, self.mirrored]
+            if self.drift:
+                drift = block @ self.drift[0] @ self.drift[1][:, : self.length]
+                np.subtract(block[:, : self.length], drift, out=out[some])
+                return np.zeros(1)
+            cosines = scipy.fft.dct(block, 1, overwrite_x=True)
+            smooth = scipy.fft.idct(cosines[:, : len(self.gain)] * self.gain, 1)
+            out[some] = smooth[:, : out.shape[1]]
+            summed = [kind in ("power", "plain") for _, _, kind in group]
+            return np.square(cosines[summed], dtype=np.float64).sum(axis=0)
+
+        blocks = row_blocks(len(rows), self.padded, _PRODUCT_ROWS if self.drift else FFT_ROWS)
+        spectra = map_parallel(work, blocks)
+        return out, repairs, sum(spectra, np.zeros(self.padded))
+
+    def peak_above_band(self, spectrum: np.ndarray) -> float | None:
+        """The frequency of a strong, sharp line above what is searched, if there is one."""
+        above = self.above
+        if not above.any():
+            return None
+        peak = int(np.argmax(spectrum * above))
+        near = np.abs(self.freqs - self.freqs[peak]) < 0.3
+        inside = spectrum[(self.freqs > max(self.band[0], 0.1)) & ~above].max(initial=0)
+        sharp = spectrum[peak] > max(100 * np.median(spectrum[near]), 0.1 * inside)
+        return float(self.freqs[peak]) if sharp else None
+
+    def _repair(
+        self, values: np.ndarray, bad: np.ndarray, kind: str
+    ) -> tuple[np.ndarray, int, int]:
+        x, filled, replaced = repair(values, bad, kind, self.disturbances)
+        x -= (x[-1] - x[0]) * self.ramp
+        x -= x.mean()
+        return x, filled, replaced
+
+
+def _drift_matrices(length: int, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Two factors of the filter that passes these shares of the first cosines, of type 1."""
+    cosines = np.cos(np.pi / (length - 1) * np.outer(np.arange(len(shares)), np.arange(length)))
+    weighted = cosines.T * np.where(np.arange(len(shares)) % (length - 1), 2, 1) * shares
+    weighted[[0, -1]] /= 2
+    return (weighted / (length - 1)).astype(np.float32), cosines.astype(np.float32)

@@ -1,0 +1,73 @@
+"""Unwraps one row, fills its gaps, replaces its outliers and bridges disturbances."""
+
+import numpy as np
+
+from .series import rough_quantile, wrapped
+
+_IMPOSSIBLE = 1e12  # no measurement is so large: it is a code for a missing one
+_SPIKE_REACH = np.arange(-5, 6)
+
+
+def repair(
+    values: np.ndarray, bad: np.ndarray, kind: str, disturbances: list[tuple[int, int]]
+) -> tuple[np.ndarray, int, int]:
+    """A sound copy, of a voltage its logarithm; and how many samples were filled and replaced."""
+    with np.errstate(all="ignore"):
+        x = np.log(values, dtype=float) if kind == "voltage" else values.astype(float)
+    filled = 0
+    if bad.size or not -_IMPOSSIBLE < x.min() <= x.max() < _IMPOSSIBLE:
+        known = np.abs(x) < _IMPOSSIBLE
+        known[bad] = False
+        at, gaps = np.flatnonzero(known), np.flatnonzero(~known)
+        if not at.size:
+            return np.zeros(len(x)), gaps.size, 0
+        if kind.endswith("angle"):
+            x[at] = _unwrap(x[at], np.diff(at))
+        x[gaps], filled = np.interp(gaps, at, x[at]), gaps.size
+    elif kind.endswith("angle"):
+        x = _unwrap(x, 1)
+    spikes = _replace_spikes(x)
+    for start, stop in disturbances:
+        _bridge(x, start, stop)
+    return x, filled, spikes
+
+
+def _unwrap(angle: np.ndarray, lengths: np.ndarray | int) -> np.ndarray:
+    """Unwrap an angle whose values are so many samples apart, allowing for its drift in gaps."""
+    steps = np.diff(angle)
+    if np.abs(steps).max(initial=0) < 1 and np.max(lengths, initial=1) == 1:
+        return angle
+    drift = np.nan_to_num(rough_quantile(wrapped(steps) / lengths, 0.5)) * lengths
+    steps = wrapped(steps - drift) + drift
+    # One wild sample can add a whole turn on its way out and back.
+    for k in np.flatnonzero((np.abs(steps[:-1]) > 1) & (np.abs(steps[:-1] + steps[1:]) > 5.5)):
+        steps[k + 1] = wrapped(steps[k] + steps[k + 1]) - steps[k]
+    return angle[0] + np.r_[0, np.cumsum(steps)]
+
+
+def _replace_spikes(x: np.ndarray) -> int:
+    """Interpolate over runs of up to three samples that lie far outside their neighbours' range."""
+    steps = x[1:] - x[:-1]
+    np.abs(steps, out=steps)
+    floor = 8 * rough_quantile(steps, 0.9)
+    if not 0 < floor < steps.max():
+        return 0
+    edges = np.flatnonzero(steps > floor)
+    suspects = np.unique(np.clip(edges[:, None] + np.arange(-1, 3), 0, len(x) - 1))
+    around = len(x) - 1 - np.abs(len(x) - 1 - np.abs(suspects[:, None] + _SPIKE_REACH))
+    low, middle, high = np.sort(x[around], axis=1)[:, [3, 5, 7]].T
+    wild = suspects[np.abs(x[suspects] - middle) > np.maximum(floor, 4 * (high - low))]
+    if wild.size:
+        sound = np.delete(np.arange(len(x)), wild)
+        x[wild] = np.interp(wild, sound, x[sound])
+    return wild.size
+
+
+def _bridge(x: np.ndarray, start: int, stop: int) -> None:
+    """Continue the slope across a disturbance, which removes its impulse and any lasting step."""
+    start, stop = max(start, 0), min(stop, len(x) - 1)
+    before, after = max(start - 4, 0), min(stop + 4, len(x) - 1)
+    slope = (x[start] - x[before] + x[after] - x[stop]) / max(start - before + after - stop, 1)
+    line = x[start] + slope * np.arange(stop - start + 1)
+    x[stop + 1 :] += line[-1] - x[stop]
+    x[start : stop + 1] = line
