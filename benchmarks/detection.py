@@ -1,6 +1,6 @@
 """Events of every kind, weak lines and false alarms, on linearised ANDES grids.
 
-    python benchmarks/detection.py CACHE [events] [weak] [noise] [growth] [--first-seed 400000]
+    python benchmarks/detection.py CACHE [events] [weak] [noise] [wide] [growth] [--first-seed N]
 
 CACHE is a folder for the linearised grids. The detector's constants were set on seeds below 1000,
 which include the days of the grids, and never on the 39-bus grid. Unstable days are left out.
@@ -29,6 +29,7 @@ DAYS = 3  # of each grid: perturbed copies, each with its own PMUs
 RATES = (0.2, 2.0)
 NOISE_RECORDS = ((600, 10.0), (180, 30.0), (1200, 10.0), (300, 30.0))  # seconds, samples/s
 WEAK_LEVELS_DB, WEAK_RECORD = (14, 17, 20), NOISE_RECORDS[0]
+WIDE_RECORDS = {500: 30, 2000: 18}  # branches, and records of ten minutes
 NOISE = []
 
 
@@ -81,6 +82,26 @@ def periodogram_peaks(recording):
     return found
 
 
+def lines_in(noise):
+    """The alarms at each rate, and then the unconfirmed lines."""
+    # The higher rate examines all that the lower does, so one analysis bounds both counts.
+    result = analyze(noise, false_alarms_per_hour=max(RATES))
+    found = [c.significance for c in result.components if c.harmonic_of is None]
+    alarms = [sum(s >= round(-np.log10(rate), 1) for s in found) for rate in RATES]
+    return *alarms, len(result.unconfirmed)
+
+
+def rates_table(rows):
+    """Each row has a label, its hours, and the counts of ``lines_in``."""
+    return markdown(
+        ["An hour (count)", "Hours", *(f"Set to {r:g}" for r in RATES), "Unconfirmed"],
+        [
+            (label, f"{hours:.1f}", *(f"{n / hours:.2f} ({n:.0f})" for n in counts))
+            for label, hours, *counts in rows
+        ],
+    )
+
+
 def noise_record(run, seed):
     """Every other pair of records has a fault and a lost load."""
     grid, rng = grid_for(seed, run), np.random.default_rng(seed)
@@ -88,14 +109,10 @@ def noise_record(run, seed):
     swings, jolted = grid.ambient(round(seconds * fs), fs, rng), seed // 2 % 2 == 1
     swings += events.jolts(grid, swings.shape[-1], fs, rng) if jolted else 0
     recording = grid.record(swings, fs, rng)
-    # The higher rate examines all that the lower does, so one analysis bounds both counts.
-    result = analyze(recording, false_alarms_per_hour=max(RATES))
-    found = [c.significance for c in result.components if c.harmonic_of is None]
-    alarms = [sum(s >= round(-np.log10(rate), 1) for s in found) for rate in RATES]
     ratios = (
         [p[:, 1] for p in periodogram_peaks(recording)] if (seconds, fs) == WEAK_RECORD else None
     )
-    return jolted, seconds / 3600, *alarms, len(result.unconfirmed), ratios
+    return jolted, seconds / 3600, *lines_in(recording), ratios
 
 
 def noise_records(run, over):
@@ -114,10 +131,21 @@ def false_alarms(run, over):
         ("With a fault and a step", {True}),
         ("All", {False, True}),
     ):
-        hours, *counts = np.sum([r[1:5] for r in noise_records(run, over) if r[0] in kinds], axis=0)
-        rows.append((label, f"{hours:.1f}", *(f"{n / hours:.2f} ({n:.0f})" for n in counts)))
-    return markdown(
-        ["An hour (count)", "Hours", *(f"Set to {r:g}" for r in RATES), "Unconfirmed"], rows
+        own = [record[1:5] for record in noise_records(run, over) if record[0] in kinds]
+        rows.append((label, *np.sum(own, axis=0)))
+    return rates_table(rows)
+
+
+def wide_record(branches, seed):
+    noise = gpu_sst.simulate(machines=branches // 4, duration_s=600, fs=10, seed=seed)
+    return noise.duration_s / 3600, *lines_in(noise)
+
+
+def wide_areas(_, over):
+    """False alarms on the package's own simulated grids, which can have any size."""
+    return rates_table(
+        (f"{branches:,} branches", *np.sum(over(partial(wide_record, branches), count), axis=0))
+        for branches, count in WIDE_RECORDS.items()
     )
 
 
@@ -180,7 +208,13 @@ def growth(run, over):
     )
 
 
-PARTS = {"events": every_kind, "noise": false_alarms, "weak": weak_lines, "growth": growth}
+PARTS = {
+    "events": every_kind,
+    "noise": false_alarms,
+    "weak": weak_lines,
+    "wide": wide_areas,
+    "growth": growth,
+}
 
 
 def main():

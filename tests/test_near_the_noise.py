@@ -8,6 +8,7 @@ from scipy.signal import lfilter
 
 from gpu_sst import Forcing, Recording, analyze
 from gpu_sst.detection.baseband import zoom
+from gpu_sst.detection.significance import Evidence
 from gpu_sst.detection.trains import find_train
 from gpu_sst.location import locating
 
@@ -271,3 +272,10 @@ def test_a_recorders_own_lines_are_unconfirmed():
     for result, words in ((jitter, "Jitter"), (arithmetic, "every 4 samples")):
         assert not result.components and words in result.unconfirmed[0].reason
     assert _one_pmu(t, 0.07 * np.sin(2 * np.pi * 7.5 * t), 0, 0).components
+
+
+def test_a_wide_area_has_more_modes_that_may_ring_by_chance():
+    """The line is far above the smooth noise, so that only a mode could have made it."""
+    evidence = Evidence(against_mode=20, against_noise=100, standing=100)
+    few, area, wide = (evidence.significance(1.5, channels) for channels in (4, 400, 4000))
+    assert few == area and area - wide == pytest.approx(1)

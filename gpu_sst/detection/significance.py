@@ -51,6 +51,9 @@ _CHOICES = 5.0  # what a further piece pays for its own place, span and beam
 # each of about this many octaves gets an equal share of the false alarms. A grid's lightly damped
 # modes have this many tries at each cycle, together.
 _TRIES, _OCTAVES, _MODE_TRIES = 12.0, 10, 1.5
+# That holds up to this many channels, or about 100 branches. A wider area has more plants, and so
+# more local modes, each with tries of its own.
+_CHANNELS_OF_AN_AREA = 400
 # Most of those tries are by faint humps. Modes that could stand far above the smooth noise are
 # fewer by this factor, which comes in over this range of a line's surprise against that noise.
 _FEWER_STRONG_MODES, _STRONG_SURPRISES = 4.0, (35.0, 55.0)
@@ -82,7 +85,8 @@ class Evidence:
     def significance(self, hz: float, channels: int) -> float:
         """log10 of the hours of ambient noise that give one line as convincing."""
         fewer = np.interp(self.against_noise, _STRONG_SURPRISES, (0, np.log(_FEWER_STRONG_MODES)))
-        tries = np.log(_MODE_TRIES * 3600 * max(hz, _SLOW_HZ)) - fewer
+        areas = max(1, channels / _CHANNELS_OF_AN_AREA)
+        tries = np.log(_MODE_TRIES * areas * 3600 * max(hz, _SLOW_HZ)) - fewer
         of_mode = (self.against_mode - tries) / np.log(10)
         hours = min(float(of_mode), hours_of_noise(self.against_noise, hz, channels))
         return hours - float(np.interp(hours, _RARE_HOURS, (0, np.log10(_RARE_EVENTS))))
