@@ -83,6 +83,20 @@ def test_results_repeat_exactly_whatever_the_threads_and_tiles(dtype):
     assert len(set(runs)) == 1
 
 
+@pytest.mark.parametrize("summing", [False, True])
+@pytest.mark.parametrize(("threads", "budget"), [(2, 2**27), (8, 2**27), (8, 2**22)])
+def test_tiles_are_even_keep_every_thread_busy_and_fit_the_budget(summing, threads, budget):
+    x, tiles = np.ones((64, 900), np.float32), []
+    plan = make_plan(900, 10, order=1, window_std=5, n_fft=600)
+    with limit_threads(threads):
+        CpuBackend(budget).sweep(x, plan, range(900), tiles.append, summing)
+    lengths = np.array([tile.frames.stop - tile.frames.start for tile in tiles])
+    rows = lengths * [len(tile.peaks) for tile in tiles]
+    assert rows.sum() == x.size and lengths.min() > 0.8 * lengths.max()
+    assert len({tile.frames.start for tile in tiles} if summing else tiles) >= 2 * threads
+    assert threads * rows.max() * plan.n_fft * x.itemsize <= budget
+
+
 def test_a_silent_frame_stays_silent_beside_loud_ones():
     x = np.r_[np.zeros(300), 1e6 * noise(300)].astype(np.float32)
     values = gpu_sst.fsst2(x, 10, window_std=1, hop=50, backend="cpu").values

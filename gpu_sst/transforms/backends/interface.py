@@ -27,6 +27,11 @@ class Tile:
     peaks: Array
 
 
+def even_share(count: int, most: int) -> int:
+    """The size of the fewest equal parts, none above ``most``, that cover ``count``."""
+    return -(-count // -(-count // most))
+
+
 class Backend(ABC):
     name: str
     xp: Any  # the array module

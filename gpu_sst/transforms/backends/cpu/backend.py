@@ -10,19 +10,23 @@ from ....kernels.fft import plan_fft
 from ....kernels.lanes import lane_count
 from ....threads import run_parallel, thread_count
 from ...plan import SECOND_ORDER_FLOOR, Plan
-from ..interface import Backend, Tile
+from ..interface import Backend, Tile, even_share
 
 # A map's rows stay in cache while all channels are added to them, if they have this many cells.
 _SUMMED_CELLS = 2**14
+# Bytes of a tile's spectra. The smallest is worth a thread. In the largest, preparing it counts for
+# little, and two threads seldom wait for the same new page of the output, which may have 2 MB.
+_SMALL_TILE, _LARGE_TILE = 2**21, 2**23
+_TILES_A_THREAD = 2  # at least, to even out the load
 
 
 class CpuBackend(Backend):
-    """``tile_bytes`` is the size of a tile's spectra: some milliseconds of work."""
+    """``tile_bytes`` is the most that a tile's spectra may take."""
 
     name = "cpu"
     xp = np
 
-    def __init__(self, memory_bytes: int | None = None, tile_bytes: int = 2**21) -> None:
+    def __init__(self, memory_bytes: int | None = None, tile_bytes: int = _LARGE_TILE) -> None:
         self.memory_bytes = memory_bytes or 2**27
         self.tile_bytes = tile_bytes
 
@@ -43,14 +47,7 @@ class CpuBackend(Backend):
         peaks = np.maximum(signals.max(axis=1), -signals.min(axis=1)).astype(plan.dtype)
         peaks[peaks < np.finfo(plan.dtype).tiny] = 1
         lanes = lane_count(plan.dtype)
-        rows = max(lanes, self.tile_bytes // (plan.n_fft * plan.dtype.itemsize))
-        length = min(rows, len(frames))
-        if summing and len(signals) * len(frames) > rows:
-            # A thread takes a run of frames through all channels, so sums need no lock and repeat
-            # exactly. Two runs a thread even out the load.
-            length = max(_SUMMED_CELLS // plan.n_bins, rows // len(signals), 1)
-            length = min(length, -(-len(frames) // (2 * thread_count())))
-        width = max(1, rows // length)
+        width, length = self._tile_shape(len(signals), len(frames), plan, summing)
         spans = [slice(first, min(first + length, frames.stop)) for first in frames[::length]]
         groups = [slice(c, min(c + width, len(signals))) for c in range(0, len(signals), width)]
 
@@ -64,6 +61,21 @@ class CpuBackend(Backend):
             run_parallel(run, [[(group, span) for group in groups] for span in spans])
         else:
             run_parallel(run, [[(group, span)] for group in groups for span in spans])
+
+    def _tile_shape(self, channels: int, frames: int, plan: Plan, summing: bool) -> tuple[int, int]:
+        """The channels and frames of a tile. The tiles of all threads fit the budget together."""
+        row_bytes, threads = plan.n_fft * plan.dtype.itemsize, thread_count()
+        shares = _TILES_A_THREAD * threads
+        size = max(_SMALL_TILE, channels * frames * row_bytes // shares)
+        size = min(size, self.tile_bytes, self.memory_bytes // threads)
+        length = rows = max(lane_count(plan.dtype), -(-size // row_bytes))
+        if summing and channels * frames > rows:
+            # A thread takes a run of frames through all channels, so sums need no lock and repeat
+            # exactly.
+            length = max(_SUMMED_CELLS // plan.n_bins, rows // channels, 1)
+            length = min(length, -(-frames // shares))
+        length = even_share(frames, length)
+        return even_share(channels, max(1, rows // length)), length
 
     def squeeze(
         self, tile: Tile, plan: Plan, order: int, out: np.ndarray | None = None

@@ -9,7 +9,7 @@ import numpy as np
 
 from ....errors import InputError
 from ...plan import SECOND_ORDER_FLOOR, Plan
-from ..interface import Array, Backend, Tile
+from ..interface import Array, Backend, Tile, even_share
 from . import kernels
 from .transfers import Uploader
 
@@ -113,8 +113,8 @@ class CudaBackend(Backend):
     ) -> None:
         """Work off the first rectangle of ``todo``, which always lists what is left to do."""
         (channels, frames), later = todo[0], todo[1:]
-        length = _even_share(len(frames), rows)
-        width = _even_share(len(channels), rows // length)
+        length = even_share(len(frames), rows)
+        width = even_share(len(channels), rows // length)
         windows = self.upload(plan.windows)
         # Short tiles use the same buffer, so that cuFFT needs one plan.
         framed = self.xp.zeros((len(windows), width * length, plan.n_fft), plan.dtype)
@@ -202,8 +202,3 @@ class CudaBackend(Backend):
                 part, samples, *values.shape[1:], plan.first_bin, plan.hop, plan.n_fft,
             )  # fmt: skip
         return out
-
-
-def _even_share(count: int, most: int) -> int:
-    """The size of the fewest equal parts, none above ``most``, that cover ``count``."""
-    return -(-count // -(-count // most))
