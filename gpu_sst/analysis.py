@@ -1,6 +1,7 @@
 """The whole method, stage by stage."""
 
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -23,8 +24,9 @@ from .report.wording import alias_warnings
 from .results import building
 from .results.coverage import describe_search
 from .results.result import Result
+from .transforms import selection
 from .transforms.backends.interface import Backend
-from .transforms.selection import BackendName, select_backend
+from .transforms.selection import BackendName, run_on_backend
 from .version import __version__
 
 if TYPE_CHECKING:
@@ -84,11 +86,12 @@ def analyze(
     ambient : Recording, optional
         The same branches at a quiet time, which lets weaker oscillations be found.
     backend : {"auto", "cpu", "cuda"}
-        Where the transforms run. ``auto`` takes a GPU if one passes a check against the CPU.
+        Where the work on all channels runs. ``auto`` takes a GPU for a recording of 17 million
+        samples or more, if one passes a check against the CPU.
     device : int, optional
         The GPU to use.
     memory_mb : float, optional
-        The budget for the transforms' working arrays.
+        The budget for all that is kept on a GPU, or for the CPU transforms' working arrays.
     band : (float, float), optional
         Where to look, in Hz. By default from 0.01 Hz, or five cycles in the record, to Nyquist.
         The paper's detector takes 0.05 to 2.5 Hz.
@@ -168,9 +171,10 @@ def analyze(
     if not isinstance(recording, Recording) or not isinstance(ambient, Recording | None):
         raise InputError("analyze takes a Recording. Get one with gpu_sst.read(path).")
     settings = Options(**{name: arguments[name] for name in OPTION_NAMES})
-    engine = select_backend(backend, device=device, memory_mb=memory_mb)
-    with _LIBRARIES.limit(limits=1, user_api="blas"), engine.activate():
-        return _run(recording, settings, engine, network, dynamics, ambient)
+    job = partial(_run, recording, settings, network=network, dynamics=dynamics, ambient=ambient)
+    large = recording._samples >= selection.GPU_FROM_SAMPLES
+    with _LIBRARIES.limit(limits=1, user_api="blas"):
+        return run_on_backend(job, backend, device=device, memory_mb=memory_mb, large=large)
 
 
 def _run(
@@ -185,7 +189,7 @@ def _run(
     notes = list(recording.warnings)
     require_length(recording)
     band = search_band(settings, recording.fs, recording.duration_s)
-    signals = clean(recording, cleaning_band(band, recording.fs, settings), notes, band[1])
+    signals = clean(recording, cleaning_band(band, recording.fs, settings), notes, band[1], engine)
     locator = _locator(network, dynamics, recording, signals, notes)
     noise = known_ambient(signals, ambient, settings)
     require_room(signals, settings)
@@ -194,7 +198,7 @@ def _run(
         lines, filtered, tf_map = detect_as_printed(engine, signals, settings, noise, notes)
         needed = None
     else:
-        lines, doubtful = detect(engine, signals, band, settings, noise, notes)
+        lines, doubtful = detect(engine.on_host(), signals, band, settings, noise, notes)
         lines = with_filtering_windows(lines, signals.fs, settings)
         filtered = [filter_line(engine, signals, line, settings) for line in lines]
         tf_map, needed = None, -np.log10(settings.false_alarms_per_hour)

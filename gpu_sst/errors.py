@@ -26,6 +26,10 @@ class InputIndexError(InputError, IndexError):
     """An index beyond what there is. Callers may catch it as either of its bases."""
 
 
+class GpuMemoryError(InputError):
+    """The GPU has too little memory for the smallest part of the work. The CPU may still do it."""
+
+
 def require_flag(name: str, value: Any) -> bool:
     """A switch. Text counts by what it says, so that "False" from a shell or a file is off."""
     if not isinstance(value, str):

@@ -8,6 +8,8 @@ can run out. Every name and keyword that is used is recorded, to be checked agai
 import operator
 import weakref
 from collections import defaultdict
+from contextlib import contextmanager
+from functools import partial
 from types import ModuleType, SimpleNamespace
 
 import numpy as np
@@ -15,24 +17,113 @@ import scipy.fft
 
 from gpu_sst.transforms.backends.cuda import kernels
 
+_FFT_TYPES = {"R": np.float32, "C": np.complex64, "D": np.float64, "Z": np.complex128}
+
 
 class OutOfMemoryError(MemoryError):
     pass
 
 
-class CuFFTError(RuntimeError):
-    pass
+class Recorded:
+    """Notes each call of a public method, under the name that its class has in CuPy."""
+
+    def __getattribute__(self, name):
+        member = object.__getattribute__(self, name)
+        if name.startswith("_") or not callable(member):
+            return member
+        return self._gpu.recorded(f"{self._path}.{name}", member)
+
+
+class Pointer:
+    def __init__(self, pool, size):
+        self.pool, self.mem = pool, SimpleNamespace(size=size)
+        pool._take(size)
+
+    def __del__(self):
+        self.pool._take(-self.mem.size)
+
+
+class MemoryPool(Recorded):
+    """It caches nothing."""
+
+    _path = "cupy.cuda.MemoryPool"
+
+    def __init__(self, gpu):
+        self._gpu, self._used, self._limit = gpu, 0, 0
+
+    def _take(self, size):
+        self._used += size
+        self._gpu.in_use += size
+        self._gpu.peak = max(self._gpu.peak, self._gpu.in_use)
+
+    def malloc(self, size):
+        size = -(-size // 512) * 512
+        if self._limit and self._used + size > self._limit:
+            raise OutOfMemoryError(f"{size} bytes are over the limit")
+        if self._gpu.in_use + size > self._gpu.memory:
+            self._gpu.refusals += 1
+            raise OutOfMemoryError(f"cannot allocate {size} bytes")
+        return Pointer(self, size)
+
+    def set_limit(self, *, size):
+        assert self is not self._gpu.default_pool, "the user's limit was set"
+        self._limit = size
+
+    def get_limit(self):
+        return self._limit
+
+    def used_bytes(self):
+        return self._used
+
+    def total_bytes(self):
+        return self._used
+
+    def free_bytes(self):
+        return 0
+
+    def free_all_blocks(self):
+        pass
+
+
+class Plan1d(Recorded):
+    """Its work area is as large as its data, and from complex to real it spoils its input."""
+
+    _path = "cupy.cuda.cufft.Plan1d"
+
+    def __init__(self, gpu, length, kind, batch):
+        assert all(type(count) is int and count > 0 for count in (length, batch))
+        self._gpu, self._length, self._kind, self._batch = gpu, length, kind, batch
+        self.work_area = gpu.allocate(length * batch * (4 if "R" in kind else 8))
+        gpu.plans.append((length, kind, batch))
+
+    def fft(self, source, target, direction):
+        source, target, length = self._gpu.bare(source), self._gpu.bare(target), self._length
+        assert source.flags.c_contiguous and target.flags.c_contiguous
+        assert (source.dtype, target.dtype) == tuple(_FFT_TYPES[end] for end in self._kind[::2])
+        assert direction == ("forward" if self._kind in ("R2C", "D2Z") else "inverse")
+        source, target = source.reshape(self._batch, -1), target.reshape(self._batch, -1)
+        assert length == max(source.shape[1], target.shape[1])
+        if self._kind == "C2R":
+            assert not source[:, [0, -1][: 2 - length % 2]].imag.any(), "not Hermitian"
+            target[:], source[:] = scipy.fft.irfft(source, length, norm="forward"), np.nan
+        elif self._kind == "C2C":
+            target[:] = scipy.fft.ifft(source, norm="forward")
+        else:
+            target[:] = scipy.fft.rfft(source)
 
 
 class Gpu:
-    """One imaginary device, and the ``cupy`` and ``cupyx`` modules that drive it."""
+    """Imaginary devices with one memory, and the ``cupy`` and ``cupyx`` modules that drive them."""
 
-    def __init__(self, runner, memory=2**30):
-        self.runner, self.memory = runner, memory
+    def __init__(self, runner, memory=2**30, devices=1):
+        self.runner, self.memory, self.devices, self.current = runner, memory, devices, 0
         self.in_use = self.peak = self.refusals = 0
-        self.uploads, self.downloads, self.launches, self.fft_shapes = [], [], [], []
+        self.uploads, self.downloads, self.launches, self.plans = [], [], [], []
         self.used = defaultdict(set)
-        self.pinned, self.owners = [], set()
+        self.pinned, self.owners = [], {}
+        self.capability, self.version = "80", 13000
+        self.default_pool = MemoryPool(self)
+        self.allocate = self.default_pool.malloc
         self.ndarray = _array_class(self)
         self.modules = _modules(self)
 
@@ -42,18 +133,9 @@ class Gpu:
         while isinstance(owner.base, np.ndarray):
             owner = owner.base
         if id(owner) not in self.owners:
-            if self.in_use + owner.nbytes > self.memory:
-                self.refusals += 1
-                raise OutOfMemoryError(f"cannot allocate {owner.nbytes} bytes")
-            self.owners.add(id(owner))
-            self.in_use += owner.nbytes
-            self.peak = max(self.peak, self.in_use)
-            weakref.finalize(owner, self._release, id(owner), owner.nbytes)
+            self.owners[id(owner)] = self.allocate(owner.nbytes)
+            weakref.finalize(owner, self.owners.pop, id(owner))
         return self.ndarray(values)
-
-    def _release(self, key, size):
-        self.owners.discard(key)
-        self.in_use -= size
 
     def bare(self, value):
         if isinstance(value, self.ndarray):
@@ -94,6 +176,8 @@ def _array_class(gpu):
                 return getattr(self._values, name)
             if name in ("reshape", "swapaxes", "astype", "max", "min", "sum"):
                 return gpu.recorded(f"cupy.ndarray.{name}", gpu.lifted(getattr(self._values, name)))
+            if name == "real":
+                return gpu.recorded("cupy.ndarray.real", gpu.hold)(self._values.real)
             if name in ("get", "set"):
                 return gpu.recorded(f"cupy.ndarray.{name}", getattr(self, f"_{name}"))
             raise AttributeError(name)
@@ -119,7 +203,7 @@ def _array_class(gpu):
             self._values[...] = np.nan
             stream.queue.append(lambda: np.copyto(self._values, source))
 
-    for name in ("getitem", "add", "sub", "mul", "truediv", "pow", "neg", "abs"):
+    for name in ("getitem", "add", "sub", "mul", "truediv", "pow", "neg", "abs", "imul"):
         setattr(ndarray, f"__{name}__", gpu.lifted(getattr(operator, name)))
     return ndarray
 
@@ -131,7 +215,8 @@ def _garbage(shape, dtype):
 def _stream_class(gpu):
     class Stream:
         def __init__(self, non_blocking=False):
-            self.queue, self.done = [], 0
+            self.queue, self.done, self.ptr = [], 0, id(self)
+            gpu.used["cupy.cuda.Stream.null.ptr"] |= set()
             for name in ("record", "wait_event", "synchronize"):
                 setattr(
                     self, name, gpu.recorded(f"cupy.cuda.Stream.{name}", getattr(self, f"_{name}"))
@@ -158,14 +243,15 @@ def _stream_class(gpu):
 
 
 def _raw_module(gpu, *, code, options, name_expressions):
-    assert code == kernels.source() and isinstance(options, tuple)
+    assert code == kernels.source("double" in name_expressions[0]) and isinstance(options, tuple)
 
     def get_function(name):
         assert name in name_expressions, f"{name} was not compiled"
 
-        def launch(grid, block, arguments):
+        def launch(grid, block, arguments, shared_mem):
             (blocks,), (threads,) = grid, block
             assert type(blocks) is int and 0 < blocks < 2**31 and 0 < threads <= 1024
+            assert 0 <= shared_mem <= kernels.SHARED_BYTES
             values = []
             for kind, argument in zip(gpu.runner.signatures[name], arguments, strict=True):
                 if kind[0] in "<>":
@@ -173,10 +259,10 @@ def _raw_module(gpu, *, code, options, name_expressions):
                     assert argument.flags.c_contiguous, f"{name}: a strided array"
                 else:
                     assert isinstance(argument, np.generic), f"{name}: a Python scalar is 64 bits"
-                assert argument.dtype == kind.lstrip("<>"), f"{name}: {argument.dtype} for {kind}"
+                assert argument.dtype.name == kind.lstrip("<>"), f"{name}: {argument.dtype}, {kind}"
                 values.append(gpu.bare(argument))
             gpu.launches.append(name)
-            gpu.runner.launch(name, blocks, threads, values)
+            gpu.runner.launch(name, blocks, threads, shared_mem, values)
 
         return launch
 
@@ -188,68 +274,59 @@ def _modules(gpu):
         if isinstance(values, gpu.ndarray):
             return values
         gpu.uploads.append(values.shape)
-        return gpu.hold(np.array(values))
+        return gpu.hold(np.array(values, order="K"))
 
     def empty_pinned(shape, dtype):
         gpu.pinned.append(_garbage(shape, dtype))
         return gpu.pinned[-1]
 
-    def rfft(frames):
-        gpu.fft_shapes.append(frames.shape)
-        return scipy.fft.rfft(frames)
-
     class Device:
         def __init__(self, number):
-            assert number == 0
+            assert 0 <= number < gpu.devices
+            self.number, self.compute_capability = number, gpu.capability
+            gpu.used["cupy.cuda.Device.compute_capability"] |= set()
 
         def __enter__(self):
-            return self
+            self.before, gpu.current = gpu.current, self.number
 
         def __exit__(self, *error):
-            pass
+            gpu.current = self.before
 
-    def holder(prefix, **methods):
-        members = {name: gpu.recorded(f"{prefix}.{name}", f) for name, f in methods.items()}
-        return lambda: SimpleNamespace(**members)
+    @contextmanager
+    def using_allocator(allocate):
+        before, gpu.allocate = gpu.allocate, allocate
+        try:
+            yield
+        finally:
+            gpu.allocate = before
 
     stream = _stream_class(gpu)
     current = stream()
     card = {"name": b"Stand-in", "major": 0, "minor": 0, "totalGlobalMem": gpu.memory}
-    plain = (
-        "zeros",
-        "abs",
-        "add",
-        "maximum",
-        "sort",
-        "isfinite",
-        "count_nonzero",
-        "ascontiguousarray",
-    )
-    members = {f"cupy.{name}": gpu.lifted(getattr(np, name)) for name in plain} | {
+    plain = "zeros abs add multiply square exp concatenate isfinite count_nonzero ascontiguousarray"
+    constants = {name: name for name in ("R2C", "C2R", "C2C", "D2Z")}
+    constants |= {"FORWARD": "forward", "INVERSE": "inverse"}
+    members = {f"cupy.{name}": gpu.lifted(getattr(np, name)) for name in plain.split()} | {
         "cupy.ndarray": gpu.ndarray,
         "cupy.empty": gpu.lifted(_garbage),
         "cupy.asarray": asarray,
         "cupy.asnumpy": lambda array: array._get(),
         "cupy.RawModule": lambda **kwargs: _raw_module(gpu, **kwargs),
-        "cupy.get_default_memory_pool": holder(
-            "cupy.cuda.MemoryPool", free_bytes=int, get_limit=lambda: 2**40, free_all_blocks=int,
-            used_bytes=lambda: gpu.in_use,
-        ),
-        "cupy.fft.rfft": gpu.lifted(rfft),
-        "cupy.fft.config.get_plan_cache": holder("cupy.fft._cache.PlanCache", clear=int),
+        "cupy.get_default_memory_pool": lambda: gpu.default_pool,
+        "cupy.cuda.MemoryPool": partial(MemoryPool, gpu),
+        "cupy.cuda.using_allocator": using_allocator,
+        "cupy.cuda.cufft.Plan1d": partial(Plan1d, gpu),
+        **{f"cupy.cuda.cufft.CUFFT_{name}": value for name, value in constants.items()},
         "cupy.cuda.Device": Device,
         "cupy.cuda.Stream": lambda **kwargs: stream(**kwargs),
         "cupy.cuda.get_current_stream": lambda: current,
-        "cupy.cuda.memory.OutOfMemoryError": OutOfMemoryError,
-        "cupy.cuda.cufft.CuFFTError": CuFFTError,
-        "cupy.cuda.runtime.getDevice": int,
-        "cupy.cuda.runtime.getDeviceCount": lambda: 1,
+        "cupy.cuda.runtime.getDevice": lambda: gpu.current,
+        "cupy.cuda.runtime.getDeviceCount": lambda: gpu.devices,
         "cupy.cuda.runtime.getDeviceProperties": lambda number: card,
         "cupy.cuda.runtime.driverGetVersion": int,
-        "cupy.cuda.runtime.runtimeGetVersion": int,
+        "cupy.cuda.runtime.runtimeGetVersion": lambda: gpu.version,
         "cupy.cuda.runtime.memGetInfo": lambda: (gpu.memory - gpu.in_use, gpu.memory),
         "cupyx.empty_pinned": empty_pinned,
-        "cupyx.scipy.fft.rfft": gpu.lifted(rfft),
     }  # fmt: skip
     modules = {}
     for path, member in members.items():
@@ -260,6 +337,6 @@ def _modules(gpu):
             modules.setdefault(dotted, ModuleType(dotted))
             if depth > 1:
                 setattr(modules[".".join(names[: depth - 1])], names[depth - 1], modules[dotted])
-        wrapped = member if isinstance(member, type) else gpu.recorded(path, member)
+        wrapped = member if isinstance(member, type | str) else gpu.recorded(path, member)
         setattr(modules[".".join(names[:-1])], names[-1], wrapped)
     return modules

@@ -25,7 +25,9 @@ def build(folder, sanitizer=None, source=None):
     (folder / "kernels.inc").write_text(source or kernels.source())
     (folder / "table.inc").write_text("".join(f'add("{name}", {name});\n' for name in NAMES))
     flags = [f"-fsanitize={sanitizer}", "-g", "-O1"] if sanitizer else ["-O2"]
-    command = ["g++", "-std=c++20", "-pthread", *flags, "-I", folder, HERE / "runner.cpp"]
+    # Fibers change stacks behind the back of these guards.
+    flags += ["-fcf-protection=none", "--param=asan-stack=0"]
+    command = ["g++", "-std=c++20", *flags, "-I", folder, HERE / "runner.cpp"]
     subprocess.run([*command, "-o", folder / "runner"], check=True)
     return folder / "runner"
 
@@ -45,10 +47,11 @@ class Runner:
         lines = iter(lambda: self.child.stdout.readline().decode().strip(), "")
         self.signatures = {name: types for name, *types in (line.split(";") for line in lines)}
 
-    def launch(self, name, blocks, threads, arguments):
+    def launch(self, name, blocks, threads, shared, arguments):
         """``arguments`` are NumPy arrays and scalars, of the types in the signature."""
         sizes = [argument.nbytes for argument in arguments]
-        header = np.array([list(self.signatures).index(name), blocks, threads, *sizes], np.int64)
+        index = list(self.signatures).index(name)
+        header = np.array([index, blocks, threads, shared, *sizes], np.int64)
         self.child.stdin.write(b"".join(item.tobytes() for item in (header, *arguments)))
         self.child.stdin.flush()
         for kind, argument in zip(self.signatures[name], arguments, strict=True):

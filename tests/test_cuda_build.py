@@ -10,6 +10,7 @@ import pytest
 
 from gpu_sst.transforms.backends.cuda import kernels
 
+SOURCES = files("gpu_sst.transforms.backends.cuda") / "source"
 CUPY_OPTIONS = ["-ftz=true", "--device-as-default-execution-space"]
 
 
@@ -35,12 +36,21 @@ def compile_with_nvrtc(source, names, architecture):
 @pytest.mark.parametrize("dtype", kernels.C_TYPES)
 def test_nvrtc_compiles_every_kernel_within_limits(architecture, dtype):
     names = kernels.names(dtype)
-    log, ptx = compile_with_nvrtc(kernels.source(), names, architecture)
+    log, ptx = compile_with_nvrtc(kernels.source(dtype == np.float64), names, architecture)
     assert "warning" not in log
     assert len(re.findall(r"\.entry ", ptx)) == len(names)
     spills = re.findall(r"(\d+) bytes spill (?:stores|loads)", log)
     assert len(spills) >= 2 * len(names) and set(spills) == {"0"}
-    assert 0 < max(map(int, re.findall(r"(\d+) bytes smem", log))) <= 48 * 1024
+    declared = {
+        entry: int(size)
+        for entry, size in re.findall(r"entry function '(\w+)'(?:.*\n){3}.* (\d+) bytes smem", log)
+    }
+    # ``project`` asks for little more. The others may ask for all that a launch can.
+    assert 0 < max(declared.values()) <= 32 * 1024
+    others = (size for entry, size in declared.items() if "project" not in entry)
+    assert max(others) + kernels.SHARED_BYTES <= 48 * 1024
+    assert set(re.findall(r"(\d+) bytes stack frame", log)) == {"0"}
+    assert "shfl.sync" in ptx and "vote.sync.ballot" in ptx
     assert max(map(int, re.findall(r"Used (\d+) registers", log))) <= 64
     assert (".f64" in ptx) == (dtype == np.float64)
 
@@ -48,17 +58,14 @@ def test_nvrtc_compiles_every_kernel_within_limits(architecture, dtype):
 def test_every_kernel_in_the_source_is_listed():
     defined = set(re.findall(r"__global__ void (\w+)", kernels.source()))
     assert defined == {name.split("<")[0] for name in kernels.names(np.dtype(np.float32))}
-    shipped = {
-        f.name for f in files("gpu_sst.transforms.backends.cuda").iterdir() if ".cu" in f.name
-    }
-    assert shipped == set(kernels.FILES)
+    assert {file.name for file in SOURCES.iterdir()} == set(kernels.FILES)
 
 
 @pytest.mark.parametrize("name", [name for name in kernels.FILES if name.endswith(".cu")])
 def test_nvcc_compiles_each_file_alone(name, tmp_path):
     if not shutil.which("nvcc"):
         pytest.skip("nvcc is not installed")
-    path = files("gpu_sst.transforms.backends.cuda") / name
+    path = SOURCES / name
     own = [
         k
         for d in kernels.C_TYPES

@@ -53,7 +53,7 @@ def test_examples_run(page, inputs, cli, install, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(inputs, tmp_path / "work"))
     matplotlib.use("agg")
     if page.name == "gpu.md":
-        install(threads=2)
+        install()
     for arguments in commands(page):
         if "--scheduler" in arguments:  # test_workflows.py has the real cluster
             command = typer.main.get_command(app).commands[arguments[0]]

@@ -18,20 +18,22 @@ from hypothesis import strategies as st
 
 import gpu_sst
 from gpu_sst.detection import whitening
-from gpu_sst.detection.band_spectra import BandSpectra
-from gpu_sst.detection.baseband import on_ridge, phasor, smooth
-from gpu_sst.detection.packing import PackedRows, product
+from gpu_sst.detection.baseband import on_ridge, smooth
 from gpu_sst.detection.projection import powers_near, project_multiples
 from gpu_sst.detection.residual import Residual
 from gpu_sst.detection.seeds import _Rung, hann
 from gpu_sst.kernels.pools import pool_statistics
-from gpu_sst.kernels.screening import LANES, Screen, sorting_network
+from gpu_sst.kernels.screening import LANES, sorting_network
 from gpu_sst.readers.tables.conversions import as_floats
 from gpu_sst.recordings import cleaner, cleaning, series
 from gpu_sst.threads import limit_threads
 from gpu_sst.transforms import core
 from gpu_sst.transforms.backends.cpu.backend import CpuBackend
+from gpu_sst.transforms.backends.cpu.band_spectra import BandSpectra
+from gpu_sst.transforms.backends.packing import PackedRows, product
+from gpu_sst.transforms.phases import phasor
 from gpu_sst.transforms.plan import make_plan
+from gpu_sst.transforms.rows import HOST
 
 PRECISIONS = [(np.float32, 1e-3), (np.float64, 1e-10)]
 
@@ -147,7 +149,7 @@ def test_screening_finds_the_peaks_of_the_reference(event, length):
     rows[2, :900], recorded[2, :900] = 0, False
     rung = _Rung(length, signals, (0.05, 15), strays=50)
     usable = rung.usable(recorded)
-    (found,) = Screen([rung.tables]).peaks(rows, [usable])
+    (found,) = HOST.screen(rows, [rung.tables], lambda _: [usable])
     expected = reference.screened(rows, rung.tables, rung.n_fft, usable)
     assert len(expected) >= 3
     np.testing.assert_allclose(found, expected, rtol=1e-3)

@@ -84,8 +84,17 @@ def test_a_broken_file_is_named_and_costs_no_other(events, cli, tmp_path):
 
 
 def test_a_task_that_kills_its_worker_costs_no_other():
-    answers = dict(executors.run_locally(lambda k: os._exit(1) if k == 1 else k, range(3), 2))
-    assert (answers[0], answers[2]) == (0, 2) and isinstance(answers[1], Exception)
+    team = executors.Team(lambda k: os._exit(1) if k == 1 else k, 2)
+    answers = dict(executors.run_locally([team], range(5)))
+    assert isinstance(answers.pop(1), Exception) and answers == {k: k for k in (0, 2, 3, 4)}
+
+
+def test_each_team_keeps_its_own_process():
+    teams = [executors.Team(lambda _, n=name: (n, os.getpid()), 1) for name in "ab"]
+    answers = dict(executors.run_locally(teams, range(6)))
+    names, processes = zip(*set(answers.values()), strict=True)
+    assert sorted(answers) == list(range(6)) and sorted(names) == ["a", "b"]
+    assert len({*processes, os.getpid()}) == 3
 
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])

@@ -1,14 +1,19 @@
 """Commands that measure and check this machine."""
 
+from collections.abc import Callable
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ..errors import require_count, require_positive
 from . import flags
 from .printing import complain, say, show_json, show_table
+
+if TYPE_CHECKING:
+    from ..transforms.backends.interface import Backend
 
 
 def bench(
@@ -28,6 +33,9 @@ def bench(
     peers: Annotated[bool, typer.Option(help="Time other installed packages.")] = True,
     backend: flags.Backend = "auto",
     device: flags.Device = None,
+    check: Annotated[
+        bool, typer.Option("--check", help="Run the self-test first, and stop if it fails.")
+    ] = False,
 ) -> None:
     """Time STFT, FSST and FSST2 on this machine."""
     from ..diagnostics import hardware, throughput
@@ -44,6 +52,8 @@ def bench(
     backends, no_gpu = hardware.available_backends(backend, device)
     if no_gpu:
         complain("warning", f"No GPU is timed. {no_gpu}")
+    if check and not _passes(backends, partial(typer.echo, err=True)):
+        raise typer.Exit(1)
     if out:
         make_folder(out)
     timings = list(throughput.measure(backends, sizes, require_count("repeats", repeats), peers))
@@ -89,23 +99,29 @@ def bench(
 def selftest(backend: flags.Backend = "auto", device: flags.Device = None) -> None:
     """Check each available backend against a reference, and print what a bug report needs."""
     from ..diagnostics import hardware
-    from ..diagnostics.selftest import run_checks
 
     backends, no_gpu = hardware.available_backends(backend, device)
     for name, value in hardware.describe(backends).items():
         say(f"{name}: {value}")
+    passed = _passes(backends, say)
+    if no_gpu:
+        say(f"cuda: not checked. {no_gpu}")
+    if not passed:
+        raise typer.Exit(1)
+
+
+def _passes(backends: list["Backend"], report: Callable[[str], None]) -> bool:
+    from ..diagnostics.selftest import run_checks
+
     failed = False
     for engine in backends:
         checks = list(run_checks(engine))
         for check in (check for check in checks if not check.passed):
-            say(
+            report(
                 f"{engine.name}: FAILED {check.name}: "
                 f"error {check.error:.2g}, above {check.tolerance:g}"
             )
             failed = True
         passed, worst = sum(check.passed for check in checks), max(check.error for check in checks)
-        say(f"{engine.name}: {passed} of {len(checks)} checks passed; largest error {worst:.1g}")
-    if no_gpu:
-        say(f"cuda: not checked. {no_gpu}")
-    if failed:
-        raise typer.Exit(1)
+        report(f"{engine.name}: {passed} of {len(checks)} checks passed; largest error {worst:.1g}")
+    return not failed

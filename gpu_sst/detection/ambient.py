@@ -8,6 +8,7 @@ from ..errors import InputError, listed
 from ..options import Options
 from ..recordings.cleaning import Signals, clean
 from ..recordings.recording import Recording
+from ..transforms.rows import operations_on
 
 _SHORTEST_S = 10.0  # a few cycles of the usual modes
 _SHORTEST_RECORD_S = 30.0  # the paper's lead-in
@@ -35,7 +36,7 @@ def known_ambient(signals: Signals, other: Recording | None, options: Options) -
         return Ambient(signals.values[:, span], signals.recorded(range(len(signals.values)), span))
     if other is None:
         return None
-    quiet = clean(other, signals.band, [])
+    quiet = clean(other, signals.band, [], operations=operations_on(signals.held))
     if quiet.fs != signals.fs or quiet.end_s < _SHORTEST_RECORD_S:
         raise InputError(
             f"The ambient recording must last {_SHORTEST_RECORD_S:g} s or more, at the event's "

@@ -8,9 +8,9 @@ import numpy as np
 import scipy.fft
 
 from .. import kernels
-from ..caching import cache_if_short
-from ..threads import row_blocks, run_parallel
-from .band_spectra import BandSpectra
+from ..transforms.backends.row_operations import Array
+from ..transforms.phases import phasor
+from ..transforms.rows import Rows, operations_on
 from .detection import Span
 from .ridges import Ridge
 
@@ -55,15 +55,6 @@ def _usable(sigma: float, length: int) -> float:
     return max(round(float(min(sigma, 4 * length)), 1), 0.1)
 
 
-def phasor(phase: np.ndarray) -> np.ndarray:
-    """``exp(i phase)`` in single precision, which is reached only after whole turns are gone."""
-    out = np.empty(phase.shape, np.complex64)
-    kernels.phases.fill_phasors(
-        phase.astype(float, copy=False).ravel(), out.ravel().view(np.float32)
-    )
-    return out
-
-
 @dataclass(frozen=True, eq=False)
 class Patch:
     """The analytic signals of some rows within ``band``, moved down in frequency by ``shift_hz``.
@@ -71,7 +62,7 @@ class Patch:
     The real part of ``rows`` is a signal that any transform can take.
     """
 
-    rows: np.ndarray
+    rows: Array
     fs: float
     start_s: float
     shift_hz: float
@@ -98,11 +89,14 @@ class Patch:
         return smooth(self.turned(ridge.phase(self.times)), window_s * self.fs)
 
 
-def zoom(rows: np.ndarray, fs: float, span: Span, band: tuple[float, float]) -> Patch:
-    """The patch of real ``rows`` that covers a span and a band, as far as the rows do."""
-    first = max(0, int(span[0] * fs))
-    rows = rows[:, first : max(int(min(span[1] * fs + 2, rows.shape[1])), first + 2)]
-    length, (low, high) = rows.shape[1], (max(band[0], 0), min(band[1], fs / 2))
+def zoom(rows: Rows, fs: float, span: Span, band: tuple[float, float], real: bool = False) -> Patch:
+    """The patch of real ``rows`` that covers a span and a band, as far as the rows do.
+
+    With ``real`` it has only its real part, for a transform, and is held where the rows are.
+    """
+    first, ops = max(0, int(span[0] * fs)), operations_on(rows)
+    samples = slice(first, int(min(max(span[1] * fs + 2, first + 2), rows.shape[1])))
+    length, (low, high) = samples.stop - first, (max(band[0], 0), min(band[1], fs / 2))
     margin = _ROLL_OFF * (high - low)
     # The padding holds what the band's edges spread beyond the ends, which would wrap around.
     padded = scipy.fft.next_fast_len(length + min(length, round(2 * fs / margin)), real=True)
@@ -112,27 +106,19 @@ def zoom(rows: np.ndarray, fs: float, span: Span, band: tuple[float, float]) -> 
     outside = np.minimum(np.maximum(np.maximum(low - hz, hz - high), 0) / margin, 1)
     gain = ((1 + np.cos(np.pi * outside)) * (count / padded)).astype(np.float32)
     gain[(hz == 0) | (hz >= fs / 2)] /= 2
-    out = np.empty((len(rows), (length - 1) * count // padded + 1), np.complex64)
-    cycle, ramps = min(round(2 * fs / (low + high)), length), _ramps(length)
-    spectra = BandSpectra(len(rows), padded, start, len(hz))
+    shape = (len(rows), (length - 1) * count // padded + 1)
+    out = ops.hold(np.empty(shape, np.float32)) if real else np.empty(shape, np.complex64)
+    cycle = min(round(2 * fs / (low + high)), length)
+    spectra = ops.band_spectra(rows, samples, cycle, padded, slice(start, start + len(hz)))
 
-    def work(block: slice) -> None:
-        # Without the line through its ends, a row's drift makes no step against the padding.
-        own, level = rows[block], np.zeros((block.stop - block.start, padded), np.float32)
-        ends = np.array([own[:, :cycle].sum(axis=1), own[:, -cycle:].sum(axis=1)]) / cycle
-        np.subtract(own, ends.T @ ramps, out=level[:, :length])
-        shifted = np.zeros((len(own), count), np.complex64)
-        np.multiply(spectra.of(level), gain, out=shifted[:, : len(hz)])
-        out[block] = scipy.fft.ifft(shifted, overwrite_x=True)[:, : out.shape[1]]
+    def work(some: slice) -> None:
+        shifted = ops.xp.zeros((some.stop - some.start, count), np.complex64)
+        ops.xp.multiply(spectra(some), ops.upload(gain), out=shifted[:, : len(hz)])
+        analytic = ops.ifft(shifted)[:, : shape[1]]
+        out[some] = analytic.real if real else ops.download(analytic)
 
-    run_parallel(work, row_blocks(len(rows), padded))
+    ops.each_rows(work, len(rows), padded)
     return Patch(out, fs * count / padded, first / fs, float(hz[0]), (low, high), span)
-
-
-@cache_if_short(4)
-def _ramps(length: int) -> np.ndarray:
-    rising = np.arange(length, dtype=np.float32) / max(length - 1, 1)
-    return np.array([rising[::-1], rising])
 
 
 def dominant_shape(amplitudes: np.ndarray) -> np.ndarray:

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..recordings.cleaning import Signals
+from ..transforms.rows import Rows
 from .baseband import dominant_shape
 from .detection import Detection, Span
-from .packing import Rows
 from .projection import project
 from .ridges import Ridge
 from .scales import HANN_WIDTHS

@@ -7,7 +7,8 @@ Once the teeth are subtracted, the edges are gone too.
 import numpy as np
 
 from ..recordings.cleaning import Signals
-from .baseband import on_ridge, phasor
+from ..transforms.phases import phasor
+from .baseband import on_ridge
 from .detection import Detection
 from .harmonics import HIGHEST_ORDER, LARGEST, OWN_ORDERS, frequency_error_hz, is_modulated
 from .residual import Residual

@@ -9,11 +9,12 @@ import scipy.fft
 from ..options import Options
 from ..recordings.cleaning import Signals
 from ..transforms.backends.interface import Backend
+from ..transforms.phases import phasor
+from ..transforms.rows import Rows, part_of
 from . import tracing
-from .baseband import Patch, on_ridge, phasor, zoom
+from .baseband import Patch, on_ridge, zoom
 from .beats import split_beats
 from .detection import Span
-from .packing import Rows
 from .projection import powers_near, project
 from .residual import Residual
 from .ridges import Ridge
@@ -157,7 +158,7 @@ class Examination:
 
         Elsewhere it is large only in a mode, which delays it, and so shifts its frequency.
         """
-        powers, fs = self.signals.powers, self.signals.fs
+        powers, fs = part_of(self.signals.held, slice(len(self.signals.powers))), self.signals.fs
         span = (sweep.start_s, min(sweep.end_s, self.signals.end_s))
         sums = project(powers, fs, sweep, stretches(sweep, (span,), self.window_s, fs), np.zeros(1))
         row = int(np.log(np.abs(sums[..., 0]) + 1e-30).mean(axis=1).argmax())

@@ -9,13 +9,15 @@ from ..options import Options
 from ..recordings.cleaning import Signals
 from ..transforms import core
 from ..transforms.backends.interface import Backend
+from ..transforms.phases import phasor
 from ..transforms.plan import ORDERS, Plan
-from .baseband import phasor, zoom
+from ..transforms.rows import Rows, part_of
+from .baseband import zoom
 from .detection import Detection
 from .mapping import plan_for
 from .ridges import Ridge
 from .scales import PAPER_WINDOW_S, RESOLVING, least_window_s, spread_hz
-from .threshold import calmest_frames, signal_thresholds
+from .threshold import SignalThresholds, calmest_frames
 
 # The band always summed, in spreads: what squeezing leaves of a line, or the STFT's main lobe.
 _SQUEEZED_SPREADS, _PLAIN_SPREADS = 1.0, 2.5
@@ -86,7 +88,7 @@ def filter_ridges(
                 f"short to be filtered from frames that are {times[1]:g} s apart. Lower hop_s."
             )
     spacing_hz = min(ridge.median_hz for ridge in ridges)
-    sums = _ridge_sums(backend, signals.values, plan, ridges, spacing_hz, quiet, options)
+    sums = _ridge_sums(backend, signals.held, plan, ridges, spacing_hz, quiet, options)
     frames = (times[ridge.covers(times)] for ridge in ridges)
     return [
         _phasors(Ridge(at, ridge.at(at)), values, signals)
@@ -139,20 +141,20 @@ def filter_line(backend: Backend, signals: Signals, line: Detection, options: Op
     given_hz = max(options.filter_min_hz or 0, options.filter_max_hz or 0)
     aside, reach_s = _BAND_SPREADS * spread_hz(window_s) + given_hz, _CONTEXT_WIDTHS * window_s
     patch = zoom(
-        signals.values, signals.fs, (ridge.start_s - reach_s, ridge.end_s + reach_s),
-        (ridge._range[0] - aside, ridge._range[1] + aside),
+        signals.held, signals.fs, (ridge.start_s - reach_s, ridge.end_s + reach_s),
+        (ridge._range[0] - aside, ridge._range[1] + aside), real=True,
     )  # fmt: skip
     hop_s = min(
         options.hop_s or _HOP_WIDTHS * window_s, min(b - a for a, b in line.spans) / _FEWEST_FRAMES
     )
     plan = plan_for(patch, ORDERS[options.method], window_s, hop_s)
-    rows = np.ascontiguousarray(patch.rows.real)
+    rows = patch.rows
     scale = 1 if options.window_std else window_s / PAPER_WINDOW_S
     options = replace(
         options, threshold_window_s=options.threshold_window_s * scale,
         threshold_window_hz=options.threshold_window_hz / scale,
     )  # fmt: skip
-    quiet = calmest_frames(rows[: len(signals.powers) or None], plan, options)
+    quiet = calmest_frames(part_of(rows, slice(len(signals.powers) or None)), plan, options)
     moved = Ridge(ridge.times - patch.start_s, ridge.freqs - patch.shift_hz)
     (values,) = _ridge_sums(
         backend, rows, plan, [moved], line.hz / (line.order or 1), quiet, options
@@ -166,7 +168,7 @@ def filter_line(backend: Backend, signals: Signals, line: Detection, options: Op
 
 def _ridge_sums(
     backend: Backend,
-    rows: np.ndarray,
+    rows: Rows,
     plan: Plan,
     ridges: list[Ridge],
     spacing_hz: float,
@@ -187,16 +189,17 @@ def _ridge_sums(
     least, most = (
         round(min(hz / plan.bin_hz, plan.n_bins)) for hz in (narrowest, max(widest, narrowest))
     )
-    kept = backend.keep(rows)
+    thresholds = SignalThresholds(plan, quiet, options)
     out = [np.empty((len(rows), frames.sum()), np.complex64) for frames in inside]
 
     def work(group: slice) -> None:
-        levels = signal_thresholds(backend, kept[group], plan, quiet, options)
-        found = core.ridge_sums(backend, kept[group], plan, centres, levels, (least, most))
-        for target, values, frames in zip(out, backend.download(found), inside, strict=True):
+        own = part_of(rows, group)
+        levels = thresholds.of(backend, own)
+        found = core.ridge_sums(backend, own, plan, centres, levels, (least, most))
+        for target, values, frames in zip(out, found, inside, strict=True):
             target[group] = values[:, frames]
 
-    backend.in_groups(len(rows), 8 * centres.size + 4 * plan.n_bins, work)
+    backend.in_groups(len(rows), 8 * centres.size + thresholds.bytes_each, work)
     return out
 
 

@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..recordings.cleaning import Signals
+from ..transforms.rows import Rows
 from .detection import Detection
-from .packing import Rows
 from .projection import project
 from .ridges import Ridge
 from .scales import SAME_FREQUENCY

@@ -8,8 +8,8 @@ from scipy import special
 
 from ..recordings.cleaning import Signals
 from ..recordings.series import median, quantile
+from ..transforms.rows import Rows
 from .detection import Detection
-from .packing import Rows
 from .projection import project_multiples
 from .ridges import Ridge
 from .scales import spread_hz

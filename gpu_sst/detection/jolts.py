@@ -7,12 +7,10 @@ and the modes that it rings pass their swing on, so that far away it swells like
 from functools import reduce
 
 import numpy as np
-import scipy.fft
 
 from ..recordings.series import median, running_mean, spaced
-from ..threads import map_parallel, row_blocks
+from ..transforms.rows import Rows, operations_on
 from .detection import Span
-from .packing import Rows
 from .ridges import Ridge
 
 _LOUDEST_ROWS = 32  # at each moment; a jolt is local, and a mean over a wide area would hide it
@@ -47,13 +45,16 @@ def lone_jolt(whitened: Rows, fs: float, ridge: Ridge, span: Span, before_s: flo
         return None
     hz = float(median(ridge.at(spaced(start, end))))
     width_hz = max(_LINE_WIDTH * ridge.median_hz, 1 / length)
+    freqs, ops = np.arange(len(times)) * fs / 2 / len(times), operations_on(whitened)
+    gain = np.exp(-0.5 * ((freqs - hz) / width_hz) ** 4).astype(np.float32)
 
-    def split(block: slice) -> np.ndarray:
-        rows = whitened[block, samples]
-        own = _band(rows, fs, hz, width_hz)
-        return _loudest(np.square([own, rows - own]))
+    def split(some: slice) -> np.ndarray:
+        rows = ops.fetch(whitened, some, samples)
+        own = ops.idct(ops.dct(rows) * ops.upload(gain))
+        count = min(_LOUDEST_ROWS, len(rows))
+        return np.array([ops.loudest(part, count) for part in (own, rows - own)])
 
-    parts = map_parallel(split, row_blocks(len(whitened), len(times), _ROWS_AT_ONCE))
+    parts = ops.map_rows(split, len(whitened), len(times), _ROWS_AT_ONCE)
     line, rest = reduce(lambda a, b: _loudest(np.hstack([a, b])), parts).mean(axis=1)
     rest = _averaged(rest, fs)
     usual, high = min(np.quantile(rest[side], [0.5, _QUANTILE]).tolist() for side in calm)
@@ -66,12 +67,6 @@ def lone_jolt(whitened: Rows, fs: float, ridge: Ridge, span: Span, before_s: flo
         _OF_THE_LINE * _averaged(line[near], fs).max(),
     )
     return float(times[peak]) if rest[peak] - usual > least else None
-
-
-def _band(rows: np.ndarray, fs: float, hz: float, width_hz: float) -> np.ndarray:
-    freqs = np.arange(rows.shape[1]) * fs / 2 / rows.shape[1]
-    gain = np.exp(-0.5 * ((freqs - hz) / width_hz) ** 4).astype(np.float32)
-    return scipy.fft.idct(scipy.fft.dct(rows) * gain)
 
 
 def _loudest(powers: np.ndarray) -> np.ndarray:

@@ -51,7 +51,7 @@ class Judge:
     def __init__(self, signals: Signals, options: Options, ambient: Ambient | None) -> None:
         self.signals, self.options, self.ambient = signals, options, ambient
         # An octave above its lower edge, what cleaning kept is whole.
-        whitener = Whitener(signals.values, signals.fs, (2 * signals.band[0], signals.band[1]))
+        whitener = Whitener(signals.held, signals.fs, (2 * signals.band[0], signals.band[1]))
         self.whitened, self.channels = whitener.rows, len(signals.values)
         self.quiet = whitener.like(ambient.values) if ambient else None
         self.needed = -float(np.log10(options.false_alarms_per_hour))

@@ -9,7 +9,8 @@ import scipy.fft
 
 from ..caching import cache_if_short
 from ..recordings.series import runs, spaced
-from .baseband import Patch, phasor
+from ..transforms.phases import phasor
+from .baseband import Patch
 from .detection import Span
 
 _TAPERED = 0.3  # of a stretch; a Hann window would cost 1 dB more, and half of the looks

@@ -13,8 +13,9 @@ from ..options import Options
 from ..recordings.cleaning import Signals
 from ..recordings.series import median
 from ..transforms import core
-from ..transforms.backends.interface import Array, Backend
+from ..transforms.backends.interface import Backend
 from ..transforms.plan import ORDERS, Plan, make_plan
+from ..transforms.rows import Rows, part_of
 from .baseband import Patch, zoom
 from .detection import Detection
 from .scales import PAPER_WINDOW_S, spread_hz
@@ -100,10 +101,10 @@ def plan_for(patch: Patch, order: int, window_s: float, hop_s: float) -> Plan:
     )  # fmt: skip
 
 
-def magnitude_maps(backend: Backend, powers: Array, plan: Plan) -> tuple[np.ndarray, np.ndarray]:
+def magnitude_maps(backend: Backend, powers: Rows, plan: Plan) -> tuple[np.ndarray, np.ndarray]:
     """The method's map and the STFT's, as ``(frame, bin)``, both in the amplitude of a tone."""
     orders = sorted({0, plan.order})
-    maps = np.sqrt(backend.download(core.power_maps(backend, powers, plan, orders)))
+    maps = np.sqrt(core.power_maps(backend, powers, plan, orders))
     maps[0] *= plan.n_fft / replace(plan, order=0).windows.sum()
     return maps[-1], maps[0]
 
@@ -163,10 +164,11 @@ def map_of(
     if options.band and options.window_std:
         (low, high), span = band, (0.0, signals.end_s)
     whole = len(rows) == len(signals.powers) and rows[0] < signals.first_plain
-    patch = zoom(signals.powers if whole else signals.values[rows], signals.fs, span, (low, high))
+    shown = part_of(signals.held, slice(len(rows)) if whole else rows)
+    patch = zoom(shown, signals.fs, span, (low, high), real=True)
     hop_s = max(_HOP_WIDTHS * window_s, patch.rows.shape[1] / patch.fs / _MOST_FRAMES)
     plan = plan_for(patch, ORDERS[options.method], window_s, options.hop_s or hop_s)
-    values, plain = magnitude_maps(backend, np.ascontiguousarray(patch.rows.real), plan)
+    values, plain = magnitude_maps(backend, patch.rows, plan)
     aside = round(_NOISE_SPREADS * plan.spread_hz / plan.bin_hz / 2)
     levels = np.pad(np.quantile(plain, _NOISE_QUANTILE, axis=0), aside, "reflect")
     noise = median(sliding_window_view(levels, 2 * aside + 1))

@@ -6,10 +6,10 @@ import numpy as np
 
 from ..options import Options
 from ..recordings.cleaning import Signals
+from ..transforms.rows import Rows
 from .beats import FEWEST_BEATS
 from .causes import Signature, change_of_cause, same_cause, signature
 from .detection import Detection
-from .packing import Rows
 from .ridges import Ridge
 from .ringdown import is_rung_by
 from .scales import CLEAR_CONTRAST, FEWEST_CYCLES, HANN_WIDTHS, SAME_FREQUENCY, spread_hz, sweeps

@@ -10,6 +10,7 @@ from ..recordings.series import running_mean
 from ..transforms import core
 from ..transforms.backends.interface import Backend
 from ..transforms.plan import ORDERS, Plan, make_plan
+from ..transforms.rows import part_of
 from .ambient import Ambient
 from .detection import Detection
 from .filtering import Phasors, filter_ridges
@@ -40,8 +41,7 @@ def detect_as_printed(
     """Every ridge above the threshold that is long enough, and as well separated as assumed."""
     plan = _choose_plan(signals, options, backend, notes)
     rows = slice(len(signals.powers) or None)
-    kept = backend.keep(signals.values[rows])
-    values = magnitude_maps(backend, kept, plan)[0]
+    values = magnitude_maps(backend, part_of(signals.held, rows), plan)[0]
     times = plan.times(signals.values.shape[1])
     quiet = lead_in_frames(times, options)
     calm = values[quiet]
@@ -121,11 +121,11 @@ def _sharpest_window(signals: Signals, options: Options, backend: Backend) -> fl
     energies = np.einsum("ij,ij->i", rows, rows)
     strongest = rows[np.argsort(-energies)[:_RENYI_CHANNELS]].astype(float)
     directions = np.linalg.eigh(strongest @ strongest.T)[1][:, -_RENYI_MIXTURES:]
-    mixtures = backend.keep((directions.T @ strongest).astype(np.float32))
+    mixtures = (directions.T @ strongest).astype(np.float32)
     order, entropies = max(1, ORDERS[options.method]), []
     for width in widths:
         plan = _plan(signals, order, width, _WINDOWS_S[0], _WINDOWS_S[-1])
-        power = backend.download(core.power_maps(backend, mixtures, plan, [order]))[0]
+        power = core.power_maps(backend, mixtures, plan, [order])[0]
         # Smoothing hides whether a tone happens to straddle two bins.
         power = np.square(running_mean(np.sqrt(power), 2, "symmetric")) + 1e-100
         totals = power.sum(axis=1)

@@ -5,9 +5,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .baseband import on_ridge, phasor
+from ..transforms.phases import phasor
+from ..transforms.rows import Rows
+from .baseband import on_ridge
 from .detection import Span
-from .packing import Rows
 from .ridges import Ridge
 
 # Each line's carrier is kept for the next row, as far as all of them fit into this many samples.

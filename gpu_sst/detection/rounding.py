@@ -8,7 +8,7 @@ import numpy as np
 
 from ..recordings.cleaning import TO_RADIANS, Signals
 from ..recordings.series import median
-from .baseband import phasor
+from ..transforms.phases import phasor
 from .seeds import Seed, hann
 
 # Noise is too small to hide the steps if half of the second differences are within this many.

@@ -7,17 +7,14 @@ others, and a frame nothing but its samples and that background.
 """
 
 from dataclasses import dataclass
-from itertools import chain
 
 import numpy as np
 import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .. import kernels
 from ..caching import cache_if_short
 from ..recordings.cleaning import Signals
-from ..threads import map_parallel, thread_count
-from .packing import Rows
+from ..transforms.rows import Rows, Rung, operations_on
 from .scales import CYCLES_MARGIN, FEWEST_CYCLES
 
 _RUNG_RATIO = 2.5  # a burst loses about 1 dB in the nearest window
@@ -67,24 +64,13 @@ def find_seeds(
         lengths.append(scipy.fft.next_fast_len(round(lengths[-1] / _RUNG_RATIO), real=True))
     strays = _STRAYS * leniency * max(1, signals.end_s / _STRAYS_S)
     rungs = [_Rung(length, signals, band, strays) for length in lengths]
-    lanes = kernels.screening.LANES
-    groups = range(0, len(whitened), lanes)
 
-    def screen(firsts: range) -> list[list[np.ndarray]]:
-        own, found = kernels.screening.Screen([rung.tables for rung in rungs]), []
-        for first in firsts:
-            rows = range(first, min(first + lanes, len(whitened)))
-            recorded = signals.recorded(rows, slice(None))
-            usable = [rung.usable(recorded) for rung in rungs]
-            found.append(own.peaks(whitened[first : rows.stop], usable))
-            for peaks in found[-1]:
-                peaks[:, 0] += first
-        return found
+    def usable(rows: range) -> list[np.ndarray]:
+        recorded = signals.recorded(rows, slice(None))
+        return [rung.usable(recorded) for rung in rungs]
 
-    threads = min(thread_count(), len(groups))
-    shares = map_parallel(screen, [groups[i::threads] for i in range(threads)])
-    found = zip(*chain.from_iterable(shares), strict=True)
-    seeds = [s for rung, parts in zip(rungs, found, strict=True) for s in rung.seeds(parts)]
+    found = operations_on(whitened).screen(whitened, [rung.tables for rung in rungs], usable)
+    seeds = [s for rung, peaks in zip(rungs, found, strict=True) for s in rung.seeds(peaks)]
     return sorted(seeds, key=lambda seed: -seed.contrast)
 
 
@@ -121,9 +107,8 @@ class _Rung:
         self.gate[-1] *= 2  # at Nyquist a cell is real, and so twice as variable
         self.gate[(bins < first) | (bins > last + 1)] = np.inf
 
-        fft = kernels.fft.plan_fft(self.n_fft, length, 0, np.dtype(np.float32))
-        self.tables = kernels.screening.Rung(
-            hann(length), fft, self.starts, cells, place.astype(int),
+        self.tables = Rung(
+            hann(length), self.n_fft, self.starts, cells, place.astype(int),
             (place % 1).astype(np.float32), self.gate.astype(np.float32), _ASIDE, _PROMINENCE,
         )  # fmt: skip
 
@@ -134,9 +119,9 @@ class _Rung:
         counts = sliding_window_view(recorded, self.length, 1)[:, self.starts].sum(axis=2)
         return (counts >= _MOSTLY_RECORDED * counts.max(axis=1, keepdims=True))[:, self.cell_frames]
 
-    def seeds(self, parts: tuple[np.ndarray, ...]) -> list[Seed]:
+    def seeds(self, peaks: np.ndarray) -> list[Seed]:
         """One seed for each cell, on the channel where it is clearest."""
-        peaks, length = np.vstack(parts), self.length
+        length = self.length
         peaks = peaks[np.lexsort((peaks[:, 0], -peaks[:, 3]))]
         peaks = peaks[np.unique(peaks[:, 1] * self.n_fft + peaks[:, 2], return_index=True)[1]]
         return [

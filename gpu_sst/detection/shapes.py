@@ -6,8 +6,8 @@ import numpy as np
 
 from ..recordings.cleaning import Signals
 from ..recordings.series import median, runs, spaced, within
+from ..transforms.rows import Rows
 from .detection import Span
-from .packing import Rows
 from .projection import project
 from .ridges import Ridge
 from .scales import HANN_WIDTHS
@@ -137,7 +137,7 @@ class Shape:
 
 def amplitudes_in(signals: Signals, ridge: Ridge, pieces: list[slice]) -> np.ndarray:
     """Complex amplitudes, as ``(row, piece)``."""
-    sums = project(signals.values, signals.fs, ridge, pieces, np.zeros(1))[..., 0]
+    sums = project(signals.held, signals.fs, ridge, pieces, np.zeros(1))[..., 0]
     return sums.astype(complex) * [2 / hann(p.stop - p.start).sum() for p in pieces]
 
 

@@ -7,12 +7,15 @@ import numpy as np
 from ..errors import InputError
 from ..options import Options
 from ..transforms import core
-from ..transforms.backends.interface import Array, Backend
+from ..transforms.backends.interface import Backend
+from ..transforms.backends.row_operations import Array
 from ..transforms.plan import Plan
+from ..transforms.rows import HOST, RowOperations, Rows, operations_on
 
 _PAPER_LEAD_IN_S = 30.0
 # A signal's threshold is taken from frames at least this many widths apart, and from this many.
 _FRAME_WIDTHS, _MOST_FRAMES = 0.5, 32
+_INTERPOLATING = 5  # arrays of a signal's levels exist while they are interpolated
 
 
 def lead_in_frames(times: np.ndarray, options: Options) -> range:
@@ -27,55 +30,51 @@ def lead_in_frames(times: np.ndarray, options: Options) -> range:
     return frames
 
 
-def calmest_frames(rows: np.ndarray, plan: Plan, options: Options) -> range:
+def calmest_frames(rows: Rows, plan: Plan, options: Options) -> range:
     """The frames of the threshold's window in which band-limited rows have least power."""
-    loudness = np.add.reduceat(
-        np.einsum("ct,ct->t", rows, rows, dtype=float), np.arange(0, rows.shape[1], plan.hop)
-    )
+    ops = operations_on(rows)
+    powers = ops.map_rows(lambda some: ops.summed_squares(ops.fetch(rows, some)), *rows.shape)
+    loudness = np.add.reduceat(sum(powers), np.arange(0, rows.shape[1], plan.hop))
     length = round(min(len(loudness), options.threshold_window_s * plan.fs / plan.hop + 1))
     first = int(np.argmin(np.convolve(loudness, np.ones(length), "valid")))
     return range(first, first + length)
 
 
-def _window_quantiles(xp: Array, values: Array, plan: Plan, options: Options) -> Array:
-    """What the share ``false_alarm_level`` of ``values[..., frame, bin]`` exceeds near each bin.
+def _window_quantiles(ops: RowOperations, values: Array, plan: Plan, options: Options) -> Array:
+    """What the share ``false_alarm_level`` of ``values[row, frame, bin]`` exceeds near each bin.
 
     It is taken every half window, and interpolated between.
     """
     width = min(plan.n_bins, max(1, round(options.threshold_window_hz / plan.bin_hz)))
     last = plan.n_bins - width
     starts = np.unique(np.r_[np.arange(0, last, max(1, width // 2)), last])
-    cells = values.swapaxes(-1, -2)[..., xp.asarray(starts[:, None] + np.arange(width)), :]
-    cells = xp.sort(cells.reshape(*values.shape[:-2], len(starts), -1), axis=-1)
-    knots = cells[..., round((1 - options.false_alarm_level) * (cells.shape[-1] - 1))]
+    rank = round((1 - options.false_alarm_level) * (values.shape[1] * width - 1))
+    windows = [slice(start, start + width) for start in starts.tolist()]
+    knots = ops.select(values, windows, np.full((len(starts), 1), rank))[..., 0]
     place = np.interp(np.arange(plan.n_bins), starts + (width - 1) / 2, np.arange(len(starts)))
-    below, above = (xp.asarray(rounded(place).astype(int)) for rounded in (np.floor, np.ceil))
-    share = xp.asarray((place % 1).astype(values.dtype))
-    return knots[..., below] + (knots[..., above] - knots[..., below]) * share
+    below, above = (knots[:, ops.upload(at(place).astype(int))] for at in (np.floor, np.ceil))
+    return ops.upload(below + (above - below) * ops.upload((place % 1).astype(values.dtype)))
 
 
 def paper_threshold(quiet_map: np.ndarray, plan: Plan, options: Options) -> np.ndarray:
     """The least, over the quiet time, of a high quantile in a sliding window."""
     length = min(len(quiet_map), round(options.threshold_window_s * plan.fs / plan.hop) + 1)
     starts = range(0, len(quiet_map) - length + 1, max(1, length // 10))
-    levels = [_window_quantiles(np, quiet_map[s : s + length], plan, options) for s in starts]
-    return np.min(levels, axis=0)
+    windows = (quiet_map[None, start : start + length] for start in starts)
+    return np.min([_window_quantiles(HOST, window, plan, options)[0] for window in windows], axis=0)
 
 
-def signal_thresholds(
-    backend: Backend, signals: Array, plan: Plan, quiet: range, options: Options
-) -> Array:
-    """The same quantile for each signal on its own, as ``(channel, bin)`` on the backend."""
-    skip = max(1, round(_FRAME_WIDTHS * plan.sigma / plan.hop), len(quiet) // _MOST_FRAMES)
-    first = -(-quiet.start // skip) if len(quiet) > skip else quiet.start // skip
-    frames, coarse = range(first, (quiet.stop - 1) // skip + 1), replace(plan, hop=plan.hop * skip)
-    levels = backend.empty((signals.shape[0], plan.n_bins), plan.dtype)
+class SignalThresholds:
+    """The same quantile for each signal on its own, from a few of the quiet frames."""
 
-    def measure(group: slice) -> None:
-        sizes = core.magnitudes(backend, signals[group], coarse, frames)
-        levels[group] = _window_quantiles(backend.xp, sizes, plan, options)
+    def __init__(self, plan: Plan, quiet: range, options: Options) -> None:
+        skip = max(1, round(_FRAME_WIDTHS * plan.sigma / plan.hop), len(quiet) // _MOST_FRAMES)
+        first = -(-quiet.start // skip) if len(quiet) > skip else quiet.start // skip
+        self.frames = range(first, (quiet.stop - 1) // skip + 1)
+        self.plan, self.options = replace(plan, hop=plan.hop * skip), options
+        self.bytes_each = (len(self.frames) + _INTERPOLATING) * plan.n_bins * plan.dtype.itemsize
 
-    backend.in_groups(
-        signals.shape[0], 8 * len(frames) * plan.n_bins * plan.dtype.itemsize, measure
-    )
-    return levels
+    def of(self, backend: Backend, signals: Rows) -> Array:
+        """As ``(channel, bin)`` on the backend. It takes ``bytes_each`` for a signal."""
+        sizes = core.magnitudes(backend, signals, self.plan, self.frames)
+        return _window_quantiles(backend, sizes, self.plan, self.options)

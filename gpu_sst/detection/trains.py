@@ -8,10 +8,11 @@ import numpy as np
 
 from ..recordings.cleaning import Signals
 from ..recordings.series import running_mean, within
-from .baseband import Patch, phasor
+from ..transforms.phases import phasor
+from ..transforms.rows import Rows
+from .baseband import Patch
 from .detection import Detection, Span
 from .looks import beam_for
-from .packing import Rows
 
 REACH_LENGTHS = 20  # of the burst, each way; repeats further off are joined by merging
 # A repeat has the burst's power within this factor. Noise takes or adds up to a fifth of the

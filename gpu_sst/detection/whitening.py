@@ -9,9 +9,8 @@ from itertools import pairwise
 import numpy as np
 import scipy.fft
 
-from ..recordings.series import median
-from ..threads import row_blocks, run_parallel
-from .packing import PackedRows, Rows
+from ..transforms.backends.row_operations import Array
+from ..transforms.rows import PackedRows, Rows, operations_on
 
 # The shape is a median in each half octave, smoothed by straight lines on log scales over this
 # many octaves. That is too broad to follow a mode or a line, and spreads a jolt over about a cycle.
@@ -27,8 +26,8 @@ _LAST_EDGE = 0.85  # of the band; a block beyond it would be under half as wide 
 class Whitener:
     """Learns each row's spectrum within a band. ``rows`` then has noise of about unit variance."""
 
-    def __init__(self, values: np.ndarray, fs: float, band: tuple[float, float]) -> None:
-        self.fs, length = fs, values.shape[1]
+    def __init__(self, values: Rows, fs: float, band: tuple[float, float]) -> None:
+        self.fs, self.operations, length = fs, operations_on(values), values.shape[1]
         padded = scipy.fft.next_fast_len(length, real=True)
         first, last = (min(round(2 * padded * hz / fs), padded) for hz in band)
         edges = [min(max(first, 1), last - 1)]
@@ -38,6 +37,8 @@ class Whitener:
             slice(start, stop, (stop - start) // _MOST + 1)
             for start, stop in zip(edges, [*edges[1:], last], strict=True)
         ]
+        counts = np.array([len(range(padded)[block]) for block in self.blocks])
+        self.middles = np.column_stack([(counts - 1) // 2, counts // 2])
         self.knots = np.log(
             [np.sqrt(b.start * b.stop + 0.5) * fs / 2 / padded for b in self.blocks]
         )
@@ -49,9 +50,10 @@ class Whitener:
         """Another recording of the same channels, through the same filters."""
         return self._whiten(values, learn=False)
 
-    def _whiten(self, values: np.ndarray, learn: bool) -> Rows:
-        length, large = values.shape[1], values.nbytes > _PACKED_FROM_BYTES
-        out = PackedRows(values.shape) if large else np.empty_like(values)
+    def _whiten(self, values: Rows, learn: bool) -> Rows:
+        ops, xp, length = self.operations, self.operations.xp, values.shape[1]
+        large = 4 * len(values) * length > _PACKED_FROM_BYTES
+        out = ops.hold(PackedRows(values.shape) if large else np.empty(values.shape, np.float32))
         padded = scipy.fft.next_fast_len(length, real=True)
         log_hz = np.log(np.maximum(np.arange(padded), 0.5) * self.fs / 2 / padded)
         place = np.interp(log_hz, self.knots, np.arange(len(self.knots)))
@@ -59,24 +61,30 @@ class Whitener:
         share = (place % 1).astype(np.float32)
 
         def work(rows: slice) -> None:
-            block = np.hstack([values[rows], values[rows, : 2 * length - padded - 1 : -1]])
-            cosines = scipy.fft.dct(block, norm="ortho", overwrite_x=True)
+            block = ops.fetch(values, rows)
+            block = xp.concatenate((block, block[:, : 2 * length - padded - 1 : -1]), axis=1)
+            cosines = ops.dct(block, norm="ortho", overwrite_x=True)
             if learn:
                 self.log_levels[rows] = self._log_levels(cosines)
-            at_knots, log_gains = -0.5 * self.log_levels[rows].T[..., None], np.empty_like(cosines)
+            at_knots = -0.5 * self.log_levels[rows].T[..., None]
             rises = np.diff(at_knots, axis=0, append=at_knots[-1:])
-            for (first, stop), level, rise in zip(pairwise(edges), at_knots, rises, strict=True):
-                log_gains[:, first:stop] = level + rise * share[first:stop]
-            cosines *= np.exp(log_gains, out=log_gains)
-            out[rows] = scipy.fft.idct(cosines, norm="ortho", overwrite_x=True)[:, :length]
+            at_knots, rises, shares = map(ops.upload, (at_knots, rises, share))
+            log_gains = xp.empty(cosines.shape, np.float32)
+            for knot, (first, stop) in enumerate(pairwise(edges)):
+                slope = rises[knot] * shares[first:stop]
+                xp.add(at_knots[knot], slope, out=log_gains[:, first:stop])
+            cosines *= xp.exp(log_gains, out=log_gains)
+            out[rows] = ops.idct(cosines, norm="ortho", overwrite_x=True)[:, :length]
 
-        run_parallel(work, row_blocks(*values.shape))
+        ops.each_rows(work, *values.shape)
         return out
 
-    def _log_levels(self, cosines: np.ndarray) -> np.ndarray:
-        sizes = np.abs(cosines)
-        medians = np.array([median(sizes[:, block]) for block in self.blocks], float).T
-        floor = _DEEPEST * sizes.max(axis=1, keepdims=True).astype(float) ** 2
+    def _log_levels(self, cosines: Array) -> np.ndarray:
+        ops = self.operations
+        sizes = ops.xp.abs(cosines)
+        middles = ops.download(ops.select(sizes[:, None], self.blocks, self.middles))
+        medians = (middles.sum(axis=2) / 2).astype(float)
+        floor = _DEEPEST * ops.download(sizes.max(axis=1, keepdims=True)).astype(float) ** 2
         levels = np.maximum(medians**2 / _MEDIAN_OF_SQUARE, np.where(floor > 0, floor, 1))
         return np.log(levels) @ self.smoother.T
 

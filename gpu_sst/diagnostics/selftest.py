@@ -1,11 +1,11 @@
-"""Checks a backend's primitives against plain float64 NumPy."""
+"""Checks a backend's primitives against plain float64 NumPy, and a GPU's against the CPU's too."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..transforms import core
+from ..transforms import agreement, core
 from ..transforms.backends.interface import Backend
 from ..transforms.plan import ORDERS, SECOND_ORDER_FLOOR, Plan, make_plan
 
@@ -49,6 +49,10 @@ def run_checks(backend: Backend) -> Iterator[Check]:
             for part, found, expected in _pairs(backend, signals, plan):
                 error = float(np.abs(found - expected).sum() / np.abs(expected).sum())
                 yield Check(f"{method} {np.dtype(dtype)} {part}", error, tolerance)
+    if backend.device is not None:
+        with backend.activate():
+            gaps = agreement.disagreements(backend)
+        yield from (Check(name, gap, agreement.TOLERANCE) for name, gap in gaps.items())
 
 
 def _pairs(
@@ -65,9 +69,8 @@ def _pairs(
             core.ridge_sums(backend, signals, plan, centres, levels, (3, 12))[0],
             core.inverse(backend, values, plan, signals.shape[1])[:, :: plan.hop],
         ]
-        on_host = [backend.download(array) for array in found]
     wanted = [
         expected, np.square(np.abs(expected)).sum(axis=0), expected[..., 28:53].sum(axis=-1),
         signals[:, :: plan.hop],
     ]  # fmt: skip
-    return list(zip(("transform", "map", "ridge sums", "inverse"), on_host, wanted, strict=True))
+    return list(zip(("transform", "map", "ridge sums", "inverse"), found, wanted, strict=True))

@@ -12,6 +12,7 @@ import scipy.fft
 
 from ..threads import run_parallel
 from ..transforms import core
+from ..transforms.backends.cuda.plans import Plans
 from ..transforms.backends.interface import Backend
 from ..transforms.plan import ORDERS, Plan, make_plan
 
@@ -54,12 +55,13 @@ def median_seconds(work: Callable[[], Any], repeats: int, wait: Callable[[], Any
 
 def bare_ffts(backend: Backend, plan: Plan, frames: int) -> Callable[[], Any]:
     """As many FFTs as there are frames, on the same cores and from cache, or on the device."""
-    rows = min(frames, 128 if backend.xp is np else 2**15)
+    on_host = backend.xp is np
+    rows = min(frames, 128 if on_host else 2**15)
     block = backend.upload(
         np.random.default_rng(0).normal(size=(rows, plan.n_fft)).astype(plan.dtype)
     )
     sizes = [min(rows, frames - first) for first in range(0, frames, rows)]
-    if backend.xp is np:
+    if on_host:
 
         def run(part: np.ndarray) -> None:
             for size in part:
@@ -67,11 +69,10 @@ def bare_ffts(backend: Backend, plan: Plan, frames: int) -> Callable[[], Any]:
 
         return lambda: run_parallel(run, np.array_split(sizes, min(len(sizes), 16)))
 
-    def run_on_device() -> None:
-        for size in sizes:
-            backend.xp.fft.rfft(block[:size])
-
-    return run_on_device
+    # As the backend runs them: planned once, into a buffer that exists, and with no copy.
+    plans = Plans(backend.xp)
+    spectra = backend.xp.empty((rows, plan.n_fft // 2 + 1), plan.complex_dtype)
+    return lambda: [plans.transform(block[:size], spectra[:size]) for size in sizes]
 
 
 def time_backend(backend: Backend, signals: np.ndarray, repeats: int) -> Iterator[Timing]:

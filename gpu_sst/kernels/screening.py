@@ -11,16 +11,12 @@ from .fft import Fft, bin_of, transform_frame
 from .lanes import any_greater, empty_lanes, if_greater, lane_count, load, power, store
 
 LANES = lane_count(np.float32)
-_MEDIAN_TO_MEAN = 1 / np.log(2)  # of the power of noise
-_LEAST, _MOST = 1e-20, 1e30  # a background between these can be divided by, and multiplied
 
 
-class Rung(NamedTuple):
-    """One window length.
+class Tables(NamedTuple):
+    """One window length, as ``Rung`` in the backends' ``row_operations`` has it.
 
-    Each row of ``cells`` lists the cells, as ``frame * bins + bin``, whose median is the background
-    at a knot. A bin lies ``share`` of the way from knot ``below`` to the next. A peak exceeds
-    ``gate`` times its background, and ``prominence`` times the median of the bins ``aside``.
+    A median times ``to_mean`` is a background, which is kept between ``least`` and ``most``.
     """
 
     window: ndarray
@@ -32,12 +28,15 @@ class Rung(NamedTuple):
     gate: ndarray
     aside: ndarray
     prominence: float
+    to_mean: float
+    least: float
+    most: float
 
 
 class Screen:
     """Holds up to ``LANES`` rows, and three arrays of their size in which to work."""
 
-    def __init__(self, rungs: list[Rung]) -> None:
+    def __init__(self, rungs: list[Tables]) -> None:
         self.rungs = rungs
         self.samples = empty_lanes((max(r.starts[-1] + len(r.window) for r in rungs),), np.float32)
         self.spectrum = empty_lanes((max(r.fft.size for r in rungs), 2), np.float32)
@@ -97,7 +96,7 @@ def _contrast(powers: ndarray, noise: ndarray, row: int, k: int, step: int, last
 @kernel
 def _screen(
     samples: ndarray,
-    rung: Rung,
+    rung: Tables,
     hidden: ndarray,
     middles: ndarray,
     cell_network: ndarray,
@@ -120,8 +119,8 @@ def _screen(
             store(ordered, i, load(powers, rung.cells[knot, i]) + load(hidden, i))
         _sort(ordered, cell_network)
         for lane in range(LANES):
-            level = ordered[middles[lane], lane] * _MEDIAN_TO_MEAN
-            medians[knot, lane] = min(max(level, _LEAST), _MOST)
+            level = ordered[middles[lane], lane] * rung.to_mean
+            medians[knot, lane] = min(max(level, rung.least), rung.most)
     store(medians, len(rung.cells), 0)  # a bin on the last knot has no share of a next
     for k in range(bins):
         below, share = rung.below[k], rung.share[k]

@@ -33,7 +33,7 @@ def coherent_flows(flows: Flows, phasors: Phasors, line: Detection, signals: Sig
     ridge, fs = line.ridge, signals.fs
     pieces = [slice(round(start * fs), round(end * fs)) for start, end in line.spans]
     lengths = np.array([piece.stop - piece.start for piece in pieces])
-    sums = project(signals.values, fs, ridge, pieces, np.r_[0, _SIDE_BINS], _sine)
+    sums = project(signals.held, fs, ridge, pieces, np.r_[0, _SIDE_BINS], _sine)
     sums = sums.astype(complex) * np.array([2 / _sine(n).sum() for n in lengths])[:, None]
     sums[..., 1:] += sums[..., :1]  # the line, with each look at the noise
     p, q, u, theta = signals.at_terminals(sums)

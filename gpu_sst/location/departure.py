@@ -13,11 +13,11 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from ..detection.baseband import phasor
 from ..detection.detection import Detection
 from ..detection.seeds import hann
 from ..recordings.cleaning import Signals
 from ..recordings.series import runs, within
+from ..transforms.phases import phasor
 from .nodes import Node
 
 # Looks at the noise lie within this many bins of the line, and within this share of its frequency,

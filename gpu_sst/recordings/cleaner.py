@@ -3,7 +3,8 @@
 import numpy as np
 import scipy.fft
 
-from ..threads import FFT_ROWS, map_parallel, row_blocks
+from ..threads import FFT_ROWS, row_blocks, run_parallel
+from ..transforms.rows import RowOperations, Rows
 from .repairs import repair
 
 _OVERSAMPLING = 2.4  # the working rate, at least, over the band's upper edge
@@ -26,6 +27,7 @@ class Cleaner:
         self.length, self.band, self.disturbances = length, band, disturbances
         self.ramp = np.linspace(0, 1, length)
         self.step = max(1, int(fs / (_OVERSAMPLING * band[1]) + 1e-6))
+        self.cleaned_length = (length - 1) // self.step + 1
         short = scipy.fft.next_fast_len(-(-(length - 1) // self.step), real=True)
         self.padded = short * self.step + 1
         self.mirrored = np.pad(np.arange(length), (0, self.padded - length), "reflect")[length:]
@@ -42,33 +44,46 @@ class Cleaner:
         few = self.step == 1 and not self.above.any() and slow * self.padded <= _MOST_COSINE_VALUES
         self.drift = _drift_matrices(self.padded, 1 - gain[:slow]) if few else None
 
-    def run(self, rows: list[tuple[np.ndarray, np.ndarray, str]]) -> tuple[np.ndarray, ...]:
-        """The cleaned rows; how many samples of each were filled and replaced; their spectrum.
+    def run(
+        self, rows: list[tuple[np.ndarray, np.ndarray, str]], out: Rows, ops: RowOperations
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Fill ``out``. Returns how many samples of each row were filled and replaced; a spectrum.
 
-        The spectrum is summed over the powers and plain signals.
+        The spectrum is summed over the powers and plain signals, if there is any above the band.
         """
-        out = np.empty((len(rows), (self.length - 1) // self.step + 1), np.float32)
         repairs = np.zeros((2, len(rows)), int)
+        drift = self.drift if ops.xp is np else None  # a GPU is quicker with the transform
+        fewest = _PRODUCT_ROWS if drift else FFT_ROWS
 
         def work(some: slice) -> np.ndarray:
-            group, first = rows[some], some.start
-            block = np.empty((len(group), self.padded), np.float32)
-            for offset, row in enumerate(group):
-                block[offset, : self.length], *repairs[:, first + offset] = self._repair(*row)
-            block[:, self.length :] = block[:, self.mirrored]
-            if self.drift:
-                drift = block @ self.drift[0] @ self.drift[1][:, : self.length]
-                np.subtract(block[:, : self.length], drift, out=out[some])
+            block = self._repaired(rows[some], repairs[:, some], fewest)
+            if drift:
+                out[some] = block[:, : self.length] - block @ drift[0] @ drift[1][:, : self.length]
                 return np.zeros(1)
-            cosines = scipy.fft.dct(block, 1, overwrite_x=True)
-            smooth = scipy.fft.idct(cosines[:, : len(self.gain)] * self.gain, 1)
-            out[some] = smooth[:, : out.shape[1]]
-            summed = [kind in ("power", "plain") for _, _, kind in group]
-            return np.square(cosines[summed], dtype=np.float64).sum(axis=0)
+            cosines = ops.dct(ops.upload(block), 1, overwrite_x=True)
+            smooth = ops.idct(cosines[:, : len(self.gain)] * ops.upload(self.gain), 1)
+            out[some] = smooth[:, : self.cleaned_length]
+            summed = np.flatnonzero([kind in ("power", "plain") for _, _, kind in rows[some]])
+            if not (summed.size and self.above.any()):
+                return np.zeros(1)
+            return ops.summed_squares(cosines[ops.upload(summed)])
 
-        blocks = row_blocks(len(rows), self.padded, _PRODUCT_ROWS if self.drift else FFT_ROWS)
-        spectra = map_parallel(work, blocks)
-        return out, repairs, sum(spectra, np.zeros(self.padded))
+        spectra = ops.map_rows(work, len(rows), self.padded, fewest)
+        return repairs, sum(spectra, np.zeros(self.padded))
+
+    def _repaired(
+        self, rows: list[tuple[np.ndarray, np.ndarray, str]], repairs: np.ndarray, fewest: int
+    ) -> np.ndarray:
+        """A padded block, made on the host. A GPU's is large enough for threads to share."""
+        block = np.empty((len(rows), self.padded), np.float32)
+
+        def fill(some: slice) -> None:
+            for row in range(some.start, some.stop):
+                block[row, : self.length], *repairs[:, row] = self._repair(*rows[row])
+            block[some, self.length :] = block[some, self.mirrored]
+
+        run_parallel(fill, row_blocks(len(rows), self.padded, fewest))
+        return block
 
     def peak_above_band(self, spectrum: np.ndarray) -> float | None:
         """The frequency of a strong, sharp line above what is searched, if there is one."""

@@ -8,6 +8,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from ..errors import InputError, listed
+from ..transforms.rows import HOST, RowOperations, Rows
 from .cleaner import Cleaner
 from .recording import Recording
 from .screening import Screening, long_gap, screen
@@ -57,6 +58,7 @@ class Signals:
     lone_buses: tuple[str, ...]  # their voltages come last
     recorded_fs: float  # the recorder's own rate, about which lines may have folded
     as_recorded: tuple[np.ndarray, ...]  # each row before cleaning, at the recording's rate
+    held: Rows  # ``values`` as the backend holds them, for work on all rows
 
     @property
     def powers(self) -> np.ndarray:
@@ -113,6 +115,7 @@ def clean(
     band: tuple[float, float],
     notes: list[str],
     searched_to_hz: float | None = None,
+    operations: RowOperations = HOST,
 ) -> Signals:
     """The signals to analyse, with what lies in the band. Each repair is added to ``notes``.
 
@@ -130,7 +133,9 @@ def clean(
     rows = _Rows(recording, screening, list(owners.values()))
 
     cleaner = Cleaner(recording.p.shape[1], fs, band, screening.disturbances, searched_to_hz)
-    values, repairs, spectrum = cleaner.run(rows.raw)
+    values = np.empty((len(rows.raw), cleaner.cleaned_length), np.float32)
+    held = operations.hold(values, mirrored=True)
+    repairs, spectrum = cleaner.run(rows.raw, held, operations)
     above_band = cleaner.peak_above_band(spectrum)
     for counts, text in zip(repairs, ("Missing samples filled", "Outliers replaced"), strict=True):
         by_name: Counter[str] = Counter()
@@ -165,6 +170,7 @@ def clean(
         tuple(rows.lone_buses),
         recording._recorded_fs or fs,
         tuple(values for values, _, _ in rows.raw),
+        held,
     )
 
 

@@ -88,6 +88,11 @@ class Recording:
     def duration_s(self) -> float:
         return self.p.shape[1] / self.fs
 
+    @property
+    def _samples(self) -> int:
+        """Of all its branches and plain signals."""
+        return 4 * self.p.size + (self._plain.values.size if self._plain else 0)
+
     def _between(self, first: int, stop: int) -> "Recording":
         """A copy of some samples of its branches, buses and signals."""
         p, q, v, theta = (x[:, first:stop].copy() for x in (self.p, self.q, self.v, self.theta))

@@ -1,14 +1,16 @@
 """The public transforms, over arrays of any leading axes on the host or on a GPU."""
 
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
-from . import core
-from .backends.interface import Array, Backend
-from .plan import ORDERS, Plan, make_plan
-from .selection import BackendName, is_device_array, select_backend
+from . import core, selection
+from .backends.interface import Backend
+from .backends.row_operations import Array
+from .plan import ORDERS, make_plan
+from .selection import BackendName, is_device_array, run_on_backend, select_backend
 from .time_frequency import TimeFrequency
 
 
@@ -41,7 +43,8 @@ def stft(
     band : (float, float), optional
         The frequencies to keep, in Hz. By default 0 Hz to Nyquist.
     backend : {"auto", "cpu", "cuda"}
-        Where it runs. ``auto`` takes a GPU if one passes a check against the CPU.
+        Where it runs. ``auto`` takes the GPU that holds ``x``. For a NumPy array it takes one only
+        for large work, and if it passes a check against the CPU.
     device : int, optional
         The GPU to use. By default the one that holds ``x``, or else the current one.
 
@@ -101,7 +104,8 @@ def fsst(
     band : (float, float), optional
         The frequencies to keep, in Hz. By default 0 Hz to Nyquist.
     backend : {"auto", "cpu", "cuda"}
-        Where it runs. ``auto`` takes a GPU if one passes a check against the CPU.
+        Where it runs. ``auto`` takes the GPU that holds ``x``. For a NumPy array it takes one only
+        for large work, and if it passes a check against the CPU.
     device : int, optional
         The GPU to use. By default the one that holds ``x``, or else the current one.
 
@@ -160,7 +164,8 @@ def fsst2(
     band : (float, float), optional
         The frequencies to keep, in Hz. By default 0 Hz to Nyquist.
     backend : {"auto", "cpu", "cuda"}
-        Where it runs. ``auto`` takes a GPU if one passes a check against the CPU.
+        Where it runs. ``auto`` takes the GPU that holds ``x``. For a NumPy array it takes one only
+        for large work, and if it passes a check against the CPU.
     device : int, optional
         The GPU to use. By default the one that holds ``x``, or else the current one.
 
@@ -200,48 +205,37 @@ def _transform(
     backend: str,
     device: int | None,
 ) -> TimeFrequency:
-    on_device = is_device_array(x)
-    if on_device:
+    on_device: AbstractContextManager[Any] = nullcontext()
+    xp = np
+    if is_device_array(x):
         if backend == "cpu":
             raise InputError("x is on a GPU but backend is 'cpu'. Pass x.get() instead.")
         if device not in (None, x.device.id):
             raise InputError(f"x is on GPU {x.device.id}, not {device}. Leave device out.")
-        backend, device = "cuda" if backend == "auto" else backend, x.device.id
-    engine = select_backend(backend, device=device)
-    with engine.activate():
-        x = _real_signals(x, engine)
-        samples = x.shape[-1]
-        plan = make_plan(
-            samples, fs, order=ORDERS[method], window_std=window_std, n_fft=n_fft, hop=hop,
-            band=band, dtype=x.dtype,
-        )  # fmt: skip
-        signals = x.reshape(-1, samples)
-        if on_device:
-            values = core.coefficients(engine, signals, plan)
-        else:
-            values = _coefficients_on_host(engine, signals, plan)
-    values = values.reshape(*x.shape[:-1], *values.shape[1:]).swapaxes(-1, -2)
-    return TimeFrequency(
-        values, plan.freqs, plan.times(samples), method, engine.name, plan, samples,
-        engine.device,
+        device = x.device.id
+        holder = select_backend(backend, device=device)
+        on_device, xp = holder.activate(), holder.xp
+    with on_device:
+        x = _real_signals(x, xp)
+    samples = x.shape[-1]
+    plan = make_plan(
+        samples, fs, order=ORDERS[method], window_std=window_std, n_fft=n_fft, hop=hop, band=band,
+        dtype=x.dtype,
     )  # fmt: skip
 
+    def job(engine: Backend) -> TimeFrequency:
+        values = core.coefficients(engine, x.reshape(-1, samples), plan)
+        values = values.reshape(*x.shape[:-1], *values.shape[1:]).swapaxes(-1, -2)
+        return TimeFrequency(
+            values, plan.freqs, plan.times(samples), method, engine.name, plan, samples,
+            engine.device,
+        )  # fmt: skip
 
-def _coefficients_on_host(engine: Backend, signals: np.ndarray, plan: Plan) -> np.ndarray:
-    if engine.xp is np:
-        return core.coefficients(engine, signals, plan)
-    # The whole result may not fit on the device, so it comes down a group of channels at a time.
-    out = np.empty((len(signals), plan.n_frames(signals.shape[1]), plan.n_bins), plan.complex_dtype)
-
-    def fetch(group: slice) -> None:
-        out[group] = engine.download(core.coefficients(engine, signals[group], plan))
-
-    engine.in_groups(len(signals), out[0].nbytes, fetch)
-    return out
+    cells = x.size // samples * plan.n_frames(samples) * (plan.n_fft // 2 + 1)
+    return run_on_backend(job, backend, device=device, large=cells >= selection.GPU_FROM_CELLS)
 
 
-def _real_signals(x: Any, engine: Backend) -> Array:
-    xp = engine.xp if is_device_array(x) else np
+def _real_signals(x: Any, xp: Any) -> Array:
     if np.ma.is_masked(x):
         raise InputError(
             "x has masked samples. Fill the gaps first, for instance by interpolation."

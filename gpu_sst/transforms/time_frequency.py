@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from . import core
+from .backends.interface import Backend
 from .plan import Plan
-from .selection import is_device_array, select_backend
+from .selection import is_device_array, run_on_backend
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -70,14 +71,14 @@ class TimeFrequency:
         >>> np.allclose(gpu_sst.fsst(x, fs=10).inverse(), x)
         True
         """
-        engine = select_backend(self.backend, device=self._device)
-        with engine.activate():
-            frames = self.values.swapaxes(-1, -2)
-            stacked = engine.upload(frames.reshape(-1, *frames.shape[-2:]))
+        frames = self.values.swapaxes(-1, -2)
+
+        def job(engine: Backend) -> Any:
+            stacked = frames.reshape(-1, *frames.shape[-2:])
             signals = core.inverse(engine, stacked, self._plan, self._n_samples)
-            if not is_device_array(self.values):
-                signals = engine.download(signals)
             return signals.reshape(*frames.shape[:-2], self._n_samples)
+
+        return run_on_backend(job, self.backend, device=self._device, large=True)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the magnitude or, of several signals, the root of their summed squares.

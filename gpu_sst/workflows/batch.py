@@ -10,10 +10,11 @@ from typing import Any, Unpack
 from ..errors import require_count, require_flag
 from ..output import make_folder, write_csv, write_json, write_text
 from ..readers.reading import Paths, as_paths
-from ..threads import thread_count
+from ..transforms.selection import made_current
 from . import executors, jobs
 from .outcome import Outcome
 from .settings import Settings, WorkflowOptions
+from .teams import make_teams
 
 _RESULT_FILES = ("state.json", "result.json", "report.html")
 
@@ -54,7 +55,7 @@ def batch(
     scheduler : str, optional
         The address of a Dask scheduler, whose workers see the same paths.
     workers : int, optional
-        Local processes. By default one for each core, or one for a GPU.
+        Local processes. By default one for each core, or one for each GPU if those are used.
     reports : bool
         Write report.html for each event.
     whole_folders : bool
@@ -87,9 +88,7 @@ def batch(
     out, settings = Path(os.path.abspath(out)), Settings(options, local=scheduler is None)
     reports, progress = require_flag("reports", reports), require_flag("progress", progress)
     whole_folders = require_flag("whole_folders", whole_folders)
-    if workers is None:
-        workers = 1 if settings.on_gpu else thread_count()
-    require_count("workers", workers)
+    workers = None if workers is None else require_count("workers", workers)
     found = [e for path in as_paths(paths) for e in ([path] if whole_folders else _events_in(path))]
     events = [
         _Event(
@@ -100,11 +99,12 @@ def batch(
     make_folder(out)
     states = {event.path: event.finished() for event in events}
     todo = [event for event in events if states[event.path] is None]
-    answers = (
-        executors.run_on_dask(_run_event, todo, scheduler)
-        if scheduler and todo
-        else executors.run_locally(_run_event, todo, workers)
-    )
+    if scheduler and todo:
+        answers = executors.run_on_dask(_run_event, todo, scheduler)
+    else:
+        paths = [event.path for event in todo]
+        teams = make_teams(_run_event, settings, paths, workers) if todo else []
+        answers = executors.run_locally(teams, todo)
     with closing(answers), jobs.progress_bar("Events", len(todo), progress and bool(todo)) as step:
         for event, answer in answers:
             states[event.path] = (
@@ -130,7 +130,9 @@ def _folder_name(path: Path) -> str:
     return f"{stem or 'event'}-{jobs.digest(str(path))[:8]}"
 
 
-def _run_event(event: _Event) -> dict[str, Any]:
+def _run_event(
+    event: _Event, device: int | None = None, memory_mb: float | None = None
+) -> dict[str, Any]:
     from ..analysis import analyze
     from ..report.tables import component_row
 
@@ -142,7 +144,10 @@ def _run_event(event: _Event) -> dict[str, Any]:
             *event.folder.glob(".????????.*"),
         ):
             stale.unlink(missing_ok=True)
-        result = analyze(event.settings.read(event.path), **event.settings.analysis_arguments())
+        recording, arguments = event.settings.read(event.path), event.settings.analysis_arguments()
+        arguments["memory_mb"] = memory_mb or arguments.get("memory_mb")
+        with made_current(device):
+            result = analyze(recording, **arguments)
         result.save(event.folder, report=event.report)
         state = {
             "format": jobs.STATE_FORMAT,

@@ -6,8 +6,11 @@ for an answer. Closing the generator stops what is still running.
 
 import os
 import signal
+from collections import deque
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import BrokenExecutor, as_completed
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from ..errors import InputError
@@ -27,38 +30,66 @@ def _leave_interrupts_to_parent() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
-def run_locally(work: Callable[[T], Any], tasks: Sequence[T], workers: int) -> Answers[T]:
-    workers = min(workers, len(tasks))
-    if workers <= 1:
-        yield from ((task, work(task)) for task in tasks)
+@dataclass(frozen=True)
+class Team:
+    """Processes that do their tasks in one way: all those on the CPU, or those of one GPU."""
+
+    work: Callable[[Any], Any]
+    workers: int
+
+
+def run_locally(teams: Sequence[Team], tasks: Sequence[T]) -> Answers[T]:
+    """Each task goes to the team that is first to have a worker free."""
+    if len(tasks) <= 1 or sum(team.workers for team in teams) == 1:
+        yield from ((task, teams[0].work(task)) for task in tasks)
         return
-    suspects = []
-    for task, answer in _run_pool(work, tasks, workers):
-        if isinstance(answer, BrokenExecutor):
-            suspects.append(task)
-        else:
-            yield task, answer
-    # A worker that dies takes the pool with it. Run alone, only the task at fault fails again.
+    waiting, suspects = deque(tasks), []
+    while waiting:
+        for task, answer in _run_pools(teams, waiting):
+            if isinstance(answer, BrokenExecutor):
+                suspects.append(task)
+            else:
+                yield task, answer
+    # A worker that dies takes its pool with it. Run alone, only the task at fault fails again.
     for task in suspects:
-        yield from _run_pool(work, [task], 1)
+        yield from _run_pools([replace(teams[0], workers=1)], deque([task]))
 
 
-def _run_pool(work: Callable[[T], Any], tasks: Sequence[T], workers: int) -> Answers[T]:
+def _run_pools(teams: Sequence[Team], waiting: deque[T]) -> Answers[T]:
+    """Take tasks until there are none, or until each team's pool is broken."""
     import loky
 
-    threads = max(1, thread_count() // workers)
+    threads = max(1, thread_count() // min(sum(team.workers for team in teams), len(waiting)))
     limits = dict.fromkeys(
         ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), str(threads)
     )
-    pool = loky.ProcessPoolExecutor(
-        workers, timeout=10, initializer=_leave_interrupts_to_parent, env=limits
-    )
+    pools = [
+        loky.ProcessPoolExecutor(
+            min(team.workers, len(waiting)), timeout=10, initializer=_leave_interrupts_to_parent,
+            env=limits,
+        )
+        for team in teams
+    ]  # fmt: skip
+    running: dict[Future, tuple[T, int]] = {}
+
+    def deal(team: int) -> None:
+        with suppress(BrokenExecutor):
+            if waiting:
+                future = pools[team].submit(_with_threads, teams[team].work, waiting[0], threads)
+                running[future] = waiting.popleft(), team
+
     try:
-        futures = {pool.submit(_with_threads, work, task, threads): task for task in tasks}
-        for future in as_completed(futures):
-            yield futures[future], future.exception() or future.result()
+        for seat in range(max(team.workers for team in teams)):
+            for index in (i for i, team in enumerate(teams) if seat < team.workers):
+                deal(index)
+        while running:
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                task, index = running.pop(future)
+                deal(index)
+                yield task, future.exception() or future.result()
     finally:
-        pool.shutdown(kill_workers=True)
+        for pool in pools:
+            pool.shutdown(kill_workers=True)
 
 
 def run_on_dask(work: Callable[[T], Any], tasks: Sequence[T], address: str) -> Answers[T]:

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import TYPE_CHECKING, Any, TypedDict
 
 from ..errors import InputError, require_choice, require_flag
 from ..options import Detector, Method, make_options
@@ -12,6 +12,9 @@ from ..recordings.recording import Recording
 from ..transforms.selection import BACKENDS, BackendName, select_backend
 from ..version import __version__
 from .jobs import digest, fingerprint
+
+if TYPE_CHECKING:
+    from ..transforms.backends.interface import Backend
 
 _FILE_OPTIONS = ("channels", "network", "dynamics", "ambient")
 _RUN_OPTIONS = ("backend", "device", "memory_mb")  # these change how it runs, but not the answer
@@ -73,11 +76,13 @@ class Settings:
         self.run = {"backend": "auto"} | {n: given.pop(n) for n in _RUN_OPTIONS if n in given}
         self.options = asdict(make_options(given))
         require_choice("backend", self.run["backend"], BACKENDS)
-        self.on_gpu = False
         if local:
-            run: dict[str, Any] = dict(self.run)
-            self.run["backend"] = select_backend(run.pop("backend"), **run).name
-            self.on_gpu = self.run["backend"] == "cuda"
+            self.backend(large=False)
+
+    def backend(self, large: bool) -> "Backend":
+        """What this process would run work on."""
+        run: dict[str, Any] = dict(self.run)
+        return select_backend(run.pop("backend"), **run, large=large)
 
     def read(self, path: Path) -> Recording:
         return read(

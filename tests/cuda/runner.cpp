@@ -4,8 +4,8 @@
 #include <cstdint>
 #include <cstdio>
 #include <cstdlib>
+#include <cstring>
 #include <functional>
-#include <thread>
 #include <utility>
 #include <vector>
 
@@ -23,7 +23,8 @@ template <typename T>
 void print_type() {
     using Target = std::remove_pointer_t<T>;
     const char* mark = !std::is_pointer_v<T> ? "" : std::is_const_v<Target> ? "<" : ">";
-    std::printf(";%s%s", mark, type_name<std::remove_const_t<Target>>);
+    if (const char* name = type_name<std::remove_const_t<Target>>) std::printf(";%s%s", mark, name);
+    else std::printf(";void%zu", 8 * sizeof(T));  // NumPy's name for a struct
 }
 
 template <typename T>
@@ -59,7 +60,7 @@ int main() {
 #include "table.inc"
     std::printf("\n");
     std::fflush(stdout);
-    for (std::int64_t request[3];;) {  // kernel, blocks, threads
+    for (std::int64_t request[4];;) {  // kernel, blocks, threads, shared bytes
         receive(request, sizeof request);
         const Kernel& kernel = kernels[request[0]];
         std::vector<std::int64_t> sizes(kernel.written.size());
@@ -70,20 +71,14 @@ int main() {
             receive(buffers.back(), size);
         }
 
-        std::barrier<> within(request[2]), between(request[2]);
-        block_barrier = &within;
-        blockDim.x = request[2];
-        std::vector<std::jthread> threads;
-        for (unsigned thread = 0; thread < blockDim.x; ++thread) {
-            threads.emplace_back([&, thread] {
-                threadIdx.x = thread;
-                for (blockIdx.x = 0; blockIdx.x < request[1]; ++blockIdx.x) {
-                    kernel.call(buffers.data());
-                    between.arrive_and_wait();
-                }
-            });
+        static std::function<void()> call;
+        call = [&] { kernel.call(buffers.data()); };
+        memory_of_launch = std::malloc(request[3]);
+        for (std::int64_t block = 0; block < request[1]; ++block) {
+            std::memset(memory_of_launch, 0xff, request[3]);  // NaN
+            fibers::run_block(block, request[2], [] { call(); });
         }
-        threads.clear();
+        std::free(memory_of_launch);
 
         for (std::size_t i = 0; i < buffers.size(); ++i) {
             if (kernel.written[i]) std::fwrite(buffers[i], 1, sizes[i], stdout);

@@ -1,16 +1,15 @@
 """The primitives that a backend supplies. ``transforms.core`` builds everything from them."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from ..plan import Plan
-
-Array: TypeAlias = Any  # a NumPy or CuPy array
+from .row_operations import Array, RowOperations
 
 
 @dataclass(frozen=True)
@@ -26,15 +25,18 @@ class Tile:
     data: Array
     peaks: Array
 
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.peaks), self.frames.stop - self.frames.start
+
 
 def even_share(count: int, most: int) -> int:
     """The size of the fewest equal parts, none above ``most``, that cover ``count``."""
     return -(-count // -(-count // most))
 
 
-class Backend(ABC):
+class Backend(RowOperations):
     name: str
-    xp: Any  # the array module
     device: int | None = None
     memory_bytes: int  # the budget for working arrays
 
@@ -42,34 +44,23 @@ class Backend(ABC):
         """A context within which this backend's arrays may be used."""
         return nullcontext()
 
-    def empty(self, shape: tuple[int, ...], dtype: np.dtype) -> Array:
-        return self.xp.empty(shape, dtype)
+    def empty_beside(self, given: Array, shape: tuple[int, ...], dtype: np.dtype) -> Array:
+        """For a result, which is not budgeted: on the device only if what the user gave is."""
+        return (self.xp if isinstance(given, self.xp.ndarray) else np).empty(shape, dtype)
 
+    @abstractmethod
+    def on_host(self) -> "Backend":
+        """The backend for work on a few rows, which is over before a GPU has planned its FFT."""
+
+    def synchronize(self) -> None:
+        """Wait for all queued work."""
+
+    @abstractmethod
     def in_groups(self, count: int, bytes_each: int, work: Callable[[slice], None]) -> None:
         """Call ``work`` on consecutive slices of ``count`` channels that fit the budget.
 
         ``work`` may be repeated on a smaller slice, so it must overwrite and not accumulate.
         """
-        size = self.group_size(bytes_each)
-        for start in range(0, count, size):
-            work(slice(start, min(start + size, count)))
-
-    def group_size(self, bytes_each: int) -> int:
-        return max(1, self.memory_bytes // (2 * bytes_each))
-
-    def keep(self, signals: np.ndarray) -> Array:
-        """The signals in the form that is cheapest to sweep over several times."""
-        return signals
-
-    def synchronize(self) -> None:  # noqa: B027 (nothing to wait for on the host)
-        """Wait for all queued work."""
-
-    @abstractmethod
-    def upload(self, array: Array) -> Array:
-        """A C-contiguous array on the backend."""
-
-    @abstractmethod
-    def download(self, array: Array) -> np.ndarray: ...
 
     @abstractmethod
     def sweep(
@@ -91,27 +82,30 @@ class Backend(ABC):
         """Scale a tile's coefficients and move them to their estimated frequency.
 
         Order 0 moves nothing, and neither does an estimate outside 0 Hz to Nyquist. The band goes
-        to the tile's place in ``out``, ``(channel, frame, bin)``, or else to a new block.
+        to the tile's place in ``out``, ``(channel, frame, bin)``, which may be on the host; or else
+        to a new block.
         """
 
     @abstractmethod
-    def add_power(self, tile: Tile, plan: Plan, orders: Sequence[int], totals: Array) -> None:
+    def add_power(self, tile: Tile, plan: Plan, orders: Sequence[int], totals: np.ndarray) -> None:
         """Add the squared magnitudes of each order, over a tile's channels, to ``totals``."""
 
     @abstractmethod
     def band_sums(
         self,
         tile: Tile,
-        values: Array,
-        centres: Array,
+        plan: Plan,
+        centres: np.ndarray,
         levels: Array,
         widths: tuple[int, int],
-        out: Array,
+        out: np.ndarray,
     ) -> None:
-        """One block's share of ``transforms.core.ridge_sums``."""
+        """One tile's share of ``transforms.core.ridge_sums``."""
 
     @abstractmethod
-    def synthesise(self, values: Array, weights: Array, turns: Array, plan: Plan) -> Array:
+    def synthesise(
+        self, values: Array, weights: np.ndarray, turns: np.ndarray, plan: Plan
+    ) -> Array:
         """Each sample from the frames before and after it, mixed by ``weights[:, sample]``.
 
         ``turns[j]`` is ``exp(2 pi i j / n_fft)``.

@@ -11,6 +11,7 @@ from ....kernels.lanes import lane_count
 from ....threads import run_parallel, thread_count
 from ...plan import SECOND_ORDER_FLOOR, Plan
 from ..interface import Backend, Tile, even_share
+from .rows import HostRows
 
 # A map's rows stay in cache while all channels are added to them, if they have this many cells.
 _SUMMED_CELLS = 2**14
@@ -20,21 +21,22 @@ _SMALL_TILE, _LARGE_TILE = 2**21, 2**23
 _TILES_A_THREAD = 2  # at least, to even out the load
 
 
-class CpuBackend(Backend):
+class CpuBackend(HostRows, Backend):
     """``tile_bytes`` is the most that a tile's spectra may take."""
 
     name = "cpu"
-    xp = np
 
     def __init__(self, memory_bytes: int | None = None, tile_bytes: int = _LARGE_TILE) -> None:
         self.memory_bytes = memory_bytes or 2**27
         self.tile_bytes = tile_bytes
 
-    def upload(self, array: np.ndarray) -> np.ndarray:
-        return np.ascontiguousarray(array)
+    def on_host(self) -> Backend:
+        return self
 
-    def download(self, array: np.ndarray) -> np.ndarray:
-        return array
+    def in_groups(self, count: int, bytes_each: int, work: Callable[[slice], None]) -> None:
+        size = max(1, self.memory_bytes // (2 * bytes_each))
+        for start in range(0, count, size):
+            work(slice(start, min(start + size, count)))
 
     def sweep(
         self,
@@ -82,8 +84,7 @@ class CpuBackend(Backend):
     ) -> np.ndarray:
         corner = (tile.channels.start, tile.frames.start)
         if out is None:
-            shape = (len(tile.peaks), tile.frames.stop - tile.frames.start, plan.n_bins)
-            out, corner = np.empty(shape, plan.complex_dtype), (0, 0)
+            out, corner = np.empty((*tile.shape, plan.n_bins), plan.complex_dtype), (0, 0)
         _squeeze(tile, plan, [order], out.view(plan.dtype), np.empty((0, 0, 0)), corner)
         return out
 
@@ -94,18 +95,19 @@ class CpuBackend(Backend):
     def band_sums(
         self,
         tile: Tile,
-        values: np.ndarray,
+        plan: Plan,
         centres: np.ndarray,
         levels: np.ndarray,
         widths: tuple[int, int],
         out: np.ndarray,
     ) -> None:
         corner = (tile.channels.start, tile.frames.start)
-        sums.band_sums(values, centres, levels, *widths, out, *corner)
+        sums.band_sums(self.squeeze(tile, plan, plan.order), centres, levels, *widths, out, *corner)
 
     def synthesise(
         self, values: np.ndarray, weights: np.ndarray, turns: np.ndarray, plan: Plan
     ) -> np.ndarray:
+        values = self.upload(values)
         out = np.empty((len(values), weights.shape[1]), plan.dtype)
         run_parallel(
             lambda c: sums.synthesise(values[c], weights, turns, plan.hop, plan.first_bin, out[c]),
@@ -138,7 +140,7 @@ def _squeeze(
     fft = plan_fft(plan.n_fft, windows.shape[1], plan.half, plan.dtype)
     scratch = squeezing.scratch_for(windows, fft)
     squeezing.squeeze(
-        tile.data.ravel(), tile.peaks * (2 / plan.n_fft), tile.frames.stop - tile.frames.start,
+        tile.data.ravel(), tile.peaks * (2 / plan.n_fft), tile.shape[1],
         plan.hop, windows, fft, plan.n_fft, plan.spread_hz / plan.bin_hz, SECOND_ORDER_FLOOR**2,
         np.array(orders), plan.first_bin, scratch, values, maps, *corner,
     )  # fmt: skip

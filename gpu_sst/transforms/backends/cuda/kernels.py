@@ -7,43 +7,62 @@ from typing import Any
 
 import numpy as np
 
-FILES = ("complex.cuh", "framing.cu", "squeezing.cu", "sums.cu", "inverse.cu")
+_TRANSFORM_FILES = (
+    "block.cuh", "complex.cuh", "squeezing.cuh", "framing.cu", "squeezing.cu", "inverse.cu",
+)  # fmt: skip
+FILES = (*_TRANSFORM_FILES, "rows.cu", "selection.cu", "screening.cu", "projection.cu")
 OPTIONS = ("--std=c++17",)
 C_TYPES = {np.dtype(np.float32): "float", np.dtype(np.float64): "double"}
-# Bins in shared memory. The larger takes all 48 KiB in float64; 0 is the path without it.
-CAPACITIES = (1056, 3072, 0)
+WARP, THREADS = 32, 256  # the most in a block
+SHARED_BYTES = 47 * 1024  # for a launch: what every GPU allows, less what a kernel declares
+_ON_ROWS = (
+    "extend_evenly", "fold_rows", "to_cosines", "from_cosines", "level_rows", "select_ranks",
+    "keep_loudest", "frame_rung", "find_backgrounds", "find_seeds", "project<1>", "project<16>",
+)  # fmt: skip
 
 
-def source() -> str:
-    """All files as one unit, so that CuPy's cache sees a change in any of them."""
-    text = "\n".join((files(__package__) / name).read_text() for name in FILES)
-    return re.sub(r'#include "complex.cuh"', "", text)
+def source(double: bool = False) -> str:
+    """The files as one unit, so that CuPy's cache sees a change in any of them."""
+    chosen = _TRANSFORM_FILES if double else FILES
+    text = "\n".join((files(__package__) / "source" / name).read_text() for name in chosen)
+    return re.sub(r'#include "\w+\.cuh"', "", text)
 
 
 def names(dtype: np.dtype) -> list[str]:
+    """Rows are always in single precision, and so are their kernels."""
     real = C_TYPES[dtype]
-    plain = [f"{name}<{real}>" for name in ("frame", "sum_power", "band_sums", "synthesise")]
-    return plain + [f"squeeze<{real}, {capacity}>" for capacity in CAPACITIES]
+    squeezing = [
+        f"{name}<{real}, {shared}>"
+        for name in ("squeeze", "squeeze_power", "squeeze_bands")
+        for shared in ("true", "false")
+    ]
+    plain = [f"{name}<{real}>" for name in ("find_peaks", "frame", "synthesise")]
+    return plain + squeezing + list(_ON_ROWS if real == "float" else ())
+
+
+def parts_of(count: int, size: int) -> int:
+    return -(-count // size)
+
+
+def threads_for(count: int) -> int:
+    """The whole warps that go through so many items with the fewest idle lanes."""
+    return WARP * parts_of(parts_of(count, WARP), parts_of(count, THREADS))
 
 
 @cache
 def _module(cupy: Any, dtype: np.dtype) -> Any:
-    return cupy.RawModule(code=source(), options=OPTIONS, name_expressions=names(dtype))
+    code = source(double=dtype == np.float64)
+    return cupy.RawModule(code=code, options=OPTIONS, name_expressions=names(dtype))
 
 
 def launch(
-    cupy: Any,
-    name: str,
-    dtype: np.dtype,
-    blocks: int,
-    threads: int,
-    *arguments: Any,
-    size: int = -1,
+    cupy: Any, name: str, blocks: int, threads: int, *arguments: Any, shared: int = 0
 ) -> None:
     """CuPy passes arguments unchecked: a Python int as 64 bits, and a view as if it had no gaps.
 
-    ``size`` is the kernel's second template argument, if it has one.
+    A Python float takes the kernel's precision. ``shared`` is in bytes.
     """
+    dtype = np.dtype(np.float64 if "<double" in name else np.float32)
     typed: list[Any] = []
     for argument in arguments:
         if isinstance(argument, int | np.integer):
@@ -54,5 +73,10 @@ def launch(
             typed.append(argument)
         else:
             raise AssertionError(f"kernel {name} was given an array that is not contiguous")
-    expression = f"{name}<{C_TYPES[dtype]}{f', {size}' if size >= 0 else ''}>"
-    _module(cupy, dtype).get_function(expression)((blocks,), (threads,), tuple(typed))
+    function = _module(cupy, dtype).get_function(name)
+    function((int(blocks),), (int(threads),), tuple(typed), shared_mem=int(shared))
+
+
+def launch_each(cupy: Any, name: str, count: int, *arguments: Any) -> None:
+    """A thread for each of ``count`` items."""
+    launch(cupy, name, parts_of(count, THREADS), THREADS, *arguments)

@@ -6,36 +6,32 @@ import numpy as np
 
 
 class Uploader:
-    """Two pinned buffers and two device buffers, used in turn.
+    """One pinned buffer and one on the device, each of ``size`` values.
 
-    ``send`` returns at once. The host waits only before it refills a pinned buffer, and the copy
-    waits only for the kernels that still read the device buffer that it will overwrite.
+    The next part may be sent as soon as the kernels that read this one are queued. Its copy waits
+    for those alone, and runs beside whatever is queued after them.
     """
 
-    def __init__(self, cupy: Any, cupyx: Any, shape: tuple[int, int], dtype: np.dtype) -> None:
+    def __init__(self, cupy: Any, size: int, dtype: np.dtype) -> None:
+        import cupyx
+
         self.compute = cupy.cuda.get_current_stream()
         self.stream = cupy.cuda.Stream(non_blocking=True)
-        self.staged = [cupyx.empty_pinned(shape, dtype) for _ in range(2)]
-        self.buffers = [cupy.empty(shape, dtype) for _ in range(2)]
-        self.copied: list[Any] = [None, None]
-        # The pool may have handed out memory that queued kernels still use.
-        self.released = [self.compute.record()] * 2
-        self.turn = 1
+        self.staged, self.buffer = cupyx.empty_pinned((size,), dtype), cupy.empty((size,), dtype)
 
-    def send(self, rows: np.ndarray) -> Any:
-        """The rows on the device. They stay valid until the call after next."""
-        self.released[self.turn] = self.compute.record()
-        self.turn = turn = 1 - self.turn
-        if self.copied[turn] is not None:
-            self.copied[turn].synchronize()
-        staged, buffer = self.staged[turn][: len(rows)], self.buffers[turn][: len(rows)]
-        staged[:] = rows
-        self.stream.wait_event(self.released[turn])
-        buffer.set(staged, stream=self.stream)
-        self.copied[turn] = self.stream.record()
-        self.compute.wait_event(self.copied[turn])
-        return buffer
+    def send(self, part: np.ndarray) -> None:
+        self.stream.synchronize()  # the last copy has left the pinned buffer
+        staged = self.staged[: part.size].reshape(part.shape)
+        staged[...] = part
+        self.sent = self.buffer[: part.size].reshape(part.shape)
+        self.stream.wait_event(self.compute.record())
+        self.sent.set(staged, stream=self.stream)
+
+    def receive(self) -> Any:
+        """What was sent, for the kernels that are queued from now on."""
+        self.compute.wait_event(self.stream.record())
+        return self.sent
 
     def close(self) -> None:
-        """The pinned buffers must outlive their copies."""
+        """The buffers must outlive their copy."""
         self.stream.synchronize()

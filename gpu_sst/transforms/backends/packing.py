@@ -1,10 +1,10 @@
 """Whitened rows in half the memory, for records that are too large to hold twice."""
 
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
-from ..threads import row_blocks
+from ...threads import row_blocks
 
 # Of the noise's deviation. Rounding to it adds 53 dB less than the noise, and 16 bits reach 256.
 _STEP = np.float32(1 / 128)
@@ -51,10 +51,7 @@ class PackedRows:
         return values
 
 
-Rows: TypeAlias = np.ndarray | PackedRows
-
-
-def product(rows: Rows, samples: slice, columns: np.ndarray) -> np.ndarray:
+def product(rows: np.ndarray | PackedRows, samples: slice, columns: np.ndarray) -> np.ndarray:
     """``rows[:, samples] @ columns``, without unpacking all the rows at once."""
     return (
         rows.times(samples, columns) if isinstance(rows, PackedRows) else rows[:, samples] @ columns

@@ -1,5 +1,6 @@
 // The inverse. One block makes one sample: its threads share the bins of the two frames around it,
-// so that loads are coalesced, and then add their parts in a tree. blockDim.x is a power of two.
+// so that loads are coalesced, and then add their parts.
+#include "block.cuh"
 #include "complex.cuh"
 
 template <typename T>
@@ -9,7 +10,6 @@ __global__ void synthesise(const Complex<T>* __restrict__ values,  // (channel, 
                            T* __restrict__ out,                    // (channel, sample)
                            int n_samples, int n_frames, int n_bins, int first_bin, int hop,
                            int n_fft) {
-    __shared__ T parts[1024];
     const int channel = blockIdx.x / n_samples;
     const int sample = blockIdx.x % n_samples;
 
@@ -26,10 +26,6 @@ __global__ void synthesise(const Complex<T>* __restrict__ values,  // (channel, 
         }
     }
 
-    parts[threadIdx.x] = total;
-    for (unsigned step = blockDim.x / 2; step > 0; step /= 2) {
-        __syncthreads();
-        if (threadIdx.x < step) parts[threadIdx.x] += parts[threadIdx.x + step];
-    }
-    if (threadIdx.x == 0) out[blockIdx.x] = parts[0];
+    total = over_block(total, Sum());
+    if (threadIdx.x == 0) out[blockIdx.x] = total;
 }

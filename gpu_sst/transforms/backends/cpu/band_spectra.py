@@ -4,7 +4,7 @@ import numpy as np
 import scipy.fft
 from scipy import special
 
-from ..caching import cache_if_short
+from ....caching import cache_if_short
 
 # The filter is this many steps long. The short FFT has this many bins for each that is wanted, and
 # a Kaiser window of this shape then lets under 1e-7 of any other frequency fold on to them.

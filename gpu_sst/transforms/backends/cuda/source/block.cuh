@@ -1,0 +1,68 @@
+// What the threads of a warp or a block do together. A block is a whole number of warps.
+#ifndef GPU_SST_BLOCK
+#define GPU_SST_BLOCK
+
+constexpr int WARP = 32;
+constexpr unsigned ALL_LANES = 0xffffffffu;
+// For a kernel that would take more than 64 registers, and so leave multiprocessors half empty.
+#define FOUR_BLOCKS_AT_ONCE __launch_bounds__(256, 4)
+
+#ifdef __CUDACC__
+// The shared memory that the launch asked for.
+__device__ inline void* launch_memory() {
+    extern __shared__ __align__(16) unsigned char bytes[];
+    return bytes;
+}
+#endif
+
+__device__ inline int lane_index() { return threadIdx.x % WARP; }
+__device__ inline int grid_index() { return blockIdx.x * blockDim.x + threadIdx.x; }
+__device__ inline int parts_of(int count, int size) { return (count + size - 1) / size; }
+
+struct Sum {
+    template <typename T>
+    __device__ T operator()(T a, T b) const { return a + b; }
+};
+
+struct Largest {
+    template <typename T>
+    __device__ T operator()(T a, T b) const { return a > b ? a : b; }
+};
+
+// Every lane gets the result.
+template <typename T, typename Combine>
+__device__ inline T over_warp(T value, Combine combine) {
+    for (int step = WARP / 2; step > 0; step /= 2)
+        value = combine(value, __shfl_xor_sync(ALL_LANES, value, step));
+    return value;
+}
+
+// Every thread gets the result. Zero must be neutral to `combine`.
+template <typename T, typename Combine>
+__device__ inline T over_block(T value, Combine combine) {
+    __shared__ T of_warp[WARP];
+    value = over_warp(value, combine);
+    __syncthreads();  // a call before this one has been read
+    if (lane_index() == 0) of_warp[threadIdx.x / WARP] = value;
+    __syncthreads();
+    return over_warp(lane_index() < (int)blockDim.x / WARP ? of_warp[lane_index()] : T(0), combine);
+}
+
+// The value with `rank` others below it, of `count` that are not negative. Such floats are in the
+// order of their bits, so a warp settles the answer bit by bit, and moves nothing.
+template <typename Values>
+__device__ inline float select_in_warp(Values value_at, int count, int rank) {
+    unsigned answer = 0;
+    for (unsigned bit = 1u << 30; bit > 0; bit /= 2) {
+        int below = 0;
+        for (int first = 0; first < count; first += WARP) {
+            const int i = first + lane_index();
+            const bool less = i < count && __float_as_uint(value_at(i)) < (answer | bit);
+            below += __popc(__ballot_sync(ALL_LANES, less));
+        }
+        if (below <= rank) answer |= bit;
+    }
+    return __uint_as_float(answer);
+}
+
+#endif

@@ -1,0 +1,40 @@
+"""Who analyses a batch on this machine: a worker for each core, or one for each GPU."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ..threads import thread_count
+from ..transforms import selection
+from .executors import Team
+from .jobs import fingerprint
+from .settings import Settings
+
+_BYTES_A_SAMPLE = 4  # in a file, about: text takes more, and a compressed table less
+
+
+def make_teams(
+    work: Callable[..., Any], settings: Settings, paths: Iterable[Path], workers: int | None
+) -> list[Team]:
+    """A GPU's team calls ``work`` with its ``device``, and with its share of the ``memory_mb``.
+
+    Nothing has been read yet, so for ``auto`` the largest file tells whether GPUs are worth it.
+    """
+    sizes = (sum(size for _, size, _ in fingerprint(path)) for path in paths)
+    backend = settings.backend(
+        max(sizes, default=0) >= _BYTES_A_SAMPLE * selection.GPU_FROM_SAMPLES
+    )
+    if backend.device is None:
+        return [Team(work, workers or thread_count())]
+    from ..transforms.gpu_probe import usable_devices
+
+    named = settings.run.get("device") is not None
+    devices = [backend.device] if named else usable_devices() or [backend.device]
+    teams = []
+    for place, device in enumerate(devices[:workers]):
+        count, memory_mb = len(range(place, workers or len(devices), len(devices))), None
+        if count > 1 and not settings.run.get("memory_mb"):
+            memory_mb = selection.select_backend(device=device).memory_bytes / count / 2**20
+        teams.append(Team(partial(work, device=device, memory_mb=memory_mb), count))
+    return teams
