@@ -113,7 +113,7 @@ class Plan1d(Recorded):
 
 
 class Gpu:
-    """Imaginary devices with one memory, and the ``cupy`` and ``cupyx`` modules that drive them."""
+    """Imaginary devices with one memory, and the ``cupy`` modules that drive them."""
 
     def __init__(self, runner, memory=2**30, devices=1):
         self.runner, self.memory, self.devices, self.current = runner, memory, devices, 0
@@ -195,11 +195,14 @@ def _array_class(gpu):
             gpu.downloads.append(self._values.shape)
             return self._values.copy()
 
-        def _set(self, source, stream):
+        def _set(self, source, stream=None):
             assert (source.shape, source.dtype) == (self.shape, self.dtype)
             assert self.flags.c_contiguous and source.flags.c_contiguous
-            assert any(np.shares_memory(source, block) for block in gpu.pinned), "not pinned"
             gpu.uploads.append(source.shape)
+            if stream is None:
+                np.copyto(self._values, source)
+                return
+            assert any(np.shares_memory(source, block) for block in gpu.pinned), "not pinned"
             self._values[...] = np.nan
             stream.queue.append(lambda: np.copyto(self._values, source))
 
@@ -276,8 +279,8 @@ def _modules(gpu):
         gpu.uploads.append(values.shape)
         return gpu.hold(np.array(values, order="K"))
 
-    def empty_pinned(shape, dtype):
-        gpu.pinned.append(_garbage(shape, dtype))
+    def alloc_pinned_memory(size):
+        gpu.pinned.append(np.full(size, 255, np.uint8))
         return gpu.pinned[-1]
 
     class Device:
@@ -326,7 +329,7 @@ def _modules(gpu):
         "cupy.cuda.runtime.driverGetVersion": int,
         "cupy.cuda.runtime.runtimeGetVersion": lambda: gpu.version,
         "cupy.cuda.runtime.memGetInfo": lambda: (gpu.memory - gpu.in_use, gpu.memory),
-        "cupyx.empty_pinned": empty_pinned,
+        "cupy.cuda.alloc_pinned_memory": alloc_pinned_memory,
     }  # fmt: skip
     modules = {}
     for path, member in members.items():

@@ -140,6 +140,14 @@ def test_other_kinds_of_analysis_equal_the_cpus(cupy, event, case):
     assert_same_components(gpu, cpu)
 
 
+@pytest.mark.gpu
+@pytest.mark.parametrize("cupy", ["real"], indirect=True)
+def test_an_analysis_runs_on_the_callers_stream(cupy, event):
+    with cupy.cuda.Stream(non_blocking=True):
+        gpu = gpu_sst.analyze(event, backend="cuda", memory_mb=4)
+    assert_same_components(gpu, gpu_sst.analyze(event, backend="cpu"))
+
+
 def test_one_command_checks_and_times(cupy, cli, monkeypatch):
     status, out, _ = cli("selftest")
     assert status == 0 and "cuda: 31 of 31" in out and "cpu: 24 of 24" in out and "gpu: " in out

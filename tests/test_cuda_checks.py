@@ -81,7 +81,7 @@ def test_the_stand_in_is_strict(install):
 
 CHECK_NAMES = """
 import json, pydoc, sys, inspect
-import cupy, cupyx
+import cupy
 for name, keywords in json.load(sys.stdin).items():
     member = sys.modules[name.split(".")[0]]
     for part in name.split(".")[1:]:

@@ -1,5 +1,6 @@
 """Whether a GPU can be used: CuPy loads, the kernels compile, and their answers are the CPU's."""
 
+import threading
 import warnings
 from functools import cache
 from typing import Any
@@ -16,6 +17,7 @@ _INSTALL = (
     "compute capability 7.5 or more, which a V100 or a P100 has not."
 )
 _OLDEST_FOR_CUDA_13 = 75
+_PROBING = threading.Lock()  # CuPy loads its libraries on first use, which threads must not race
 
 
 def usable_gpu(device: int | None, memory_bytes: int | None, *, required: bool) -> Backend | None:
@@ -69,7 +71,8 @@ def gpu_problem(device: int | None) -> str | None:
         return "CuPy is not installed" if error.name == "cupy" else str(error)
     except Exception as error:
         return _described(error)
-    return _probe(cupy, number)
+    with _PROBING:
+        return _probe(cupy, number)
 
 
 @cache
@@ -79,7 +82,7 @@ def _probe(cupy: Any, device: int) -> str | None:
         if capability < _OLDEST_FOR_CUDA_13 and cupy.cuda.runtime.runtimeGetVersion() >= 13000:
             return f"CUDA 13 cannot compile for its compute capability, {capability / 10:.1f}"
         backend = CudaBackend(device)
-        with backend.activate(), warnings.catch_warnings(action="ignore"):
+        with backend.activate():
             gaps = disagreements(backend)
     except Exception as error:  # drivers, NVRTC and cuFFT each fail in their own way
         return _described(error)

@@ -14,7 +14,7 @@ from . import kernels
 from .memory import Memory
 from .rows import rows_on_device
 from .taps import taps_for
-from .transfers import Uploader
+from .transfers import Uploader, upload
 
 # A block makes up to this many frames, as far as their samples are this few.
 _LONGEST_RUN, _RUN_SAMPLES = 64, 2048
@@ -54,10 +54,8 @@ class Sweep:
             for m in frames[::length]
         ]
         shape = (len(self.windows), width * length)
-        windows, framed = (
-            self.xp.asarray(self.windows),
-            self.xp.empty((*shape, plan.n_fft), plan.dtype),
-        )
+        windows = upload(self.xp, self.windows)
+        framed = self.xp.empty((*shape, plan.n_fft), plan.dtype)
         spectra = self.xp.empty((*shape, plan.n_fft // 2 + 1), plan.complex_dtype)
         with ExitStack() as stack:
             uploader = None

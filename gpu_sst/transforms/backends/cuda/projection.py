@@ -8,6 +8,7 @@ from ...phases import phasor
 from . import kernels
 from .held import HeldRows
 from .memory import Memory
+from .transfers import upload
 
 # Samples for one block. Shorter stretches make more blocks, and more additions to the result.
 _STRETCH = 2048
@@ -63,7 +64,7 @@ def _sums(
     xp, orders, width = memory.cupy, carriers.shape[1], _WIDTH if len(bins) > 1 else 1
     first, stop = stretches[0, 3], stretches[-1, 3] + stretches[-1, 2]
     own = stretches - np.array([0, 0, 0, first, 0, 0], np.int32)
-    tables = [xp.asarray(table) for table in (carriers[first:stop], own, bins.astype(np.float32))]
+    tables = [upload(xp, table) for table in (carriers[first:stop], own, bins.astype(np.float32))]
     warps = kernels.threads_for(kernels.WARP * orders) // kernels.WARP
     blocks = len(own) * kernels.parts_of(orders, warps) * kernels.parts_of(len(bins), width)
 

@@ -15,6 +15,7 @@ from .held import HeldRows
 from .memory import Memory
 from .projection import project
 from .screening import screen_block
+from .transfers import upload
 
 # No stage holds more than this many float32 copies of a row at once, cuFFT's work area included.
 _COPIES = 12
@@ -33,7 +34,7 @@ class CudaRows(RowOperations):
     memory: Memory
 
     def upload(self, array: Array) -> Array:
-        return self.xp.ascontiguousarray(self.xp.asarray(array))
+        return upload(self.xp, array)
 
     def download(self, array: Array) -> np.ndarray:
         return self.xp.asnumpy(array)

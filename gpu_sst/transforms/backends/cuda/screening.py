@@ -5,6 +5,7 @@ import numpy as np
 from ..row_operations import BACKGROUND_RANGE, MEDIAN_TO_MEAN, Array, Rung
 from . import kernels
 from .memory import Memory
+from .transfers import upload
 
 _RUN = 16  # rows share one reading of the tables, and list a cell once
 _CELLS, _MOST_ASIDE = 2 * kernels.WARP, 12  # as screening.cu has them
@@ -23,7 +24,7 @@ def screen_block(memory: Memory, block: Array, rung: Rung, usable: np.ndarray) -
     knots = min(int(rung.below[reached - 1]) + 2, len(rung.cells))
 
     def table(values: np.ndarray) -> Array:
-        return xp.asarray(values.astype(np.int32 if values.dtype.kind == "i" else np.float32))
+        return upload(xp, values.astype(np.int32 if values.dtype.kind == "i" else np.float32))
 
     framed = xp.empty((rows, frames, rung.n_fft), np.float32)
     kernels.launch_each(

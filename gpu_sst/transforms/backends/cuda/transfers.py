@@ -1,8 +1,20 @@
-"""Uploads through pinned memory on a stream of their own, so that they overlap the kernels."""
+"""Uploads: at once, or through pinned memory on a stream of their own, beside the kernels."""
 
 from typing import Any
 
 import numpy as np
+
+# ``asarray`` does not make the host wait, but for that it pins a copy, which CuPy then keeps.
+_LARGEST_PINNED_COPY = 2**16
+
+
+def upload(cupy: Any, array: Any) -> Any:
+    """A C-contiguous array on the current device."""
+    if not isinstance(array, np.ndarray) or array.nbytes <= _LARGEST_PINNED_COPY:
+        return cupy.ascontiguousarray(cupy.asarray(array))
+    out = cupy.empty(array.shape, array.dtype)
+    out.set(np.ascontiguousarray(array))
+    return out
 
 
 class Uploader:
@@ -13,11 +25,10 @@ class Uploader:
     """
 
     def __init__(self, cupy: Any, size: int, dtype: np.dtype) -> None:
-        import cupyx
-
         self.compute = cupy.cuda.get_current_stream()
         self.stream = cupy.cuda.Stream(non_blocking=True)
-        self.staged, self.buffer = cupyx.empty_pinned((size,), dtype), cupy.empty((size,), dtype)
+        self.buffer = cupy.empty((size,), dtype)
+        self.staged = np.frombuffer(cupy.cuda.alloc_pinned_memory(self.buffer.nbytes), dtype, size)
 
     def send(self, part: np.ndarray) -> None:
         self.stream.synchronize()  # the last copy has left the pinned buffer

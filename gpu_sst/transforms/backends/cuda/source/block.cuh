@@ -48,21 +48,23 @@ __device__ inline T over_block(T value, Combine combine) {
     return over_warp(lane_index() < (int)blockDim.x / WARP ? of_warp[lane_index()] : T(0), combine);
 }
 
-// The value with `rank` others below it, of `count` that are not negative. Such floats are in the
-// order of their bits, so a warp settles the answer bit by bit, and moves nothing.
-template <typename Values>
-__device__ inline float select_in_warp(Values value_at, int count, int rank) {
-    unsigned answer = 0;
-    for (unsigned bit = 1u << 30; bit > 0; bit /= 2) {
+// The value with `rank` others below it, of `count` that are not negative. `visit(f)` calls f on each
+// value that the lane has. Such floats are in the order of their bits, so a warp settles the answer
+// bit by bit, and moves nothing. After about half of the bits, one value is left.
+template <typename Visit>
+__device__ inline float select_in_warp(Visit visit, int count, int rank) {
+    unsigned start = 0, bit = 1u << 30;  // the answer lies from `start` to below start + 2 bit
+    for (int before = 0, through = count; bit > 0 && through - before > 1; bit /= 2) {
         int below = 0;
-        for (int first = 0; first < count; first += WARP) {
-            const int i = first + lane_index();
-            const bool less = i < count && __float_as_uint(value_at(i)) < (answer | bit);
-            below += __popc(__ballot_sync(ALL_LANES, less));
-        }
-        if (below <= rank) answer |= bit;
+        visit([&](float value) { below += __float_as_uint(value) < start + bit; });
+        below = over_warp(below, Sum());
+        if (below <= rank) start += bit, before = below;
+        else through = below;
     }
-    return __uint_as_float(answer);
+    // Below `start`, the difference wraps around.
+    unsigned above = ~0u;
+    visit([&](float value) { above = min(above, __float_as_uint(value) - start); });
+    return __uint_as_float(start + ~over_warp(~above, Largest()));
 }
 
 #endif

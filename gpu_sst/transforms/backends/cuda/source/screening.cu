@@ -39,7 +39,7 @@ __global__ void find_backgrounds(const Complex<float>* __restrict__ spectra,  //
         const float low = low_bits >> lane & 1 ? squared(own[low_cell]) : hidden;
         const float high = high_bits >> lane & 1 ? squared(own[high_cell]) : hidden;
         const int middle = (__popc(low_bits) + __popc(high_bits)) / 2;
-        const float median = select_in_warp([=](int i) { return i < WARP ? low : high; }, 2 * WARP, middle);
+        const float median = select_in_warp([=](auto take) { take(low), take(high); }, 2 * WARP, middle);
         if (lane == 0) medians[row * n_knots + knot] = fminf(fmaxf(median * to_mean, least), most);
     }
 }

@@ -19,7 +19,12 @@ __global__ void select_ranks(const float* __restrict__ values,  // (row, frame, 
     float* copy = static_cast<float*>(launch_memory()) + threadIdx.x / WARP * kept;
     const int count = n_frames * width;
     for (int i = lane_index(); i < min(count, kept); i += WARP) copy[i] = read(i);
-    const float value = select_in_warp([=](int i) { return i < kept ? copy[i] : read(i); }, count, rank);
+    const auto visit = [=](auto take) {
+        int i = lane_index();
+        for (; i < min(count, kept); i += WARP) take(copy[i]);
+        for (; i < count; i += WARP) take(read(i));
+    };
+    const float value = select_in_warp(visit, count, rank);
     if (lane_index() == 0) out[job] = value;
 }
 
