@@ -9,6 +9,7 @@ import gpu_sst
 from gpu_sst import Forcing
 from gpu_sst.diagnostics import throughput
 from gpu_sst.transforms import core
+from gpu_sst.transforms.backends.cuda import kernels
 from gpu_sst.transforms.backends.cuda.backend import CudaBackend
 from gpu_sst.transforms.backends.cuda.taps import taps_for
 from gpu_sst.transforms.plan import make_plan
@@ -62,7 +63,7 @@ def test_cupy_in_gives_cupy_out(cupy):
         gpu_sst.fsst(cupy.asarray(X * np.nan), 10, window_std=1)
 
 
-@pytest.mark.filterwarnings("ignore:memory_mb is too small")
+@pytest.mark.filterwarnings("ignore:The memory budget")
 @pytest.mark.parametrize("budget", [1, 40_000, 300_000, 2**24])
 def test_the_budget_does_not_change_the_answer(cupy, budget):
     plan = make_plan(67, 10, order=2, window_std=1, hop=4, band=(0.5, 4), dtype=float, mirror=False)
@@ -99,7 +100,7 @@ def test_hard_thresholding_agrees_with_the_reference(cupy):
         np.testing.assert_allclose(sums, expected, atol=1e-12)
 
 
-@pytest.mark.filterwarnings("ignore:The GPU's memory", "ignore:memory_mb is too small")
+@pytest.mark.filterwarnings("ignore:The GPU's memory", "ignore:The memory budget")
 @pytest.mark.parametrize(("method", "memory_mb"), [("fsst", None), ("fsst2", 2), ("stft", 0.25)])
 def test_an_analysis_equals_the_cpus(cupy, event, method, memory_mb):
     gpu = gpu_sst.analyze(small(event), method, backend="cuda", memory_mb=memory_mb)
@@ -146,6 +147,12 @@ def test_an_analysis_runs_on_the_callers_stream(cupy, event):
     with cupy.cuda.Stream(non_blocking=True):
         gpu = gpu_sst.analyze(event, backend="cuda", memory_mb=4)
     assert_same_components(gpu, gpu_sst.analyze(event, backend="cpu"))
+
+
+def test_a_wrong_gpu_is_not_timed(install, cli):
+    install(source=kernels.source().replace("total = {total.re + value.re,", "total = {total.re,"))
+    status, out, error = cli("bench", "--check", "--backend", "cuda")
+    assert (status, out) == (1, "") and "FAILED fsst float32 ridge sums" in error
 
 
 def test_one_command_checks_and_times(cupy, cli, monkeypatch):

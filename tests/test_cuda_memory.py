@@ -44,7 +44,9 @@ def test_a_row_longer_than_the_budget_goes_up_and_comes_down_in_parts(install):
     assert max(gpu.peak, *(block.nbytes for block in gpu.pinned)) <= 200_000 < x[0].nbytes
 
 
-@pytest.mark.filterwarnings("ignore:The GPU's memory", "error:memory_mb", "error:The GPU ran")
+@pytest.mark.filterwarnings(
+    "ignore:The GPU's memory", "error:The memory budget", "error:The GPU ran"
+)
 @pytest.mark.parametrize("detector", ["calibrated", "paper"])
 @pytest.mark.parametrize("memory_mb", [0.3, 1.5])
 def test_a_whole_analysis_keeps_to_its_budget(install, event, memory_mb, detector):
@@ -163,7 +165,7 @@ def test_a_result_larger_than_the_device_comes_down_in_parts(install):
 
 
 @pytest.mark.filterwarnings(
-    "ignore:The GPU's memory", "ignore:memory_mb", "ignore:.*smaller chunks"
+    "ignore:The GPU's memory", "ignore:The memory budget", "ignore:.*smaller chunks"
 )
 def test_a_full_gpu_is_an_error_for_cuda_and_sends_auto_to_the_cpu(install, event, monkeypatch):
     gpu = install()

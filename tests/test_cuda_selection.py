@@ -47,6 +47,7 @@ def test_auto_leaves_a_wrong_gpu_and_says_so_once(install, cli, sound, broken, n
     assert [f"differ from the CPU's: {named}" in str(w.message) for w in caught] == [True]
 
 
+@pytest.mark.filterwarnings("ignore:The GPU's memory", "ignore:The memory budget")
 def test_a_shortage_of_memory_is_not_remembered(install):
     gpu = install()
     gpu.memory = 100

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.fft
 
 from ..threads import FFT_ROWS, row_blocks, run_parallel
-from ..transforms.rows import RowOperations, Rows
+from ..transforms.rows import HOST, RowOperations, Rows
 from .repairs import repair
 
 _OVERSAMPLING = 2.4  # the working rate, at least, over the band's upper edge
@@ -27,7 +27,6 @@ class Cleaner:
         self.length, self.band, self.disturbances = length, band, disturbances
         self.ramp = np.linspace(0, 1, length)
         self.step = max(1, int(fs / (_OVERSAMPLING * band[1]) + 1e-6))
-        self.cleaned_length = (length - 1) // self.step + 1
         short = scipy.fft.next_fast_len(-(-(length - 1) // self.step), real=True)
         self.padded = short * self.step + 1
         self.mirrored = np.pad(np.arange(length), (0, self.padded - length), "reflect")[length:]
@@ -45,12 +44,14 @@ class Cleaner:
         self.drift = _drift_matrices(self.padded, 1 - gain[:slow]) if few else None
 
     def run(
-        self, rows: list[tuple[np.ndarray, np.ndarray, str]], out: Rows, ops: RowOperations
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Fill ``out``. Returns how many samples of each row were filled and replaced; a spectrum.
+        self, rows: list[tuple[np.ndarray, np.ndarray, str]], ops: RowOperations = HOST
+    ) -> tuple[Rows, np.ndarray, np.ndarray]:
+        """The cleaned rows; how many samples of each were filled and replaced; their spectrum.
 
         The spectrum is summed over the powers and plain signals, if there is any above the band.
         """
+        kept = (self.length - 1) // self.step + 1
+        out = ops.hold(np.empty((len(rows), kept), np.float32), mirrored=True)
         repairs = np.zeros((2, len(rows)), int)
         drift = self.drift if ops.xp is np else None  # a GPU is quicker with the transform
         fewest = _PRODUCT_ROWS if drift else FFT_ROWS
@@ -62,14 +63,14 @@ class Cleaner:
                 return np.zeros(1)
             cosines = ops.dct(ops.upload(block), 1, overwrite_x=True)
             smooth = ops.idct(cosines[:, : len(self.gain)] * ops.upload(self.gain), 1)
-            out[some] = smooth[:, : self.cleaned_length]
+            out[some] = smooth[:, :kept]
             summed = np.flatnonzero([kind in ("power", "plain") for _, _, kind in rows[some]])
             if not (summed.size and self.above.any()):
                 return np.zeros(1)
             return ops.summed_squares(cosines[ops.upload(summed)])
 
         spectra = ops.map_rows(work, len(rows), self.padded, fewest)
-        return repairs, sum(spectra, np.zeros(self.padded))
+        return out, repairs, sum(spectra, np.zeros(self.padded))
 
     def _repaired(
         self, rows: list[tuple[np.ndarray, np.ndarray, str]], repairs: np.ndarray, fewest: int

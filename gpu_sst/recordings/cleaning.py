@@ -133,9 +133,7 @@ def clean(
     rows = _Rows(recording, screening, list(owners.values()))
 
     cleaner = Cleaner(recording.p.shape[1], fs, band, screening.disturbances, searched_to_hz)
-    values = np.empty((len(rows.raw), cleaner.cleaned_length), np.float32)
-    held = operations.hold(values, mirrored=True)
-    repairs, spectrum = cleaner.run(rows.raw, held, operations)
+    held, repairs, spectrum = cleaner.run(rows.raw, operations)
     above_band = cleaner.peak_above_band(spectrum)
     for counts, text in zip(repairs, ("Missing samples filled", "Outliers replaced"), strict=True):
         by_name: Counter[str] = Counter()
@@ -160,7 +158,7 @@ def clean(
         np.array(kept, int),
         np.array(screening.kept_plain, int),
         tuple(rows.channels),
-        values,
+        held[:],
         np.array(
             [slots[health[i].voltage_key] if health[i].has_voltage else -1 for i in kept], int
         ),

@@ -91,8 +91,6 @@ def _probe(cupy: Any, device: int) -> str | None:
 
 
 def _described(error: Exception) -> str:
-    if isinstance(error, GpuMemoryError):
-        raise error
     if is_shortage(error):
         raise no_memory_left(error) from None
     return f"{type(error).__name__}: {' '.join(str(error).split())[:300]}"

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from ....errors import GpuMemoryError
 from ...plan import SECOND_ORDER_FLOOR, Plan
 from ..cpu.backend import CpuBackend
 from ..interface import Backend, Tile, even_share
@@ -41,7 +40,7 @@ class CudaBackend(CudaRows, Backend):
             with self.xp.cuda.Device(self.device):
                 yield
         except Exception as error:
-            if isinstance(error, GpuMemoryError) or not is_shortage(error):
+            if not is_shortage(error):
                 raise
             raise no_memory_left(error) from None
 

@@ -47,6 +47,8 @@ def is_shortage(error: BaseException) -> bool:
 
 
 def no_memory_left(error: BaseException) -> GpuMemoryError:
+    if isinstance(error, GpuMemoryError):
+        return error
     return GpuMemoryError(
         f"The GPU has no memory left for this work ({error}). Free some, narrow the band, or use "
         "backend='cpu'."
@@ -133,7 +135,7 @@ class Memory:
                 self._evict()
             else:
                 self.budget = int(min(2 * self.budget + _POOL_UNIT, self.ceiling))
-                _warn("memory_mb is too small for a single row or frame, and is exceeded.")
+                _warn("The memory budget is too small for a single row or frame, and is exceeded.")
 
     def _room(self) -> int:
         return int(_IN_POOL * self.budget) - self.pool.used_bytes() + self.plans.work_bytes()
