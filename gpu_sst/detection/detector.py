@@ -41,7 +41,11 @@ def detect(
     ambient: Ambient | None,
     notes: list[str],
 ) -> tuple[list[Detection], list[Detection]]:
-    """The oscillations in a band with their harmonics; and the lines in doubt, clearest first."""
+    """The oscillations in a band with their harmonics; and the lines in doubt, clearest first.
+
+    ``backend`` makes the small maps on which ridges are followed. Work on all rows runs where
+    ``signals`` are held.
+    """
     search = _Search(backend, signals, band, options, Judge(signals, options, ambient), notes)
     lines = _settled(merge(search.run(), search.judge.whitened, signals, band, options), search)
     lines = listed_lines(lines, band[1])

@@ -53,7 +53,7 @@ class Cleaner:
         kept = (self.length - 1) // self.step + 1
         out = ops.hold(np.empty((len(rows), kept), np.float32), mirrored=True)
         repairs = np.zeros((2, len(rows)), int)
-        drift = self.drift if ops.xp is np else None  # a GPU is quicker with the transform
+        drift = self.drift if ops.xp is np else None  # the shortcut suits only the host's caches
         fewest = _PRODUCT_ROWS if drift else FFT_ROWS
 
         def work(some: slice) -> np.ndarray:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .backends.cpu.rows import HOST
-from .backends.cuda.held import HeldRows
+from .backends.held import HeldRows
 from .backends.packing import PackedRows
 from .backends.row_operations import RowOperations, Rows, Rung
 

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 
 from ...threads import FFT_ROWS
-from .cuda.held import HeldRows
+from .held import HeldRows
 from .packing import PackedRows
 
 Array: TypeAlias = Any  # a NumPy or CuPy array

@@ -9,7 +9,7 @@ import scipy.fft
 from .... import kernels
 from ....caching import cache_if_short
 from ....threads import FFT_ROWS, map_parallel, row_blocks, thread_count
-from ..cuda.held import HeldRows
+from ..held import HeldRows
 from ..packing import PackedRows
 from ..row_operations import BACKGROUND_RANGE, MEDIAN_TO_MEAN, R, RowOperations, Rows, Rung
 from .band_spectra import BandSpectra

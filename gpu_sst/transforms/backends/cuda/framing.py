@@ -66,8 +66,6 @@ class Sweep:
                 uploader.send(self._samples(*tiles[0]))
             for index, (group, span) in enumerate(tiles, 1):
                 block = uploader.receive() if uploader else rows_on_device(self.signals, group)
-                if block is None:  # the work within the last tile needed the rows' memory
-                    return
                 held_from = self._covered(span).start if uploader else 0
                 peaks = self._frame(block, held_from, span, windows, framed)
                 if uploader and index < len(tiles):
@@ -100,9 +98,8 @@ class Sweep:
             _LEAST_PEAK * float(np.finfo(plan.dtype).tiny),
         )  # fmt: skip
         threads = kernels.threads_for(plan.n_fft)
-        run = (
-            min(_LONGEST_RUN, (_RUN_SAMPLES - threads) // plan.hop + 1) if plan.hop < threads else 1
-        )
+        overlap = plan.hop < threads
+        run = min(_LONGEST_RUN, (_RUN_SAMPLES - threads) // plan.hop + 1) if overlap else 1
         blocks = len(block) * kernels.parts_of(count, run) * kernels.parts_of(plan.n_fft, threads)
         kernels.launch(
             self.xp, f"frame<{real}>", blocks, threads, block, peaks, windows, framed,

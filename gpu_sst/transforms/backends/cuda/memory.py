@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from ....errors import GpuMemoryError
+from ..held import Store
 from ..interface import even_share
 from ..packing import PackedRows
 from ..row_operations import R
-from .held import Store
 from .plans import Plans
 
 _SHARE_OF_FREE = 0.5

@@ -5,8 +5,8 @@ from itertools import accumulate
 import numpy as np
 
 from ...phases import phasor
+from ..held import HeldRows
 from . import kernels
-from .held import HeldRows
 from .memory import Memory
 from .transfers import upload
 

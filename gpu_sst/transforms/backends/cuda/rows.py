@@ -8,10 +8,10 @@ import numpy as np
 
 from ....threads import FFT_ROWS
 from ..cpu.rows import HOST
+from ..held import HeldRows
 from ..packing import PackedRows
 from ..row_operations import Array, R, RowOperations, Rows, Rung
 from . import kernels
-from .held import HeldRows
 from .memory import Memory
 from .projection import project
 from .screening import screen_block

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..packing import PackedRows
+from .packing import PackedRows
 
 
 class Store:
