@@ -90,11 +90,10 @@ def batch(
     whole_folders = require_flag("whole_folders", whole_folders)
     workers = None if workers is None else require_count("workers", workers)
     found = [e for path in as_paths(paths) for e in ([path] if whole_folders else _events_in(path))]
+    files = {path: jobs.fingerprint(path) for path in jobs.distinct(found, out)}
     events = [
-        _Event(
-            path, out / _folder_name(path), settings.key(jobs.fingerprint(path)), settings, reports
-        )
-        for path in jobs.distinct(found, out)
+        _Event(path, out / _folder_name(path), settings.key(own), settings, reports)
+        for path, own in files.items()
     ]
     make_folder(out)
     states = {event.path: event.finished() for event in events}
@@ -102,8 +101,8 @@ def batch(
     if scheduler and todo:
         answers = executors.run_on_dask(_run_event, todo, scheduler)
     else:
-        paths = [event.path for event in todo]
-        teams = make_teams(_run_event, settings, paths, workers) if todo else []
+        sizes = [sum(size for _, size, _ in files[event.path]) for event in todo]
+        teams = make_teams(_run_event, settings, max(sizes), workers) if todo else []
         answers = executors.run_locally(teams, todo)
     with closing(answers), jobs.progress_bar("Events", len(todo), progress and bool(todo)) as step:
         for event, answer in answers:

@@ -1,30 +1,25 @@
 """Who analyses a batch on this machine: a worker for each core, or one for each GPU."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from ..threads import thread_count
 from ..transforms import selection
 from .executors import Team
-from .jobs import fingerprint
 from .settings import Settings
 
 _BYTES_A_SAMPLE = 4  # in a file, about: text takes more, and a compressed table less
 
 
 def make_teams(
-    work: Callable[..., Any], settings: Settings, paths: Iterable[Path], workers: int | None
+    work: Callable[..., Any], settings: Settings, largest_bytes: int, workers: int | None
 ) -> list[Team]:
     """A GPU's team calls ``work`` with its ``device``, and with its share of the ``memory_mb``.
 
-    Nothing has been read yet, so for ``auto`` the largest file tells whether GPUs are worth it.
+    Nothing has been read yet, so for ``auto`` the largest event tells whether GPUs are worth it.
     """
-    sizes = (sum(size for _, size, _ in fingerprint(path)) for path in paths)
-    backend = settings.backend(
-        max(sizes, default=0) >= _BYTES_A_SAMPLE * selection.GPU_FROM_SAMPLES
-    )
+    backend = settings.backend(largest_bytes >= _BYTES_A_SAMPLE * selection.GPU_FROM_SAMPLES)
     if backend.device is None:
         return [Team(work, workers or thread_count())]
     from ..transforms.gpu_probe import usable_devices

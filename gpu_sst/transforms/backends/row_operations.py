@@ -6,7 +6,7 @@ A row is one channel's samples. A block is a few rows, as an array of the backen
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -39,6 +39,35 @@ class Rung:
     gate: np.ndarray
     aside: np.ndarray
     prominence: float
+
+
+class Stretch(NamedTuple):
+    """``size`` samples from ``first``, which lie ``skip`` samples into a piece of ``length``.
+
+    Their carriers start at ``carrier``. projection.cu has the same fields.
+    """
+
+    piece: int
+    first: int
+    size: int
+    carrier: int
+    skip: int
+    length: int
+
+
+def in_stretches(pieces: list[slice], most: int) -> list[Stretch]:
+    """The pieces of a projection, cut into stretches of at most so many samples."""
+    found, carrier = [], 0
+    for index, piece in enumerate(pieces):
+        length = int(piece.stop - piece.start)
+        found += [
+            Stretch(
+                index, piece.start + skip, min(most, length - skip), carrier + skip, skip, length
+            )
+            for skip in range(0, length, most)
+        ]
+        carrier += length
+    return found
 
 
 class RowOperations(ABC):

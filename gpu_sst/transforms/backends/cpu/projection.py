@@ -2,13 +2,13 @@
 
 import math
 from functools import lru_cache
-from itertools import accumulate
 
 import numpy as np
 
 from ....threads import map_parallel
 from ...phases import phasor
 from ..packing import PackedRows, product
+from ..row_operations import Stretch, in_stretches
 
 _PROBE_VALUES = 2**17  # complex, in one matrix product, so that they stay in cache
 _WORTH_THREADS = 2**25  # products of a sample and a probe: a few milliseconds
@@ -17,14 +17,12 @@ _WORTH_THREADS = 2**25  # products of a sample and a probe: a few milliseconds
 def project(
     rows: np.ndarray | PackedRows, pieces: list[slice], carriers: np.ndarray, bins: np.ndarray
 ) -> np.ndarray:
-    lengths, orders = [int(piece.stop - piece.start) for piece in pieces], carriers.shape[1]
+    orders = carriers.shape[1]
     count, offsets = orders * len(bins), tuple(bins.tolist())
-    firsts, most = [0, *accumulate(lengths[:-1])], _PROBE_VALUES // count
+    most = _PROBE_VALUES // count
 
-    def work(task: tuple[int, int]) -> np.ndarray:
-        index, skip = task
-        length, start, first = lengths[index], pieces[index].start + skip, firsts[index] + skip
-        size = min(most, length - skip)
+    def work(stretch: Stretch) -> np.ndarray:
+        _, start, size, first, _, length = stretch
         probes = carriers[first : first + size, :, None]
         if offsets != (0,):
             probes = probes * _waves(min(most, length), length, offsets)[:size, None]
@@ -32,11 +30,11 @@ def project(
         sums = sums.view(np.complex64).reshape(len(rows), orders, len(bins))
         return sums if offsets == (0,) else sums * phasor(-2 * np.pi * start / length * bins)
 
-    tasks = [(i, skip) for i, length in enumerate(lengths) for skip in range(0, length, most)]
+    tasks = in_stretches(pieces, most)
     large = len(rows) * len(carriers) * count > _WORTH_THREADS
     out = np.zeros((orders, len(rows), len(pieces), len(bins)), np.complex64)
-    for (index, _), sums in zip(tasks, (map_parallel if large else map)(work, tasks), strict=True):
-        out[:, :, index] += sums.swapaxes(0, 1)
+    for task, sums in zip(tasks, (map_parallel if large else map)(work, tasks), strict=True):
+        out[:, :, task.piece] += sums.swapaxes(0, 1)
     return out
 
 

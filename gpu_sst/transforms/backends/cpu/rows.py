@@ -91,8 +91,7 @@ class HostRows(RowOperations):
     def project(
         self, rows: Rows, pieces: list[slice], carriers: np.ndarray, bins: np.ndarray
     ) -> np.ndarray:
-        if isinstance(rows, HeldRows):
-            return project(rows.store.host, pieces, carriers, bins)[:, rows.index]
+        assert not isinstance(rows, HeldRows)
         return project(rows, pieces, carriers, bins)
 
 

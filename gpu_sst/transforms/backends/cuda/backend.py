@@ -116,7 +116,8 @@ class CudaBackend(CudaRows, Backend):
     ) -> None:
         """A kernel of squeezing.cu, whose blocks need ``spare`` real numbers of their own."""
         taps, bins = taps_for(plan), tile.data.shape[2]
-        room = plan.n_bins + (taps.stride and bins + 2 * TAPS * taps.stride) + -(-spare // 2)
+        room = plan.n_bins + (taps.stride and bins + 2 * TAPS * taps.stride)
+        room += kernels.parts_of(spare, 2)
         settings = (
             taps.slope, taps.curve, plan.spread_hz / plan.bin_hz, SECOND_ORDER_FLOOR**2,
             taps.stride, plan.n_fft, plan.first_bin, plan.n_bins, *tile.shape, tile.data.shape[1],

@@ -13,7 +13,7 @@ from ..packing import PackedRows
 from ..row_operations import Array, R, RowOperations, Rows, Rung
 from . import kernels
 from .memory import Memory
-from .projection import project
+from .projection import NotOnDevice, project
 from .screening import screen_block
 from .transfers import upload
 
@@ -158,13 +158,12 @@ class CudaRows(RowOperations):
     def project(
         self, rows: Rows, pieces: list[slice], carriers: np.ndarray, bins: np.ndarray
     ) -> np.ndarray:
-        # Sending a row up for one sum would take longer than the sum does on the host.
-        sums = (
-            project(self.memory, rows, pieces, carriers, bins)
-            if isinstance(rows, HeldRows)
-            else None
-        )
-        return HOST.project(rows, pieces, carriers, bins) if sums is None else sums
+        assert isinstance(rows, HeldRows)
+        try:
+            return project(self.memory, rows, pieces, carriers, bins)
+        except NotOnDevice:
+            # Sending a row up for one sum would take longer than the sum does on the host.
+            return HOST.project(rows.store.host, pieces, carriers, bins)[:, rows.index]
 
 
 def _cosine_gains(length: int, norm: str | None) -> tuple[float, float]:
