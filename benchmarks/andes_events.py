@@ -1,79 +1,42 @@
 """Simulate forced oscillations with ANDES, as independent cases for ``location.py``.
 
-    python benchmarks/andes_events.py OUT --seeds 2000 2072
+    python benchmarks/andes_events.py OUT --days 400 418 [--nonlinear]
 
-ANDES is GPL software and a tool of this script alone. Each event runs on a copy of one of its
-grids whose dispatch, impedances and inertias are perturbed and which has two lines out, so
-the .raw and .dyr files that the locator later gets are wrong the way a planning model is.
+The days take turns on three grids. Each has nine events: three force an exciter, and three, one
+of them an exciter's, are at a natural mode's frequency. ANDES's equations are linearised and
+solved exactly. With ``--nonlinear`` it integrates them itself, which takes over a minute an event.
 """
 
 import argparse
+import itertools
 import json
+from functools import partial
 from pathlib import Path
 
 import andes
 import numpy as np
+import scipy.linalg
+from andes_grids import (
+    RATE,
+    Linearised,
+    grid_files,
+    input_slopes,
+    is_stable,
+    line_powers,
+    measured_terminals,
+    perturbed_grid,
+    split_plants,
+)
 
-GRIDS = {
-    "wecc": ("wecc/wecc.raw", "wecc/wecc_full.dyr"),
-    "npcc": ("npcc/npcc.raw", "npcc/npcc_full.dyr"),
-}
-OTHER_GRIDS = {"ieee39": "ieee39/ieee39_full.xlsx"}  # with no .dyr file, so not for the locator
-RATE = 30.0
+EVENTS_A_DAY = 9
 ONSET_S, DURATION_S = 25.0, 80.0
+TIMES = np.arange(int(DURATION_S * RATE)) / RATE
+BAND_HZ = (0.2, 1.5)
 LOAD_NOISE = 0.003
-SMALLEST_MVA = 15.0  # a loop too slow to shake any line this much makes no event
-# The probe and the largest forcing: per unit of the plant's rating, of voltage, and of 100 MVA.
-PROBE = {"governor": 0.01, "exciter": 0.003, "load": 0.1}
+SMALLEST_MVA = 15.0  # a loop too slow to shake any line this much is drawn again
+# The largest forcing: per unit of the plant's rating, of voltage, and of 100 MVA.
 LIMIT = {"governor": 0.6, "exciter": 0.08, "load": 1.0}
-
-
-def perturbed_grid(grid, seed):
-    """The day's grid: the same for the same seed, and drawn again until its power flow solves."""
-    raw, dyr = (
-        map(andes.get_case, GRIDS[grid])
-        if grid in GRIDS
-        else (andes.get_case(OTHER_GRIDS[grid]), None)
-    )
-    for attempt in range(20):
-        rng = np.random.default_rng([seed, attempt])
-        system = andes.load(raw, addfile=dyr, setup=False, no_output=True, default_config=True)
-
-        def scatter(parameter, spread, rng=rng):
-            parameter.v[:] = [v * (1 + spread * rng.normal()) for v in parameter.v]
-
-        for parameter, spread in [
-            (system.Line.x, 0.03), (system.Line.r, 0.1), (system.PQ.p0, 0.03),
-            (system.PQ.q0, 0.03), (system.PV.p0, 0.03), (system.GENROU.M, 0.1),
-            (system.GENCLS.M, 0.1), (system.GENROU.Td10, 0.1),
-        ]:  # fmt: skip
-            scatter(parameter, spread)
-        ends = [
-            frozenset(pair) for pair in zip(system.Line.bus1.v, system.Line.bus2.v, strict=True)
-        ]
-        doubled = sorted({ends.index(pair) for pair in ends if ends.count(pair) > 1})
-        for line in rng.choice(doubled, 2, replace=False) if doubled else ():
-            system.Line.u.v[line] = 0
-        # Wide valve limits let a governor pass its forcing on.
-        for model, names in ((system.IEEEG1, "UO PMAX UC PMIN"), (system.TGOV1, "VMAX VMIN")):
-            for name in names.split():
-                getattr(model, name).v[:] = [
-                    -50.0 if name in ("UC", "PMIN", "VMIN") else 50.0
-                ] * model.n
-        for toggle in range(system.Toggle.n):
-            system.Toggle.u.v[toggle] = 0
-        system.setup()
-        config = system.PQ.config
-        config.p2p, config.p2i, config.p2z = 0.0, 0.5, 0.5
-        system.PFlow.config.tol = 1e-9
-        if system.PFlow.run():
-            system.TDS.config.tstep = 1 / RATE
-            system.TDS.config.no_tqdm = 1
-            system.TDS.config.criteria = 0
-            system.TDS.config.tol = 1e-5
-            system.TDS.init()
-            return system
-    raise RuntimeError(f"no solvable perturbation of {grid} for seed {seed}")
+MOST_DAMPING = 0.15  # of a mode that counts as a resonance
 
 
 def forcing_inputs(system, kind):
@@ -96,109 +59,137 @@ def forcing_inputs(system, kind):
     return inputs
 
 
-def run(system, target, frequency, amplitude, onset, duration, noise, rng):
-    """Bus voltage phasors, (sample, bus), under one sinusoidal forcing and white load noise."""
-    _, values, index, scale = target
-    base, loads = values[index], system.PQ.Req.v.copy()
+class Day:
+    """A stable day's grid, with the linear response of its voltages to each of ``inputs``."""
 
-    def disturb(t, _system):
-        system.PQ.Req.v[:] = loads * (1 + 2 * noise * rng.normal(size=loads.size))
-        phase = 2 * np.pi * frequency * max(float(t) - onset, 0.0)
-        values[index] = base + scale * amplitude * np.sin(phase)
+    def __init__(self, files, seed):
+        for attempt in itertools.count():
+            self.build = partial(perturbed_grid, files, seed + 10**6 * attempt, controls=True)
+            self.system = system = self.build()
+            self.inputs = [(kind, *i) for kind in LIMIT for i in forcing_inputs(system, kind)]
+            loads = system.PQ.Req.v
+            inputs = [i[2:] for i in self.inputs]
+            inputs += [(loads, i, 2 * LOAD_NOISE * load) for i, load in enumerate(loads)]
+            slopes = [input_slopes(system, *each) for each in inputs]
+            fu, gu = (np.array(part).T for part in zip(*slopes, strict=True))
+            a, self.b, c, d = Linearised.of(system).state_space(fu, gu)
+            self.triangle, self.basis = scipy.linalg.rsf2csf(*scipy.linalg.schur(a))
+            if is_stable(self.triangle.diagonal()):
+                break
+        seen, noise = np.r_[system.Bus.v.a, system.Bus.a.a], self.b[:, len(self.inputs) :]
+        self.c, self.d = c[seen], d[seen]
+        whole = np.r_[np.c_[a, noise], np.zeros((len(loads), len(a) + len(loads)))]
+        self.step = scipy.linalg.expm(whole / RATE)[: len(a)]  # of the states, and held noise
 
-    system.TDS.callpert = disturb
-    system.TDS.config.tf = duration + 0.5 / RATE  # ending on a step leaves one of zero length
-    if not system.TDS.run():
-        return None
-    series, times = system.dae.ts, np.arange(int(duration * RATE)) / RATE
+    def _state(self, place, s):
+        """The states' response to a unit of forcing at a complex frequency."""
+        shifted = s * np.eye(len(self.triangle)) - self.triangle
+        pushed = (self.b[:, place] @ self.basis).conj()
+        return self.basis @ scipy.linalg.solve_triangular(shifted, pushed, check_finite=False)
 
-    def sampled(variable):
-        return np.stack([np.interp(times, series.t, series.y[:, a]) for a in variable.a], axis=1)
+    def voltages(self, changes):
+        """Phasors, (sample, bus), from changes of every magnitude and then every angle."""
+        v, angle = np.hsplit(changes, 2)
+        return (self.system.Bus.v.v + v) * np.exp(1j * (self.system.Bus.a.v + angle))
 
-    return sampled(system.Bus.v) * np.exp(1j * sampled(system.Bus.a))
+    def swing_mva(self, place, hz):
+        """The largest swing on any line for a unit of forcing, by the end of the record."""
+        s = 2j * np.pi * hz + 1 / (DURATION_S - ONSET_S)
+        change = 1e-6 * (self.c @ self._state(place, s) + self.d[:, place])
+        changes = np.array([change.real, change.imag, 0 * change.real])
+        flows = line_powers(self.system, self.voltages(changes))[0]
+        return 1e6 * np.linalg.norm(flows[:2] - flows[2], axis=0).max()
+
+    def resonance(self, place, rng):
+        """A natural mode's frequency. The more the place can excite a mode, the likelier it is."""
+        poles = self.triangle.diagonal()
+        hz, light = poles.imag / (2 * np.pi), -poles.real < MOST_DAMPING * np.abs(poles)
+        modes = hz[light & (hz > BAND_HZ[0]) & (hz < BAND_HZ[1])]
+        odds = np.array([self.swing_mva(place, mode) for mode in modes]) ** 2
+        return float(rng.choice(modes, p=odds / odds.sum()))
+
+    def run_linear(self, place, hz, amplitude, rng):
+        """Voltages under a sinusoid and white load noise."""
+        s, onset = 2j * np.pi * hz, round(ONSET_S * RATE)
+        wave = amplitude * np.exp(s * (TIMES - ONSET_S)) * (np.arange(len(TIMES)) >= onset)
+        steady = np.outer(wave, self._state(place, s)).imag
+        noise, rest = rng.normal(size=(len(TIMES), self.system.PQ.n)), np.zeros_like(steady)
+        for k in range(1, len(TIMES)):
+            rest[k] = self.step @ np.r_[rest[k - 1], noise[k]] - steady[k] * (k == onset)
+        direct = np.outer(wave.imag, self.d[:, place]) + noise @ self.d[:, len(self.inputs) :].T
+        return self.voltages((steady + rest) @ self.c.T + direct)
+
+    def run_nonlinear(self, place, hz, amplitude, rng):
+        """The same by ANDES's own integration, or None if that fails."""
+        system = self.build()
+        inputs = [i for kind in LIMIT for i in forcing_inputs(system, kind)]
+        _, values, index, scale = inputs[place]
+        base, loads = values[index], system.PQ.Req.v.copy()
+
+        def disturb(t, _system):
+            system.PQ.Req.v[:] = loads * (1 + 2 * LOAD_NOISE * rng.normal(size=loads.size))
+            phase = 2 * np.pi * hz * max(float(t) - ONSET_S, 0.0)
+            values[index] = base + scale * amplitude * np.sin(phase)
+
+        system.TDS.callpert = disturb
+        system.TDS.config.tf = DURATION_S + 0.5 / RATE  # ending on a step leaves one of zero length
+        if not system.TDS.run():
+            return None
+        series = system.dae.ts
+        v, angle = (
+            np.stack([np.interp(TIMES, series.t, series.y[:, a]) for a in variable.a], axis=1)
+            for variable in (system.Bus.v, system.Bus.a)
+        )
+        return v * np.exp(1j * angle)
 
 
-def line_powers(system, voltage):
-    """Complex power in MVA into each line at its from end and at its to end."""
-    line = system.Line
-    start = voltage[:, system.Bus.idx2uid(line.bus1.v)]
-    end = voltage[:, system.Bus.idx2uid(line.bus2.v)]
-    inner = start / (line.tap.v * np.exp(1j * line.phi.v))
-    series = (inner - end) / (line.r.v + 1j * line.x.v)
-    charging = 0.5 * (line.g.v + 1j * line.b.v)
-    return (
-        100 * line.u.v * inner * np.conj(series + charging * inner),
-        100 * line.u.v * end * np.conj(charging * end - series),
-    )
-
-
-def measured_terminals(system, rng):
-    """A third of the plants, by all their lines, and one end of a fifth of the other lines."""
-    plants = sorted(set(system.GENROU.bus.v) | set(system.GENCLS.bus.v))
-    measured = set(rng.choice(plants, len(plants) // 3, replace=False).tolist())
-    terminals = []
-    for i, ends in enumerate(zip(system.Line.bus1.v, system.Line.bus2.v, strict=True)):
-        sides = [side for side in (0, 1) if ends[side] in measured]
-        if not sides and rng.random() < 0.2:
-            side = int(rng.integers(2))
-            sides = [] if ends[side] in plants else [side]
-        terminals += [(i, side, ends[side], ends[1 - side]) for side in sides if system.Line.u.v[i]]
-    return terminals, measured
-
-
-def simulate(seed, folder):
+def simulate(seed, day, nonlinear):
+    """The arrays of one event and the truth about it, or None if it could not be solved."""
     rng = np.random.default_rng(seed)
-    grid = list(GRIDS)[seed % len(GRIDS)]
-    kind = str(rng.choice(["governor", "exciter", "load"], p=[0.4, 0.3, 0.3]))
-    frequency, size_mva = rng.uniform(0.2, 1.5), rng.uniform(20, 80)
-    system = perturbed_grid(grid, seed)
-    choice = int(rng.integers(len(forcing_inputs(system, kind))))
-
-    # A short quiet run sizes the forcing, since the loops' gains differ a hundredfold.
-    probe = run(system, forcing_inputs(system, kind)[choice], frequency, PROBE[kind], 0, 10, 0, rng)
-    if probe is None:
-        return False
-    flows = line_powers(system, probe[150:])[0]
-    phase = 2 * np.pi * frequency * np.arange(len(flows)) / RATE
-    basis = np.column_stack([np.cos(phase), np.sin(phase), phase, np.ones(len(phase))])
-    swing = np.linalg.norm(np.linalg.lstsq(basis, flows)[0][:2], axis=0).max()
-    amplitude = min(PROBE[kind] * size_mva / swing, LIMIT[kind])
-    if swing * amplitude / PROBE[kind] < SMALLEST_MVA:
-        return False
-
-    system = perturbed_grid(grid, seed)
-    target = forcing_inputs(system, kind)[choice]
-    voltage = run(system, target, frequency, amplitude, ONSET_S, DURATION_S, LOAD_NOISE, rng)
-    if voltage is None:
-        return False
+    kind = "exciter" if seed % 3 == 0 else str(rng.choice(["governor", "load"], p=[0.6, 0.4]))
+    at_mode = seed // 3 % 3 == 0
+    while True:
+        place = rng.choice([i for i, each in enumerate(day.inputs) if each[0] == kind])
+        hz = day.resonance(place, rng) if at_mode else rng.uniform(*BAND_HZ)
+        swing = day.swing_mva(place, hz)
+        if swing * LIMIT[kind] > SMALLEST_MVA:
+            break
+    amplitude = min(rng.uniform(20, 80) / swing, LIMIT[kind])
+    system, bus = day.system, day.inputs[place][1]
     terminals, measured = measured_terminals(system, rng)
+    voltage = (day.run_nonlinear if nonlinear else day.run_linear)(place, hz, amplitude, rng)
+    if voltage is None:
+        return None
     powers = line_powers(system, voltage)
     s = np.array([powers[side][:, line] for line, side, _, _ in terminals])
-    buses = system.Bus.idx2uid([bus for _, _, bus, _ in terminals])
+    buses = system.Bus.idx2uid([near for _, _, near, _ in terminals])
     v = voltage[:, buses].T * np.array(system.Bus.Vn.v)[buses, None]
+    names = [f"Sub:{near}:Ln:{near}-{far}-{line}" for line, _, near, far in terminals]
     truth = {
-        "grid": grid, "bus": str(int(target[0])), "kind": kind, "frequency_hz": frequency,
-        "measured": target[0] in measured,
-        "network": andes.get_case(GRIDS[grid][0]), "dynamics": andes.get_case(GRIDS[grid][1]),
+        "bus": str(int(bus)), "kind": kind, "frequency_hz": hz, "at_mode": at_mode,
+        "measured": bus in measured,
     }  # fmt: skip
-    np.savez(
-        folder / f"event-{seed}.npz", s=s, v=v, fs=RATE, truth=json.dumps(truth),
-        names=[f"Sub:{bus}:Ln:{bus}-{far}-{line}" for line, _, bus, far in terminals],
-    )  # fmt: skip
-    return True
+    return {"s": s, "v": v, "fs": RATE, "names": names}, truth
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("out", type=Path)
-    parser.add_argument(
-        "--seeds", type=int, nargs=2, default=(2000, 2072), metavar=("FIRST", "END")
-    )
+    parser.add_argument("--days", type=int, nargs=2, default=(400, 418), metavar=("FIRST", "END"))
+    parser.add_argument("--nonlinear", action="store_true")
     arguments = parser.parse_args()
-    arguments.out.mkdir(parents=True, exist_ok=True)
-    andes.config_logger(stream_level=40)
-    for seed in range(*arguments.seeds):
-        print(seed, "done" if simulate(seed, arguments.out) else "no event", flush=True)
+    folder = arguments.out.resolve()
+    folder.mkdir(parents=True, exist_ok=True)
+    andes.config_logger(stream_level=50)
+    grids = {name: grid_files(name) for name in ("wecc", "npcc")}
+    grids["wecc, two units"] = split_plants(*grids["wecc"], folder)
+    for number in range(*arguments.days):
+        grid, files = list(grids.items())[number % len(grids)]
+        day, about = Day(files, number), {"grid": grid, "network": files[0], "dynamics": files[1]}
+        for seed in range(EVENTS_A_DAY * number, EVENTS_A_DAY * (number + 1)):
+            if event := simulate(seed, day, arguments.nonlinear):
+                np.savez(folder / f"event-{seed}", **event[0], truth=json.dumps(event[1] | about))
+            print(seed, "done" if event else "no event", flush=True)
 
 
 if __name__ == "__main__":

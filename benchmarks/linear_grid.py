@@ -18,7 +18,6 @@ LOAD_NOISE, LOAD_MEMORY_S = 0.005, 2.0  # each load wanders by this share of its
 # White noise on every sample of a PMU, in magnitude (relative) and in angle (radians).
 VOLTAGE_NOISE, CURRENT_NOISE = 1e-4, 3e-4
 _MODES_HZ = (0.01, 15)  # beyond lie the free angle, and the artefacts of the next line
-_FASTEST_S = 1e-4  # stands in for a time constant of zero
 _SETTLING_S = 200.0  # the solution is periodic, so its end must die away before it starts again
 
 
@@ -114,14 +113,11 @@ def linear_grid(grid, seed, cache):
 
 def _linearise(grid, seed):
     import andes
-    from andes_events import line_powers, measured_terminals, perturbed_grid
-    from kvxopt import matrix
+    from andes_grids import Linearised, grid_files, line_powers, measured_terminals, perturbed_grid
 
     andes.config_logger(stream_level=40)
-    system = perturbed_grid(grid, seed)
-    system.j_update(system.exist.pflow_tds)
+    system = perturbed_grid(grid_files(grid), seed)
     dae, bus = system.dae, system.Bus
-    fx, fy, gx, gy = (np.array(matrix(part)) for part in (dae.fx, dae.fy, dae.gx, dae.gy))
     terminals, measured = measured_terminals(system, np.random.default_rng(seed))
     at = bus.idx2uid([terminal[2] for terminal in terminals])
 
@@ -149,10 +145,8 @@ def _linearise(grid, seed):
     gu[np.r_[bus.a.a[load_at], bus.v.a[load_at]], np.arange(count)] = 0.01
     fu[list(shafts.values()), count + np.arange(len(shafts))] = 0.01
 
-    yx, yu = -np.linalg.solve(gy, gx), -np.linalg.solve(gy, gu)
-    lags = np.maximum(dae.Tf, _FASTEST_S)[:, None]
-    poles, shapes = np.linalg.eig((fx + fy @ yx) / lags)
-    a, b, c = (fx + fy @ yx) / lags, (fu + fy @ yu) / lags, seen @ yx
+    a, b, yx, yu = Linearised.of(system).state_space(fu, gu)
+    (poles, shapes), c = np.linalg.eig(a), seen @ yx
     modal_b, modal_c = np.linalg.solve(shapes, b), c @ shapes
     for s in 2j * np.pi * np.array([0.01, 0.3, 14]):  # the modes are ill conditioned: check them
         exact = c @ np.linalg.solve(s * np.eye(len(a)) - a, b)

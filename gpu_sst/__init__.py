@@ -2,7 +2,8 @@
 
 ``read``, ``example`` and ``simulate`` give a ``Recording``. ``analyze`` turns that into a
 ``Result``, whose components each have a ridge, sources and branch flows. ``scan`` and ``batch`` do
-the same for many files. ``stft``, ``fsst`` and ``fsst2`` transform any signals.
+the same for many files. ``read_model`` reads a grid model once for all of these. ``stft``,
+``fsst`` and ``fsst2`` transform any signals.
 
 The names in ``__all__`` are the public interface. Every submodule is private.
 """
@@ -20,6 +21,7 @@ __all__ = [
     "Forcing",
     "InputError",
     "Map",
+    "Model",
     "Outcome",
     "Recording",
     "Result",
@@ -34,6 +36,7 @@ __all__ = [
     "fsst",
     "fsst2",
     "read",
+    "read_model",
     "scan",
     "simulate",
     "stft",
@@ -46,6 +49,7 @@ _HOMES = {
     "Component": ".results.component",
     "Forcing": ".simulation",
     "Map": ".detection.mapping",
+    "Model": ".grid.kept",
     "Outcome": ".workflows.outcome",
     "Recording": ".recordings.recording",
     "Result": ".results.result",
@@ -60,6 +64,7 @@ _HOMES = {
     "fsst": ".transforms.frontend",
     "fsst2": ".transforms.frontend",
     "read": ".readers.reading",
+    "read_model": ".grid.psse.reading",
     "scan": ".workflows.scan",
     "simulate": ".simulation",
     "stft": ".transforms.frontend",
@@ -69,6 +74,8 @@ if TYPE_CHECKING:
     from .analysis import analyze
     from .detection.mapping import Map
     from .detection.ridges import Ridge
+    from .grid.kept import Model
+    from .grid.psse.reading import read_model
     from .location.source import Source
     from .readers.example import example
     from .readers.reading import read

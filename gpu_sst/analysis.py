@@ -16,6 +16,7 @@ from .detection.mapping import Map, map_of, require_room, shows
 from .detection.paper import detect_as_printed
 from .detection.scales import alias_hz, cleaning_band, search_band
 from .errors import InputError
+from .grid.kept import Model, file_names, require_model_arguments
 from .location.locating import Finding, locate
 from .options import OPTION_NAMES, Detector, Method, Options, naming_unknown_options
 from .recordings.cleaning import Signals, clean, require_length
@@ -42,7 +43,7 @@ def analyze(
     recording: Recording,
     method: Method = Options.method,
     *,
-    network: str | Path | None = None,
+    network: str | Path | Model | None = None,
     dynamics: str | Path | None = None,
     ambient: Recording | None = None,
     backend: BackendName = "auto",
@@ -81,8 +82,11 @@ def analyze(
         From ``read``, or from one of the ``Recording.from_`` methods.
     method : {"fsst", "fsst2", "stft"}
         The transform. FSST2 is sharper on fast sweeps.
-    network, dynamics : path, optional
-        A PSS/E .raw file and its .dyr file, to name sources that have no PMU.
+    network : path or Model, optional
+        A PSS/E .raw file, to name sources that have no PMU. For many analyses, read it once with
+        ``read_model``, and give that.
+    dynamics : path, optional
+        The .raw file's .dyr file.
     ambient : Recording, optional
         The same branches at a quiet time, which lets weaker oscillations be found.
     backend : {"auto", "cpu", "cuda"}
@@ -171,6 +175,7 @@ def analyze(
     if not isinstance(recording, Recording) or not isinstance(ambient, Recording | None):
         raise InputError("analyze takes a Recording. Get one with gpu_sst.read(path).")
     settings = Options(**{name: arguments[name] for name in OPTION_NAMES})
+    require_model_arguments(network, dynamics)
     job = partial(_run, recording, settings, network=network, dynamics=dynamics, ambient=ambient)
     large = recording._samples >= selection.GPU_FROM_SAMPLES
     with _LIBRARIES.limit(limits=1, user_api="blas"):
@@ -181,7 +186,7 @@ def _run(
     recording: Recording,
     settings: Options,
     engine: Backend,
-    network: str | Path | None,
+    network: str | Path | Model | None,
     dynamics: str | Path | None,
     ambient: Recording | None,
 ) -> Result:
@@ -217,8 +222,7 @@ def _run(
         "hop_s": float(np.diff(tf_map.times[:2]).sum()),
         "min_duration_s": settings.shortest_s or searched["shortest_burst_s"],
         "quiet": settings.quiet and list(settings.quiet),
-        "network": network and Path(network).name,
-        "dynamics": dynamics and Path(dynamics).name,
+        **file_names(network, dynamics),
         "ambient": ambient and ambient._label,
     }
     about = {
@@ -270,20 +274,20 @@ def _maps(
 
 
 def _locator(
-    network: str | Path | None,
+    network: str | Path | Model | None,
     dynamics: str | Path | None,
     recording: Recording,
     signals: Signals,
     notes: list[str],
 ) -> "Locator | None":
     if network is None:
-        if dynamics is not None:
-            raise InputError("A .dyr file needs its .raw file: give the network too.")
         return None
     if not signals.terminals:
         notes.append("The grid model was not used: it needs branches with powers and voltages.")
         return None
-    from .grid.psse import read_model
+    from .grid.psse.reading import read_model
     from .location.model_based.locator import Locator
 
-    return Locator(read_model(network, dynamics, notes), recording, signals, notes)
+    model = network if isinstance(network, Model) else read_model(network, dynamics or None)
+    notes += model.warnings
+    return Locator(model._grid, recording, signals, notes)

@@ -1,23 +1,39 @@
 """A grid model, and its branch flows linearised about a voltage profile."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
 
-from .machines import Machine
+from .devices.assembly import Device
+from .devices.step_up import StepUp
+
+SMALLEST_REACTANCE = 1e-4  # per unit; PSS/E's own threshold for a line of zero impedance
 
 
 @dataclass(frozen=True)
 class Unit:
-    """A generating unit. ``machine`` is None for an inverter; ``known`` says the .dyr has it."""
+    """A generating unit. With no ``device`` it holds its power. ``known`` says the .dyr has it."""
 
     bus: int
     power: complex
     rating: float
-    machine: Machine | None
+    device: Device | None
     known: bool
+    step_up: StepUp | None = None
+
+    def admittance(self, power: complex, v: float, s: complex, nominal_hz: float) -> np.ndarray:
+        """Its device's, on the system's base and at its bus, for this output and voltage."""
+        if self.device is None:
+            return np.zeros((2, 2), complex)
+        own, power = (
+            partial(self.device.admittance, s=s, nominal_hz=nominal_hz),
+            power / self.rating,
+        )
+        return self.rating * (
+            self.step_up.admittance(own, power, v) if self.step_up else own(power, v)
+        )
 
     @property
     def size(self) -> float:
@@ -55,12 +71,25 @@ class GridModel:
         return {bus: index for index, bus in enumerate(self.buses)}
 
     @cached_property
+    def ends_between(self) -> dict[tuple[str, str], list[int]]:
+        """The ends at one bus of its branches to another."""
+        between: dict[tuple[str, str], list[int]] = {}
+        for end, (near, far) in enumerate(zip(self.near.tolist(), self.far.tolist(), strict=True)):
+            between.setdefault((self.buses[near], self.buses[far]), []).append(end)
+        return between
+
+    @cached_property
     def rating(self) -> np.ndarray:
         return self._by_bus([unit.size for unit in self.units]).real
 
     @cached_property
     def generation(self) -> np.ndarray:
         return self._by_bus([unit.power for unit in self.units])
+
+    @cached_property
+    def scheduled(self) -> np.ndarray:
+        """What each bus's devices inject, by their own records."""
+        return self.generation - self.load - self.converter
 
     def _by_bus(self, values: list[complex] | list[float]) -> np.ndarray:
         total = np.zeros(len(self.buses), complex)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
-from .machines import machine_response
+from .devices.machines import LOOPS
 from .model import GridModel, real_rows
 
 # Exponents of voltage in a load's P and Q: constant current and constant impedance, the usual
@@ -47,14 +47,13 @@ def grid_response(model: GridModel, voltage: np.ndarray, s: complex) -> Response
     blocks[:, 1, 0] = -_LOAD_Q_EXPONENT * drawn.imag
     loops: dict[int, dict[str, list[np.ndarray]]] = {}
     for unit in model.units:
-        if unit.machine is None:
+        if unit.device is None:
             continue
         power = unit.power / unit.size + extra[unit.bus] / model.rating[unit.bus]
         power = complex(np.clip(power.real, *_P_LIMITS), np.clip(power.imag, *_Q_LIMITS))
-        power *= unit.size / unit.rating
-        part = machine_response(unit.machine, power, abs(voltage[unit.bus]), s, model.nominal_hz)
-        blocks[unit.bus] += unit.rating * part[:, :2]
-        for loop, direction in zip(("governor", "exciter"), part[:, 2:].T, strict=True):
+        part = unit.admittance(power * unit.size, abs(voltage[unit.bus]), s, model.nominal_hz)
+        blocks[unit.bus] += part[:, :2]
+        for loop, direction in zip(LOOPS, part[:, 2:].T, strict=False):
             if size := np.linalg.norm(direction):
                 loops.setdefault(unit.bus, {}).setdefault(loop, []).append(direction / size)
     devices = sparse.block_array(

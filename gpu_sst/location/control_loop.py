@@ -6,11 +6,12 @@ plant exports, the governor is at fault; if it supplies none, the field is. The 
 known, so a loop is named only when every plausible machine gives the same verdict.
 """
 
+from dataclasses import astuple
 from itertools import product
 
 import numpy as np
 
-from ..grid.machines import Axis, Machine, terminal_state
+from ..grid.devices.windings import Axis, Windings
 from .energy import energy_rate
 
 _LOADINGS = (0.5, 0.9)  # of the machine's rating: from half load to nearly full
@@ -35,7 +36,7 @@ def turbine_shares(power: complex, swings: np.ndarray, frequency_hz: float) -> n
     shares = []
     for loading, axis in product(_LOADINGS, _QUADRATURE_AXES):
         rating = abs(power) / loading
-        vd, vq, i_d, i_q = terminal_state(Machine(q=axis), power / rating, 1.0)
+        vd, vq, i_d, i_q = astuple(Windings(q=axis).steady(power / rating, 1.0))
         xq = axis.response(2j * np.pi * frequency_hz)[1]
         # iq = (P vq - Q vd) / V^2 and vd = Xq iq, both linearised, solved for the load angle.
         known = (p * vq - q * vd) / rating - i_q * u

@@ -4,6 +4,7 @@ import os
 import re
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -24,7 +25,6 @@ class _Event:
     path: Path
     folder: Path
     key: str
-    settings: Settings
     report: bool
 
     def finished(self) -> dict[str, Any] | None:
@@ -92,17 +92,18 @@ def batch(
     found = [e for path in as_paths(paths) for e in ([path] if whole_folders else _events_in(path))]
     files = {path: jobs.fingerprint(path) for path in jobs.distinct(found, out)}
     events = [
-        _Event(path, out / _folder_name(path), settings.key(own), settings, reports)
+        _Event(path, out / _folder_name(path), settings.key(own), reports)
         for path, own in files.items()
     ]
     make_folder(out)
     states = {event.path: event.finished() for event in events}
     todo = [event for event in events if states[event.path] is None]
+    work = partial(_run_event, settings=settings.prepared() if todo else settings)
     if scheduler and todo:
-        answers = executors.run_on_dask(_run_event, todo, scheduler)
+        answers = executors.run_on_dask(work, todo, scheduler)
     else:
         sizes = [sum(size for _, size, _ in files[event.path]) for event in todo]
-        teams = make_teams(_run_event, settings, max(sizes), workers) if todo else []
+        teams = make_teams(work, settings, max(sizes), workers) if todo else []
         answers = executors.run_locally(teams, todo)
     with closing(answers), jobs.progress_bar("Events", len(todo), progress and bool(todo)) as step:
         for event, answer in answers:
@@ -130,7 +131,7 @@ def _folder_name(path: Path) -> str:
 
 
 def _run_event(
-    event: _Event, device: int | None = None, memory_mb: float | None = None
+    event: _Event, settings: Settings, device: int | None = None, memory_mb: float | None = None
 ) -> dict[str, Any]:
     from ..analysis import analyze
     from ..report.tables import component_row
@@ -143,7 +144,7 @@ def _run_event(
             *event.folder.glob(".????????.*"),
         ):
             stale.unlink(missing_ok=True)
-        recording, arguments = event.settings.read(event.path), event.settings.analysis_arguments()
+        recording, arguments = settings.read(event.path), settings.analysis_arguments()
         arguments["memory_mb"] = memory_mb or arguments.get("memory_mb")
         with made_current(device):
             result = analyze(recording, **arguments)

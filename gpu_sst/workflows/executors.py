@@ -4,6 +4,7 @@ Each runner yields ``(task, answer)`` as tasks finish. A task whose worker died 
 for an answer. Closing the generator stops what is still running.
 """
 
+import copy
 import os
 import signal
 from collections import deque
@@ -110,8 +111,10 @@ def run_on_dask(work: Callable[[T], Any], tasks: Sequence[T], address: str) -> A
             client.wait_for_workers(1, timeout=60)
         except TimeoutError:
             raise InputError(f"The scheduler has no worker. Run `dask worker {address}`.") from None
+        # The work may hold a large grid model, so it is sent once and not with each task.
+        shared = client.submit(copy.copy, work, pure=False)
         futures = {
-            client.submit(_with_threads, work, task, None, pure=False): task for task in tasks
+            client.submit(_with_threads, shared, task, None, pure=False): task for task in tasks
         }
         for future in distributed.as_completed(futures, loop=client.loop):
             try:

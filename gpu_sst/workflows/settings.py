@@ -1,10 +1,12 @@
 """The options of a scan or a batch."""
 
 from dataclasses import asdict
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict
 
 from ..errors import InputError, require_choice, require_flag
+from ..grid.kept import Model, require_model_arguments
 from ..options import Detector, Method, make_options
 from ..readers.channel_map import load_map
 from ..readers.reading import checked_rate, read
@@ -27,7 +29,7 @@ class WorkflowOptions(TypedDict, total=False):
     keep_flagged: bool
     rate: float | None
     method: Method
-    network: str | Path | None
+    network: str | Path | Model | None
     dynamics: str | Path | None
     ambient: str | Path | None
     backend: BackendName
@@ -64,14 +66,14 @@ class Settings:
         self.rate = checked_rate(given.pop("rate", None))
         if isinstance(given.get("ambient"), Recording):
             raise InputError("Here, ambient is the path of a recording, which each worker reads.")
+        require_model_arguments(given.get("network") or None, given.get("dynamics") or None)
+        self.model = given.pop("network") if isinstance(given.get("network"), Model) else None
         self.files = {
             name: Path(path).resolve() for name in _FILE_OPTIONS if (path := given.pop(name, None))
         }
         for name, path in self.files.items():
             if not path.exists():
                 raise InputError(f"The {name} file {path} does not exist. Check the path.")
-        if "dynamics" in self.files and "network" not in self.files:
-            raise InputError("A .dyr file needs its .raw file: give the network too.")
         load_map(self.files.get("channels"), [])
         self.run = {"backend": "auto"} | {n: given.pop(n) for n in _RUN_OPTIONS if n in given}
         self.options = asdict(make_options(given))
@@ -92,12 +94,31 @@ class Settings:
             rate=self.rate,
         )
 
+    @cached_property
+    def model_arguments(self) -> dict[str, Any]:
+        """The grid model, read once. If it is refused, each analysis that needs it says why."""
+        paths = {name: self.files[name] for name in ("network", "dynamics") if name in self.files}
+        if not paths:
+            return {"network": self.model}
+        from ..grid.psse.reading import read_model
+
+        try:
+            return {"network": read_model(**paths)}
+        except InputError:
+            return paths
+
+    def prepared(self) -> "Settings":
+        """With the grid model read, so that the workers that get a copy need not read it."""
+        _ = self.model_arguments
+        return self
+
     def analysis_arguments(self) -> dict[str, Any]:
-        model = {name: self.files.get(name) for name in ("network", "dynamics")}
         ambient = self.read(self.files["ambient"]) if "ambient" in self.files else None
-        return self.options | self.run | model | {"ambient": ambient}
+        return self.options | self.run | self.model_arguments | {"ambient": ambient}
 
     def key(self, *more: Any) -> str:
         """A digest of everything that the answer depends on."""
         files = {name: fingerprint(path) for name, path in self.files.items()}
+        if self.model:
+            files["network"] = [self.model._digest]
         return digest([__version__, self.options, self.keep_flagged, self.rate, files, *more])

@@ -132,7 +132,7 @@ class Fit:
         u = np.abs(self.state[:count])
         relative, slope = np.full(count, _DEVICE_ERROR), _LOAD_SLOPE_ERROR * self.size
         for unit in model.units:
-            if unit.machine and not unit.known:
+            if unit.device and not unit.known:
                 relative[unit.bus] = _STAND_IN_ERROR
             slope[unit.bus] += unit.size * (
                 _UNIT_SLOPE_ERROR if unit.known else _UNKNOWN_UNIT_SLOPE_ERROR

@@ -1,6 +1,5 @@
 """Matches a recording's voltages and terminals to a grid model's buses and branches."""
 
-from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,14 +56,12 @@ def match_recording(
         misfit.min(axis=1) < _LEVEL_TOLERANCE,
     )
 
-    between = defaultdict(list)
-    for end, pair in enumerate(zip(model.near.tolist(), model.far.tolist(), strict=True)):
-        between[model.buses[pair[0]], model.buses[pair[1]]].append(end)
     ends: dict[int, int] = {}
     unmodelled = []
     for i in (i for i in usable if signals.terminals[i].far_bus):
         terminal = signals.terminals[i]
-        free = [e for e in between[terminal.bus, str(terminal.far_bus)] if e not in ends.values()]
+        between = model.ends_between.get((terminal.bus, str(terminal.far_bus)), [])
+        free = [end for end in between if end not in ends.values()]
         named = [end for end in free if model.circuits[end] == terminal.circuit]
         if free:
             ends[i] = (named or free)[0]

@@ -1,0 +1,38 @@
+"""The fields of a line in PSS/E's free format."""
+
+import re
+
+# A quote closes only before a separator, since names such as O'BRIEN hold one.
+_TOKEN = re.compile(r"""'.*?'(?![^\s,/])|".*?"(?![^\s,/])|/.*|,|[^\s,/]+""")
+_FORTRAN_DOUBLE = re.compile(r"[-+]?[\d.]+[dD][-+]?\d+")
+
+
+def split_fields(line: str) -> tuple[list[str], str]:
+    """The fields, and the comment from its slash on. An omitted field is empty.
+
+    Text keeps its quotes, as single ones with no others inside.
+    """
+    fields, awaited = list[str](), True
+    for token in _TOKEN.findall(line):
+        if token[0] == "/":
+            return fields, token
+        if token == ",":
+            fields += [""] * awaited
+        elif "'" in token or '"' in token:
+            fields.append("'" + re.sub("['\"]", " ", token).strip() + "'")
+        else:
+            fields.append(token.upper().replace("D", "E") if _is_double(token) else token)
+        awaited = token == ","
+    return fields, ""
+
+
+def _is_double(token: str) -> bool:
+    return ("D" in token or "d" in token) and bool(_FORTRAN_DOUBLE.fullmatch(token))
+
+
+def number(fields: list[str], at: int, default: float = 0.0) -> float:
+    """A field's value, or the default if it is omitted. NaN if it is not a number."""
+    try:
+        return float(fields[at]) if at < len(fields) and fields[at] else default
+    except ValueError:
+        return float("nan")

@@ -1,0 +1,114 @@
+"""Gives each generator of a network its dynamic records, and reports those that are not used."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import count
+from typing import Any
+
+from ...errors import InputError, listed
+from ..devices.assembly import STAND_IN, Assembled, assemble
+from ..devices.catalogue import CATALOGUE
+from ..devices.step_up import StepUp
+from ..model import GridModel, Unit
+from .dyr import DynamicData, DynamicRecord
+
+_SMALLEST_RATING = 0.01  # per unit; keeps a unit with no rating from being divided by
+# If a larger share of the generators has no record, the .dyr file is of another network.
+_MOST_WITHOUT_RECORDS = 0.7
+_INVERTER_MODELS = re.compile("RE[GEP]|WT[34]|PV|DER|GEWT")  # how their names begin
+_Generator = tuple[tuple[str, str], dict[str, Any], dict[str, str]]
+
+
+def build_units(
+    case: dict[str, Any], model: GridModel, dyr: DynamicData | None, notes: list[str]
+) -> tuple[list[Unit], list[str]]:
+    """The units in service, and a line on each record that is not used."""
+    records = defaultdict(list)
+    for record in dyr.records if dyr else ():
+        records[record.bus, record.unit].append(record)
+    units, without_records = [], 0
+    unused: list[tuple[DynamicRecord, str]] = []
+    stand_ins: dict[str, list[str]] = defaultdict(list)
+    for key, generator, extra in _generators(case):
+        own = records.pop(key, [])
+        if not generator["in_service"] or key[0] not in model.position:
+            continue
+        mva = generator["mbase"]
+        built = assemble([(r.model, r.constants) for r in own], mva, float(extra.get("psse_zx", 1)))
+        unused += [(own[at], why) for at, why in built.refused.items()]
+        without_records += not own
+        is_inverter = extra.get("psse_wmod", "0") != "0" or any(
+            _INVERTER_MODELS.match(record.model) for record in own
+        )
+        if built.device is None:
+            built = replace(built, device=None if is_inverter else STAND_IN)
+            stand_ins["Constant power stands" if is_inverter else "Typical machines stand"].append(
+                key[0]
+            )
+        elif built.typical_exciter:
+            stand_ins["Typical exciters stand"].append(key[0])
+        units.append(_unit(model, model.position[key[0]], generator, extra, built))
+    if dyr and without_records > _MOST_WITHOUT_RECORDS * len(units):
+        raise InputError(
+            f"{dyr.name} has no machine for {without_records} of the network's {len(units)} "
+            "generators. Give the one that belongs to this network."
+        )
+    for what, buses in stand_ins.items():
+        where = f"the generators at {listed(dict.fromkeys(buses))}"
+        if not dyr and len(buses) == len(units):
+            where = "all generators"
+        notes.append(f"{what} in for {where}, for want of a dynamic model that can be used.")
+    for record in (record for left in records.values() for record in left):
+        is_known = record.model in CATALOGUE
+        unused.append(
+            (record, "the network has no such machine" if is_known else "it is not known")
+        )
+    unused.sort(key=lambda pair: pair[0].line)
+    notes += _summary(dyr.name, unused) if dyr else []
+    return units, [f"line {r.line}: {r.model} at {_place(r)}: {why}" for r, why in unused]
+
+
+def _generators(case: dict[str, Any]) -> Iterator[_Generator]:
+    """Each generator's bus and id, its row in powerio's table, and the fields that this lacks."""
+    extras = {
+        entry["component"]["local_id"]: entry["properties"]
+        for entry in (case.get("detailed_connectivity") or {}).get("component_metadata", [])
+    }
+    taken: set[tuple[str, str]] = set()
+    for generator in case["generators"]:
+        bus, extra = str(generator["bus"]), extras.get(generator["uid"], {})
+        # powerio leaves out a machine's id if it is the lowest number still free at its bus.
+        free = next(str(n) for n in count(1) if (bus, str(n)) not in taken)
+        key = (bus, extra.get("psse_eqid", free).strip().upper())
+        taken.add(key)
+        yield key, generator, extra
+
+
+def _unit(
+    model: GridModel, bus: int, generator: dict[str, Any], extra: dict[str, str], built: Assembled
+) -> Unit:
+    power = complex(generator["pg"], generator["qg"]) / model.base_mva
+    has_record = built.device not in (None, STAND_IN)
+    rating = max(
+        generator["mbase"] / model.base_mva, 0 if has_record else abs(power), _SMALLEST_RATING
+    )
+    impedance = complex(float(extra.get("psse_rt", 0)), float(extra.get("psse_xt", 0)))
+    step_up = StepUp(impedance, float(extra.get("psse_gtap", 1)) or 1.0) if impedance else None
+    return Unit(bus, power, rating, built.device, has_record and not built.typical_exciter, step_up)
+
+
+def _place(record: DynamicRecord) -> str:
+    return f"bus {record.bus}" + (f" unit {record.unit}" if record.unit != "1" else "")
+
+
+def _summary(name: str, unused: list[tuple[DynamicRecord, str]]) -> list[str]:
+    """A warning for each model and reason."""
+    groups = defaultdict(list)
+    for record, why in unused:
+        groups[record.model, why].append(_place(record))
+    return [
+        f"{name}: {model} at {listed(places, 4)} is left out, as {why}."
+        for (model, why), places in groups.items()
+    ]
