@@ -1,6 +1,6 @@
 """A grid model, and its branch flows linearised about a voltage profile."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -90,6 +90,19 @@ class GridModel:
     def scheduled(self) -> np.ndarray:
         """What each bus's devices inject, by their own records."""
         return self.generation - self.load - self.converter
+
+    @cached_property
+    def is_solved(self) -> bool:
+        """False for a flat start, where the stored voltages explain little of the schedule."""
+        left = self.injections(self.voltage)[0] - self.scheduled
+        return bool(np.abs(left).sum() < np.abs(self.scheduled).sum() / 2)
+
+    def without(self, branches: list[int]) -> "GridModel":
+        """The model with these branches open. Their ends keep their places."""
+        if not branches:
+            return self
+        closed = np.tile(~np.isin(np.arange(len(self.near) // 2), branches), 2)
+        return replace(self, own=self.own * closed, mutual=self.mutual * closed)
 
     def _by_bus(self, values: list[complex] | list[float]) -> np.ndarray:
         total = np.zeros(len(self.buses), complex)

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
 from .devices.machines import LOOPS
-from .model import GridModel, real_rows
+from .model import GridModel, Unit, real_rows
 
 # Exponents of voltage in a load's P and Q: constant current and constant impedance, the usual
 # assumption of stability studies.
@@ -20,17 +20,29 @@ _TINY_MISMATCH = 1e-9  # keeps a divisor from being zero
 
 
 @dataclass(frozen=True)
+class RunningUnit:
+    """A unit at the day's output and voltage, with its admittance there."""
+
+    unit: Unit
+    power: complex
+    v: float
+    admittance: np.ndarray
+
+
+@dataclass(frozen=True)
 class Response:
     """States are every ``u`` and then every theta; injections are every P and then every Q.
 
     ``devices`` gives the injections that follow from the state, and ``flow_slopes`` the P and then
-    the Q of each branch end. ``loops[bus]`` has the (P, Q) that a plant's governor and exciter add.
+    the Q of each branch end. ``loops[bus]`` has the (P, Q) that a plant's governor and exciter add,
+    and ``plants[bus]`` its units.
     """
 
     factors: SuperLU
     devices: sparse.csr_array
     flow_slopes: sparse.csr_array
     loops: dict[int, dict[str, list[np.ndarray]]]
+    plants: dict[int, list[RunningUnit]]
 
 
 def grid_response(model: GridModel, voltage: np.ndarray, s: complex) -> Response:
@@ -46,12 +58,13 @@ def grid_response(model: GridModel, voltage: np.ndarray, s: complex) -> Response
     blocks[:, 0, 0] = -_LOAD_P_EXPONENT * drawn.real
     blocks[:, 1, 0] = -_LOAD_Q_EXPONENT * drawn.imag
     loops: dict[int, dict[str, list[np.ndarray]]] = {}
+    plants: dict[int, list[RunningUnit]] = {}
     for unit in model.units:
-        if unit.device is None:
-            continue
         power = unit.power / unit.size + extra[unit.bus] / model.rating[unit.bus]
         power = complex(np.clip(power.real, *_P_LIMITS), np.clip(power.imag, *_Q_LIMITS))
-        part = unit.admittance(power * unit.size, abs(voltage[unit.bus]), s, model.nominal_hz)
+        power, v = power * unit.size, float(abs(voltage[unit.bus]))
+        part = unit.admittance(power, v, s, model.nominal_hz)
+        plants.setdefault(unit.bus, []).append(RunningUnit(unit, power, v, part))
         blocks[unit.bus] += part[:, :2]
         for loop, direction in zip(LOOPS, part[:, 2:].T, strict=False):
             if size := np.linalg.norm(direction):
@@ -62,4 +75,4 @@ def grid_response(model: GridModel, voltage: np.ndarray, s: complex) -> Response
     )
     matrix = real_rows(slopes) - devices + _GROUNDING * sparse.eye_array(2 * count)
     factors = splu(sparse.csc_array(matrix))
-    return Response(factors, devices, real_rows(model.flows(voltage)[1]), loops)
+    return Response(factors, devices, real_rows(model.flows(voltage)[1]), loops, plants)

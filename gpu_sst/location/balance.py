@@ -106,6 +106,8 @@ def sources_from_balance(
         control = None
         if node.kind == "generator" and first and not unexplained:
             control = _control(node, phasors, flows, state)
+        if control == "exciter" and not clear:  # a sound exciter can feed another's swing too
+            control = None
         sources.append(
             Source(
                 bus=node.bus,

@@ -97,7 +97,9 @@ class Settings:
     @cached_property
     def model_arguments(self) -> dict[str, Any]:
         """The grid model, read once. If it is refused, each analysis that needs it says why."""
-        paths = {name: self.files[name] for name in ("network", "dynamics") if name in self.files}
+        paths: dict[str, Any] = {
+            n: p for n, p in self.files.items() if n in ("network", "dynamics")
+        }
         if not paths:
             return {"network": self.model}
         from ..grid.psse.reading import read_model

@@ -36,6 +36,8 @@ class Control:
 
     equations: Callable[..., Any]
     constants: Constants
+    gain: complex = 1  # stands for an error of the record, where plausible plants are compared
 
     def __call__(self, *inputs: Any) -> Any:
-        return self.equations(self.constants, *inputs)
+        output = self.equations(self.constants, *inputs)
+        return output if self.gain == 1 else self.gain * output

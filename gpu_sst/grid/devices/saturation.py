@@ -1,6 +1,7 @@
 """Magnetic saturation of machines and rotating exciters, as PSS/E's quadratic curve."""
 
 from dataclasses import dataclass
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -20,10 +21,13 @@ class Saturation:
         root = (high - low) / (x2 - x1)
         return cls(x1 - low / root, root**2)
 
-    def factor(self, x: float) -> float:
-        """The extra current over the flux."""
-        return self.gain * max(x - self.knee, 0) ** 2 / x if x > 0 else 0.0
+    def factor(self, x: Any) -> Any:
+        """The extra current over the flux, which must be positive."""
+        return self.gain * self._excess(x) ** 2 / x
 
-    def slope(self, x: float) -> float:
+    def slope(self, x: Any) -> Any:
         """The derivative of the extra current."""
-        return 2 * self.gain * max(x - self.knee, 0)
+        return 2 * self.gain * self._excess(x)
+
+    def _excess(self, x: Any) -> Any:
+        return (x - self.knee) * (x > self.knee)

@@ -1,9 +1,11 @@
 """A synchronous machine's rotor circuits, which tie its stator's voltages to its currents.
 
-The stator's resistance is neglected, and its transients, as in stability studies.
+The stator's resistance is neglected, and its transients, as in stability studies. The constants
+and the power of ``Windings`` may be columns, which give a row for each of many machines.
 """
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,9 +25,13 @@ class Axis:
     t2: float
     leakage: float
 
+    @cached_property
+    def has_damper(self) -> bool:
+        return bool(np.all((self.x1 > self.x2) & (self.x1 > self.leakage)))
+
     def response(self, s: complex) -> tuple[complex, complex]:
         """``(G, X)`` such that the flux is ``G efd - X i``."""
-        if self.x1 <= max(self.x2, self.leakage):  # no damper winding
+        if not self.has_damper:
             gain = 1 / (1 + s * self.t1)
             return gain, self.x1 + gain * (self.x - self.x1)
         span = self.x1 - self.leakage
@@ -37,7 +43,7 @@ class Axis:
 
     def transient_flux(self, s: complex, flux: np.ndarray, current: np.ndarray) -> np.ndarray:
         """The flux behind the transient reactance, from the stator's flux and current."""
-        if self.x1 <= max(self.x2, self.leakage):
+        if not self.has_damper:
             return flux + self.x1 * current
         damped = (self.x1 - self.x2) / (1 + s * self.t2)
         share = (self.x2 - self.leakage + damped) / (self.x1 - self.leakage)
@@ -75,7 +81,7 @@ class Windings:
 
     def steady(self, power: complex, v: float) -> Stator:
         current = power.conjugate() / v
-        behind = v + 1j * self._steady_xq(v, current) * current
+        behind = v + 1j * self._steady_xq(v, current) * current  # lies along the quadrature axis
         turn = 1j * abs(behind) / behind
         return Stator(
             (v * turn).real, (v * turn).imag, (current * turn).real, (current * turn).imag
@@ -90,11 +96,12 @@ class Windings:
         d, q = self.d, self.q
         (d_gain, xd), (q_gain, xq) = d.response(s), q.response(s)
         # Saturation follows the size of the subtransient flux, and takes field from both axes.
-        flux = np.array([at.vq + d.x2 * at.i_d, at.vd - q.x2 * at.i_q])
-        change = np.array([by.vq + d.x2 * by.i_d, by.vd - q.x2 * by.i_q])
-        size = float(np.hypot(*flux))
+        flux = at.vq + d.x2 * at.i_d, at.vd - q.x2 * at.i_q
+        change = by.vq + d.x2 * by.i_d, by.vd - q.x2 * by.i_q
+        size = abs(flux[0] + 1j * flux[1])
         factor, slope = self.saturation.factor(size), self.saturation.slope(size)
-        lost = factor * change + (slope - factor) * np.outer(flux, flux @ change) / size**2
+        rise = (slope - factor) * (flux[0] * change[0] + flux[1] * change[1]) / size**2
+        lost = factor * change[0] + flux[0] * rise, factor * change[1] + flux[1] * rise
         return Circuits(
             by.vq + xd * by.i_d - d_gain * (efd - lost[0]),
             by.vd - xq * by.i_q + q_gain * self.q_saturation * lost[1],

@@ -8,10 +8,12 @@ the measurements, and so the cost grows in proportion to the grid.
 """
 
 import copy
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg, sparse
+from scipy.linalg import blas, lapack
 
 from ...grid.model import GridModel
 from ...grid.response import grid_response
@@ -43,6 +45,9 @@ _FIRST_GUESS_MISFIT = 0.01  # the first state need only fit each measurement to 
 # The (P, Q) that a source can inject. An active one brings some Q along, as a load does.
 _FIXED_DIRECTIONS = {"free": np.eye(2, dtype=complex), "active": np.diag([1, 0.2 + 0j])}
 _ACROSS_LOOP = 0.01  # variance across a loop's own (P, Q), for 10% of error in the machine
+# Of the largest swing of its kind. A line that carries nothing has only rounding for noise, and
+# would otherwise count as the most exact measurement of all.
+_RESOLUTION = 1e-3
 _RIDGE = 1e-11  # of the diagonal, which keeps a covariance positive definite under rounding
 TINY = 1e-300  # keeps a divisor from being zero
 
@@ -71,6 +76,7 @@ class Fit:
         unmodelled_flows: np.ndarray,
     ) -> None:
         self.model, self.count, self.unmodelled_flows = model, len(model.buses), unmodelled_flows
+        self.s = snapshot.s
         self.response = response = grid_response(model, voltage, snapshot.s)
         count, ends = self.count, len(model.near)
         slots = np.r_[match.slots, match.slots + len(snapshot.voltages) // 2]
@@ -96,11 +102,13 @@ class Fit:
         )
 
         usable = np.flatnonzero(np.isfinite(noise) & (noise > 0))
+        for kind in (slice(len(slots)), slice(len(slots), None)):
+            noise[kind] += (_RESOLUTION * np.abs(z[kind]).max(initial=0)) ** 2
         keep = usable[np.argsort(-(np.abs(z[usable]) ** 2) / noise[usable])[:_MOST_MEASUREMENTS]]
         unit = np.sqrt(np.abs(z[keep]) ** 2 + noise[keep])
         self.z, self.noise = z[keep] / unit, noise[keep] / unit**2
         transfer = response.factors.solve(sensors[keep].toarray().T.astype(complex), "T")
-        self.columns = (self.errors.T @ transfer).T
+        self.columns = np.asfortranarray((self.errors.T @ transfer).T)  # as BLAS takes it
         self.columns[:, 2 * count :] += direct[keep].toarray()
         self.columns /= unit[:, None]
 
@@ -116,13 +124,18 @@ class Fit:
         # The first guess at the state lets every device take a share, in proportion to its size.
         loose = np.r_[np.tile((model.rating + self.size) ** 2, 2), np.zeros(ends)]
         loose /= np.median(np.square(np.abs(self.columns)) @ loose)
-        covariance = self._covariance(loose, _FIRST_GUESS_MISFIT * np.abs(self.z) ** 2 + self.noise)
-        self._set_state(loose * (self.columns.conj().T @ linalg.solve(covariance, self.z)))
+        factor = self.factor(loose, _FIRST_GUESS_MISFIT * np.abs(self.z) ** 2 + self.noise)
+        self._set_state(loose * (self.columns.conj().T @ linalg.cho_solve((factor, True), self.z)))
 
-    def _covariance(self, variances: np.ndarray, diagonal: np.ndarray) -> np.ndarray:
-        scaled = self.columns * np.sqrt(variances)
-        covariance = scaled @ scaled.conj().T
-        return covariance + np.diag(diagonal + _RIDGE * covariance.diagonal().real)
+    def factor(
+        self, variances: np.ndarray, diagonal: np.ndarray, signatures: Sequence[np.ndarray] = ()
+    ) -> np.ndarray:
+        """The lower Cholesky factor of z's covariance, from errors, sensors and sized sources."""
+        covariance = blas.zherk(1.0, self.columns * np.sqrt(variances), lower=True)
+        covariance += np.diag(diagonal + _RIDGE * covariance.diagonal().real)
+        for signature in signatures:
+            covariance += signature @ signature.conj().T
+        return linalg.cholesky(covariance, lower=True, check_finite=False)
 
     def _set_state(self, errors: np.ndarray) -> None:
         """Solve for the state, and size each device's and branch's error by its swing in it."""
@@ -166,7 +179,7 @@ class Fit:
             hypothesis
         )
 
-    def _parts(self) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    def variances(self) -> tuple[list[np.ndarray], list[np.ndarray]]:
         """The variances of each kind of error: of those in the grid, and in the sensors."""
         columns = [
             self.outliers * v for v in (self.device_variance, self.branch_variance, self.ambient)
@@ -178,32 +191,26 @@ class Fit:
         parts = [scale * part for scale, part in zip(self.scales, columns + sensors, strict=True)]
         return parts[:3], parts[3:]
 
-    def _whitener(self, sources: list[Hypothesis], background: np.ndarray) -> np.ndarray:
+    def _whitener(self, sources: list[Hypothesis]) -> np.ndarray:
         """``W`` with ``W^H W`` the inverse covariance, when these sources may take any size."""
-        covariance = background.copy()
-        for signature in map(self._signature, sources):
-            covariance += signature @ signature.conj().T * self._source_variance(signature)
-        factor = linalg.cholesky(covariance, lower=True, check_finite=False)
-        return linalg.solve_triangular(factor, np.eye(len(factor)), lower=True, check_finite=False)
+        columns, sensors = self.variances()
+        free = [x * np.sqrt(self.source_variance(x)) for x in map(self._signature, sources)]
+        factor = self.factor(np.sum(columns, axis=0), np.sum(sensors, axis=0), free)
+        return lapack.ztrtri(factor, lower=True)[0]
 
-    def _source_variance(self, signature: np.ndarray) -> float:
+    def source_variance(self, signature: np.ndarray) -> float:
         """The variance at which a source could be all of what is measured."""
         return float(np.sum(np.abs(self.z) ** 2) / (np.sum(np.abs(signature) ** 2) + TINY))
-
-    def _background(self) -> np.ndarray:
-        """The covariance of the measurements without any source."""
-        columns, sensors = self._parts()
-        return self._covariance(np.sum(columns, axis=0), np.sum(sensors, axis=0))
 
     def learn(self, sources: list[Hypothesis], rounds: int, robust: bool) -> None:
         """Expectation-maximisation of the errors' sizes, with these sources in place."""
         self.sources = sources
         for _ in range(rounds):
-            columns, sensors = self._parts()
-            whitener = self._whitener(sources, self._background())
-            white, residual = whitener @ self.columns, whitener @ self.z
-            gradient = (white.conj().T @ residual, whitener.conj().T @ residual)
-            curvature = [np.square(np.abs(matrix)).sum(axis=0) for matrix in (white, whitener)]
+            columns, sensors = self.variances()
+            whitener = self._whitener(sources)
+            white, residual = blas.ztrmm(1.0, whitener, self.columns, lower=True), whitener @ self.z
+            gradient = [(residual.conj() @ matrix).conj() for matrix in (white, whitener)]
+            curvature = [_column_energy(matrix) for matrix in (white, whitener)]
             for group, part in enumerate(columns + sensors):
                 side = int(group >= len(columns))
                 ratio = (part @ np.abs(gradient[side]) ** 2 + 1) / (part @ curvature[side] + 1)
@@ -220,7 +227,7 @@ class Fit:
             errors = totals[0] * gradient[0]
             for source in sources:
                 signature = self._signature(source)
-                amount = self._source_variance(signature) * signature.conj().T @ gradient[1]
+                amount = self.source_variance(signature) * signature.conj().T @ gradient[1]
                 errors[[source.bus, self.count + source.bus]] += self.directions(source) @ amount
             self._set_state(errors)
             self.injected = errors[: 2 * self.count].reshape(2, -1)
@@ -234,7 +241,7 @@ class Fit:
 
     def score(self) -> float:
         """The log-likelihood of the measurements, plus the log-prior of the errors' sizes."""
-        whitener = self._whitener(self.sources, self._background())
+        whitener = self._whitener(self.sources)
         weights = np.r_[self.outliers, self.bad_sensors]
         return float(
             2 * np.log(whitener.diagonal().real).sum()
@@ -244,12 +251,15 @@ class Fit:
 
     def gains(self, others: list[Hypothesis], candidates: list[Hypothesis]) -> np.ndarray:
         """Two rows: the log-likelihood that each candidate adds to ``others``; its share of z."""
-        whitener = self._whitener(others, self._background())
+        whitener = self._whitener(others)
         buses = np.array([candidate.bus for candidate in candidates])
         directions = np.array([self.directions(candidate) for candidate in candidates])
         pairs = np.stack([buses, self.count + buses], axis=1)
         raw = self.columns[:, : 2 * self.count]
-        plain, white = (x.T[pairs].swapaxes(1, 2) @ directions for x in (raw, whitener @ raw))
+        plain, white = (
+            x.T[pairs].swapaxes(1, 2) @ directions
+            for x in (raw, blas.ztrmm(1.0, whitener, raw, lower=True))
+        )
         variance = np.sum(np.abs(self.z) ** 2) / (np.sum(np.abs(plain) ** 2, axis=(1, 2)) + TINY)
         adjoint = white.conj().swapaxes(1, 2)
         information = np.eye(2) + variance[:, None, None] * (adjoint @ white)
@@ -272,3 +282,8 @@ class Fit:
     def work(self) -> np.ndarray:
         """The energy that each bus's injection puts in, in arbitrary units."""
         return (self.injected * self.state.reshape(2, -1)[::-1].conj()).imag.sum(axis=0)
+
+
+def _column_energy(matrix: np.ndarray) -> np.ndarray:
+    parts = np.ascontiguousarray(matrix.T).view(float)
+    return np.einsum("ij,ij->i", parts, parts)

@@ -44,9 +44,13 @@ class Locator:
             for bus in (signals.terminals[i].bus, signals.terminals[i].far_bus):
                 if bus in model.position:
                     unmodelled[:, model.position[bus]] += np.abs(flows[:, i] / model.base_mva) ** 2
-        return Fit(
-            model, self.match, operating_point(model, self.match, state), snapshot, unmodelled
-        )
+        point = operating_point(model, self.match, state)
+        self.notes += [
+            f"The steady measurements fit {model.name} far better without a branch from bus "
+            f"{model.buses[model.near[b]]} to {model.buses[model.far[b]]}, so it was taken as out."
+            for b in point.outages
+        ]
+        return Fit(point.model, self.match, point.voltage, snapshot, unmodelled)
 
     def sources(self, ridge: Ridge, measured: list[Source]) -> list[Source]:
         """The sources by the model, or else ``measured``, which are those by energy balance."""
@@ -67,7 +71,7 @@ class Locator:
             fits = [self._fit(snapshot) for snapshot in take_snapshots(ridge, self.signals)]
             search = Search(self.model, fits, favoured)
             named = name_sources(search, devices) if search.run() else []
-        except (np.linalg.LinAlgError, RuntimeError) as error:
+        except (np.linalg.LinAlgError, RuntimeError, ArithmeticError) as error:
             self.notes.append(f"{self.model.name} could not be solved ({error}).")
             named = []
         if not named:

@@ -4,19 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...grid.devices.machines import LOOPS
 from ...grid.model import GridModel
 from ..source import Source
+from .inference import Fit
+from .loops import checkable_loops, kind_odds
 from .search import Search, Trial
 
 # Margins in log-likelihood: odds of 20 and of 400 to one, the usual marks of strong and of very
 # strong evidence. Within the first, buses are listed together; a name needs the second.
 _ALIKE, _CLEAR = 3.0, 6.0
-# A governor injects nearly pure P, as a load does. So at a plant's bus a load needs a wider margin.
-_LOAD_OVER_PLANT = 3 * _CLEAR
+_OTHER_LOOP = 4.0  # the lead of one loop over the other, as from measurements alone
 _COMPARED = 30  # candidates; several kinds at each bus still leave enough buses to list
 _MOST_ALTERNATIVES = 5  # a longer list is no help to whoever must make the calls
 _LARGEST_QUOTED_MARGIN = 100  # beyond it the figure says more about the model than the source
-_ABSENT = -1e9  # the log-odds of a kind of source that a bus does not have
 # A link's two ends differ by its losses, and as fitted by the fit's errors too. These are the
 # largest relative mismatches, of planned power and of fitted swing.
 _LINK_PLAN_MISMATCH, _LINK_SWING_MISMATCH = 0.25, 0.5
@@ -33,19 +34,24 @@ def name_sources(search: Search, measured: list[Source]) -> list[Source]:
     behind: dict[int, float] = {}
     for index in np.argsort(-odds)[:_COMPARED]:
         behind.setdefault(int(search.buses[index]), own - odds[index] if np.isfinite(own) else 0.0)
-    for trial in others:
+    # A source that makes too little of the swing is not named, but casts doubt if it fits better.
+    for trial in [*others, *(t for t in search.trials.values() if t.score > best.score)]:
         other = trial.sources[0].bus
         behind[other] = min(behind.get(other, np.inf), best.score - trial.score)
     behind.pop(bus, None)
     partner = _other_converter(model, best)
     seconds = [partner] if partner is not None else _second_source(search, best)
     companions = [s for s in measured if s.bus != model.buses[bus] and s.confidence != "low"]
-    for known in [*seconds, *(model.position[s.bus] for s in companions)]:
-        behind.pop(known, None)
+    for second in seconds:
+        behind.pop(second, None)
 
     nearest = min(behind, key=behind.__getitem__, default=None)
     margin = np.inf if nearest is None else behind[nearest]
-    asset, control = ("hvdc", None) if partner is not None else _device(search, bus, odds)
+    alike = [b for b in sorted(behind, key=behind.__getitem__) if behind[b] < _ALIKE]
+    alike = [b for b in alike if model.buses[b] not in [s.bus for s in companions]]
+    asset, control = (
+        ("hvdc", None) if partner is not None else _device(model, best.fits, bus, alike)
+    )
     evidence = "In the grid model a source here explains the measured swings"
     if nearest is not None and np.isfinite(margin):
         lead = f"{max(margin, 0):.0f}"
@@ -56,19 +62,14 @@ def name_sources(search: Search, measured: list[Source]) -> list[Source]:
     if direct := next((s for s in measured if s.bus == model.buses[bus]), None):
         evidence += " " + direct.evidence
         asset = asset or direct.asset
-        control = (
-            None if control and direct.control not in (None, control) else control or direct.control
-        )
+        if not (model.rating[bus] and checkable_loops(best.fits[0], bus)):
+            control = direct.control
     first = Source(
         bus=model.buses[bus],
         asset=asset,
         control=control,
         confidence="high" if margin >= _CLEAR else "medium" if margin >= _ALIKE else "low",
-        alternatives=tuple(
-            model.buses[b]
-            for b in sorted(behind, key=behind.__getitem__)[:_MOST_ALTERNATIVES]
-            if behind[b] < _ALIKE
-        ),
+        alternatives=tuple(model.buses[b] for b in alike[:_MOST_ALTERNATIVES]),
         evidence=evidence,
     )
     # A further source may only be adding negative damping, so no loop is blamed for it.
@@ -78,7 +79,7 @@ def name_sources(search: Search, measured: list[Source]) -> list[Source]:
     ]
     for second in (b for b in seconds if model.buses[b] not in [s.bus for s in sources]):
         text = "The fit needs a second source here, which also feeds the oscillation."
-        kind = _device(search, second, np.zeros(len(odds)))[0]
+        kind = _asset(model, second)
         if partner is not None:
             text, kind = (
                 f"Its active power mirrors that at bus {first.bus}, as a link's other end does.",
@@ -90,23 +91,48 @@ def name_sources(search: Search, measured: list[Source]) -> list[Source]:
     return sources
 
 
-def _device(search: Search, bus: int, odds: np.ndarray) -> tuple[str | None, str | None]:
-    """The asset and the control loop at a bus, each only where the margin is clear."""
-    model = search.model
-    by_kind = {c.kind: odds[i] for i, c in enumerate(search.candidates) if c.bus == bus}
-    governor, exciter, active, free = (
-        by_kind.get(kind, _ABSENT) for kind in ("governor", "exciter", "active", "free")
-    )
-    loop, has_load = max(governor, exciter), "active" in by_kind
-    if model.rating[bus] > 0 and (not has_load or loop - active >= _CLEAR):
-        # An inverter beside the machines could inject anything, which shows as a free source.
-        clear = abs(governor - exciter) >= _CLEAR and loop > free - _ALIKE
-        return "generator", ("governor" if governor > exciter else "exciter") if clear else None
-    if model.rating[bus] > 0 and active - loop < _LOAD_OVER_PLANT:
+def _device(
+    model: GridModel, fits: list[Fit], bus: int, alike: list[int]
+) -> tuple[str | None, str | None]:
+    """The asset and the control loop at a bus, each only where its lead is clear.
+
+    ``alike`` are other buses that the source could be at. A loop then needs a wider lead, and is
+    not named if the other loop would be blamed at one of them.
+    """
+    if not model.rating[bus]:
+        return _drawing(model, bus), None
+    odds = kind_odds(model, fits, bus)
+    first, *others = sorted(odds, key=odds.__getitem__, reverse=True)
+    plant = max(value for kind, value in odds.items() if kind != "load")
+    if abs(odds.get("load", -np.inf) - plant) < _ALIKE:
         return None, None
+    if first == "load":
+        return _drawing(model, bus), None
+    if first not in checkable_loops(fits[0], bus) or odds[first] - odds[others[0]] < _ALIKE:
+        return "generator", None
+    (other,) = set(LOOPS) - {first}
+    rivals = (
+        kind_odds(model, fits, rival)
+        for rival in alike[:_MOST_ALTERNATIVES]
+        if rival in fits[0].response.loops
+    )
+    is_clear = odds[first] - odds[other] >= (_CLEAR if alike else _OTHER_LOOP)
+    is_clear = is_clear and all(rival.get(first, 0) >= rival.get(other, 0) for rival in rivals)
+    return "generator", first if is_clear else None
+
+
+def _asset(model: GridModel, bus: int) -> str | None:
+    """The kind of device at a bus, if it has only one."""
+    if not model.rating[bus]:
+        return _drawing(model, bus)
+    return None if model.load[bus] or model.converter[bus] else "generator"
+
+
+def _drawing(model: GridModel, bus: int) -> str | None:
+    """What draws power at a bus."""
     if model.converter[bus]:
-        return (None if model.load[bus] else "hvdc"), None
-    return (None if _may_be_converter(model, bus) else "load"), None
+        return None if model.load[bus] else "hvdc"
+    return None if _may_be_converter(model, bus) else "load"
 
 
 def _may_be_converter(model: GridModel, bus: int) -> bool:

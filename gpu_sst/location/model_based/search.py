@@ -14,6 +14,9 @@ from .inference import TINY, Fit, Hypothesis
 # The share of the measured amplitude that a source must make. A noisy load can fit better than the
 # true source, yet make little of the oscillation.
 _LEAST_SHARE = 0.5
+# Where swings are weak, noise makes much of them and no bus makes half. The source must then make
+# that share of what the largest bus does, which is counted as no less than this.
+_LEAST_LARGEST_SHARE = 0.5
 _LEAST_FIRST_SHARE = 0.3  # lower, since shares are rough before the errors' sizes are learnt
 _ALTERNATIVE_SHARE = 0.8  # of what is asked of the best, so that a near miss still counts
 # Log-odds against a fit, for each e-fold by which another bus supplies more energy than its source.
@@ -109,7 +112,12 @@ class Search:
 
     def ranked(self) -> list[Trial]:
         """The trials whose source makes enough of the oscillation, best first."""
-        able = [t for source, t in self.trials.items() if t.shares[source.bus] >= _LEAST_SHARE]
+        able = [
+            trial
+            for source, trial in self.trials.items()
+            if trial.shares[source.bus]
+            >= _LEAST_SHARE * np.clip(trial.shares.max(), _LEAST_LARGEST_SHARE, 1)
+        ]
         return sorted(able, key=lambda trial: -trial.score)
 
     def run(self) -> bool:
