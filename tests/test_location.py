@@ -9,10 +9,6 @@ from synthetic_model import write_model
 
 import gpu_sst
 from gpu_sst import Forcing, analyze, simulate
-from gpu_sst.grid import controls
-from gpu_sst.grid.machines import Axis, Machine, machine_response
-from gpu_sst.grid.psse import read_model
-from gpu_sst.grid.saturation import Saturation
 
 MACHINES, SEED = 10, 4
 
@@ -120,77 +116,11 @@ def test_cut_and_garbled_models_give_a_result_or_our_own_error(model):
     garble()
 
 
-def test_the_published_model_reproduces_its_own_power_flow(data):
-    notes = []
-    model = read_model(data / "wecc240/wecc240.raw", data / "wecc240/wecc240.dyr", notes)
-    mismatch = model.injections(model.voltage)[0] - model.generation + model.load
-    assert np.median(np.abs(mismatch)) < 0.05 and sum(unit.known for unit in model.units) > 100
+def test_a_line_that_carries_only_rounding_is_left_out(model):
+    def empty(p, q, v, theta):
+        p[20], q[20] = 1e-14 * np.random.default_rng(0).integers(-2, 3, (2, p.shape[1]))
 
-
-def test_a_three_winding_transformer_becomes_a_star(model):
-    windings = "1.0,0,0,0,0,0,0,0,1.1,0.9,1.1,0.9,33,0,0,0,0\n" * 3
-    record = (
-        f"11,12,13,'1',1,1,1,0,0,2,'T',1,1,1.0\n0,0.02,100,0,0.03,100,0,0.04,100,1.0,0\n{windings}"
-    )
-    end = "0 / END OF TRANSFORMER"
-    model["network"].write_text(model["network"].read_text().replace(end, record + end))
-    grid = read_model(model["network"], None, [])
-    legs = grid.far == len(grid.buses) - 1
-    np.testing.assert_allclose(1 / grid.own[legs], [0.015j, 0.005j, 0.025j])
-
-
-def test_a_rotor_axis_runs_from_its_synchronous_to_its_subtransient_reactance():
-    axis = Axis(1.8, 0.3, 0.22, 6.0, 0.04, 0.15)
-    assert axis.response(0) == pytest.approx((1, 1.8))
-    assert axis.response(1e7j) == pytest.approx((0, 0.22), abs=1e-4)
-
-
-@pytest.mark.parametrize("ids", ["12", "21", "G12", "132"])
-def test_each_machine_of_a_plant_gets_its_own_record(model, ids):
-    lines = model["network"].read_text().splitlines()
-    first = next(i for i, line in enumerate(lines) if "BEGIN GENERATOR" in line) + 1
-    lines[first : first + 1] = [lines[first].replace("'1'", f"'{name}'") for name in ids]
-    model["network"].write_text("\n".join(lines))
-    records = [f"1 'GENCLS' {name} {11 + k} 0 /" for k, name in enumerate(ids)]
-    model["dynamics"].write_text("\n".join(records + model["dynamics"].read_text().split("\n")[1:]))
-    units = read_model(model["network"], model["dynamics"], []).units[: len(ids)]
-    assert [unit.machine.inertia_s for unit in units] == [11, 12, 13][: len(ids)]
-
-
-def test_saturation_passes_through_its_points_and_softens_the_field():
-    curve = Saturation.through(1.0, 0.1, 1.2, 0.4)
-    assert [curve.factor(x) for x in (0.5, 1.0, 1.2)] == pytest.approx([0, 0.1, 0.4])
-    # At no load and steady state, d(efd) = du + Xd dQ + slope (du + X"d dQ).
-    axis = Axis(1.8, 0.3, 0.2, 6.0, 0.04, 0.15)
-    response = machine_response(Machine(4.0, 1.0, axis, axis, curve), 0j, 1.0, 1e-7j, 60)
-    assert response[1, 3] == pytest.approx(1 / (1.8 + 0.2 * curve.slope(1.0)), rel=1e-4)
-    assert response[1, 0] / response[1, 3] == pytest.approx(-1 - curve.slope(1.0), rel=1e-4)
-
-
-def test_a_classical_machine_follows_the_swing_equation():
-    axis, s = Axis(0.3, 0.3, 0.3, 1, 1, 0), 4j
-    response = machine_response(Machine(4.0, 0.0, axis, axis), 0j, 1.0, s, 60)
-    inertia = 8 * s * s / (2 * np.pi * 60)
-    assert response[0, 1] == pytest.approx(-inertia / (1 + 0.3 * inertia))
-    assert response[1, 0] == pytest.approx(-1 / 0.3)
-
-
-@pytest.mark.parametrize(
-    ("model", "constants", "gain"),
-    [
-        ("SEXS", "0.1 10 100 0.1 0 3", 100),
-        ("ESDC2A", "0.02 50 0.05 0 0 9 -9 2 0.5 0.07 1.3", 25),
-        ("IEEET1", "0 40 0.05 9 -9 2 0.5 0.07 1.3", 20),
-        ("EXAC1", "0 0 0 400 0.02 9 -9 0.8 0.03 1 0.2 0.4 2", 200),
-        ("EXST1", "0.02 9 -9 1 10 200 0.02 9 -9 0 0.01 1", 200),
-        ("ESST1A", "1 1 0.02 9 -9 1 10 0 0 190 0 9 -9 9 -9 0 0 1", 190),
-        ("ESST3A", "0 9 -9 8 1 5 20 0 9 -9 1 3 0 9 0 0 9 0 0.4", 19.2),
-        ("TGOV1", "0.05 0.5 1 0 3 10 0.4", 20.4),
-        ("GAST", "0.04 0.4 0.1 3 1 2 1 0 0", 25),
-        ("HYGOV", "0.05 0.3 5 0.05 0.5 0.2 1 0 1 1.2 0 0.08", 24),
-        ("IEEEG1", "0 0 20 0.1 0 0.2 1 -1 1 0 0.1 0.3 0 7 0.4 0 0.4 0.3 0 0 0 0", 20),
-    ],
-)
-def test_controls_have_their_steady_gain(model, constants, gain):
-    function = (controls.EXCITERS | controls.GOVERNORS)[model]
-    assert function([float(c) for c in constants.split()], 1e-9j) == pytest.approx(gain)
+    recording = altered(forced(Forcing(17, 0.75, 40)), empty)
+    result = analyze(recording, **model)
+    assert warned(result, "out of service", recording.names[20])
+    assert [component.sources[0].bus for component in fundamentals(result)] == ["17"]

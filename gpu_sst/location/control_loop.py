@@ -49,9 +49,10 @@ _TURBINE_SHARE, _IDLE_GOVERNOR, _IDLE_EXCITER = 0.7, 0.01, 0.1
 # The log-odds that name each loop. Of linear responses to forcings in six published models, these
 # name about 60% of governors and 20% of exciters, and call under 1% of exciters governors.
 _GOVERNOR_ODDS, _EXCITER_ODDS = 4.0, 3.0
-# A turbine moves P foremost, and in step with the speed. Beyond these, the machines' small errors
-# decide: Q over P, and the exported share of the apparent rate of energy.
-_MOST_Q_OVER_P, _LEAST_EXPORT = 2.0, 0.1
+# A turbine moves P foremost and a field Q, so neither is named where the other power swings this
+# many times as much. There, and where a smaller share of the apparent rate of energy is exported,
+# the machines' small errors would decide.
+_MOST_OTHER_POWER, _LEAST_EXPORT = 2.0, 0.1
 
 
 def loop_from_terminal(power: complex, swings: np.ndarray, frequency_hz: float) -> str | None:
@@ -64,10 +65,10 @@ def loop_from_terminal(power: complex, swings: np.ndarray, frequency_hz: float) 
     if power.real <= 0 or not exported > 0:
         return None
     odds, (p, q, u, theta) = governor_odds(power, swing, frequency_hz), np.abs(swing)
-    if odds < -_EXCITER_ODDS:
+    if odds < -_EXCITER_ODDS and p < _MOST_OTHER_POWER * q:
         return "exciter"
     is_active = exported > _LEAST_EXPORT * np.pi * frequency_hz * (p * theta + q * u)
-    return "governor" if odds > _GOVERNOR_ODDS and q < _MOST_Q_OVER_P * p and is_active else None
+    return "governor" if odds > _GOVERNOR_ODDS and q < _MOST_OTHER_POWER * p and is_active else None
 
 
 def governor_odds(power: complex, swing: np.ndarray, frequency_hz: float) -> float:

@@ -18,6 +18,9 @@ from .terminal import Terminal
 LONG_GAP_S = 1.0
 _VOLTAGE_SWING = 0.3  # of its median; a live bus leaves this range only during a fault
 _MOSTLY = 0.8  # of a record; a channel that is missing or frozen for longer is left out
+# Of the largest flow. No instrument resolves less: it is what a simulator's arithmetic leaves on a
+# branch that carries nothing.
+_RESIDUE = 1e-12
 _ABRUPT = 12  # a second difference this many times a channel's 90th percentile is a jump
 
 
@@ -159,10 +162,15 @@ def _checksums(first: np.ndarray, second: np.ndarray) -> tuple[int, int]:
 def _mark_junk_and_duplicates(recording: Recording, health: list[Health]) -> None:
     usual = rough_quantile(np.array([item.noise for item in health if not item.fault]), 0.75)
     seen: defaultdict[tuple[int, int], list[Terminal]] = defaultdict(list)
-    for terminal, item in zip(recording._terminals, health, strict=True):
+    residue = _RESIDUE * max((item.size for item in health if item.size > 0), default=0)
+    for terminal, item, p, q in zip(
+        recording._terminals, health, recording.p, recording.q, strict=True
+    ):
         if item.fault:
             continue
-        if item.noise > 30 * usual and item.noise > 0.5 * item.size:
+        if item.size < residue and not (np.hypot(p, q) > residue).any():
+            item.fault = "frozen or out of service"
+        elif item.noise > 30 * usual and item.noise > 0.5 * item.size:
             item.fault = "with junk for a current or power"
         elif not all(_parallel(terminal, other) for other in seen[item.power_key]):
             item.fault = "as a duplicate of another terminal"

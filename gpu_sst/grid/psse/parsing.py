@@ -11,6 +11,7 @@ from typing import Any
 import powerio
 
 from ...errors import InputError, listed
+from .fields import number
 from .sections import RawCase, Record
 
 _PARSED = (
@@ -20,7 +21,8 @@ _PARSED = (
 # A file with more bad records than both of these is in another layout than its header says. The
 # count leaves room for one bad bus and all that is connected to it.
 _MOST_BAD_RECORDS, _MOST_BAD_SHARE = 40, 0.02
-_ONLY_FOR_WRITING = "RETAINED_SOURCE_ONLY"  # diagnostics of what a copy of the file would lose
+# Diagnostics of what a copy of the file would lose, and of defaults that the format itself defines.
+_HARMLESS = ("RETAINED_SOURCE_ONLY", "VALUE_DEFAULTED")
 _MOST_QUOTED = 200  # characters of a diagnostic, which may quote a field of any length
 _Refusal = tuple[Record, str]
 
@@ -37,7 +39,7 @@ def parse_case(name: str, case: RawCase, notes: list[str]) -> dict[str, Any]:
             raise InputError(f"{name} cannot be read: {_reason(error)}. Save it again.") from None
     by_code = defaultdict(list)
     for diagnostic in parsed.diagnostics:
-        if _ONLY_FOR_WRITING not in diagnostic.code:
+        if not diagnostic.code.endswith(_HARMLESS):
             by_code[diagnostic.code].append(diagnostic.message[:_MOST_QUOTED])
     notes += [f"{name}: powerio reports {code}: {listed(by_code[code], 2)}." for code in by_code]
     value = json.loads(powerio.serialize(parsed).text or "")["value"]
@@ -62,17 +64,17 @@ def _readable(
     refused: list[str] = []
     for section, records in sections.items():
         buses = {"BUS": kept["BUS"]} if kept else {}
-        bad = list(islice(_refusals(replace(case, sections=buses), section, records), most + 1))
-        if section == "BUS":
-            bad += _repeated_buses([r for r in records if all(r is not b for b, _ in bad)])
+        beside = replace(case, sections=buses)
+        bad = _repeated_buses(records) if section == "BUS" else []
+        others = _without(records, bad)
+        bad += islice(_refusals(beside, section, others), most + 1)
         refused += [f"line {record.line} ({section.lower()}: {why})" for record, why in bad]
         if len(refused) > most or (records and section == "BUS" and len(bad) == len(records)):
             raise InputError(
                 f"Too many records of {name} cannot be read, first {refused[0]}. Check the version "
                 "in its first line, or save it again."
             )
-        lines = {record.line for record, _ in bad}
-        kept[section] = [record for record in records if record.line not in lines]
+        kept[section] = _without(records, bad)
     notes.append(f"{name}: records that cannot be read were left out: {listed(refused)}.")
     return kept
 
@@ -91,8 +93,14 @@ def _refusals(beside: RawCase, section: str, records: list[Record]) -> Iterator[
 
 
 def _repeated_buses(buses: list[Record]) -> list[_Refusal]:
-    first = {float(bus.rows[0][0]): bus for bus in reversed(buses)}
-    return [(b, "its number is taken") for b in buses if first[float(b.rows[0][0])] is not b]
+    first: dict[float, Record] = {}
+    again = [bus for bus in buses if first.setdefault(number(bus.rows[0], 0), bus) is not bus]
+    return [(bus, "its number is taken") for bus in again]
+
+
+def _without(records: list[Record], refusals: list[_Refusal]) -> list[Record]:
+    lines = {record.line for record, _ in refusals}
+    return [record for record in records if record.line not in lines]
 
 
 def _reason(error: Exception) -> str:

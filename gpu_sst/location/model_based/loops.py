@@ -21,9 +21,9 @@ _BANDWIDTH, _TAIL = 0.4, 4.0  # that kernel's width, in the draws' own scatter, 
 _UNEXPLAINED = 0.01  # of the plant's swing, by which no machine of this structure is exact
 # The Q of a forcing that does not follow its P as drawn, for a loop and for a load.
 _ACROSS_LOOP, _ACROSS_LOAD = 0.05, 0.2
-# A device is as likely to be the source as it is large. For each MVA, these are the odds against
-# those of a machine's loop: of a load or converter, an inverter, and what the model lacks.
-_LOAD_ODDS, _INVERTER_ODDS, _UNKNOWN_ODDS = 0.3, 0.3, 0.05
+# A device is as likely to be the source as it is large. For each MVA, these are the odds of an
+# inverter, and of what the model lacks, against those of a machine's loop or a load.
+_INVERTER_ODDS, _UNKNOWN_ODDS = 0.3, 0.05
 
 
 def kind_odds(model: GridModel, fits: list[Fit], bus: int) -> dict[str, float]:
@@ -31,7 +31,7 @@ def kind_odds(model: GridModel, fits: list[Fit], bus: int) -> dict[str, float]:
     units = [running.unit for running in fits[0].response.plants[bus]]
     machines = sum(unit.size for unit in units if isinstance(unit.device, Machine))
     priors = dict.fromkeys(LOOPS, machines) | {
-        "load": _LOAD_ODDS * (abs(model.load[bus]) + abs(model.converter[bus])),
+        "load": abs(model.load[bus]) + abs(model.converter[bus]),
         "other": _UNKNOWN_ODDS * machines
         + _INVERTER_ODDS * (sum(u.size for u in units) - machines),
     }
@@ -47,7 +47,7 @@ def checkable_loops(fit: Fit, bus: int) -> tuple[str, ...]:
 
     A typical machine can show neither. With no exciter on record, a sound one would look forced.
     """
-    units = [r.unit for r in fit.response.plants[bus] if isinstance(r.unit.device, Machine)]
+    units = [r.unit for r in fit.response.plants.get(bus, []) if isinstance(r.unit.device, Machine)]
     largest = max(units, key=lambda unit: unit.size, default=None)
     if largest is None or not largest.known:
         return ()
