@@ -21,12 +21,12 @@ from andes_grids import (
     Linearised,
     grid_files,
     input_slopes,
-    is_stable,
     line_powers,
     measured_terminals,
     perturbed_grid,
     split_plants,
 )
+from linear_grid import is_stable
 
 EVENTS_A_DAY = 9
 ONSET_S, DURATION_S = 25.0, 80.0

@@ -172,12 +172,6 @@ class Linearised:
         return (self.fx + self.fy @ c) / self.lags, (fu + self.fy @ d) / self.lags, c, d
 
 
-def is_stable(poles):
-    """False if a mode grows. Outside the band lie the free angle, and the stand-ins for no lag."""
-    hz = poles.imag / (2 * np.pi)
-    return bool(np.all(poles[(hz > 0.01) & (hz < 15)].real < 0))
-
-
 def input_slopes(system, values, index, scale, step=1e-6):
     """The derivatives of ANDES's two sets of equations by ``scale`` of one of its constants."""
     residuals, base = [], values[index]

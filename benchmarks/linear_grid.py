@@ -17,8 +17,13 @@ import gpu_sst
 LOAD_NOISE, LOAD_MEMORY_S = 0.005, 2.0  # each load wanders by this share of itself
 # White noise on every sample of a PMU, in magnitude (relative) and in angle (radians).
 VOLTAGE_NOISE, CURRENT_NOISE = 1e-4, 3e-4
-_MODES_HZ = (0.01, 15)  # beyond lie the free angle, and the artefacts of the next line
+_MODES_HZ = (0.01, 15)  # beyond lie the free angle, and the stand-ins for lags of zero
 _SETTLING_S = 200.0  # the solution is periodic, so its end must die away before it starts again
+
+
+def is_stable(poles):
+    low, high = 2 * np.pi * np.array(_MODES_HZ)
+    return bool(np.all(poles[(poles.imag > low) & (poles.imag < high)].real < 0))
 
 
 @dataclass(frozen=True)
@@ -43,8 +48,7 @@ class LinearGrid:
     @property
     def is_stable(self):
         """A day on which a mode grows has no ambient state: its swings are a true oscillation."""
-        low, high = 2 * np.pi * np.array(_MODES_HZ)
-        return bool(np.all(self.poles[(self.poles.imag > low) & (self.poles.imag < high)].real < 0))
+        return is_stable(self.poles)
 
     def turbine(self, plant):
         return 2 * len(self.loads) + plant

@@ -79,16 +79,18 @@ def model(folder):
         rows.append(
             (3 * machines, *isolated(added_by_model, event, write_model(folder, machines, 0)))
         )
-    return markdown(["Buses", "Added s", "Source (true: 7)"], rows)
+    return markdown(["Buses", "Read once, s", "Added s", "Source (true: 7)"], rows)
 
 
 def added_by_model(event, files):
+    start = time.perf_counter()
+    kept, read_s = {"network": gpu_sst.read_model(**files)}, time.perf_counter() - start
     alone, fitted = (
         median_seconds(lambda given=given: gpu_sst.analyze(event, backend="cpu", **given), 3)
-        for given in ({}, files)
+        for given in ({}, kept)
     )
-    source = gpu_sst.analyze(event, backend="cpu", **files).components[0].sources[0]
-    return f"{fitted - alone:.2f}", " or ".join([source.bus, *source.alternatives])
+    source = gpu_sst.analyze(event, backend="cpu", **kept).components[0].sources[0]
+    return f"{read_s:.2f}", f"{fitted - alone:.2f}", " or ".join([source.bus, *source.alternatives])
 
 
 def main():

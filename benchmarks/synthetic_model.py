@@ -15,6 +15,11 @@ def write_model(folder, machines, seed, *, link=None, spare_line=None, version=3
     grid = random_grid(machines, np.random.default_rng(seed))
     angles = np.degrees(grid.steady_angles())
     lines = [(*ends + 1, x, "1") for ends, x in zip(grid.ends, grid.reactance, strict=True)]
+    # The simulator's flows are linear. These are the true ones, with shunts for the lines' Q.
+    power = np.zeros(len(angles), complex)
+    for ends, x in zip(grid.ends, grid.reactance, strict=True):
+        across = np.radians(angles[ends] - angles[ends[::-1]])
+        power[ends] += 100 * (np.sin(across) + 1j * (1 - np.cos(across))) / x
     lines += [(*spare_line, 0.05, "9")] if spare_line else []
     ratings = "0,0,0" if version == 33 else "''," + ",".join("0" * 12)
     remote = "0,0" if version == 35 else "0"
@@ -27,12 +32,12 @@ def write_model(folder, machines, seed, *, link=None, spare_line=None, version=3
             for i, angle in enumerate(angles)
         ],
         "LOAD": [
-            f"{i + 1},'1',1,1,1,{-100 * grid.injection[i]:.3f},1.0,0,0,0,0,1"
+            f"{i + 1},'1',1,1,1,{-power[i].real:.3f},1.0,0,0,0,0,1"
             for i in range(machines, 3 * machines)
         ],
-        "FIXED SHUNT": [],
+        "FIXED SHUNT": [f"{i + 1},'1',1,0,{q:.3f}" for i, q in enumerate(power.imag)],
         "GENERATOR": [
-            f"{i + 1},'1',{100 * grid.injection[i]:.3f},0,999,-999,1.0,{remote},{100 * rating:.2f},"
+            f"{i + 1},'1',{power[i].real:.3f},0,999,-999,1.0,{remote},{100 * rating:.2f},"
             "0,0.3,0,0,1,1,100,9999,0,1,1"
             for i, rating in enumerate(grid.rating)
         ],

@@ -92,6 +92,13 @@ def test_models_in_the_form_of_a_users_model_and_text_among_constants(read):
     assert (device(model).converter.constants.TG, device(model).plant.constants.KP) == (0.02, 4)
 
 
+def test_a_signal_from_another_bus_is_reported(read):
+    stabiliser = "1 'IEEEST' 1 2 {} 0 0 0 0 0 0 0.2 0.02 0 0 3 3 5 /"
+    for bus in (0, 1, 3):
+        model = read(MACHINE + EXCITER + stabiliser.format(bus))
+        assert warned(model, "another bus", "IEEEST at bus 1") == (bus == 3)
+
+
 def test_of_two_records_for_one_place_the_later_counts(read):
     model = read(EXCITER.replace("70", "20") + MACHINE + EXCITER)
     assert device(model).exciter.constants.K == 70

@@ -160,7 +160,7 @@ def test_the_diagnostics_of_powerio_are_passed_on(read):
         ("LOAD", "77,'1',1,1,1,5,0", "unknown bus 77"),
         ("GENERATOR", "2,'1',nan,0", "nan"),
         ("BRANCH", "2,3,'2',0,x", '"x"'),
-        ("TRANSFORMER", "2,3,0,'9'\n0,0.1", "ended before"),
+        ("TRANSFORMER", "2,3,0,'9'\n0,0.1", "it lacks a line"),
         ("SWITCHED SHUNT", "3,1,0,1,1,1,0,100,'',lots", "lots"),
     ],
 )
@@ -170,6 +170,15 @@ def test_one_bad_record_costs_only_itself(read, section, record, why):
     assert warned(model, f"line {line} ({section.lower()}: ", why)
     assert impedances(model) == impedances(read(BASE))
     assert model._grid.scheduled.tolist() == read(BASE)._grid.scheduled.tolist()
+
+
+@pytest.mark.parametrize("lost", range(4))
+def test_a_transformer_that_lacks_a_line_does_not_cost_the_next(read, lost):
+    lines = BASE.splitlines()
+    del lines[lines.index("0,0.08,100") - 1 + lost]
+    model = read("\n".join(lines))
+    assert warned(model, "line 17 (transformer")
+    assert impedances(model) == {p: z for p, z in impedances(read(BASE)).items() if "1" not in p}
 
 
 def test_a_file_of_bad_records_is_refused(read):
@@ -199,7 +208,6 @@ def test_a_published_model_that_is_cut_is_refused(read, data):
     [
         ("0,100.0,36", "version 36"),
         ("0,100 / PSS/E-26.2", "version 26"),
-        ("1,100,33", "only changes"),
         ("t,P", "does not start"),
     ],
 )

@@ -14,6 +14,7 @@ from .inverters import Inverter
 from .machines import Machine
 
 Device = Machine | Inverter
+UNKNOWN = "it is not known"  # why a record of a model that the catalogue lacks is not used
 # For a generator that has no record: a typical steam unit with a simple, fast exciter.
 STAND_IN = Machine(
     exciter=Control(EXCITERS["SEXS"].equations, EXCITERS["SEXS"].read((0.1, 10.0, 100.0, 0.1)))
@@ -43,7 +44,7 @@ def assemble(
     refused, places = {}, dict[str, int]()
     for index, (model, _) in enumerate(records):
         if model not in CATALOGUE:
-            refused[index] = "it is not known"
+            refused[index] = UNKNOWN
             continue
         place = CATALOGUE[model][0]
         if place in places:

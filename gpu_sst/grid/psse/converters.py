@@ -1,20 +1,14 @@
-"""The steady power of HVDC terminals, and the devices that the model has no equations for."""
+"""The steady power of HVDC terminals."""
 
 import math
 from typing import Any
 
-from ...errors import listed
 from .fields import number
+from .left_out import bus_names
 from .sections import RawCase, Record
 
 _WIDEST_FIRING_DEGREES = 20.0  # tap changers hold the angle near this if its range is left open
 _USUAL_POWER_FACTOR = 0.88  # of a line-commutated converter, which takes about half its P as Q
-_LEFT_OUT = {
-    "MULTI-TERMINAL DC": "multi-terminal DC lines",
-    "FACTS DEVICE": "FACTS devices",
-    "GNE": "GNE devices",
-    "INDUCTION MACHINE": "induction machines",
-}
 
 
 def converter_powers(
@@ -39,8 +33,8 @@ def converter_powers(
                 f"{name}: the VSC line on line {record.line} cannot be read. It is left out."
             )
     notes += [
-        f"{name}: the {kind} HVDC terminals at {_buses(at)} are taken as loads of their scheduled "
-        "power. Their controls are not modelled."
+        f"{name}: the {kind} HVDC terminals at {bus_names(at)} are taken as loads of their "
+        "scheduled power. Their controls are not modelled."
         for kind, at in lines.items()
         if at
     ]
@@ -79,40 +73,3 @@ def _vsc_powers(record: Record) -> list[tuple[float, complex]]:
         q = p * math.copysign(math.tan(math.acos(abs(factor))), factor) if holds_factor else 0.0
         terminals.append((number(end, 0), complex(p, q)))
     return terminals
-
-
-def devices_left_out(name: str, raw: RawCase, notes: list[str]) -> set[float]:
-    """Report what is in service but not modelled, and return its buses."""
-    found = set()
-    for section, what in _LEFT_OUT.items():
-        if at := [
-            bus for r in raw.sections.get(section, []) for bus in _in_service(section, r) if bus
-        ]:
-            notes.append(f"{name}: the {what} at {_buses(at)} are not modelled.")
-            found |= set(at)
-    if raw.sections.get("SUBSTATION"):
-        notes.append(f"{name}: substation data are not used. Each bus is taken as one node.")
-    if unplaced := raw.sections.get(""):
-        notes.append(
-            f"{name}: what follows its last section, from line {unplaced[0].line}, is not used."
-        )
-    return found
-
-
-def _in_service(section: str, record: Record) -> list[float]:
-    """The buses of a device, or none if it is switched off."""
-    first, *others = record.rows
-    if section == "MULTI-TERMINAL DC":
-        converters = [row for k, row in enumerate(others) if k < number(first, 1)]
-        return [number(row, 0) for row in converters if number(first, 4)]
-    if section == "FACTS DEVICE":
-        return [number(first, 1), number(first, 2)] if number(first, 3, 1.0) else []
-    if section == "GNE":
-        terminals = [number(first, 3 + k) for k in range(len(first)) if k < number(first, 2, 1.0)]
-        return terminals if number(others[0] if others else [], 0, 1.0) else []
-    return [number(first, 0)] if number(first, 2, 1.0) else []
-
-
-def _buses(numbers: list[float]) -> str:
-    names = list(dict.fromkeys(f"{bus:.0f}" for bus in numbers))
-    return ("buses " if names[1:] else "bus ") + listed(names)

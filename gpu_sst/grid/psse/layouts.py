@@ -1,6 +1,7 @@
 """Rewrites a .raw file's records in a layout that powerio takes, with their meaning unchanged."""
 
 from collections import defaultdict
+from dataclasses import replace
 
 from .fields import number
 from .sections import RawCase, Record
@@ -31,7 +32,7 @@ def in_known_layout(case: RawCase) -> RawCase:
     }
     for section, records in sections.items():
         sections[section] = [
-            Record(record.line, _rewritten(section, record.rows, case, numbers))
+            replace(record, rows=_rewritten(section, record.rows, case, numbers))
             for record in records
         ]
     version = case.version if case.version >= _OLDEST_LAYOUT else _COMMON_LAYOUT

@@ -4,6 +4,7 @@ import io
 import json
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 from typing import Any
@@ -30,9 +31,11 @@ _Refusal = tuple[Record, str]
 def parse_case(name: str, case: RawCase, notes: list[str]) -> dict[str, Any]:
     """powerio's tables of the network."""
     sections = {section: case.sections.get(section, []) for section in _PARSED}
-    try:
-        parsed = _parse(case, sections)
-    except powerio.PowerIOError:
+    parsed = None
+    if all(record.is_whole for records in sections.values() for record in records):
+        with suppress(powerio.PowerIOError):
+            parsed = _parse(case, sections)
+    if parsed is None:
         try:
             parsed = _parse(case, _readable(name, case, sections, notes))
         except powerio.PowerIOError as error:
@@ -66,6 +69,7 @@ def _readable(
         buses = {"BUS": kept["BUS"]} if kept else {}
         beside = replace(case, sections=buses)
         bad = _repeated_buses(records) if section == "BUS" else []
+        bad += [(record, "it lacks a line") for record in records if not record.is_whole]
         others = _without(records, bad)
         bad += islice(_refusals(beside, section, others), most + 1)
         refused += [f"line {record.line} ({section.lower()}: {why})" for record, why in bad]

@@ -12,9 +12,10 @@ from ...readers.encoding import read_text_file
 from ..kept import Model
 from ..model import GridModel
 from ..power_flow import unbalanced_buses
-from .converters import converter_powers, devices_left_out
+from .converters import converter_powers
 from .dyr import DynamicData, split_dyr
 from .layouts import in_known_layout
+from .left_out import devices_left_out
 from .network import build_network
 from .parsing import parse_case
 from .sections import split_case

@@ -48,6 +48,7 @@ class Record:
 
     line: int
     rows: list[list[str]]
+    is_whole: bool = True
 
 
 @dataclass(frozen=True)
@@ -67,12 +68,10 @@ def split_case(name: str, text: str) -> RawCase:
     lines = enumerate(re.split(r"\r\n?|\n", text.rstrip("\x1a\0")), 1)
     _, header, remark = next(_data_lines(lines), (0, [], ""))
     body = deque(_data_lines(islice(lines, 2, None)))
-    if not 0 < number(header, 1, 100.0) < math.inf or header[:1] not in (["0"], ["1"], [""]):
+    if not 0 < number(header, 1, 100.0) < math.inf or not header or math.isnan(number(header, 0)):
         raise InputError(
             f"{name} does not start as a PSS/E network does. Save the case as a .raw file."
         )
-    if header[0] == "1":
-        raise InputError(f"{name} holds only changes to another case. Save the whole case.")
     version = _version(name, header, remark, body[0][1] if body else [])
     order = _order(version)
     has_settings = body and (body[0][1][0].upper() in _SETTINGS or body[0][1][0] == "0")
@@ -81,8 +80,11 @@ def split_case(name: str, text: str) -> RawCase:
     closed, records = set(), list[Record]()
     while body and body[0][1][0].upper() != "Q":
         line, fields, comment = body.popleft()
-        if fields[0] != "0":
-            records.append(Record(line, _rows(section, version, fields, body)))
+        if fields[0] != "0" or any(number(fields, at) for at in range(1, len(fields))):
+            rows = _rows(section, version, fields, body)
+            # A table of corrections may do without its closing zeros.
+            is_whole = section == "IMPEDANCE CORRECTION" or not _goes_on(section, version, rows)
+            records.append(Record(line, rows, is_whole))
             if section == "SUBSTATION":  # the last, and with sections of its own inside
                 break
             continue
@@ -145,7 +147,9 @@ def _rows(
     while body and _goes_on(section, version, rows):
         _, fields, comment = body[0]
         is_bare = fields == ["0"] and section != "GNE"
-        if is_bare or fields[0].upper() == "Q" or _named("(?:END OF|BEGIN)", comment):
+        # Only a transformer's first line has text, which finds the next one after a short record.
+        is_next = section == "TRANSFORMER" and any(field[:1] == "'" for field in fields[3:4])
+        if is_bare or is_next or fields[0].upper() == "Q" or _named("(?:END OF|BEGIN)", comment):
             break
         rows.append(body.popleft()[1])
     return rows

@@ -8,7 +8,7 @@ from itertools import count
 from typing import Any
 
 from ...errors import InputError, listed
-from ..devices.assembly import STAND_IN, Assembled, assemble
+from ..devices.assembly import STAND_IN, UNKNOWN, Assembled, assemble
 from ..devices.catalogue import CATALOGUE
 from ..devices.step_up import StepUp
 from ..model import GridModel, Unit
@@ -28,46 +28,60 @@ def build_units(
     records = defaultdict(list)
     for record in dyr.records if dyr else ():
         records[record.bus, record.unit].append(record)
-    units, without_records = [], 0
-    unused: list[tuple[DynamicRecord, str]] = []
-    stand_ins: dict[str, list[str]] = defaultdict(list)
-    for key, generator, extra in _generators(case):
-        own = records.pop(key, [])
-        if not generator["in_service"] or key[0] not in model.position:
-            continue
-        mva = generator["mbase"]
-        built = assemble([(r.model, r.constants) for r in own], mva, float(extra.get("psse_zx", 1)))
-        unused += [(own[at], why) for at, why in built.refused.items()]
-        without_records += not own
-        is_inverter = extra.get("psse_wmod", "0") != "0" or any(
-            _INVERTER_MODELS.match(record.model) for record in own
-        )
-        if built.device is None:
-            built = replace(built, device=None if is_inverter else STAND_IN)
-            stand_ins["Constant power stands" if is_inverter else "Typical machines stand"].append(
-                key[0]
-            )
-        elif built.typical_exciter:
-            stand_ins["Typical exciters stand"].append(key[0])
-        units.append(_unit(model, model.position[key[0]], generator, extra, built))
-    if dyr and without_records > _MOST_WITHOUT_RECORDS * len(units):
+    plants = [(*generator, records.pop(generator[0], [])) for generator in _generators(case)]
+    plants = [plant for plant in plants if plant[1]["in_service"] and plant[0][0] in model.position]
+    if dyr and (lacking := sum(not own for *_, own in plants)) > _MOST_WITHOUT_RECORDS * len(
+        plants
+    ):
         raise InputError(
-            f"{dyr.name} has no machine for {without_records} of the network's {len(units)} "
+            f"{dyr.name} has no machine for {lacking} of the network's {len(plants)} "
             "generators. Give the one that belongs to this network."
         )
+    unused = [
+        (record, "the network has no such machine" if record.model in CATALOGUE else UNKNOWN)
+        for left in records.values()
+        for record in left
+    ]
+    units, remote, stand_ins = [], [], defaultdict(list)
+    for (bus, _), generator, extra, own in plants:
+        source_x = float(extra.get("psse_zx", 1))
+        built = assemble([(r.model, r.constants) for r in own], generator["mbase"], source_x)
+        unused += [(own[at], why) for at, why in built.refused.items()]
+        remote += [r for at, r in enumerate(own) if at not in built.refused and _is_remote(r)]
+        if built.device is None and _is_inverter(extra, own):
+            stand_ins["Constant power stands"].append(bus)
+        elif built.device is None:
+            built = replace(built, device=STAND_IN)
+            stand_ins["Typical machines stand"].append(bus)
+        elif built.typical_exciter:
+            stand_ins["Typical exciters stand"].append(bus)
+        units.append(_unit(model, model.position[bus], generator, extra, built))
     for what, buses in stand_ins.items():
         where = f"the generators at {listed(dict.fromkeys(buses))}"
         if not dyr and len(buses) == len(units):
             where = "all generators"
         notes.append(f"{what} in for {where}, for want of a dynamic model that can be used.")
-    for record in (record for left in records.values() for record in left):
-        is_known = record.model in CATALOGUE
-        unused.append(
-            (record, "the network has no such machine" if is_known else "it is not known")
+    if remote:
+        notes.append(
+            "Controls that refer to another bus are taken as acting on their own unit alone: "
+            f"{listed(f'{r.model} at {_place(r)}' for r in remote)}."
         )
     unused.sort(key=lambda pair: pair[0].line)
     notes += _summary(dyr.name, unused) if dyr else []
     return units, [f"line {r.line}: {r.model} at {_place(r)}: {why}" for r, why in unused]
+
+
+def _is_inverter(extra: dict[str, str], records: list[DynamicRecord]) -> bool:
+    """By its mode of control in the network, or by the names of its models."""
+    return extra.get("psse_wmod", "0") != "0" or any(
+        _INVERTER_MODELS.match(r.model) for r in records
+    )
+
+
+def _is_remote(record: DynamicRecord) -> bool:
+    """True if it takes a signal from another bus, or also drives a machine there."""
+    constants = zip(CATALOGUE[record.model][1].fields, record.constants, strict=False)
+    return any("BUS" in name and f"{bus:.0f}" not in ("0", record.bus) for name, bus in constants)
 
 
 def _generators(case: dict[str, Any]) -> Iterator[_Generator]:
