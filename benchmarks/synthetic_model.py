@@ -10,16 +10,20 @@ LATER_SECTIONS = (
 )  # fmt: skip
 
 
-def write_model(folder, machines, seed, *, link=None, spare_line=None, version=33):
-    """``link`` adds an HVDC link between two buses, and ``spare_line`` a line that is out today."""
+def write_model(folder, machines, seed, *, link=None, spare_line=None, version=33, solved=False):
+    """``link`` adds an HVDC link between two buses, and ``spare_line`` a line that is out today.
+
+    The simulator's flows are linear, and do not quite balance. ``solved`` stores the true ones,
+    with shunts for the lines' Q.
+    """
     grid = random_grid(machines, np.random.default_rng(seed))
     angles = np.degrees(grid.steady_angles())
     lines = [(*ends + 1, x, "1") for ends, x in zip(grid.ends, grid.reactance, strict=True)]
-    # The simulator's flows are linear. These are the true ones, with shunts for the lines' Q.
     power = np.zeros(len(angles), complex)
     for ends, x in zip(grid.ends, grid.reactance, strict=True):
         across = np.radians(angles[ends] - angles[ends[::-1]])
         power[ends] += 100 * (np.sin(across) + 1j * (1 - np.cos(across))) / x
+    power = power if solved else 100 * grid.injection + 0j
     lines += [(*spare_line, 0.05, "9")] if spare_line else []
     ratings = "0,0,0" if version == 33 else "''," + ",".join("0" * 12)
     remote = "0,0" if version == 35 else "0"
@@ -35,7 +39,7 @@ def write_model(folder, machines, seed, *, link=None, spare_line=None, version=3
             f"{i + 1},'1',1,1,1,{-power[i].real:.3f},1.0,0,0,0,0,1"
             for i in range(machines, 3 * machines)
         ],
-        "FIXED SHUNT": [f"{i + 1},'1',1,0,{q:.3f}" for i, q in enumerate(power.imag)],
+        "FIXED SHUNT": [f"{i + 1},'1',1,0,{q:.3f}" for i, q in enumerate(power.imag) if q],
         "GENERATOR": [
             f"{i + 1},'1',{power[i].real:.3f},0,999,-999,1.0,{remote},{100 * rating:.2f},"
             "0,0.3,0,0,1,1,100,9999,0,1,1"

@@ -70,7 +70,7 @@ def test_a_level_that_cannot_be_known_is_not_guessed_and_a_map_settles_it(
 
 
 def test_a_model_gives_the_level_of_a_bus_in_per_unit(event, tmp_path):
-    model = write_model(tmp_path, machines=3, seed=1)
+    model = write_model(tmp_path, machines=3, seed=1, solved=True)
     result = gpu_sst.analyze(restated(event, 1.0, 1.0), **model)
     assert first(result) == PLANT and not result.warnings
     assert "measured directly" in result.components[0].sources[0].evidence
