@@ -116,6 +116,13 @@ def test_cut_and_garbled_models_give_a_result_or_our_own_error(model):
     garble()
 
 
+def test_a_huge_sentinel_on_one_line_does_not_make_the_others_look_empty():
+    def stuck(p, q, v, theta):
+        p[20], q[20] = 1e18, 1e18
+
+    assert sources(altered(forced(Forcing(4, 0.75, 40)), stuck))[0].bus == "4"
+
+
 def test_a_line_that_carries_only_rounding_is_left_out(model):
     def empty(p, q, v, theta):
         p[20], q[20] = 1e-14 * np.random.default_rng(0).integers(-2, 3, (2, p.shape[1]))

@@ -19,8 +19,8 @@ LONG_GAP_S = 1.0
 _VOLTAGE_SWING = 0.3  # of its median; a live bus leaves this range only during a fault
 _MOSTLY = 0.8  # of a record; a channel that is missing or frozen for longer is left out
 # Of the largest flow. No instrument resolves less: it is what a simulator's arithmetic leaves on a
-# branch that carries nothing.
-_RESIDUE = 1e-12
+# branch that carries nothing. The cap holds where the largest flow is itself junk.
+_RESIDUE, _MOST_RESIDUE_MVA = 1e-12, 1e-9
 _ABRUPT = 12  # a second difference this many times a channel's 90th percentile is a jump
 
 
@@ -162,7 +162,8 @@ def _checksums(first: np.ndarray, second: np.ndarray) -> tuple[int, int]:
 def _mark_junk_and_duplicates(recording: Recording, health: list[Health]) -> None:
     usual = rough_quantile(np.array([item.noise for item in health if not item.fault]), 0.75)
     seen: defaultdict[tuple[int, int], list[Terminal]] = defaultdict(list)
-    residue = _RESIDUE * max((item.size for item in health if item.size > 0), default=0)
+    largest = max((item.size for item in health if item.size > 0), default=0)
+    residue = min(_RESIDUE * largest, _MOST_RESIDUE_MVA)
     for terminal, item, p, q in zip(
         recording._terminals, health, recording.p, recording.q, strict=True
     ):
