@@ -217,6 +217,21 @@ PARTS = {
 }
 
 
+def over_seeds(run):
+    """A function that maps another over so many seeds of stable days, on all cores."""
+    for seed in range(len(GRIDS) * DAYS):  # before the workers, which would each make them
+        grid_for(seed, run)
+    pool = get_reusable_executor(
+        os.cpu_count(), env={"GPU_SST_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    )
+
+    def over(function, count):
+        seeds = range(run.first_seed, run.first_seed + count)
+        return list(pool.map(function, [seed for seed in seeds if grid_for(seed, run).is_stable]))
+
+    return over
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cache")
@@ -228,16 +243,7 @@ def main():
     parser.add_argument("--hours", type=float, default=52, help="with those of any unstable days")
     parser.add_argument("--first-seed", type=int, default=400_000)
     run = parser.parse_args()
-    for seed in range(len(GRIDS) * DAYS):  # before the workers, which would each make them
-        grid_for(seed, run)
-    pool = get_reusable_executor(
-        os.cpu_count(), env={"GPU_SST_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    )
-
-    def over(function, count):
-        seeds = range(run.first_seed, run.first_seed + count)
-        return list(pool.map(function, [seed for seed in seeds if grid_for(seed, run).is_stable]))
-
+    over = over_seeds(run)
     print_hardware()
     for part in run.parts or PARTS:
         print(PARTS[part](run, over), flush=True)

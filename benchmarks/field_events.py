@@ -175,7 +175,8 @@ def draw(kind, grid, seed, level_db):
     return event, record(event, grid, rng, level_db)
 
 
-def record(event, grid, rng, level_db):
+def record(event, grid, rng, level_db, level_s=None):
+    """With ``level_s``, the level is that of a tone's first so many seconds."""
     fs, lead = event.fs, round(_LEAD_S * event.fs)
     times = np.arange(lead + round(event.duration_s * fs)) / fs
     noise = grid.ambient(len(times) - lead, fs, rng)
@@ -192,7 +193,7 @@ def record(event, grid, rng, level_db):
         else:
             seen = np.vstack(response[:2, kept])
             density = grid.noise_density(tone.hz, fs)[:2, kept].ravel()
-        unit_level = _level(seen / np.sqrt(density)[:, None], tone, fs)
+        unit_level = _level(seen / np.sqrt(density)[:, None], tone, fs, level_s)
         size = np.sqrt(10 ** (level_db / 10) / unit_level)
         sizes.append(max(size, tone.share * sizes[0]) if tone.share else size)
         swings += sizes[-1] * response
@@ -203,10 +204,13 @@ def record(event, grid, rng, level_db):
     return recording
 
 
-def jolts(grid, length, fs, rng):
-    """The response to a fault and to a lost load, each at a random load and time."""
+def jolts(grid, length, fs, rng, within=None):
+    """The response to a fault and to a lost load, each at a random load and time.
+
+    Both come ``within`` so many samples, or else anywhere.
+    """
     signals = np.zeros((3, length))
-    at, later = (rng.uniform(0.1, 0.9, 2) * length).astype(int)
+    at, later = (rng.uniform(0.1, 0.9, 2) * (within or length)).astype(int)
     faulted, lost = rng.integers(len(grid.loads), size=2)
     inputs = [faulted, len(grid.loads) + faulted, lost]
     signals[:2, at : at + max(1, round(0.1 * fs))] = rng.uniform(0.3, 1) * np.array([[500], [1500]])
@@ -214,9 +218,10 @@ def jolts(grid, length, fs, rng):
     return grid.respond(inputs, signals, fs)
 
 
-def _level(rows, tone, fs):
+def _level(rows, tone, fs, level_s):
     """The peak over Hann periodograms, of rows in which the noise has a density of one."""
     start, end = tone.spans[0]
+    end = start + level_s if level_s else end
     span = rows[:, max(0, round(start * fs)) : round(end * fs)]
     span = np.diff(span) / (2 * np.sin(np.pi * tone.hz / fs))  # takes out an angle's drift
     best, length = 0.0, span.shape[1]

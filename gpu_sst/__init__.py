@@ -2,8 +2,8 @@
 
 ``read``, ``example`` and ``simulate`` give a ``Recording``. ``analyze`` turns that into a
 ``Result``, whose components each have a ridge, sources and branch flows. ``scan`` and ``batch`` do
-the same for many files. ``read_model`` reads a grid model once for all of these. ``stft``,
-``fsst`` and ``fsst2`` transform any signals.
+the same for many files, and a ``Monitor`` for samples as they come. ``read_model`` reads a grid
+model once for all of these. ``stft``, ``fsst`` and ``fsst2`` transform any signals.
 
 The names in ``__all__`` are the public interface. Every submodule is private.
 """
@@ -15,6 +15,7 @@ from .errors import InputError
 from .version import __version__ as __version__
 
 __all__ = [
+    "Alarm",
     "BranchFlow",
     "ChannelSwing",
     "Component",
@@ -22,6 +23,7 @@ __all__ = [
     "InputError",
     "Map",
     "Model",
+    "Monitor",
     "Outcome",
     "Recording",
     "Result",
@@ -44,12 +46,14 @@ __all__ = [
 
 # Loaded on first use, so that importing the package and `gpu-sst --help` stay instant.
 _HOMES = {
+    "Alarm": ".workflows.live.alarm",
     "BranchFlow": ".results.component",
     "ChannelSwing": ".results.component",
     "Component": ".results.component",
     "Forcing": ".simulation",
     "Map": ".detection.mapping",
     "Model": ".grid.kept",
+    "Monitor": ".workflows.live.monitor",
     "Outcome": ".workflows.outcome",
     "Recording": ".recordings.recording",
     "Result": ".results.result",
@@ -86,6 +90,8 @@ if TYPE_CHECKING:
     from .transforms.frontend import fsst, fsst2, stft
     from .transforms.time_frequency import TimeFrequency
     from .workflows.batch import batch
+    from .workflows.live.alarm import Alarm
+    from .workflows.live.monitor import Monitor
     from .workflows.outcome import Outcome
     from .workflows.scan import scan
 else:

@@ -1,14 +1,16 @@
 """The whole method, stage by stage."""
 
+from collections.abc import Callable
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from .detection.ambient import known_ambient
+from .detection.context import ALONE, Context
 from .detection.detection import Detection
 from .detection.detector import detect
 from .detection.filtering import filter_line, with_filtering_windows
@@ -23,6 +25,7 @@ from .recordings.cleaning import Signals, clean, require_length
 from .recordings.recording import Recording
 from .report.wording import alias_warnings
 from .results import building
+from .results.component import Component
 from .results.coverage import describe_search
 from .results.result import Result
 from .transforms import selection
@@ -33,6 +36,7 @@ from .version import __version__
 if TYPE_CHECKING:
     from .location.model_based.locator import Locator
 
+T = TypeVar("T")
 # The matrices here are small, and BLAS threads that spin between calls starve the kernels.
 _LIBRARIES = ThreadpoolController()
 _OWN_MAP_ROWS = 16  # a further map is for the report, and these show an oscillation as well as all
@@ -177,19 +181,58 @@ def analyze(
     settings = Options(**{name: arguments[name] for name in OPTION_NAMES})
     require_model_arguments(network, dynamics)
     job = partial(_run, recording, settings, network=network, dynamics=dynamics, ambient=ambient)
+    return _on_backend(job, recording, backend=backend, device=device, memory_mb=memory_mb)
+
+
+def analyze_window(
+    recording: Recording, settings: Options, run: dict[str, Any], **inputs: Any
+) -> Result:
+    """``analyze``, for a monitor. ``run`` has the backend's options; ``inputs`` go to ``_find``."""
+    return _on_backend(partial(_run, recording, settings, **inputs), recording, **run)
+
+
+def components_of_window(
+    recording: Recording, settings: Options, run: dict[str, Any], **inputs: Any
+) -> tuple[tuple[Component, ...], list[str]]:
+    """The components and the warnings of ``analyze_window``, without the cost of its maps."""
+
+    def job(engine: Backend) -> tuple[tuple[Component, ...], list[str]]:
+        found = _find(recording, settings, engine, **inputs)
+        return building.build_components(
+            found.findings, {}, found.signals, recording.fs, settings.cross_check
+        ), found.notes
+
+    return _on_backend(job, recording, **run)
+
+
+def _on_backend(
+    job: Callable[[Backend], T], recording: Recording, backend: BackendName, **run: Any
+) -> T:
     large = recording._samples >= selection.GPU_FROM_SAMPLES
     with _LIBRARIES.limit(limits=1, user_api="blas"):
-        return run_on_backend(job, backend, device=device, memory_mb=memory_mb, large=large)
+        return run_on_backend(job, backend, **run, large=large)
 
 
-def _run(
+class _Found(NamedTuple):
+    """Only the paper's detector has made a map by now."""
+
+    signals: Signals
+    band: tuple[float, float]
+    findings: list[Finding]
+    doubtful: list[Detection]
+    tf_map: Map | None
+    notes: list[str]
+
+
+def _find(
     recording: Recording,
     settings: Options,
     engine: Backend,
     network: str | Path | Model | None,
     dynamics: str | Path | None,
     ambient: Recording | None,
-) -> Result:
+    context: Context = ALONE,
+) -> _Found:
     """The method: clean, detect, filter, locate."""
     notes = list(recording.warnings)
     require_length(recording)
@@ -203,11 +246,17 @@ def _run(
         lines, filtered, tf_map = detect_as_printed(engine, signals, settings, noise, notes)
         needed = None
     else:
-        lines, doubtful = detect(engine.on_host(), signals, band, settings, noise, notes)
+        lines, doubtful = detect(engine.on_host(), signals, band, settings, noise, notes, context)
         lines = with_filtering_windows(lines, signals.fs, settings)
         filtered = [filter_line(engine, signals, line, settings) for line in lines]
         tf_map, needed = None, -np.log10(settings.false_alarms_per_hour)
     findings = locate(lines, filtered, recording, signals, locator, needed, notes)
+    return _Found(signals, band, findings, doubtful, tf_map, notes)
+
+
+def _run(recording: Recording, settings: Options, engine: Backend, **inputs: Any) -> Result:
+    """What ``_find`` finds, with its maps and all that a report needs."""
+    signals, band, findings, doubtful, tf_map, notes = _find(recording, settings, engine, **inputs)
     maps: dict[int, Map] = {}
     if tf_map is None:
         tf_map, maps = _maps(engine, signals, band, findings, doubtful, settings)
@@ -222,8 +271,8 @@ def _run(
         "hop_s": float(np.diff(tf_map.times[:2]).sum()),
         "min_duration_s": settings.shortest_s or searched["shortest_burst_s"],
         "quiet": settings.quiet and list(settings.quiet),
-        **file_names(network, dynamics),
-        "ambient": ambient and ambient._label,
+        **file_names(inputs["network"], inputs["dynamics"]),
+        "ambient": inputs["ambient"] and inputs["ambient"]._label,
     }
     about = {
         "name": recording._label,

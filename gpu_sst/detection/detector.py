@@ -10,6 +10,7 @@ from ..recordings.cleaning import Signals
 from ..transforms.backends.interface import Backend
 from .ambient import Ambient
 from .combs import Comb
+from .context import ALONE, Context
 from .detection import Detection
 from .doubts import is_beyond_ambient, other_doubt
 from .examination import Examination, Track, sharpened
@@ -40,18 +41,20 @@ def detect(
     options: Options,
     ambient: Ambient | None,
     notes: list[str],
+    context: Context = ALONE,
 ) -> tuple[list[Detection], list[Detection]]:
     """The oscillations in a band with their harmonics; and the lines in doubt, clearest first.
 
     ``backend`` makes the small maps on which ridges are followed. Work on all rows runs where
     ``signals`` are held.
     """
-    search = _Search(backend, signals, band, options, Judge(signals, options, ambient), notes)
-    lines = _settled(merge(search.run(), search.judge.whitened, signals, band, options), search)
+    judge = Judge(signals, options, ambient, context.share)
+    search = _Search(backend, signals, band, options, judge, notes, context)
+    lines = _settled(merge(search.run(), judge.whitened, signals, band, options), search)
     lines = listed_lines(lines, band[1])
     doubtful = [line for line in lines if line.doubt and line.parent is None]
     for line in tuple(doubtful):
-        half = find_half(line, lines + doubtful, search.judge.whitened, signals)
+        half = find_half(line, lines + doubtful, judge.whitened, signals)
         doubtful += [half] if half and half.hz > band[0] else []
     sure = [line for line in lines if not (line.parent or line).doubt]
     # Without powers, sizes are in different units. A fast recorder's ripple then goes last.
@@ -92,13 +95,14 @@ class _Search:
         options: Options,
         judge: Judge,
         notes: list[str],
+        context: Context,
     ) -> None:
         self.backend, self.signals, self.options = backend, signals, options
-        self.judge, self.notes = judge, notes
+        self.judge, self.notes, self.context = judge, notes, context
         leniency = min(
             max(1, options.false_alarms_per_hour / Options.false_alarms_per_hour), _MOST_LENIENT
         )
-        self.queue = SeedQueue(find_seeds(judge.whitened, signals, band, leniency))
+        self.queue = SeedQueue(find_seeds(judge.whitened, signals, band, leniency * context.share))
         self.residual = Residual(judge.whitened, signals.fs)
         self.harmonics = cache(partial(find_harmonics, whitened=judge.whitened, signals=signals))
         self.combs: list[Comb] = []
@@ -159,7 +163,8 @@ class _Search:
 
     def _accept(self, line: Detection) -> Detection:
         if line.doubt and (
-            is_beyond_ambient(line, self.signals)
+            self.context.continues(line)
+            or is_beyond_ambient(line, self.signals)
             or is_distorted(line, self.judge.whitened, self.signals)
         ):
             line = replace(line, doubt=None, significance=self.judge.needed)

@@ -48,11 +48,14 @@ _FEW_CYCLES = 25  # in the record: one channel then has too few looks at the noi
 class Judge:
     """Holds the whitened channels, and any that are known to hold only noise."""
 
-    def __init__(self, signals: Signals, options: Options, ambient: Ambient | None) -> None:
+    def __init__(
+        self, signals: Signals, options: Options, ambient: Ambient | None, share: float = 1.0
+    ) -> None:
+        """The signals are a ``share`` of all the channels in which noise may make a line."""
         self.signals, self.options, self.ambient = signals, options, ambient
         # An octave above its lower edge, what cleaning kept is whole.
         whitener = Whitener(signals.held, signals.fs, (2 * signals.band[0], signals.band[1]))
-        self.whitened, self.channels = whitener.rows, len(signals.values)
+        self.whitened, self.channels = whitener.rows, round(len(signals.values) / share)
         self.quiet = whitener.like(ambient.values) if ambient else None
         self.needed = -float(np.log10(options.false_alarms_per_hour))
         self.listed = -np.log10(max(_LISTED_PER_HOUR, _LISTED_PER_RECORD * 3600 / signals.end_s))

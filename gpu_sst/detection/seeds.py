@@ -17,7 +17,7 @@ from ..recordings.cleaning import Signals
 from ..transforms.rows import Rows, Rung, operations_on
 from .scales import CYCLES_MARGIN, FEWEST_CYCLES
 
-_RUNG_RATIO = 2.5  # a burst loses about 1 dB in the nearest window
+RUNG_RATIO = 2.5  # a burst loses about 1 dB in the nearest window
 _SHORTEST_CYCLES = 2 * FEWEST_CYCLES  # of the band's top, in the shortest window or the next
 # A background is the median of this many cells, which is good to about 20%.
 _CELLS = 64
@@ -29,7 +29,7 @@ _LOOKS_PER_CELL = 0.4  # a median of overlapping cells is worth a mean of this s
 # sets only the cost, since every seed is tested. Above the cap, lines that pass would be lost.
 _STRAYS, _STRAYS_S, _HIGHEST_GATE = 0.1, 600.0, 18.0
 # A jolt raises all of a frame. A line exceeds the bins this far aside by this factor.
-_ASIDE, _PROMINENCE = np.r_[-6:-1, 2:7], 12.0
+ASIDE, PROMINENCE = np.r_[-6:-1, 2:7], 12.0
 _MOSTLY_RECORDED = 0.7  # of a window; a frame with less would lower the background
 _GOLDEN = (np.sqrt(5) - 1) / 2  # its multiples fill an interval evenly
 
@@ -60,8 +60,8 @@ def find_seeds(
 ) -> list[Seed]:
     """The seeds of all rungs, clearest first. ``leniency`` multiplies what noise gets through."""
     lengths = [whitened.shape[1]]
-    while lengths[-1] * band[1] / signals.fs > _SHORTEST_CYCLES * np.sqrt(_RUNG_RATIO):
-        lengths.append(scipy.fft.next_fast_len(round(lengths[-1] / _RUNG_RATIO), real=True))
+    while lengths[-1] * band[1] / signals.fs > _SHORTEST_CYCLES * np.sqrt(RUNG_RATIO):
+        lengths.append(scipy.fft.next_fast_len(round(lengths[-1] / RUNG_RATIO), real=True))
     strays = _STRAYS * leniency * max(1, signals.end_s / _STRAYS_S)
     rungs = [_Rung(length, signals, band, strays) for length in lengths]
 
@@ -109,7 +109,7 @@ class _Rung:
 
         self.tables = Rung(
             hann(length), self.n_fft, self.starts, cells, place.astype(int),
-            (place % 1).astype(np.float32), self.gate.astype(np.float32), _ASIDE, _PROMINENCE,
+            (place % 1).astype(np.float32), self.gate.astype(np.float32), ASIDE, PROMINENCE,
         )  # fmt: skip
 
     def usable(self, recorded: np.ndarray) -> np.ndarray:

@@ -22,19 +22,9 @@ _FILE_OPTIONS = ("channels", "network", "dynamics", "ambient")
 _RUN_OPTIONS = ("backend", "device", "memory_mb")  # these change how it runs, but not the answer
 
 
-class WorkflowOptions(TypedDict, total=False):
-    """The keywords of ``read`` and ``analyze``, for editors and type checkers."""
+class MethodOptions(TypedDict, total=False):
+    """The keywords of ``analyze`` that tune the method, for editors and type checkers."""
 
-    channels: str | Path | None
-    keep_flagged: bool
-    rate: float | None
-    method: Method
-    network: str | Path | Model | None
-    dynamics: str | Path | None
-    ambient: str | Path | None
-    backend: BackendName
-    device: int | None
-    memory_mb: float | None
     band: tuple[float, float] | None
     window_std: float | None
     hop_s: float | None
@@ -55,6 +45,21 @@ class WorkflowOptions(TypedDict, total=False):
     filter_min_hz: float | None
     filter_max_hz: float | None
     cross_check: bool
+
+
+class WorkflowOptions(MethodOptions, total=False):
+    """The keywords of ``read`` and ``analyze``, for editors and type checkers."""
+
+    channels: str | Path | None
+    keep_flagged: bool
+    rate: float | None
+    method: Method
+    network: str | Path | Model | None
+    dynamics: str | Path | None
+    ambient: str | Path | None
+    backend: BackendName
+    device: int | None
+    memory_mb: float | None
 
 
 class Settings:

@@ -1,0 +1,88 @@
+"""What a monitor tells of an oscillation."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from ...report import wording
+from ...results.component import Component
+
+FORMAT = 1
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Alarm:
+    """The start of an oscillation, a change in it, or its end.
+
+    Attributes
+    ----------
+    event : {"start", "update", "end"}
+        An update comes when the source, the trend or the frequency changes, or the size by a fifth.
+    id : int
+        The same from an oscillation's start to its end. The first is 1.
+    at_s : float
+        The newest sample that was used, in seconds from the monitor's first.
+    at : datetime or None
+        The same moment, if the samples are dated. A stream's dates are UTC.
+    component : Component
+        The oscillation as it is known by then, with its times counted as ``at_s`` is.
+    reason : str or None
+        Why it ends. That may be a loss of data, and so no proof that the grid is calm.
+
+    Examples
+    --------
+    >>> import gpu_sst
+    >>> event = gpu_sst.simulate([gpu_sst.Forcing(2, 0.8)], machines=3, duration_s=45)
+    >>> alarm = gpu_sst.Monitor().update(event)[0]
+    >>> alarm.event, alarm.id, round(alarm.component.frequency_hz, 1)
+    ('start', 1, 0.8)
+    """
+
+    event: str
+    id: int
+    at_s: float
+    at: datetime | None
+    component: Component
+    reason: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The alarm as plain data.
+
+        Returns
+        -------
+        dict
+            A line of ``gpu-sst watch --json``: ``format``, and every attribute.
+
+        Examples
+        --------
+        >>> import gpu_sst
+        >>> event = gpu_sst.simulate([gpu_sst.Forcing(2, 0.8)], machines=3, duration_s=45)
+        >>> gpu_sst.Monitor().update(event)[-1].to_dict()["component"]["sources"][0]["bus"]
+        '2'
+        """
+        return {
+            "event": self.event,
+            "id": self.id,
+            "at_s": self.at_s,
+            "at": self.at and self.at.isoformat(timespec="milliseconds") + "Z",
+            "component": self.component._to_dict(),
+            "reason": self.reason,
+            "format": FORMAT,
+        }
+
+    def _source_text(self) -> str:
+        first = next(iter(self.component.sources), None)
+        return f"{first._phrase()}, with {first.confidence} confidence" if first else "not known"
+
+    def _sentence(self) -> str:
+        line, when = (
+            self.component,
+            f"{self.at:%Y-%m-%d %H:%M:%S} UTC" if self.at else f"{self.at_s:g} s",
+        )
+        verb = {"start": "starts", "update": "goes on", "end": "ends"}[self.event]
+        state = f"for {line.end_s - line.start_s:.0f} s" if self.reason else line.trend
+        return (
+            f"{when}: alarm {self.id} {verb}. {wording.frequency_text(line)}, "
+            f"{wording.swing_text(line)}, {state}. Source: {self._source_text()}."
+            f"{wording.alias_text(line.alias_hz)} {self.reason or ''}"
+        ).rstrip()

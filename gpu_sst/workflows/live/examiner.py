@@ -1,0 +1,114 @@
+"""Runs the detector of ``analyze`` on windows of a monitor's history."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from ...analysis import analyze_window, components_of_window
+from ...detection.context import Context
+from ...detection.ridges import Ridge
+from ...detection.scales import search_band
+from ...errors import InputError
+from ...grid.kept import Model
+from ...options import Options
+from ...recordings.recording import Recording
+from ...results.component import Component
+from ...results.result import Result
+from ..jobs import reason
+from .history import Tier
+
+# Each moment lies in several windows, and each is another try for the noise. So a window gets this
+# share of the false alarms, as benchmarks/live.py bears out.
+_SHARE_OF_ALARMS = 0.25
+_FEWEST_SAMPLES = 64
+
+
+@dataclass(frozen=True)
+class Window:
+    """Some ``rows`` of a tier, from sample ``first`` to its newest.
+
+    ``start_s`` and ``start`` are the time of that sample, and ``recorded_fs`` the stream's rate.
+    """
+
+    tier: Tier
+    rows: np.ndarray
+    first: int
+    start_s: float
+    start: datetime | None
+    recorded_fs: float
+    running: tuple[Ridge, ...]
+
+    def recording(self) -> Recording:
+        tier = self.tier
+        values = tier.samples(self.rows, self.first, tier.count)
+        return tier.fleet.recording(self.rows, values, tier.fs, self.recorded_fs, self.start)
+
+
+class Examiner:
+    """Holds the options. A window that cannot be analysed is reported, and stops nothing."""
+
+    def __init__(
+        self,
+        options: Options,
+        run: dict[str, Any],
+        model: Model | None,
+        ambient: Recording | None,
+        note: Callable[[str, str], None],
+    ) -> None:
+        """``note`` takes a warning, and a key that is the same whenever it would be repeated."""
+        rate = _SHARE_OF_ALARMS * options.false_alarms_per_hour
+        self.options = replace(options, false_alarms_per_hour=rate)
+        self.run, self.model, self.ambient, self.note = run, model, ambient, note
+
+    def components(self, window: Window, with_model: bool) -> tuple[Component, ...] | None:
+        """What a window holds, or None if that could not be told."""
+        if window.tier.count - window.first < _FEWEST_SAMPLES:
+            return None
+        try:
+            found, notes = self._call(components_of_window, window, window.recording(), with_model)
+        except Exception as error:  # the next window may be sound, and must be watched
+            found, notes = None, [f"A window could not be analysed: {reason(error)}"]
+        # Of a thinned window, they would only repeat the repairs.
+        for note in notes if found is None or window.tier.fs == window.recorded_fs else ():
+            # Counts and times differ from window to window. Which channels are lost is news.
+            self.note(
+                note,
+                note
+                if note.startswith("Left out")
+                else re.sub(r"[\d.,]", "", note.split(":")[0])[:40],
+            )
+        return found
+
+    def result(self, window: Window) -> tuple[Recording, Result]:
+        recording = window.recording()
+        return recording, self._call(analyze_window, window, recording, True)
+
+    def band(self, tier: Tier, recorded_fs: float) -> tuple[float, float] | None:
+        """What to search in a tier. None is the detector's own choice."""
+        if tier.fs == recorded_fs:
+            return self.options.band
+        low, high = self.options.band or search_band(self.options, tier.fs, tier.held / tier.fs)
+        return low, min(high, tier.top_hz)
+
+    def _call(
+        self, analysis: Callable[..., Any], window: Window, recording: Recording, with_model: bool
+    ) -> Any:
+        tier = window.tier
+        settings = replace(self.options, band=self.band(tier, window.recorded_fs))
+        inputs = {
+            "network": self.model if with_model else None,
+            "dynamics": None,
+            "context": Context(len(window.rows) / len(tier.fleet), window.running),
+        }
+        if self.ambient is None or tier.fs != window.recorded_fs:
+            return analysis(recording, settings, self.run, ambient=None, **inputs)
+        try:
+            return analysis(recording, settings, self.run, ambient=self.ambient, **inputs)
+        except InputError as error:  # any cause but the ambient recording comes again
+            found = analysis(recording, settings, self.run, ambient=None, **inputs)
+            self.note(f"The ambient recording was not used: {error}", "ambient")
+            return found

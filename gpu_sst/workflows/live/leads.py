@@ -1,0 +1,90 @@
+"""Where and when the detector should look next, and at which part of a large fleet."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from itertools import chain, zip_longest
+
+import numpy as np
+
+from ...detection.seeds import hann
+from ...location.energy import energy_rate
+from .fleet import Place
+from .history import Tier
+
+# Looks at a line are this share of its age apart, since its evidence grows in proportion; but at
+# least this many cycles and seconds, and at most this many.
+_AGE_SHARE, _SOONEST, _LATEST = 0.2, (0.7, 1.0), (2.0, 15.0)
+_NEAR = 0.06  # of its frequency: how far an early estimate may be off, or a line may have moved
+_RANKED_CYCLES, _RANK_AGAIN = 5, 1.5  # places are ranked over so many at least, and as age grows so
+_RANKED_PLACES = 256  # more than any look takes
+
+
+@dataclass(eq=False)
+class Lead:
+    """A frequency, known within ``width_hz``, that may hold an oscillation from ``since_s`` on.
+
+    It was last seen at ``seen_s``, and most clearly at the places in ``clearest``. It is
+    ``explained`` once a look has found the oscillation, or the harmonic, that made it.
+    """
+
+    hz: float
+    width_hz: float
+    since_s: float
+    seen_s: float
+    clearest: list[Place]
+    due_s: float
+    looked_s: float = -np.inf
+    explained: bool = False
+    _ranking: list[Place] = field(default_factory=list)
+    _ranked_s: float = -np.inf
+
+    @property
+    def has_news(self) -> bool:
+        """Whether it was seen again since its last look."""
+        return self.seen_s > self.looked_s and not self.explained
+
+    def is_near(self, low_hz: float, high_hz: float) -> bool:
+        reach = max(self.width_hz, _NEAR * self.hz)
+        return low_hz - reach < self.hz < high_hz + reach
+
+    def looked(self, now_s: float) -> None:
+        soonest, latest = (max(cycles / self.hz, s) for cycles, s in (_SOONEST, _LATEST))
+        wait_s = float(np.clip(_AGE_SHARE * (now_s - self.since_s), soonest, latest))
+        self.looked_s, self.due_s = now_s, now_s + wait_s
+
+    def places(self, tier: Tier, offset_s: float) -> list[Place]:
+        """By turns where it is clearest, where it swings most and where its energy comes from.
+
+        The tier's first sample is at ``offset_s``.
+        """
+        if self.seen_s - self.since_s > _RANK_AGAIN * (self._ranked_s - self.since_s):
+            self._ranked_s, self._ranking = self.seen_s, self._ranked(tier, offset_s)
+        return by_turns([self.clearest, self._ranking])
+
+    def _ranked(self, tier: Tier, offset_s: float) -> list[Place]:
+        length_s = max(min(self.seen_s - self.since_s, 1 / self.width_hz), _RANKED_CYCLES / self.hz)
+        stop = min(round((self.seen_s - offset_s) * tier.fs), tier.count)
+        first = max(stop - round(length_s * tier.fs), tier.count - tier.held + 1)
+        fleet, count = tier.fleet, stop - first
+        if count < 2 or not fleet.terminals:
+            return []
+        turn = 2 * np.pi * self.hz / tier.fs * np.arange(count)
+        probe = (hann(count) * np.array([np.cos(turn), -np.sin(turn)])).T.astype(np.float32)
+        sums = np.vstack([steps @ probe for _, steps, _ in tier.steps(first, stop)]).astype(float)
+        p, q, v, theta, *_ = fleet.split(sums @ np.array([1, 1j]))
+        level = np.fmax.reduce(fleet.split(tier.samples(slice(None), stop - 8, stop))[2], axis=1)
+        with np.errstate(all="ignore"):
+            rates = np.nan_to_num(energy_rate(np.array(self.hz), p, q, v / level, theta))
+        buses, at = np.unique([terminal.bus for terminal in fleet.terminals], return_inverse=True)
+        swings = np.zeros(len(buses))
+        np.maximum.at(swings, at, np.hypot(np.abs(p), np.abs(q)))
+        scores = (np.bincount(at, rates), swings, np.bincount(at, np.abs(rates)))
+        return by_turns(
+            [("bus", str(bus)) for bus in buses[np.argsort(-score)[:_RANKED_PLACES]]]
+            for score in scores
+        )
+
+
+def by_turns(rankings: Iterable[list[Place]]) -> list[Place]:
+    """The first of each ranking, then the second of each, and so on."""
+    return list(dict.fromkeys(filter(None, chain.from_iterable(zip_longest(*rankings)))))

@@ -1,0 +1,270 @@
+"""One unbroken run of samples, and the looks that the detector takes at it.
+
+Two things give leads: the onsets, within seconds, and sweeps of the detector over all channels,
+for what is weak, slow to grow or there from the start. Only a look at a lead raises an alarm.
+"""
+
+from collections.abc import Callable
+from datetime import datetime
+from itertools import count, pairwise
+
+import numpy as np
+
+from ...detection.ridges import Ridge
+from ...results.component import Component
+from ..following import Piece, piece_of
+from .examiner import Examiner, Window
+from .fleet import Fleet
+from .history import Tier, make_tiers, thin_into
+from .leads import Lead, by_turns
+from .onsets import make_rungs
+from .precursors import awaits_fundamental
+from .tracking import Event, Tracker
+
+# Rows in one analysis. A quick look has those of 32 branches; a thorough one, for a model's fit and
+# for the last word, of 128. A sweep goes through the fleet in groups.
+_QUICK_ROWS, _THOROUGH_ROWS, _SWEEP_ROWS = 128, 512, 384
+_LEAD_IN_S, _LEAD_IN_CYCLES = 120.0, 40  # of noise before a line, with which to compare it
+_LEADS_A_LOOK, _MOST_LEADS = 3, 24
+_EXPIRY_WINDOWS = 2  # a lead is dropped once it was not seen for so many of its windows
+# Sweeps are this share of what is held apart. While that still grows they come sooner, as far as
+# the fleet's size allows: it has these rows where they cannot.
+_SWEEP_SHARES, _LARGE_FLEET, _FIRST_SWEEP = (0.15, 0.8), 8000, 300
+# Looks may take this many values a second on average, which is about a fifth of a core, and this
+# many seconds' worth at once. So no storm of onsets makes a monitor fall behind.
+_VALUES_A_SECOND, _SAVED_S = 300_000, 60
+BLIND_S = 120.0  # without data for this long, an oscillation is lost from sight
+_BLIND = "Its channels give no data, so it is not known whether it goes on."
+
+
+class Lookout:
+    """Holds the history from ``offset_s`` on. ``date_of`` turns a monitor's time into a date."""
+
+    def __init__(
+        self,
+        fleet: Fleet,
+        fs: float,
+        offset_s: float,
+        examiner: Examiner,
+        tracker: Tracker,
+        date_of: Callable[[float], datetime | None],
+    ) -> None:
+        self.fleet, self.fs, self.offset_s = fleet, fs, offset_s
+        self.examiner, self.tracker, self.date_of = examiner, tracker, date_of
+        self.tiers = make_tiers(fleet, fs, examiner.options.band)
+        self.rungs, self.groups = make_rungs(self.tiers), fleet.groups(_SWEEP_ROWS)
+        self.leads: list[Lead] = []
+        self.sweep_at = dict.fromkeys(self.tiers, float(_FIRST_SWEEP))
+        self.turns, self.looks = {tier: count() for tier in self.tiers}, count()
+        self.allowance, self.paid_s = float(_SAVED_S * _VALUES_A_SECOND), offset_s
+        self.unusable: set[int] = set()  # the groups that the latest sweep could not analyse
+
+    @property
+    def is_searching(self) -> bool:
+        """False before the first sweep, and while the sweeps find no usable channel."""
+        return self.tiers[0].count >= _FIRST_SWEEP and len(self.unusable) < len(self.groups)
+
+    def rearrange(self, fleet: Fleet) -> None:
+        """Go on with other channels. Those that stay keep their past."""
+        for rung in self.rungs:
+            rung.rearrange(fleet.rows_in(self.fleet))
+        for tier in self.tiers:
+            tier.rearrange(fleet)
+        self.fleet, self.groups, self.unusable = fleet, fleet.groups(_SWEEP_ROWS), set()
+
+    def append(self, values: np.ndarray) -> None:
+        self.tiers[0].append(values)
+        for tier, slower in pairwise(self.tiers):
+            thin_into(slower, tier)
+
+    def now_s(self, tier: Tier | None = None) -> float:
+        """The time of a tier's newest sample."""
+        tier = tier or self.tiers[0]
+        return self.offset_s + (tier.count - 1) / tier.fs
+
+    def home(self, hz: float) -> Tier:
+        return next((tier for tier in self.tiers if hz >= tier.home_hz), self.tiers[-1])
+
+    def step(self) -> None:
+        """All that is due, after new samples."""
+        now_s = self.now_s()
+        for rung in self.rungs:
+            for onset in rung.advance():
+                seen_s, places = self.now_s(rung.tier), [self.fleet.places[r] for r in onset.rows]
+                since_s = seen_s - onset.length_s / 2
+                self._add(Lead(onset.hz, 1 / onset.length_s, since_s, seen_s, places, now_s))
+        for tier in self.tiers:
+            self._sweep(tier)
+        earned = (now_s - self.paid_s) * _VALUES_A_SECOND
+        self.allowance, self.paid_s = (
+            min(self.allowance + earned, _SAVED_S * _VALUES_A_SECOND),
+            now_s,
+        )
+        self.leads = [
+            lead
+            for lead in self.leads
+            if lead.has_news or now_s - lead.seen_s < _EXPIRY_WINDOWS / lead.width_hz
+        ]
+        wanted = [lead for lead in self.leads if lead.has_news]
+        wanted += [event.lead for event in self.tracker.open]
+        for tier in self.tiers:
+            due = [x for x in wanted if self.home(x.hz) is tier and x.due_s <= now_s]
+            due = [lead for lead in due if lead.looked_s < self.now_s(tier)]
+            if due and self.allowance > 0:
+                self._look(tier, sorted(due, key=lambda lead: lead.due_s)[:_LEADS_A_LOOK])
+        self.tracker.forget(lambda hz: self.now_s() - self.home(hz).length / self.home(hz).fs)
+
+    def thorough_window(self, event: Event) -> Window:
+        tier = self.home(event.lead.hz)
+        return self._window(tier, self._focus(tier, [event.lead], _THOROUGH_ROWS), -np.inf)
+
+    def _add(self, lead: Lead) -> None:
+        low, high = self.examiner.options.band or (0, np.inf)
+        if not lead.is_near(low, high) or any(
+            lead.is_near(e.lead.hz, e.lead.hz) for e in self.tracker.open
+        ):
+            return
+        known = next(
+            (x for x in self.leads if x.is_near(lead.hz, lead.hz) or lead.is_near(x.hz, x.hz)), None
+        )
+        if known is None:
+            self.leads += [lead] * (len(self.leads) < _MOST_LEADS)
+            return
+        known.seen_s = max(known.seen_s, lead.seen_s)
+        if lead.width_hz <= known.width_hz:
+            known.hz, known.width_hz, known.clearest = lead.hz, lead.width_hz, lead.clearest
+
+    def _sweep(self, tier: Tier) -> None:
+        """Search the next group of channels, if its turn has come, for new leads."""
+        while tier.count >= self.sweep_at[tier]:
+            soonest, usual = _SWEEP_SHARES
+            share = np.clip(len(self.fleet) / _LARGE_FLEET, soonest, usual)
+            share = share if tier.count < tier.length else usual
+            self.sweep_at[tier] += share * tier.held / len(self.groups)
+            group = next(self.turns[tier]) % len(self.groups)
+            window = self._window(tier, self.groups[group], -np.inf)
+            found = self.examiner.components(window, with_model=False)
+            if tier is self.tiers[0]:
+                self.unusable = self.unusable - {group} | ({group} if found is None else set())
+            for line, piece, _ in self._fundamentals(found or (), window):
+                if self.home(line.frequency_hz) is tier:
+                    self._pursue(line, piece)
+
+    def _pursue(self, line: Component, piece: Piece) -> None:
+        """Look at a line that was found in passing, unless it is known."""
+        if not (self.tracker.event_of(piece) or self.tracker.comb_of(piece)):
+            lead = self._lead_of(line, piece)
+            self.leads = [x for x in self.leads if not x.is_near(lead.hz, lead.hz)][
+                1 - _MOST_LEADS :
+            ]
+            self.leads.append(lead)
+
+    def _lead_of(self, line: Component, piece: Piece) -> Lead:
+        longest_s = max(end - start for start, end in line.spans)
+        width_hz = max(1 / longest_s, piece["highest_hz"] - piece["lowest_hz"])
+        places = list(dict.fromkeys(self.fleet.place_of[c.name] for c in line.channels))
+        return Lead(
+            piece["freqs"][-1], width_hz, piece["start_s"], piece["end_s"], places, self.now_s()
+        )
+
+    def _focus(self, tier: Tier, leads: list[Lead], most: int) -> np.ndarray:
+        if len(self.fleet) <= most:
+            return np.arange(len(self.fleet))
+        places = by_turns(lead.places(tier, self.offset_s) for lead in leads)
+        return self.fleet.rows_of([*places, *self.fleet.rows_at], most)
+
+    def _window(self, tier: Tier, rows: np.ndarray, from_s: float) -> Window:
+        first = int(max((from_s - self.offset_s) * tier.fs, tier.count - tier.held))
+        start_s = self.offset_s + first / tier.fs
+        running = tuple(
+            Ridge(np.array(event.piece["times"]) - start_s, event.piece["freqs"])
+            for event in self.tracker.open
+        )
+        return Window(tier, rows, first, start_s, self.date_of(start_s), self.fs, running)
+
+    def _fundamentals(
+        self, found: tuple[Component, ...], window: Window
+    ) -> list[tuple[Component, Piece, list[Piece]]]:
+        """Each oscillation, with its piece and those of its harmonics."""
+        name, fast_hz = str(next(self.looks)), self.tiers[0].home_hz
+        pieces = [piece_of(x, window.start_s, name, x.frequency_hz < fast_hz) for x in found]
+        families = [
+            (line, pieces[i], [p for c, p in zip(found, pieces, strict=True) if c.harmonic_of == i])
+            for i, line in enumerate(found)
+            if line.harmonic_of is None
+        ]
+        return [(line, piece | {"harmonics": len(own)}, own) for line, piece, own in families]
+
+    def _look(self, tier: Tier, leads: list[Lead]) -> None:
+        followed = [event for event in self.tracker.open if event.lead in leads]
+        with_model = bool(self.examiner.model and any(event.id for event in followed))
+        rows = self._focus(tier, leads, _THOROUGH_ROWS if with_model else _QUICK_ROWS)
+        if len(rows) == len(self.fleet):  # then it shows them all
+            followed = [e for e in self.tracker.open if self.home(e.lead.hz) is tier]
+            with_model = bool(self.examiner.model and any(event.id for event in followed))
+            leads = [x for x in self.leads if self.home(x.hz) is tier] + [e.lead for e in followed]
+        from_s = min(x.since_s - max(_LEAD_IN_S, _LEAD_IN_CYCLES / x.hz) for x in leads)
+        seen = self._examine(self._window(tier, rows, from_s), leads, with_model)
+        for lead in leads:
+            lead.looked(self.now_s(tier))
+        for event in dict.fromkeys([*seen, *followed]):
+            if event in self.tracker.open:
+                self._review(event, event in seen)
+            if self.examiner.model and event.id and not with_model:
+                event.lead.due_s = self.now_s()  # the alarm did not wait for the model's fit
+
+    def _examine(self, window: Window, leads: list[Lead], with_model: bool) -> list[Event]:
+        """Analyse a window, and return the events that it brings up to date.
+
+        A part of the fleet may lack the source of any line but those for which it was picked.
+        """
+        tier, tracker, seen = window.tier, self.tracker, dict[Event, list[Piece]]()
+        self.allowance -= len(window.rows) * (tier.count - window.first)
+        found = self.examiner.components(window, with_model)
+        for line, piece, harmonics in self._fundamentals(found or (), window):
+            ranges = [(own["lowest_hz"], own["highest_hz"]) for own in (piece, *harmonics)]
+            sought = [lead for lead in leads if any(lead.is_near(*own) for own in ranges)]
+            event = tracker.event_of(piece)
+            if not sought and not (event and event.lead in leads):
+                self._pursue(line, piece)
+                continue
+            for lead in (lead for lead in sought if lead in self.leads):
+                lead.explained = True
+            if event in tracker.ended or (not event and tracker.comb_of(piece)):
+                continue
+            event = tracker.follow(event, piece, line, window.start_s, self._lead_of(line, piece))
+            seen[event] = harmonics
+        for event, harmonics in seen.items():
+            tracker.absorb(event, harmonics, list(seen))
+        return list(seen)
+
+    def _review(self, event: Event, seen: bool) -> None:
+        """Tell what is new of an event, and end it if it is over."""
+        tier = self.home(event.lead.hz)
+        gone_s, blind_s = self._since(tier, event)
+        if reason := event.ending(gone_s, seen):
+            seen |= event in self._examine(self.thorough_window(event), [event.lead], True)
+            reason = event.ending(self._since(tier, event)[0], seen)
+        elif blind_s > BLIND_S:
+            reason = _BLIND
+        if event not in self.tracker.open:
+            return
+        if event.id:
+            worth_telling = not reason
+        else:
+            alarms = [other.piece for other in self.tracker.open if other.id]
+            waits = not reason and awaits_fundamental(event.piece, alarms, self.leads, self.now_s())
+            worth_telling = seen and not waits
+        if worth_telling:
+            self.tracker.announce(event)
+        if reason:
+            self.tracker.end(event, reason)
+        event.lead.looked(self.now_s(tier))
+
+    def _since(self, tier: Tier, event: Event) -> tuple[float, float]:
+        """The seconds since an event was last seen, with data where it is clearest and without."""
+        first = round((event.piece["end_s"] - self.offset_s) * tier.fs) + 1
+        held = min(max(first, tier.count - tier.held), tier.count)
+        rows = self.fleet.rows_of(event.lead.clearest[:_LEADS_A_LOOK], _QUICK_ROWS)
+        known = np.isfinite(tier.samples(rows, held, tier.count)).any(axis=0)
+        return (held - first + known.sum()) / tier.fs, (~known).sum() / tier.fs

@@ -1,0 +1,241 @@
+"""New samples in, alarms out."""
+
+from collections import OrderedDict
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+
+from ...errors import InputError, require_choice, require_positive
+from ...grid.kept import Model, require_model_arguments
+from ...options import Method, Options, make_options
+from ...recordings.recording import Recording
+from ...results.result import Result
+from ...transforms.plan import require_band
+from ...transforms.selection import BACKENDS, BackendName, select_backend
+from ..settings import MethodOptions
+from .alarm import Alarm
+from .examiner import Examiner
+from .fleet import Fleet, layout_of
+from .lookout import BLIND_S, Lookout
+from .tracking import Event, Tracker
+
+_STEP_S = 1.0  # of data between two rounds of screening, however the samples are handed in
+_MOST_WARNINGS = 1000  # are remembered, so that each is given once
+_UNKNOWN = "so it is not known whether it goes on."
+
+
+class Monitor:
+    """Finds forced oscillations in samples as they come, by the detector of ``analyze``.
+
+    It holds the last five minutes, and an hour at a low rate, so its memory and its work do not
+    grow with time. Its clock is the data's: the same samples give the same alarms, however fast
+    and in whatever portions they come.
+
+    Parameters
+    ----------
+    method : {"fsst", "fsst2", "stft"}
+        The transform.
+    min_amplitude : float, optional
+        No alarm starts until an oscillation is this large, zero to peak: in MW or Mvar on some
+        branch, or without powers in the unit of the channel where it is largest.
+    network, dynamics, ambient, backend, device, memory_mb, **options
+        As for ``analyze``. A stream has no lead-in that is known to be calm, so a monitor takes
+        neither ``quiet`` nor the paper's detector.
+
+    Attributes
+    ----------
+    alarms : tuple of Alarm
+        Those that are open, each with the latest that is known of it.
+    watching : bool
+        Whether the newest samples could be searched. If not, no alarm does not mean a calm grid.
+    warnings : tuple of str
+        What was repaired, left out or lost, each once. The latest thousand are kept.
+
+    Examples
+    --------
+    >>> import gpu_sst
+    >>> forcing = gpu_sst.Forcing(bus=2, frequency_hz=0.8, start_s=40, end_s=60)
+    >>> event = gpu_sst.simulate([forcing], machines=3, duration_s=100, fs=10)
+    >>> alarms = gpu_sst.Monitor().update(event)
+    >>> alarms[0].event, alarms[-1].event, alarms[-1].component.sources[0].bus
+    ('start', 'end', '2')
+    """
+
+    def __init__(
+        self,
+        method: Method = Options.method,
+        *,
+        min_amplitude: float | None = None,
+        network: str | Path | Model | None = None,
+        dynamics: str | Path | None = None,
+        ambient: Recording | None = None,
+        backend: BackendName = "auto",
+        device: int | None = None,
+        memory_mb: float | None = None,
+        **options: Unpack[MethodOptions],
+    ) -> None:
+        settings = make_options({"method": method, **options})
+        if settings.quiet or settings.detector == "paper":
+            raise InputError(
+                "A stream has no lead-in that is known to be calm, so a monitor takes neither "
+                "quiet nor the paper's detector. It does take an ambient recording."
+            )
+        if not isinstance(ambient, Recording | None):
+            raise InputError("ambient takes a Recording. Get one with gpu_sst.read(path).")
+        least = (
+            0.0 if min_amplitude in (None, 0) else require_positive("min_amplitude", min_amplitude)
+        )
+        require_choice("backend", backend, BACKENDS)
+        select_backend(backend, device=device, memory_mb=memory_mb, large=False)
+        require_model_arguments(network, dynamics)
+        if network is not None and not isinstance(network, Model):
+            from ...grid.psse.reading import read_model
+
+            network = read_model(network, dynamics or None)
+        run: dict[str, Any] = {"backend": backend, "device": device, "memory_mb": memory_mb}
+        self._examiner = Examiner(settings, run, network, ambient, self._note)
+        self._tracker = Tracker(least, self._tell)
+        self._lookout: Lookout | None = None
+        self._origin: datetime | None = None  # the date of time zero, by the latest samples
+        self._notes: OrderedDict[str, str] = OrderedDict()
+        self._on_note = lambda text: None
+        self._news: list[tuple[Alarm, Event]] = []
+        self._has_data = False
+
+    @property
+    def alarms(self) -> tuple[Alarm, ...]:
+        return tuple(self._alarm("update", event, None) for event in self._tracker.open if event.id)
+
+    @property
+    def watching(self) -> bool:
+        lookout = self._lookout
+        return bool(lookout and self._has_data and lookout.is_searching)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(self._notes.values())
+
+    def update(self, recording: Recording) -> list[Alarm]:
+        """Take the next samples.
+
+        Parameters
+        ----------
+        recording : Recording
+            Of any length. With a ``start`` it is placed by that, and what lies between is missing;
+            else it follows the last. Channels may come and go. Another rate, or a gap of over two
+            minutes, ends the open alarms and starts the history afresh.
+
+        Returns
+        -------
+        list of Alarm
+            Those that these samples raise, change or end, in order.
+
+        Raises
+        ------
+        InputError
+            If the recording ends before the samples that came last. Nothing is changed then.
+
+        Examples
+        --------
+        >>> import gpu_sst
+        >>> r = gpu_sst.simulate([gpu_sst.Forcing(2, 0.8)], machines=3, duration_s=45)
+        >>> monitor = gpu_sst.Monitor()
+        >>> for first in range(0, 1350, 30):
+        ...     second = (x[:, first : first + 30] for x in (r.p, r.q, r.v, r.theta))
+        ...     news = monitor.update(gpu_sst.Recording.from_power(*second, 30, names=r.names))
+        >>> [alarm.component.sources[0].bus for alarm in monitor.alarms]
+        ['2']
+        """
+        if not isinstance(recording, Recording):
+            raise InputError("update takes a Recording, such as Recording.from_power makes.")
+        gap_s = 0.0
+        if self._lookout and self._origin and recording.start:
+            gap_s = (recording.start - self._origin).total_seconds() - self._next_s()
+            if gap_s + recording.duration_s < -0.5 / recording.fs:
+                raise InputError(
+                    f"These samples start {-gap_s:.3g} s before the last ones ended. Give samples "
+                    "in order of time, or make a new Monitor."
+                )
+        return [alarm for alarm, _ in self._advance(recording, gap_s)]
+
+    def _advance(self, recording: Recording, gap_s: float) -> list[tuple[Alarm, Event]]:
+        """Take samples that start so long after the last ended; infinitely, if that is unknown."""
+        fs, length = recording.fs, recording.p.shape[1]
+        if self._examiner.options.band:
+            require_band(self._examiner.options.band, fs)
+        for warning in recording.warnings:
+            self._note(warning, warning)
+        lookout, missing = self._prepared(recording, gap_s)
+        repeated, step = max(-missing, 0), max(1, round(_STEP_S * fs))
+        if repeated:
+            self._note("Samples that came twice were used once.", "repeated")
+        for first in range(0, missing, step):
+            lookout.append(np.full((len(lookout.fleet), min(step, missing - first)), np.nan))
+        if recording.start:
+            self._origin = recording.start - timedelta(seconds=self._next_s() - repeated / fs)
+        first = repeated
+        while first < length:
+            stop = min(first + step - lookout.tiers[0].count % step, length)
+            values = lookout.fleet.matrix(recording, slice(first, stop))
+            lookout.append(values)
+            self._has_data, first = bool(np.isfinite(values).any()), stop
+            if lookout.tiers[0].count % step == 0:
+                lookout.step()
+        news, self._news = self._news, []
+        return news
+
+    def _prepared(self, recording: Recording, gap_s: float) -> tuple[Lookout, int]:
+        """The lookout for these samples, and how many are missing before them."""
+        lookout, fs = self._lookout, recording.fs
+        if lookout and lookout.fs == fs and gap_s <= max(BLIND_S, 2 / fs):
+            if layout_of(recording) != lookout.fleet.layout:
+                lookout.rearrange(Fleet(recording))
+            return lookout, round(gap_s * fs)
+        offset_s = 0.0
+        if lookout:
+            offset_s = self._next_s() + (max(gap_s, 0) if np.isfinite(gap_s) else 0)
+            cause = "The data broke off" if lookout.fs == fs else "The sample rate changed"
+            self._note(
+                f"{cause} at {self._next_s():.0f} s. The history starts afresh.", f"{offset_s}"
+            )
+            for event in tuple(self._tracker.open):
+                self._tracker.end(event, f"{cause}, {_UNKNOWN}")
+            self._tracker.ended.clear()
+        self._lookout = lookout = None  # so that two histories are never held at once
+        self._lookout = Lookout(
+            Fleet(recording), fs, offset_s, self._examiner, self._tracker, self._date_of
+        )
+        return self._lookout, 0
+
+    def _evidence(self, event: Event) -> tuple[Recording, Result, float]:
+        """The recording around an event, its analysis, and the time of its first sample."""
+        assert self._lookout
+        window = self._lookout.thorough_window(event)
+        return *self._examiner.result(window), window.start_s
+
+    def _next_s(self) -> float:
+        assert self._lookout
+        return self._lookout.now_s() + 1 / self._lookout.fs
+
+    def _date_of(self, seconds: float) -> datetime | None:
+        return self._origin and self._origin + timedelta(milliseconds=round(1000 * seconds))
+
+    def _alarm(self, kind: str, event: Event, reason: str | None) -> Alarm:
+        assert self._lookout
+        at_s = round(self._lookout.now_s(), 3)
+        return Alarm(
+            event=kind, id=event.id, at_s=at_s, at=self._date_of(at_s), component=event.component,
+            reason=reason,
+        )  # fmt: skip
+
+    def _tell(self, kind: str, event: Event, reason: str | None) -> None:
+        self._news.append((self._alarm(kind, event, reason), event))
+
+    def _note(self, text: str, key: str) -> None:
+        if key not in self._notes:
+            self._notes[key] = text
+            self._on_note(text)
+        if len(self._notes) > _MOST_WARNINGS:
+            self._notes.popitem(last=False)

@@ -1,0 +1,114 @@
+"""Screening that keeps up with a stream: what has just risen out of each channel's own past.
+
+It is the detector's ladder of Hann windows, with only the newest frame of each rung, and with a
+running background. It decides nothing: it says where and when the detector should look.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+
+from ...detection.seeds import ASIDE, PROMINENCE, RUNG_RATIO, hann
+from .history import Tier, rearranged
+
+_FEWEST_SAMPLES = 64
+_BINS = slice(4, 128)  # under four cycles nothing is confirmed, and shorter rungs have the rest
+_FRAMES_A_WINDOW = 8  # so that a slow line is seen within about a cycle of its fifth
+# The background learns from frames that overlap by half, each once the next has come, so that a new
+# line is not in it. It remembers this many, and counts none as more than this multiple of itself.
+_MEMORY, _CLIP = 32, 6.0
+_LOOKS_A_FRAME = 1.8  # such a frame is worth so many, after a mean over three bins
+_MOSTLY_KNOWN = 0.9
+# Noise passes the gate of a rung once in this time. A young background needs a higher gate, but a
+# line that passes this one is looked at anyway.
+_STRAY_S, _HIGHEST_GATE = 3600.0, 100.0
+_MOST_A_FRAME, _CLEAREST_ROWS = 3, 16
+
+
+@dataclass(frozen=True)
+class Onset:
+    """A peak in a window of ``length_s`` that has just ended, and the rows where it is clearest."""
+
+    hz: float
+    length_s: float
+    rows: np.ndarray
+
+
+def make_rungs(tiers: list[Tier]) -> list["Rung"]:
+    """One ladder over all tiers, from the shortest window up."""
+    rungs: list[Rung] = []
+    for tier in tiers:
+        covered_s, own = rungs[-1].length_s if rungs else 0.0, []
+        length = tier.length / RUNG_RATIO
+        while length >= max(_FEWEST_SAMPLES, np.sqrt(RUNG_RATIO) * covered_s * tier.fs):
+            own.append(Rung(tier, scipy.fft.next_fast_len(round(length), real=True)))
+            length /= RUNG_RATIO
+        rungs += own[::-1]
+    return rungs
+
+
+class Rung:
+    """One window length, and each row's background in it."""
+
+    def __init__(self, tier: Tier, length: int) -> None:
+        self.tier, self.length, self.length_s = tier, length, length / tier.fs
+        self.freqs = scipy.fft.rfftfreq(length, 1 / tier.fs)[: _BINS.stop]
+        shape = (len(tier.ring), len(self.freqs))
+        self.background, self.waiting = np.zeros((2, *shape), np.float32)
+        self.learned = np.zeros(shape[0])
+        self.frame_at = self.lesson_at = tier.blank + length + 1
+
+    def rearrange(self, earlier_rows: np.ndarray) -> None:
+        self.background, self.waiting, self.learned = (
+            rearranged(x, earlier_rows, 0) for x in (self.background, self.waiting, self.learned)
+        )
+
+    def advance(self) -> Iterator[Onset]:
+        """The clearest peaks of the newest frame, if one is due."""
+        now = self.tier.count
+        if now < self.frame_at:
+            return
+        self.frame_at = now + self.length // _FRAMES_A_WINDOW
+        power = np.empty_like(self.background)
+        for rows, steps, known in self.tier.steps(now - self.length, now):
+            steps *= hann(self.length)
+            spectra = scipy.fft.rfft(steps)[:, : _BINS.stop]
+            power[rows] = (spectra.real**2 + spectra.imag**2) * (known > _MOSTLY_KNOWN)[:, None]
+        yield from self._peaks(power)
+        if now >= self.lesson_at:
+            self.lesson_at = now + self.length // 2
+            self._learn(power)
+
+    def _peaks(self, power: np.ndarray) -> Iterator[Onset]:
+        looks = _LOOKS_A_FRAME * np.clip(self.learned, 0.5, _MEMORY)
+        tries = power.size * _STRAY_S * _FRAMES_A_WINDOW / 2 / self.length_s
+        gate = np.minimum(looks * (tries ** (1 / looks) - 1), _HIGHEST_GATE).astype(np.float32)
+        rows = np.flatnonzero(
+            self.learned * (power > gate[:, None] * self.background)[:, _BINS].any(axis=1)
+        )
+        if not rows.size:
+            return
+        contrast = power[rows] / np.maximum(self.background[rows], np.float32(1e-25)).astype(float)
+        last = len(self.freqs) - 1
+        at, bins = np.nonzero(contrast[:, _BINS] > gate[rows, None])
+        bins += _BINS.start
+        own = contrast[at, bins]
+        near = contrast[at[:, None], np.minimum(bins[:, None] + np.array([-1, 1]), last)]
+        aside = contrast[at[:, None], last - np.abs(last - np.abs(bins[:, None] + ASIDE))]
+        line = (own >= near.max(axis=1)) & (own > PROMINENCE * np.median(aside, axis=1))
+        for k in list(dict.fromkeys(bins[line][np.argsort(-own[line])].tolist()))[:_MOST_A_FRAME]:
+            clearest = rows[np.argsort(-contrast[:, k])[:_CLEAREST_ROWS]]
+            yield Onset(float(self.freqs[k]), self.length_s, clearest)
+
+    def _learn(self, power: np.ndarray) -> None:
+        lesson, self.waiting = self.waiting, power
+        rows = np.flatnonzero(lesson.any(axis=1))
+        lesson, known = lesson[rows], self.background[rows]
+        ceiling = np.where(self.learned[rows] > 0, _CLIP, np.inf).astype(np.float32)[:, None]
+        np.minimum(lesson, ceiling * np.maximum(known, np.float32(1e-25)), out=lesson)
+        lesson[:, 1:-1] = (lesson[:, :-2] + lesson[:, 1:-1] + lesson[:, 2:]) / 3
+        self.learned[rows] += 1
+        share = 1 / np.minimum(self.learned[rows], _MEMORY).astype(np.float32)[:, None]
+        self.background[rows] = known + share * (lesson - known)

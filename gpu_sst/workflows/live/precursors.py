@@ -1,0 +1,43 @@
+"""A harmonic has enough cycles before its fundamental does, and would raise an alarm of its own."""
+
+from collections.abc import Sequence
+
+from ...detection.scales import BRIEF_S, BURST_CYCLES
+from ..following import Piece
+from .leads import Lead
+
+_FEWEST_CYCLES = 2.5  # of a fundamental, before its harmonics can be told apart
+_TOGETHER = 0.25  # of their age: lines that start so close have one start
+_IN_STEP = 0.3  # of a bin: how well the frequency of a confirmed line is known
+_MOST_ORDER = 3  # of a harmonic that is tested against an onset, whose frequency is rough
+
+
+def awaits_fundamental(
+    piece: Piece, alarms: Sequence[Piece], leads: Sequence[Lead], now_s: float
+) -> bool:
+    """Whether a new line may be a harmonic of a slower one that is still too young to be judged.
+
+    That one shows as an onset, or as the spacing of lines that one plant began together.
+    """
+    hz, age_s = piece["frequency_hz"], now_s - piece["start_s"]
+    for lead in (lead for lead in leads if not lead.explained):
+        order = round(hz / lead.hz)
+        young = age_s < max(BURST_CYCLES / lead.hz, BRIEF_S + 1 / lead.hz)
+        if young and 1 < order <= _MOST_ORDER and abs(hz / order - lead.hz) < lead.width_hz / 2:
+            return True
+    for other in alarms:
+        one_plant = piece["confidence"] in (None, "low") or piece["bus"] == other["bus"]
+        if one_plant and abs(other["start_s"] - piece["start_s"]) < _TOGETHER * age_s:
+            cycles = sorted(age_s * line["frequency_hz"] for line in (piece, other))
+            if _share_a_fundamental(*cycles):
+                return True
+    return False
+
+
+def _share_a_fundamental(fewer: float, more: float) -> bool:
+    """Whether two lines, with so many cycles, are multiples of one that cannot be judged yet."""
+    for order in range(max(2, int(more / BURST_CYCLES) + 1), int(more / _FEWEST_CYCLES) + 1):
+        fundamental = more / order
+        if abs(fewer - fundamental * round(fewer / fundamental)) < _IN_STEP:
+            return True
+    return False

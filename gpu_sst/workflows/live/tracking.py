@@ -1,0 +1,151 @@
+"""From what each look finds to alarms that start, change and end under one id."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import count
+
+import numpy as np
+
+from ...detection.ridges import Ridge
+from ...detection.spans import PAUSE_CYCLES, united
+from ...results.building import largest_swing
+from ...results.component import Component
+from ..following import Piece, apart, group_of, is_harmonic, longest_pause_s
+from .leads import Lead
+
+_RESIZED, _RETUNED = 1.2, 1.02  # factors of size and of frequency that are worth an update
+# An oscillation is over once it has been gone for this multiple of the pause that an event may
+# have, and for these seconds: the first if its end was seen, the second if it just is not found.
+_PAUSE_MARGIN, _GONE_S, _UNSEEN_S = 1.2, 10.0, 60.0
+_MOST_SPANS = 100  # of an event that comes in bursts for days; the first and the latest are kept
+STOPPED = "The oscillation has stopped."
+_FADED = "The oscillation can no longer be told from the noise."
+
+
+@dataclass(eq=False)
+class Event:
+    """An oscillation that is followed. It has an ``id`` once it is large enough for an alarm."""
+
+    piece: Piece
+    component: Component
+    lead: Lead
+    id: int = 0
+    told: Component | None = None
+
+    @property
+    def hz(self) -> float:
+        return self.component.frequency_hz
+
+    def ending(self, gone_s: float, seen: bool) -> str | None:
+        """Why it is over, if it is, after so many recorded seconds without it."""
+        allowed_s = max(_PAUSE_MARGIN * longest_pause_s(self.piece), _GONE_S if seen else _UNSEEN_S)
+        return (STOPPED if seen else _FADED) if gone_s > allowed_s else None
+
+
+class Tracker:
+    """The events that are ``open``, and those that have ended but that a look may still find.
+
+    ``tell`` is called with "start", "update" or "end", the event, and the reason of an end.
+    """
+
+    def __init__(
+        self, min_amplitude: float, tell: Callable[[str, Event, str | None], None]
+    ) -> None:
+        self.min_amplitude, self.tell, self._ids = min_amplitude, tell, count(1)
+        self.open: list[Event] = []
+        self.ended: list[Event] = []
+
+    def event_of(self, piece: Piece) -> Event | None:
+        """The event, open or ended, of which a piece shows more, or nothing new."""
+        over = [e for e in self.ended if piece["end_s"] < e.piece["end_s"] + longest_pause_s(piece)]
+        for events in (self.open, over):
+            if (index := group_of(piece, [[event.piece] for event in events])) is not None:
+                return events[index]
+        return None
+
+    def comb_of(self, piece: Piece) -> Event | None:
+        """The slower event of which a piece is a harmonic. That one's news come later."""
+        for event in (event for event in (*self.open, *self.ended) if event.piece["harmonics"]):
+            running = {"end_s": np.inf} if event in self.open else {}
+            if is_harmonic(piece, event.piece | running):
+                return event
+        return None
+
+    def follow(
+        self, event: Event | None, piece: Piece, component: Component, offset_s: float, lead: Lead
+    ) -> Event:
+        """Open an event or bring it up to date, from a window that began at ``offset_s``."""
+        component = _placed(component, offset_s, event.component.spans if event else ())
+        if event is None:
+            self.open.append(event := Event(piece, component, lead))
+        event.piece, event.component = piece, component
+        own = event.lead
+        own.hz, own.width_hz, own.clearest = lead.hz, lead.width_hz, lead.clearest
+        own.since_s, own.seen_s = component.start_s, component.end_s
+        return event
+
+    def announce(self, event: Event) -> None:
+        if not event.id and _size(event.component) >= self.min_amplitude:
+            event.id, event.told = next(self._ids), event.component
+            self.tell("start", event, None)
+        elif event.told and _differs(event.component, event.told):
+            event.told = event.component
+            self.tell("update", event, None)
+
+    def absorb(self, fundamental: Event, harmonics: Sequence[Piece], seen: Sequence[Event]) -> None:
+        """End the events that a line's harmonics made before it had enough cycles.
+
+        It takes over the first one's alarm. Events that were ``seen`` beside it are not its own.
+        """
+        comb = fundamental.piece | {"long": True}
+        for event in [event for event in self.open if event not in seen]:
+            listed = any(apart(event.piece, piece) < 1 for piece in harmonics)
+            if listed or (harmonics and is_harmonic(event.piece, comb)):
+                if event.id and not fundamental.id:
+                    fundamental.id, fundamental.told, event.id = event.id, event.told, 0
+                self.end(event, f"It is a harmonic of the oscillation at {fundamental.hz:.3g} Hz.")
+
+    def end(self, event: Event, reason: str) -> None:
+        self.open.remove(event)
+        self.ended.append(event)
+        if event.id:
+            self.tell("end", event, reason)
+
+    def forget(self, oldest_s: Callable[[float], float]) -> None:
+        """Drop the events that ended before all that is held for their frequency."""
+        self.ended = [e for e in self.ended if e.piece["end_s"] > oldest_s(e.hz)]
+
+
+def _size(component: Component) -> float:
+    """In MW or Mvar, or without powers in the unit of the channel where it is largest."""
+    if component.amplitude_mw is None:
+        return largest_swing(component.channels).amplitude
+    return max(component.amplitude_mw, component.amplitude_mvar or 0.0)
+
+
+def _differs(one: Component, other: Component) -> bool:
+    def gist(line: Component) -> tuple:
+        named = [
+            (s.bus, s.beyond, s.asset, s.control, s.confidence == "low") for s in line.sources[:1]
+        ]
+        return named, line.trend
+
+    sizes, freqs = (sorted(map(of, (one, other))) for of in (_size, lambda c: c.frequency_hz))
+    return (
+        gist(one) != gist(other) or sizes[1] > _RESIZED * sizes[0] or freqs[1] > _RETUNED * freqs[0]
+    )
+
+
+def _placed(
+    component: Component, offset_s: float, earlier: Sequence[tuple[float, float]]
+) -> Component:
+    """The component in the monitor's time, with the ``earlier`` spans that its window has lost."""
+    spans = [(round(a + offset_s, 2), round(b + offset_s, 2)) for a, b in component.spans]
+    lost = [(a, min(b, spans[0][1])) for a, b in earlier if a < offset_s]
+    whole = united([*lost, *spans], PAUSE_CYCLES / component.frequency_hz) if lost else tuple(spans)
+    kept = whole[:1] + whole[1:][1 - _MOST_SPANS :]
+    ridge = Ridge(component.ridge.times + offset_s, component.ridge.freqs)
+    return replace(
+        component, start_s=whole[0][0], end_s=whole[-1][1], spans=kept,
+        _phasors=replace(component._phasors, ridge=ridge),
+    )  # fmt: skip
