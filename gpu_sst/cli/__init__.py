@@ -12,7 +12,7 @@ import typer
 from ..deferred import DeferredModule
 from ..errors import InputError
 from ..version import __version__
-from . import diagnostics, events, workflows
+from . import diagnostics, events, live, workflows
 from .printing import complain
 
 app = typer.Typer(
@@ -22,8 +22,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 for _command in (
-    events.demo, events.analyze, events.inspect, workflows.scan, workflows.batch, diagnostics.bench,
-    diagnostics.selftest,
+    events.demo, events.analyze, events.inspect, workflows.scan, workflows.batch, live.watch,
+    diagnostics.bench, diagnostics.selftest,
 ):  # fmt: skip
     app.command()(_command)
 
@@ -61,7 +61,8 @@ def main(arguments: list[str] | None = None) -> None:
     def show(message: Any, *_: Any, **__: Any) -> None:
         complain("warning", str(message))
 
-    if arguments is None and sys.argv[1:2] in (["analyze"], ["demo"], ["inspect"]):
+    one_event = sys.argv[1:2] in (["analyze"], ["demo"], ["inspect"]) and "--live" not in sys.argv
+    if arguments is None and one_event:
         _prepare_for_one_event()
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")

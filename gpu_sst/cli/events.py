@@ -10,9 +10,11 @@ import gpu_sst
 
 from ..errors import InputError
 from . import flags
+from .live import demo as live_demo
 from .printing import complain, say, show_json, show_result, show_table
 
 if TYPE_CHECKING:
+    from ..readers.reading import Reading
     from ..recordings.recording import Recording
 
 EventPaths = Annotated[
@@ -22,9 +24,20 @@ EventPaths = Annotated[
 
 
 @flags.analysis_flags(only=("method", "backend", "device"))
-def demo(json: flags.Json = False, out: flags.Out = None, **options: Any) -> None:
+def demo(
+    json: flags.Json = False,
+    out: flags.Out = None,
+    live: Annotated[
+        bool, typer.Option("--live", help="Watch it as a stream, on loopback.")
+    ] = False,
+    speed: Annotated[float, typer.Option(metavar="N", help="Of --live, over real time.")] = 4.0,
+    **options: Any,
+) -> None:
     """Analyse the bundled example: two sources in the WECC 179-bus system."""
-    _analyze(gpu_sst.example(), options, json, out)
+    if live:
+        live_demo(speed, json, out, options)
+    else:
+        _analyze(gpu_sst.example(), options, json, out)
 
 
 @flags.analysis_flags()
@@ -52,7 +65,10 @@ def _analyze(recording: "Recording", options: dict[str, Any], json: bool, out: P
 
 
 def inspect(
-    paths: EventPaths,
+    paths: Annotated[
+        list[str],
+        typer.Argument(metavar="PATH...", help="The files of one event, or streams' addresses."),
+    ],
     json: flags.Json = False,
     write_map: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the channel map, to edit.")
@@ -63,11 +79,11 @@ def inspect(
 ) -> None:
     """Show what was read, paired, repaired and dropped."""
     from ..output import write_text
-    from ..readers.inspection import inspect_files
+    from ..readers.inspection import inspect_reading
 
     if write_map and write_map.exists():
         raise InputError(f"{write_map} exists, and may hold your edits. Remove it or name another.")
-    found, channel_map = inspect_files(paths, channels, keep_flagged, rate)
+    found, channel_map = inspect_reading(_understand(paths, channels, keep_flagged, rate))
     if write_map:
         write_text(write_map, channel_map)
         print(f"Wrote {write_map}", file=sys.stderr)
@@ -91,3 +107,18 @@ def inspect(
         if not write_map:
             raise InputError(found["problem"])
         complain("warning", found["problem"])
+
+
+def _understand(
+    paths: list[str], channels: Path | None, keep_flagged: bool, rate: float | None
+) -> "Reading":
+    from ..readers.reading import understand
+    from ..readers.streams.address import is_address
+
+    if not any(map(is_address, paths)):
+        return understand(paths, channels, keep_flagged, rate)
+    if rate is not None:
+        raise InputError("A stream states its own rate. Leave --rate out.")
+    from ..readers.streams.feed import sample_streams
+
+    return sample_streams(paths, channels, keep_flagged)

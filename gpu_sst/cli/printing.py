@@ -10,11 +10,13 @@ from typing import TYPE_CHECKING, Any
 from ..errors import printable
 
 if TYPE_CHECKING:
+    from rich.console import RenderableType
+
     from ..results.result import Result
 
 
 def complain(level: str, message: str) -> None:
-    print(f"{level}: {printable(message)}", file=sys.stderr)
+    sys.stderr.write(f"{level}: {printable(message)}\n")  # whole, as several threads may complain
 
 
 def say(text: str, indent: int = 0, hang: int = 0) -> None:
@@ -35,17 +37,27 @@ def show_json(data: Any) -> None:
     print(json.dumps(data, indent=1, allow_nan=False))
 
 
-def show_table(header: Sequence[str], rows: Iterable[Sequence[Any]], indent: int = 0) -> None:
-    from rich.console import Console
-    from rich.padding import Padding
-    from rich.table import Column, Table
+def plain(text: str, style: str = "") -> "RenderableType":
     from rich.text import Text
+
+    return Text(printable(text), style)
+
+
+def make_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> "RenderableType":
+    from rich.table import Column, Table
 
     table = Table(*(Column(name, overflow="fold") for name in header), box=None, pad_edge=False)
     for row in rows:
-        table.add_row(*(Text("-" if cell is None else printable(str(cell))) for cell in row))
+        table.add_row(*(plain("-" if cell is None else str(cell)) for cell in row))
+    return table
+
+
+def show_table(header: Sequence[str], rows: Iterable[Sequence[Any]], indent: int = 0) -> None:
+    from rich.console import Console
+    from rich.padding import Padding
+
     console = Console(width=None if sys.stdout.isatty() else 200)
-    console.print(Padding.indent(table, indent))
+    console.print(Padding.indent(make_table(header, rows), indent))
 
 
 def show_result(result: "Result") -> None:

@@ -124,8 +124,8 @@ def find_spans(envelope: Envelope, ridge: Ridge, within: Span, decay: float) -> 
         last -= _smear(sizes[first:last][::-1], level, width) if last < high else 0
         if last - first > 1:
             end = first + _forcing_stop(sizes[first:last], decay / fs, width, sweeps(ridge))
-            # A lone peak that only rings down was never driven.
-            spans += [(float(times[first]), float(times[end]))] * (end > first)
+            if end > first:  # a lone peak that only rings down was never driven
+                spans.append((float(times[first]), float(times[end])))
     return united(spans, PAUSE_CYCLES / ridge.median_hz)
 
 

@@ -15,16 +15,7 @@ from .timeline import TimeGrid
 
 
 def assemble(grid: TimeGrid, mapping: ChannelMap, label: str, notes: list[str]) -> Recording:
-    wanted = _usable(grid, mapping, notes)
-    flows = [branch for branch in wanted if branch.has_current or branch.p]
-    lone = [b for b in wanted if flows and b.has_voltage and not (b.has_current or b.p)]
-    # What makes no power and no voltage phasor is searched as it stands.
-    spare = [
-        name for b in wanted for name in (b.spare() if b in flows or b in lone else b.columns())
-    ]
-    names = [
-        name for name in dict.fromkeys([*spare, *(mapping.signals or ())]) if name in grid.values
-    ]
+    flows, lone, names = parts_of(grid, mapping, notes)
     if not flows and not names:
         raise InputError(
             f"{label} has no measurement to search among its columns, {listed(grid.channels, 5)}. "
@@ -58,6 +49,23 @@ def assemble(grid: TimeGrid, mapping: ChannelMap, label: str, notes: list[str]) 
         BusVoltages(tuple(branch.bus for branch in lone), voltages[:, 0], voltages[:, 1]),
         float(grid.start_s), plain,
     )  # fmt: skip
+
+
+def parts_of(
+    grid: TimeGrid, mapping: ChannelMap, notes: list[str]
+) -> tuple[list[Branch], list[Branch], list[str]]:
+    """The branches that give a power, those that give only a voltage, and the plain signals."""
+    wanted = _usable(grid, mapping, notes)
+    flows = [branch for branch in wanted if branch.has_current or branch.p]
+    lone = [b for b in wanted if flows and b.has_voltage and not (b.has_current or b.p)]
+    # What makes no power and no voltage phasor is searched as it stands.
+    spare = [
+        name for b in wanted for name in (b.spare() if b in flows or b in lone else b.columns())
+    ]
+    names = [
+        name for name in dict.fromkeys([*spare, *(mapping.signals or ())]) if name in grid.values
+    ]
+    return flows, lone, names
 
 
 def _usable(grid: TimeGrid, mapping: ChannelMap, notes: list[str]) -> list[Branch]:

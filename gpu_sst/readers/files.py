@@ -16,7 +16,7 @@ from . import limits
 Content = bytes | mmap.mmap
 DATA_SUFFIXES = frozenset({
     ".csv", ".tsv", ".txt", ".xls", ".xlsx", ".xlsm", ".parquet", ".pq", ".gz", ".zip", ".cfg",
-    ".dat", ".cff",
+    ".dat", ".cff", ".c37",
 })  # fmt: skip
 _DOCUMENTS = ("readme", "license", "licence", "notice", "changelog")
 _DEEPEST = 3
@@ -50,6 +50,8 @@ def open_files(paths: list[Path], notes: list[str]) -> list[File]:
                 files += _unpack(File(name, _load(member)), notes, 0)
                 limits.check(len(files), limits.FILES, "The number of files")
         except FileNotFoundError:
+            if path.parts[0] in ("tcp:", "udp:", "listen:"):
+                raise InputError("That is a stream's address. Use `gpu-sst watch`.") from None
             raise InputError(f"{path} does not exist. Check the path.") from None
         except OSError as error:
             raise InputError(f"{path} cannot be read: {error.strerror or error}.") from None

@@ -1,7 +1,6 @@
-"""What was understood of some files, also where they cannot be analysed yet."""
+"""What was understood of some files or streams, also where they cannot be analysed yet."""
 
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from ..errors import InputError
 from ..recordings.cleaning import clean
 from ..recordings.series import rough_quantile
 from .channel_map import UNSETTLED
-from .reading import Paths, understand
+from .reading import Reading
 
 _TEMPLATE = """
 # To make a branch of some signals, take them off that list, and copy and fill in:
@@ -24,11 +23,8 @@ _TEMPLATE = """
 """
 
 
-def inspect_files(
-    paths: Paths, channels: Path | None, keep_flagged: bool, rate: float | None
-) -> tuple[dict[str, Any], str]:
+def inspect_reading(reading: Reading) -> tuple[dict[str, Any], str]:
     """The findings as plain data, and the channel map as text."""
-    reading = understand(paths, channels, keep_flagged, rate)
     mapping = reading.meaning.mapping
     grid, notes, problem, start = reading.grid, list(reading.notes), None, None
     flows: dict[str, list[float | None]] = {}

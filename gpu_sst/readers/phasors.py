@@ -9,7 +9,9 @@ from .channel_map import Branch
 from .timeline import TimeGrid
 from .units import typical
 
-_PHASE_TURNS = np.exp(2j * np.pi / 3 * np.arange(3))[:, None]
+PHASE_TURNS = np.exp(2j * np.pi / 3 * np.arange(3))[:, None]
+LONE_PHASE_TURNS = {"B": 2 * np.pi / 3, "C": -2 * np.pi / 3}  # back on to phase A
+REVERSED_FROM = 5  # times the positive sequence; a larger negative one means phases A, C, B
 _LOOKS = 500  # samples, evenly spread, where only typical values are wanted
 
 
@@ -49,14 +51,14 @@ class Columns:
             if _blank_smeared_wraps(angle):
                 self.smeared.add(branch.name)
         if len(sizes) == 1:
-            # A lone phase B or C is turned back on to phase A.
             first = (getattr(branch, kind + "m") or getattr(branch, kind + "r"))[0]
-            turn = {"B": 2 * np.pi / 3, "C": -2 * np.pi / 3}.get(self.grid.channels[first].phase)
+            turn = LONE_PHASE_TURNS.get(self.grid.channels[first].phase)
             return sizes[0], angles[0] + turn if turn else angles[0]
         phases = np.array(sizes) * np.exp(1j * np.array(angles))
-        forward, backward = ((phases * turns).mean(0) for turns in (_PHASE_TURNS, 1 / _PHASE_TURNS))
-        # Where the phases rotate A, C, B, the other sum is the positive sequence.
-        sequence = backward if typical(abs(backward)) > 5 * typical(abs(forward)) else forward
+        forward, backward = ((phases * turns).mean(0) for turns in (PHASE_TURNS, 1 / PHASE_TURNS))
+        sequence = (
+            backward if typical(abs(backward)) > REVERSED_FROM * typical(abs(forward)) else forward
+        )
         return np.abs(sequence), np.angle(sequence)
 
     def _integrated(self, branch: Branch) -> np.ndarray:
@@ -80,7 +82,7 @@ class Columns:
         frozen = size[0] == size[-1] and np.ptp(size) == np.ptp(angle) == 0
         # In place, since on a large file new arrays cost more than the arithmetic.
         apparent, lead = np.multiply(size, v, size), np.subtract(theta, angle, angle)
-        apparent *= branch.polarity * self._power_scale(branch)
+        apparent *= branch.polarity * power_scale(branch, self.units)
         if frozen:
             # A frozen current under a moving voltage would pass for a moving power.
             apparent[:], lead[:] = apparent[0], lead[0]
@@ -88,21 +90,21 @@ class Columns:
         p *= apparent
         return p, np.multiply(np.sin(lead, lead), apparent, lead), v, theta
 
-    def _power_scale(self, branch: Branch) -> float:
-        """MVA for each unit of voltage times current."""
-        voltage_pu, current_pu = (
-            self.units[names[0]] == "pu"
-            for names in (branch.vm or branch.vr, branch.im or branch.ir)
+
+def power_scale(branch: Branch, units: dict[str, str]) -> float:
+    """MVA for each unit of voltage times current."""
+    voltage_pu, current_pu = (
+        units[names[0]] == "pu" for names in (branch.vm or branch.vr, branch.im or branch.ir)
+    )
+    if voltage_pu == current_pu:
+        return BASE_MVA if voltage_pu else 3e-3
+    if not branch.nominal_kv:
+        raise InputError(
+            f"{branch.name} has one of voltage and current in per unit, and the other not. "
+            "Give it nominal_kv in the channel map, or correct their units there."
         )
-        if voltage_pu == current_pu:
-            return BASE_MVA if voltage_pu else 3e-3
-        if not branch.nominal_kv:
-            raise InputError(
-                f"{branch.name} has one of voltage and current in per unit, and the other not. "
-                "Give it nominal_kv in the channel map, or correct their units there."
-            )
-        base_kv = branch.nominal_kv / 3**0.5
-        return 3e-3 * base_kv if voltage_pu else BASE_MVA / base_kv
+    base_kv = branch.nominal_kv / 3**0.5
+    return 3e-3 * base_kv if voltage_pu else BASE_MVA / base_kv
 
 
 def _blank_dropouts(size: np.ndarray, angle: np.ndarray, may_open: bool) -> None:

@@ -118,7 +118,7 @@ def understand(
     paths, given = as_paths(path), load_map(channels, notes)
     blocks = read_blocks(open_files(paths, notes), given.encoding, rate, notes)
     label = listed((path.resolve().name for path in paths), 2)
-    return _reading(blocks, given, label, keep_flagged, rate, notes)
+    return understand_blocks(blocks, given, label, keep_flagged, rate, notes)
 
 
 @np.errstate(all="ignore")
@@ -126,14 +126,17 @@ def read_frame(frame: "pd.DataFrame", channels: str | Path | None, rate: float |
     notes: list[str] = []
     rate = checked_rate(rate)
     blocks = table_blocks(frame_table(frame, "The data frame"), rate, notes)
-    return _reading(blocks, load_map(channels, notes), "data frame", False, rate, notes).recording()
+    return understand_blocks(
+        blocks, load_map(channels, notes), "data frame", False, rate, notes
+    ).recording()
 
 
 def checked_rate(rate: float | None) -> float | None:
     return None if rate is None else require_positive("rate", rate)
 
 
-def _reading(
+@np.errstate(all="ignore")
+def understand_blocks(
     blocks: list[Block],
     given: ChannelMap,
     label: str,

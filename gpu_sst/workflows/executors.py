@@ -7,11 +7,16 @@ for an answer. Closing the generator stops what is still running.
 import copy
 import os
 import signal
+import threading
+import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from multiprocessing.connection import Connection, Pipe
+from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 from ..errors import InputError
@@ -19,6 +24,8 @@ from ..threads import limit_threads, thread_count
 
 T = TypeVar("T")
 Answers = Generator[tuple[T, Any], None, None]
+# A cluster is asked this often whether it still has a worker, and is given this long to find one.
+_POLL_S, _DESERTED_S = 1.0, 30.0
 
 
 def _with_threads(work: Callable[[T], Any], task: T, threads: int | None) -> Any:
@@ -27,8 +34,16 @@ def _with_threads(work: Callable[[T], Any], task: T, threads: int | None) -> Any
         return work(task)
 
 
-def _leave_interrupts_to_parent() -> None:
+def _bind_to_parent(lifeline: Connection) -> None:
+    """Leave interrupts to the parent, and end when it does, even if it is killed."""
+
+    def await_its_end() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv()
+        os._exit(1)
+
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=await_its_end, daemon=True).start()
 
 
 @dataclass(frozen=True)
@@ -64,10 +79,11 @@ def _run_pools(teams: Sequence[Team], waiting: deque[T]) -> Answers[T]:
     limits = dict.fromkeys(
         ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), str(threads)
     )
+    lifeline, held_end = Pipe(duplex=False)
     pools = [
         loky.ProcessPoolExecutor(
-            min(team.workers, len(waiting)), timeout=10, initializer=_leave_interrupts_to_parent,
-            env=limits,
+            min(team.workers, len(waiting)), timeout=10, initializer=_bind_to_parent,
+            initargs=(lifeline,), env=limits,
         )
         for team in teams
     ]  # fmt: skip
@@ -91,6 +107,8 @@ def _run_pools(teams: Sequence[Team], waiting: deque[T]) -> Answers[T]:
     finally:
         for pool in pools:
             pool.shutdown(kill_workers=True)
+        held_end.close()
+        lifeline.close()
 
 
 def run_on_dask(work: Callable[[T], Any], tasks: Sequence[T], address: str) -> Answers[T]:
@@ -116,11 +134,41 @@ def run_on_dask(work: Callable[[T], Any], tasks: Sequence[T], address: str) -> A
         futures = {
             client.submit(_with_threads, shared, task, None, pure=False): task for task in tasks
         }
-        for future in distributed.as_completed(futures, loop=client.loop):
+        yield from _answers(client, futures, address)
+
+
+def _answers(client: Any, futures: dict[Any, T], address: str) -> Answers[T]:
+    """Of a cluster's tasks. Those for which no worker is left get that for an answer."""
+    done: SimpleQueue[Any] = SimpleQueue()
+    for future in futures:
+        future.add_done_callback(done.put)
+    deserted_at = None
+    while futures:
+        with suppress(Empty):
+            future, deserted_at = done.get(timeout=_POLL_S), None
             try:
-                answer = future.result()
+                answer = future.result(timeout=_DESERTED_S)
             except Exception as error:
                 answer = error
             # Else a worker that dies later would have its finished tasks run again.
             future.release()
-            yield futures[future], answer
+            yield futures.pop(future), answer
+            continue
+        if _has_workers(client):
+            deserted_at = None
+        elif deserted_at is None:
+            deserted_at = time.monotonic()
+            warnings.warn(
+                f"No worker is left at {address}. Waiting {_DESERTED_S:g} s for one.", stacklevel=2
+            )
+        elif time.monotonic() - deserted_at > _DESERTED_S:
+            lost = InputError(f"No worker is left at {address}. Start one, and run this again.")
+            yield from ((task, lost) for task in futures.values())
+            return
+
+
+def _has_workers(client: Any) -> bool:
+    try:
+        return bool(client.nthreads())
+    except Exception:  # the scheduler has gone too, which shows in many ways
+        return False

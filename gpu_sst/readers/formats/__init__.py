@@ -7,6 +7,7 @@ import numpy as np
 
 from ..channel import Block, Channel
 from ..files import File
+from ..streams.recognition import is_stream
 from ..tables.complex_cells import split_complex
 from ..tables.containers import read_tables
 from ..tables.table import Table
@@ -32,6 +33,11 @@ def read_blocks(
 ) -> list[Block]:
     blocks, others = comtrade.read_records(files, encoding, notes)
     for file in others:
+        if is_stream(file):
+            from ..streams.saved import read_stream
+
+            blocks += read_stream(file, notes)
+            continue
         for table in read_tables(file, encoding, notes):
             blocks += table_blocks(table, rate, notes)
     return contest.common_span(blocks, notes)

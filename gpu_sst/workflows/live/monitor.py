@@ -106,7 +106,7 @@ class Monitor:
 
     @property
     def alarms(self) -> tuple[Alarm, ...]:
-        return tuple(self._alarm("update", event, None) for event in self._tracker.open if event.id)
+        return tuple(alarm for alarm, _ in self._open())
 
     @property
     def watching(self) -> bool:
@@ -209,9 +209,13 @@ class Monitor:
         )
         return self._lookout, 0
 
-    def _evidence(self, event: Event) -> tuple[Recording, Result, float]:
-        """The recording around an event, its analysis, and the time of its first sample."""
-        assert self._lookout
+    def _open(self) -> list[tuple[Alarm, Event]]:
+        return [(self._alarm("update", e, None), e) for e in self._tracker.open if e.id]
+
+    def _evidence(self, event: Event) -> tuple[Recording, Result, float] | None:
+        """The recording around an event, its analysis and its first time, if that is still held."""
+        if not self._lookout or event.component.end_s < self._lookout.offset_s:
+            return None
         window = self._lookout.thorough_window(event)
         return *self._examiner.result(window), window.start_s
 

@@ -1,0 +1,82 @@
+"""A watch's status for Prometheus."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import UTC
+from urllib.parse import urlsplit
+
+from prometheus_client import CollectorRegistry, Metric, start_http_server
+from prometheus_client.core import CounterMetricFamily as Counter
+from prometheus_client.core import GaugeMetricFamily as Gauge
+from prometheus_client.registry import Collector
+
+from ...errors import InputError
+from .watch import Status
+
+_LOOPBACK = "127.0.0.1"
+
+
+@contextmanager
+def serving_metrics(where: str, status: Callable[[], Status]) -> Iterator[str]:
+    """Serve at ``PORT`` on the loopback, or at ``HOST:PORT``. Yields the address of the page."""
+    registry = CollectorRegistry()
+    registry.register(_Collector(status))
+    try:
+        parts = urlsplit(f"//{where}" if ":" in where else f"//:{where}")
+        if parts.port is None:
+            raise ValueError("it has no port")
+        server, _ = start_http_server(parts.port, parts.hostname or _LOOPBACK, registry)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"Metrics cannot be served at {where}: {error}. Give a free PORT, or HOST:PORT."
+        ) from None
+    try:
+        host = str(server.server_address[0])
+        yield f"http://{f'[{host}]' if ':' in host else host}:{server.server_port}/metrics"
+    finally:
+        server.shutdown()
+        server.server_close()
+
+
+class _Collector(Collector):
+    def __init__(self, status: Callable[[], Status]) -> None:
+        self.status = status
+
+    def collect(self) -> Iterator[Metric]:
+        status = self.status()
+        # While nothing is watched, none open would read as a calm grid.
+        open_alarms = len(status.alarms) or (0 if status.watching else math.nan)
+        newest = status.at.replace(tzinfo=UTC).timestamp() if status.at else math.nan
+        yield Gauge("gpu_sst_watching", "1 while fresh samples are searched.", status.watching)
+        yield Gauge("gpu_sst_open_alarms", "NaN if none, but nothing is watched.", open_alarms)
+        yield Counter("gpu_sst_alarms", "Alarms that have started.", status.raised)
+        yield Gauge("gpu_sst_behind_seconds", "The backlog of samples.", status.behind_s)
+        yield Gauge("gpu_sst_newest_sample_timestamp_seconds", "By the data's clock.", newest)
+        yield from _of_streams(status)
+        yield from _of_alarms(status)
+
+
+def _of_streams(status: Status) -> list[Metric]:
+    up = Gauge("gpu_sst_stream_up", "1 while a stream gives data.", labels=["stream"])
+    frames = Counter("gpu_sst_frames", "Data frames that were read.", labels=["stream"])
+    faults = Counter("gpu_sst_faults", "Faults by kind.", labels=["stream", "kind"])
+    for stream in status.streams:
+        up.add_metric([stream.name], not stream.trouble)
+        frames.add_metric([stream.name], stream.frames)
+    for name, health in (*((own.name, own) for own in status.streams), ("", status.own)):
+        for kind, count in tuple(health.counts.items()):
+            faults.add_metric([name, kind], count)
+    return [up, frames, faults]
+
+
+def _of_alarms(status: Status) -> list[Metric]:
+    labels = ["id", "bus"]
+    hz = Gauge("gpu_sst_alarm_frequency_hertz", "Of an open alarm.", labels=labels)
+    size = Gauge("gpu_sst_alarm_amplitude_megawatts", "Zero to peak.", labels=labels)
+    for alarm in status.alarms:
+        line = alarm.component
+        own = [str(alarm.id), line.sources[0].bus if line.sources else ""]
+        hz.add_metric(own, line.frequency_hz)
+        size.add_metric(own, math.nan if line.amplitude_mw is None else line.amplitude_mw)
+    return [hz, size]

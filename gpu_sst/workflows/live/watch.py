@@ -1,0 +1,93 @@
+"""Streams in, alarms out, until it is told to stop."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+from ...readers.streams.aligner import BEHIND_S
+from ...readers.streams.feed import Feed
+from ...readers.streams.health import Health
+from .alarm import Alarm
+from .keeping import Keeper
+from .monitor import Monitor
+
+_POLL_S = 0.2
+_STALE_S, _STALE_FRAMES = 5.0, 4  # without a sample to search, after which nothing is being watched
+
+
+@dataclass(frozen=True)
+class Status:
+    """How a watch stands. ``at`` is its newest sample, and ``behind_s`` its backlog."""
+
+    watching: bool
+    streams: tuple[Health, ...]
+    own: Health
+    alarms: tuple[Alarm, ...]
+    raised: int
+    at: datetime | None
+    behind_s: float
+
+    @property
+    def headline(self) -> str:
+        """The state of the grid, or that it is not known."""
+        down = sum(bool(stream.trouble) for stream in self.streams)
+        if not self.watching:
+            return "NOT WATCHING: there are no data to search, so the state of the grid is unknown."
+        found = f"{len(self.alarms)} OPEN ALARM" + "S" * (len(self.alarms) > 1)
+        text = found if self.alarms else "No oscillation" + " in what is seen" * bool(down)
+        text += f", as of {self.at:%Y-%m-%d %H:%M:%S} UTC."
+        text += f" {down} of {len(self.streams)} streams give no data." * bool(down)
+        return text + f" It is {self.behind_s:.0f} s behind." * (self.behind_s > BEHIND_S)
+
+
+class Watch:
+    """``tell`` takes each warning, from any thread. ``status`` may be read from any too."""
+
+    def __init__(
+        self,
+        addresses: Sequence[str],
+        monitor: Monitor,
+        tell: Callable[[str], None],
+        *,
+        channels: Path | None = None,
+        keep_flagged: bool = False,
+        out: Path | None = None,
+    ) -> None:
+        self.feed, self.monitor = Feed(addresses, channels, keep_flagged, tell), monitor
+        self.health, monitor._on_note = self.feed.aligner.health, tell
+        self.keeper = Keeper(out, monitor, self.health) if out else None
+        self.alarms: tuple[Alarm, ...] = ()
+        self.raised, self.searched_s = 0, 0.0
+        self.at: datetime | None = None
+        self._watching, self._stale_at = False, 0.0
+
+    def run(self, raise_alarm: Callable[[Alarm], None], is_over: Callable[[], bool]) -> None:
+        monitor = self.monitor
+        with self.feed.aligner:
+            while not is_over():
+                for recording, gap_s in self.feed.recordings(_POLL_S):
+                    self._stale_at = float("inf")  # a long analysis is no silence
+                    news = monitor._advance(recording, gap_s)
+                    self.alarms, self._watching = monitor.alarms, monitor.watching
+                    self.searched_s = monitor._next_s()
+                    self.at = monitor._date_of(self.searched_s - 1 / recording.fs)
+                    for alarm, _ in news:
+                        self.raised += alarm.event == "start"
+                        raise_alarm(alarm)
+                    for alarm, event in news:
+                        if self.keeper:
+                            self.keeper.keep(alarm, event)
+                    self._stale_at = time.monotonic() + max(_STALE_S, _STALE_FRAMES / recording.fs)
+        if self.keeper:
+            self.keeper.keep_open()
+
+    def status(self) -> Status:
+        aligner = self.feed.aligner
+        streams = tuple(inbox.health for inbox in aligner.inboxes)
+        fresh = time.monotonic() < self._stale_at and not all(own.trouble for own in streams)
+        return Status(
+            self._watching and fresh, streams, self.health, self.alarms, self.raised, self.at,
+            aligner.behind_s,
+        )  # fmt: skip
