@@ -30,7 +30,7 @@ def demo(
     live: Annotated[
         bool, typer.Option("--live", help="Watch it as a stream, on loopback.")
     ] = False,
-    speed: Annotated[float, typer.Option(metavar="N", help="Of --live, over real time.")] = 4.0,
+    speed: Annotated[float, typer.Option(metavar="N", help="Of --live, over real time.")] = 2.0,
     **options: Any,
 ) -> None:
     """Analyse the bundled example: two sources in the WECC 179-bus system."""

@@ -76,8 +76,13 @@ def demo(speed: float, json: bool, out: Path | None, options: dict[str, Any]) ->
                 f"Playing the example at {speed:g} times its speed: {replay.address}",
                 file=sys.stderr,
             )
-            running = Watch([replay.address], monitor, _warn, out=out)
-            last_s = example.duration_s - 1 / example.fs
+
+            def warn(text: str) -> None:
+                if not (replay.done.is_set() and text.startswith(replay.address)):  # it has ended
+                    _warn(text)
+
+            running = Watch([replay.address], monitor, warn, out=out)
+            last_s = example.duration_s - 0.5 / example.fs
             _show(running, json, lambda: stop.is_set() or running.searched_s > last_s)
 
 

@@ -102,7 +102,8 @@ class _Search:
         leniency = min(
             max(1, options.false_alarms_per_hour / Options.false_alarms_per_hour), _MOST_LENIENT
         )
-        self.queue = SeedQueue(find_seeds(judge.whitened, signals, band, leniency * context.share))
+        seeds = find_seeds(judge.whitened, signals, band, leniency * context.share)
+        self.queue = SeedQueue(context.worth_examining(seeds))
         self.residual = Residual(judge.whitened, signals.fs)
         self.harmonics = cache(partial(find_harmonics, whitened=judge.whitened, signals=signals))
         self.combs: list[Comb] = []

@@ -84,6 +84,11 @@ def apart(one: Piece, other: Piece, order: int = 1) -> float:
     return float(np.median(np.abs(own - order * lower)) / tolerance)
 
 
+def may_share_a_plant(piece: Piece, other: Piece) -> bool:
+    """Whether a piece names the other's bus, or none with any confidence."""
+    return piece.get("confidence") in (None, "low") or piece["bus"] == other["bus"]
+
+
 def is_harmonic(piece: Piece, comb: Piece) -> bool:
     """Whether a piece is the harmonic of a line too slow for the piece's own stretch to show."""
     order = round(piece["frequency_hz"] / comb["frequency_hz"])
@@ -91,6 +96,6 @@ def is_harmonic(piece: Piece, comb: Piece) -> bool:
     inside = (
         comb["start_s"] - margin <= piece["start_s"] and piece["end_s"] <= comb["end_s"] + margin
     )
-    one_plant = piece.get("confidence") in (None, "low") or piece["bus"] == comb["bus"]
+    one_plant = may_share_a_plant(piece, comb)
     other_scale = comb["long"] and not piece["long"]
     return order > 1 and inside and one_plant and other_scale and apart(piece, comb, order) < 1

@@ -10,7 +10,6 @@ import numpy as np
 
 from ...analysis import analyze_window, components_of_window
 from ...detection.context import Context
-from ...detection.ridges import Ridge
 from ...detection.scales import search_band
 from ...errors import InputError
 from ...grid.kept import Model
@@ -40,7 +39,7 @@ class Window:
     start_s: float
     start: datetime | None
     recorded_fs: float
-    running: tuple[Ridge, ...]
+    context: Context
 
     def recording(self) -> Recording:
         tier = self.tier
@@ -77,9 +76,7 @@ class Examiner:
             # Counts and times differ from window to window. Which channels are lost is news.
             self.note(
                 note,
-                note
-                if note.startswith("Left out")
-                else re.sub(r"[\d.,]", "", note.split(":")[0])[:40],
+                note if note.startswith("Left out") else re.split(r"[:\d]", note)[0],
             )
         return found
 
@@ -102,7 +99,7 @@ class Examiner:
         inputs = {
             "network": self.model if with_model else None,
             "dynamics": None,
-            "context": Context(len(window.rows) / len(tier.fleet), window.running),
+            "context": window.context,
         }
         if self.ambient is None or tier.fs != window.recorded_fs:
             return analysis(recording, settings, self.run, ambient=None, **inputs)

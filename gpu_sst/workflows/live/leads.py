@@ -11,9 +11,9 @@ from ...location.energy import energy_rate
 from .fleet import Place
 from .history import Tier
 
-# Looks at a line are this share of its age apart, since its evidence grows in proportion; but at
-# least this many cycles and seconds, and at most this many.
-_AGE_SHARE, _SOONEST, _LATEST = 0.2, (0.7, 1.0), (2.0, 15.0)
+# Looks at a line are this share of its age apart, since its evidence grows in proportion: before it
+# is found, and after. But they are at least so many cycles and seconds apart, and at most so many.
+_AGE_SHARES, _SOONEST, _LATEST = (0.15, 0.35), (0.7, 1.0), (2.0, 15.0)
 _NEAR = 0.06  # of its frequency: how far an early estimate may be off, or a line may have moved
 _RANKED_CYCLES, _RANK_AGAIN = 5, 1.5  # places are ranked over so many at least, and as age grows so
 _RANKED_PLACES = 256  # more than any look takes
@@ -43,13 +43,19 @@ class Lead:
         """Whether it was seen again since its last look."""
         return self.seen_s > self.looked_s and not self.explained
 
-    def is_near(self, low_hz: float, high_hz: float) -> bool:
+    @property
+    def band(self) -> tuple[float, float]:
         reach = max(self.width_hz, _NEAR * self.hz)
-        return low_hz - reach < self.hz < high_hz + reach
+        return self.hz - reach, self.hz + reach
+
+    def is_near(self, low_hz: float, high_hz: float) -> bool:
+        return low_hz < self.band[1] and self.band[0] < high_hz
 
     def looked(self, now_s: float) -> None:
         soonest, latest = (max(cycles / self.hz, s) for cycles, s in (_SOONEST, _LATEST))
-        wait_s = float(np.clip(_AGE_SHARE * (now_s - self.since_s), soonest, latest))
+        wait_s = float(
+            np.clip(_AGE_SHARES[self.explained] * (now_s - self.since_s), soonest, latest)
+        )
         self.looked_s, self.due_s = now_s, now_s + wait_s
 
     def places(self, tier: Tier, offset_s: float) -> list[Place]:

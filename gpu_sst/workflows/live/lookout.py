@@ -4,12 +4,13 @@ Two things give leads: the onsets, within seconds, and sweeps of the detector ov
 for what is weak, slow to grow or there from the start. Only a look at a lead raises an alarm.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import datetime
 from itertools import count, pairwise
 
 import numpy as np
 
+from ...detection.context import Context
 from ...detection.ridges import Ridge
 from ...results.component import Component
 from ..following import Piece, piece_of
@@ -18,7 +19,7 @@ from .fleet import Fleet
 from .history import Tier, make_tiers, thin_into
 from .leads import Lead, by_turns
 from .onsets import make_rungs
-from .precursors import awaits_fundamental
+from .precursors import should_wait
 from .tracking import Event, Tracker
 
 # Rows in one analysis. A quick look has those of 32 branches; a thorough one, for a model's fit and
@@ -29,10 +30,11 @@ _LEADS_A_LOOK, _MOST_LEADS = 3, 24
 _EXPIRY_WINDOWS = 2  # a lead is dropped once it was not seen for so many of its windows
 # Sweeps are this share of what is held apart. While that still grows they come sooner, as far as
 # the fleet's size allows: it has these rows where they cannot.
-_SWEEP_SHARES, _LARGE_FLEET, _FIRST_SWEEP = (0.15, 0.8), 8000, 300
+_SWEEP_SHARES, _LARGE_FLEET, _FIRST_SWEEP = (0.25, 0.8), 8000, 300
 # Looks may take this many values a second on average, which is about a fifth of a core, and this
 # many seconds' worth at once. So no storm of onsets makes a monitor fall behind.
-_VALUES_A_SECOND, _SAVED_S = 300_000, 60
+_VALUES_A_SECOND, _SAVED_S = 400_000, 60
+_LOOK_VALUES = 300_000  # what a look costs besides its values
 BLIND_S = 120.0  # without data for this long, an oscillation is lost from sight
 _BLIND = "Its channels give no data, so it is not known whether it goes on."
 
@@ -116,7 +118,7 @@ class Lookout:
 
     def thorough_window(self, event: Event) -> Window:
         tier = self.home(event.lead.hz)
-        return self._window(tier, self._focus(tier, [event.lead], _THOROUGH_ROWS), -np.inf)
+        return self._window(tier, self._focus(tier, [event.lead], _THOROUGH_ROWS))
 
     def _add(self, lead: Lead) -> None:
         low, high = self.examiner.options.band or (0, np.inf)
@@ -142,7 +144,7 @@ class Lookout:
             share = share if tier.count < tier.length else usual
             self.sweep_at[tier] += share * tier.held / len(self.groups)
             group = next(self.turns[tier]) % len(self.groups)
-            window = self._window(tier, self.groups[group], -np.inf)
+            window = self._window(tier, self.groups[group])
             found = self.examiner.components(window, with_model=False)
             if tier is self.tiers[0]:
                 self.unusable = self.unusable - {group} | ({group} if found is None else set())
@@ -152,7 +154,7 @@ class Lookout:
 
     def _pursue(self, line: Component, piece: Piece) -> None:
         """Look at a line that was found in passing, unless it is known."""
-        if not (self.tracker.event_of(piece) or self.tracker.comb_of(piece)):
+        if not (any(self.tracker.events_of([piece])) or self.tracker.comb_of(piece)):
             lead = self._lead_of(line, piece)
             self.leads = [x for x in self.leads if not x.is_near(lead.hz, lead.hz)][
                 1 - _MOST_LEADS :
@@ -173,14 +175,19 @@ class Lookout:
         places = by_turns(lead.places(tier, self.offset_s) for lead in leads)
         return self.fleet.rows_of([*places, *self.fleet.rows_at], most)
 
-    def _window(self, tier: Tier, rows: np.ndarray, from_s: float) -> Window:
+    def _window(self, tier: Tier, rows: np.ndarray, leads: Sequence[Lead] = ()) -> Window:
+        """With leads, just the time and the bands that bear on those. Else all that is held."""
+        from_s = min(
+            (x.since_s - max(_LEAD_IN_S, _LEAD_IN_CYCLES / x.hz) for x in leads), default=-np.inf
+        )
         first = int(max((from_s - self.offset_s) * tier.fs, tier.count - tier.held))
         start_s = self.offset_s + first / tier.fs
         running = tuple(
             Ridge(np.array(event.piece["times"]) - start_s, event.piece["freqs"])
             for event in self.tracker.open
         )
-        return Window(tier, rows, first, start_s, self.date_of(start_s), self.fs, running)
+        context = Context(len(rows) / len(self.fleet), running, tuple(lead.band for lead in leads))
+        return Window(tier, rows, first, start_s, self.date_of(start_s), self.fs, context)
 
     def _fundamentals(
         self, found: tuple[Component, ...], window: Window
@@ -199,12 +206,7 @@ class Lookout:
         followed = [event for event in self.tracker.open if event.lead in leads]
         with_model = bool(self.examiner.model and any(event.id for event in followed))
         rows = self._focus(tier, leads, _THOROUGH_ROWS if with_model else _QUICK_ROWS)
-        if len(rows) == len(self.fleet):  # then it shows them all
-            followed = [e for e in self.tracker.open if self.home(e.lead.hz) is tier]
-            with_model = bool(self.examiner.model and any(event.id for event in followed))
-            leads = [x for x in self.leads if self.home(x.hz) is tier] + [e.lead for e in followed]
-        from_s = min(x.since_s - max(_LEAD_IN_S, _LEAD_IN_CYCLES / x.hz) for x in leads)
-        seen = self._examine(self._window(tier, rows, from_s), leads, with_model)
+        seen = self._examine(self._window(tier, rows, leads), leads, with_model)
         for lead in leads:
             lead.looked(self.now_s(tier))
         for event in dict.fromkeys([*seen, *followed]):
@@ -219,12 +221,13 @@ class Lookout:
         A part of the fleet may lack the source of any line but those for which it was picked.
         """
         tier, tracker, seen = window.tier, self.tracker, dict[Event, list[Piece]]()
-        self.allowance -= len(window.rows) * (tier.count - window.first)
+        self.allowance -= _LOOK_VALUES + len(window.rows) * (tier.count - window.first)
         found = self.examiner.components(window, with_model)
-        for line, piece, harmonics in self._fundamentals(found or (), window):
+        families = self._fundamentals(found or (), window)
+        events = tracker.events_of([piece for _, piece, _ in families])
+        for (line, piece, harmonics), event in zip(families, events, strict=True):
             ranges = [(own["lowest_hz"], own["highest_hz"]) for own in (piece, *harmonics)]
             sought = [lead for lead in leads if any(lead.is_near(*own) for own in ranges)]
-            event = tracker.event_of(piece)
             if not sought and not (event and event.lead in leads):
                 self._pursue(line, piece)
                 continue
@@ -253,7 +256,7 @@ class Lookout:
             worth_telling = not reason
         else:
             alarms = [other.piece for other in self.tracker.open if other.id]
-            waits = not reason and awaits_fundamental(event.piece, alarms, self.leads, self.now_s())
+            waits = not reason and should_wait(event.piece, alarms, self.leads, self.now_s())
             worth_telling = seen and not waits
         if worth_telling:
             self.tracker.announce(event)

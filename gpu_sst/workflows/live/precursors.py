@@ -1,23 +1,26 @@
-"""A harmonic has enough cycles before its fundamental does, and would raise an alarm of its own."""
+"""Lines that an oscillation's first cycles make, and that must not raise alarms of their own.
+
+A harmonic has enough cycles before its fundamental does, and a swing that builds up looks like two
+tones that beat.
+"""
 
 from collections.abc import Sequence
 
 from ...detection.scales import BRIEF_S, BURST_CYCLES
-from ..following import Piece
+from ..following import Piece, may_share_a_plant
 from .leads import Lead
 
 _FEWEST_CYCLES = 2.5  # of a fundamental, before its harmonics can be told apart
+_FEWEST_BEATS = 2.0  # of two tones, before they are surely not one that grows
 _TOGETHER = 0.25  # of their age: lines that start so close have one start
 _IN_STEP = 0.3  # of a bin: how well the frequency of a confirmed line is known
 _MOST_ORDER = 3  # of a harmonic that is tested against an onset, whose frequency is rough
 
 
-def awaits_fundamental(
-    piece: Piece, alarms: Sequence[Piece], leads: Sequence[Lead], now_s: float
-) -> bool:
-    """Whether a new line may be a harmonic of a slower one that is still too young to be judged.
+def should_wait(piece: Piece, alarms: Sequence[Piece], leads: Sequence[Lead], now_s: float) -> bool:
+    """Whether a new line may belong to another that is still too young to be judged.
 
-    That one shows as an onset, or as the spacing of lines that one plant began together.
+    A fundamental shows as an onset, or as the spacing of lines that one plant began together.
     """
     hz, age_s = piece["frequency_hz"], now_s - piece["start_s"]
     for lead in (lead for lead in leads if not lead.explained):
@@ -26,11 +29,12 @@ def awaits_fundamental(
         if young and 1 < order <= _MOST_ORDER and abs(hz / order - lead.hz) < lead.width_hz / 2:
             return True
     for other in alarms:
-        one_plant = piece["confidence"] in (None, "low") or piece["bus"] == other["bus"]
-        if one_plant and abs(other["start_s"] - piece["start_s"]) < _TOGETHER * age_s:
-            cycles = sorted(age_s * line["frequency_hz"] for line in (piece, other))
-            if _share_a_fundamental(*cycles):
-                return True
+        fewer, more = sorted(age_s * line["frequency_hz"] for line in (piece, other))
+        together = abs(other["start_s"] - piece["start_s"]) < _TOGETHER * age_s
+        if more - fewer < _FEWEST_BEATS or (
+            together and may_share_a_plant(piece, other) and _share_a_fundamental(fewer, more)
+        ):
+            return True
     return False
 
 

@@ -10,7 +10,7 @@ from ...detection.ridges import Ridge
 from ...detection.spans import PAUSE_CYCLES, united
 from ...results.building import largest_swing
 from ...results.component import Component
-from ..following import Piece, apart, group_of, is_harmonic, longest_pause_s
+from ..following import Piece, apart, group_of, is_harmonic, longest_pause_s, may_share_a_plant
 from .leads import Lead
 
 _RESIZED, _RETUNED = 1.2, 1.02  # factors of size and of frequency that are worth an update
@@ -55,13 +55,21 @@ class Tracker:
         self.open: list[Event] = []
         self.ended: list[Event] = []
 
-    def event_of(self, piece: Piece) -> Event | None:
-        """The event, open or ended, of which a piece shows more, or nothing new."""
-        over = [e for e in self.ended if piece["end_s"] < e.piece["end_s"] + longest_pause_s(piece)]
-        for events in (self.open, over):
-            if (index := group_of(piece, [[event.piece] for event in events])) is not None:
-                return events[index]
-        return None
+    def events_of(self, pieces: Sequence[Piece]) -> list[Event | None]:
+        """For each piece of one look, the event of which it shows more, or nothing new."""
+        found: list[Event | None] = []
+        for piece in pieces:
+            over = [
+                e for e in self.ended if piece["end_s"] < e.piece["end_s"] + longest_pause_s(piece)
+            ]
+            found.append(
+                _nearest(piece, [e for e in self.open if e not in found]) or _nearest(piece, over)
+            )
+        # The first few cycles of a line give only a rough ridge, which a longer look redraws.
+        for index, piece in enumerate(pieces):
+            redrawn = (e for e in self.open if e not in found and _redraws(piece, e))
+            found[index] = found[index] or next(redrawn, None)
+        return found
 
     def comb_of(self, piece: Piece) -> Event | None:
         """The slower event of which a piece is a harmonic. That one's news come later."""
@@ -81,7 +89,7 @@ class Tracker:
         event.piece, event.component = piece, component
         own = event.lead
         own.hz, own.width_hz, own.clearest = lead.hz, lead.width_hz, lead.clearest
-        own.since_s, own.seen_s = component.start_s, component.end_s
+        own.since_s, own.seen_s, own.explained = component.start_s, component.end_s, True
         return event
 
     def announce(self, event: Event) -> None:
@@ -114,6 +122,18 @@ class Tracker:
     def forget(self, oldest_s: Callable[[float], float]) -> None:
         """Drop the events that ended before all that is held for their frequency."""
         self.ended = [e for e in self.ended if e.piece["end_s"] > oldest_s(e.hz)]
+
+
+def _nearest(piece: Piece, events: Sequence[Event]) -> Event | None:
+    index = group_of(piece, [[event.piece] for event in events])
+    return None if index is None else events[index]
+
+
+def _redraws(piece: Piece, event: Event) -> bool:
+    near = event.lead.is_near(piece["lowest_hz"], piece["highest_hz"])
+    return (
+        near and piece["start_s"] < event.piece["end_s"] and may_share_a_plant(piece, event.piece)
+    )
 
 
 def _size(component: Component) -> float:
