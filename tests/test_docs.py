@@ -16,6 +16,7 @@ import gpu_sst
 from gpu_sst.cli import app
 from gpu_sst.options import Options
 from gpu_sst.readers.channel_map import load_map
+from gpu_sst.readers.streams.address import parse_address
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -55,9 +56,15 @@ def test_examples_run(page, inputs, cli, install, tmp_path, monkeypatch):
     if page.name == "gpu.md":
         install()
     for arguments in commands(page):
-        if "--scheduler" in arguments:  # test_workflows.py has the real cluster
+        # Other tests have a real cluster, real streams and a shorter demo.
+        if "--live" in arguments or any("://" in argument for argument in arguments):
             command = typer.main.get_command(app).commands[arguments[0]]
-            assert command.make_context("", arguments[1:]).params["scheduler"]
+            given = command.make_context("", arguments[1:]).params
+            assert (
+                given.get("scheduler")
+                or given.get("live")
+                or all(map(parse_address, given.get("addresses") or given["paths"]))
+            )
         else:
             status, _, errors = cli(*arguments)
             assert status == 0, (arguments, errors)

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import datetime, timedelta
 
@@ -124,9 +125,28 @@ def test_a_stopped_batch_loses_and_repeats_nothing(events, local, tmp_path, stop
     assert before.items() <= finished(tmp_path).items() and results(tmp_path) == results(local[0])
 
 
-def test_dask_gives_the_same_results_also_when_a_worker_is_killed(events, local, tmp_path):
+def test_the_workers_of_a_killed_batch_end_with_it(tmp_path):
+    script = """if True:
+        import os, sys, time
+        from gpu_sst.workflows import executors
+        def work(task):
+            os.write(1, b"working")
+            time.sleep(100)
+            open(task, "w").close()
+        list(executors.run_locally([executors.Team(work, 2)], ["a", "b", "c"]))
+    """
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen([sys.executable, "-c", script], cwd=tmp_path, **pipes) as process:
+        assert process.stdout.read(14) == b"working" * 2
+        process.kill()
+        assert process.stdout.read() == b""  # it ends once all that share it have
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """The address of a Dask scheduler, and its process and those of two workers."""
     distributed = pytest.importorskip("distributed")
-    from concurrent.futures import ThreadPoolExecutor
 
     def start(*arguments):
         quiet = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -142,21 +162,35 @@ def test_dask_gives_the_same_results_also_when_a_worker_is_killed(events, local,
             start("worker", address, "--nthreads", "1", "--no-nanny")
         with distributed.Client(address) as client:
             client.wait_for_workers(2, timeout=120)
-        whole = gpu_sst.batch(events, tmp_path / "a", scheduler=address, backend="cpu")
-        with ThreadPoolExecutor() as pool:
-            running = pool.submit(
-                gpu_sst.batch, events, tmp_path / "b", scheduler=address, backend="cpu"
-            )
-            wait_until(lambda: finished(tmp_path / "b"))
-            processes[-1].kill()
-            assert len(finished(tmp_path / "b")) < COUNT
-            assert not running.result(timeout=120).failures
+        yield address, processes
     finally:
         for process in processes:
             process.kill()
             process.wait()
+
+
+def test_dask_gives_the_same_results_also_when_workers_are_killed(
+    events, local, cluster, tmp_path, monkeypatch
+):
+    address, processes = cluster
+    monkeypatch.setattr(executors, "_DESERTED_S", 2.0)
+
+    def losing(worker, out):
+        with ThreadPoolExecutor() as pool:
+            running = pool.submit(gpu_sst.batch, events, out, scheduler=address, backend="cpu")
+            wait_until(lambda: finished(out))
+            worker.kill()
+            assert len(finished(out)) < COUNT
+            return running.result(timeout=120)
+
+    whole = gpu_sst.batch(events, tmp_path / "a", scheduler=address, backend="cpu")
+    assert not losing(processes[2], tmp_path / "b").failures
     assert results(tmp_path / "a") == results(tmp_path / "b") == results(local[0])
     assert whole.table.equals(local[1].table)
+    with pytest.warns(UserWarning, match="No worker is left"):
+        deserted = losing(processes[1], tmp_path / "c")
+    assert deserted.failures and all("No worker is left" in x for x in deserted.failures.values())
+    assert (tmp_path / "c" / "summary.csv").exists()
 
 
 START = datetime(2026, 3, 1, 23, 50)

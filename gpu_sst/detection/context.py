@@ -16,6 +16,8 @@ _ORDERS = (
     3,
 )  # up to the third, a harmonic can be clearer than a fundamental that is not plain
 
+_SAME_START = 0.25  # of its length
+
 
 @dataclass(frozen=True)
 class Context:
@@ -56,9 +58,14 @@ class Context:
     def continues(self, line: Detection) -> bool:
         """Whether a line carries on a confirmed one. Its onset may have left the window."""
         for ridge in self.running:
-            last = np.array([ridge.end_s])
-            apart = abs(line.ridge.at(last)[0] / ridge.freqs[-1] - 1)
-            if apart < SAME_FREQUENCY and line.runs_at(last - line.window_s)[0]:
+            first, last = max(ridge.start_s, 0.0), np.array([ridge.end_s])
+            # A mode beside it has run for longer, or lies further off than its length resolves.
+            apart_hz = abs(line.ridge.at(last)[0] - ridge.freqs[-1])
+            same_hz = apart_hz < min(
+                SAME_FREQUENCY * line.hz, 1 / max(ridge.end_s - first, 1e-3) + np.ptp(ridge.freqs)
+            )
+            same_start = abs(line.ridge.start_s - first) < _SAME_START * (ridge.end_s - first)
+            if same_hz and same_start and line.runs_at(last - line.window_s)[0]:
                 return True
         return False
 

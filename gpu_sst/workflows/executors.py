@@ -26,6 +26,7 @@ T = TypeVar("T")
 Answers = Generator[tuple[T, Any], None, None]
 # A cluster is asked this often whether it still has a worker, and is given this long to find one.
 _POLL_S, _DESERTED_S = 1.0, 30.0
+_FETCH_S = 5.0  # for an answer, which is small
 
 
 def _with_threads(work: Callable[[T], Any], task: T, threads: int | None) -> Any:
@@ -147,8 +148,11 @@ def _answers(client: Any, futures: dict[Any, T], address: str) -> Answers[T]:
         with suppress(Empty):
             future, deserted_at = done.get(timeout=_POLL_S), None
             try:
-                answer = future.result(timeout=_DESERTED_S)
+                answer = future.result(timeout=_FETCH_S)
             except Exception as error:
+                if isinstance(error, TimeoutError) and future.status != "error":
+                    future.add_done_callback(done.put)  # its worker died before it could be fetched
+                    continue
                 answer = error
             # Else a worker that dies later would have its finished tasks run again.
             future.release()

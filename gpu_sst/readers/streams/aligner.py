@@ -67,6 +67,7 @@ class Aligner:
         self.health = Health("The watch", tell)
         self.behind_s = 0.0
         self.next_s: float | None = None
+        self._origin_s = 0.0  # chunks end at whole lengths from it, as a monitor's steps do
         self._lead_s = math.inf  # of the wall clock over the data's, when it was least
         self._released, self._awaited = time.monotonic(), list(self.inboxes)
 
@@ -101,7 +102,10 @@ class Aligner:
         start_s = self._start(firsts)
         fs = max(inbox.runs[0].rate for inbox in self.inboxes if inbox.runs)
         first = math.ceil(start_s * fs - 1e-3)
-        stop = first + max(1, round(_CHUNK_S * fs))
+        if not self._is_near(start_s):
+            self._origin_s = first / fs
+        length = max(1, round(_CHUNK_S * fs))
+        stop = first + length - (first - round(self._origin_s * fs)) % length
         present = [
             inbox for inbox, own in firsts.items() if start_s - 1e-3 <= own < stop / fs + 1e-3
         ]

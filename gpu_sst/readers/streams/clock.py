@@ -24,7 +24,7 @@ class Clock:
         self.leaps, self.health = leaps, health
         self.newest: int | None = None
         self._shift = 0.0  # of the stamps from the grid, in slots
-        self._passed: int | None = None  # the leap that this stream has shown itself
+        self._passed: dict[int, int] = {}  # the leaps that it has shown itself, and at which second
         self._doubted: list[tuple[float, bytes]] = []
 
     def place(self, frame: bytes) -> Iterator[tuple[int, bytes]]:
@@ -54,7 +54,7 @@ class Clock:
     def _position(self, frame: bytes) -> float:
         *_, soc, fraction = HEADER.unpack_from(frame)
         leaps = tuple(self.leaps.items())  # other streams add to them
-        soc += sum(sign for at, sign in leaps if soc > at + 1 or at == self._passed)
+        soc += sum(sign for at, sign in leaps if soc >= self._passed.get(at, at + 2))
         return float(soc * self.rate + (fraction & 0xFFFFFF) * self.rate / self.time_base)
 
     def _leap(self, slot: int, frame: bytes) -> int:
@@ -62,7 +62,7 @@ class Clock:
         soc, flagged = int.from_bytes(frame[6:10]), frame[10] & _LEAP_FLAGS
         if not (flagged or (soc + 1) % _DAY_S <= 1) or self.newest is None or self.rate < 1:
             return 0
-        if self._passed is not None and abs(soc - self._passed) < _DAY_S:
+        if any(abs(soc - at) < _DAY_S for at in self._passed):
             return 0
         sign = -1 if flagged and frame[10] & _LEAP_REMOVED else 1
         step, near = slot + sign * self.rate - self.newest, min(_SKIPPED, self.rate / 2 + 0.5)
@@ -78,8 +78,8 @@ class Clock:
             self.health.fault("off grid", text)
         if sign := self._leap(round(position), first):
             soc = int.from_bytes(first[6:10])
-            self._passed = next((at for at in tuple(self.leaps) if abs(at - soc) <= 1), soc)
-            self.leaps[self._passed] = sign
+            at = next((at for at in tuple(self.leaps) if abs(at - soc) <= 1), soc)
+            self.leaps[at], self._passed[at] = sign, soc
             self.health.fault("leap second", "a leap second came. The samples run on evenly.")
         slots = [round(self._position(frame) - self._shift) for frame in frames]
         self.newest = max(slots)

@@ -11,6 +11,7 @@ from ..formats.tags import parse_tag, stem_channel
 from .configuration import Configuration, Phasor, Pmu
 
 LAYOUT = "IEEE C37.118"
+_PHASE_LETTERS = ("ABC", "abc", "RYB", "RST", "123")
 _NUMBERED_BUS = re.compile(r"(?:bus|node|sub)[ :._#-]*(\d+)", re.I)
 
 
@@ -40,7 +41,8 @@ def _columns(pmu: Pmu, label: str) -> list[Channel]:
     bus = numbered[1] if numbered else label
     phasor_names = _numbered([phasor.name or "Phasor" for phasor in pmu.phasors])
     analog_names = _numbered(["FREQ", "DFREQ", *(a.name or "Analog" for a in pmu.analogs)])[2:]
-    own = [c for pair in zip(pmu.phasors, phasor_names, strict=True) for c in _halves(*pair)]
+    names = set(phasor_names)
+    own = [c for pair in zip(pmu.phasors, phasor_names, strict=True) for c in _halves(*pair, names)]
     own += [
         Channel("FREQ", "f", group=UNNAMED, unit="Hz"),
         Channel("DFREQ", "df", group=UNNAMED, unit="Hz/s"),
@@ -69,18 +71,25 @@ def _columns(pmu: Pmu, label: str) -> list[Channel]:
     return list(map(placed, own))
 
 
-def _halves(phasor: Phasor, name: str) -> list[Channel]:
+def _halves(phasor: Phasor, name: str, names: set[str]) -> list[Channel]:
     kind, unit = ("i", "A") if phasor.is_current else ("v", "V")
     size = stem_channel(f"{name}:mag", name, kind + "m", unit)
-    # A stated phase settles what a mark in the name means, unless a sender states one for all.
-    if phasor.phase and phasor.phase not in "+0":
-        group = size.stem if size.mark and size.phase == phasor.phase else size.group
-        size = replace(size, phase=phasor.phase, group=group, mark=None)
-    elif phasor.phase == "+" and size.mark and size.phase in "-0":
+    if phasor.phase == "+" and size.mark and size.phase in "-0":  # I2 is a second current
         size = replace(size, phase="+", group=size.mark.whole, mark=None)
-    elif phasor.phase == "0" and size.phase == "0":
-        size = replace(size, mark=None)
+    elif phasor.phase not in (None, "+"):
+        said = size.mark and size.phase == phasor.phase
+        group = size.stem if said else _without_phase(name, phasor.phase, names) or size.group
+        size = replace(size, phase=phasor.phase, group=group, mark=None)
     return [size, replace(size, name=f"{name}:ang", quantity=kind + "a", unit="rad")]
+
+
+def _without_phase(name: str, phase: str, names: set[str]) -> str | None:
+    """What a phasor's name has in common with those of the other two phases, if they differ so."""
+    for letters in _PHASE_LETTERS if phase in "ABC" else ():
+        for at in (at for at, own in enumerate(name) if own == letters["ABC".index(phase)]):
+            if all(name[:at] + letter + name[at + 1 :] in names for letter in letters):
+                return name[:at] + name[at + 1 :]
+    return None
 
 
 def _numbered(names: list[str]) -> list[str]:

@@ -2,7 +2,7 @@
 
 import math
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
@@ -141,6 +141,8 @@ def _pmu(fields: _Fields) -> Pmu:
         else:
             (unit,) = fields.take("I")
             phasors.append(Phasor(name, bool(unit >> 24 & 1), 1e-5 * (unit & 0xFFFFFF)))
+    if all(phasor.phase == "0" for phasor in phasors):  # the sender has left the field empty
+        phasors = [replace(phasor, phase=None) for phasor in phasors]
     for name in names[phasor_count : phasor_count + analog_count]:
         scale, offset = fields.take("ff") if third else (1.0, 0.0, *fields.take("4x"))
         analogs.append(Analog(name, _finite(scale, 1), _finite(offset, 0)))

@@ -55,6 +55,7 @@ class Inbox:
                 self.health.up()
             if run not in self.runs:
                 self.runs.append(run)
+                self.tidy()
             if 0 < self.taken_s - (slot + _TOLERANCE) / run.rate <= REPEATS_S:
                 run.newest, late = max(run.newest, slot), slot in self._lacking
                 self.health.fault(*("late", LATE) if late else ("repeated", REPEATED))

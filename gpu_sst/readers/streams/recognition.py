@@ -6,7 +6,7 @@ from ...errors import InputError
 from ..files import File
 from .frames import HEADER, LARGEST_FRAME, checksum
 
-_START = re.compile(rb"(?=\xaa[\x01\x02\x31\x32\x51\x52](..))", re.S)
+_START = re.compile(rb"(?=\xaa[\x01-\x03\x31-\x33\x51-\x53](..))", re.S)
 _TRIES = 64
 _CAPTURES = (b"\xd4\xc3\xb2\xa1", b"\xa1\xb2\xc3\xd4", b"\x4d\x3c\xb2\xa1", b"\x0a\x0d\x0d\x0a")
 

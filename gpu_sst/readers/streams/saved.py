@@ -16,7 +16,7 @@ _FRAMES_AT_ONCE = 2000
 
 
 def read_stream(file: File, notes: list[str]) -> list[Block]:
-    health, runs = Health(file.name, notes.append), dict[Run, None]()
+    health, earlier, runs = Health(file.name, notes.append), len(notes), dict[Run, None]()
 
     def keep(run: Run, slot: int, frame: bytes) -> None:
         runs[run] = None
@@ -26,8 +26,8 @@ def read_stream(file: File, notes: list[str]) -> list[Block]:
     if not runs:
         cause = "no data frame that fits its configuration" if receiver.run else "no CFG-2 or CFG-3"
         raise InputError(
-            f"{file.name} is a C37.118 stream, but holds {cause}. {''.join(notes[-1:])} Save it "
-            "again, from the moment at which the configuration is asked for."
+            f"{file.name} is a C37.118 stream, but holds {cause}. Save it again, from the moment "
+            f"at which the configuration is asked for. {' '.join(notes[earlier:][:3])}".strip()
         )
     if receiver.splitter.pending:
         notes.append(f"{file.name}: the last frame is cut short and was dropped.")

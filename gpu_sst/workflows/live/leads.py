@@ -16,6 +16,7 @@ from .history import Tier
 _AGE_SHARES, _SOONEST, _LATEST = (0.15, 0.35), (0.7, 1.0), (2.0, 15.0)
 _NEAR = 0.06  # of its frequency: how far an early estimate may be off, or a line may have moved
 _RANKED_CYCLES, _RANK_AGAIN = 5, 1.5  # places are ranked over so many at least, and as age grows so
+_CLEARER = 4.0  # in power; noise that passed the gate seldom grows so
 _RANKED_PLACES = 256  # more than any look takes
 
 
@@ -33,6 +34,7 @@ class Lead:
     seen_s: float
     clearest: list[Place]
     due_s: float
+    contrast: float = 0.0  # of its clearest onset
     looked_s: float = -np.inf
     explained: bool = False
     _ranking: list[Place] = field(default_factory=list)
@@ -50,6 +52,17 @@ class Lead:
 
     def is_near(self, low_hz: float, high_hz: float) -> bool:
         return low_hz < self.band[1] and self.band[0] < high_hz
+
+    def renew(self, onset: "Lead") -> None:
+        """Take in a further onset. A far clearer one is looked at at once."""
+        if onset.since_s > self.seen_s:  # what was seen before was something else
+            self.since_s, self.width_hz, self.explained = onset.since_s, onset.width_hz, False
+            self.contrast, self._ranked_s = 0.0, -np.inf
+        if onset.contrast > _CLEARER * self.contrast:
+            self.contrast, self.due_s = onset.contrast, min(self.due_s, onset.due_s)
+        self.seen_s = max(self.seen_s, onset.seen_s)
+        if onset.width_hz <= self.width_hz:
+            self.hz, self.width_hz, self.clearest = onset.hz, onset.width_hz, onset.clearest
 
     def looked(self, now_s: float) -> None:
         soonest, latest = (max(cycles / self.hz, s) for cycles, s in (_SOONEST, _LATEST))

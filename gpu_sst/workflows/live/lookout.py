@@ -94,7 +94,11 @@ class Lookout:
             for onset in rung.advance():
                 seen_s, places = self.now_s(rung.tier), [self.fleet.places[r] for r in onset.rows]
                 since_s = seen_s - onset.length_s / 2
-                self._add(Lead(onset.hz, 1 / onset.length_s, since_s, seen_s, places, now_s))
+                self._add(
+                    Lead(
+                        onset.hz, 1 / onset.length_s, since_s, seen_s, places, now_s, onset.contrast
+                    )
+                )
         for tier in self.tiers:
             self._sweep(tier)
         earned = (now_s - self.paid_s) * _VALUES_A_SECOND
@@ -129,12 +133,10 @@ class Lookout:
         known = next(
             (x for x in self.leads if x.is_near(lead.hz, lead.hz) or lead.is_near(x.hz, x.hz)), None
         )
-        if known is None:
-            self.leads += [lead] * (len(self.leads) < _MOST_LEADS)
-            return
-        known.seen_s = max(known.seen_s, lead.seen_s)
-        if lead.width_hz <= known.width_hz:
-            known.hz, known.width_hz, known.clearest = lead.hz, lead.width_hz, lead.clearest
+        if known:
+            known.renew(lead)
+        elif len(self.leads) < _MOST_LEADS:
+            self.leads.append(lead)
 
     def _sweep(self, tier: Tier) -> None:
         """Search the next group of channels, if its turn has come, for new leads."""
@@ -228,11 +230,12 @@ class Lookout:
         for (line, piece, harmonics), event in zip(families, events, strict=True):
             ranges = [(own["lowest_hz"], own["highest_hz"]) for own in (piece, *harmonics)]
             sought = [lead for lead in leads if any(lead.is_near(*own) for own in ranges)]
-            if not sought and not (event and event.lead in leads):
+            for lead in sought:
+                lead.explained = True
+            picked_for_it = event.lead in leads if event else bool(sought)
+            if not picked_for_it and not (event and len(window.rows) == len(self.fleet)):
                 self._pursue(line, piece)
                 continue
-            for lead in (lead for lead in sought if lead in self.leads):
-                lead.explained = True
             if event in tracker.ended or (not event and tracker.comb_of(piece)):
                 continue
             event = tracker.follow(event, piece, line, window.start_s, self._lead_of(line, piece))

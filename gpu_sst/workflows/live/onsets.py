@@ -14,7 +14,9 @@ from ...detection.seeds import ASIDE, PROMINENCE, RUNG_RATIO, hann
 from .history import Tier, rearranged
 
 _FEWEST_SAMPLES = 64
-_BINS = slice(4, 128)  # under four cycles nothing is confirmed, and shorter rungs have the rest
+# Under four cycles nothing is confirmed, and shorter rungs have what is beyond the last bin kept.
+# That one, like Nyquist's, has no neighbour to steady its background.
+_KEPT_BINS, _BINS = 128, slice(4, -1)
 _FRAMES_A_WINDOW = 8  # so that a slow line is seen within about a cycle of its fifth
 # The background learns from frames that overlap by half, each once the next has come, so that a new
 # line is not in it. It remembers this many, and counts none as more than this multiple of itself.
@@ -33,6 +35,7 @@ class Onset:
 
     hz: float
     length_s: float
+    contrast: float
     rows: np.ndarray
 
 
@@ -54,7 +57,7 @@ class Rung:
 
     def __init__(self, tier: Tier, length: int) -> None:
         self.tier, self.length, self.length_s = tier, length, length / tier.fs
-        self.freqs = scipy.fft.rfftfreq(length, 1 / tier.fs)[: _BINS.stop]
+        self.freqs = scipy.fft.rfftfreq(length, 1 / tier.fs)[:_KEPT_BINS]
         shape = (len(tier.ring), len(self.freqs))
         self.background, self.waiting = np.zeros((2, *shape), np.float32)
         self.learned = np.zeros(shape[0])
@@ -74,7 +77,7 @@ class Rung:
         power = np.empty_like(self.background)
         for rows, steps, known in self.tier.steps(now - self.length, now):
             steps *= hann(self.length)
-            spectra = scipy.fft.rfft(steps)[:, : _BINS.stop]
+            spectra = scipy.fft.rfft(steps)[:, :_KEPT_BINS]
             power[rows] = (spectra.real**2 + spectra.imag**2) * (known > _MOSTLY_KNOWN)[:, None]
         yield from self._peaks(power)
         if now >= self.lesson_at:
@@ -100,7 +103,7 @@ class Rung:
         line = (own >= near.max(axis=1)) & (own > PROMINENCE * np.median(aside, axis=1))
         for k in list(dict.fromkeys(bins[line][np.argsort(-own[line])].tolist()))[:_MOST_A_FRAME]:
             clearest = rows[np.argsort(-contrast[:, k])[:_CLEAREST_ROWS]]
-            yield Onset(float(self.freqs[k]), self.length_s, clearest)
+            yield Onset(float(self.freqs[k]), self.length_s, contrast[:, k].max(), clearest)
 
     def _learn(self, power: np.ndarray) -> None:
         lesson, self.waiting = self.waiting, power

@@ -1,0 +1,244 @@
+"""Samples in, alarms out."""
+
+import json
+import pickle
+from dataclasses import replace
+from datetime import datetime, timedelta
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from helpers import altered, subset, warned
+from synthetic_model import write_model
+
+import gpu_sst
+from gpu_sst import Forcing, InputError, Monitor, Recording
+from gpu_sst.detection.ridges import Ridge
+from gpu_sst.detection.spans import Envelope, find_spans
+from gpu_sst.workflows.live import examiner, lookout
+from gpu_sst.workflows.live.fleet import Fleet
+from gpu_sst.workflows.live.history import make_tiers, thin_into
+
+START = datetime(2026, 3, 1, 12)
+
+
+def noisy(*forcings, seconds, machines=3, fs=10, **more):
+    """A simulation, with the noise of its PMUs."""
+    clean, rng = (
+        gpu_sst.simulate(forcings, machines=machines, duration_s=seconds, fs=fs, seed=1, **more),
+        np.random.default_rng(0),
+    )
+
+    def measure(p, q, v, theta):
+        for x in (p, q):
+            x += 0.1 * rng.normal(size=x.shape)
+
+    return replace(altered(clean, measure), start=START)
+
+
+def part(recording, first_s, stop_s):
+    own = recording._between(round(first_s * recording.fs), round(stop_s * recording.fs))
+    return replace(own, start=recording.start + timedelta(seconds=first_s))
+
+
+def story(alarms):
+    return [(alarm.event, alarm.id) for alarm in alarms if alarm.event != "update"]
+
+
+@pytest.fixture(scope="module")
+def burst():
+    return noisy(Forcing(2, 0.8, 20, 60, 110), seconds=150)
+
+
+@pytest.fixture(scope="module")
+def alarms(burst):
+    return Monitor().update(burst)
+
+
+def test_an_alarm_comes_in_time_and_ends_with_the_answer_of_analyze(burst, alarms):
+    (whole,), first, last = gpu_sst.analyze(burst).components, alarms[0], alarms[-1]
+    assert story(alarms) == [("start", 1), ("end", 1)] and "stopped" in last.reason
+    assert 60 < first.at_s <= 75 and first.at == START + timedelta(seconds=first.at_s)
+    assert (
+        first.component.sources[0].bus
+        == last.component.sources[0].bus
+        == whole.sources[0].bus
+        == "2"
+    )
+    assert last.component.frequency_hz == pytest.approx(whole.frequency_hz, abs=0.001)
+    assert last.component.spans[0] == pytest.approx(whole.spans[0], abs=1.5)
+    data = json.loads(json.dumps(first.to_dict(), allow_nan=False))
+    assert data["at"].startswith("2026-03-01T12:01:") and data["at"].endswith("Z")
+    assert set(data["component"]) == set(whole._to_dict())
+
+
+def test_the_portions_make_no_difference(burst, alarms):
+    monitor, edges = Monitor(), [0, 0.1, 0.2, 7.7, 66.6, 66.7, 68, 100, 150]
+    found = [a for ends in pairwise(edges) for a in monitor.update(part(burst, *ends))]
+    assert [a.to_dict() for a in found] == [a.to_dict() for a in alarms]
+    assert monitor.watching and not monitor.alarms and not warned(monitor, "could not")
+
+
+def test_an_alarm_outlasts_the_history_whose_size_is_fixed():
+    recording, monitor = noisy(Forcing(2, 0.4, 20, 100, 800), seconds=900), Monitor()
+    found, sizes = [], []
+    for first in (0, 450):
+        found += monitor.update(part(recording, first, first + 450))
+        sizes.append(len(pickle.dumps([monitor._lookout.tiers, monitor._lookout.rungs])))
+    last = found[-1].component
+    assert story(found) == [("start", 1), ("end", 1)] and sizes[1] == pytest.approx(
+        sizes[0], abs=50
+    )
+    assert (last.start_s, last.end_s) == pytest.approx((100, 800), abs=6) and len(last.spans) == 1
+    assert last.ridge.end_s == pytest.approx(800, abs=6)
+    assert last.waveforms(last.branches[0].name).times[-1] == pytest.approx(800, abs=6)
+
+
+def test_faults_and_lost_loads_raise_none():
+    monitor = Monitor()
+    assert monitor.update(noisy(seconds=420, faults_s=[90, 330], steps_s=[210])) == []
+    assert monitor.watching and not warned(monitor, "could not")
+
+
+def test_a_swing_that_grows_waits_for_the_least_size_and_is_updated():
+    forcings = [Forcing(2, 0.5, 8, start) for start in (50, 90, 110, 110)]
+    found = Monitor(min_amplitude=15).update(noisy(*forcings, seconds=170))
+    sizes = [alarm.component.amplitude_mw for alarm in found]
+    assert story(found) == [("start", 1)] and found[0].at_s > 90
+    assert 15 <= sizes[0] < sizes[-1] / 1.2 and "growing" in [a.component.trend for a in found]
+
+
+def test_two_plants_get_an_alarm_each():
+    found = Monitor().update(
+        noisy(Forcing(1, 0.6, 20, 50), Forcing(3, 1.45, 20, 70, 95), seconds=125)
+    )
+    assert story(found) == [("start", 1), ("start", 2), ("end", 2)]
+    assert {a.id: a.component.sources[0].bus for a in found} == {1: "1", 2: "3"}
+
+
+def test_a_slow_square_wave_is_one_alarm():
+    found = Monitor().update(noisy(Forcing(2, 0.04, 30, 320, shape="square"), seconds=560))
+    assert story(found) == [("start", 1)] and found[0].at_s <= 320 + 8 / 0.04
+    assert found[-1].component.frequency_hz == pytest.approx(0.04, rel=0.02)
+
+
+def test_a_line_too_slow_for_minutes_is_found_in_plain_signals():
+    t, rng = np.arange(20_000) / 10, np.random.default_rng(0)
+    swing = 0.01 * np.sin(2 * np.pi * 0.012 * (t - 1200)) * (t > 1200)
+    angle = (40 * t + 100 * swing + rng.normal(size=len(t)) + 180) % 360 - 180
+    hz = 50 + swing + 0.01 * rng.normal(size=len(t))
+    found = Monitor().update(Recording.from_signals([hz, angle], 10, ["f", "a"], ["Hz", "deg"]))
+    assert (
+        story(found) == [("start", 1)] and found[0].at_s <= 1200 + 8 / 0.012 and found[0].at is None
+    )
+    sizes = {channel.name: channel.amplitude for channel in found[-1].component.channels}
+    assert sizes == pytest.approx({"f": 0.01, "a": 1}, rel=0.15)
+
+
+def test_thinning_keeps_what_is_slow_on_time_and_folds_nothing():
+    t = np.arange(3000) / 10
+    waves = np.array([np.sin(2 * np.pi * hz * t) for hz in (0.2, 0.8, 1.1)])
+    recording = Recording.from_signals(waves, 10)
+    tier, slower = make_tiers(fleet := Fleet(recording), 10, None)
+    for first in range(0, 3000, 10):
+        tier.append(fleet.matrix(recording, slice(first, first + 10)))
+        thin_into(slower, tier)
+    kept = slower.samples(slice(None), 5, slower.count)
+    assert (
+        np.abs(kept[0] - waves[0, 50::10][: kept.shape[1]]).max()
+        < 1e-3
+        > 5 * np.abs(kept[1:]).max()
+    )
+
+
+def test_a_large_fleet_is_looked_at_where_the_energy_comes_from(monkeypatch):
+    sizes, components = [], examiner.Examiner.components
+    monkeypatch.setattr(lookout, "_QUICK_ROWS", 48)
+    monkeypatch.setattr(
+        examiner.Examiner, "components",
+        lambda self, window, with_model: sizes.append((len(window.rows), window.context))
+        or components(self, window, with_model),
+    )  # fmt: skip
+    recording = noisy(Forcing(17, 0.7, 30, 45), seconds=62, machines=30)
+    found = Monitor().update(recording)
+    assert story(found) == [("start", 1)] and {a.component.sources[0].bus for a in found} == {"17"}
+    assert all(rows <= (48 if context.sought else 260) for rows, context in sizes)
+    assert all(context.share == rows / (4 * len(recording.p)) for rows, context in sizes)
+
+
+def test_a_model_names_a_plant_without_a_pmu(tmp_path):
+    whole = gpu_sst.simulate([Forcing(2, 0.8, 40, 40)], machines=5, duration_s=62, fs=10, seed=1)
+    hidden = subset(whole, lambda name: not name.startswith("Sub:2:"))
+    found = Monitor(**write_model(tmp_path, machines=5, seed=1)).update(hidden)
+    assert story(found) == [("start", 1)] and found[-1].component.sources[0].bus == "2"
+    assert found[-1].at_s <= found[0].at_s + 10
+
+
+def test_an_alarm_survives_a_gap_repeats_and_channels_that_come_and_go(burst):
+    monitor, fewer = (
+        Monitor(),
+        replace(subset(burst, lambda name: name != burst.names[0]), start=START),
+    )
+    parts = [part(fewer, 0, 30), part(burst, 29, 78), part(burst, 92, 100), part(fewer, 100, 150)]
+    found = [alarm for own in parts for alarm in monitor.update(own)]
+    assert story(found) == [("start", 1), ("end", 1)] and warned(monitor, "twice")
+    assert found[-1].component.end_s == pytest.approx(110, abs=4)
+    with pytest.raises(InputError, match="in order of time"):
+        monitor.update(parts[0])
+
+
+@pytest.mark.parametrize("loss", ["gap", "rate", "no data"])
+def test_lost_data_end_an_alarm_without_calling_the_grid_calm(burst, loss):
+    monitor = Monitor()
+    assert story(monitor.update(part(burst, 0, 80))) == [("start", 1)] and len(monitor.alarms) == 1
+    blank = altered(burst, lambda *arrays: [x.fill(np.nan) for x in arrays])
+    later = {
+        "gap": replace(part(burst, 0, 1), start=START + timedelta(hours=1)),
+        "rate": replace(part(burst, 80, 81), fs=20.0),
+        "no data": blank,
+    }
+    last = monitor.update(later[loss])[-1]
+    assert last.event == "end" and "not known whether it goes on" in last.reason
+    assert not monitor.watching and not monitor.alarms
+
+
+def test_a_window_that_fails_is_reported_once_and_stops_nothing(burst, monkeypatch):
+    monitor = Monitor()
+    with monkeypatch.context() as patch:
+        patch.setattr(examiner, "components_of_window", lambda *_, **__: 1 / 0)
+        monitor.update(part(burst, 0, 50))
+    assert not monitor.watching and len(monitor.warnings) == 1 and warned(monitor, "ZeroDivision")
+    assert story(monitor.update(part(burst, 50, 80))) == [("start", 1)] and monitor.watching
+
+
+def test_it_takes_the_options_of_analyze(burst):
+    early, quiet = part(burst, 30, 80), noisy(seconds=60)
+    assert Monitor(band=(1.9, 4)).update(early) == []
+    found = Monitor("stft", band=(0.3, 2), ambient=quiet, cross_check=True).update(early)
+    assert found[0].component.branches[0].band_pass_rate
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"jumphz": 1}, "Did you mean jump_hz"),
+        ({"quiet": (0, 30)}, "lead-in"),
+        ({"detector": "paper"}, "lead-in"),
+        ({"min_amplitude": -1}, "positive"),
+        ({"ambient": "quiet.csv"}, "Recording"),
+        ({"backend": "gpu"}, "one of"),
+        ({"network": "nowhere.raw"}, "nowhere.raw"),
+    ],
+)
+def test_bad_options_are_refused_at_once(options, cause):
+    with pytest.raises(InputError, match=cause):
+        Monitor(**options)
+
+
+def test_a_peak_that_only_rings_down_has_no_span_without_length():
+    times = np.arange(200.0)
+    sizes = np.exp(-times / 20)
+    spans = find_spans(
+        Envelope(times, sizes, sizes, 1.0, 100.0), Ridge([0, 40], [1, 1]), (0, 40), 0.05
+    )
+    assert all(end > start for start, end in spans)
