@@ -22,7 +22,6 @@ def assemble(grid: TimeGrid, mapping: ChannelMap, label: str, notes: list[str]) 
             f"{''.join(notes[-1:])} To use one, list it under signals in a channel map: "
             "`gpu-sst inspect PATH --write-map FILE`."
         )
-    notes += _assumptions(flows, mapping)
     columns = Columns(grid, mapping.units)
     p, q, v, theta = np.empty((4, len(flows), columns.length))
 
@@ -65,6 +64,7 @@ def parts_of(
     names = [
         name for name in dict.fromkeys([*spare, *(mapping.signals or ())]) if name in grid.values
     ]
+    notes += _assumptions(flows, mapping)
     return flows, lone, names
 
 

@@ -78,7 +78,8 @@ class Recording:
 
     def __post_init__(self) -> None:
         renamed = zip(self._terminals, unique_names(self.names), strict=True)
-        object.__setattr__(self, "_terminals", tuple(replace(t, name=n) for t, n in renamed))
+        terminals = tuple(t if t.name == name else replace(t, name=name) for t, name in renamed)
+        object.__setattr__(self, "_terminals", terminals)
 
     @property
     def names(self) -> tuple[str, ...]:

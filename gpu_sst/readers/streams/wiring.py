@@ -23,10 +23,11 @@ class Wiring:
     """A reading's channel map, as matrices over its columns."""
 
     def __init__(self, reading: Reading) -> None:
-        self.template = reading.recording()
+        template, notes = reading.recording(), list(reading.notes)
         self.channels, self.units = reading.grid.channels, reading.meaning.mapping.units
         self.row_of = {name: row for row, name in enumerate(reading.grid.values)}
-        flows, lone, signals = parts_of(reading.grid, reading.meaning.mapping, [])
+        flows, lone, signals = parts_of(reading.grid, reading.meaning.mapping, notes)
+        self.template = replace(template, warnings=tuple(notes))  # without a whole record's repairs
         if integrated := [b.name for b in (*flows, *lone) if b.angle_from_frequency]:
             raise InputError(
                 f"In a stream, {listed(integrated)} needs va in the channel map, not f."

@@ -23,7 +23,7 @@ from .history import Tier
 # Each moment lies in several windows, and each is another try for the noise. So a window gets this
 # share of the false alarms, as benchmarks/live.py bears out.
 _SHARE_OF_ALARMS = 0.25
-_FEWEST_SAMPLES = 64
+FEWEST_SAMPLES = 64  # in a window
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class Examiner:
 
     def components(self, window: Window, with_model: bool) -> tuple[Component, ...] | None:
         """What a window holds, or None if that could not be told."""
-        if window.tier.count - window.first < _FEWEST_SAMPLES:
+        if window.tier.count - window.first < FEWEST_SAMPLES:
             return None
         try:
             found, notes = self._call(components_of_window, window, window.recording(), with_model)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...recordings.cleaning import TO_RADIANS
 from ...recordings.recording import BusVoltages, PlainSignals, Recording
+from ...recordings.series import runs
 
 _IMPOSSIBLE = 1e12  # no measurement is so large: it is a code for a missing one
 Place = tuple[str, str]  # a bus with its branches, or a plain signal by itself
@@ -116,8 +117,7 @@ class Fleet:
 
 def within_a_turn(rows: np.ndarray, turns: np.ndarray) -> np.ndarray:
     """The rows, of which those that have a turn are wrapped in place."""
-    angles = np.flatnonzero(turns)
-    turn, own = turns[angles, None].astype(rows.dtype), rows[angles]
-    own -= turn * np.rint(own / turn)
-    rows[angles] = own
+    for first, stop in runs(turns > 0):
+        own, turn = rows[first:stop], turns[first:stop, None].astype(rows.dtype)
+        own -= turn * np.rint(own / turn)
     return rows

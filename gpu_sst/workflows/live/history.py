@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ...detection.scales import lowest_hz
 from ...recordings.repairs import repair
@@ -19,7 +18,8 @@ _THINNED_TO = (
 # The filter against aliases reaches this many new samples each way, under a Kaiser window of this
 # shape. It is flat to this share of the new rate, and what would fold on to that is 80 dB down.
 _REACH, _KAISER, _FLAT = 5, 8.0, 0.25
-_BLOCK = 15  # new samples at a time; each block costs a repair of every row
+_BLOCK = 15  # new samples at a time, so that little is filtered twice
+_SMOOTH = 8.0  # times its mean step; a row with no larger one has no spike to repair
 
 
 class Tier:
@@ -48,10 +48,10 @@ class Tier:
         self.count += values.shape[1]
 
     def samples(self, rows: slice | np.ndarray, first: int, stop: int) -> np.ndarray:
-        """A copy of samples that are still held."""
+        """Samples that are still held. Of a slice of rows, they may be a view."""
         at = first % self.length
-        beyond = max(0, at + stop - first - self.length)
-        return np.hstack([self.ring[rows, at : at + stop - first], self.ring[rows, :beyond]])
+        own, beyond = self.ring[rows, at : at + stop - first], at + stop - first - self.length
+        return np.hstack([own, self.ring[rows, :beyond]]) if beyond > 0 else own
 
     def steps(self, first: int, stop: int) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
         """For blocks of rows: the change to each sample from the last, and the share that is known.
@@ -96,21 +96,30 @@ def thin_into(slower: Tier, tier: Tier) -> None:
     first, stop = (slower.count - _REACH) * step, (slower.count + _BLOCK - 1 + _REACH) * step + 1
     if stop > tier.count:
         return
-    taps = np.sinc(np.arange(-_REACH * step, _REACH * step + 1) / step)
-    taps *= np.kaiser(len(taps), _KAISER)
+    skipped, first = -min(first, 0) // step, max(first, 0)
+    reach = np.arange(stop - first)[:, None] / step - _REACH - np.arange(_BLOCK - skipped)
+    taps = np.sinc(reach) * np.i0(_KAISER * np.sqrt(np.maximum(1 - (reach / _REACH) ** 2, 0)))
+    taps *= np.abs(reach) <= _REACH
+    taps = (taps / taps.sum(axis=0)).astype(np.float32)
     block = np.full((len(tier.ring), _BLOCK), np.nan)
-    skipped, none = -min(first, 0) // step, np.empty(0, int)
     for rows in row_blocks(len(block), stop - first):
-        values, turns = (
-            tier.samples(rows, max(first, 0), stop).astype(float),
-            tier.fleet.turns[rows],
-        )
-        missing = np.isnan(values)
-        for row, turn in zip(values, turns, strict=True):
-            scale = 2 * np.pi / turn if turn else 1.0
-            row[:] = repair(scale * row, none, "angle" if turn else "plain", [])[0] / scale
-        thinned = sliding_window_view(values, len(taps), 1)[:, ::step] @ (taps / taps.sum())
-        around = sliding_window_view(missing[:, (_REACH - 1) * step :], 2 * step, 1)[:, ::step]
-        thinned[around[:, : thinned.shape[1]].all(axis=2)] = np.nan
+        values = tier.samples(rows, first, stop)
+        levels, changes = _repaired(values, tier.fleet.turns[rows])
+        thinned = levels + changes @ taps
+        if (missing := np.isnan(values)).any():
+            thinned[~(~missing @ (np.abs(reach) <= 1))] = np.nan
         block[rows, skipped:] = thinned
     slower.append(within_a_turn(block, tier.fleet.turns))
+
+
+def _repaired(values: np.ndarray, turns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's first value, and its change since then: unwrapped, and with no gap or spike."""
+    levels, changes = values[:, :1].astype(float), values - values[:, :1]
+    steps = np.abs(np.diff(values))
+    limits = np.minimum(_SMOOTH * steps.mean(axis=1), np.where(turns > 0, turns / 2, np.inf))
+    for row in np.flatnonzero(~(steps.max(axis=1) <= limits)):
+        scale = 2 * np.pi / turns[row] if turns[row] else 1.0
+        kind = "angle" if turns[row] else "plain"
+        whole = repair(scale * values[row].astype(float), np.empty(0, int), kind, [])[0] / scale
+        levels[row], changes[row] = whole[0], whole - whole[0]
+    return levels, changes

@@ -17,6 +17,7 @@ _AGE_SHARES, _SOONEST, _LATEST = (0.15, 0.35), (0.7, 1.0), (2.0, 15.0)
 _NEAR = 0.06  # of its frequency: how far an early estimate may be off, or a line may have moved
 _RANKED_CYCLES, _RANK_AGAIN = 5, 1.5  # places are ranked over so many at least, and as age grows so
 _CLEARER = 4.0  # in power; noise that passed the gate seldom grows so
+_MOST_LEADS, _EXPIRY = 24, 2  # the latter in windows of the length that showed a lead
 _RANKED_PLACES = 256  # more than any look takes
 
 
@@ -102,6 +103,30 @@ class Lead:
             [("bus", str(bus)) for bus in buses[np.argsort(-score)[:_RANKED_PLACES]]]
             for score in scores
         )
+
+
+class Leads:
+    """The leads that belong to no event yet, one for each frequency and no more than so many."""
+
+    def __init__(self) -> None:
+        self.all: list[Lead] = []
+
+    def add_onset(self, onset: Lead) -> None:
+        near = (x for x in self.all if x.is_near(onset.hz, onset.hz) or onset.is_near(x.hz, x.hz))
+        if known := next(near, None):
+            known.renew(onset)
+        elif len(self.all) < _MOST_LEADS:
+            self.all.append(onset)
+
+    def add_line(self, line: Lead) -> None:
+        """A line that the detector has found takes the place of any onsets."""
+        others = [lead for lead in self.all if not lead.is_near(line.hz, line.hz)]
+        self.all = [*others[1 - _MOST_LEADS :], line]
+
+    def with_news(self, now_s: float) -> list[Lead]:
+        """Those that are worth another look. Those that have not been seen for long are dropped."""
+        self.all = [x for x in self.all if x.has_news or now_s - x.seen_s < _EXPIRY / x.width_hz]
+        return [lead for lead in self.all if lead.has_news]
 
 
 def by_turns(rankings: Iterable[list[Place]]) -> list[Place]:

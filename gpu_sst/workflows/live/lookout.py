@@ -14,11 +14,11 @@ from ...detection.context import Context
 from ...detection.ridges import Ridge
 from ...results.component import Component
 from ..following import Piece, piece_of
-from .examiner import Examiner, Window
+from .examiner import FEWEST_SAMPLES, Examiner, Window
 from .fleet import Fleet
 from .history import Tier, make_tiers, thin_into
-from .leads import Lead, by_turns
-from .onsets import make_rungs
+from .leads import Lead, Leads, by_turns
+from .onsets import Rung, make_rungs
 from .precursors import should_wait
 from .tracking import Event, Tracker
 
@@ -26,11 +26,12 @@ from .tracking import Event, Tracker
 # for the last word, of 128. A sweep goes through the fleet in groups.
 _QUICK_ROWS, _THOROUGH_ROWS, _SWEEP_ROWS = 128, 512, 384
 _LEAD_IN_S, _LEAD_IN_CYCLES = 120.0, 40  # of noise before a line, with which to compare it
-_LEADS_A_LOOK, _MOST_LEADS = 3, 24
-_EXPIRY_WINDOWS = 2  # a lead is dropped once it was not seen for so many of its windows
-# Sweeps are this share of what is held apart. While that still grows they come sooner, as far as
-# the fleet's size allows: it has these rows where they cannot.
-_SWEEP_SHARES, _LARGE_FLEET, _FIRST_SWEEP = (0.25, 0.8), 8000, 300
+_LEADS_A_LOOK = 3
+_STILL_S = 2.0  # data that have not moved for this long are frozen, or missing
+# Sweeps are this share of a tier's length apart. While it still fills, they are a share of what it
+# holds apart that rises with the fleet's size: one at these rows, and within these bounds.
+_SWEEP_SHARE, _EARLY_ROWS, _EARLY_SHARES = 0.9, 4000, (0.25, 1.5)
+_FIRST_SWEEP = 1 / 12  # of a tier's length
 # Looks may take this many values a second on average, which is about a fifth of a core, and this
 # many seconds' worth at once. So no storm of onsets makes a monitor fall behind.
 _VALUES_A_SECOND, _SAVED_S = 400_000, 60
@@ -55,16 +56,19 @@ class Lookout:
         self.examiner, self.tracker, self.date_of = examiner, tracker, date_of
         self.tiers = make_tiers(fleet, fs, examiner.options.band)
         self.rungs, self.groups = make_rungs(self.tiers), fleet.groups(_SWEEP_ROWS)
-        self.leads: list[Lead] = []
-        self.sweep_at = dict.fromkeys(self.tiers, float(_FIRST_SWEEP))
+        self.leads = Leads()
+        self.sweep_at = {tier: _FIRST_SWEEP * tier.length for tier in self.tiers}
         self.turns, self.looks = {tier: count() for tier in self.tiers}, count()
         self.allowance, self.paid_s = float(_SAVED_S * _VALUES_A_SECOND), offset_s
         self.unusable: set[int] = set()  # the groups that the latest sweep could not analyse
 
     @property
     def is_searching(self) -> bool:
-        """False before the first sweep, and while the sweeps find no usable channel."""
-        return self.tiers[0].count >= _FIRST_SWEEP and len(self.unusable) < len(self.groups)
+        """Whether any channel has just moved, and the sweeps find any that is usable."""
+        tier, usable = self.tiers[0], len(self.unusable) < len(self.groups)
+        recent = min(max(round(_STILL_S * self.fs), 2), tier.held)
+        steps = tier.steps(tier.count - recent + 1, tier.count) if recent > 1 else ()
+        return usable and tier.count >= FEWEST_SAMPLES and any(own.any() for _, own, _ in steps)
 
     def rearrange(self, fleet: Fleet) -> None:
         """Go on with other channels. Those that stay keep their past."""
@@ -91,28 +95,12 @@ class Lookout:
         """All that is due, after new samples."""
         now_s = self.now_s()
         for rung in self.rungs:
-            for onset in rung.advance():
-                seen_s, places = self.now_s(rung.tier), [self.fleet.places[r] for r in onset.rows]
-                since_s = seen_s - onset.length_s / 2
-                self._add(
-                    Lead(
-                        onset.hz, 1 / onset.length_s, since_s, seen_s, places, now_s, onset.contrast
-                    )
-                )
+            self._screen(rung)
         for tier in self.tiers:
             self._sweep(tier)
-        earned = (now_s - self.paid_s) * _VALUES_A_SECOND
-        self.allowance, self.paid_s = (
-            min(self.allowance + earned, _SAVED_S * _VALUES_A_SECOND),
-            now_s,
-        )
-        self.leads = [
-            lead
-            for lead in self.leads
-            if lead.has_news or now_s - lead.seen_s < _EXPIRY_WINDOWS / lead.width_hz
-        ]
-        wanted = [lead for lead in self.leads if lead.has_news]
-        wanted += [event.lead for event in self.tracker.open]
+        self.allowance += (now_s - self.paid_s) * _VALUES_A_SECOND
+        self.allowance, self.paid_s = min(self.allowance, _SAVED_S * _VALUES_A_SECOND), now_s
+        wanted = self.leads.with_news(now_s) + [event.lead for event in self.tracker.open]
         for tier in self.tiers:
             due = [x for x in wanted if self.home(x.hz) is tier and x.due_s <= now_s]
             due = [lead for lead in due if lead.looked_s < self.now_s(tier)]
@@ -124,26 +112,20 @@ class Lookout:
         tier = self.home(event.lead.hz)
         return self._window(tier, self._focus(tier, [event.lead], _THOROUGH_ROWS))
 
-    def _add(self, lead: Lead) -> None:
-        low, high = self.examiner.options.band or (0, np.inf)
-        if not lead.is_near(low, high) or any(
-            lead.is_near(e.lead.hz, e.lead.hz) for e in self.tracker.open
-        ):
-            return
-        known = next(
-            (x for x in self.leads if x.is_near(lead.hz, lead.hz) or lead.is_near(x.hz, x.hz)), None
-        )
-        if known:
-            known.renew(lead)
-        elif len(self.leads) < _MOST_LEADS:
-            self.leads.append(lead)
+    def _screen(self, rung: Rung) -> None:
+        band, seen_s = self.examiner.options.band or (0, np.inf), self.now_s(rung.tier)
+        for hz, contrast, rows in rung.advance():
+            since_s, places = seen_s - rung.length_s / 2, [self.fleet.places[row] for row in rows]
+            lead = Lead(hz, 1 / rung.length_s, since_s, seen_s, places, self.now_s(), contrast)
+            followed = any(lead.is_near(e.lead.hz, e.lead.hz) for e in self.tracker.open)
+            if lead.is_near(*band) and not followed:
+                self.leads.add_onset(lead)
 
     def _sweep(self, tier: Tier) -> None:
         """Search the next group of channels, if its turn has come, for new leads."""
         while tier.count >= self.sweep_at[tier]:
-            soonest, usual = _SWEEP_SHARES
-            share = np.clip(len(self.fleet) / _LARGE_FLEET, soonest, usual)
-            share = share if tier.count < tier.length else usual
+            early = np.clip(len(self.fleet) / _EARLY_ROWS, *_EARLY_SHARES)
+            share = early if tier.count < tier.length else _SWEEP_SHARE
             self.sweep_at[tier] += share * tier.held / len(self.groups)
             group = next(self.turns[tier]) % len(self.groups)
             window = self._window(tier, self.groups[group])
@@ -157,11 +139,7 @@ class Lookout:
     def _pursue(self, line: Component, piece: Piece) -> None:
         """Look at a line that was found in passing, unless it is known."""
         if not (any(self.tracker.events_of([piece])) or self.tracker.comb_of(piece)):
-            lead = self._lead_of(line, piece)
-            self.leads = [x for x in self.leads if not x.is_near(lead.hz, lead.hz)][
-                1 - _MOST_LEADS :
-            ]
-            self.leads.append(lead)
+            self.leads.add_line(self._lead_of(line, piece))
 
     def _lead_of(self, line: Component, piece: Piece) -> Lead:
         longest_s = max(end - start for start, end in line.spans)
@@ -259,7 +237,7 @@ class Lookout:
             worth_telling = not reason
         else:
             alarms = [other.piece for other in self.tracker.open if other.id]
-            waits = not reason and should_wait(event.piece, alarms, self.leads, self.now_s())
+            waits = not reason and should_wait(event.piece, alarms, self.leads.all, self.now_s())
             worth_telling = seen and not waits
         if worth_telling:
             self.tracker.announce(event)

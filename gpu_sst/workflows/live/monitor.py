@@ -102,7 +102,6 @@ class Monitor:
         self._notes: OrderedDict[str, str] = OrderedDict()
         self._on_note = lambda text: None
         self._news: list[tuple[Alarm, Event]] = []
-        self._has_data = False
 
     @property
     def alarms(self) -> tuple[Alarm, ...]:
@@ -110,8 +109,7 @@ class Monitor:
 
     @property
     def watching(self) -> bool:
-        lookout = self._lookout
-        return bool(lookout and self._has_data and lookout.is_searching)
+        return bool(self._lookout and self._lookout.is_searching)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -178,9 +176,8 @@ class Monitor:
         first = repeated
         while first < length:
             stop = min(first + step - lookout.tiers[0].count % step, length)
-            values = lookout.fleet.matrix(recording, slice(first, stop))
-            lookout.append(values)
-            self._has_data, first = bool(np.isfinite(values).any()), stop
+            lookout.append(lookout.fleet.matrix(recording, slice(first, stop)))
+            first = stop
             if lookout.tiers[0].count % step == 0:
                 lookout.step()
         news, self._news = self._news, []

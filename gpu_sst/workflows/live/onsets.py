@@ -5,7 +5,7 @@ running background. It decides nothing: it says where and when the detector shou
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -17,24 +17,23 @@ _FEWEST_SAMPLES = 64
 # Under four cycles nothing is confirmed, and shorter rungs have what is beyond the last bin kept.
 # That one, like Nyquist's, has no neighbour to steady its background.
 _KEPT_BINS, _BINS = 128, slice(4, -1)
-_FRAMES_A_WINDOW = 8  # so that a slow line is seen within about a cycle of its fifth
+_FRAMES_A_WINDOW = 6  # so that a slow line is seen within about a cycle of its fifth
 # The background learns from frames that overlap by half, each once the next has come, so that a new
 # line is not in it. It remembers this many, and counts none as more than this multiple of itself.
 _MEMORY, _CLIP = 32, 6.0
 _LOOKS_A_FRAME = 1.8  # such a frame is worth so many, after a mean over three bins
-_MOSTLY_KNOWN = 0.9
+_MOSTLY_KNOWN = 0.9  # of a window; a frame with less is passed over
+_SILENCE = np.float32(1e-25)  # stands for a background of zero
 # Noise passes the gate of a rung once in this time. A young background needs a higher gate, but a
 # line that passes this one is looked at anyway.
 _STRAY_S, _HIGHEST_GATE = 3600.0, 100.0
 _MOST_A_FRAME, _CLEAREST_ROWS = 3, 16
 
 
-@dataclass(frozen=True)
-class Onset:
-    """A peak in a window of ``length_s`` that has just ended, and the rows where it is clearest."""
+class Onset(NamedTuple):
+    """A peak in a window that has just ended, and the rows where it is clearest."""
 
     hz: float
-    length_s: float
     contrast: float
     rows: np.ndarray
 
@@ -78,7 +77,8 @@ class Rung:
         for rows, steps, known in self.tier.steps(now - self.length, now):
             steps *= hann(self.length)
             spectra = scipy.fft.rfft(steps)[:, :_KEPT_BINS]
-            power[rows] = (spectra.real**2 + spectra.imag**2) * (known > _MOSTLY_KNOWN)[:, None]
+            np.square(np.abs(spectra), out=power[rows])
+            power[rows][known <= _MOSTLY_KNOWN] = 0
         yield from self._peaks(power)
         if now >= self.lesson_at:
             self.lesson_at = now + self.length // 2
@@ -93,7 +93,7 @@ class Rung:
         )
         if not rows.size:
             return
-        contrast = power[rows] / np.maximum(self.background[rows], np.float32(1e-25)).astype(float)
+        contrast = power[rows] / np.maximum(self.background[rows], _SILENCE).astype(float)
         last = len(self.freqs) - 1
         at, bins = np.nonzero(contrast[:, _BINS] > gate[rows, None])
         bins += _BINS.start
@@ -103,15 +103,16 @@ class Rung:
         line = (own >= near.max(axis=1)) & (own > PROMINENCE * np.median(aside, axis=1))
         for k in list(dict.fromkeys(bins[line][np.argsort(-own[line])].tolist()))[:_MOST_A_FRAME]:
             clearest = rows[np.argsort(-contrast[:, k])[:_CLEAREST_ROWS]]
-            yield Onset(float(self.freqs[k]), self.length_s, contrast[:, k].max(), clearest)
+            yield Onset(float(self.freqs[k]), contrast[:, k].max(), clearest)
 
     def _learn(self, power: np.ndarray) -> None:
         lesson, self.waiting = self.waiting, power
-        rows = np.flatnonzero(lesson.any(axis=1))
-        lesson, known = lesson[rows], self.background[rows]
-        ceiling = np.where(self.learned[rows] > 0, _CLIP, np.inf).astype(np.float32)[:, None]
-        np.minimum(lesson, ceiling * np.maximum(known, np.float32(1e-25)), out=lesson)
+        known, first = lesson.any(axis=1), self.learned == 0
+        ceiling = _CLIP * self.background + _SILENCE
+        ceiling[first] = np.inf
+        np.minimum(lesson, ceiling, out=lesson)
         lesson[:, 1:-1] = (lesson[:, :-2] + lesson[:, 1:-1] + lesson[:, 2:]) / 3
-        self.learned[rows] += 1
-        share = 1 / np.minimum(self.learned[rows], _MEMORY).astype(np.float32)[:, None]
-        self.background[rows] = known + share * (lesson - known)
+        self.learned += known
+        lesson -= self.background
+        lesson *= (known / np.clip(self.learned, 1, _MEMORY)).astype(np.float32)[:, None]
+        self.background += lesson
