@@ -253,7 +253,7 @@ def changed(at, content):
         (changed(0, bytes(4)), "TIME_BASE is zero"),
         (changed(4, b"\xff\xff"), "ends before"),
         (changed(-2, b"\0\0"), "DATA_RATE is 0"),
-        (changed(-2, struct.pack(">h", 1001)), "limits are 1000"),
+        (changed(-2, struct.pack(">h", 501)), "limits are 500"),
         ([frame(3, 7, ONE.body(False) + b"\0\0")], "longer than"),
         ([Stream([]).configuration()], "no PMU"),
         (Stream([Pmu("S", ["V"] * 8200)]).fragments(60_000), "would not fit a frame"),

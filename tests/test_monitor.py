@@ -154,6 +154,7 @@ def test_thinning_keeps_what_is_slow_on_time_and_folds_nothing():
 def test_a_large_fleet_is_looked_at_where_the_energy_comes_from(monkeypatch):
     sizes, components = [], examiner.Examiner.components
     monkeypatch.setattr(lookout, "_QUICK_ROWS", 48)
+    monkeypatch.setattr(lookout, "_THOROUGH_ROWS", 48)
     monkeypatch.setattr(
         examiner.Examiner, "components",
         lambda self, window, with_model: sizes.append((len(window.rows), window.context))
@@ -200,6 +201,13 @@ def test_lost_data_end_an_alarm_without_calling_the_grid_calm(burst, loss):
     last = monitor.update(later[loss])[-1]
     assert last.event == "end" and "not known whether it goes on" in last.reason
     assert not monitor.watching and not monitor.alarms
+
+
+def test_frozen_data_are_not_watched(burst):
+    monitor = Monitor()
+    assert not monitor.watching and not monitor.update(part(burst, 0, 20)) and monitor.watching
+    monitor.update(altered(part(burst, 20, 24), lambda *arrays: [x.fill(1.0) for x in arrays]))
+    assert not monitor.watching
 
 
 def test_a_window_that_fails_is_reported_once_and_stops_nothing(burst, monkeypatch):

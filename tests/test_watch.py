@@ -22,7 +22,7 @@ from rich.console import Console
 
 import gpu_sst
 from gpu_sst.cli.view import render
-from gpu_sst.readers.streams import aligner, client, inbox
+from gpu_sst.readers.streams import aligner, client, feed, inbox
 from gpu_sst.readers.streams.feed import Feed
 from gpu_sst.workflows.live import watch
 from gpu_sst.workflows.live.metrics import serving_metrics
@@ -288,6 +288,30 @@ def test_one_bad_stream_does_not_hold_up_the_others(grid, fault, monkeypatch):
     taken.assert_is(subset(grid, grid.names[0].__eq__), 80)
     taken.assert_is(subset(grid, grid.names[1].__eq__), 80, lost=range(25, 80))
     assert taken.times_told("behind the others") == (fault != "dies")
+
+
+def test_a_pmu_that_is_invalid_at_first_is_paired_once_it_is_heard(monkeypatch):
+    monkeypatch.setattr(feed, "_PAIR_AGAIN_S", 2.0)
+    pmu, turns = (
+        Pmu("Mill", ["V1", "V2", "V3", "I1", "I2", "I3"]),
+        np.exp(-2j * np.pi / 3 * np.arange(3)),
+    )
+    stream, phasors = Stream([pmu]), [*(2e5 * turns), *(100 * turns)]
+    script = [stream.data(k, [pmu.block(phasors, 0x8000 * (k < 30))]) for k in range(60)]
+    with Server(stream, script, cfg3="close") as server:
+        taken = Taken(server.address)
+        health, problems = taken.feed.aligner.inboxes[0].health, set()
+        taken.until(6, lambda: problems.add(health.problem) or taken.seconds >= 6)
+    assert taken.parts[-1][0].p == pytest.approx(np.full((1, 10), 60.0))
+    assert "its data are late or unusable" in problems and not health.is_blank
+
+
+def test_a_slow_stream_goes_on_when_the_fast_one_has_died(grid, monkeypatch):
+    monkeypatch.setattr(aligner, "_WAIT_S", 0.2)
+    fast, slow = Fleet(grid, "1".__eq__), Fleet(grid, "2".__eq__, rate=-5)
+    with Server(fast, fast.samples(0, 20)) as one, Server(slow, slow.samples(0, 5)) as other:
+        taken = Taken(one.address, other.address).until(20)
+    assert taken.rows(grid.names[1])[:200:50] == pytest.approx(grid.p[1, :4], abs=0.01)
 
 
 def test_a_leap_second_and_a_clock_that_steps_back(grid):

@@ -20,9 +20,9 @@ def live_view(status: Callable[[], "Status"]) -> Live:
 
 
 def render(status: "Status") -> Group:
-    calm = status.watching and not any(stream.trouble for stream in status.streams)
+    calm = status.watching and not any(stream.problem for stream in status.streams)
     style = "bold red" if status.alarms else "bold green" if calm else "bold yellow"
-    streams = sorted(status.streams, key=lambda stream: not stream.trouble)
+    streams = sorted(status.streams, key=lambda stream: not stream.problem)
     parts = [
         plain(""),
         plain(status.headline, style),
@@ -31,7 +31,7 @@ def render(status: "Status") -> Group:
             (
                 (
                     own.name,
-                    f"NO DATA: {own.trouble}" if own.trouble else "live",
+                    f"NO DATA: {own.problem}" if own.problem else "live",
                     f"{own.frames:,}",
                     ", ".join(f"{kind} {n}" for kind, n in tuple(own.counts.items())) or None,
                 )

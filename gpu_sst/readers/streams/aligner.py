@@ -16,14 +16,13 @@ from .client import Client
 from .clock import REPEATS_S, Leaps
 from .decoder import Decoder
 from .health import Health
-from .inbox import LATE, MISSING, Inbox
+from .inbox import LATE, MISSING, TOLERANCE, Inbox
 
 _CHUNK_S = 1.0
+_ROUNDING_S = 1e-5  # of seconds since 1970, in double precision and with a margin
 _WAIT_S, _FIRST_WAIT_S = 2.0, 6.0  # for a stream that lags the others, and for all to connect
 _ONE_CLOCK_S = 600.0  # streams that start further apart than this have different clocks
-_TRUST_ASTRAY_S = (
-    300.0  # of silence from all others, before a stream with another clock is followed
-)
+_TRUST_ASTRAY_S = 300.0  # of silence from all others, before a stream's odd clock is followed
 BEHIND_S, _SKIP_S = 10.0, 60.0  # a backlog is told from the first, and skipped from the second
 
 
@@ -101,17 +100,23 @@ class Aligner:
             return None
         start_s = self._start(firsts)
         fs = max(inbox.runs[0].rate for inbox in self.inboxes if inbox.runs)
-        first = math.ceil(start_s * fs - 1e-3)
+        first = math.ceil(start_s * fs - TOLERANCE)
         if not self._is_near(start_s):
             self._origin_s = first / fs
         length = max(1, round(_CHUNK_S * fs))
         stop = first + length - (first - round(self._origin_s * fs)) % length
         present = [
-            inbox for inbox, own in firsts.items() if start_s - 1e-3 <= own < stop / fs + 1e-3
+            inbox
+            for inbox, own in firsts.items()
+            if start_s - _ROUNDING_S <= own < stop / fs - _ROUNDING_S
         ]
-        for inbox in (inbox for inbox in present if len(inbox.runs) > 1):
-            stop = min(stop, max(first + 1, math.floor(inbox.newest_s * fs + 1e-3) + 1))
-        age_s = now - min((inbox.arrivals[0][0] for inbox in present), default=now)
+
+        def ending_at(last_s: float) -> int:
+            return min(stop, max(first + 1, math.floor(last_s * fs + TOLERANCE) + 1))
+
+        for inbox in (inbox for inbox in present if len(inbox.runs) > 1):  # its form then changes
+            stop = ending_at(inbox.newest_s)
+        age_s = now - min(inbox.arrivals[0][0] for inbox in present or firsts)
         # A replay may be ahead of its own pace, and then has time to spare.
         overdue_s = min(age_s, now - start_s - self._lead_s) if self._is_near(start_s) else age_s
         waiting = [
@@ -123,8 +128,7 @@ class Aligner:
         if waiting and overdue_s < _CHUNK_S + (_FIRST_WAIT_S if self.next_s is None else _WAIT_S):
             return None
         if present:  # what has not come by now may still follow
-            last_s = max(inbox.newest_s for inbox in present)
-            stop = min(stop, max(first + 1, math.floor(last_s * fs + 1e-3) + 1))
+            stop = ending_at(max(inbox.newest_s for inbox in present))
         self._pace(start_s, now, age_s, overdue_s)
         return self._chunk(first, stop, fs, present)
 
@@ -151,7 +155,9 @@ class Aligner:
         if self.next_s is not None and (ahead := times[times > self.next_s - REPEATS_S]).size:
             slowest_s = max(1 / inbox.runs[0].rate for inbox in firsts)
             return (
-                self.next_s if ahead.min() < self.next_s + slowest_s - 1e-3 else float(ahead.min())
+                self.next_s
+                if ahead.min() < self.next_s + slowest_s - _ROUNDING_S
+                else float(ahead.min())
             )
         together = np.abs(times[:, None] - times) < _ONE_CLOCK_S
         best = np.lexsort((np.abs(times - time.time()), -together.sum(axis=1)))[0]

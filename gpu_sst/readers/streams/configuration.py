@@ -9,7 +9,7 @@ from typing import Any
 from ...errors import InputError
 from .frames import HEADER, LARGEST_FRAME, Kind, idcode_of, kind_of
 
-FASTEST_RATE, SLOWEST_S = 1000, 60  # frames a second, and seconds a frame
+FASTEST_RATE, SLOWEST_S = 500, 60  # frames a second, and seconds a frame
 POLAR, FLOAT_PHASORS, FLOAT_ANALOGS, FLOAT_FREQUENCY = 1, 2, 4, 8  # the bits of FORMAT
 _PHASES = {0: "0", 1: "+", 2: "-", 4: "A", 5: "B", 6: "C"}
 

@@ -21,7 +21,7 @@ MOST_STREAMS = 256
 _INSPECTION_S = 15.0  # of waiting for the first data
 # Columns are paired on this much, which shows their sizes and their phases.
 _PAIRING_S, _PAIRING_SAMPLES = 2.0, 16
-_PAIR_AGAIN_S = 60.0  # at the soonest, for columns that had no data when they were paired
+_PAIR_AGAIN_S = 30.0  # at the soonest, for columns that had no data when they were paired
 
 
 class Feed:
@@ -44,6 +44,7 @@ class Feed:
         self.samples: Samples | None = None
         self.wiring: Wiring | None = None
         self.waiting: list[tuple[Chunk, np.ndarray]] = []
+        self.sample: np.ndarray | None = None  # on which the columns were paired
         self.unheard, self.paired_s, self.has_paired = np.zeros(0, bool), 0.0, False
 
     def recordings(self, timeout_s: float) -> list[tuple[Recording, float]]:
@@ -67,7 +68,7 @@ class Feed:
     def hold(self, chunk: Chunk) -> np.ndarray:
         """Decode a chunk, and keep its values until they are paired."""
         if not (self.samples and self.samples.serves(chunk)):
-            self.samples, self.wiring = Samples(chunk, self.keep_flagged), None
+            self.samples, self.wiring, self.sample = Samples(chunk, self.keep_flagged), None, None
             # So little was waiting for its pairing that it only lengthens the gap.
             lost_s = sum(c.gap_s + v.shape[1] / c.fs for c, v in self.waiting)
             chunk, self.waiting = replace(chunk, gap_s=chunk.gap_s + lost_s), []
@@ -81,14 +82,18 @@ class Feed:
         return bool(self.samples and held >= max(_PAIRING_S * self.samples.fs, _PAIRING_SAMPLES))
 
     def reading(self, given: ChannelMap) -> Reading:
+        """Of the values that wait; or for a column that was heard before, of those of then."""
         assert self.samples
-        parts = [values for _, values in self.waiting]
-        return self.samples.reading(parts, self.waiting[0][0].utc_s, given, self.label)
+        sample = np.hstack([values for _, values in self.waiting])
+        if self.sample is not None:
+            length = min(sample.shape[1], self.sample.shape[1])
+            sample = np.where(self.unheard[:, None], sample[:, :length], self.sample[:, :length])
+        self.sample, self.unheard = sample, np.isnan(sample).all(axis=1)
+        return self.samples.reading(sample.copy(), self.waiting[0][0].utc_s, given, self.label)
 
     def _pair(self) -> Wiring:
         """What would refuse a file ends a watch at its start, but must not end one that runs."""
         assert self.samples
-        self.unheard = ~np.any([np.isfinite(v).any(axis=1) for _, v in self.waiting], axis=0)
         self.paired_s, had_paired, self.has_paired = self.waiting[0][0].utc_s, self.has_paired, True
         try:
             return Wiring(self.reading(self.given))

@@ -18,9 +18,15 @@ class Health:
         self.counts: Counter[str] = Counter()
         self.frames = 0
         self.trouble: str | None = "connecting"
+        self.is_blank = False  # its latest second held no usable sample
         self._last: dict[str, float] = {}
         self._named: set[tuple[str, str]] = set()
         self._is_down = False
+
+    @property
+    def problem(self) -> str | None:
+        """Why its part of the grid is not seen, if it is not."""
+        return self.trouble or ("its data are late or unusable" if self.is_blank else None)
 
     def tell(self, text: str) -> None:
         self._tell(f"{self.name}: {text}")

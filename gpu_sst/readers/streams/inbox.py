@@ -14,7 +14,7 @@ from .receiver import REPEATED, Run
 # An inbox holds at most this long, this much and this many configurations. A TCP sender then waits.
 _HELD_S, _HELD_BYTES, _HELD_RUNS = 90.0, 2**27, 8
 _REORDER_S = 0.5  # a frame is missing once the stream is so far beyond it
-_TOLERANCE = 1e-3  # of a slot, for times that were divided by another rate
+TOLERANCE = 1e-3  # of a slot, for times that were divided by another rate
 LATE = "frames came too late to be used."
 MISSING = "frames are missing. Gaps of under a second are filled, and longer ones left out."
 
@@ -56,7 +56,7 @@ class Inbox:
             if run not in self.runs:
                 self.runs.append(run)
                 self.tidy()
-            if 0 < self.taken_s - (slot + _TOLERANCE) / run.rate <= REPEATS_S:
+            if 0 < self.taken_s - (slot + TOLERANCE) / run.rate <= REPEATS_S:
                 run.newest, late = max(run.newest, slot), slot in self._lacking
                 self.health.fault(*("late", LATE) if late else ("repeated", REPEATED))
                 return
@@ -89,8 +89,8 @@ class Inbox:
             return False
         run = self.runs[0]
         first, last = (
-            math.ceil(first_s * run.rate - _TOLERANCE),
-            math.ceil(last_s * run.rate - _TOLERANCE),
+            math.ceil(first_s * run.rate - TOLERANCE),
+            math.ceil(last_s * run.rate - TOLERANCE),
         )
         beyond = len(self.runs) > 1 or self.newest_s >= last_s + _REORDER_S
         return beyond or all(slot in run.frames for slot in range(first, last + 1))
@@ -98,7 +98,7 @@ class Inbox:
     def discard(self, before_s: float) -> int:
         """Drop the first run's frames before a time, and count them."""
         run = self.runs[0]
-        old = [slot for slot in run.frames if slot + _TOLERANCE < before_s * run.rate]
+        old = [slot for slot in run.frames if slot + TOLERANCE < before_s * run.rate]
         for slot in old:
             del run.frames[slot]
         self.tidy()
@@ -108,8 +108,8 @@ class Inbox:
         """The places of some times among the slots, and the frames around them."""
         run, self.taken_s = self.runs[0], until_s
         places = times * run.rate
-        places = np.where(np.abs(places - np.rint(places)) < _TOLERANCE, np.rint(places), places)
-        own = range(math.ceil(places[0]), math.ceil(until_s * run.rate - _TOLERANCE))
+        places = np.where(np.abs(places - np.rint(places)) < TOLERANCE, np.rint(places), places)
+        own = range(math.ceil(places[0]), math.ceil(until_s * run.rate - TOLERANCE))
         frames = dict([self._before] if self._before else [])
         frames |= {slot: run.frames.pop(slot) for slot in own if slot in run.frames}
         lacking = [slot for slot in own if slot not in frames]

@@ -61,7 +61,7 @@ class Receiver:
 
     def reconnect(self) -> None:
         """A device may send another form on each connection, at the same size."""
-        self.give_up()
+        self._release()
         self.splitter, self.in_doubt = Splitter(self.health), True
 
     def feed(self, received: bytes) -> None:
@@ -91,7 +91,7 @@ class Receiver:
                 self.health.tell("its configuration changed, and is followed.")
             self.run = Run(Decoder(configuration))
             self.run.decoder.report_scaling(self.health)
-        self._release(earlier)
+        self._release(self.run, earlier)
 
     @property
     def fits(self) -> bool:
@@ -126,13 +126,14 @@ class Receiver:
             self._held_bytes -= len(self._held.popleft())
             self._unread()
 
-    def _release(self, earlier: Run | None) -> None:
+    def _release(self, *runs: Run | None) -> None:
+        """Give each frame that is held to the first of the runs that it fits."""
         held, self._held, self._held_bytes = self._held, deque(), 0
         self.in_doubt, self._changing = False, b""
         for frame in held:
-            fitting = [r for r in (self.run, earlier) if r and len(frame) == r.decoder.frame_size]
-            if fitting:
-                self._place(fitting[0], frame)
+            fitting = [r for r in runs if r and len(frame) == r.decoder.frame_size]
+            if fitting:  # the current run may have been renewed by a step of the clock
+                self._place(self.run if self.run and fitting[0] is runs[0] else fitting[0], frame)
             else:
                 self._unread()
 

@@ -1,6 +1,5 @@
 """Aligned frames to columns of samples, and those to what a file's would be understood as."""
 
-from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -39,6 +38,7 @@ class Samples:
         for rows, stream in zip(self._rows, chunk.streams, strict=True):
             if stream.frames:
                 values[rows] = self._of_stream(stream, self._is_angle[rows])
+            stream.health.is_blank = bool(np.isnan(values[rows]).all())
         return values
 
     def _of_stream(self, stream: Taken, is_angle: np.ndarray) -> np.ndarray:
@@ -69,10 +69,7 @@ class Samples:
         )
         return values
 
-    def reading(
-        self, parts: Sequence[np.ndarray], utc_s: float, given: ChannelMap, label: str
-    ) -> Reading:
-        values = np.hstack(parts)
+    def reading(self, values: np.ndarray, utc_s: float, given: ChannelMap, label: str) -> Reading:
         seconds = utc_s + np.arange(values.shape[1]) / self.fs
         block = Block(label, LAYOUT, seconds, True, list(zip(self.channels, values, strict=True)))
         return understand_blocks([block], given, label, True, self.fs, [])

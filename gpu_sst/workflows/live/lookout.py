@@ -22,8 +22,8 @@ from .onsets import Rung, make_rungs
 from .precursors import should_wait
 from .tracking import Event, Tracker
 
-# Rows in one analysis. A quick look has those of 32 branches; a thorough one, for a model's fit and
-# for the last word, of 128. A sweep goes through the fleet in groups.
+# Rows in one analysis. A quick look at a lead has those of 32 branches, and a thorough one at an
+# alarm those of 128. A sweep goes through the fleet in groups.
 _QUICK_ROWS, _THOROUGH_ROWS, _SWEEP_ROWS = 128, 512, 384
 _LEAD_IN_S, _LEAD_IN_CYCLES = 120.0, 40  # of noise before a line, with which to compare it
 _LEADS_A_LOOK = 3
@@ -137,9 +137,16 @@ class Lookout:
                     self._pursue(line, piece)
 
     def _pursue(self, line: Component, piece: Piece) -> None:
-        """Look at a line that was found in passing, unless it is known."""
-        if not (any(self.tracker.events_of([piece])) or self.tracker.comb_of(piece)):
-            self.leads.add_line(self._lead_of(line, piece))
+        """Look at a line that was found in passing, unless it is known and has not moved."""
+        lead, (event,) = self._lead_of(line, piece), self.tracker.events_of([piece])
+        if event is None and not self.tracker.comb_of(piece):
+            self.leads.add_line(lead)
+        elif event and not event.lead.is_near(lead.hz, lead.hz):
+            event.lead.hz, event.lead.width_hz, event.lead.due_s = (
+                lead.hz,
+                lead.width_hz,
+                lead.due_s,
+            )
 
     def _lead_of(self, line: Component, piece: Piece) -> Lead:
         longest_s = max(end - start for start, end in line.spans)
@@ -184,16 +191,14 @@ class Lookout:
 
     def _look(self, tier: Tier, leads: list[Lead]) -> None:
         followed = [event for event in self.tracker.open if event.lead in leads]
-        with_model = bool(self.examiner.model and any(event.id for event in followed))
-        rows = self._focus(tier, leads, _THOROUGH_ROWS if with_model else _QUICK_ROWS)
-        seen = self._examine(self._window(tier, rows, leads), leads, with_model)
+        alarmed = any(event.id for event in followed)
+        rows = self._focus(tier, leads, _THOROUGH_ROWS if alarmed else _QUICK_ROWS)
+        seen = self._examine(self._window(tier, rows, leads), leads, with_model=alarmed)
         for lead in leads:
             lead.looked(self.now_s(tier))
         for event in dict.fromkeys([*seen, *followed]):
             if event in self.tracker.open:
                 self._review(event, event in seen)
-            if self.examiner.model and event.id and not with_model:
-                event.lead.due_s = self.now_s()  # the alarm did not wait for the model's fit
 
     def _examine(self, window: Window, leads: list[Lead], with_model: bool) -> list[Event]:
         """Analyse a window, and return the events that it brings up to date.
@@ -210,8 +215,7 @@ class Lookout:
             sought = [lead for lead in leads if any(lead.is_near(*own) for own in ranges)]
             for lead in sought:
                 lead.explained = True
-            picked_for_it = event.lead in leads if event else bool(sought)
-            if not picked_for_it and not (event and len(window.rows) == len(self.fleet)):
+            if not (event.lead in leads if event else sought):
                 self._pursue(line, piece)
                 continue
             if event in tracker.ended or (not event and tracker.comb_of(piece)):
@@ -223,27 +227,32 @@ class Lookout:
         return list(seen)
 
     def _review(self, event: Event, seen: bool) -> None:
-        """Tell what is new of an event, and end it if it is over."""
-        tier = self.home(event.lead.hz)
+        """Tell what is new of an event. It starts and ends only on a look that spares nothing."""
+        tracker, tier = self.tracker, self.home(event.lead.hz)
         gone_s, blind_s = self._since(tier, event)
-        if reason := event.ending(gone_s, seen):
-            seen |= event in self._examine(self.thorough_window(event), [event.lead], True)
+        reason, starts = event.ending(gone_s, seen), False
+        if seen and not event.id and tracker.is_large(event):
+            alarms = [other.piece for other in tracker.open if other.id]
+            starts = bool(reason) or not should_wait(
+                event.piece, alarms, self.leads.all, self.now_s()
+            )
+        if starts or (reason and event.id):
+            # An alarm does not wait for a model's fit, which may take half a minute.
+            shown = self._examine(
+                self.thorough_window(event), [event.lead], with_model=bool(reason)
+            )
+            starts, seen = starts and event in shown, seen or event in shown
             reason = event.ending(self._since(tier, event)[0], seen)
-        elif blind_s > BLIND_S:
-            reason = _BLIND
-        if event not in self.tracker.open:
+        if event not in tracker.open:
             return
-        if event.id:
-            worth_telling = not reason
-        else:
-            alarms = [other.piece for other in self.tracker.open if other.id]
-            waits = not reason and should_wait(event.piece, alarms, self.leads.all, self.now_s())
-            worth_telling = seen and not waits
-        if worth_telling:
-            self.tracker.announce(event)
+        reason = reason or (_BLIND if blind_s > BLIND_S else None)
+        if starts or (event.id and not reason):
+            tracker.announce(event)
         if reason:
-            self.tracker.end(event, reason)
+            tracker.end(event, reason)
         event.lead.looked(self.now_s(tier))
+        if starts and self.examiner.model:
+            event.lead.due_s = self.now_s()
 
     def _since(self, tier: Tier, event: Event) -> tuple[float, float]:
         """The seconds since an event was last seen, with data where it is clearest and without."""

@@ -62,7 +62,7 @@ def _of_streams(status: Status) -> list[Metric]:
     frames = Counter("gpu_sst_frames", "Data frames that were read.", labels=["stream"])
     faults = Counter("gpu_sst_faults", "Faults by kind.", labels=["stream", "kind"])
     for stream in status.streams:
-        up.add_metric([stream.name], not stream.trouble)
+        up.add_metric([stream.name], not stream.problem)
         frames.add_metric([stream.name], stream.frames)
     for name, health in (*((own.name, own) for own in status.streams), ("", status.own)):
         for kind, count in tuple(health.counts.items()):

@@ -92,8 +92,11 @@ class Tracker:
         own.since_s, own.seen_s, own.explained = component.start_s, component.end_s, True
         return event
 
+    def is_large(self, event: Event) -> bool:
+        return _size(event.component) >= self.min_amplitude
+
     def announce(self, event: Event) -> None:
-        if not event.id and _size(event.component) >= self.min_amplitude:
+        if not event.id and self.is_large(event):
             event.id, event.told = next(self._ids), event.component
             self.tell("start", event, None)
         elif event.told and _differs(event.component, event.told):

@@ -1,5 +1,6 @@
 """Streams in, alarms out, until it is told to stop."""
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,12 +10,14 @@ from pathlib import Path
 from ...readers.streams.aligner import BEHIND_S
 from ...readers.streams.feed import Feed
 from ...readers.streams.health import Health
+from ...recordings.recording import Recording
 from .alarm import Alarm
 from .keeping import Keeper
 from .monitor import Monitor
 
 _POLL_S = 0.2
-_STALE_S, _STALE_FRAMES = 5.0, 4  # without a sample to search, after which nothing is being watched
+# Nothing is being watched once no sample has come for this long, or for so many frames.
+_STALE_S, _STALE_FRAMES = 5.0, 5
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,7 @@ class Status:
     @property
     def headline(self) -> str:
         """The state of the grid, or that it is not known."""
-        down = sum(bool(stream.trouble) for stream in self.streams)
+        down = sum(bool(stream.problem) for stream in self.streams)
         if not self.watching:
             return "NOT WATCHING: there are no data to search, so the state of the grid is unknown."
         found = f"{len(self.alarms)} OPEN ALARM" + "S" * (len(self.alarms) > 1)
@@ -64,29 +67,39 @@ class Watch:
         self._watching, self._stale_at = False, 0.0
 
     def run(self, raise_alarm: Callable[[Alarm], None], is_over: Callable[[], bool]) -> None:
-        monitor = self.monitor
+        was_watching = False
         with self.feed.aligner:
             while not is_over():
                 for recording, gap_s in self.feed.recordings(_POLL_S):
-                    self._stale_at = float("inf")  # a long analysis is no silence
-                    news = monitor._advance(recording, gap_s)
-                    self.alarms, self._watching = monitor.alarms, monitor.watching
-                    self.searched_s = monitor._next_s()
-                    self.at = monitor._date_of(self.searched_s - 1 / recording.fs)
-                    for alarm, _ in news:
-                        self.raised += alarm.event == "start"
-                        raise_alarm(alarm)
-                    for alarm, event in news:
-                        if self.keeper:
-                            self.keeper.keep(alarm, event)
-                    self._stale_at = time.monotonic() + max(_STALE_S, _STALE_FRAMES / recording.fs)
+                    self._search(recording, gap_s, raise_alarm)
+                status = self.status()
+                untold = not all(stream.trouble for stream in status.streams)
+                text = "frames come, but nothing is watched: they are frozen, old or unusable."
+                self.health.fault("blind", text, was_watching and untold and not status.watching)
+                was_watching = status.watching
         if self.keeper:
             self.keeper.keep_open()
+
+    def _search(
+        self, recording: Recording, gap_s: float, raise_alarm: Callable[[Alarm], None]
+    ) -> None:
+        monitor, self._stale_at = self.monitor, math.inf  # a long analysis is no silence
+        news = monitor._advance(recording, gap_s)
+        self.searched_s = monitor._next_s()
+        self.at = monitor._date_of(self.searched_s - 1 / recording.fs)
+        self.alarms, self._watching = monitor.alarms, monitor.watching
+        for alarm, _ in news:
+            self.raised += alarm.event == "start"
+            raise_alarm(alarm)
+        if self.keeper:
+            for alarm, event in news:
+                self.keeper.keep(alarm, event)
+        self._stale_at = time.monotonic() + max(_STALE_S, _STALE_FRAMES / recording.fs)
 
     def status(self) -> Status:
         aligner = self.feed.aligner
         streams = tuple(inbox.health for inbox in aligner.inboxes)
-        fresh = time.monotonic() < self._stale_at and not all(own.trouble for own in streams)
+        fresh = time.monotonic() < self._stale_at and not all(own.problem for own in streams)
         return Status(
             self._watching and fresh, streams, self.health, self.alarms, self.raised, self.at,
             aligner.behind_s,
