@@ -108,6 +108,12 @@ def test_a_swing_that_grows_waits_for_the_least_size_and_is_updated():
     assert 15 <= sizes[0] < sizes[-1] / 1.2 and "growing" in [a.component.trend for a in found]
 
 
+@pytest.mark.parametrize("seconds", [45, 60], ids=["with a stray onset at a third", "without"])
+def test_neither_a_harmonic_nor_a_stray_onset_comes_between_a_line_and_its_alarm(seconds):
+    first = Monitor().update(gpu_sst.simulate([Forcing(2, 0.8)], machines=3, duration_s=seconds))[0]
+    assert first.at_s <= 45 and first.component.frequency_hz == pytest.approx(0.8, abs=0.01)
+
+
 def test_two_plants_get_an_alarm_each():
     found = Monitor().update(
         noisy(Forcing(1, 0.6, 20, 50), Forcing(3, 1.45, 20, 70, 95), seconds=125)

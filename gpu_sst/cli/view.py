@@ -1,5 +1,6 @@
 """A watch on a terminal: its streams and its open alarms, under the lines that it has printed."""
 
+import sys
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -16,7 +17,11 @@ _MOST_STREAMS = 12  # are listed, those in trouble first
 
 
 def live_view(status: Callable[[], "Status"]) -> Live:
-    return Live(get_renderable=lambda: render(status()), refresh_per_second=2)
+    return Live(
+        get_renderable=lambda: render(status()),
+        refresh_per_second=2,
+        redirect_stderr=sys.stderr.isatty(),
+    )
 
 
 def render(status: "Status") -> Group:

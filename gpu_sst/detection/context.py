@@ -10,12 +10,8 @@ from .ridges import Ridge
 from .scales import SAME_FREQUENCY
 from .seeds import Seed
 
-_ORDERS = (
-    1,
-    2,
-    3,
-)  # up to the third, a harmonic can be clearer than a fundamental that is not plain
-
+# Up to the third, a harmonic can be clearer than a fundamental that is not plain.
+_ORDERS = (1, 2, 3)
 _SAME_START = 0.25  # of its length
 
 
@@ -57,17 +53,19 @@ class Context:
 
     def continues(self, line: Detection) -> bool:
         """Whether a line carries on a confirmed one. Its onset may have left the window."""
-        for ridge in self.running:
-            first, last = max(ridge.start_s, 0.0), np.array([ridge.end_s])
-            # A mode beside it has run for longer, or lies further off than its length resolves.
-            apart_hz = abs(line.ridge.at(last)[0] - ridge.freqs[-1])
-            same_hz = apart_hz < min(
-                SAME_FREQUENCY * line.hz, 1 / max(ridge.end_s - first, 1e-3) + np.ptp(ridge.freqs)
-            )
-            same_start = abs(line.ridge.start_s - first) < _SAME_START * (ridge.end_s - first)
-            if same_hz and same_start and line.runs_at(last - line.window_s)[0]:
-                return True
-        return False
+        return any(_carries_on(line, ridge) for ridge in self.running if ridge.end_s > 0)
+
+
+def _carries_on(line: Detection, ridge: Ridge) -> bool:
+    """A mode beside a line has run for longer, or lies further off than their length resolves."""
+    first, last = max(ridge.start_s, 0.0), np.array([ridge.end_s])
+    length_s = max(ridge.end_s - first, 1 / line.hz)
+    within_hz = min(SAME_FREQUENCY * line.hz, 1 / length_s + np.ptp(ridge.freqs))
+    return bool(
+        abs(line.ridge.at(last)[0] - ridge.freqs[-1]) < within_hz
+        and abs(line.ridge.start_s - first) < _SAME_START * length_s
+        and line.runs_at(last - line.window_s)[0]
+    )
 
 
 ALONE = Context()

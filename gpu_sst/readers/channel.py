@@ -1,7 +1,8 @@
 """What every format is read into: columns with a meaning, under their time stamps."""
 
 import re
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -81,6 +82,19 @@ class Channel:
     def stem(self) -> str:
         """Its group, without what may be a phase."""
         return self.mark.stem if self.mark else self.group
+
+    def of_pmu(self, origin: str, station: str, within: Callable[[str], str]) -> "Channel":
+        """Under the name of its PMU, with each group that it may have renamed by ``within``."""
+        mark = self.mark and Mark(self.mark.text, within(self.mark.stem), within(self.mark.whole))
+        return replace(
+            self,
+            name=f"{origin}:{self.name}",
+            station=station,
+            group=within(self.group),
+            mark=mark,
+            otherwise=self.otherwise and self.otherwise.of_pmu(origin, station, within),
+            origin=origin,
+        )
 
 
 @dataclass

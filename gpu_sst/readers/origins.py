@@ -130,22 +130,13 @@ def _qualify(block: Block, origin: str, shared: set[str]) -> None:
     whole = any(channel.name in shared for channel in electrical)
     station = stations.pop() if len(stations) == 1 and not whole else origin
 
-    def moved(channel: Channel) -> Channel:
-        def within(group: str) -> str:
-            return station if group in (UNNAMED, "") else f"{origin}:{group}"
-
-        mark = channel.mark and Mark(
-            channel.mark.text, within(channel.mark.stem), within(channel.mark.whole)
-        )
-        return replace(
-            channel, name=f"{origin}:{channel.name}", station=station, group=within(channel.group),
-            mark=mark, otherwise=channel.otherwise and moved(channel.otherwise), origin=origin,
-        )  # fmt: skip
+    def within(group: str) -> str:
+        return station if group in (UNNAMED, "") else f"{origin}:{group}"
 
     def qualified(channel: Channel) -> Channel:
         if not whole and channel.name not in shared:
             return replace(channel, origin=origin)
-        return moved(channel)
+        return channel.of_pmu(origin, station, within)
 
     block.columns = [(qualified(channel), values) for channel, values in block.columns]
 

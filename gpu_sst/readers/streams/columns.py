@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ...recordings.terminal import ISONE_NAME, UNNAMED
-from ..channel import Channel, Mark
+from ..channel import Channel
 from ..formats.tags import parse_tag, stem_channel
 from .configuration import Configuration, Phasor, Pmu
 
@@ -51,24 +51,11 @@ def _columns(pmu: Pmu, label: str) -> list[Channel]:
 
     def within(group: str) -> str:
         """Names are a PMU's own, unless they are in a style that has the station too."""
-        return (
-            group
-            if ISONE_NAME.fullmatch(group)
-            else label
-            if group in (UNNAMED, "")
-            else f"{label}:{group}"
-        )
+        if ISONE_NAME.fullmatch(group):
+            return group
+        return label if group in (UNNAMED, "") else f"{label}:{group}"
 
-    def placed(channel: Channel) -> Channel:
-        mark = channel.mark and Mark(
-            channel.mark.text, within(channel.mark.stem), within(channel.mark.whole)
-        )
-        return replace(
-            channel, name=f"{label}:{channel.name}", station=bus, group=within(channel.group),
-            mark=mark, otherwise=channel.otherwise and placed(channel.otherwise), origin=label,
-        )  # fmt: skip
-
-    return list(map(placed, own))
+    return [channel.of_pmu(label, bus, within) for channel in own]
 
 
 def _halves(phasor: Phasor, name: str, names: set[str]) -> list[Channel]:

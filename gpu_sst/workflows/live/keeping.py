@@ -50,12 +50,13 @@ class Keeper:
                 self._failed(error)
 
     def report(self, alarm: Alarm, event: Event) -> None:
-        """A later report replaces the first, unless its recording has lost the start."""
+        """A later report replaces the first, unless it has lost the start, or the line."""
         if not (evidence := self.monitor._evidence(event)):
             return
         recording, result, start_s = evidence
         folder = self.folders[alarm.id]
-        if start_s > alarm.component.start_s and (folder / "result.json").exists():
+        shows = any(event.lead.is_near(*line.frequency_range_hz) for line in result.components)
+        if (start_s > alarm.component.start_s or not shows) and (folder / "result.json").exists():
             folder /= "end"
         make_folder(folder)
         with replacing(folder / "recording.parquet") as scratch:

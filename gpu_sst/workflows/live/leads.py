@@ -57,10 +57,11 @@ class Lead:
     def renew(self, onset: "Lead") -> None:
         """Take in a further onset. A far clearer one is looked at at once."""
         if onset.since_s > self.seen_s:  # what was seen before was something else
-            self.since_s, self.width_hz, self.explained = onset.since_s, onset.width_hz, False
+            self.since_s, self.width_hz = onset.since_s, onset.width_hz
             self.contrast, self._ranked_s = 0.0, -np.inf
         if onset.contrast > _CLEARER * self.contrast:
             self.contrast, self.due_s = onset.contrast, min(self.due_s, onset.due_s)
+            self.explained = False
         self.seen_s = max(self.seen_s, onset.seen_s)
         if onset.width_hz <= self.width_hz:
             self.hz, self.width_hz, self.clearest = onset.hz, onset.width_hz, onset.clearest
@@ -115,13 +116,18 @@ class Leads:
         near = (x for x in self.all if x.is_near(onset.hz, onset.hz) or onset.is_near(x.hz, x.hz))
         if known := next(near, None):
             known.renew(onset)
-        elif len(self.all) < _MOST_LEADS:
-            self.all.append(onset)
+        else:
+            self._add(onset)
 
     def add_line(self, line: Lead) -> None:
         """A line that the detector has found takes the place of any onsets."""
-        others = [lead for lead in self.all if not lead.is_near(line.hz, line.hz)]
-        self.all = [*others[1 - _MOST_LEADS :], line]
+        self.all = [lead for lead in self.all if not lead.is_near(line.hz, line.hz)]
+        self._add(line)
+
+    def _add(self, lead: Lead) -> None:
+        if len(self.all) == _MOST_LEADS:
+            self.all.remove(min(self.all, key=lambda old: (old.has_news, old.seen_s)))
+        self.all.append(lead)
 
     def with_news(self, now_s: float) -> list[Lead]:
         """Those that are worth another look. Those that have not been seen for long are dropped."""

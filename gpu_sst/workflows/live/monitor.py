@@ -14,6 +14,7 @@ from ...recordings.recording import Recording
 from ...results.result import Result
 from ...transforms.plan import require_band
 from ...transforms.selection import BACKENDS, BackendName, select_backend
+from ..jobs import reason
 from ..settings import MethodOptions
 from .alarm import Alarm
 from .examiner import Examiner
@@ -23,7 +24,6 @@ from .tracking import Event, Tracker
 
 _STEP_S = 1.0  # of data between two rounds of screening, however the samples are handed in
 _MOST_WARNINGS = 1000  # are remembered, so that each is given once
-_UNKNOWN = "so it is not known whether it goes on."
 
 
 class Monitor:
@@ -179,9 +179,15 @@ class Monitor:
             lookout.append(lookout.fleet.matrix(recording, slice(first, stop)))
             first = stop
             if lookout.tiers[0].count % step == 0:
-                lookout.step()
+                self._step(lookout)
         news, self._news = self._news, []
         return news
+
+    def _step(self, lookout: Lookout) -> None:
+        try:
+            lookout.step()
+        except Exception as error:  # the samples are kept, and the next second may be sound
+            self._note(f"A second could not be analysed: {reason(error)}", type(error).__name__)
 
     def _prepared(self, recording: Recording, gap_s: float) -> tuple[Lookout, int]:
         """The lookout for these samples, and how many are missing before them."""
@@ -198,7 +204,7 @@ class Monitor:
                 f"{cause} at {self._next_s():.0f} s. The history starts afresh.", f"{offset_s}"
             )
             for event in tuple(self._tracker.open):
-                self._tracker.end(event, f"{cause}, {_UNKNOWN}")
+                self._tracker.end(event, f"{cause}, so it is not known whether it goes on.")
             self._tracker.ended.clear()
         self._lookout = lookout = None  # so that two histories are never held at once
         self._lookout = Lookout(
@@ -223,16 +229,16 @@ class Monitor:
     def _date_of(self, seconds: float) -> datetime | None:
         return self._origin and self._origin + timedelta(milliseconds=round(1000 * seconds))
 
-    def _alarm(self, kind: str, event: Event, reason: str | None) -> Alarm:
+    def _alarm(self, kind: str, event: Event, why: str | None) -> Alarm:
         assert self._lookout
         at_s = round(self._lookout.now_s(), 3)
         return Alarm(
             event=kind, id=event.id, at_s=at_s, at=self._date_of(at_s), component=event.component,
-            reason=reason,
+            reason=why,
         )  # fmt: skip
 
-    def _tell(self, kind: str, event: Event, reason: str | None) -> None:
-        self._news.append((self._alarm(kind, event, reason), event))
+    def _tell(self, kind: str, event: Event, why: str | None) -> None:
+        self._news.append((self._alarm(kind, event, why), event))
 
     def _note(self, text: str, key: str) -> None:
         if key not in self._notes:

@@ -14,6 +14,9 @@ _FEWEST_CYCLES = 2.5  # of a fundamental, before its harmonics can be told apart
 _FEWEST_BEATS = 2.0  # of two tones, before they are surely not one that grows
 _TOGETHER = 0.25  # of their age: lines that start so close have one start
 _IN_STEP = 0.3  # of a bin: how well the frequency of a confirmed line is known
+# An onset may be a fundamental's if it has this share of the line's contrast, and was seen within
+# this share of its window. Noise and the kick of a start are fainter, and pass.
+_AS_CLEAR, _LATELY = 0.25, 0.4
 _MOST_ORDER = 3  # of a harmonic that is tested against an onset, whose frequency is rough
 
 
@@ -23,10 +26,17 @@ def should_wait(piece: Piece, alarms: Sequence[Piece], leads: Sequence[Lead], no
     A fundamental shows as an onset, or as the spacing of lines that one plant began together.
     """
     hz, age_s = piece["frequency_hz"], now_s - piece["start_s"]
-    for lead in (lead for lead in leads if not lead.explained):
+    own = max((lead.contrast for lead in leads if lead.is_near(hz, hz)), default=0.0)
+    for lead in (lead for lead in leads if not lead.explained and lead.contrast > _AS_CLEAR * own):
         order = round(hz / lead.hz)
         young = age_s < max(BURST_CYCLES / lead.hz, BRIEF_S + 1 / lead.hz)
-        if young and 1 < order <= _MOST_ORDER and abs(hz / order - lead.hz) < lead.width_hz / 2:
+        goes_on = (now_s - lead.seen_s) * lead.width_hz < _LATELY
+        if (
+            young
+            and goes_on
+            and 1 < order <= _MOST_ORDER
+            and abs(hz / order - lead.hz) < lead.width_hz / 2
+        ):
             return True
     for other in alarms:
         fewer, more = sorted(age_s * line["frequency_hz"] for line in (piece, other))

@@ -18,7 +18,7 @@ _RESIZED, _RETUNED = 1.2, 1.02  # factors of size and of frequency that are wort
 # have, and for these seconds: the first if its end was seen, the second if it just is not found.
 _PAUSE_MARGIN, _GONE_S, _UNSEEN_S = 1.2, 10.0, 60.0
 _MOST_SPANS = 100  # of an event that comes in bursts for days; the first and the latest are kept
-STOPPED = "The oscillation has stopped."
+_STOPPED = "The oscillation has stopped."
 _FADED = "The oscillation can no longer be told from the noise."
 
 
@@ -39,7 +39,7 @@ class Event:
     def ending(self, gone_s: float, seen: bool) -> str | None:
         """Why it is over, if it is, after so many recorded seconds without it."""
         allowed_s = max(_PAUSE_MARGIN * longest_pause_s(self.piece), _GONE_S if seen else _UNSEEN_S)
-        return (STOPPED if seen else _FADED) if gone_s > allowed_s else None
+        return (_STOPPED if seen else _FADED) if gone_s > allowed_s else None
 
 
 class Tracker:
