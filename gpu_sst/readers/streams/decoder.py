@@ -9,10 +9,11 @@ from .configuration import FLOAT_ANALOGS, FLOAT_FREQUENCY, FLOAT_PHASORS, POLAR,
 from .frames import HEADER, Kind
 from .health import Health
 
+_RADIANS_A_COUNT, _HZ_A_COUNT, _HZ_PER_S_A_COUNT = 1e-4, 1e-3, 1e-2
 _ABSENT = -0x8000  # what a concentrator fills in for an integer
 _WILD_HZ = 4.0  # from the nominal frequency; machines trip sooner. 0 Hz wraps to 65.5 in 16 bits
 _BEYOND_RADIANS = 2.002 * np.pi
-INVALID, _CHANGING, _UNKNOWN = 0x8000, 0x0400, 0xFFFF
+_INVALID, _CHANGING, _UNKNOWN = 0x8000, 0x0400, 0xFFFF
 # The bits of STAT that are worth a word, where the first one is clear.
 _DOUBTS = {
     "pmu error": (
@@ -24,6 +25,8 @@ _DOUBTS = {
         "{} is not in step with UTC. Its powers hold, but its angles may mislead a grid model.",
     ),
 }
+_ABSENT_TEXT = "zeros or fillers come from {}, and count as missing."
+_DEGREES_TEXT = "angles beyond 2 pi come from {}. If they are degrees, a channel map can say so."
 
 
 class Decoder:
@@ -39,30 +42,26 @@ class Decoder:
         phasors, frequencies, stat_words, owners = [], [], list[int](), list[int]()
         word = HEADER.size // 2
 
-        def add(form: str, scale: float = 1.0, offset: float = 0.0) -> None:
+        def add(floats: int, scale: float, offset: float = 0.0, integer: str = "signed") -> None:
             nonlocal word
+            form, scale, offset = ("float", 1, 0) if floats else (integer, scale, offset)
             fields[form].append((len(owners), word, scale, offset))
             owners.append(len(stat_words) - 1)
-            word += 2 if form == "float" else 1
+            word += 2 if floats else 1
 
         for pmu in configuration.pmus:
             stat_words.append(word)
             word, polar, floats = word + 1, pmu.format & POLAR, pmu.format & FLOAT_PHASORS
             for phasor in pmu.phasors:
-                phasors.append(
-                    (len(owners), polar, phasor.is_current, 0 if floats else phasor.turn)
-                )
-                add(*("float",) if floats else ("unsigned" if polar else "signed", phasor.scale))
-                add(*("float",) if floats else ("signed", 1e-4 if polar else phasor.scale))
+                turn = 0 if floats else phasor.turn
+                phasors.append((len(owners), polar, phasor.is_current, turn))
+                add(floats, phasor.scale, integer="unsigned" if polar else "signed")
+                add(floats, _RADIANS_A_COUNT if polar else phasor.scale)
             frequencies.append((len(owners), pmu.nominal_hz))
-            for scale in (1e-3, 1e-2):
-                add(*("float",) if pmu.format & FLOAT_FREQUENCY else ("signed", scale))
+            for scale in (_HZ_A_COUNT, _HZ_PER_S_A_COUNT):
+                add(pmu.format & FLOAT_FREQUENCY, scale)
             for analog in pmu.analogs:
-                add(
-                    *("float",)
-                    if pmu.format & FLOAT_ANALOGS
-                    else ("signed", analog.scale, analog.offset)
-                )
+                add(pmu.format & FLOAT_ANALOGS, analog.scale, analog.offset)
             word += pmu.digital_words
         self._fields = {form: np.array(own).T for form, own in fields.items()}
         sizes, polars, currents, self._turns = np.array(phasors, float).reshape(-1, 4).T
@@ -80,10 +79,8 @@ class Decoder:
     def decode(self, frames: Sequence[bytes]) -> tuple[np.ndarray, np.ndarray]:
         """The values as sent, ``(row, frame)``, and each PMU's STAT."""
         words = np.frombuffer(b"".join(frames), ">u2").reshape(-1, self.frame_size // 2).T
-        words, values = (
-            words.astype(np.uint16, order="C"),
-            np.empty((len(self.owners), len(frames))),
-        )
+        words = words.astype(np.uint16, order="C")
+        values = np.empty((len(self.owners), len(frames)))
         for form, (rows, at, scales, offsets) in self._fields.items():
             own = words[at.astype(int)]
             if form == "float":
@@ -118,25 +115,13 @@ class Decoder:
         hz = values[self._frequencies]
         wild = np.abs(hz - self._nominal_hz[:, None]) > _WILD_HZ
         values[self._frequencies] = np.where(wild, np.nan, hz)
-        invalid = (stat & INVALID) > 0
-        in_degrees = np.zeros((len(stat), 1), bool)
-        in_degrees[
-            owners[
-                (np.abs(values[sizes + 1]) > _BEYOND_RADIANS + np.abs(self._turns[:, None])).any(
-                    axis=1
-                )
-            ]
-        ] = True
-        found = {
-            kind: (((stat & bits) > 0) & ~invalid, text) for kind, (bits, text) in _DOUBTS.items()
-        }
-        found["absent"] = ~has_live & ~invalid, "{} sends zeros or fillers, which count as missing."
-        found["angles"] = (
-            in_degrees,
-            ("{} sends angles beyond 2 pi. If they are degrees, a channel map can say so."),
-        )
-        for kind, (flags, text) in found.items():
-            self.report(health, kind, text, flags)
+        invalid = (stat & _INVALID) > 0
+        for kind, (bits, text) in _DOUBTS.items():
+            self.report(health, kind, text, ((stat & bits) > 0) & ~invalid)
+        self.report(health, "absent", _ABSENT_TEXT, ~has_live & ~invalid)
+        beyond = np.abs(values[sizes + 1]) > _BEYOND_RADIANS + np.abs(self._turns[:, None])
+        in_degrees = np.isin(np.arange(len(stat)), owners[beyond.any(axis=1)])
+        self.report(health, "angles", _DEGREES_TEXT, in_degrees[:, None])
         return values, invalid
 
     def report(self, health: Health, kind: str, text: str, flags: np.ndarray) -> None:

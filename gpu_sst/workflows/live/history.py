@@ -12,9 +12,7 @@ from .fleet import Fleet, within_a_turn
 # The first tier holds this long, within these numbers of samples. A further tier holds this many.
 _FIRST_S, _FIRST_SAMPLES, _LATER_SAMPLES = 300.0, (3000, 18000), 3600
 _HOME_CYCLES = 20  # a tier serves the lines of which it holds so many cycles: some, and a lead-in
-_THINNED_TO = (
-    300  # samples of the next tier in one tier's length, so 15 to its fastest line's cycle
-)
+_THINNED_TO = 300  # samples of the next tier in the length of one; 15 to a cycle of its lines
 # The filter against aliases reaches this many new samples each way, under a Kaiser window of this
 # shape. It is flat to this share of the new rate, and what would fold on to that is 80 dB down.
 _REACH, _KAISER, _FLAT = 5, 8.0, 0.25
