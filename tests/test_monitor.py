@@ -18,6 +18,7 @@ from gpu_sst.detection.spans import Envelope, find_spans
 from gpu_sst.workflows.live import examiner, lookout
 from gpu_sst.workflows.live.fleet import Fleet
 from gpu_sst.workflows.live.history import make_tiers, thin_into
+from gpu_sst.workflows.live.precursors import should_wait
 
 START = datetime(2026, 3, 1, 12)
 
@@ -98,6 +99,24 @@ def test_faults_and_lost_loads_raise_none():
     monitor = Monitor()
     assert monitor.update(noisy(seconds=420, faults_s=[90, 330], steps_s=[210])) == []
     assert monitor.watching and not warned(monitor, "could not")
+
+
+def test_a_line_at_half_the_frame_rate_is_told_but_raises_none():
+    t, monitor = np.arange(900) / 10, Monitor()
+    hz = np.random.default_rng(0).normal(size=900) + 5 * np.cos(2 * np.pi * 4.99 * t) * (t > 40)
+    recording = Recording.from_signals(hz, 10)
+    assert gpu_sst.analyze(recording).components
+    assert monitor.update(recording) == [] and warned(monitor, "half the frame rate")
+
+
+@pytest.mark.parametrize(
+    ("trend", "now_s", "waits"),
+    [("decaying", 4, True), ("steady", 4, False), ("decaying", 11, False)],
+)
+def test_a_young_line_that_decays_waits_for_its_tail(trend, now_s, waits):
+    assert (
+        should_wait({"frequency_hz": 4.0, "start_s": 0.0, "trend": trend}, [], [], now_s) is waits
+    )
 
 
 def test_a_swing_that_grows_waits_for_the_least_size_and_is_updated():

@@ -33,7 +33,7 @@ _RINGING_DECAYS = 2.0  # after a jolt or a stop, until the modes are near their 
 _ROUNDING = 2e-7  # of a channel's steady value: a line so small is made by rounding to 7 digits
 # The unconfirmed lines that noise with a smooth spectrum may give: an hour, or in a short record.
 _LISTED_PER_HOUR, _LISTED_PER_RECORD = 2.0, 0.2
-_MOST_OF_IT, _AT_NYQUIST = 0.75, 0.995  # of the record, and of half the rate
+_MOST_OF_IT, AT_NYQUIST = 0.75, 0.995  # of the record, and of half the rate
 _MANY_CYCLES = 100  # a dozen memories of a mode, which is seldom even for so long
 _EVEN = 0.3  # roughness of amplitude; with more, a line in doubt is plainly a mode
 # A seed is tested over this share of its window, as a steady tone on one channel. The full test can
@@ -79,7 +79,7 @@ class Judge:
         """The line as an oscillation, confirmed or in doubt; or None."""
         hz, spans = track.ridge.median_hz, self._driven(track)
         # Whitening rings at Nyquist for long around a jolt, which shows where there is no noise.
-        if hz > _AT_NYQUIST * self.signals.fs / 2 and not all(
+        if hz > AT_NYQUIST * self.signals.fs / 2 and not all(
             self._is_calm(track, s) for s in spans
         ):
             return None

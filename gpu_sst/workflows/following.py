@@ -32,6 +32,7 @@ def piece_of(line: Component | Unconfirmed, start_s: float, stretch: str, long: 
         own = {
             "times": (start_s + times).round(2).tolist(),
             "freqs": line.ridge.at(times).round(6).tolist(),
+            "trend": line.trend,
             "bus": source and source.bus,
             "confidence": source and source.confidence,
         }

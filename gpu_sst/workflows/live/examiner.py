@@ -10,6 +10,7 @@ import numpy as np
 
 from ...analysis import analyze_window, components_of_window
 from ...detection.context import Context
+from ...detection.judging import AT_NYQUIST
 from ...detection.scales import search_band
 from ...errors import InputError
 from ...grid.kept import Model
@@ -23,6 +24,10 @@ from .history import Tier
 # Each moment lies in several windows, and each is another try for the noise. So a window gets this
 # share of the false alarms, as benchmarks/live.py bears out.
 _SHARE_OF_ALARMS = 0.25
+_ALTERNATING = (
+    "There is a line at half the frame rate, which raises no alarm. It has no phase, and recorders "
+    "and their filters make such lines, also long before and after a fault."
+)
 FEWEST_SAMPLES = 64  # in a window
 
 
@@ -78,6 +83,9 @@ class Examiner:
                 note,
                 note if note.startswith("Left out") else re.split(r"[:\d]", note)[0],
             )
+        top_hz = AT_NYQUIST * window.recorded_fs / 2
+        if found and any(c.frequency_hz > top_hz and c.harmonic_of is None for c in found):
+            self.note(_ALTERNATING, _ALTERNATING)
         return found
 
     def result(self, window: Window) -> tuple[Recording, Result]:

@@ -1,7 +1,7 @@
 """Lines that an oscillation's first cycles make, and that must not raise alarms of their own.
 
 A harmonic has enough cycles before its fundamental does, and a swing that builds up looks like two
-tones that beat.
+tones that beat. A ringdown looks like a burst until its tail has come.
 """
 
 from collections.abc import Sequence
@@ -21,11 +21,13 @@ _MOST_ORDER = 3  # of a harmonic that is tested against an onset, whose frequenc
 
 
 def should_wait(piece: Piece, alarms: Sequence[Piece], leads: Sequence[Lead], now_s: float) -> bool:
-    """Whether a new line may belong to another that is still too young to be judged.
+    """Whether a new line may be a ringdown, or belong to another that is too young to be judged.
 
     A fundamental shows as an onset, or as the spacing of lines that one plant began together.
     """
     hz, age_s = piece["frequency_hz"], now_s - piece["start_s"]
+    if piece["trend"] == "decaying" and age_s < BRIEF_S:
+        return True
     own = max((lead.contrast for lead in leads if lead.is_near(hz, hz)), default=0.0)
     for lead in (lead for lead in leads if not lead.explained and lead.contrast > _AS_CLEAR * own):
         order = round(hz / lead.hz)
