@@ -52,6 +52,13 @@ class Window:
         return tier.fleet.recording(self.rows, values, tier.fs, self.recorded_fs, self.start)
 
 
+def is_alternating(line: Component, fs: float) -> bool:
+    """Whether an oscillation lies at half the frame rate, or is too short to be told from that."""
+    half_bin_hz = 0.5 / max(line.end_s - line.start_s, 1 / fs)
+    top_hz = min(AT_NYQUIST * fs / 2, fs / 2 - half_bin_hz)
+    return line.harmonic_of is None and line.frequency_hz > top_hz
+
+
 class Examiner:
     """Holds the options. A window that cannot be analysed is reported, and stops nothing."""
 
@@ -83,8 +90,7 @@ class Examiner:
                 note,
                 note if note.startswith("Left out") else re.split(r"[:\d]", note)[0],
             )
-        top_hz = AT_NYQUIST * window.recorded_fs / 2
-        if found and any(c.frequency_hz > top_hz and c.harmonic_of is None for c in found):
+        if any(is_alternating(line, window.recorded_fs) for line in found or ()):
             self.note(_ALTERNATING, _ALTERNATING)
         return found
 

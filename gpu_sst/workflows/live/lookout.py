@@ -11,11 +11,10 @@ from itertools import count, pairwise
 import numpy as np
 
 from ...detection.context import Context
-from ...detection.judging import AT_NYQUIST
 from ...detection.ridges import Ridge
 from ...results.component import Component
 from ..following import Piece, piece_of
-from .examiner import FEWEST_SAMPLES, Examiner, Window
+from .examiner import FEWEST_SAMPLES, Examiner, Window, is_alternating
 from .fleet import Fleet
 from .history import Tier, make_tiers, thin_into
 from .leads import Lead, Leads, by_turns
@@ -186,7 +185,7 @@ class Lookout:
         families = [
             (line, pieces[i], [p for c, p in zip(found, pieces, strict=True) if c.harmonic_of == i])
             for i, line in enumerate(found)
-            if line.harmonic_of is None and line.frequency_hz <= AT_NYQUIST * self.fs / 2
+            if line.harmonic_of is None and not is_alternating(line, self.fs)
         ]
         return [(line, piece | {"harmonics": len(own)}, own) for line, piece, own in families]
 
