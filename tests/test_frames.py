@@ -294,6 +294,31 @@ def test_wrong_stamps_are_dropped_and_a_real_jump_is_followed():
     assert sink.health.counts == {"stamp": 2} and len(sink.told) == 1
 
 
+@pytest.mark.parametrize("first", [0, 6, 8, 10])
+@pytest.mark.parametrize("error", [*range(-2, 0), *range(1, 8)])
+def test_a_wrong_stamp_never_displaces_the_frame_that_it_belongs_to(first, error):
+    def sent(k):
+        return ONE.data(k + error * (k == 10), [ONE.pmus[0].block([VOLTS, AMPERES * (1 + k)])])
+
+    health, runs = Health("S", print), set()
+    receiver = Receiver(None, health, {}, lambda run, *own: (runs.add(run), run.add(*own, health)))
+    receiver.feed(ONE.configuration() + b"".join(map(sent, range(first, 60))))
+    (run,) = runs
+    kept = {slot - SOC * 10: data for slot, data in run.frames.items()}
+    # Two frames alone, which a far stamp follows, are too few to be believed.
+    believed = 11 if first == 8 and error > 4 else first
+    assert all(kept[k] == sent(k) for k in range(believed, 60) if k != 10) and 10 not in kept
+    assert bool(health.counts["stamp"]) == (10 + error >= first)
+    assert not health.counts["repeated"]
+
+
+def test_a_stream_that_sends_every_frame_twice_is_believed_and_a_stopped_clock_is_not():
+    slots = np.repeat([*range(10), *range(500, 510)], 2).tolist()
+    assert Sink(ONE.configuration(), *steady(slots)).slots() == slots
+    stopped = Sink(ONE.configuration(), *steady([3] * 1000))
+    assert not stopped.placed and stopped.health.counts["stamp"] > 980
+
+
 def test_stamps_that_are_all_off_the_grid_are_moved():
     body = steady([0])[0][14:-2]
     sink = Sink(

@@ -140,6 +140,7 @@ def test_a_sender_that_takes_no_commands(grid, saved, tmp_path):
 PEER = """
 import collections, collections.abc, logging, sys, time
 collections.Sequence = collections.abc.Sequence
+import synchrophasor.frame
 from synchrophasor.frame import ConfigFrame2, DataFrame
 from synchrophasor.pmu import Pmu
 pmu = Pmu(7, 30, 0, "127.0.0.1", set_timestamp=False)
@@ -151,6 +152,8 @@ config = ConfigFrame2(
 pmu.set_configuration(config)
 pmu.run()
 print(pmu.socket.getsockname()[1], flush=True)
+# Its wall clock reads the next frame's instant, a near one, a far one, and one between two.
+synchrophasor.frame.time = lambda: (0.0333334, 0.1333334, 0.7333334, 0.4512345)[k // 30 % 4]
 for k in range(10**6):
     data = DataFrame(
         7, ("ok", True, "timestamp", False, False, False, 0, "<10", 0),
@@ -171,7 +174,7 @@ def test_the_synchrophasor_packages_server(monkeypatch):
     )
     with subprocess.Popen(command, start_new_session=True, **pipes) as peer:
         try:
-            taken = Taken(f"tcp://127.0.0.1:{int(peer.stdout.readline())}/7").until(3)
+            taken = Taken(f"tcp://127.0.0.1:{int(peer.stdout.readline())}/7").until(5)
         finally:
             os.killpg(peer.pid, signal.SIGKILL)
     power, first = taken.rows("Station A:Line"), taken.parts[0][0]

@@ -10,8 +10,10 @@ from .health import Health
 REPEATS_S = 60.0  # a sender may send so much again; further back, its clock has stepped
 # A frame that skips more than this many is believed once this many agree with it.
 _SKIPPED, _AGREEING = 5, 3
+_MOST_DOUBTED = 12  # redundant links send each frame a few times, and a stopped clock for ever
 _LEAP_FLAGS, _LEAP_REMOVED, _CLOCK_FAILED = 0x30, 0x40, 15  # in the byte of time quality
 _DAY_S = 86400
+MISFIT = "frames whose stamps fit none of their neighbours' were dropped."
 # The leap seconds that any stream has shown: the second of UTC that follows each, and its sign.
 Leaps = dict[int, int]
 
@@ -45,10 +47,11 @@ class Clock:
             return
         if self._doubted:
             step = position - self._doubted[-1][0]
-            if not (0 < abs(round(step)) <= _SKIPPED and abs(step - round(step)) < ON_GRID):
+            agrees = abs(round(step)) <= _SKIPPED and abs(step - round(step)) < ON_GRID
+            if not agrees or len(self._doubted) == _MOST_DOUBTED:
                 self._drop_doubted()
         self._doubted.append((position, frame))
-        if len(self._doubted) == _AGREEING:
+        if len({round(own - position) for own, _ in self._doubted}) == _AGREEING:
             yield from self._jump()
 
     def _position(self, frame: bytes) -> float:
@@ -87,6 +90,5 @@ class Clock:
 
     def _drop_doubted(self) -> None:
         if self._doubted:
-            text = "frames whose stamps fit none of their neighbours' were dropped."
-            self.health.fault("stamp", text, len(self._doubted))
+            self.health.fault("stamp", MISFIT, len(self._doubted))
             self._doubted = []

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from ...errors import InputError
-from .clock import REPEATS_S, Clock, Leaps
+from .clock import MISFIT, REPEATS_S, Clock, Leaps
 from .configuration import Configuration, parse_configuration
 from .decoder import Decoder
 from .frames import HEADER, Kind, Splitter, idcode_of, kind_of
@@ -23,18 +23,26 @@ class Run:
     decoder: Decoder
     frames: dict[int, bytes] = field(default_factory=dict)
     newest: int = 0
+    _last: int = 0  # the slot of the frame that was last kept
+    _skipped: bool = False  # that frame came before its turn
 
     @cached_property
     def rate(self) -> float:
         return float(self.decoder.configuration.rate)
 
     def add(self, slot: int, frame: bytes, health: Health) -> None:
-        if slot in self.frames:
-            health.fault("repeated", REPEATED)
+        """Of two frames with one stamp and other data, the one that came in its turn is kept."""
+        if (known := self.frames.get(slot)) is not None:
+            if known[HEADER.size : -2] == frame[HEADER.size : -2]:
+                health.fault("repeated", REPEATED)
+                return
+            health.fault("stamp", MISFIT)
+            if slot != self._last + 1 and not (slot == self._last and self._skipped):
+                return
         elif slot < self.newest:
             health.fault("out of order", "frames came out of order, and were put in their places.")
-        self.frames.setdefault(slot, frame)
-        self.newest = max(self.newest, slot)
+        self.frames[slot], self.newest = frame, max(self.newest, slot)
+        self._last, self._skipped = slot, slot > self._last + 1
 
 
 class Receiver:
