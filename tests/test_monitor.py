@@ -18,6 +18,7 @@ from gpu_sst.detection.spans import Envelope, find_spans
 from gpu_sst.workflows.live import examiner, lookout
 from gpu_sst.workflows.live.fleet import Fleet
 from gpu_sst.workflows.live.history import make_tiers, thin_into
+from gpu_sst.workflows.live.leads import Lead
 from gpu_sst.workflows.live.precursors import should_wait
 
 START = datetime(2026, 3, 1, 12)
@@ -95,6 +96,28 @@ def test_an_alarm_outlasts_the_history_whose_size_is_fixed():
     assert last.waveforms(last.branches[0].name).times[-1] == pytest.approx(800, abs=6)
 
 
+def test_a_slow_line_is_judged_on_more_than_five_minutes():
+    t, rng = np.arange(7500) / 10, np.random.default_rng(0)
+    swing = np.sin(2 * np.pi * 0.08 * t) * ((t > 200) & (t < 550))
+    recording = Recording.from_signals(swing + rng.normal(size=(3, len(t))), 10)
+    (whole,), found = gpu_sst.analyze(recording).components, Monitor().update(recording)
+    last = found[-1].component
+    assert story(found) == [("start", 1), ("end", 1)]
+    assert (last.ridge.start_s, last.ridge.end_s) == pytest.approx((200, 550), abs=25)
+    assert last.frequency_hz == pytest.approx(whole.frequency_hz, abs=0.1 / 350)
+
+
+def test_a_lead_is_looked_at_often_until_it_is_settled():
+    lead = Lead(1.0, 0.2, since_s=0, seen_s=10, clearest=[], due_s=10)
+    lead.looked(10)
+    assert lead.due_s == 11 and lead.has_news  # the onset's window ended in its taper
+    lead.explained = True
+    lead.looked(20)
+    assert lead.due_s == 22
+    lead.looked(20, settled=True)
+    assert lead.due_s == 27
+
+
 def test_faults_and_lost_loads_raise_none():
     monitor = Monitor()
     assert monitor.update(noisy(seconds=420, faults_s=[90, 330], steps_s=[210])) == []
@@ -141,10 +164,20 @@ def test_two_plants_get_an_alarm_each():
     assert {a.id: a.component.sources[0].bus for a in found} == {1: "1", 2: "3"}
 
 
-def test_a_slow_square_wave_is_one_alarm():
+def test_a_slow_square_wave_is_one_alarm_and_its_harmonics_keep_within_the_budget(monkeypatch):
+    work, components = [], examiner.Examiner.components
+
+    def counted(self, window, with_model):
+        found = components(self, window, with_model)
+        if window.context.sought and window.tier.count > 320 * window.tier.fs:
+            work.append(lookout._LOOK_VALUES + lookout._LINE_VALUES * len(found))
+        return found
+
+    monkeypatch.setattr(examiner.Examiner, "components", counted)
     found = Monitor().update(noisy(Forcing(2, 0.04, 30, 320, shape="square"), seconds=560))
     assert story(found) == [("start", 1)] and found[0].at_s <= 320 + 8 / 0.04
     assert found[-1].component.frequency_hz == pytest.approx(0.04, rel=0.02)
+    assert 0 < sum(work) < (240 + lookout._SAVED_S) * lookout._VALUES_A_SECOND
 
 
 def test_a_line_too_slow_for_minutes_is_found_in_plain_signals():

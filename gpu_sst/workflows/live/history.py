@@ -9,8 +9,11 @@ from ...recordings.repairs import repair
 from ...threads import row_blocks
 from .fleet import Fleet, within_a_turn
 
-# The first tier holds this long, within these numbers of samples. A further tier holds this many.
+# The first tier is this long, within these numbers of samples. A further tier has this many.
 _FIRST_S, _FIRST_SAMPLES, _LATER_SAMPLES = 300.0, (3000, 18000), 3600
+# The first tier keeps this many of its lengths. A slow line is looked at over up to this many
+# cycles of that, as a weak one needs them for its comparison with the noise before it.
+_FIRST_DEPTH, _WINDOW_CYCLES = 2, 60
 _HOME_CYCLES = 20  # a tier serves the lines of which it holds so many cycles: some, and a lead-in
 _THINNED_TO = 300  # samples of the next tier in the length of one; 15 to a cycle of its lines
 # The filter against aliases reaches this many new samples each way, under a Kaiser window of this
@@ -21,34 +24,42 @@ _SMOOTH = 8.0  # times its mean step; a row with no larger one has no spike to r
 
 
 class Tier:
-    """A ring of the newest samples of all rows at one rate. Sample ``n`` is at ``n / fs``."""
+    """A ring of the newest samples of all rows at one rate. Sample ``n`` is at ``n / fs``.
 
-    def __init__(self, fleet: Fleet, fs: float, length: int, top_hz: float) -> None:
+    Its ``length`` is that of its usual window, and the ring keeps ``depth`` times as much.
+    """
+
+    def __init__(self, fleet: Fleet, fs: float, length: int, top_hz: float, depth: int = 1) -> None:
         self.fleet, self.fs, self.length, self.top_hz = fleet, fs, length, top_hz
-        self.ring = np.full((len(fleet), length), np.nan, np.float32)
+        self.capacity = depth * length
+        self.ring = np.full((len(fleet), self.capacity), np.nan, np.float32)
         self.count = 0
         self.blank = 0  # samples at the very start that its filter had no past for
 
     @property
     def held(self) -> int:
-        return min(max(self.count - self.blank, 0), self.length)
+        return min(max(self.count - self.blank, 0), self.capacity)
 
     @property
     def home_hz(self) -> float:
         """Slower lines are for the next tier."""
         return _HOME_CYCLES * self.fs / self.length
 
+    def window(self, hz: float = np.inf) -> int:
+        """How many of the newest samples are analysed for a line, or for a sweep."""
+        return min(self.held, max(self.length, round(_WINDOW_CYCLES * self.fs / hz)))
+
     def append(self, values: np.ndarray) -> None:
-        at = self.count % self.length
-        fits = min(values.shape[1], self.length - at)
+        at = self.count % self.capacity
+        fits = min(values.shape[1], self.capacity - at)
         self.ring[:, at : at + fits] = values[:, :fits]
         self.ring[:, : values.shape[1] - fits] = values[:, fits:]
         self.count += values.shape[1]
 
     def samples(self, rows: slice | np.ndarray, first: int, stop: int) -> np.ndarray:
         """Samples that are still held. Of a slice of rows, they may be a view."""
-        at = first % self.length
-        own, beyond = self.ring[rows, at : at + stop - first], at + stop - first - self.length
+        at = first % self.capacity
+        own, beyond = self.ring[rows, at : at + stop - first], at + stop - first - self.capacity
         return np.hstack([own, self.ring[rows, :beyond]]) if beyond > 0 else own
 
     def steps(self, first: int, stop: int) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
@@ -80,7 +91,7 @@ def rearranged(by_row: np.ndarray, earlier_rows: np.ndarray, fresh: float) -> np
 def make_tiers(fleet: Fleet, fs: float, band: tuple[float, float] | None) -> list[Tier]:
     """As many tiers as the lowest frequency needs."""
     lowest = max(band[0], lowest_hz(fs) / 10) if band else lowest_hz(fs)
-    tiers = [Tier(fleet, fs, int(np.clip(_FIRST_S * fs, *_FIRST_SAMPLES)), fs / 2)]
+    tiers = [Tier(fleet, fs, int(np.clip(_FIRST_S * fs, *_FIRST_SAMPLES)), fs / 2, _FIRST_DEPTH)]
     while tiers[-1].home_hz > lowest:
         rate = tiers[-1].fs / (tiers[-1].length // _THINNED_TO)
         tiers.append(Tier(fleet, rate, _LATER_SAMPLES, _FLAT * rate))

@@ -11,9 +11,10 @@ from ...location.energy import energy_rate
 from .fleet import Place
 from .history import Tier
 
-# Looks at a line are this share of its age apart, since its evidence grows in proportion: before it
-# is found, and after. But they are at least so many cycles and seconds apart, and at most so many.
-_AGE_SHARES, _SOONEST, _LATEST = (0.15, 0.35), (0.7, 1.0), (2.0, 15.0)
+# Looks at a line are this share of its age apart, since its evidence grows in proportion: while an
+# alarm may be due, and after. But they are so many cycles and seconds apart at least, and at most.
+_AGE_SHARES, _SOONEST, _LATEST = (0.1, 0.35), (0.5, 1.0), (2.0, 15.0)
+_UNSCREENED = 0.5  # of the window that showed a lead: its newest part, which the taper hides
 _NEAR = 0.06  # of its frequency: how far an early estimate may be off, or a line may have moved
 _RANKED_CYCLES, _RANK_AGAIN = 5, 1.5  # places are ranked over so many at least, and as age grows so
 _CLEARER = 4.0  # in power; noise that passed the gate seldom grows so
@@ -43,8 +44,8 @@ class Lead:
 
     @property
     def has_news(self) -> bool:
-        """Whether it was seen again since its last look."""
-        return self.seen_s > self.looked_s and not self.explained
+        """Whether it may have gone on since its last look."""
+        return self.seen_s + _UNSCREENED / self.width_hz > self.looked_s and not self.explained
 
     @property
     def band(self) -> tuple[float, float]:
@@ -66,11 +67,10 @@ class Lead:
         if onset.width_hz <= self.width_hz:
             self.hz, self.width_hz, self.clearest = onset.hz, onset.width_hz, onset.clearest
 
-    def looked(self, now_s: float) -> None:
+    def looked(self, now_s: float, settled: bool = False) -> None:
+        """Set the next look. It is ``settled`` if it has its alarm, or is too small for one."""
         soonest, latest = (max(cycles / self.hz, s) for cycles, s in (_SOONEST, _LATEST))
-        wait_s = float(
-            np.clip(_AGE_SHARES[self.explained] * (now_s - self.since_s), soonest, latest)
-        )
+        wait_s = float(np.clip(_AGE_SHARES[settled] * (now_s - self.since_s), soonest, latest))
         self.looked_s, self.due_s = now_s, now_s + wait_s
 
     def places(self, tier: Tier, offset_s: float) -> list[Place]:

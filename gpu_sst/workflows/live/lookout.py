@@ -35,7 +35,7 @@ _FIRST_SWEEP = 1 / 12  # of a tier's length
 # Looks may take this many values a second on average, which is about a fifth of a core, and this
 # many seconds' worth at once. So no storm of onsets makes a monitor fall behind.
 _VALUES_A_SECOND, _SAVED_S = 400_000, 60
-_LOOK_VALUES = 300_000  # what a look costs besides its values
+_LOOK_VALUES, _LINE_VALUES = 300_000, 150_000  # what a look costs besides, and each line in it
 BLIND_S = 120.0  # without data for this long, an oscillation is lost from sight
 _BLIND = "Its channels give no data, so it is not known whether it goes on."
 
@@ -101,16 +101,19 @@ class Lookout:
         self.allowance += (now_s - self.paid_s) * _VALUES_A_SECOND
         self.allowance, self.paid_s = min(self.allowance, _SAVED_S * _VALUES_A_SECOND), now_s
         wanted = self.leads.with_news(now_s) + [event.lead for event in self.tracker.open]
-        for tier in self.tiers:
-            due = [x for x in wanted if self.home(x.hz) is tier and x.due_s <= now_s]
-            due = [lead for lead in due if lead.looked_s < self.now_s(tier)]
-            if due and self.allowance > 0:
-                self._look(tier, sorted(due, key=lambda lead: lead.due_s)[:_LEADS_A_LOOK])
-        self.tracker.forget(lambda hz: self.now_s() - self.home(hz).length / self.home(hz).fs)
+        due: dict[Tier, list[Lead]] = {}
+        for lead in sorted(wanted, key=lambda lead: lead.due_s):  # so that no tier starves another
+            tier = self.home(lead.hz)
+            if lead.due_s <= now_s and lead.looked_s < self.now_s(tier):
+                due.setdefault(tier, []).append(lead)
+        for tier, leads in due.items():
+            if self.allowance > 0:
+                self._look(tier, leads[:_LEADS_A_LOOK])
+        self.tracker.forget(lambda hz: self.now_s() - self.home(hz).capacity / self.home(hz).fs)
 
     def thorough_window(self, event: Event) -> Window:
         tier = self.home(event.lead.hz)
-        return self._window(tier, self._focus(tier, [event.lead], _THOROUGH_ROWS))
+        return self._window(tier, self._focus(tier, [event.lead], _THOROUGH_ROWS), event.lead.hz)
 
     def _screen(self, rung: Rung) -> None:
         band, seen_s = self.examiner.options.band or (0, np.inf), self.now_s(rung.tier)
@@ -126,7 +129,7 @@ class Lookout:
         while tier.count >= self.sweep_at[tier]:
             early = np.clip(len(self.fleet) / _EARLY_ROWS, *_EARLY_SHARES)
             share = early if tier.count < tier.length else _SWEEP_SHARE
-            self.sweep_at[tier] += share * tier.held / len(self.groups)
+            self.sweep_at[tier] += share * tier.window() / len(self.groups)
             group = next(self.turns[tier]) % len(self.groups)
             window = self._window(tier, self.groups[group])
             found = self.examiner.components(window, with_model=False)
@@ -162,12 +165,14 @@ class Lookout:
         places = by_turns(lead.places(tier, self.offset_s) for lead in leads)
         return self.fleet.rows_of([*places, *self.fleet.rows_at], most)
 
-    def _window(self, tier: Tier, rows: np.ndarray, leads: Sequence[Lead] = ()) -> Window:
-        """With leads, just the time and the bands that bear on those. Else all that is held."""
+    def _window(
+        self, tier: Tier, rows: np.ndarray, lowest_hz: float = np.inf, leads: Sequence[Lead] = ()
+    ) -> Window:
+        """A window that suits a frequency. With leads, just the time and bands that they need."""
         from_s = min(
             (x.since_s - max(_LEAD_IN_S, _LEAD_IN_CYCLES / x.hz) for x in leads), default=-np.inf
         )
-        first = int(max((from_s - self.offset_s) * tier.fs, tier.count - tier.held))
+        first = int(max((from_s - self.offset_s) * tier.fs, tier.count - tier.window(lowest_hz)))
         start_s = self.offset_s + first / tier.fs
         running = tuple(
             Ridge(np.array(event.piece["times"]) - start_s, event.piece["freqs"])
@@ -193,7 +198,8 @@ class Lookout:
         followed = [event for event in self.tracker.open if event.lead in leads]
         alarmed = any(event.id for event in followed)
         rows = self._focus(tier, leads, _THOROUGH_ROWS if alarmed else _QUICK_ROWS)
-        seen = self._examine(self._window(tier, rows, leads), leads, with_model=alarmed)
+        window = self._window(tier, rows, min(lead.hz for lead in leads), leads)
+        seen = self._examine(window, leads, with_model=alarmed)
         for lead in leads:
             lead.looked(self.now_s(tier))
         for event in dict.fromkeys([*seen, *followed]):
@@ -206,8 +212,9 @@ class Lookout:
         A part of the fleet may lack the source of any line but those for which it was picked.
         """
         tier, tracker, seen = window.tier, self.tracker, dict[Event, list[Piece]]()
-        self.allowance -= _LOOK_VALUES + len(window.rows) * (tier.count - window.first)
         found = self.examiner.components(window, with_model)
+        values = len(window.rows) * (tier.count - window.first)
+        self.allowance -= values + _LOOK_VALUES + _LINE_VALUES * len(found or ())
         families = self._fundamentals(found or (), window)
         events = tracker.events_of([piece for _, piece, _ in families])
         for (line, piece, harmonics), event in zip(families, events, strict=True):
@@ -250,7 +257,7 @@ class Lookout:
             tracker.announce(event)
         if reason:
             tracker.end(event, reason)
-        event.lead.looked(self.now_s(tier))
+        event.lead.looked(self.now_s(tier), settled=bool(event.id) or not tracker.is_large(event))
         if starts and self.examiner.model:
             event.lead.due_s = self.now_s()
 

@@ -29,7 +29,7 @@ _MOST_WARNINGS = 1000  # are remembered, so that each is given once
 class Monitor:
     """Finds forced oscillations in samples as they come, by the detector of ``analyze``.
 
-    It holds the last five minutes, and an hour at a low rate, so its memory and its work do not
+    It holds the last ten minutes, and an hour at a low rate, so its memory and its work do not
     grow with time. Its clock is the data's: the same samples give the same alarms, however fast
     and in whatever portions they come.
 
