@@ -255,6 +255,20 @@ def test_a_changed_configuration_is_followed(grid, shy):
     assert len(taken.told) == taken.times_told("configuration changed") == 1
 
 
+@pytest.mark.parametrize("cfg3", ["give", "ignore"])
+def test_a_change_that_an_unasked_cfg2_tells_keeps_the_long_names_if_they_are_given(cfg3):
+    name = "Voltage of the northern busbar"
+    before, after = (Stream([Pmu("Plant", [name], revision=revision)]) for revision in (1, 2))
+    frames = [before.data(k, [before.pmus[0].block([1e5 + k])]) for k in range(60)]
+    changed = [after, lambda: setattr(server, "cfg3", cfg3) or True, after.configuration()]
+    server = Server(before, [*frames[:30], before.configuration(), *changed, *frames[30:]])
+    with server:
+        taken = Taken(server.address).until(6)
+    (last,) = taken.feed.aligner.inboxes[0].runs[-1].decoder.configuration.pmus[0].phasors
+    assert last.name == (name if cfg3 == "give" else name[:16].strip())
+    assert taken.times_told("configuration changed") == 1 and not taken.times_told("missing")
+
+
 def test_streams_are_aligned_by_their_stamps_and_their_rates(grid):
     one, other = (
         Fleet(grid, lambda bus: bus == "1"),

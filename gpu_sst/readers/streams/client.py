@@ -98,7 +98,7 @@ class Client(threading.Thread):
         """Some devices give their configuration only while their data are off."""
         receiver = self.receiver
         link.send(Command.DATA_OFF)
-        self.asked = self.kinds[0]
+        self.asked, receiver.may_ask = self.kinds[0], False
         self._read_until(link, _BETWEEN_COMMANDS_S, lambda: False)
         for kind in self.kinds:
             self.asked = kind
@@ -116,6 +116,7 @@ class Client(threading.Thread):
             raise TimeoutError(0, "it gives no configuration. The IDCODE may be wrong")
         given, self.asked = receiver.run.decoder.configuration.kind, None
         self.kinds.sort(key=lambda kind: kind is not given)
+        receiver.may_ask = True
         link.send(Command.DATA_ON)
 
     def _ask_again(self, link: Link) -> None:

@@ -49,6 +49,7 @@ class Receiver:
     """Calls ``deliver`` with a run, a slot and a frame. Without an ``idcode`` it takes the first.
 
     A frame that may follow another configuration is held, and ``in_doubt`` asks for one.
+    While it ``may_ask``, a CFG-2 that outdates a CFG-3 does the same, as it cuts names short.
     """
 
     def __init__(
@@ -60,7 +61,7 @@ class Receiver:
     ) -> None:
         self.idcode, self.health, self.leaps, self.deliver = idcode, health, leaps, deliver
         self.splitter = Splitter(health)
-        self.in_doubt = True
+        self.in_doubt, self.may_ask = True, False
         self.run: Run | None = None
         self._clock: Clock | None = None
         self._held: deque[bytes] = deque()
@@ -88,12 +89,14 @@ class Receiver:
 
     def configure(self, configuration: Configuration) -> None:
         known = self.run and self.run.decoder.configuration
-        # A sender of CFG-3 may repeat a CFG-2 unasked, which says the same with shorter names.
-        shorter = known and (known.kind, configuration.kind) == (Kind.CFG3, Kind.CFG2)
-        earlier = self.run
-        if configuration != known and not (
-            known and shorter and known.outline() == configuration.outline()
-        ):
+        earlier, is_new = self.run, configuration != known
+        if known and (known.kind, configuration.kind) == (Kind.CFG3, Kind.CFG2):
+            # A sender of CFG-3 may repeat a CFG-2 unasked, which says the same with shorter names.
+            is_new = known.outline() != configuration.outline()
+            if is_new and self.may_ask:
+                self.in_doubt = True
+                return
+        if is_new:
             if known:
                 self.health.counts["change"] += 1
                 self.health.tell("its configuration changed, and is followed.")
@@ -115,7 +118,7 @@ class Receiver:
         try:
             known = self.run.decoder.configuration if self.run and body == self._body else None
             self.configure(known or parse_configuration(frame))
-            self._body = body
+            self._body = b"" if self.in_doubt else body
         except InputError as error:
             self.health.fault("configuration", f"its configuration was refused, as {error}.")
 
