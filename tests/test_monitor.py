@@ -81,6 +81,14 @@ def test_the_portions_make_no_difference(burst, alarms):
     assert monitor.watching and not monitor.alarms and not warned(monitor, "could not")
 
 
+def test_a_later_estimate_of_its_end_does_not_raise_an_ended_alarm_again(burst):
+    monitor = Monitor()
+    ended_s, (event,) = monitor.update(burst)[-1].at_s, monitor._tracker.ended
+    for end_s, known in ((ended_s - 1, event), (ended_s + 1, None)):
+        piece = event.piece | {"end_s": end_s, "stretch": "later"}
+        assert monitor._tracker.events_of([piece]) == [known]
+
+
 def test_an_alarm_outlasts_the_history_whose_size_is_fixed():
     recording, monitor = noisy(Forcing(2, 0.4, 20, 100, 800), seconds=900), Monitor()
     found, sizes = [], []

@@ -59,9 +59,7 @@ class Tracker:
         """For each piece of one look, the event of which it shows more, or nothing new."""
         found: list[Event | None] = []
         for piece in pieces:
-            over = [
-                e for e in self.ended if piece["end_s"] < e.piece["end_s"] + longest_pause_s(piece)
-            ]
+            over = [event for event in self.ended if _is_past(piece, event)]
             found.append(
                 _nearest(piece, [e for e in self.open if e not in found]) or _nearest(piece, over)
             )
@@ -130,6 +128,14 @@ class Tracker:
 def _nearest(piece: Piece, events: Sequence[Event]) -> Event | None:
     index = group_of(piece, [[event.piece] for event in events])
     return None if index is None else events[index]
+
+
+def _is_past(piece: Piece, ended: Event) -> bool:
+    """Whether a piece stops with an event, or before the look that ended it.
+
+    The end of a faint line moves from one look to the next by more than a pause.
+    """
+    return piece["end_s"] < max(ended.piece["end_s"] + longest_pause_s(piece), ended.lead.looked_s)
 
 
 def _redraws(piece: Piece, event: Event) -> bool:
