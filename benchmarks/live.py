@@ -55,7 +55,11 @@ def followed(in_time_allowed, run, seed):
     own = [alarm for alarm in alarms if is_it(alarm.component)]
     named = [alarm for alarm in own if first_source(alarm.component) == [(plant, None)]]
     alarm_s, named_s = (found[0].at_s - start if found else np.inf for found in (own, named))
-    whole = next(filter(is_it, gpu_sst.analyze(recording, backend="cpu").components), None)
+    by_then = recording._between(0, round((start + allowed_s(tone.hz)) * recording.fs))
+    whole, early = (
+        next(filter(is_it, gpu_sst.analyze(data, backend="cpu").components), None)
+        for data in (recording, by_then)
+    )
     last = own[-1].component if own and own[-1].event == "end" and whole else None
     in_time = alarm_s <= allowed_s(tone.hz)
     scores = {
@@ -64,6 +68,7 @@ def followed(in_time_allowed, run, seed):
         "And named in 10 s more": in_time and named_s <= alarm_s + NAMING_S,
         "One id, ended": len({alarm.id for alarm in own}) == 1 and own[-1].event == "end",
         "Found by analyze": bool(whole),
+        "Also on the data up to the time allowed": bool(early),
         # A tenth of what the event's length resolves.
         "Its frequency": bool(last)
         and abs(last.frequency_hz - whole.frequency_hz) < 0.1 / (end - start),
