@@ -1,12 +1,14 @@
 """Batches and scans."""
 
 import json
+import operator
 import os
 import signal
 import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from dataclasses import replace
 from datetime import datetime, timedelta
 
@@ -191,6 +193,26 @@ def test_dask_gives_the_same_results_also_when_workers_are_killed(
         deserted = losing(processes[1], tmp_path / "c")
     assert deserted.failures and all("No worker is left" in x for x in deserted.failures.values())
     assert (tmp_path / "c" / "summary.csv").exists()
+
+
+@pytest.mark.parametrize("spared", [0, 1], ids=["no worker is left", "one worker is left"])
+def test_answers_that_die_with_their_worker_before_they_are_fetched(cluster, spared, monkeypatch):
+    import distributed
+
+    address, _ = cluster
+    monkeypatch.setattr(executors, "_DESERTED_S", 2.0)
+    answers = executors.run_on_dask(operator.neg, range(COUNT), address)
+    first, _ = next(answers)
+    with distributed.Client(address) as client:
+        wait_until(lambda: not any(client.processing().values()))
+        pids, held = client.run(os.getpid), client.has_what()
+        for worker in sorted(pids, key=lambda worker: len(held[worker]))[spared:]:
+            os.kill(pids[worker], signal.SIGKILL)
+        wait_until(lambda: len(client.nthreads()) == spared)
+    with nullcontext() if spared else pytest.warns(UserWarning, match="No worker is left"):
+        rest = dict(answers)
+    assert sorted([first, *rest]) == list(range(COUNT))
+    assert all(x == -k if spared else "No worker is left" in str(x) for k, x in rest.items())
 
 
 START = datetime(2026, 3, 1, 23, 50)

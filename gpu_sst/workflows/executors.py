@@ -16,7 +16,6 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from multiprocessing.connection import Connection, Pipe
-from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 from ..errors import InputError
@@ -24,8 +23,8 @@ from ..threads import limit_threads, thread_count
 
 T = TypeVar("T")
 Answers = Generator[tuple[T, Any], None, None]
-# A cluster is asked this often whether it still has a worker, and is given this long to find one.
-_POLL_S, _DESERTED_S = 1.0, 30.0
+# A cluster is asked this often for answers and workers, and is given this long to find a worker.
+_POLL_S, _DESERTED_S = 0.1, 30.0
 _FETCH_S = 5.0  # for an answer, which is small
 
 
@@ -140,25 +139,20 @@ def run_on_dask(work: Callable[[T], Any], tasks: Sequence[T], address: str) -> A
 
 def _answers(client: Any, futures: dict[Any, T], address: str) -> Answers[T]:
     """Of a cluster's tasks. Those for which no worker is left get that for an answer."""
-    done: SimpleQueue[Any] = SimpleQueue()
-    for future in futures:
-        future.add_done_callback(done.put)
     deserted_at = None
     while futures:
-        with suppress(Empty):
-            future, deserted_at = done.get(timeout=_POLL_S), None
+        # Callbacks will not do: one is also called at once for an answer that is lost.
+        for future in filter(lambda own: own.done(), list(futures)):
             try:
                 answer = future.result(timeout=_FETCH_S)
             except Exception as error:
                 if isinstance(error, TimeoutError) and future.status != "error":
-                    future.add_done_callback(done.put)  # its worker died before it could be fetched
-                    continue
+                    continue  # its worker has died, and another may run it again
                 answer = error
             # Else a worker that dies later would have its finished tasks run again.
             future.release()
             yield futures.pop(future), answer
-            continue
-        if _has_workers(client):
+        if not futures or _has_workers(client):
             deserted_at = None
         elif deserted_at is None:
             deserted_at = time.monotonic()
@@ -169,6 +163,7 @@ def _answers(client: Any, futures: dict[Any, T], address: str) -> Answers[T]:
             lost = InputError(f"No worker is left at {address}. Start one, and run this again.")
             yield from ((task, lost) for task in futures.values())
             return
+        time.sleep(_POLL_S if futures else 0)
 
 
 def _has_workers(client: Any) -> bool:
