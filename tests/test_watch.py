@@ -51,12 +51,15 @@ class Taken:
         self.counts = [own.health.counts for own in self.feed.aligner.inboxes]
 
     def until(self, seconds, done=None):
-        deadline = time.monotonic() + PATIENCE_S
         with self.feed.aligner:
-            while not (done() if done else self.seconds >= seconds - 1e-6):
-                assert time.monotonic() < deadline, self.told
-                self.parts += self.feed.recordings(0.05)
+            self.read_until(done or (lambda: self.seconds >= seconds - 1e-6))
         return self
+
+    def read_until(self, done):
+        deadline = time.monotonic() + PATIENCE_S
+        while not done():
+            assert time.monotonic() < deadline, self.told
+            self.parts += self.feed.recordings(0.05)
 
     @property
     def seconds(self):
@@ -356,8 +359,7 @@ def test_a_backlog_is_bounded(grid, udp, monkeypatch):
             wait_until(lambda: not server.script and len(own.arrivals) > 50)
             time.sleep(0.2)
             assert len(own.arrivals) < 55
-            while taken.seconds < (5 if udp else 20):
-                taken.parts += taken.feed.recordings(0.05)
+            taken.read_until(lambda: taken.seconds >= (5 if udp else 20))
     taken.assert_is(grid, 50 if udp else 200)
     assert taken.times_told("faster than they were analysed") == udp
 
@@ -558,3 +560,10 @@ def test_the_live_demo_ends_by_itself(cli, grid, monkeypatch):
     monkeypatch.setitem(vars(gpu_sst), "example", lambda: grid)
     status, out, _ = cli("demo", "--live", "--speed", "100")
     assert status == 0 and "alarm 1 starts" in out and "alarm 1 ends" in out and "at bus 2" in out
+
+
+def test_the_live_demo_also_ends_if_it_had_to_skip_its_last_data(cli, grid, monkeypatch):
+    monkeypatch.setitem(vars(gpu_sst), "example", lambda: grid)
+    monkeypatch.setattr(aligner, "_SKIP_S", -1.0)  # any backlog is too long
+    status, _, error = cli("demo", "--live", "--speed", "1000")
+    assert status == 0 and "skipped" in error

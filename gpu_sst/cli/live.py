@@ -83,7 +83,14 @@ def demo(speed: float, json: bool, out: Path | None, options: dict[str, Any]) ->
 
             running = Watch([replay.address], monitor, warn, out=out)
             last_s = example.duration_s - 0.5 / example.fs
-            _show(running, json, lambda: stop.is_set() or running.searched_s > last_s)
+
+            def has_ended() -> bool:
+                # A watch that fell far behind may have skipped the last sample.
+                return running.searched_s > last_s or (
+                    replay.done.is_set() and running.feed.aligner.has_run_dry
+                )
+
+            _show(running, json, lambda: stop.is_set() or has_ended())
 
 
 @contextmanager

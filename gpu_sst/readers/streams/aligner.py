@@ -81,6 +81,11 @@ class Aligner:
         for client in self.clients:
             client.join(max(0, deadline - time.monotonic()))
 
+    @property
+    def has_run_dry(self) -> bool:
+        """Whether every stream is down, and none has left a frame to take."""
+        return all(inbox.health.is_down and not inbox.arrivals for inbox in self.inboxes)
+
     def take(self, timeout_s: float) -> Chunk | None:
         """The next chunk, if one is ready within a time."""
         deadline = time.monotonic() + timeout_s

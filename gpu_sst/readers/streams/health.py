@@ -18,10 +18,10 @@ class Health:
         self.counts: Counter[str] = Counter()
         self.frames = 0
         self.trouble: str | None = "connecting"
+        self.is_down = False  # an outage has been told, and lasts
         self.is_blank = False  # its latest second held no usable sample
         self._last: dict[str, float] = {}
         self._named: set[tuple[str, str]] = set()
-        self._is_down = False
 
     @property
     def problem(self) -> str | None:
@@ -50,12 +50,12 @@ class Health:
 
     def down(self, trouble: str) -> None:
         """No data come. One outage is told once, whatever each attempt to end it meets."""
-        if not self._is_down:
+        if not self.is_down:
             self.counts["outage"] += 1
             self.tell(f"no data, so its part of the grid is not watched: {trouble}.")
-        self.trouble, self._is_down = trouble, True
+        self.trouble, self.is_down = trouble, True
 
     def up(self) -> None:
-        if self._is_down:
+        if self.is_down:
             self.tell("data come again.")
-        self.trouble, self._is_down = None, False
+        self.trouble, self.is_down = None, False
