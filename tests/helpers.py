@@ -2,10 +2,13 @@
 
 import dataclasses
 import inspect
+import time
 
 import numpy as np
 
 import gpu_sst
+
+PATIENCE_S = 120
 
 
 def fundamentals(result):
@@ -54,3 +57,10 @@ def public_functions():
             f"{name}.{member}": getattr(kind, member, None) for member in public_members(kind)
         }
     return {n: f for n, f in found.items() if inspect.isfunction(f) or inspect.ismethod(f)}
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + PATIENCE_S
+    while not condition():
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.01)

@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from c37118 import CFG2, CFG3, OFF, ON, SOC, Fleet, Pmu, Server, Stream, free_port
-from helpers import subset
+from helpers import PATIENCE_S, subset, wait_until
 from rich.console import Console
 
 import gpu_sst
@@ -28,7 +28,6 @@ from gpu_sst.workflows.live import watch
 from gpu_sst.workflows.live.metrics import serving_metrics
 
 FIRST = datetime(1970, 1, 1) + timedelta(seconds=SOC)
-PATIENCE_S = 120
 
 
 @pytest.fixture(scope="module")
@@ -103,13 +102,6 @@ def test_a_stream_gives_its_recording(grid, manner, commands):
         wait_until(lambda: server.commands == [*commands, OFF])
     taken.assert_is(grid, 50)
     assert taken.parts[0][0].start == FIRST and not taken.told
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + PATIENCE_S
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
 
 
 @pytest.mark.parametrize("udp", [False, True], ids=["commands by TCP", "commands by UDP"])

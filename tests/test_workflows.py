@@ -6,7 +6,6 @@ import os
 import signal
 import subprocess
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import replace
@@ -14,7 +13,7 @@ from datetime import datetime, timedelta
 
 import pandas as pd
 import pytest
-from helpers import altered, warned
+from helpers import altered, wait_until, warned
 
 import gpu_sst
 from gpu_sst import Forcing
@@ -46,13 +45,6 @@ def results(out):
 
 def finished(out):
     return {path: path.stat().st_mtime_ns for path in out.glob("*/state.json")}
-
-
-def wait_until(condition, seconds=120):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline, "timed out"
-        time.sleep(0.01)
 
 
 def test_each_event_gets_its_own_folder_and_row(local, events):

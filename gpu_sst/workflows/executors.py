@@ -140,7 +140,7 @@ def run_on_dask(work: Callable[[T], Any], tasks: Sequence[T], address: str) -> A
 def _answers(client: Any, futures: dict[Any, T], address: str) -> Answers[T]:
     """Of a cluster's tasks. Those for which no worker is left get that for an answer."""
     deserted_at = None
-    while futures:
+    while True:
         # Callbacks will not do: one is also called at once for an answer that is lost.
         for future in filter(lambda own: own.done(), list(futures)):
             try:
@@ -152,7 +152,9 @@ def _answers(client: Any, futures: dict[Any, T], address: str) -> Answers[T]:
             # Else a worker that dies later would have its finished tasks run again.
             future.release()
             yield futures.pop(future), answer
-        if not futures or _has_workers(client):
+        if not futures:
+            return
+        if _has_workers(client):
             deserted_at = None
         elif deserted_at is None:
             deserted_at = time.monotonic()
@@ -163,7 +165,7 @@ def _answers(client: Any, futures: dict[Any, T], address: str) -> Answers[T]:
             lost = InputError(f"No worker is left at {address}. Start one, and run this again.")
             yield from ((task, lost) for task in futures.values())
             return
-        time.sleep(_POLL_S if futures else 0)
+        time.sleep(_POLL_S)
 
 
 def _has_workers(client: Any) -> bool:
