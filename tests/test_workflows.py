@@ -6,6 +6,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import replace
@@ -13,7 +14,7 @@ from datetime import datetime, timedelta
 
 import pandas as pd
 import pytest
-from helpers import altered, wait_until, warned
+from helpers import PATIENCE_S, altered, wait_until, warned
 
 import gpu_sst
 from gpu_sst import Forcing
@@ -205,6 +206,35 @@ def test_answers_that_die_with_their_worker_before_they_are_fetched(cluster, spa
         rest = dict(answers)
     assert sorted([first, *rest]) == list(range(COUNT))
     assert all(x == -k if spared else "No worker is left" in str(x) for k, x in rest.items())
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs SIGSTOP")
+@pytest.mark.parametrize("recovers", [False, True], ids=["for good", "for a while"])
+def test_a_scheduler_that_stops_answering(cluster, recovers, monkeypatch, tmp_path):
+    """Its connections stay open, as when its machine loses power."""
+    address, (scheduler, *_) = cluster
+    gate = tmp_path / "gate"
+
+    def work(gate):
+        gate.touch()
+        while gate.exists():
+            time.sleep(0.01)
+        return gate.name
+
+    with pytest.warns(UserWarning, match="does not answer") as told, ThreadPoolExecutor() as pool:
+        answers = pool.submit(list, executors.run_on_dask(work, [gate], address))
+        wait_until(gate.exists)
+        monkeypatch.setattr(executors, "_REPLY_S", 1.0)
+        monkeypatch.setattr(executors, "_DESERTED_S", PATIENCE_S if recovers else 1.0)
+        scheduler.send_signal(signal.SIGSTOP)
+        try:
+            wait_until(lambda: "does not answer" in str([w.message for w in told]))
+            wait_until(lambda: recovers or answers.done())
+        finally:
+            gate.unlink()
+            scheduler.send_signal(signal.SIGCONT)
+        [(_, answer)] = answers.result()
+    assert answer == "gate" if recovers else f"{address} does not answer" in str(answer)
 
 
 START = datetime(2026, 3, 1, 23, 50)

@@ -23,9 +23,9 @@ from ..threads import limit_threads, thread_count
 
 T = TypeVar("T")
 Answers = Generator[tuple[T, Any], None, None]
-# A cluster is asked this often for answers and workers, and is given this long to find a worker.
+# A cluster is asked this often for answers and workers, and is given this long to recover.
 _POLL_S, _DESERTED_S = 0.1, 30.0
-_FETCH_S = 5.0  # for an answer, which is small
+_REPLY_S = 5.0  # for a task's answer or the count of workers, which are small
 
 
 def _with_threads(work: Callable[[T], Any], task: T, threads: int | None) -> Any:
@@ -138,13 +138,13 @@ def run_on_dask(work: Callable[[T], Any], tasks: Sequence[T], address: str) -> A
 
 
 def _answers(client: Any, futures: dict[Any, T], address: str) -> Answers[T]:
-    """Of a cluster's tasks. Those for which no worker is left get that for an answer."""
+    """Of a cluster's tasks. If it cannot go on, the rest get the cause for an answer."""
     deserted_at = None
     while True:
         # Callbacks will not do: one is also called at once for an answer that is lost.
         for future in filter(lambda own: own.done(), list(futures)):
             try:
-                answer = future.result(timeout=_FETCH_S)
+                answer = future.result(timeout=_REPLY_S)
             except Exception as error:
                 if isinstance(error, TimeoutError) and future.status != "error":
                     continue  # its worker has died, and another may run it again
@@ -154,22 +154,22 @@ def _answers(client: Any, futures: dict[Any, T], address: str) -> Answers[T]:
             yield futures.pop(future), answer
         if not futures:
             return
-        if _has_workers(client):
+        if not (obstacle := _obstacle(client, address)):
             deserted_at = None
         elif deserted_at is None:
             deserted_at = time.monotonic()
-            warnings.warn(
-                f"No worker is left at {address}. Waiting {_DESERTED_S:g} s for one.", stacklevel=2
-            )
+            warnings.warn(f"{obstacle} Waiting {_DESERTED_S:g} s.", stacklevel=2)
         elif time.monotonic() - deserted_at > _DESERTED_S:
-            lost = InputError(f"No worker is left at {address}. Start one, and run this again.")
+            lost = InputError(f"{obstacle} Start one, and run this again.")
             yield from ((task, lost) for task in futures.values())
             return
         time.sleep(_POLL_S)
 
 
-def _has_workers(client: Any) -> bool:
+def _obstacle(client: Any, address: str) -> str | None:
+    """Why a cluster cannot work, if it cannot."""
     try:
-        return bool(client.nthreads())
-    except Exception:  # the scheduler has gone too, which shows in many ways
-        return False
+        workers = client.nthreads(callback_timeout=_REPLY_S)
+    except Exception:  # a scheduler's loss shows in many ways
+        return f"The scheduler at {address} does not answer."
+    return None if workers else f"No worker is left at {address}."
