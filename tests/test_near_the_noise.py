@@ -235,6 +235,33 @@ def test_no_plant_is_blamed_for_the_weak_line_of_an_unmeasured_one(bus, hz):
     assert not any(source.asset for source in component.sources)
 
 
+def absorbing_plants(hz, departing_mw, seed):
+    """Each damps the swing of its angle, and adds so many MW in phase with it, which do no work."""
+    t, rng = np.arange(4000) / 10, np.random.default_rng(seed)
+    line, shape = sine(hz, t) * (t > 200), (len(departing_mw), len(t))
+    theta = 2e-3 * line + 1e-4 * lfilter([1], [1, -0.9], rng.normal(size=shape))
+    p = 100 - 200 * np.diff(theta, prepend=0) * 10 + np.outer(departing_mw, line)
+    q, u, error = (size * rng.normal(size=shape) for size in (0.02, 1e-4, 0.02))
+    names = [f"Sub:{k}:Ln:{k}-{k + 10}" for k in range(1, 1 + len(p))]
+    return Recording.from_power(p + error, q, 11.5 * (1 + u), theta, 10, names=names)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("hz", [0.15, 0.4])
+def test_a_plant_that_takes_energy_in_is_named_only_if_it_alone_departs(hz, seed):
+    source = found(absorbing_plants(hz, [0, 1, 0], seed))[0].sources[0]
+    assert (source.bus, source.beyond, source.confidence) == ("2", None, "low")
+    assert source.asset == "generator" and "takes energy in" in source.evidence
+    for departing_mw in ([0, 0, 0], [0.5, 1, 0]):
+        (component,) = found(absorbing_plants(hz, departing_mw, seed))
+        assert not any(source.asset for source in component.sources)
+
+
+def test_among_the_machines_resonances_an_import_clears_any_plant():
+    (component,) = found(absorbing_plants(2.5, [0, 8, 0], 0))
+    assert component.sources and not any(source.asset for source in component.sources)
+
+
 def test_the_papers_detector_locates_by_energy_flow_alone(monkeypatch):
     tested, measure = [], locating.measure_departures
     monkeypatch.setattr(

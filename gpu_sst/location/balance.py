@@ -12,7 +12,7 @@ import numpy as np
 from ..detection.filtering import Phasors
 from ..recordings.cleaning import Signals
 from .control_loop import loop_from_terminal
-from .departure import Departures
+from .departure import LEAST_DEPARTURE, Departures, lone_device
 from .energy import Flows
 from .nodes import Node
 from .source import Source
@@ -46,7 +46,6 @@ _LOSSES = 0.03  # of the apparent rate: what resistance may add to an export, of
 # takes energy in. So there an import does not clear a device that departs.
 _BELOW_MODES_HZ = 0.1
 _FEWEST_BUSES = 5  # a transit bus always departs, so it can only stand out among this many
-_LEAST_DEPARTURE = 5.0  # nine in ten unforced plants have less
 
 
 def _corrected_rates(flows: Flows, signals: Signals) -> np.ndarray:
@@ -124,7 +123,7 @@ def sources_from_balance(
     )
     if phasors.ridge.median_hz < _BELOW_MODES_HZ:
         certainty = np.where([bool(n.kind) for n in nodes], np.maximum(certainty, 0), certainty)
-    forced = _departing(nodes, departures, certainty, rates, signals)
+    forced = _departing(nodes, departures, certainty, rates, signals, phasors.ridge.median_hz)
     if forced is None:
         return sources
     if sources and sources[0].confidence != "low":
@@ -140,6 +139,7 @@ def _departing(
     certainty: np.ndarray,
     rates: np.ndarray,
     signals: Signals,
+    hz: float,
 ) -> Source | None:
     """The node that a line's departures and energy flows single out together, if any.
 
@@ -150,13 +150,18 @@ def _departing(
         scores = np.log(departures.ratio) + _SIZE_WEIGHT * np.log(departures.share)
     scores += _ENERGY_WEIGHT * np.clip(certainty, -_MOST_ERRORS, _MOST_ERRORS)
     best = int(np.argmax(scores + _DEVICE_ODDS * np.array(odds)))
-    if departures.ratio[best] < _LEAST_DEPARTURE or certainty[best] < -_STANDARD_ERRORS:
+    if (alone := lone_device(departures, nodes, hz)) is not None:
+        best = alone  # not its line's far end, which has the same departure and the opposite flow
+    elif departures.ratio[best] < LEAST_DEPARTURE or certainty[best] < -_STANDARD_ERRORS:
         return None
     node = nodes[best]
     if not node.kind and sum(other.measured for other in nodes) < _FEWEST_BUSES:
         return None
+    flow = "Its energy flow alone is too small to decide"
+    if certainty[best] < -_STANDARD_ERRORS:
+        flow = "It takes energy in, as a forced device can"
     found = (
-        "Its energy flow alone is too small to decide. Of the power here, "
+        f"{flow}. Of the power here, "
         f"{departures.mva[best]:.2g} MVA does not follow the voltage as it does in the noise. "
         f"That is {10 * np.log10(departures.ratio[best]):.0f} dB above the error of that test. The "
         f"export of energy is {certainty[best]:+.1f} standard errors."

@@ -34,6 +34,10 @@ _TERMS = 4  # the voltage's angle and magnitude, and the rate of each
 _FEWEST_LOOKS = _TERMS + 3  # with fewer, the variance of the fit is a guess
 _MOST_NODES = 80  # with the largest swings; a source is among them, and more only cost time
 _SAMPLES_AT_ONCE = 2**18  # of one row of all nodes; bounds the spectra
+LEAST_DEPARTURE = 5.0  # nine in ten unforced plants have less
+# A device departs alone at this multiple of any other's ratio, and of the least. In simulated
+# events an unforced plant reached 22 below the machines' resonances, but 78 among them.
+_ALONE = 100.0
 
 
 @dataclass(frozen=True)
@@ -72,6 +76,14 @@ def measure_departures(
     rates = np.pi * line.hz * (np.abs(p * theta) + np.abs(q * u))
     apparent = np.array([rates[node.terminals].sum() for node in nodes])
     return Departures(ratio, share * swings.max(), share, apparent)
+
+
+def lone_device(departures: Departures, nodes: Sequence[Node], hz: float) -> int | None:
+    """The device that departs so much more than all others that it is forced, if there is one."""
+    ratios = np.where([bool(node.kind) for node in nodes], departures.ratio, 0)
+    first = int(np.argmax(ratios))
+    rival = np.delete(ratios, first).max(initial=LEAST_DEPARTURE)
+    return first if hz < _LOCAL_MODES_HZ and ratios[first] > _ALONE * rival else None
 
 
 def _rows_of(rows: np.ndarray, signals: Signals) -> np.ndarray:
