@@ -11,12 +11,15 @@ from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
+import numpy as np
 import typer
 from helpers import public_members, subset
 
 import gpu_sst
 from gpu_sst.cli import app
 from gpu_sst.options import Options
+from gpu_sst.readers.streams.replay import Encoder, Replay
+from gpu_sst.workflows.live.watch import Watch
 
 # Stored state is keyed by its inputs' paths and times of change. This path is the same in any
 # working folder, so a copy of the samples is found unchanged wherever it lies.
@@ -74,6 +77,25 @@ def interface(result, outcome):
     }
 
 
+def store_result():
+    """Plain signals with a slow tone, a fast one that needs its own map, and one unconfirmed."""
+    t = np.arange(1200) / 10
+    tones = [[8], [5], [0.45]] * np.sin(2 * np.pi * t * [[0.15], [3.7], [0.4]])
+    tones[:2] *= t > 50
+    values = tones + np.random.default_rng(0).normal(size=tones.shape)
+    recording = gpu_sst.Recording.from_signals(values, 10, units=["Hz", "kV", "A"])
+    gpu_sst.analyze(recording).save("result")
+
+
+def store_alarms(recording):
+    """What a watch keeps of a stream."""
+    encoder = Encoder(recording)
+    frames = encoder.frames(recording, CHANGED_NS // 10**9 * encoder.rate)
+    with Replay(encoder.configuration(), frames, 20 * recording.fs) as replay:
+        watch = Watch([replay.address], gpu_sst.Monitor(), print, out=Path("alarms"))
+        watch.run(print, lambda: watch.searched_s > recording.duration_s - 1)
+
+
 def main():
     folder = Path(sys.argv[1])
     (folder / "archive").mkdir(parents=True)
@@ -91,7 +113,12 @@ def main():
     reset_times()
     gpu_sst.scan(HERE / "archive", "scan", chunk_s=240, channels="map.toml")
     outcome = gpu_sst.batch(HERE / "archive", "batch", workers=1, channels="map.toml")
-    for path in [*Path("batch").glob("*/*.csv"), *Path().glob("*/*.html")]:
+    store_result()
+    short = gpu_sst.Forcing(2, 0.8, 40, 30, 50)
+    event = gpu_sst.simulate([short], machines=3, duration_s=100, fs=5, seed=1)
+    store_alarms(subset(event, lambda name: name in event.names[:3]))
+    tables = (path for path in Path().rglob("*.csv") if path.with_name("result.json").exists())
+    for path in [*tables, *Path().rglob("*.html")]:
         path.unlink()  # never read back
     found = interface(gpu_sst.analyze(whole), outcome)
     sections = (

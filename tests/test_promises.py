@@ -6,8 +6,10 @@ Each folder under stored/ that has an interface.json was made by a release, with
 import json
 import math
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import release_samples
@@ -17,9 +19,14 @@ import gpu_sst
 from gpu_sst.options import Options
 
 STORED = Path(__file__).parent / "stored"
+FIRST, SECOND = "0bc6aa5", "8e68cef"
 
 
-@pytest.fixture(params=["0bc6aa5"])
+def only(commit):
+    return pytest.mark.parametrize("release", [commit], indirect=True)
+
+
+@pytest.fixture(params=[FIRST, SECOND])
 def release(request):
     return STORED / request.param
 
@@ -118,15 +125,51 @@ def holds(new, old):
 
 
 def test_stored_results_open_whole(release, tmp_path):
-    paths = sorted(release.glob("batch/*/result.json"))
-    assert len(paths) == 2 and not holds({"a": [{"b": 1}]}, {"a": [{"b": 2}]})
+    paths = sorted(release.rglob("result.json"))
+    assert len(paths) == {FIRST: 2, SECOND: 4}[release.name]
+    assert not holds({"a": [{"b": 1}]}, {"a": [{"b": 2}]})
     for path in paths:
         result = gpu_sst.Result.load(path)
         assert holds(result.to_dict(), json.loads(path.read_text()))
-        assert result.searched["band_hz"] == result.options["band"] and result.unconfirmed == ()
-        assert all(c.spans == ((c.start_s, c.end_s),) for c in result.components)
         result.save(tmp_path, report=False)
         assert gpu_sst.Result.load(tmp_path).to_dict() == result.to_dict()
+        if release.name == SECOND:
+            before, after = (dict(np.load(f / "arrays.npz")) for f in (path.parent, tmp_path))
+            for name in before.keys() - {"about"}:
+                np.testing.assert_array_equal(after[name], before[name], name)
+
+
+def test_a_result_of_the_first_release_gains_what_follows_from_it():
+    result = gpu_sst.Result.load(next((STORED / FIRST).glob("batch/second*")))
+    component = result.components[0]
+    assert result.searched["band_hz"] == result.options["band"] and result.unconfirmed == ()
+    assert component.spans == ((component.start_s, component.end_s),)
+
+
+def test_a_stored_alarm_is_raised_again_by_its_stored_recording():
+    (folder,) = (path for path in (STORED / SECOND / "alarms").iterdir() if path.is_dir())
+    logged = list(map(json.loads, (folder.parent / "alarms.jsonl").read_text().splitlines()))
+    assert logged[-1] == json.loads((folder / "alarm.json").read_text())
+    raised = [
+        a.to_dict() for a in gpu_sst.Monitor().update(gpu_sst.read(folder / "recording.parquet"))
+    ]
+    assert [a["event"] for a in raised] == [a["event"] for a in logged] == ["start", "end"]
+    for new, old in zip(raised, logged, strict=True):
+        assert new.keys() >= old.keys() and new["component"].keys() >= old["component"].keys()
+        assert (new["format"], new["at"]) == (old["format"], old["at"])
+        assert new["component"]["sources"][0]["bus"] == old["component"]["sources"][0]["bus"]
+
+
+def test_a_recording_is_still_a_dataclass_over_the_callers_arrays(event):
+    p, q = event.p.copy(), event.q.copy()
+    recording = gpu_sst.Recording.from_power(p, q, event.v, event.theta, 30, names=event.names)
+    p *= 2
+    assert np.shares_memory(recording.p, p) and np.shares_memory(recording.q, q)
+    doubled, tripled = (
+        gpu_sst.analyze(r).components[0].amplitude_mw
+        for r in (recording, replace(event, p=3 * event.p, warnings=("mine",)))
+    )
+    assert tripled / doubled == pytest.approx(1.5, rel=0.01)
 
 
 def test_a_stored_channel_map_and_data_frame_are_read(samples):
@@ -135,6 +178,7 @@ def test_a_stored_channel_map_and_data_frame_are_read(samples):
 
 
 @needs_proc
+@only(FIRST)
 def test_a_stored_scan_is_searched_again_and_keeps_its_events(samples):
     """That release's "nothing found" covered one scale, so its stretches are not reused."""
     before, state = pd.read_parquet("scan/events.parquet"), set(Path("scan/state").iterdir())
@@ -146,6 +190,7 @@ def test_a_stored_scan_is_searched_again_and_keeps_its_events(samples):
 
 
 @needs_proc
+@only(FIRST)
 def test_a_stored_batch_is_searched_again_and_keeps_its_columns(samples):
     before = pd.read_csv("batch/summary.csv")
     outcome = gpu_sst.batch(HERE / "archive", "batch", workers=1, channels="map.toml")
@@ -153,3 +198,21 @@ def test_a_stored_batch_is_searched_again_and_keeps_its_columns(samples):
     assert list(outcome.table)[: before.shape[1]] == list(before)
     for column in ("folder", "status"):
         assert list(outcome.table[column]) == list(before[column])
+
+
+@needs_proc
+@only(SECOND)
+def test_a_stored_scan_goes_on_from_its_state(samples):
+    before = pd.read_parquet("scan/events.parquet")
+    outcome = gpu_sst.scan(HERE / "archive", "scan", chunk_s=240, channels="map.toml")
+    assert (outcome.analysed, outcome.skipped, list(before.bus)) == (0, 3, ["Mill"])
+    pd.testing.assert_frame_equal(pd.read_parquet("scan/events.parquet")[list(before)], before)
+
+
+@needs_proc
+@only(SECOND)
+def test_a_stored_batch_goes_on_from_its_state(samples):
+    before = pd.read_csv("batch/summary.csv")
+    outcome = gpu_sst.batch(HERE / "archive", "batch", workers=1, channels="map.toml")
+    assert (outcome.analysed, outcome.skipped, len(before)) == (0, 2, 2)
+    pd.testing.assert_frame_equal(pd.read_csv("batch/summary.csv")[list(before)], before)
