@@ -1,0 +1,61 @@
+"""Prints what a change did to the answers of the corpus, and fails if it changed any.
+
+    GPU_SST_DATA=... python benchmarks/answers.py [tests] [public] [noise] [draws] [--accept]
+
+A stored answer is what the package said, and need not be right. --accept stores the new ones.
+"""
+
+import argparse
+import os
+import sys
+import time
+from collections import Counter
+
+from common import markdown
+from corpus import answers, cases
+from loky import get_reusable_executor
+
+OUTCOMES = ("same", "figures", "verdict", "new", "gone")
+
+
+def run(job):
+    return dict(job())
+
+
+def answers_now(jobs):
+    alone = {"GPU_SST_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    pool = get_reusable_executor(os.cpu_count(), env=alone)
+    return {name: answer for found in pool.map(run, jobs) for name, answer in found.items()}
+
+
+def main():
+    jobs, start = cases.jobs(), time.perf_counter()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(jobs)}; by default all")
+    parser.add_argument("--accept", action="store_true")
+    asked = parser.parse_args()
+    parts, stored = asked.parts or list(jobs), answers.load()
+    if unknown := set(parts) - set(jobs):
+        parser.error(f"there is no part {unknown.pop()!r}")
+    old = {name: answer for name, answer in stored.items() if name.split("/")[0] in parts}
+    new = answers_now([job for part in parts for job in jobs[part]])
+    counts = Counter()
+    for name in sorted(old | new):
+        if name in old and name in new:
+            outcome = answers.difference(old[name], new[name]) or "same"
+        else:
+            outcome = "new" if name in new else "gone"
+        counts[name.split("/")[0], outcome] += 1
+        if outcome != "same":
+            lines = answers.changed_lines(old.get(name, []), new.get(name, []))
+            print(f"{name}: {outcome}", *lines, sep="\n  ")
+    rows = [(part, *(counts[part, outcome] for outcome in OUTCOMES)) for part in parts]
+    print(markdown(["Part", *OUTCOMES], rows))
+    print(f"{len(new)} cases in {time.perf_counter() - start:.0f} s")
+    if asked.accept:
+        answers.store({name: stored[name] for name in stored.keys() - old.keys()} | new)
+    sys.exit(not asked.accept and any(outcome != "same" for _, outcome in counts))
+
+
+if __name__ == "__main__":
+    main()
