@@ -18,7 +18,7 @@ with atheris.instrument_imports(include=["gpu_sst"]):
     import gpu_sst.readers.streams.saved
 
 import gpu_sst
-from gpu_sst.readers.files import File
+from gpu_sst.readers.files.unpacking import File
 from gpu_sst.readers.streams import frames
 from gpu_sst.readers.streams.saved import read_stream
 

@@ -51,13 +51,13 @@ _HOMES = {
     "ChannelSwing": ".results.component",
     "Component": ".results.component",
     "Forcing": ".simulation",
-    "Map": ".detection.mapping",
+    "Map": ".detection.display",
     "Model": ".grid.kept",
     "Monitor": ".workflows.live.monitor",
     "Outcome": ".workflows.outcome",
     "Recording": ".recordings.recording",
     "Result": ".results.result",
-    "Ridge": ".detection.ridges",
+    "Ridge": ".ridges.ridge",
     "Source": ".location.source",
     "TimeFrequency": ".transforms.time_frequency",
     "Unconfirmed": ".results.component",
@@ -76,8 +76,7 @@ _HOMES = {
 
 if TYPE_CHECKING:
     from .analysis import analyze
-    from .detection.mapping import Map
-    from .detection.ridges import Ridge
+    from .detection.display import Map
     from .grid.kept import Model
     from .grid.psse.reading import read_model
     from .location.source import Source
@@ -86,6 +85,7 @@ if TYPE_CHECKING:
     from .recordings.recording import Recording
     from .results.component import BranchFlow, ChannelSwing, Component, Unconfirmed, Waveforms
     from .results.result import Result
+    from .ridges.ridge import Ridge
     from .simulation import Forcing, simulate
     from .transforms.frontend import fsst, fsst2, stft
     from .transforms.time_frequency import TimeFrequency

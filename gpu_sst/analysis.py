@@ -13,8 +13,8 @@ from .detection.ambient import known_ambient
 from .detection.context import ALONE, Context
 from .detection.detection import Detection
 from .detection.detector import detect
-from .detection.filtering import filter_line, with_filtering_windows
-from .detection.mapping import Map, map_of, require_room, shows
+from .detection.display import Map, map_of, require_room, shows
+from .detection.extraction import filter_tone, with_filtering_windows
 from .detection.paper import detect_as_printed
 from .detection.scales import alias_hz, cleaning_band, search_band
 from .errors import InputError
@@ -219,7 +219,7 @@ class _Found(NamedTuple):
     signals: Signals
     band: tuple[float, float]
     findings: list[Finding]
-    doubtful: list[Detection]
+    vetoed: list[Detection]
     tf_map: Map | None
     notes: list[str]
 
@@ -241,25 +241,25 @@ def _find(
     locator = _locator(network, dynamics, recording, signals, notes)
     noise = known_ambient(signals, ambient, settings)
     require_room(signals, settings)
-    doubtful: list[Detection] = []
+    vetoed: list[Detection] = []
     if settings.detector == "paper":
-        lines, filtered, tf_map = detect_as_printed(engine, signals, settings, noise, notes)
+        tones, filtered, tf_map = detect_as_printed(engine, signals, settings, noise, notes)
         needed = None
     else:
-        lines, doubtful = detect(engine.on_host(), signals, band, settings, noise, notes, context)
-        lines = with_filtering_windows(lines, signals.fs, settings)
-        filtered = [filter_line(engine, signals, line, settings) for line in lines]
+        tones, vetoed = detect(engine.on_host(), signals, band, settings, noise, notes, context)
+        tones = with_filtering_windows(tones, signals.fs, settings)
+        filtered = [filter_tone(engine, signals, tone, settings) for tone in tones]
         tf_map, needed = None, -np.log10(settings.false_alarms_per_hour)
-    findings = locate(lines, filtered, recording, signals, locator, needed, notes)
-    return _Found(signals, band, findings, doubtful, tf_map, notes)
+    findings = locate(tones, filtered, recording, signals, locator, needed, notes)
+    return _Found(signals, band, findings, vetoed, tf_map, notes)
 
 
 def _run(recording: Recording, settings: Options, engine: Backend, **inputs: Any) -> Result:
     """What ``_find`` finds, with its maps and all that a report needs."""
-    signals, band, findings, doubtful, tf_map, notes = _find(recording, settings, engine, **inputs)
+    signals, band, findings, vetoed, tf_map, notes = _find(recording, settings, engine, **inputs)
     maps: dict[int, Map] = {}
     if tf_map is None:
-        tf_map, maps = _maps(engine, signals, band, findings, doubtful, settings)
+        tf_map, maps = _maps(engine, signals, band, findings, vetoed, settings)
 
     components = building.build_components(
         findings, maps, signals, recording.fs, settings.cross_check
@@ -281,15 +281,13 @@ def _run(recording: Recording, settings: Options, engine: Backend, **inputs: Any
         "fs": recording.fs,
         "branches": len(signals.terminals),
     }
-    leading = [finding.detection for finding in findings if finding.parent is None] or doubtful
-    if all(alias_hz(line.hz, signals.recorded_fs) for line in leading):  # ripple, perhaps
-        leading = [
-            line for line in doubtful if not alias_hz(line.hz, signals.recorded_fs)
-        ] + leading
+    leading = [finding.detection for finding in findings if finding.parent is None] or vetoed
+    if all(alias_hz(tone.hz, signals.recorded_fs) for tone in leading):  # ripple, perhaps
+        leading = [tone for tone in vetoed if not alias_hz(tone.hz, signals.recorded_fs)] + leading
     plain = signals.channels[signals.first_plain :]
     return Result(
         components=components,
-        unconfirmed=building.build_unconfirmed(doubtful, signals),
+        unconfirmed=building.build_unconfirmed(vetoed, signals),
         searched=searched,
         map=tf_map,
         warnings=tuple(dict.fromkeys(notes + alias_warnings(components, recording.fs))),
@@ -308,12 +306,12 @@ def _maps(
     signals: Signals,
     band: tuple[float, float],
     findings: list[Finding],
-    doubtful: list[Detection],
+    vetoed: list[Detection],
     settings: Options,
 ) -> tuple[Map, dict[int, Map]]:
-    """The map of the strongest line, and one for each oscillation that it does not show."""
+    """The map of the strongest tone, and one for each oscillation that it does not show."""
     order = building.strongest_first(findings, signals)
-    strongest = findings[order[0]].detection if order else next(iter(doubtful), None)
+    strongest = findings[order[0]].detection if order else next(iter(vetoed), None)
     main = map_of(engine, signals, band, strongest, settings)
     return main, {
         index: map_of(engine, signals, band, finding.detection, settings, _OWN_MAP_ROWS)

@@ -63,22 +63,25 @@ def mismatch(values, expected):
     return np.abs(values - expected).sum() / np.abs(expected).sum()
 
 
-def screened(rows, rung, n_fft, usable):
-    """Channel, frame, bin, contrast and background of each peak, on its clearest channel."""
+def screened(rows, resolution, n_fft, usable):
+    """Channel, frame, bin, SNR and background of each peak, on its clearest channel."""
     best = {}
     for channel, row in enumerate(rows):
-        frames = [row[start : start + len(rung.window)] * rung.window for start in rung.starts]
+        frames = [
+            row[start : start + len(resolution.window)] * resolution.window
+            for start in resolution.starts
+        ]
         power = np.abs(np.fft.rfft(np.array(frames, float), n_fft)) ** 2
-        cells = np.sort(power.ravel()[rung.cells[:, usable[channel]]])
+        cells = np.sort(power.ravel()[resolution.cells[:, usable[channel]]])
         medians = cells[:, cells.shape[1] // 2] / np.log(2)
-        noise = np.interp(rung.below + rung.share, np.arange(len(medians)), medians)
-        for frame, k in np.argwhere(power > noise * rung.gate):
-            contrast = power[frame] / noise
+        noise = np.interp(resolution.below + resolution.share, np.arange(len(medians)), medians)
+        for frame, k in np.argwhere(power > noise * resolution.threshold):
+            snr = power[frame] / noise
             own, left, right, *aside = (
-                contrast[k + step if 0 < k + step < len(noise) else max(k - step, 0)]
-                for step in (0, -1, 1, *rung.aside)
+                snr[k + step if 0 < k + step < len(noise) else max(k - step, 0)]
+                for step in (0, -1, 1, *resolution.aside)
             )
-            is_peak = own >= max(left, right) and own > rung.prominence * np.median(aside)
+            is_peak = own >= max(left, right) and own > resolution.prominence * np.median(aside)
             if is_peak and own > best.get((frame, k), [0] * 5)[3]:
                 best[frame, k] = [channel, frame, k, own, noise[k]]
     return np.array([best[cell] for cell in sorted(best)])

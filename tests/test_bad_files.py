@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from writers import save
 
 import gpu_sst
-from gpu_sst.readers import limits
+from gpu_sst.readers.files import limits
 from gpu_sst.recordings.cleaning import clean
 
 

@@ -4,7 +4,7 @@ import baselines
 import numpy as np
 import pytest
 
-from gpu_sst.detection.ridges import Ridge
+from gpu_sst.ridges.ridge import Ridge
 
 T = np.arange(1200) / 10
 LOW, HIGH = np.cos(2 * np.pi * 0.4 * T), np.sin(2 * np.pi * 1.3 * T)

@@ -170,7 +170,9 @@ def test_the_signals_go_up_once_and_no_transform_comes_down(install, event):
     gpu.uploads.clear(), gpu.downloads.clear(), gpu.launches.clear()
     result = gpu_sst.analyze(event, band=(0.05, 2.5), backend="cuda")
     rows = 2 * len(event.names) + 2 * len({name.split(":")[1] for name in event.names})
-    assert result.components and {"find_seeds", "select_ranks", "project<16>"} <= set(gpu.launches)
+    assert result.components and {"find_triggers", "select_ranks", "project<16>"} <= set(
+        gpu.launches
+    )
     # All else that is long is a window, or has a few carriers for each sample.
     assert [s for s in gpu.uploads if len(s) == 2 and s[0] > 3 and s[1] > 100] == [(rows, 2161)]
     frames, bins = result.map.values.T.shape

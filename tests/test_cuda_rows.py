@@ -6,7 +6,7 @@ import reference
 import scipy.fft
 from gpu_fixtures import held, in_blocks
 
-from gpu_sst.detection.seeds import _Rung
+from gpu_sst.detection.triggers import _Resolution
 from gpu_sst.recordings.cleaning import clean
 from gpu_sst.transforms.backends.cuda.backend import CudaBackend
 from gpu_sst.transforms.backends.packing import PackedRows
@@ -66,10 +66,10 @@ def test_screening_finds_the_peaks_of_the_reference(cupy, event, length, band):
     rows, recorded = noise(13, 2100), np.ones((13, 2100), bool)
     rows[1:5] += np.cos(np.outer([0.7, 1.3, 1.3, np.pi], np.arange(2100))) * [[3], [3], [4], [2]]
     rows[2, :900], recorded[2, :900] = 0, False
-    rung = _Rung(length, clean(event, (0.05, 15), []), band, strays=50)
-    usable = rung.usable(recorded)
-    (found,) = CudaBackend().screen(rows, [rung.tables], lambda _: [usable])
-    expected = reference.screened(rows, rung.tables, rung.n_fft, usable)
+    resolution = _Resolution(length, clean(event, (0.05, 15), []), band, strays=50)
+    usable = resolution.usable(recorded)
+    (found,) = CudaBackend().screen(rows, [resolution.tables], lambda _: [usable])
+    expected = reference.screened(rows, resolution.tables, resolution.n_fft, usable)
     assert len(expected) >= 2
     np.testing.assert_allclose(found[np.lexsort((found[:, 2], found[:, 1]))], expected, rtol=1e-3)
 

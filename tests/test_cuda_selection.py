@@ -87,11 +87,11 @@ def two_gpus(install, event, tmp_path, monkeypatch):
     def run(**options):
         sizes, places, activate = [], [], CudaBackend.activate
 
-        def in_turn(teams, tasks):
-            sizes.extend(team.workers for team in teams)
+        def in_turn(pools, tasks):
+            sizes.extend(pool.workers for pool in pools)
             with monkeypatch.context() as patch:
                 patch.setattr(CudaBackend, "activate", lambda b: places.append(b) or activate(b))
-                yield from ((t, teams[i % len(teams)].work(t)) for i, t in enumerate(tasks))
+                yield from ((t, pools[i % len(pools)].work(t)) for i, t in enumerate(tasks))
 
         monkeypatch.setattr(executors, "run_locally", in_turn)
         outcome = gpu_sst.batch(paths, tmp_path / "out", band=(0.5, 1.2), **options)

@@ -6,9 +6,9 @@ from helpers import altered, fundamentals, warned
 
 import gpu_sst
 from gpu_sst import Forcing, analyze, simulate
-from gpu_sst.detection.ridges import Ridge, track_ridges
-from gpu_sst.detection.threshold import paper_threshold
 from gpu_sst.options import Options
+from gpu_sst.ridges.ridge import Ridge, track_ridges
+from gpu_sst.ridges.thresholds import paper_threshold
 from gpu_sst.transforms.plan import make_plan
 
 PLAN = make_plan(1000, 10, order=1, window_std=5, n_fft=1000, hop=5)

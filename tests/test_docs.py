@@ -15,7 +15,7 @@ from synthetic_model import write_model
 import gpu_sst
 from gpu_sst.cli import app
 from gpu_sst.options import Options
-from gpu_sst.readers.channel_map import load_map
+from gpu_sst.readers.branches.channel_map import load_map
 from gpu_sst.readers.streams.address import parse_address
 
 ROOT = Path(__file__).parent.parent

@@ -17,15 +17,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_sst
+from gpu_sst import series
 from gpu_sst.detection import whitening
-from gpu_sst.detection.baseband import on_ridge, smooth
 from gpu_sst.detection.projection import powers_near, project_multiples
 from gpu_sst.detection.residual import Residual
-from gpu_sst.detection.seeds import _Rung, hann
+from gpu_sst.detection.triggers import _Resolution, hann
 from gpu_sst.kernels.pools import pool_statistics
 from gpu_sst.kernels.screening import LANES, sorting_network
 from gpu_sst.readers.tables.conversions import as_floats
-from gpu_sst.recordings import cleaner, cleaning, series
+from gpu_sst.recordings import cleaner, cleaning
+from gpu_sst.ridges.baseband import on_ridge, smooth
 from gpu_sst.threads import limit_threads
 from gpu_sst.transforms import core
 from gpu_sst.transforms.backends.cpu.backend import CpuBackend
@@ -91,7 +92,7 @@ def test_tiles_are_even_keep_every_thread_busy_and_fit_the_budget(summing, threa
     x, tiles = np.ones((64, 900), np.float32), []
     plan = make_plan(900, 10, order=1, window_std=5, n_fft=600)
     with limit_threads(threads):
-        CpuBackend(budget).sweep(x, plan, range(900), tiles.append, summing)
+        CpuBackend(budget).for_each_tile(x, plan, range(900), tiles.append, summing)
     lengths = np.array([tile.frames.stop - tile.frames.start for tile in tiles])
     rows = lengths * [len(tile.peaks) for tile in tiles]
     assert rows.sum() == x.size and lengths.min() > 0.8 * lengths.max()
@@ -147,10 +148,10 @@ def test_screening_finds_the_peaks_of_the_reference(event, length):
     rows[1:5] += np.cos(np.outer([0.7, 1.3, 1.3, np.pi], np.arange(2100))) * [[3], [3], [4], [2]]
     recorded = np.ones(rows.shape, bool)
     rows[2, :900], recorded[2, :900] = 0, False
-    rung = _Rung(length, signals, (0.05, 15), strays=50)
-    usable = rung.usable(recorded)
-    (found,) = HOST.screen(rows, [rung.tables], lambda _: [usable])
-    expected = reference.screened(rows, rung.tables, rung.n_fft, usable)
+    resolution = _Resolution(length, signals, (0.05, 15), strays=50)
+    usable = resolution.usable(recorded)
+    (found,) = HOST.screen(rows, [resolution.tables], lambda _: [usable])
+    expected = reference.screened(rows, resolution.tables, resolution.n_fft, usable)
     assert len(expected) >= 3
     np.testing.assert_allclose(found, expected, rtol=1e-3)
 

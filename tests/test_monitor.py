@@ -13,12 +13,12 @@ from synthetic_model import write_model
 
 import gpu_sst
 from gpu_sst import Forcing, InputError, Monitor, Recording
-from gpu_sst.detection.ridges import Ridge
 from gpu_sst.detection.spans import Envelope, find_spans
-from gpu_sst.workflows.live import examiner, lookout
-from gpu_sst.workflows.live.fleet import Fleet
-from gpu_sst.workflows.live.history import make_tiers, thin_into
-from gpu_sst.workflows.live.leads import Lead
+from gpu_sst.ridges.ridge import Ridge
+from gpu_sst.workflows.live import examiner, scheduler
+from gpu_sst.workflows.live.candidates import Candidate
+from gpu_sst.workflows.live.history import decimate_into, make_tiers
+from gpu_sst.workflows.live.layout import ChannelLayout
 from gpu_sst.workflows.live.precursors import should_wait
 
 START = datetime(2026, 3, 1, 12)
@@ -94,7 +94,9 @@ def test_an_alarm_outlasts_the_history_whose_size_is_fixed():
     found, sizes = [], []
     for first in (0, 450):
         found += monitor.update(part(recording, first, first + 450))
-        sizes.append(len(pickle.dumps([monitor._lookout.tiers, monitor._lookout.rungs])))
+        sizes.append(
+            len(pickle.dumps([monitor._scheduler.tiers, monitor._scheduler.onset_windows]))
+        )
     last = found[-1].component
     assert story(found) == [("start", 1), ("end", 1)] and sizes[1] == pytest.approx(
         sizes[0], abs=50
@@ -116,7 +118,7 @@ def test_a_slow_line_is_judged_on_more_than_five_minutes():
 
 
 def test_a_lead_is_looked_at_often_until_it_is_settled():
-    lead = Lead(1.0, 0.2, since_s=0, seen_s=10, clearest=[], due_s=10)
+    lead = Candidate(1.0, 0.2, since_s=0, seen_s=10, clearest=[], due_s=10)
     lead.looked(10)
     assert lead.due_s == 11 and lead.has_news  # the onset's window ended in its taper
     lead.explained = True
@@ -178,14 +180,14 @@ def test_a_slow_square_wave_is_one_alarm_and_its_harmonics_keep_within_the_budge
     def counted(self, window, with_model):
         found = components(self, window, with_model)
         if window.context.sought and window.tier.count > 320 * window.tier.fs:
-            work.append(lookout._LOOK_VALUES + lookout._LINE_VALUES * len(found))
+            work.append(scheduler._RUN_VALUES + scheduler._TONE_VALUES * len(found))
         return found
 
     monkeypatch.setattr(examiner.Examiner, "components", counted)
     found = Monitor().update(noisy(Forcing(2, 0.04, 30, 320, shape="square"), seconds=560))
     assert story(found) == [("start", 1)] and found[0].at_s <= 320 + 8 / 0.04
     assert found[-1].component.frequency_hz == pytest.approx(0.04, rel=0.02)
-    assert 0 < sum(work) < (240 + lookout._SAVED_S) * lookout._VALUES_A_SECOND
+    assert 0 < sum(work) < (240 + scheduler._SAVED_S) * scheduler._VALUES_A_SECOND
 
 
 def test_a_line_too_slow_for_minutes_is_found_in_plain_signals():
@@ -205,10 +207,10 @@ def test_thinning_keeps_what_is_slow_on_time_and_folds_nothing():
     t = np.arange(3000) / 10
     waves = np.array([np.sin(2 * np.pi * hz * t) for hz in (0.2, 0.8, 1.1)])
     recording = Recording.from_signals(waves, 10)
-    tier, slower = make_tiers(fleet := Fleet(recording), 10, None)
+    tier, slower = make_tiers(layout := ChannelLayout(recording), 10, None)
     for first in range(0, 3000, 10):
-        tier.append(fleet.matrix(recording, slice(first, first + 10)))
-        thin_into(slower, tier)
+        tier.append(layout.matrix(recording, slice(first, first + 10)))
+        decimate_into(slower, tier)
     kept = slower.samples(slice(None), 5, slower.count)
     assert (
         np.abs(kept[0] - waves[0, 50::10][: kept.shape[1]]).max()
@@ -219,8 +221,8 @@ def test_thinning_keeps_what_is_slow_on_time_and_folds_nothing():
 
 def test_a_large_fleet_is_looked_at_where_the_energy_comes_from(monkeypatch):
     sizes, components = [], examiner.Examiner.components
-    monkeypatch.setattr(lookout, "_QUICK_ROWS", 48)
-    monkeypatch.setattr(lookout, "_THOROUGH_ROWS", 48)
+    monkeypatch.setattr(scheduler, "_QUICK_ROWS", 48)
+    monkeypatch.setattr(scheduler, "_THOROUGH_ROWS", 48)
     monkeypatch.setattr(
         examiner.Examiner, "components",
         lambda self, window, with_model: sizes.append((len(window.rows), window.context))

@@ -7,10 +7,10 @@ from lines import assert_is, event, found, sine
 from scipy.signal import lfilter
 
 from gpu_sst import Forcing, Recording, analyze
-from gpu_sst.detection.baseband import zoom
 from gpu_sst.detection.significance import Evidence
 from gpu_sst.detection.trains import find_train
 from gpu_sst.location import locating
+from gpu_sst.ridges.baseband import down_convert
 
 SEEDS = range(3)
 
@@ -108,7 +108,7 @@ def test_a_train_takes_no_burst_of_another_shape_length_or_size():
 
     rows = burst(20, [3, 3]) + burst(60, [3, -3]) + burst(100, [3, 3], 30) + burst(160, [9, 9])
     rows += burst(200, [3, 3]) + np.random.default_rng(0).normal(size=rows.shape)
-    spans = find_train(zoom(rows.astype(np.float32), 10, (0, 240), (1, 3)), 2, (20, 28))
+    spans = find_train(down_convert(rows.astype(np.float32), 10, (0, 240), (1, 3)), 2, (20, 28))
     assert np.ravel(spans) == pytest.approx([20, 28, 200, 208], abs=1)
 
 
@@ -263,9 +263,9 @@ def test_among_the_machines_resonances_an_import_clears_any_plant():
 
 
 def test_the_papers_detector_locates_by_energy_flow_alone(monkeypatch):
-    tested, measure = [], locating.measure_departures
+    tested, measure = [], locating.measure_residuals
     monkeypatch.setattr(
-        locating, "measure_departures", lambda *given: tested.append(given) or measure(*given)
+        locating, "measure_residuals", lambda *given: tested.append(given) or measure(*given)
     )
     recording = event(Forcing(2, 2.2, 150, 60), duration_s=150)
     first = analyze(recording, detector="paper").components[0]

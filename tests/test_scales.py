@@ -8,7 +8,7 @@ from lines import assert_is, event, found, signal, sine
 import gpu_sst
 from gpu_sst import Forcing, Recording, analyze
 from gpu_sst.detection.detector import detect
-from gpu_sst.location.departure import measure_departures
+from gpu_sst.location.admittance import measure_residuals
 from gpu_sst.location.nodes import Node
 from gpu_sst.options import Options
 from gpu_sst.recordings.cleaning import clean
@@ -220,7 +220,7 @@ def test_only_a_forced_plant_departs_from_its_admittance(bus, departing):
     signals = clean(event(Forcing(bus, 0.25, 4, 200), duration_s=500, fs=5), (0.01, 2.5), [])
     (line, *_), _ = detect(CpuBackend(), signals, (0.05, 2.5), Options(), None, [])
     plants = [Node(str(k), True, terminals=[k], signs=[1]) for k in range(3)]
-    assert list(measure_departures(line, [], signals, plants).ratio > 10) == departing
+    assert list(measure_residuals(line, [], signals, plants).ratio > 10) == departing
 
 
 def test_a_scan_finds_slow_lines_weak_ones_and_close_ones(tmp_path, monkeypatch):

@@ -80,14 +80,14 @@ def test_a_broken_file_is_named_and_costs_no_other(events, cli, tmp_path):
 
 
 def test_a_task_that_kills_its_worker_costs_no_other():
-    team = executors.Team(lambda k: os._exit(1) if k == 1 else k, 2)
-    answers = dict(executors.run_locally([team], range(5)))
+    pool = executors.WorkerPool(lambda k: os._exit(1) if k == 1 else k, 2)
+    answers = dict(executors.run_locally([pool], range(5)))
     assert isinstance(answers.pop(1), Exception) and answers == {k: k for k in (0, 2, 3, 4)}
 
 
-def test_each_team_keeps_its_own_process():
-    teams = [executors.Team(lambda _, n=name: (n, os.getpid()), 1) for name in "ab"]
-    answers = dict(executors.run_locally(teams, range(6)))
+def test_each_pool_keeps_its_own_process():
+    pools = [executors.WorkerPool(lambda _, n=name: (n, os.getpid()), 1) for name in "ab"]
+    answers = dict(executors.run_locally(pools, range(6)))
     names, processes = zip(*set(answers.values()), strict=True)
     assert sorted(answers) == list(range(6)) and sorted(names) == ["a", "b"]
     assert len({*processes, os.getpid()}) == 3
@@ -128,7 +128,7 @@ def test_the_workers_of_a_killed_batch_end_with_it(tmp_path):
             os.write(1, b"working")
             time.sleep(100)
             open(task, "w").close()
-        list(executors.run_locally([executors.Team(work, 2)], ["a", "b", "c"]))
+        list(executors.run_locally([executors.Pool(work, 2)], ["a", "b", "c"]))
     """
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
     with subprocess.Popen([sys.executable, "-c", script], cwd=tmp_path, **pipes) as process:

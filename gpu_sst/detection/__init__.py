@@ -1,1 +1,1 @@
-"""From the multi-channel map to ridges, and from ridges to waveforms."""
+"""From cleaned channels to oscillations: screen, fit, measure, cluster and classify."""

@@ -1,33 +1,33 @@
-"""Two steady tones that are too close for a tracking window, which sees one line that beats."""
+"""Two steady tones that are too close for a tracking window, which sees one tone that beats."""
 
 import numpy as np
 import scipy.fft
 
-from ..recordings.series import spaced
-from .baseband import Patch
+from ..ridges.baseband import Segment
+from ..ridges.ridge import Ridge
+from ..series import spaced
 from .detection import Span
-from .ridges import Ridge
-from .seeds import Seed
 from .tracing import peak_place
+from .triggers import Trigger
 
 FEWEST_BEATS = 3.0  # while both run; four, less what their measured spans may lack
 # Two tones are the whole story if they leave less than this share of the weaker one's power. The
-# second sideband of a modulated line would leave all of it.
+# second sideband of a modulated tone would leave all of it.
 _LEFT_OVER = 0.3
-_WEAKEST_CONTRAST = 20.0  # of the weaker tone over what is left, in one bin
+_WEAKEST_SNR = 20.0  # of the weaker tone over what is left, in one bin
 _ROUNDS = 4  # of fitting each tone in turn; at four beats they hardly disturb each other
 _PADDING = 8  # of a spectrum, so that a parabola fits its peak
 _NEAR_BEATS = 1.5  # times their distance from two tones, where a third sideband would lie
 _GRID = 48  # ends that are tried in a coarse search for a span
 
 
-def split_beats(patch: Patch, seed: Seed) -> list[Ridge]:
-    """The two tones, stronger first, if that is what a narrow patch around a seed holds."""
-    rows, times = patch.rows.astype(complex), patch.times
+def split_beats(segment: Segment, trigger: Trigger) -> list[Ridge]:
+    """The two tones, stronger first, if that is what a narrow segment around a trigger holds."""
+    rows, times = segment.rows.astype(complex), segment.times
     if rows.shape[1] < 4 * FEWEST_BEATS:
         return []
     fits, turns = [0 * rows, 0 * rows], [0.0, 0.0]
-    spans = [patch.between(*_window(seed)), slice(None)]
+    spans = [segment.between(*_window(trigger)), slice(None)]
     for step in range(2 * _ROUNDS):
         own = step % 2
         rest = rows - fits[1 - own]
@@ -44,7 +44,9 @@ def split_beats(patch: Patch, seed: Seed) -> list[Ridge]:
     if _beats(turns, spans) < FEWEST_BEATS or not _are_clean(rows[:, both], turns):
         return []
     tones = [
-        Ridge(times[[span.start, span.stop - 1]], np.full(2, patch.shift_hz + turn % 1 * patch.fs))
+        Ridge(
+            times[[span.start, span.stop - 1]], np.full(2, segment.shift_hz + turn % 1 * segment.fs)
+        )
         for turn, span in zip(turns, spans, strict=True)
     ]
     return tones if np.linalg.norm(fits[0]) > np.linalg.norm(fits[1]) else tones[::-1]
@@ -55,8 +57,8 @@ def _beats(turns: list[float], spans: list[slice]) -> float:
     return together * abs((turns[0] - turns[1] + 0.5) % 1 - 0.5)
 
 
-def _window(seed: Seed) -> Span:
-    return seed.time_s - 2 * seed.length_s, seed.time_s + 2 * seed.length_s
+def _window(trigger: Trigger) -> Span:
+    return trigger.time_s - 2 * trigger.length_s, trigger.time_s + 2 * trigger.length_s
 
 
 def _strongest_turn(rows: np.ndarray) -> float:
@@ -111,4 +113,4 @@ def _are_clean(rows: np.ndarray, turns: list[float]) -> bool:
     near = np.abs(offsets).min(axis=1) <= _NEAR_BEATS * abs((turns[0] - turns[1] + 0.5) % 1 - 0.5)
     noise = np.median(left[near])
     excess = np.sum(left[near]) - near.sum() * noise / np.log(2)
-    return bool(weaker > _WEAKEST_CONTRAST * noise and excess < _LEFT_OVER * weaker)
+    return bool(weaker > _WEAKEST_SNR * noise and excess < _LEFT_OVER * weaker)

@@ -9,26 +9,26 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..recordings.cleaning import Signals
+from ..ridges.baseband import dominant_shape
+from ..ridges.ridge import Ridge
 from ..transforms.rows import Rows
-from .baseband import dominant_shape
 from .detection import Detection, Span
 from .projection import project
-from .ridges import Ridge
 from .scales import HANN_WIDTHS
-from .shapes import SEEN_CONTRAST, amplitudes_in, stretches
+from .shapes import SEEN_SNR, amplitudes_in, stretches
 
 # The share of the power that makes two shapes one, and below which they differ. Noise takes up to
-# a fifth from the faintest lines, and a mode under a burst more.
+# a fifth from the faintest tones, and a mode under a burst more.
 _SAME_SHAPE, _OTHER_SHAPE = 0.75, 0.35
 # The cosine between two patterns of energy flow that makes them one; and that between the two
 # halves of a stretch which makes its pattern reliable.
 _SAME_FLOW, _RELIABLE_FLOW = 0.7, 0.8
 _NOISE_REACH = 4.0  # a row with less power has no say in a shape; noise passes it once in 50
 _FEWEST_BUSES = 2  # one alone has no pattern
-# A line is cut in two where the cosine is below this, between at least this many pieces of this
+# A tone is cut in two where the cosine is below this, between at least this many pieces of this
 # many cycles on each side. That outlasts the ringing of its start.
 _OTHER_FLOW, _FEWEST_PIECES, _PIECE_CYCLES = 0.3, 6, 5
-_UNCHANGED = 0.98  # of a clear line's shape; another plant changes more, if only near itself
+_UNCHANGED = 0.98  # of a clear tone's shape; another plant changes more, if only near itself
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,9 +70,9 @@ def _reliable(exports: np.ndarray) -> np.ndarray | None:
     return one + other if _cosine(one, other) > _RELIABLE_FLOW else None
 
 
-def change_of_cause(whitened: Rows, signals: Signals, line: Detection) -> float | None:
-    """When another plant takes over a line, if one does."""
-    ridge, spans = line.ridge, line.spans
+def change_of_cause(whitened: Rows, signals: Signals, tone: Detection) -> float | None:
+    """When another plant takes over a tone, if one does."""
+    ridge, spans = tone.ridge, tone.spans
     pieces = stretches(ridge, spans, _PIECE_CYCLES / ridge.median_hz / HANN_WIDTHS, signals.fs)
     if len(pieces) < 2 * _FEWEST_PIECES:
         return None
@@ -85,8 +85,8 @@ def change_of_cause(whitened: Rows, signals: Signals, line: Detection) -> float 
     if one is None or other is None or _cosine(one, other) > _OTHER_FLOW:
         return None
     sums = project(whitened, signals.fs, ridge, pieces, np.zeros(1))[..., 0]
-    sums = sums[line.contrasts > SEEN_CONTRAST]
-    if _likeness(dominant_shape(sums[:, :cut]), dominant_shape(sums[:, cut:])) > _UNCHANGED:
+    sums = sums[tone.snrs > SEEN_SNR]
+    if _modal_assurance(dominant_shape(sums[:, :cut]), dominant_shape(sums[:, cut:])) > _UNCHANGED:
         return None
     return float(pieces[cut - 1].stop + pieces[cut].start) / 2 / signals.fs
 
@@ -95,14 +95,16 @@ def _cosine(one: np.ndarray, other: np.ndarray) -> float:
     return float(np.vdot(one, other).real / (np.linalg.norm(one) * np.linalg.norm(other) or 1))
 
 
-def _likeness(one: np.ndarray, other: np.ndarray) -> float:
+def _modal_assurance(one: np.ndarray, other: np.ndarray) -> float:
     """The share of one shape's power that has the other."""
     return float(abs(np.vdot(one, other)) / (np.linalg.norm(one) * np.linalg.norm(other) or 1)) ** 2
 
 
 def same_cause(one: Signature, other: Signature, same_frequency: bool) -> bool:
     """At one frequency, only a plain difference makes two causes. Across a step, it takes a plain
-    likeness to make one."""
+    match to make one."""
     if one.flow is not None and other.flow is not None:
         return _cosine(one.flow, other.flow) > (_OTHER_FLOW if same_frequency else _SAME_FLOW)
-    return _likeness(one.shape, other.shape) > (_OTHER_SHAPE if same_frequency else _SAME_SHAPE)
+    return _modal_assurance(one.shape, other.shape) > (
+        _OTHER_SHAPE if same_frequency else _SAME_SHAPE
+    )

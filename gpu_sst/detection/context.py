@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..ridges.ridge import Ridge
+from .classification import PLAIN_SNR
 from .detection import Detection
-from .judging import PLAIN_CONTRAST
-from .ridges import Ridge
 from .scales import SAME_FREQUENCY
-from .seeds import Seed
+from .triggers import Trigger
 
 # Up to the third, a harmonic can be clearer than a fundamental that is not plain.
 _ORDERS = (1, 2, 3)
@@ -27,44 +27,44 @@ class Context:
     running: tuple[Ridge, ...] = ()
     sought: tuple[tuple[float, float], ...] = ()
 
-    def worth_examining(self, seeds: list[Seed]) -> list[Seed]:
+    def worth_examining(self, triggers: list[Trigger]) -> list[Trigger]:
         """Those in a band that is sought, and those that may have caused one of these."""
         if not self.sought:
-            return seeds
+            return triggers
 
-        def lies_in(band: tuple[float, float], seed: Seed, order: int = 1) -> bool:
-            half_bin = 0.5 / seed.length_s
-            return band[0] / order - half_bin < seed.hz < band[1] / order + half_bin
+        def lies_in(band: tuple[float, float], trigger: Trigger, order: int = 1) -> bool:
+            half_bin = 0.5 / trigger.length_s
+            return band[0] / order - half_bin < trigger.hz < band[1] / order + half_bin
 
         clearest = {
             band: max(own)
             for band in self.sought
-            if (own := [seed.contrast for seed in seeds if lies_in(band, seed)])
+            if (own := [trigger.snr for trigger in triggers if lies_in(band, trigger)])
         }
         return [
-            seed
-            for seed in seeds
+            trigger
+            for trigger in triggers
             if any(
-                seed.contrast > (min(contrast, PLAIN_CONTRAST) if seed.hz < band[0] else contrast)
-                or any(lies_in(band, seed, order) for order in _ORDERS)
-                for band, contrast in clearest.items()
+                trigger.snr > (min(snr, PLAIN_SNR) if trigger.hz < band[0] else snr)
+                or any(lies_in(band, trigger, order) for order in _ORDERS)
+                for band, snr in clearest.items()
             )
         ]
 
-    def continues(self, line: Detection) -> bool:
-        """Whether a line carries on a confirmed one. Its onset may have left the window."""
-        return any(_carries_on(line, ridge) for ridge in self.running if ridge.end_s > 0)
+    def continues(self, tone: Detection) -> bool:
+        """Whether a tone carries on a confirmed one. Its onset may have left the window."""
+        return any(_carries_on(tone, ridge) for ridge in self.running if ridge.end_s > 0)
 
 
-def _carries_on(line: Detection, ridge: Ridge) -> bool:
-    """A mode beside a line has run for longer, or lies further off than their length resolves."""
+def _carries_on(tone: Detection, ridge: Ridge) -> bool:
+    """A mode beside a tone has run for longer, or lies further off than their length resolves."""
     first, last = max(ridge.start_s, 0.0), np.array([ridge.end_s])
-    length_s = max(ridge.end_s - first, 1 / line.hz)
-    within_hz = min(SAME_FREQUENCY * line.hz, 1 / length_s + np.ptp(ridge.freqs))
+    length_s = max(ridge.end_s - first, 1 / tone.hz)
+    within_hz = min(SAME_FREQUENCY * tone.hz, 1 / length_s + np.ptp(ridge.freqs))
     return bool(
-        abs(line.ridge.at(last)[0] - ridge.freqs[-1]) < within_hz
-        and abs(line.ridge.start_s - first) < _SAME_START * length_s
-        and line.runs_at(last - line.window_s)[0]
+        abs(tone.ridge.at(last)[0] - ridge.freqs[-1]) < within_hz
+        and abs(tone.ridge.start_s - first) < _SAME_START * length_s
+        and tone.runs_at(last - tone.window_s)[0]
     )
 
 

@@ -1,12 +1,12 @@
-"""One line that a detector found."""
+"""One tone that a detector found."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..recordings.series import within
-from .ridges import Ridge
+from ..ridges.ridge import Ridge
+from ..series import within
 
 Span = tuple[float, float]
 
@@ -17,11 +17,11 @@ class Detection:
 
     ``window_s`` is the width of the window that follows it, and ``steady`` says that one frequency
     fits it throughout. ``amplitudes`` holds its complex amplitude on each row of ``Signals``, and
-    ``contrasts`` its power there over the noise's. ``size`` is the norm of its amplitudes in P and
+    ``snrs`` its power there over the noise's. ``size`` is the norm of its amplitudes in P and
     Q, or without those in the unit of its clearest channel. ``significance`` is log10 of the hours
-    of ambient noise that give one as convincing. ``doubt`` says why it is not confirmed.
+    of ambient noise that give one as convincing. ``veto`` says why it is not confirmed.
 
-    A harmonic keeps step with ``order`` times the frequency of its ``parent``.
+    A harmonic is phase-locked to ``order`` times the frequency of its ``parent``.
     """
 
     ridge: Ridge
@@ -30,10 +30,10 @@ class Detection:
     steady: bool
     trend: str
     amplitudes: np.ndarray
-    contrasts: np.ndarray
+    snrs: np.ndarray
     size: float
     significance: float
-    doubt: str | None = None
+    veto: str | None = None
     parent: "Detection | None" = None
     order: int | None = None
 

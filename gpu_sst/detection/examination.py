@@ -1,4 +1,4 @@
-"""One seed, followed: the ridge and the spans of the line that made it."""
+"""One trigger, followed: the ridge and the spans of the tone that made it."""
 
 from copy import copy
 from dataclasses import dataclass, replace
@@ -8,45 +8,45 @@ import scipy.fft
 
 from ..options import Options
 from ..recordings.cleaning import Signals
+from ..ridges.baseband import Segment, down_convert, on_ridge
+from ..ridges.ridge import Ridge
 from ..transforms.backends.interface import Backend
 from ..transforms.phases import phasor
 from ..transforms.rows import Rows, part_of
 from . import tracing
-from .baseband import Patch, on_ridge, zoom
 from .beats import split_beats
 from .detection import Span
 from .projection import powers_near, project
 from .residual import Residual
-from .ridges import Ridge
-from .scales import CLEAR_CONTRAST, HANN_WIDTHS, RESOLVING, least_decay, spread_hz, sweeps
-from .seeds import Seed
+from .scales import CLEAR_SNR, HANN_WIDTHS, RESOLVING, least_decay, spread_hz, sweeps
 from .shapes import clearest_rows, rows_against_pauses, stretches
 from .spans import PAUSE_CYCLES, Envelope, find_spans, measure_envelope, united
 from .trains import REACH_LENGTHS, find_train
+from .triggers import Trigger
 
-_STILL_THERE = 0.3  # of a seed's power; with less left, it was the skirt of something found
-_PADDING = 4  # places a seed within an eighth of a bin
-# A second tone is sought this many spreads from a seed, but within this share of its frequency,
+_STILL_THERE = 0.3  # of a trigger's power; with less left, it was the skirt of something found
+_PADDING = 4  # places a trigger within an eighth of a bin
+# A second tone is sought this many spreads from a trigger, but within this share of its frequency,
 # and over this many of its lengths each way.
 _BEAT_SPREADS, _BEAT_SHARE, _BEAT_LENGTHS = 4, 0.25, 6
 _BEAT_FILL, _BEAT_WIDER = 0.8, 3  # tones that fill this share of that are sought so much further
-# A line's patch reaches this many spreads aside, for an envelope a fifth of the window wide, and
-# this share of its frequency at most. It reaches this many of the line's lengths and of a mode's
-# decay times beyond each end, for looks at other times.
-_PATCH_SPREADS, _PATCH_SHARE, _PATCH_LENGTHS, _PATCH_DECAYS = 20, 0.8, 2, 40
-# A line's ends cannot be told from the record's within this many widths, or this many cycles.
+# A tone's segment reaches this many spreads aside, for an envelope a fifth of the window wide, and
+# this share of its frequency at most. It reaches this many of the tone's lengths and of a mode's
+# decay times beyond each end, for reference bins at other times.
+_SEGMENT_SPREADS, _SEGMENT_SHARE, _SEGMENT_LENGTHS, _SEGMENT_DECAYS = 20, 0.8, 2, 40
+# A tone's ends cannot be told from the record's within this many widths, or this many cycles.
 _EDGE_WIDTHS, _EDGE_CYCLES = 2.0, 1.5
-_HELD_WIDTHS = 2  # beyond its ridge, the frequency of a line that moves is known for this long
-# A seed's line lies within this share of its window each way, and surely covers this share.
-_SEED_REACH, _SEED_CORE = 1 / 3, 1 / 4
+_HELD_WIDTHS = 2  # beyond its ridge, the frequency of a tone that moves is known for this long
+# A trigger's tone lies within this share of its window each way, and surely covers this share.
+_TRIGGER_REACH, _TRIGGER_CORE = 1 / 3, 1 / 4
 _HELD_BLUR = 2.0  # chance alone widens an envelope's window by less
-_FAR_LONGER = 5  # times its seed; a shorter line has left room for the noise in the first pick
-_TONE_WINDOW = 1.5  # times shorter than the seed's own, so that a tone's ends still show
+_FAR_LONGER = 5  # times its trigger; a shorter tone has left room for the noise in the first pick
+_TONE_WINDOW = 1.5  # times shorter than the trigger's own, so that a tone's ends still show
 
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """The rows of ``Signals`` that show a line, with weights that make their noise equal."""
+    """The rows of ``Signals`` that show a tone, with weights that make their noise equal."""
 
     channels: np.ndarray
     weights: np.ndarray
@@ -57,72 +57,77 @@ class View:
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """A line before it is tested. ``patch`` holds its view, less the lines that were found."""
+    """A tone before it is tested. ``segment`` holds its view, less the tones that were found."""
 
     ridge: Ridge
     spans: tuple[Span, ...]
     window_s: float
     steady: bool
     view: View
-    patch: Patch
+    segment: Segment
     envelope: Envelope
 
 
-def patch_around(
+def segment_around(
     rows: np.ndarray, signals: Signals, ridge: Ridge, window_s: float, length_s: float, decay: float
-) -> Patch:
-    """The band and the time in which a line of at least this length is measured and tested."""
+) -> Segment:
+    """The band and the time in which a tone of at least this length is measured and tested."""
     low, high = ridge._range
-    aside = _PATCH_SPREADS * spread_hz(window_s)
-    reach = max(_PATCH_LENGTHS * max(ridge.duration_s, length_s), _PATCH_DECAYS / decay)
+    aside = _SEGMENT_SPREADS * spread_hz(window_s)
+    reach = max(_SEGMENT_LENGTHS * max(ridge.duration_s, length_s), _SEGMENT_DECAYS / decay)
     band = (
-        max(low - min(aside, _PATCH_SHARE * low), min(signals.band[0], low)),
-        min(high + min(aside, _PATCH_SHARE * high), max(signals.band[1], high)),
+        max(low - min(aside, _SEGMENT_SHARE * low), min(signals.band[0], low)),
+        min(high + min(aside, _SEGMENT_SHARE * high), max(signals.band[1], high)),
     )
-    return zoom(rows, signals.fs, (ridge.start_s - reach, ridge.end_s + reach), band)
+    return down_convert(rows, signals.fs, (ridge.start_s - reach, ridge.end_s + reach), band)
 
 
-def sharpened(seed: Seed, row: np.ndarray) -> Seed | None:
-    """The seed at its peak between the bins, if it is still in what is left of its row."""
-    length = seed.samples.stop - seed.samples.start
+def sharpened(trigger: Trigger, row: np.ndarray) -> Trigger | None:
+    """The trigger at its peak between the bins, if it is still in what is left of its row."""
+    length = trigger.samples.stop - trigger.samples.start
     size = scipy.fft.next_fast_len(_PADDING * length, real=True)
-    bin_hz = length / size / seed.length_s
-    near = round(seed.hz / bin_hz) + np.arange(1 - _PADDING, _PADDING)
+    bin_hz = length / size / trigger.length_s
+    near = round(trigger.hz / bin_hz) + np.arange(1 - _PADDING, _PADDING)
     near = near[near <= size // 2]
-    (power,) = powers_near(row, np.array([seed.samples.start]), length, size, near)
-    best, contrast = int(near[power.argmax()]), float(power.max()) / seed.noise
-    if contrast < max(seed.gate, _STILL_THERE * seed.contrast):
+    (power,) = powers_near(row, np.array([trigger.samples.start]), length, size, near)
+    best, snr = int(near[power.argmax()]), float(power.max()) / trigger.noise
+    if snr < max(trigger.threshold, _STILL_THERE * trigger.snr):
         return None
-    return replace(seed, hz=best * bin_hz, contrast=contrast)
+    return replace(trigger, hz=best * bin_hz, snr=snr)
 
 
 class Examination:
-    """The rows that show a seed, at the scale at which to follow it."""
+    """The rows that show a trigger, at the scale at which to follow it."""
 
-    def __init__(self, seed: Seed, residual: Residual, signals: Signals, options: Options) -> None:
-        self.seed, self.signals, self.options = seed, signals, options
+    def __init__(
+        self, trigger: Trigger, residual: Residual, signals: Signals, options: Options
+    ) -> None:
+        self.trigger, self.signals, self.options = trigger, signals, options
         self.residual = residual
-        self._look_through(View(*clearest_rows(residual.whitened, signals, seed)))
+        self._use_view(View(*clearest_rows(residual.whitened, signals, trigger)))
         self.window_s = options.window_std or tracing.tracking_window_s(
-            seed, self.rows[0], signals.fs
+            trigger, self.rows[0], signals.fs
         )
-        self.decay = least_decay(seed.hz, options.min_damping)
+        self.decay = least_decay(trigger.hz, options.min_damping)
 
-    def _look_through(self, view: View) -> None:
+    def _use_view(self, view: View) -> None:
         self.view, self.rows = view, self.residual.rows(view.channels) * view.weights[:, None]
 
     def as_beats(self) -> list[Track]:
-        """The two tones that beat at the seed, if there are two."""
-        seed, reach = self.seed, _BEAT_LENGTHS * self.seed.length_s
-        aside = min(_BEAT_SPREADS * spread_hz(self.window_s), _BEAT_SHARE * seed.hz)
-        band = (seed.hz - aside, seed.hz + aside)
+        """The two tones that beat at the trigger, if there are two."""
+        trigger, reach = self.trigger, _BEAT_LENGTHS * self.trigger.length_s
+        aside = min(_BEAT_SPREADS * spread_hz(self.window_s), _BEAT_SHARE * trigger.hz)
+        band = (trigger.hz - aside, trigger.hz + aside)
         ridges: list[Ridge] = []
         while wider := split_beats(
-            zoom(self.rows, self.signals.fs, (seed.time_s - reach, seed.time_s + reach), band), seed
+            down_convert(
+                self.rows, self.signals.fs, (trigger.time_s - reach, trigger.time_s + reach), band
+            ),
+            trigger,
         ):
             ridges = wider
             first, last = min(r.start_s for r in ridges), max(r.end_s for r in ridges)
-            if max(seed.time_s - first, last - seed.time_s) < _BEAT_FILL * reach:
+            if max(trigger.time_s - first, last - trigger.time_s) < _BEAT_FILL * reach:
                 break
             reach *= _BEAT_WIDER
         if not ridges:
@@ -135,23 +140,23 @@ class Examination:
         at = other.covers(times)
         carrier = phasor(other.phase(times[at]))
         rows[:, at] -= on_ridge(rows[:, at], carrier, 2 * window_s * self.signals.fs)
-        patch = patch_around(rows, self.signals, ridge, window_s, 0, self.decay)
+        segment = segment_around(rows, self.signals, ridge, window_s, 0, self.decay)
         spans = self._to_the_edges(((ridge.start_s, ridge.end_s),), window_s)
         ridge = tracing.between(ridge, *spans[0], window_s)
-        envelope = measure_envelope(ridge, patch, window_s)
-        return Track(ridge, spans, window_s, True, self.view, patch, envelope)
+        envelope = measure_envelope(ridge, segment, window_s)
+        return Track(ridge, spans, window_s, True, self.view, segment, envelope)
 
     def traced(self, backend: Backend) -> Ridge:
-        """The ridge through the seed. One that proves to be a sweep gets a window to match."""
-        rows, fs, seed = self.rows, self.signals.fs, self.seed
-        ridge = tracing.trace(backend, rows, fs, seed, self.window_s, self.options)
+        """The ridge through the trigger. One that proves to be a sweep gets a window to match."""
+        rows, fs, trigger = self.rows, self.signals.fs, self.trigger
+        ridge = tracing.trace(backend, rows, fs, trigger, self.window_s, self.options)
         if not tracing.is_sweep(ridge, self.window_s):
             return ridge
         matched_s = tracing.sweep_window_s(ridge)
         if matched_s > self.window_s and not self.options.window_std:
             self.window_s = matched_s
-            ridge = tracing.trace(backend, rows, fs, seed, matched_s, self.options)
-        return self._as_forced(ridge) if seed.channel < self.signals.first_plain else ridge
+            ridge = tracing.trace(backend, rows, fs, trigger, matched_s, self.options)
+        return self._as_forced(ridge) if trigger.channel < self.signals.first_plain else ridge
 
     def _as_forced(self, sweep: Ridge) -> Ridge:
         """A sweep's frequency near its source, where the power swings widely all along.
@@ -162,71 +167,75 @@ class Examination:
         span = (sweep.start_s, min(sweep.end_s, self.signals.end_s))
         sums = project(powers, fs, sweep, stretches(sweep, (span,), self.window_s, fs), np.zeros(1))
         row = int(np.log(np.abs(sums[..., 0]) + 1e-30).mean(axis=1).argmax())
-        patch = patch_around(powers[[row]], self.signals, sweep, self.window_s, 0, self.decay)
-        return tracing.corrected(sweep, patch, self.window_s)
+        segment = segment_around(powers[[row]], self.signals, sweep, self.window_s, 0, self.decay)
+        return tracing.corrected(sweep, segment, self.window_s)
 
     def as_tone(self) -> Track | None:
-        """The line as a steady one, for when a tracker runs on along a mode or another line."""
-        seed = self.seed
+        """The tone as a steady one, for when a tracker runs on along a mode or another tone."""
+        trigger = self.trigger
         ridge = Ridge(
-            seed.time_s + np.array([-1, 1]) * seed.length_s * _SEED_CORE, np.full(2, seed.hz)
+            trigger.time_s + np.array([-1, 1]) * trigger.length_s * _TRIGGER_CORE,
+            np.full(2, trigger.hz),
         )
-        own = max(self.window_s, seed.length_s / HANN_WIDTHS / _TONE_WINDOW)
+        own = max(self.window_s, trigger.length_s / HANN_WIDTHS / _TONE_WINDOW)
         track = self.along(ridge, self.options.window_std or own)
         return track if track and track.steady else None
 
     def at_full_length(self, track: Track, backend: Backend) -> Track | None:
-        """A clear line on the rows where it is clearest over all its length, if that is far more
-        than the seed's. The rows were picked near the seed, where the line hid their noise."""
-        seed, spans, window_s = self.seed, track.spans, track.window_s
-        short = _FAR_LONGER * seed.length_s < spans[-1][1] - spans[0][0]
-        if seed.contrast < CLEAR_CONTRAST or not short or len(spans) > 1 or sweeps(track.ridge):
+        """A clear tone on the rows where it is clearest over all its length, if that is far more
+        than the trigger's. The rows were picked near the trigger, where the tone hid their
+        noise."""
+        trigger, spans, window_s = self.trigger, track.spans, track.window_s
+        short = _FAR_LONGER * trigger.length_s < spans[-1][1] - spans[0][0]
+        if trigger.snr < CLEAR_SNR or not short or len(spans) > 1 or sweeps(track.ridge):
             return None
         whitened, fs = self.residual.whitened, self.signals.fs
         picked = rows_against_pauses(whitened, fs, track.ridge, spans, window_s)
         if picked is None:
             return None
         again = copy(self)
-        again._look_through(View(*picked))
-        again.window_s = self.options.window_std or max(window_s, tracing.USUAL_CYCLES / seed.hz)
+        again._use_view(View(*picked))
+        again.window_s = self.options.window_std or max(window_s, tracing.USUAL_CYCLES / trigger.hz)
         return again.along(again.traced(backend), again.window_s)
 
     def as_train(self, track: Track) -> Track | None:
         """A faint, steady burst together with its repeats, if it has any."""
-        if not track.steady or self.seed.contrast > CLEAR_CONTRAST:
+        if not track.steady or self.trigger.snr > CLEAR_SNR:
             return None
         hz, window_s = track.ridge.median_hz, track.window_s
-        burst = min(track.spans, key=lambda span: abs(np.mean(span) - self.seed.time_s))
+        burst = min(track.spans, key=lambda span: abs(np.mean(span) - self.trigger.time_s))
         reach = REACH_LENGTHS * (burst[1] - burst[0])
         around = (burst[0] - reach, burst[1] + reach)
-        spans = find_train(zoom(self.rows, self.signals.fs, around, track.patch.band), hz, burst)
+        spans = find_train(
+            down_convert(self.rows, self.signals.fs, around, track.segment.band), hz, burst
+        )
         taken = [*track.spans, *self.residual.removed_near(hz, 1 / (burst[1] - burst[0]))]
         further = [s for s in spans if not any(a < s[1] and s[0] < b for a, b in taken)]
         if not further:
             return None
         spans = united([*track.spans, *further], PAUSE_CYCLES / hz)
         ridge = tracing.between(track.ridge, spans[0][0], spans[-1][1], window_s)
-        patch = patch_around(self.rows, self.signals, ridge, window_s, 0, self.decay)
-        if together_hz := tracing.steady_frequency(ridge, spans, patch, window_s):
+        segment = segment_around(self.rows, self.signals, ridge, window_s, 0, self.decay)
+        if together_hz := tracing.steady_frequency(ridge, spans, segment, window_s):
             ridge = ridge.scaled(together_hz / hz)
-        envelope = measure_envelope(ridge, patch, window_s)
-        return Track(ridge, spans, window_s, True, self.view, patch, envelope)
+        envelope = measure_envelope(ridge, segment, window_s)
+        return Track(ridge, spans, window_s, True, self.view, segment, envelope)
 
     def along(self, ridge: Ridge, window_s: float) -> Track | None:
-        """The line that runs on a ridge, or beyond it if it is steady."""
-        patch = patch_around(
-            self.rows, self.signals, ridge, window_s, self.seed.length_s, self.decay
+        """The tone that runs on a ridge, or beyond it if it is steady."""
+        segment = segment_around(
+            self.rows, self.signals, ridge, window_s, self.trigger.length_s, self.decay
         )
-        envelope = measure_envelope(ridge, patch, window_s)
+        envelope = measure_envelope(ridge, segment, window_s)
         spans = self._spans(envelope, ridge)
         if not spans:
             return None
         whole = tracing.between(ridge, spans[0][0], spans[-1][1], window_s)
-        if hz := tracing.steady_frequency(whole, spans, patch, window_s):
+        if hz := tracing.steady_frequency(whole, spans, segment, window_s):
             whole = Ridge(whole.times, np.full(len(whole.times), hz))
             held_s = whole.duration_s / 2 if len(spans) == 1 else 0
-            held = measure_envelope(whole, patch, window_s, held_s)
-            # A clear line shows its phase drifting, and a held phase would then cut its ends off.
+            held = measure_envelope(whole, segment, window_s, held_s)
+            # A clear tone shows its phase drifting, and a held phase would then cut its ends off.
             if held.window_s <= _HELD_BLUR * envelope.window_s:
                 envelope, spans = held, self._spans(held, whole) or spans
         else:
@@ -239,13 +248,13 @@ class Examination:
         if not spans:
             return None
         whole = tracing.between(whole, spans[0][0], spans[-1][1], window_s)
-        return Track(whole, spans, window_s, bool(hz), self.view, patch, envelope)
+        return Track(whole, spans, window_s, bool(hz), self.view, segment, envelope)
 
     def _spans(self, envelope: Envelope, ridge: Ridge) -> tuple[Span, ...]:
-        seed, decay = self.seed, least_decay(ridge.median_hz, self.options.min_damping)
+        trigger, decay = self.trigger, least_decay(ridge.median_hz, self.options.min_damping)
         around = (
-            seed.time_s - _SEED_REACH * seed.length_s,
-            seed.time_s + _SEED_REACH * seed.length_s,
+            trigger.time_s - _TRIGGER_REACH * trigger.length_s,
+            trigger.time_s + _TRIGGER_REACH * trigger.length_s,
         )
         margin_s = max(_EDGE_WIDTHS * envelope.window_s, _EDGE_CYCLES / ridge.median_hz)
         return self._to_the_edges(find_spans(envelope, ridge, around, decay), margin_s)

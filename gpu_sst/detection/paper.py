@@ -6,19 +6,19 @@ import numpy as np
 
 from ..options import Options
 from ..recordings.cleaning import Signals
-from ..recordings.series import running_mean
+from ..ridges.ridge import Ridge, track_ridges
+from ..ridges.thresholds import lead_in_frames, paper_threshold
+from ..series import running_mean
 from ..transforms import core
 from ..transforms.backends.interface import Backend
 from ..transforms.plan import ORDERS, Plan, make_plan
 from ..transforms.rows import part_of
 from .ambient import Ambient
+from .classification import Classifier
 from .detection import Detection
-from .filtering import Phasors, filter_ridges
-from .harmonics import is_locked, order_of
-from .judging import Judge
-from .mapping import Map, fft_length, magnitude_maps, unit_of
-from .ridges import Ridge, track_ridges
-from .threshold import lead_in_frames, paper_threshold
+from .display import Map, fft_length, magnitude_maps, unit_of
+from .extraction import Phasors, filter_ridges
+from .harmonics import is_phase_locked, order_of
 
 _WINDOWS_S = (2.0, 3.0, 5.0, 7.0, 10.0)  # around the paper's 5 s
 _WINDOWS_IN_RECORD = 12  # at least; the whole Gaussian is this many widths long
@@ -57,28 +57,28 @@ def detect_as_printed(
         if len(ridges) == options.max_components:
             notes.append(f"Stopped at max_components={options.max_components}; there may be more.")
             break
-    judge = Judge(signals, options, ambient)
-    lines = _with_parents([judge.describe(ridge, plan.window_std) for ridge in ridges])
+    classifier = Classifier(signals, options, ambient)
+    tones = _with_parents([classifier.describe(ridge, plan.window_std) for ridge in ridges])
     unit = unit_of(signals, range(len(signals.values))[rows])
     tf_map = Map(values.T.astype(np.float32), plan.freqs, times, threshold, plan.window_std, unit)
-    return lines, filter_ridges(backend, signals, plan, ridges, quiet, options), tf_map
+    return tones, filter_ridges(backend, signals, plan, ridges, quiet, options), tf_map
 
 
-def _with_parents(lines: list[Detection]) -> list[Detection]:
-    """The lines, each under the lowest one with which it keeps step."""
+def _with_parents(tones: list[Detection]) -> list[Detection]:
+    """The tones, each under the lowest one with which it keeps step."""
     linked: dict[Detection, Detection] = {}
-    for line in sorted(lines, key=lambda line: line.hz):
+    for tone in sorted(tones, key=lambda tone: tone.hz):
         roots = (root for root in linked.values() if root.parent is None)
-        root = next((root for root in roots if _keeps_step(line, root)), None)
-        order = order_of(line.ridge, root.ridge) if root else None
-        linked[line] = replace(line, parent=root, order=order)
-    return [linked[line] for line in lines]
+        root = next((root for root in roots if _is_phase_locked(tone, root)), None)
+        order = order_of(tone.ridge, root.ridge) if root else None
+        linked[tone] = replace(tone, parent=root, order=order)
+    return [linked[tone] for tone in tones]
 
 
-def _keeps_step(line: Detection, root: Detection) -> bool:
-    ridge, order = line.ridge, order_of(line.ridge, root.ridge)
+def _is_phase_locked(tone: Detection, root: Detection) -> bool:
+    ridge, order = tone.ridge, order_of(tone.ridge, root.ridge)
     if order < 2 or order * np.ptp(np.quantile(root.ridge.freqs, [0.1, 0.9])) <= _MODULATED_HZ:
-        return is_locked(line, root)
+        return is_phase_locked(tone, root)
     apart = np.abs(ridge.freqs - order * root.ridge.at(ridge.times))
     near = apart < _TOLERANCE_HZ + order * _TOLERANCE_PER_ORDER_HZ
     return bool(np.mean(near & root.ridge.covers(ridge.times)) >= _MOSTLY)

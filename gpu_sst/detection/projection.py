@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .. import kernels
+from ..ridges.ridge import Ridge
 from ..transforms.phases import phasor
 from ..transforms.rows import Rows, operations_on
-from .ridges import Ridge
-from .seeds import hann
+from .triggers import hann
 
 
 def project(

@@ -1,17 +1,17 @@
-"""The whitened channels, less the lines that have been found."""
+"""The whitened channels, less the tones that have been found."""
 
 from bisect import bisect
 from collections.abc import Iterable
 
 import numpy as np
 
+from ..ridges.baseband import on_ridge
+from ..ridges.ridge import Ridge
 from ..transforms.phases import phasor
 from ..transforms.rows import Rows
-from .baseband import on_ridge
 from .detection import Span
-from .ridges import Ridge
 
-# Each line's carrier is kept for the next row, as far as all of them fit into this many samples.
+# Each tone's carrier is kept for the next row, as far as all of them fit into this many samples.
 _KEPT_SAMPLES = 2**22
 
 
@@ -20,45 +20,45 @@ class Residual:
 
     def __init__(self, whitened: Rows, fs: float) -> None:
         self.whitened, self.fs = whitened, fs
-        self._lines: list[tuple[Ridge, slice, float]] = []
+        self._tones: list[tuple[Ridge, slice, float]] = []
         self._rows: dict[int, tuple[np.ndarray, int]] = {}
         self._carriers: dict[int, np.ndarray] = {}
 
     def remove(self, ridge: Ridge, spans: Iterable[Span], window_s: float) -> None:
         for start, end in spans:
             samples = slice(round(start * self.fs), round(end * self.fs) + 1)
-            self._lines.append((ridge, samples, window_s))
+            self._tones.append((ridge, samples, window_s))
 
     def removed_near(self, hz: float, within_hz: float) -> list[Span]:
-        """When lines near a frequency were subtracted. What is left there is partly theirs."""
+        """When tones near a frequency were subtracted. What is left there is partly theirs."""
         return [
             (samples.start / self.fs, samples.stop / self.fs)
-            for ridge, samples, _ in self._lines
+            for ridge, samples, _ in self._tones
             if abs(ridge.median_hz - hz) < within_hz
         ]
 
     def row(self, channel: int) -> np.ndarray:
         """It may be shared, so it must not be changed."""
         known = self._rows.get(channel)
-        return known[0] if known and known[1] == len(self._lines) else self.rows([channel])[0]
+        return known[0] if known and known[1] == len(self._tones) else self.rows([channel])[0]
 
     def rows(self, channels: Iterable[int]) -> np.ndarray:
         channels = list(channels)
         known = {c: self._rows.get(c) or (self.whitened[c], 0) for c in channels}
         ordered = sorted(known, key=lambda channel: known[channel][1])  # furthest behind first
         values, done = np.array([known[c][0] for c in ordered]), [known[c][1] for c in ordered]
-        for index in range(done[0], len(self._lines)):
-            _, samples, window_s = self._lines[index]
+        for index in range(done[0], len(self._tones)):
+            _, samples, window_s = self._tones[index]
             due = values[: bisect(done, index), samples]
             due -= on_ridge(due, self._carrier(index), window_s * self.fs)
         for channel, row in zip(ordered, values, strict=True):
-            self._rows[channel] = row.copy(), len(self._lines)
+            self._rows[channel] = row.copy(), len(self._tones)
         return values[[ordered.index(channel) for channel in channels]]
 
     def _carrier(self, index: int) -> np.ndarray:
         if index in self._carriers:
             return self._carriers[index]
-        (ridge, samples, _), length = self._lines[index], self.whitened.shape[1]
+        (ridge, samples, _), length = self._tones[index], self.whitened.shape[1]
         carrier = phasor(ridge.phase(np.arange(*samples.indices(length)) / self.fs))
         if (len(self._carriers) + 1) * length <= _KEPT_SAMPLES:
             self._carriers[index] = carrier

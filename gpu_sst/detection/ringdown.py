@@ -1,4 +1,4 @@
-"""Tells modes that a jolt has rung, and that then die away, from a line that is driven."""
+"""Tells modes that a transient has rung, and that then die away, from a tone that is driven."""
 
 import numpy as np
 
@@ -6,21 +6,24 @@ from .detection import Detection, Span
 from .scales import BRIEF_S, least_decay, rare_decay, spread_hz
 from .spans import Envelope
 
-# The share of its amplitude that a burst must keep up: half way from a ringdown to a steady line,
-# less the bias of a noisy envelope. A burst that fades, or follows a jolt, must keep up more, as
-# the odd mode decays slowly and two modes can swell together for a while.
-_KEPT_UP, _KEPT_UP_IN_DOUBT = 0.4, 0.75
+# The share of its amplitude that a burst must keep up: half way from a ringdown to a steady tone,
+# less the bias of a noisy envelope. A burst that fades, or follows a transient, must keep up more,
+# as the odd mode decays slowly and two modes can swell together for a while.
+_KEPT_UP, _KEPT_UP_IF_FADING = 0.4, 0.75
 _FADED = 0.75  # of its early amplitude, in the last quarter of a span
 _PAST_PEAK = 0.9  # of its largest amplitude; noise alone takes less from a clear burst
 _RINGING_DECAYS = 3.0  # a mode that was rung is down to 5% after this many decay times
-_LONGEST_DECAYS = 10.0  # no jolt is so large that anything is left of it after this many
+_LONGEST_DECAYS = 10.0  # no transient is so large that anything is left of it after this many
 _TRANSIENT_S = 5.0  # whatever the frequency, controls and PMUs take this long over a fault
-_PRECURSOR = 0.1  # a PMU's filter rings before a jolt too, with less than this share of its size
-# Ringing can exceed what rang it by this factor. A line with this share of another's size and
+_PRECURSOR = (
+    0.1  # a PMU's filter rings before a transient too, with less than this share of its size
+)
+# Ringing can exceed what rang it by this factor. A tone with this share of another's size and
 # this share of its length is a match for it.
 _LOUDEST_RINGING, _MATCHING_SIZE, _MATCHING_LENGTH = 3.0, 0.3, 0.6
-# In shares of the ringing after a jolt: a line that starts within the first may be that ringing.
-# It must last beyond the second, and its amplitude is judged from the third, after any swell.
+# In shares of the ringing after a transient: a tone that starts within the first may be that
+# ringing. It must last beyond the second, and its amplitude is judged from the third, after any
+# swell.
 _STARTS, _LASTS, _SETTLED = 1 / 3, 1 / 2, 1 / 6
 
 
@@ -29,14 +32,14 @@ def ringing_s(hz: float, min_damping: float) -> float:
 
 
 def swelling_s(hz: float, min_damping: float) -> float:
-    """How long after a jolt its modes may swell again, as they beat or pass their swing on."""
+    """How long after a transient its modes may swell again, as they beat or pass their swing on."""
     return min(ringing_s(hz, min_damping), BRIEF_S)
 
 
 def kept_up(envelope: Envelope, span: Span, decay: float) -> float:
     """The share of the amplitude that is more than the free decay of what was there before.
 
-    It is one for a steady line, and zero or less for a ringdown.
+    It is one for a steady tone, and zero or less for a ringdown.
     """
     sizes, step_s = envelope.over(span), envelope.times[1] - envelope.times[0]
     lag = min(max(round(1 / decay / step_s), 1), len(sizes) // 2)
@@ -59,7 +62,7 @@ def is_ringdown(
                 return True
     quarters = [part.mean() for part in np.array_split(envelope.over(span), 4) if part.size]
     fades = quarters[-1] < _FADED * max(quarters[:2])
-    return kept_up(envelope, span, decay) < (_KEPT_UP_IN_DOUBT if fades else _KEPT_UP)
+    return kept_up(envelope, span, decay) < (_KEPT_UP_IF_FADING if fades else _KEPT_UP)
 
 
 def driven_part(envelope: Envelope, span: Span) -> Span:
@@ -70,48 +73,51 @@ def driven_part(envelope: Envelope, span: Span) -> Span:
 
 
 def may_be_ringing(span: Span, hz: float, min_damping: float) -> bool:
-    """Whether a span is so short that one jolt could account for much of it."""
+    """Whether a span is so short that one transient could account for much of it."""
     return span[1] - span[0] < _LONGEST_DECAYS / rare_decay(hz, min_damping)
 
 
-def clear_of_jolt(
-    envelope: Envelope, span: Span, jolt_s: float, hz: float, min_damping: float
+def clear_of_transient(
+    envelope: Envelope, span: Span, transient_s: float, hz: float, min_damping: float
 ) -> list[Span]:
-    """The parts of a span, before a jolt and after it, that must show the line by themselves.
+    """The parts of a span, before a transient and after it, that must show the tone by themselves.
 
-    If the line is as large there as anywhere, the jolt added nothing, and the span stays whole.
+    If the tone is as large there as anywhere, the transient added nothing, and the span stays
+    whole.
     """
     (start, end), parts = span, []
     largest = max(part.mean() for part in np.array_split(envelope.over(span), 4) if part.size)
-    before = (start, jolt_s - min(_TRANSIENT_S, (jolt_s - start) / 2))
-    if jolt_s - start > _TRANSIENT_S and envelope.over(before).mean() > _PRECURSOR * largest:
+    before = (start, transient_s - min(_TRANSIENT_S, (transient_s - start) / 2))
+    if transient_s - start > _TRANSIENT_S and envelope.over(before).mean() > _PRECURSOR * largest:
         parts.append(before)
     ringing = ringing_s(hz, min_damping)
-    after = (max(start, jolt_s + min(ringing, (end - jolt_s) / 2)), end)
-    lasts = end > jolt_s + swelling_s(hz, min_damping)
-    if lasts and kept_up(envelope, after, least_decay(hz, min_damping)) > _KEPT_UP_IN_DOUBT:
+    after = (max(start, transient_s + min(ringing, (end - transient_s) / 2)), end)
+    lasts = end > transient_s + swelling_s(hz, min_damping)
+    if lasts and kept_up(envelope, after, least_decay(hz, min_damping)) > _KEPT_UP_IF_FADING:
         parts.append(after)
     clear = max((envelope.over(part).mean() for part in parts), default=0)
     return [span] if clear > _FADED * largest else parts
 
 
-def is_rung_by(line: Detection, other: Detection, min_damping: float) -> bool:
-    """Whether a short line runs as another starts, stops, steps, or sweeps a multiple past it."""
-    decay, longest = least_decay(line.hz, min_damping), max(b - a for a, b in line.spans)
-    slowest = rare_decay(line.hz, min_damping) if line.trend == "decaying" else decay
-    if line is other or other.doubt or longest > _RINGING_DECAYS / slowest + line.window_s:
+def is_rung_by(tone: Detection, other: Detection, min_damping: float) -> bool:
+    """Whether a short tone runs as another starts, stops, steps, or sweeps a multiple past it."""
+    decay, longest = least_decay(tone.hz, min_damping), max(b - a for a, b in tone.spans)
+    slowest = rare_decay(tone.hz, min_damping) if tone.trend == "decaying" else decay
+    if tone is other or other.veto or longest > _RINGING_DECAYS / slowest + tone.window_s:
         return False
     # Each time that the other is switched, it rings the mode anew.
     edges = np.ravel(other.spans)
-    unrung = max(np.diff([a, *edges[(edges > a) & (edges < b)], b]).max() for a, b in line.spans)
+    unrung = max(np.diff([a, *edges[(edges > a) & (edges < b)], b]).max() for a, b in tone.spans)
     long_enough = unrung > _MATCHING_LENGTH * min(other.running_s, _RINGING_DECAYS / decay)
     # Inertia hides a fast forcing, but not the kick of its start.
-    loudest = _LOUDEST_RINGING * max(1.0, other.hz / line.hz)
-    if line.size > (_MATCHING_SIZE if long_enough else loudest) * other.size:
+    loudest = _LOUDEST_RINGING * max(1.0, other.hz / tone.hz)
+    if tone.size > (_MATCHING_SIZE if long_enough else loudest) * other.size:
         return False
     times, freqs = other.ridge.times, other.ridge.freqs
     steps = np.abs(other.ridge.at(times + other.window_s) - freqs) > spread_hz(other.window_s)
-    crossings = np.r_[np.diff(np.floor(line.hz / freqs)) != 0, False]
-    jolts = np.r_[edges, times[steps | crossings]]
-    margin = 2 * min(line.window_s, longest / 4) + 1 / other.hz
-    return all(np.any((jolts > a - margin - 1 / decay) & (jolts < b)) for a, b in line.spans)
+    crossings = np.r_[np.diff(np.floor(tone.hz / freqs)) != 0, False]
+    transients = np.r_[edges, times[steps | crossings]]
+    margin = 2 * min(tone.window_s, longest / 4) + 1 / other.hz
+    return all(
+        np.any((transients > a - margin - 1 / decay) & (transients < b)) for a, b in tone.spans
+    )

@@ -7,8 +7,8 @@ import math
 
 from ..errors import InputError
 from ..options import Options
+from ..ridges.ridge import Ridge
 from ..transforms.plan import require_band
-from .ridges import Ridge
 
 # Fewer cycles than this cannot be told from a swing or two of noise.
 FEWEST_CYCLES = 5
@@ -25,15 +25,15 @@ _SLOWEST_MODE_HZ = 0.3
 _RARE_DAMPING = 0.5
 # A Hann window this many widths long passes as much noise as the Gaussian: 1.5 * 2 sqrt(pi).
 HANN_WIDTHS = 5.3
-# Two lines are apart once the width times their distance is this. Each then leaks 0.1%.
+# Two tones are apart once the width times their distance is this. Each then leaks 0.1%.
 RESOLVING = 0.6
-# A line with less contrast is weak: ambient swings can outweigh its energy flow in any one window.
-CLEAR_CONTRAST = 1000.0
+# A tone with less SNR is weak: ambient swings can outweigh its energy flow in any one window.
+CLEAR_SNR = 1000.0
 SAME_FREQUENCY = 0.02  # bursts within this share of it may repeat each other after any pause
-# A line that moves by this share of its frequency is a sweep: it passes resonances, which change
+# A tone that moves by this share of its frequency is a sweep: it passes resonances, which change
 # its size and its shape.
 _SWEEP = 0.25
-_KEPT_BELOW, _KEPT_ABOVE = 4.0, 1.8  # as far as the noise beside a line is read
+_KEPT_BELOW, _KEPT_ABOVE = 4.0, 1.8  # as far as the noise beside a tone is read
 # A class P PMU passes a third or more of what folds on to this share of its rate, or above. From
 # this frequency up, any recorder may show the mains' ripple, folded.
 _ALIAS_SHARE, _FAST_HZ = 1 / 4, 5.0
@@ -62,7 +62,7 @@ def rare_decay(frequency_hz: float, min_damping: float) -> float:
 
 
 def least_window_s(frequency_hz: float, fs: float) -> float:
-    """The shortest window that tells a line from its harmonics and from its mirror image."""
+    """The shortest window that tells a tone from its harmonics and from its mirror image."""
     return RESOLVING / min(frequency_hz, max(fs - 2 * frequency_hz, 1e-9))
 
 
@@ -74,7 +74,7 @@ def alias_hz(frequency_hz: float, fs: float) -> float | None:
 
 
 def cleaning_band(band: tuple[float, float], fs: float, options: Options) -> tuple[float, float]:
-    """What cleaning must keep. A line at the band's edge is compared with the noise beyond it."""
+    """What cleaning must keep. A tone at the band's edge is compared with the noise beyond it."""
     if options.detector == "paper":
         return band
     return band[0] / _KEPT_BELOW, min(_KEPT_ABOVE * band[1], fs / 2)

@@ -1,31 +1,31 @@
-"""What a line does on every channel: its mode shape, and how clearly each channel shows it."""
+"""What a tone does on every channel: its mode shape, and how clearly each channel shows it."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..recordings.cleaning import Signals
-from ..recordings.series import median, runs, spaced, within
+from ..ridges.ridge import Ridge
+from ..series import median, runs, spaced, within
 from ..transforms.rows import Rows
 from .detection import Span
 from .projection import project
-from .ridges import Ridge
 from .scales import HANN_WIDTHS
-from .seeds import Seed, hann
+from .triggers import Trigger, hann
 
-# The noise beside a line is read this many bins aside: past a Hann window's main lobe.
+# The noise beside a tone is read this many bins aside: past a Hann window's main lobe.
 SIDE_BINS = np.r_[-8:-1, 2:9]
 ALL_BINS = np.r_[0, SIDE_BINS]
 # A stretch of this many cycles has such a bin half way to the next harmonic.
 _FEWEST_CYCLES = 4
 _MOST_STRETCHES = 48  # more add cost, and nothing to a mean
-SEEN_CONTRAST = 10.0  # noise alone reaches this on one channel in 20,000
-MOST_ROWS = 8  # show a line; a beam over more would need more looks at the noise than a burst has
-_WEAKEST_ROW = 0.03  # of the clearest one's contrast; a fainter one adds nothing
-# The noise under a seed is read in the quietest third of this many windows around it, each a third
-# of its length. The lowest third of noise powers has this share of their mean.
+SEEN_SNR = 10.0  # noise alone reaches this on one channel in 20,000
+MOST_ROWS = 8  # show a tone; MVDR weights over more would need more reference bins than a burst has
+_WEAKEST_ROW = 0.03  # of the clearest one's SNR; a fainter one adds nothing
+# The noise under a trigger is read in the quietest third of this many windows around it, each a
+# third of its length. The lowest third of noise powers has this share of their mean.
 _WINDOWS, _LOWEST_THIRD = 24, 0.19
-_PAUSES = 10.0  # a seed with this contrast over those windows has left room to read it
+_PAUSES = 10.0  # a trigger with this SNR over those windows has left room to read it
 _LEAST_NOISE = 1e-6  # of a whitened row, whose pauses may be silent
 _FEW_ROWS = 0.1  # of all; a copy of more would cost memory, and as much time as it saves
 _FEWEST_PAUSES = 4  # windows, for a median
@@ -49,9 +49,9 @@ def stretches(
 
 
 def noise_beside(sums: np.ndarray) -> np.ndarray:
-    """Each whitened row's noise, from sums beside a line.
+    """Each whitened row's noise, from sums beside a tone.
 
-    So few are unsteady, and a strong line's skirts are in them. The broad shape of the spectrum,
+    So few are unsteady, and a strong tone's skirts are in them. The broad shape of the spectrum,
     which is one, misses the modes. The geometric mean of the two has half of either fault.
     """
     power = np.square(np.abs(sums.reshape(len(sums), -1)))
@@ -75,63 +75,67 @@ def noise_in_pauses(
     return median(np.square(np.abs(sums[..., 0]))) / np.log(2)
 
 
-def clearest_rows(whitened: Rows, signals: Signals, seed: Seed) -> tuple[np.ndarray, np.ndarray]:
-    """The rows that show a seed beyond doubt, clearest first, and weights for equal noise."""
-    level, fs = Ridge(np.zeros(1), np.array([seed.hz])), signals.fs
-    sums = project(whitened, fs, level, [seed.samples], ALL_BINS)
+def clearest_rows(
+    whitened: Rows, signals: Signals, trigger: Trigger
+) -> tuple[np.ndarray, np.ndarray]:
+    """The rows that show a trigger beyond doubt, clearest first, and weights for equal noise."""
+    level, fs = Ridge(np.zeros(1), np.array([trigger.hz])), signals.fs
+    sums = project(whitened, fs, level, [trigger.samples], ALL_BINS)
     power, noise = np.abs(sums[:, 0, 0]) ** 2, noise_beside(sums[..., 1:])
-    chance = np.log(len(noise)) + 2  # the contrast that noise gives the best of all rows
-    # A mode right under the line shows only at other times.
-    length = round(max(seed.length_s / 3, min(seed.length_s, _FEWEST_CYCLES / seed.hz)) * fs)
+    chance = np.log(len(noise)) + 2  # the SNR that noise gives the best of all rows
+    # A mode right under the tone shows only at other times.
+    length = round(
+        max(trigger.length_s / 3, min(trigger.length_s, _FEWEST_CYCLES / trigger.hz)) * fs
+    )
     reach = _WINDOWS * length // 2
     first, last = (
-        max(seed.samples.start - reach, 0),
-        min(seed.samples.stop + reach, whitened.shape[1]) - length,
+        max(trigger.samples.start - reach, 0),
+        min(trigger.samples.stop + reach, whitened.shape[1]) - length,
     )
     starts = spaced(first, last, min(_WINDOWS, 2 * (last - first) // length + 1)).astype(int)
     if len(starts) >= _FEWEST_WINDOWS:
-        # This can only lower a contrast, so a row that is faint already needs no second look.
-        looked = power > min(_PAUSES, chance) * noise
-        looked[seed.channel] = True
+        # This can only lower an SNR, so a row that is faint already needs no second look.
+        checked = power > min(_PAUSES, chance) * noise
+        checked[trigger.channel] = True
         pieces = [slice(a, a + length) for a in starts]
-        if looked.mean() > _FEW_ROWS:
-            windows = project(whitened, fs, level, pieces, np.zeros(1))[looked]
+        if checked.mean() > _FEW_ROWS:
+            windows = project(whitened, fs, level, pieces, np.zeros(1))[checked]
         else:
-            windows = project(whitened[looked], fs, level, pieces, np.zeros(1))
+            windows = project(whitened[checked], fs, level, pieces, np.zeros(1))
         windows = np.sort(np.abs(windows[..., 0]) ** 2, axis=1)[:, : len(starts) // 3]
         # So few windows are unsteady, so they count at half.
         under = noise.copy()
-        under[looked] = np.maximum(noise[looked], windows.mean(axis=1) / _LOWEST_THIRD / 2)
+        under[checked] = np.maximum(noise[checked], windows.mean(axis=1) / _LOWEST_THIRD / 2)
         noise = under if np.max(power / under) > _PAUSES else noise
-    contrasts = power / noise
-    least = max(chance, _WEAKEST_ROW * contrasts.max())
-    ranked = [row for row in np.argsort(-contrasts)[: MOST_ROWS - 1] if contrasts[row] > least]
-    rows = np.array(list(dict.fromkeys([*ranked, seed.channel])))
+    snrs = power / noise
+    least = max(chance, _WEAKEST_ROW * snrs.max())
+    ranked = [row for row in np.argsort(-snrs)[: MOST_ROWS - 1] if snrs[row] > least]
+    rows = np.array(list(dict.fromkeys([*ranked, trigger.channel])))
     return rows, (noise[rows] ** -0.5).astype(np.float32)
 
 
 def rows_against_pauses(
     whitened: Rows, fs: float, ridge: Ridge, spans: tuple[Span, ...], window_s: float
 ) -> tuple[np.ndarray, np.ndarray] | None:
-    """The same for a line whose spans are known, by the noise outside them, if there is room."""
+    """The same for a tone whose spans are known, by the noise outside them, if there is room."""
     pieces = stretches(ridge, spans, window_s, fs)
     noise = noise_in_pauses(whitened, fs, ridge.median_hz, spans, pieces[0].stop - pieces[0].start)
     if not noise.any():
         return None
     noise = np.maximum(noise, _LEAST_NOISE)
     power = np.square(np.abs(project(whitened, fs, ridge, pieces, np.zeros(1)))).mean(axis=(1, 2))
-    contrasts = power / noise
-    rows = np.argsort(-contrasts)[:MOST_ROWS]
-    rows = rows[contrasts[rows] >= _WEAKEST_ROW * contrasts.max()]
+    snrs = power / noise
+    rows = np.argsort(-snrs)[:MOST_ROWS]
+    rows = rows[snrs[rows] >= _WEAKEST_ROW * snrs.max()]
     return rows, (noise[rows] ** -0.5).astype(np.float32)
 
 
 @dataclass(frozen=True, eq=False)
 class Shape:
-    """A line on each row of ``Signals``, with the meanings that ``Detection`` gives."""
+    """A tone on each row of ``Signals``, with the meanings that ``Detection`` gives."""
 
     amplitudes: np.ndarray
-    contrasts: np.ndarray
+    snrs: np.ndarray
     size: float
 
 
@@ -141,11 +145,11 @@ def amplitudes_in(signals: Signals, ridge: Ridge, pieces: list[slice]) -> np.nda
     return sums.astype(complex) * [2 / hann(p.stop - p.start).sum() for p in pieces]
 
 
-def in_branches(contrasts: np.ndarray, signals: Signals) -> bool:
-    """Whether a line shows in any power or voltage, and not in plain signals alone."""
-    # Among many channels, noise gives one a larger contrast.
-    seen = SEEN_CONTRAST + np.log(max(signals.first_plain, 1))
-    return bool(contrasts[: signals.first_plain].max(initial=-1) >= min(seen, contrasts.max()))
+def in_branches(snrs: np.ndarray, signals: Signals) -> bool:
+    """Whether a tone shows in any power or voltage, and not in plain signals alone."""
+    # Among many channels, noise gives one a larger SNR.
+    seen = SEEN_SNR + np.log(max(signals.first_plain, 1))
+    return bool(snrs[: signals.first_plain].max(initial=-1) >= min(seen, snrs.max()))
 
 
 def measure_shape(whitened: Rows, signals: Signals, ridge: Ridge, pieces: list[slice]) -> Shape:
@@ -163,17 +167,15 @@ def shape_from(
 ) -> Shape:
     """A shape from the whitened rows' sums in ``ALL_BINS``.
 
-    The size is taken on the rows that show the line, and on any where it is ``expected``.
+    The size is taken on the rows that show the tone, and on any where it is ``expected``.
     """
-    contrasts = np.square(np.abs(sums[..., 0])).mean(axis=1) / noise_beside(sums[..., 1:])
-    clearest, parts = int(contrasts.argmax()), amplitudes_in(signals, ridge, pieces)
+    snrs = np.square(np.abs(sums[..., 0])).mean(axis=1) / noise_beside(sums[..., 1:])
+    clearest, parts = int(snrs.argmax()), amplitudes_in(signals, ridge, pieces)
     phases = np.angle(parts @ parts[clearest].conj())
     sizes = np.sqrt(np.square(np.abs(parts)).mean(axis=1))
     alike = [channel.unit == signals.channels[clearest].unit for channel in signals.channels]
-    rows = (
-        np.arange(len(signals.powers)) if in_branches(contrasts, signals) else np.flatnonzero(alike)
-    )
-    seen = contrasts >= min(SEEN_CONTRAST, contrasts[rows].max())
+    rows = np.arange(len(signals.powers)) if in_branches(snrs, signals) else np.flatnonzero(alike)
+    seen = snrs >= min(SEEN_SNR, snrs[rows].max())
     seen[[] if expected is None else expected] = True
     size = np.linalg.norm(sizes[rows[seen[rows]]])
-    return Shape(sizes * np.exp(1j * phases), contrasts, float(size))
+    return Shape(sizes * np.exp(1j * phases), snrs, float(size))

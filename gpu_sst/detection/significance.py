@@ -1,11 +1,11 @@
-"""Could noise have made this line, by itself or by ringing a natural mode?
+"""Could noise have made this tone, by itself or by ringing a natural mode?
 
-Each bin beside the line, and each bin at other times, is a look at the noise. Against noise with a
-smooth spectrum, the line's power over the nearest looks is an F-test.
+Each bin beside the tone, and each bin at other times, is a reference bin. Against noise with a
+smooth spectrum, the tone's power over the nearest reference bins is an F-test.
 
-The worst case is a mode at the line's own frequency, with the least damping that the grid may have.
-Its spectrum is a Lorentzian of known width. A weak mode would seldom ring as loudly as the line,
-and a strong one would show in the looks. The evidence is the log-likelihood that the best
+The worst case is a mode at the tone's own frequency, with the least damping that the grid may have.
+Its spectrum is a Lorentzian of known width. A weak mode would seldom ring as loudly as the tone,
+and a strong one would show in the reference bins. The evidence is the log-likelihood that the best
 compromise still lacks.
 """
 
@@ -18,64 +18,73 @@ import numpy as np
 from scipy import special
 
 from .. import kernels
-from ..recordings.series import median, spaced
-from .baseband import Patch, dominant_shape, smooth
+from ..ridges.baseband import Segment, dominant_shape, smooth
+from ..ridges.ridge import Ridge
+from ..series import median, spaced
 from .detection import Span
-from .looks import LineSpectrum, Looks, Reference, at_other_times, beam_for, together
-from .ridges import Ridge
+from .reference_bins import (
+    Reference,
+    ReferenceBins,
+    ToneSpectrum,
+    at_other_times,
+    mvdr_weights,
+    together,
+)
 from .scales import spread_hz
 
-_LOOKS_PER_BIN = 0.8  # neighbouring bins, and neighbouring stretches, are a little alike
-_FEWEST_SIDES = 5  # bins beside a line; with fewer it cannot be told from a loud spell
-_POOLS = (8, 16, 32, 64, 128)  # of bins: few are near the line, and many are steady
+_AVERAGES_PER_BIN = 0.8  # neighbouring bins, and neighbouring stretches, are a little alike
+_FEWEST_SIDES = 5  # bins beside a tone; with fewer it cannot be told from a loud spell
+_POOLS = (8, 16, 32, 64, 128)  # of bins: few are near the tone, and many are steady
 # A track that follows the signal holds all within this many spreads of its smoothing. Tracks are
 # tried at steps of this factor in smoothing.
 _TRACK_SPREADS, _SMOOTHER = 1.5, 3.0
 # Following the crests of noise gains power, and no spectrum is known well enough to make much of a
-# small excess that lasts long. So a tracked line's power is divided, and its looks are limited.
-_TRACKING_GAIN, _MOST_LOOKS = 4.0, 6.0
+# small excess that lasts long. So a tracked tone's power is divided, and its averages are limited.
+_TRACKING_GAIN, _MOST_AVERAGES = 4.0, 6.0
 _WANDER = 4.0  # a mode's decay is at least this many times its ridge's deviation in Hz
-_OUTLIER = 2.0  # a mean of looks counts up to this multiple of what their median implies
-_GROUP_LOOKS, _GROUP_BIAS = 24, 0.3  # the most that a group counts; what it gains by chance
-# The noise beside a line may be this much louder than at other times by chance. Beyond that the
-# spell is a loud one, and such spells are rarer than other tries by this log-factor.
+_OUTLIER = 2.0  # a mean of reference bins counts up to this multiple of what their median implies
+_GROUP_AVERAGES, _GROUP_BIAS = 24, 0.3  # the most that a group counts; what it gains by chance
+# The noise beside a tone may be this much louder than at other times by chance. Beyond that the
+# spell is a loud one, and such spells are rarer than other trials by this log-factor.
 _LOUDER, _RARE_SPELLS = 2.5, 6.0
-# Over this many of a mode's decay times, a line shows by itself that it is smoother than the mode,
-# with at least this surprise.
+# Over this many of a mode's decay times, a tone shows by itself that it is smoother than the mode,
+# with at least this -ln p.
 _LONG_DECAYS, _SMOOTHER_THAN_A_MODE = 6.0, 2.0
-_ANOTHER_LINE = 8.0  # the surprise that it takes to believe that other times held a line, no mode
-_RARER = 15.0  # a line stands out of other times with this power; a mode's loud spells have less
+_ANOTHER_TONE = 8.0  # the -ln p that it takes to believe that other times held a tone, no mode
+_RARER = 15.0  # a tone stands out of other times with this power; a mode's loud spells have less
 _PIECE_WIDTH, _MOST_PIECES = 0.1, 4  # a mode shape holds over this share of a sweep's frequency
-_CHOICES = 5.0  # what a further piece pays for its own place, span and beam
-# Smooth noise has this many tries at each cycle of each channel, for all windows and tests, and
+_CHOICES = 5.0  # what a further piece pays for its own place, span and MVDR weights
+# Smooth noise has this many trials at each cycle of each channel, for all windows and tests, and
 # each of about this many octaves gets an equal share of the false alarms. A grid's lightly damped
-# modes have this many tries at each cycle, together.
-_TRIES, _OCTAVES, _MODE_TRIES = 12.0, 10, 1.5
+# modes have this many trials at each cycle, together.
+_TRIALS_FACTOR, _OCTAVES, _MODE_TRIALS_FACTOR = 12.0, 10, 1.5
 # That holds up to this many channels, or about 100 branches. A wider area has more plants, and so
-# more local modes, each with tries of its own.
+# more local modes, each with trials of its own.
 _CHANNELS_OF_AN_AREA = 400
-# Most of those tries are by faint humps. Modes that could stand far above the smooth noise are
-# fewer by this factor, which comes in over this range of a line's surprise against that noise.
-_FEWER_STRONG_MODES, _STRONG_SURPRISES = 4.0, (35.0, 55.0)
+# Most of those trials are by faint humps. Modes that could stand far above the smooth noise are
+# fewer by this factor, which comes in over this range of a tone's -ln p against that noise.
+_FEWER_STRONG_MODES, _STRONG_NEG_LOG_PS = 4.0, (35.0, 55.0)
 # The rarest alarms come more often than the tests' tails say, from faults and from the odd mode
 # with yet less damping. This factor keeps them well under the default rate. It comes in over this
 # range of log10 hours; at the lower end, the tests alone are on the safe side.
 _RARE_EVENTS, _RARE_HOURS = 3.0, (-0.3, 1.2)
 _SLOW_HZ = 0.5  # slower modes forget no more slowly
 _PIECE_WIDTHS = 8  # at least, in a piece of a sweep; a shorter one has no bins beside it
-_LOUDNESS = np.geomspace(1, 1000, 64)  # the line's power over the mode's usual, as it is tried
-_LOUDNESS_SURPRISE = _LOUDNESS - 1 - np.log(_LOUDNESS)  # of each, in one look
-_GROUP_OCTAVES = 1.5  # a group of looks spans this much of the mode's power
+_LOUDNESS = np.geomspace(1, 1000, 64)  # the tone's power over the mode's usual, as it is tried
+_LOUDNESS_NEG_LOG_P = _LOUDNESS - 1 - np.log(_LOUDNESS)  # of each, in one bin
+_GROUP_OCTAVES = 1.5  # a group of reference bins spans this much of the mode's power
 _ONE_SIDED = 4  # another mode on one side can lower a group's level by this factor at most
 
-_Group = tuple[float, float]  # the mode's power at the line by some looks, and how many they count
+_Group = tuple[
+    float, float
+]  # the mode's power at the tone by some reference bins, and how many they count
 
 
 @dataclass(frozen=True)
 class Evidence:
     """Minus the log of the chance that noise gives as much: with a mode, and with none.
 
-    ``standing`` is the latter, where the line must stand out both beside it and of other times.
+    ``standing`` is the latter, where the tone must stand out both beside it and of other times.
     """
 
     against_mode: float
@@ -83,37 +92,39 @@ class Evidence:
     standing: float
 
     def significance(self, hz: float, channels: int) -> float:
-        """log10 of the hours of ambient noise that give one line as convincing."""
-        fewer = np.interp(self.against_noise, _STRONG_SURPRISES, (0, np.log(_FEWER_STRONG_MODES)))
+        """log10 of the hours of ambient noise that give one tone as convincing."""
+        fewer = np.interp(self.against_noise, _STRONG_NEG_LOG_PS, (0, np.log(_FEWER_STRONG_MODES)))
         areas = max(1, channels / _CHANNELS_OF_AN_AREA)
-        tries = np.log(_MODE_TRIES * areas * 3600 * max(hz, _SLOW_HZ)) - fewer
-        of_mode = (self.against_mode - tries) / np.log(10)
+        trials_factor = np.log(_MODE_TRIALS_FACTOR * areas * 3600 * max(hz, _SLOW_HZ)) - fewer
+        of_mode = (self.against_mode - trials_factor) / np.log(10)
         hours = min(float(of_mode), hours_of_noise(self.against_noise, hz, channels))
         return hours - float(np.interp(hours, _RARE_HOURS, (0, np.log10(_RARE_EVENTS))))
 
 
-def hours_of_noise(surprise: float, hz: float, channels: int) -> float:
+def hours_of_noise(neg_log_p: float, hz: float, channels: int) -> float:
     """log10 of the hours in which noise with a smooth spectrum gives as much once."""
-    return float((surprise - np.log(_TRIES * _OCTAVES * channels * 3600 * hz)) / np.log(10))
+    return float(
+        (neg_log_p - np.log(_TRIALS_FACTOR * _OCTAVES * channels * 3600 * hz)) / np.log(10)
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """What a line is tested on, and against.
+    """What a tone is tested on, and against.
 
-    ``patch`` holds it alone. The first reference is that patch as recorded, since subtracting other
-    lines took noise out too. ``decay`` is the worst-case mode's, and the patch's rows were picked
-    from ``channels``.
+    ``segment`` holds it alone. The first reference is that segment as recorded, since subtracting
+    other tones took noise out too. ``decay`` is the worst-case mode's, and the segment's rows were
+    picked from ``channels``.
     """
 
-    patch: Patch
+    segment: Segment
     references: list[Reference]
     decay: float
     channels: int
 
 
 def weigh(ridge: Ridge, spans: tuple[Span, ...], window_s: float, trial: Trial) -> Evidence:
-    """The evidence of a line's spans together."""
+    """The evidence of a tone's spans together."""
     pieces: list[Span] = []
     for start, end in spans:
         freqs = ridge.at(spaced(start, end))
@@ -129,38 +140,42 @@ def weigh(ridge: Ridge, spans: tuple[Span, ...], window_s: float, trial: Trial) 
 
 
 def _weigh_piece(ridge: Ridge, piece: Span, window_s: float, trial: Trial) -> np.ndarray:
-    patch, at = trial.patch, trial.patch.between(*piece)
-    times, best = patch.times[at], np.zeros(4)
+    segment, at = trial.segment, trial.segment.between(*piece)
+    times, best = segment.times[at], np.zeros(4)
     if len(times) < 4:
         return best[:3]
-    freqs, length_s = ridge.at(times), len(times) / patch.fs
+    freqs, length_s = ridge.at(times), len(times) / segment.fs
     hz, decay = float(freqs.mean()), max(trial.decay, _WANDER * float(freqs.std()))
     span_hz = float(freqs.min()), float(freqs.max())
     others = at_other_times(trial.references, hz, piece, decay)
-    recorded, last = trial.references[0].patch, None
+    recorded, last = trial.references[0].segment, None
     for phase, width_hz in _tracks(ridge, times, window_s):
         half = math.ceil(width_hz * length_s)
         if phase is not last:
-            last, own = phase, LineSpectrum(patch, phase, at, decay)
-            whole = own if recorded is patch else LineSpectrum(recorded, phase, at, decay)
-        line, left = own.on_line(hz, half), own.beside(span_hz, half)
+            last, own = phase, ToneSpectrum(segment, phase, at, decay)
+            whole = own if recorded is segment else ToneSpectrum(recorded, phase, at, decay)
+        tone, left = own.on_tone(hz, half), own.beside(span_hz, half)
         sides = left if whole is own else whole.beside(span_hz, half)
         if sides.mode.size < _FEWEST_SIDES:
             continue
-        beam, rank = _beam(line, sides, others)
-        power = float(line.power(beam).values.mean()) / (_TRACKING_GAIN if half else 1)
-        # A mode's rare loud spells follow its slowest fluctuation, which has fewer looks.
-        looks = (1 + max(1, _LOOKS_PER_BIN * line.mode.sum() ** 2 / np.sum(line.mode**2))) / 2
+        weights, rank = _weights(tone, sides, others)
+        power = float(tone.power(weights).values.mean()) / (_TRACKING_GAIN if half else 1)
+        # A mode's rare loud spells follow its slowest fluctuation, which has fewer averages.
+        averages = (1 + max(1, _AVERAGES_PER_BIN * tone.mode.sum() ** 2 / np.sum(tone.mode**2))) / 2
         # Among many channels, each further independent one brings about this much by chance, and
-        # each that the beam may weigh brings one more.
-        picked = ((rank - 1) * np.log(trial.channels) + len(beam) - 1) / len(line.mode)
-        claim = _Claim(power, min(looks, _MOST_LOOKS), picked, float(line.mode.mean()))
-        now = sides.power(beam) if left is sides else _noise_of(left.power(beam), sides.power(beam))
-        best = np.maximum(best, claim.test(now, others.power(beam)))
+        # each that the MVDR weights may weigh brings one more.
+        picked = ((rank - 1) * np.log(trial.channels) + len(weights) - 1) / len(tone.mode)
+        claim = _Claim(power, min(averages, _MOST_AVERAGES), picked, float(tone.mode.mean()))
+        now = (
+            sides.power(weights)
+            if left is sides
+            else _noise_of(left.power(weights), sides.power(weights))
+        )
+        best = np.maximum(best, claim.test(now, others.power(weights)))
     mode, noise, standing, by_itself = best
     # A mode that is rung harder for a while differs from other times too, but it stays rough.
     rough = decay * length_s > _LONG_DECAYS and by_itself < _SMOOTHER_THAN_A_MODE
-    return np.array([by_itself if rough else max(mode, by_itself - _ANOTHER_LINE), noise, standing])
+    return np.array([by_itself if rough else max(mode, by_itself - _ANOTHER_TONE), noise, standing])
 
 
 def _tracks(ridge: Ridge, times: np.ndarray, window_s: float) -> Iterator[tuple[np.ndarray, float]]:
@@ -177,37 +192,37 @@ def _tracks(ridge: Ridge, times: np.ndarray, window_s: float) -> Iterator[tuple[
     yield even, 0.0
 
 
-def _beam(line: Looks, *noises: Looks) -> tuple[np.ndarray, float]:
-    """The beam for a line's mode shape against the nearest looks, and the rank of their noise."""
-    nearest = together(*(looks.nearest(_POOLS[2]) for looks in noises))
-    return beam_for(dominant_shape(line.values), nearest.values)
+def _weights(tone: ReferenceBins, *noises: ReferenceBins) -> tuple[np.ndarray, float]:
+    """MVDR weights for a tone's mode shape against the nearest bins, and their noise's rank."""
+    nearest = together(*(bins.nearest(_POOLS[2]) for bins in noises))
+    return mvdr_weights(dominant_shape(tone.values), nearest.values)
 
 
 @dataclass(frozen=True)
 class _Claim:
-    """A line's mean power in so many looks. ``picked`` noise levels of it may be due to chance.
+    """A tone's mean power in so many averages. ``picked`` noise levels of it may be due to chance.
 
     ``mode`` is the power that the worst-case mode has there, for a peak density of one.
     """
 
     power: float
-    looks: float
+    averages: float
     picked: float
     mode: float
 
-    def test(self, now: Looks, then: Looks) -> tuple[float, float, float, float]:
-        """The fields of ``Evidence``, and then the first as the looks beside the line give it."""
+    def test(self, now: ReferenceBins, then: ReferenceBins) -> tuple[float, float, float, float]:
+        """The fields of ``Evidence``, and then the first as the bins beside the tone give it."""
         beside, beside_only = self._groups(now), self._against_noise(now)
         by_itself = self._against_mode(beside, [])
         if not then.mode.size:
             return by_itself, beside_only, beside_only, by_itself
         ratios = _louder(now, then)
         louder = max(1.0, float(median(ratios)) / np.log(2) / _LOUDER) if ratios.size else 1.0
-        noise = max(self._against_noise(looks) for looks in (then, together(now, then)))
+        noise = max(self._against_noise(bins) for bins in (then, together(now, then)))
         if ratios.size:
             level = _mean(then.nearest(_POOLS[0]).values) * _mean(ratios)
             noise = min(noise, self._f_test(level, len(ratios)) + _RARE_SPELLS)
-        then = Looks(louder * then.values, then.offsets_hz, then.mode)
+        then = ReferenceBins(louder * then.values, then.offsets_hz, then.mode)
         standing = noise = max(noise, beside_only)
         if (own_bin := then.values[then.offsets_hz == 0]).size:
             standing *= self.power > _RARER * _mean(own_bin) / louder
@@ -216,14 +231,14 @@ class _Claim:
     def _f_test(self, level: float, bins: int) -> float:
         ratio = max(self.power / level - self.picked, 0)
         return -math.log(
-            max(special.fdtrc(2 * self.looks, 2 * _LOOKS_PER_BIN * bins, ratio), 1e-300)
+            max(special.fdtrc(2 * self.averages, 2 * _AVERAGES_PER_BIN * bins, ratio), 1e-300)
         )
 
-    def _against_noise(self, looks: Looks) -> float:
-        levels = looks.nearest(_POOLS[-1]).values
+    def _against_noise(self, bins: ReferenceBins) -> float:
+        levels = bins.nearest(_POOLS[-1]).values
         counts = sorted({min(count, len(levels)) for count in _POOLS})
         means = [_mean(levels[:count]) for count in counts]
-        # Where the spectrum has a hump, the further looks are too low.
+        # Where the spectrum has a hump, the further reference bins are too low.
         pools = zip(means, counts, strict=True)
         return max(self._f_test(max(mean, means[0] / _OUTLIER), count) for mean, count in pools)
 
@@ -234,25 +249,25 @@ class _Claim:
         levels, counts = np.array(earlier + _never_falling(now, floor)).T
         excess = np.maximum(self.power / _LOUDNESS[:, None] / levels, 1)
         unseen = np.maximum(counts * (np.log(excess) - 1 + 1 / excess) - _GROUP_BIAS, 0)
-        return float((self.looks * _LOUDNESS_SURPRISE + unseen.sum(axis=1)).min())
+        return float((self.averages * _LOUDNESS_NEG_LOG_P + unseen.sum(axis=1)).min())
 
-    def _groups(self, looks: Looks) -> list[_Group]:
-        """Groups of looks, nearest first. Another mode on one side costs a group only half."""
-        shares = np.minimum(looks.mode / self.mode, 1)
+    def _groups(self, bins: ReferenceBins) -> list[_Group]:
+        """Groups of bins, nearest first. Another mode on one side costs a group only half."""
+        shares = np.minimum(bins.mode / self.mode, 1)
         steps = np.floor(-np.log2(shares) / _GROUP_OCTAVES).astype(int)
-        sides = np.where([looks.offsets_hz <= 0, looks.offsets_hz >= 0], steps, -1)
-        pools = kernels.pools.pool_statistics(looks.values / shares, np.vstack([steps, sides]))
+        sides = np.where([bins.offsets_hz <= 0, bins.offsets_hz >= 0], steps, -1)
+        pools = kernels.pools.pool_statistics(bins.values / shares, np.vstack([steps, sides]))
         groups = []
         for (count, *whole), (lower, *below), (upper, *above) in zip(*pools.tolist(), strict=True):
             level = _capped(*whole)
             if min(lower, upper) > 1:
                 level = max(level / _ONE_SIDED, math.sqrt(_capped(*below) * _capped(*above)))
-            groups += [(level, min(_LOOKS_PER_BIN * count, _GROUP_LOOKS))] if count else []
+            groups += [(level, min(_AVERAGES_PER_BIN * count, _GROUP_AVERAGES))] if count else []
         return groups
 
 
 def _never_falling(groups: list[_Group], floor: float) -> list[_Group]:
-    """Other noise only adds to a look, and more so further out. So no group counts as lower than
+    """Other noise only adds to a bin, and more so further out. So no group counts as lower than
     those within it, or than the floor."""
     raised, weight, total = [], 0.0, 0.0
     for level, count in groups:
@@ -261,14 +276,14 @@ def _never_falling(groups: list[_Group], floor: float) -> list[_Group]:
     return raised
 
 
-def _noise_of(left: Looks, recorded: Looks) -> Looks:
-    """What is left once other lines are subtracted, with the noise that went with them put back."""
+def _noise_of(left: ReferenceBins, recorded: ReferenceBins) -> ReferenceBins:
+    """What is left once other tones are subtracted, with the noise that went with them put back."""
     usual = median(recorded.nearest(_POOLS[1]).values) / np.log(2)
     return replace(left, values=np.maximum(left.values, np.minimum(recorded.values, usual)))
 
 
-def _louder(now: Looks, then: Looks) -> np.ndarray:
-    """The power of the bins beside a line, over that near the same offsets at other times."""
+def _louder(now: ReferenceBins, then: ReferenceBins) -> np.ndarray:
+    """The power of the bins beside a tone, over that near the same offsets at other times."""
     near = now.nearest(_POOLS[1] + 2).only(slice(2, None))  # the first two hold its own changes
     if not (near.mode.size and then.mode.size):
         return np.empty(0)
@@ -279,7 +294,7 @@ def _louder(now: Looks, then: Looks) -> np.ndarray:
 
 
 def _mean(levels: np.ndarray) -> float:
-    """Of a few looks at the noise, among which some may hold another line or a jolt."""
+    """Of a few reference bins, among which some may hold another tone or a transient."""
     ordered = sorted(levels.tolist())
     return _capped(sum(ordered) / len(ordered), ordered[len(ordered) // 2])
 

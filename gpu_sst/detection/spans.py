@@ -1,4 +1,4 @@
-"""When a line runs: where it leaves the noise, where it returns, and how its size changes."""
+"""When a tone runs: where it leaves the noise, where it returns, and how its size changes."""
 
 import math
 from collections.abc import Iterable
@@ -8,24 +8,24 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import ndtri
 
-from ..recordings.series import median, quantile, runs
-from .baseband import Patch, smooth
+from ..ridges.baseband import Segment, smooth
+from ..ridges.ridge import Ridge
+from ..series import median, quantile, runs
 from .detection import Span
-from .ridges import Ridge
 from .scales import RESOLVING, sweeps
 
 # The envelope's window is the shortest of these shares of the tracking window that keeps harmonics
-# out, and in which the line's power is this many times the noise's.
-_WINDOW_SHARES, _ENVELOPE_CONTRAST = (0.18, 0.25, 0.35, 0.5, 0.7, 1.0), 30.0
+# out, and in which the tone's power is this many times the noise's.
+_WINDOW_SHARES, _ENVELOPE_SNR = (0.18, 0.25, 0.35, 0.5, 0.7, 1.0), 30.0
 # The noise is read at this quantile, as a slow onset fills part of the calm. A Rayleigh variable's
 # median is this much more.
 _NOISE_QUANTILE, _TO_MEDIAN = 0.3, 1.4
 _USUAL_QUANTILE = 0.8  # of the envelope along the ridge, which may hold pauses
 # A burst's core exceeds this share of the usual amplitude, by an area of that amplitude times this
-# many widths: a log-likelihood of 12 at the envelope's contrast. A pause needs as much below it.
+# many widths: a log-likelihood of 12 at the envelope's SNR. A pause needs as much below it.
 _CORE, _AREA_WIDTHS = 0.45, 0.7
 PAUSE_CYCLES = 3  # a shorter dip is no pause
-# A line is in the noise below this multiple of the noise's median, which noise passes 0.2% of the
+# A tone is in the noise below this multiple of the noise's median, which noise passes 0.2% of the
 # time; but it is there above half its usual amplitude, and gone below 2% of it.
 _ABOVE_NOISE, _LEVELS = 3.0, (0.02, 0.5)
 _SMEAR_WIDTHS = 3  # a window smears a step this far, both ways
@@ -34,8 +34,8 @@ _SWITCHED = 2.0  # a switched forcing rises as it falls; an instability rises th
 _LEVELLED = 0.65  # of the amplitude at twice the time; growth in a straight line has a half
 # From the third quarter of a span to the fourth, a trend changes the amplitude by this share, and
 # by this many standard errors. The envelope has an independent value every so many widths.
-_TREND, _TREND_DEVIATIONS, _LOOK_WIDTHS = 0.12, 3.0, 3.5
-_UNFOLLOWED = 0.01  # of a line's power may be left by the window that subtracts it
+_TREND, _TREND_DEVIATIONS, _INDEPENDENT_WIDTHS = 0.12, 3.0, 3.5
+_UNFOLLOWED = 0.01  # of a tone's power may be left by the window that subtracts it
 _FEWEST_WINDOWS = 6  # in a span; a tone that beats with it four times is then left alone
 # The noise is read beyond this many widths from a core, and needs at least this many of them.
 _CLEAR_WIDTHS, _CALM_WIDTHS = 2, 4
@@ -44,9 +44,9 @@ _RISE_TIMES = (1.5, 3)  # in times of its fall: a switched forcing has 65% and 8
 
 @dataclass(frozen=True, eq=False)
 class Envelope:
-    """A line's amplitude over the times of its patch, through a window of ``window_s``.
+    """A tone's amplitude over the times of its segment, through a window of ``window_s``.
 
-    ``sizes`` is the part in the line's phase, and ``magnitudes`` that in any. ``contrast`` is
+    ``sizes`` is the part in the tone's phase, and ``magnitudes`` that in any. ``snr`` is
     its power over that of the noise in the window.
     """
 
@@ -54,7 +54,7 @@ class Envelope:
     sizes: np.ndarray
     magnitudes: np.ndarray
     window_s: float
-    contrast: float
+    snr: float
 
     def over(self, span: Span) -> np.ndarray:
         """The amplitude in a span, clear of the smear of its ends."""
@@ -63,31 +63,33 @@ class Envelope:
         return self.sizes[min(first, len(self.sizes) - 1) : max(last, first + 1)]
 
 
-def measure_envelope(ridge: Ridge, patch: Patch, window_s: float, held_s: float = 0) -> Envelope:
-    """The part of the signals that has the line's shape and phase, as sharply as noise allows.
+def measure_envelope(
+    ridge: Ridge, segment: Segment, window_s: float, held_s: float = 0
+) -> Envelope:
+    """The part of the signals that has the tone's shape and phase, as sharply as noise allows.
 
-    Noise and other lines put as much into the part in quadrature, which so measures them. The
+    Noise and other tones put as much into the part in quadrature, which so measures them. The
     shape and phase are those of the tracking window, or of ``held_s`` if they hold that long.
     """
-    turned = patch.turned(ridge.phase(patch.times))
+    demodulated = segment.demodulated(ridge.phase(segment.times))
     held_s = max(held_s, window_s)
-    slow = smooth(turned, held_s * patch.fs)
+    slow = smooth(demodulated, held_s * segment.fs)
     size = np.linalg.norm(slow, axis=0)
-    inside = ridge.covers(patch.times) | (size == size.max())
+    inside = ridge.covers(segment.times) | (size == size.max())
     strong = inside & (size >= median(size[inside]))
     shares = strong / strong.sum()
     direction = slow.conj() / np.maximum(size, 1e-20)
     shortest = min(window_s, RESOLVING / ridge.median_hz)
     for width in sorted({max(share * window_s, shortest) for share in _WINDOW_SHARES}):
-        part = (direction * smooth(turned, width * patch.fs)).sum(axis=0)
+        part = (direction * smooth(demodulated, width * segment.fs)).sum(axis=0)
         # The slow amplitude has taken up some of the noise in quadrature: the wider, the more.
         hidden = 1 - 2 * width / math.sqrt((width**2 + held_s**2) / 2) + width / held_s
         own, across = (float(np.square(x) @ shares) for x in (part.real, part.imag))
-        contrast = own / max(2 * across / max(hidden, 1e-3), 1e-30)
-        if contrast > _ENVELOPE_CONTRAST:
+        snr = own / max(2 * across / max(hidden, 1e-3), 1e-30)
+        if snr > _ENVELOPE_SNR:
             break
     return Envelope(
-        patch.times, np.maximum(part.real, 0).astype(float), np.abs(part), float(width), contrast
+        segment.times, np.maximum(part.real, 0).astype(float), np.abs(part), float(width), snr
     )
 
 
@@ -192,18 +194,18 @@ def trend(envelope: Envelope, span: Span) -> str:
     if len(sizes) < 4:
         return "steady"
     before, after = (quarter.mean() for quarter in np.array_split(sizes, 4)[2:])
-    looks = max(1.0, (span[1] - span[0]) / 4 / (_LOOK_WIDTHS * envelope.window_s))
-    change = 1 + max(_TREND, _TREND_DEVIATIONS / np.sqrt(envelope.contrast * looks))
+    averages = max(1.0, (span[1] - span[0]) / 4 / (_INDEPENDENT_WIDTHS * envelope.window_s))
+    change = 1 + max(_TREND, _TREND_DEVIATIONS / np.sqrt(envelope.snr * averages))
     if after > change * before:
         return "growing"
     return "decaying" if before > change * after else "steady"
 
 
 def flat_window_s(envelope: Envelope, spans: tuple[Span, ...], window_s: float) -> float:
-    """The longest window, from ``window_s`` up, that still follows the changes of a line's size."""
+    """The longest window, from ``window_s`` up, that still follows the changes of a tone's size."""
     start, end = max(spans, key=lambda span: span[1] - span[0])
     sizes, step_s = envelope.over((start, end)), envelope.times[1] - envelope.times[0]
-    allowed = (_UNFOLLOWED + 0.5 / max(envelope.contrast, _ENVELOPE_CONTRAST)) * np.mean(sizes**2)
+    allowed = (_UNFOLLOWED + 0.5 / max(envelope.snr, _ENVELOPE_SNR)) * np.mean(sizes**2)
     longer = (end - start) / _FEWEST_WINDOWS
     while longer > window_s and np.mean((sizes - smooth(sizes, longer / step_s)) ** 2) > allowed:
         longer /= 2
@@ -211,6 +213,6 @@ def flat_window_s(envelope: Envelope, spans: tuple[Span, ...], window_s: float) 
 
 
 def roughness(envelope: Envelope, spans: tuple[Span, ...]) -> float:
-    """The deviation of a line's amplitude over its mean. A mode that noise rings has 0.52."""
+    """The deviation of a tone's amplitude over its mean. A mode that noise rings has 0.52."""
     sizes = np.concatenate([envelope.over(span) for span in spans])
     return float(sizes.std() / (sizes.mean() or 1))

@@ -1,4 +1,4 @@
-"""Bursts that repeat one another, and the row of lines that they make in a long window.
+"""Bursts that repeat one another, and the row of tones that they make in a long window.
 
 Each burst may be too faint to convince alone, and tested alone it has the others for its noise. So
 a filter that is matched to one of them finds the rest first.
@@ -7,12 +7,12 @@ a filter that is matched to one of them finds the rest first.
 import numpy as np
 
 from ..recordings.cleaning import Signals
-from ..recordings.series import running_mean, within
+from ..ridges.baseband import Segment
+from ..series import running_mean, within
 from ..transforms.phases import phasor
 from ..transforms.rows import Rows
-from .baseband import Patch
 from .detection import Detection, Span
-from .looks import beam_for
+from .reference_bins import mvdr_weights
 
 REACH_LENGTHS = 20  # of the burst, each way; repeats further off are joined by merging
 # A repeat has the burst's power within this factor. Noise takes or adds up to a fifth of the
@@ -22,26 +22,26 @@ _ABOVE_NOISE = 8.0  # times the filter's mean noise, which passes that once in 3
 # One length before a repeat, the filter has under this share of its power. One length after it, a
 # mode may still ring with this share.
 _BEFORE, _AFTER = 0.3, 0.6
-_FEWEST_LENGTHS = 4  # in the patch: two bursts, and as long again in which to read the noise
+_FEWEST_LENGTHS = 4  # in the segment: two bursts, and as long again in which to read the noise
 _QUIET_SHARE = 0.5  # of the time, at least, is clear of the bursts of a train
 # A train's own sidebands have under this share of its amplitude on their channel. Its edges are
-# known to within this many cycles, and its pauses must fill this share of a line to tell.
-_SPLASH, _EDGE_CYCLES, _IN_PAUSES = 0.3, 2, 0.25
+# known to within this many cycles, and its pauses must fill this share of a tone to tell.
+_SIDEBAND_SHARE, _EDGE_CYCLES, _IN_PAUSES = 0.3, 2, 0.25
 
 
-def find_train(patch: Patch, hz: float, burst: Span) -> tuple[Span, ...]:
-    """A burst, with those in the patch that have its frequency, length, shape and size."""
-    times, length_s = patch.times, burst[1] - burst[0]
-    length = round(length_s * patch.fs)
+def find_train(segment: Segment, hz: float, burst: Span) -> tuple[Span, ...]:
+    """A burst, with those in the segment that have its frequency, length, shape and size."""
+    times, length_s = segment.times, burst[1] - burst[0]
+    length = round(length_s * segment.fs)
     if length < 2 or len(times) < _FEWEST_LENGTHS * length:
         return (burst,)
-    sums = running_mean(patch.turned(2 * np.pi * hz * times), length, "constant")
+    sums = running_mean(segment.demodulated(2 * np.pi * hz * times), length, "constant")
     own = int(np.abs(times - np.mean(burst)).argmin())
-    # The quietest times on a first beam give the noise for a better one.
+    # The quietest times on a first MVDR weights give the noise for a better one.
     elsewhere = ~within(times, [(burst[0] - length_s / 2, burst[1] + length_s / 2)])
-    power = np.square(np.abs(beam_for(sums[:, own], sums[:, elsewhere])[0] @ sums))
+    power = np.square(np.abs(mvdr_weights(sums[:, own], sums[:, elsewhere])[0] @ sums))
     quiet = elsewhere & (power <= np.quantile(power[elsewhere], _QUIET_SHARE))
-    power = np.square(np.abs(beam_for(sums[:, own], sums[:, quiet])[0] @ sums))
+    power = np.square(np.abs(mvdr_weights(sums[:, own], sums[:, quiet])[0] @ sums))
 
     padded = np.pad(power, length)
     peaks = np.flatnonzero(
@@ -63,16 +63,18 @@ def find_train(patch: Patch, hz: float, burst: Span) -> tuple[Span, ...]:
     return tuple(sorted([burst, *((float(start), float(end)) for start, end in repeats)]))
 
 
-def is_splash(line: Detection, train: Detection, whitened: Rows, signals: Signals) -> bool:
-    """Whether a line is only a train's switching: in the pauses, under half of it is left."""
-    row, times = int(line.contrasts.argmax()), signals.times
-    small = abs(line.amplitudes[row]) < _SPLASH * abs(train.amplitudes[row])
-    if len(train.spans) < 2 or train.doubt or not small:
+def is_switching_sideband(
+    tone: Detection, train: Detection, whitened: Rows, signals: Signals
+) -> bool:
+    """Whether a tone is only a train's switching: in the pauses, under half of it is left."""
+    row, times = int(tone.snrs.argmax()), signals.times
+    small = abs(tone.amplitudes[row]) < _SIDEBAND_SHARE * abs(train.amplitudes[row])
+    if len(train.spans) < 2 or train.veto or not small:
         return False
-    running, margin = line.runs_at(times), _EDGE_CYCLES / train.hz
+    running, margin = tone.runs_at(times), _EDGE_CYCLES / train.hz
     paused = ~within(times[running], [(a - margin, b + margin) for a, b in train.spans])
     if paused.mean() < _IN_PAUSES:
         return False
-    turned = whitened[row][running] * phasor(-line.ridge.phase(times[running]))
-    whole = turned.mean()
-    return bool((turned[paused].mean() * whole.conjugate()).real < abs(whole) ** 2 / 2)
+    demodulated = whitened[row][running] * phasor(-tone.ridge.phase(times[running]))
+    whole = demodulated.mean()
+    return bool((demodulated[paused].mean() * whole.conjugate()).real < abs(whole) ** 2 / 2)

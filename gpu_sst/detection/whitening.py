@@ -1,6 +1,6 @@
 """Divides each channel by the broad shape of its own spectrum.
 
-Then units do not matter, a large plant's noise buries no line on a small channel, and slow drift
+Then units do not matter, a large plant's noise buries no tone on a small channel, and slow drift
 does not leak into short windows.
 """
 
@@ -12,11 +12,11 @@ import scipy.fft
 from ..transforms.backends.row_operations import Array
 from ..transforms.rows import PackedRows, Rows, operations_on
 
-# The shape is a median in each half octave, smoothed by straight lines on log scales over this
-# many octaves. That is too broad to follow a mode or a line, and spreads a jolt over about a cycle.
-# At the low end a line and its skirts fill whole octaves, so it spans at least this many values.
+# The shape is a median in each half octave, smoothed by straight lines on log scales over this many
+# octaves. That is too broad to follow a mode or a tone, and spreads a transient over about a cycle.
+# At the low end a tone and its skirts fill whole octaves, so it spans at least this many values.
 _SMOOTHING_OCTAVES, _SMOOTHING_VALUES = 0.75, 100
-_FEWEST, _MOST = 8, 128  # coefficients in a median: enough to step over a line, and to be steady
+_FEWEST, _MOST = 8, 128  # coefficients in a median: enough to step over a tone, and to be steady
 _MEDIAN_OF_SQUARE = 0.455  # of a standard normal variable
 _DEEPEST = 1e-13  # of a channel's largest coefficient, in power; below lies float32's rounding
 _PACKED_FROM_BYTES = 2**27  # a smaller copy is not worth the time that unpacking takes

@@ -14,7 +14,7 @@ LANES = lane_count(np.float32)
 
 
 class Tables(NamedTuple):
-    """One window length, as ``Rung`` in the backends' ``row_operations`` has it.
+    """One window length, as ``ScreeningTables`` in the backends' ``row_operations`` has it.
 
     A median times ``to_mean`` is a background, which is kept between ``least`` and ``most``.
     """
@@ -25,7 +25,7 @@ class Tables(NamedTuple):
     cells: ndarray
     below: ndarray
     share: ndarray
-    gate: ndarray
+    threshold: ndarray
     aside: ndarray
     prominence: float
     to_mean: float
@@ -36,30 +36,34 @@ class Tables(NamedTuple):
 class Screen:
     """Holds up to ``LANES`` rows, and three arrays of their size in which to work."""
 
-    def __init__(self, rungs: list[Tables]) -> None:
-        self.rungs = rungs
-        self.samples = empty_lanes((max(r.starts[-1] + len(r.window) for r in rungs),), np.float32)
-        self.spectrum = empty_lanes((max(r.fft.size for r in rungs), 2), np.float32)
-        self.powers = empty_lanes((max(len(r.starts) * len(r.gate) for r in rungs),), np.float32)
-        self.noise = empty_lanes((max(len(r.gate) for r in rungs),), np.float32)
-        self.medians = empty_lanes((max(len(r.cells) for r in rungs) + 1,), np.float32)
+    def __init__(self, resolutions: list[Tables]) -> None:
+        self.resolutions = resolutions
+        self.samples = empty_lanes(
+            (max(r.starts[-1] + len(r.window) for r in resolutions),), np.float32
+        )
+        self.spectrum = empty_lanes((max(r.fft.size for r in resolutions), 2), np.float32)
+        self.powers = empty_lanes(
+            (max(len(r.starts) * len(r.threshold) for r in resolutions),), np.float32
+        )
+        self.noise = empty_lanes((max(len(r.threshold) for r in resolutions),), np.float32)
+        self.medians = empty_lanes((max(len(r.cells) for r in resolutions) + 1,), np.float32)
         self.found = np.empty((len(self.powers), 5))  # of which only the first pages are touched
 
     def peaks(self, rows: ndarray, usable: list[ndarray]) -> list[ndarray]:
-        """For each rung, the peaks as rows of channel, frame, bin, contrast and background.
+        """For each window length, the peaks as rows of channel, frame, bin, SNR and background.
 
-        Each is on the channel where it is clearest. ``usable[rung][channel, cell]`` says which
-        columns of ``cells`` count for the background.
+        Each is on the channel where it is clearest. ``usable[resolution][channel, cell]`` says
+        which columns of ``cells`` count for the background.
         """
         self.samples[:, len(rows) :] = 0
         self.samples[:, : len(rows)] = rows.T
         found = []
-        for rung, counted in zip(self.rungs, usable, strict=True):
-            hidden = np.zeros((rung.cells.shape[1], LANES), np.float32)
+        for resolution, counted in zip(self.resolutions, usable, strict=True):
+            hidden = np.zeros((resolution.cells.shape[1], LANES), np.float32)
             hidden[:, : len(rows)] = np.where(counted.T, 0, np.inf)
             count = _screen(
-                self.samples, rung, hidden, (hidden == 0).sum(axis=0) // 2,
-                sorting_network(len(hidden)), sorting_network(len(rung.aside)), self.spectrum,
+                self.samples, resolution, hidden, (hidden == 0).sum(axis=0) // 2,
+                sorting_network(len(hidden)), sorting_network(len(resolution.aside)), self.spectrum,
                 self.powers, self.medians, self.noise, empty_lanes((len(hidden),), np.float32),
                 self.found,
             )  # fmt: skip
@@ -87,7 +91,7 @@ def _sort(values: ndarray, network: ndarray) -> None:
 
 
 @small_part
-def _contrast(powers: ndarray, noise: ndarray, row: int, k: int, step: int, last: int) -> Any:
+def _snr(powers: ndarray, noise: ndarray, row: int, k: int, step: int, last: int) -> Any:
     """Of the bin ``step`` from ``k``; or beyond the spectrum's ends, of that on the other side."""
     at = k + step if 0 < k + step <= last else min(max(k - step, 0), last)
     return load(powers, row + at) / load(noise, at)
@@ -96,7 +100,7 @@ def _contrast(powers: ndarray, noise: ndarray, row: int, k: int, step: int, last
 @kernel
 def _screen(
     samples: ndarray,
-    rung: Tables,
+    resolution: Tables,
     hidden: ndarray,
     middles: ndarray,
     cell_network: ndarray,
@@ -108,38 +112,40 @@ def _screen(
     ordered: ndarray,
     found: ndarray,
 ) -> int:
-    bins, sides, count = len(rung.gate), len(rung.aside), 0
-    for frame in range(len(rung.starts)):
-        transform_frame(samples, rung.starts[frame], rung.window, rung.fft, spectrum, spectrum)
+    bins, sides, count = len(resolution.threshold), len(resolution.aside), 0
+    for frame in range(len(resolution.starts)):
+        transform_frame(
+            samples, resolution.starts[frame], resolution.window, resolution.fft, spectrum, spectrum
+        )
         for k in range(bins):
-            store(powers, frame * bins + k, power(bin_of(spectrum, rung.fft, k)))
+            store(powers, frame * bins + k, power(bin_of(spectrum, resolution.fft, k)))
 
-    for knot in range(len(rung.cells)):
+    for knot in range(len(resolution.cells)):
         for i in range(len(hidden)):
-            store(ordered, i, load(powers, rung.cells[knot, i]) + load(hidden, i))
+            store(ordered, i, load(powers, resolution.cells[knot, i]) + load(hidden, i))
         _sort(ordered, cell_network)
         for lane in range(LANES):
-            level = ordered[middles[lane], lane] * rung.to_mean
-            medians[knot, lane] = min(max(level, rung.least), rung.most)
-    store(medians, len(rung.cells), 0)  # a bin on the last knot has no share of a next
+            level = ordered[middles[lane], lane] * resolution.to_mean
+            medians[knot, lane] = min(max(level, resolution.least), resolution.most)
+    store(medians, len(resolution.cells), 0)  # a bin on the last knot has no share of a next
     for k in range(bins):
-        below, share = rung.below[k], rung.share[k]
+        below, share = resolution.below[k], resolution.share[k]
         store(noise, k, load(medians, below) * (1 - share) + load(medians, below + 1) * share)
 
-    for frame in range(len(rung.starts)):
+    for frame in range(len(resolution.starts)):
         row = frame * bins
         for k in range(bins):
-            cell, gate = load(powers, row + k), load(noise, k) * rung.gate[k]
-            if not any_greater(cell, gate):
+            cell, least = load(powers, row + k), load(noise, k) * resolution.threshold[k]
+            if not any_greater(cell, least):
                 continue
-            own = if_greater(cell, gate, cell / load(noise, k), 0)
+            own = if_greater(cell, least, cell / load(noise, k), 0)
             for step in range(-1, 2, 2):
-                own = if_greater(_contrast(powers, noise, row, k, step, bins - 1), own, 0, own)
+                own = if_greater(_snr(powers, noise, row, k, step, bins - 1), own, 0, own)
             for i in range(sides):
-                store(ordered, i, _contrast(powers, noise, row, k, rung.aside[i], bins - 1))
+                store(ordered, i, _snr(powers, noise, row, k, resolution.aside[i], bins - 1))
             _sort(ordered, side_network)
             beside = load(ordered, (sides - 1) // 2) + load(ordered, sides // 2)
-            store(ordered, 0, if_greater(own, beside * (rung.prominence / 2), own, 0))
+            store(ordered, 0, if_greater(own, beside * (resolution.prominence / 2), own, 0))
             best = 0
             for lane in range(LANES):
                 best = lane if ordered[0, lane] > ordered[0, best] else best

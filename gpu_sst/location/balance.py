@@ -9,10 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..detection.filtering import Phasors
+from ..detection.extraction import Phasors
 from ..recordings.cleaning import Signals
+from .admittance import LEAST_RESIDUAL, AdmittanceResiduals, lone_device
 from .control_loop import loop_from_terminal
-from .departure import LEAST_DEPARTURE, Departures, lone_device
 from .energy import Flows
 from .nodes import Node
 from .source import Source
@@ -65,7 +65,7 @@ def sources_from_balance(
     signals: Signals,
     state: SteadyState,
     nodes: list[Node],
-    departures: Departures | None,
+    residuals: AdmittanceResiduals | None,
 ) -> list[Source]:
     """The nodes that export energy, most likely first. Weak and fast lines have departures too."""
     rates = _corrected_rates(flows, signals)
@@ -116,14 +116,12 @@ def sources_from_balance(
                 evidence=f"The {node.kind} is measured directly, and exports energy. {figures}",
             )
         )
-    if departures is None:
+    if residuals is None:
         return sources
-    certainty = np.array(export) / np.maximum(
-        np.hypot(errors, _LOSSES * departures.apparent), 1e-30
-    )
+    certainty = np.array(export) / np.maximum(np.hypot(errors, _LOSSES * residuals.apparent), 1e-30)
     if phasors.ridge.median_hz < _BELOW_MODES_HZ:
         certainty = np.where([bool(n.kind) for n in nodes], np.maximum(certainty, 0), certainty)
-    forced = _departing(nodes, departures, certainty, rates, signals, phasors.ridge.median_hz)
+    forced = _departing(nodes, residuals, certainty, rates, signals, phasors.ridge.median_hz)
     if forced is None:
         return sources
     if sources and sources[0].confidence != "low":
@@ -135,7 +133,7 @@ def sources_from_balance(
 
 def _departing(
     nodes: list[Node],
-    departures: Departures,
+    residuals: AdmittanceResiduals,
     certainty: np.ndarray,
     rates: np.ndarray,
     signals: Signals,
@@ -147,12 +145,12 @@ def _departing(
     """
     odds = [1 if n.kind else -2 if not n.measured else -(len(n.nearest) == 1) for n in nodes]
     with np.errstate(divide="ignore"):
-        scores = np.log(departures.ratio) + _SIZE_WEIGHT * np.log(departures.share)
+        scores = np.log(residuals.ratio) + _SIZE_WEIGHT * np.log(residuals.share)
     scores += _ENERGY_WEIGHT * np.clip(certainty, -_MOST_ERRORS, _MOST_ERRORS)
     best = int(np.argmax(scores + _DEVICE_ODDS * np.array(odds)))
-    if (alone := lone_device(departures, nodes, hz)) is not None:
+    if (alone := lone_device(residuals, nodes, hz)) is not None:
         best = alone  # not its line's far end, which has the same departure and the opposite flow
-    elif departures.ratio[best] < LEAST_DEPARTURE or certainty[best] < -_STANDARD_ERRORS:
+    elif residuals.ratio[best] < LEAST_RESIDUAL or certainty[best] < -_STANDARD_ERRORS:
         return None
     node = nodes[best]
     if not node.kind and sum(other.measured for other in nodes) < _FEWEST_BUSES:
@@ -162,8 +160,8 @@ def _departing(
         flow = "It takes energy in, as a forced device can"
     found = (
         f"{flow}. Of the power here, "
-        f"{departures.mva[best]:.2g} MVA does not follow the voltage as it does in the noise. "
-        f"That is {10 * np.log10(departures.ratio[best]):.0f} dB above the error of that test. The "
+        f"{residuals.mva[best]:.2g} MVA does not follow the voltage as it does in the noise. "
+        f"That is {10 * np.log10(residuals.ratio[best]):.0f} dB above the error of that test. The "
         f"export of energy is {certainty[best]:+.1f} standard errors."
     )
     if node.kind:

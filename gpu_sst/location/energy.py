@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..detection.detection import Detection
-from ..detection.filtering import Phasors
-from ..detection.ridges import Ridge
+from ..detection.extraction import Phasors
 from ..recordings.cleaning import Signals
-from ..recordings.series import within
+from ..ridges.ridge import Ridge
+from ..series import within
 
 # The oscillation runs from the first frame to the last with this share of its median amplitude.
 _RUNNING_SHARE = 0.5

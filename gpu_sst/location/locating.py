@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..detection.detection import Detection
-from ..detection.filtering import Phasors
+from ..detection.extraction import Phasors
 from ..detection.scales import alias_hz
 from ..detection.shapes import in_branches
 from ..recordings.cleaning import Signals
 from ..recordings.recording import Recording
+from .admittance import AdmittanceResiduals, measure_residuals
 from .balance import sources_from_balance
 from .coherent import coherent_flows
-from .departure import Departures, measure_departures
 from .energy import Flows, measure_flows
 from .generator_voltage import VoltageClass, classify_voltages
 from .harmonic_families import fundamentals
@@ -90,7 +90,7 @@ def locate(
         if parent is not None:  # a harmonic, wherever its energy comes from
             continue
         line = detections[i]
-        if not in_branches(line.contrasts, signals):
+        if not in_branches(line.snrs, signals):
             continue
         state = steady_state(recording, signals, line.ridge.start_s, line.ridge.end_s)
         nodes = find_nodes(signals, np.isfinite(flows[i].rate) & signals.trusted)
@@ -103,7 +103,7 @@ def locate(
             and (undecided or flows[i].weak or line.hz > _ABOVE_MODES_HZ)
         ):
             others = detections[:i] + detections[i + 1 :]
-            sources[i], doubts[i] = balance(measure_departures(line, others, signals, nodes))
+            sources[i], doubts[i] = balance(measure_residuals(line, others, signals, nodes))
         if locator:
             sources[i] = locator.sources(line.ridge, sources[i])
     parents = fundamentals(detections, flows, sources, needed)
@@ -125,14 +125,14 @@ def _measured_sources(
     state: SteadyState,
     nodes: list[Node],
     base_kv: Mapping[str, float],
-    departures: Departures | None,
+    residuals: AdmittanceResiduals | None,
 ) -> tuple[list[Source], list[str]]:
     """The sources by energy balance, and a note wherever a doubtful voltage level decides one."""
     classes = classify_voltages(signals, state, base_kv)
 
     def balance(plant_classes: frozenset[VoltageClass]) -> list[Source]:
         known = with_plants(nodes, state, [found in plant_classes for found in classes])
-        return sources_from_balance(phasors, flows, signals, state, known, departures)
+        return sources_from_balance(phasors, flows, signals, state, known, residuals)
 
     sources = balance(_PLANT)
     notes: list[str] = []

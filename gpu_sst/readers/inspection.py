@@ -7,8 +7,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..recordings.cleaning import clean
-from ..recordings.series import rough_quantile
-from .channel_map import UNSETTLED
+from ..series import rough_quantile
+from .branches.channel_map import UNSETTLED
 from .reading import Reading
 
 _TEMPLATE = """

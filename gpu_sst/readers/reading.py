@@ -10,17 +10,17 @@ import numpy as np
 
 from ..errors import InputError, listed, require_flag, require_positive
 from ..recordings.recording import Recording
-from .assembly import assemble
+from .branches.assembly import assemble
+from .branches.channel_map import ChannelMap, load_map
+from .branches.interpretation import Interpretation, interpret
 from .channel import Block
-from .channel_map import ChannelMap, load_map
-from .files import open_files
-from .flags import mask_flagged
+from .files.unpacking import open_files
 from .formats import read_blocks, table_blocks
-from .interpretation import Interpretation, interpret
-from .origins import tell_apart, without_wrong_clocks
-from .sampling import put_in_order
+from .merging.flags import mask_flagged
+from .merging.origins import tell_apart, without_wrong_clocks
+from .merging.sampling import put_in_order
+from .merging.timeline import TimeGrid, merge
 from .tables.containers import frame_table
-from .timeline import TimeGrid, merge
 
 if TYPE_CHECKING:
     import pandas as pd

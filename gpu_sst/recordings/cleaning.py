@@ -8,12 +8,12 @@ from functools import cached_property, reduce
 import numpy as np
 
 from ..errors import InputError, listed
+from ..series import long_runs, rough_quantile
 from ..transforms.rows import HOST, RowOperations, Rows
 from .cleaner import Cleaner
 from .recording import Recording
-from .screening import Screening, long_gap, screen
-from .series import long_runs, rough_quantile
 from .terminal import Terminal
+from .usability import Screening, long_gap, screen
 
 _FEWEST_SAMPLES = 16
 TO_RADIANS = {"rad": 1.0, "deg": np.pi / 180}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .series import runs
+from ..series import runs
 
 # A disturbance shows at this share of the places, but at two at least, and ten are enough.
 _SHARE, _FEWEST, _ENOUGH = 0.2, 2, 10

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .series import rough_quantile, wrapped
+from ..series import rough_quantile, wrapped
 
 _IMPOSSIBLE = 1e12  # no measurement is so large: it is a code for a missing one
 _SPIKE_REACH = np.arange(-5, 6)

@@ -12,9 +12,9 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from ..recordings.series import within
 from ..results.component import Component
 from ..results.result import Result
+from ..series import within
 from . import wording
 
 _WIDTH_IN = 4.6  # legible at a phone's width; a desktop shows two side by side

@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from ..detection.mapping import Map
+from ..detection.display import Map
 from ..errors import printable
-from ..recordings.series import within
 from ..results.component import Component
 from ..results.result import Result
+from ..series import within
 from . import wording
 
 # Okabe and Ito's colours, which readers with any colour vision can tell apart.

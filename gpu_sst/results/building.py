@@ -1,18 +1,18 @@
-"""Turns located detections into the components, unconfirmed lines and traces of a result."""
+"""Turns located detections into the components, unconfirmed tones and traces of a result."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
 from ..detection.detection import Detection
-from ..detection.mapping import Map
+from ..detection.display import Map
 from ..detection.scales import alias_hz
-from ..detection.shapes import SEEN_CONTRAST, in_branches
+from ..detection.shapes import SEEN_SNR, in_branches
 from ..location.energy import band_pass_rates
 from ..location.locating import Finding
 from ..recordings.cleaning import Signals
 from ..recordings.recording import Recording
-from ..recordings.series import weighted_quantile
+from ..series import weighted_quantile
 from .component import BranchFlow, ChannelSwing, Component, Unconfirmed
 
 _RANGE_QUANTILES = (0.03, 0.97)  # of a ridge's frequencies, so that a stray end sets no range
@@ -42,8 +42,8 @@ def build_components(
     components = []
     for index in order:
         finding = findings[index]
-        line, flows = finding.detection, finding.flows
-        powered = in_branches(line.contrasts, signals)
+        tone, flows = finding.detection, finding.flows
+        powered = in_branches(tone.snrs, signals)
         frequency, low, high = _frequencies(finding, signals)
         checks = np.full(len(names), np.nan)
         if cross_check:
@@ -53,14 +53,14 @@ def build_components(
             Component(
                 frequency_hz=_hz(frequency),
                 frequency_range_hz=(_hz(low), _hz(high)),
-                start_s=_seconds(line.ridge.start_s, line),
-                end_s=_seconds(line.ridge.end_s, line),
-                spans=tuple((_seconds(a, line), _seconds(b, line)) for a, b in line.spans),
-                trend=line.trend,
+                start_s=_seconds(tone.ridge.start_s, tone),
+                end_s=_seconds(tone.ridge.end_s, tone),
+                spans=tuple((_seconds(a, tone), _seconds(b, tone)) for a, b in tone.spans),
+                trend=tone.trend,
                 harmonic_of=None if finding.parent is None else order.index(finding.parent),
-                harmonic_order=None if finding.parent is None else line.order,
-                alias_hz=_alias(line, signals.recorded_fs) if finding.parent is None else None,
-                significance=round(float(line.significance), 1),
+                harmonic_order=None if finding.parent is None else tone.order,
+                alias_hz=_alias(tone, signals.recorded_fs) if finding.parent is None else None,
+                significance=round(float(tone.significance), 1),
                 amplitude_mw=_figure(flows.mw.max()) if powered else None,
                 amplitude_mvar=_figure(flows.mvar.max()) if powered else None,
                 sources=tuple(finding.sources),
@@ -71,7 +71,7 @@ def build_components(
                     )
                     for i in ranking[: None if powered else 0]
                 ),
-                channels=_swings(line, signals),
+                channels=_swings(tone, signals),
                 _map=maps.get(index),
                 _phasors=finding.phasors,
                 _names=names,
@@ -81,44 +81,44 @@ def build_components(
     return tuple(components)
 
 
-def build_unconfirmed(lines: list[Detection], signals: Signals) -> tuple[Unconfirmed, ...]:
-    """The lines that are in doubt, by rising frequency."""
+def build_unconfirmed(tones: list[Detection], signals: Signals) -> tuple[Unconfirmed, ...]:
+    """The tones that are vetoed, by rising frequency."""
     listed = []
-    for line in sorted(lines, key=lambda line: line.hz):
+    for tone in sorted(tones, key=lambda tone: tone.hz):
         largest, active = (
-            largest_swing(_swings(line, signals)),
-            line.amplitudes[: len(signals.terminals)],
+            largest_swing(_swings(tone, signals)),
+            tone.amplitudes[: len(signals.terminals)],
         )
         listed.append(
             Unconfirmed(
-                frequency_hz=_hz(line.hz),
-                start_s=_seconds(line.ridge.start_s, line),
-                end_s=_seconds(line.ridge.end_s, line),
+                frequency_hz=_hz(tone.hz),
+                start_s=_seconds(tone.ridge.start_s, tone),
+                end_s=_seconds(tone.ridge.end_s, tone),
                 amplitude_mw=_figure(np.abs(active).max())
-                if in_branches(line.contrasts, signals)
+                if in_branches(tone.snrs, signals)
                 else None,
                 channel=largest.name,
                 unit=largest.unit,
                 amplitude=largest.amplitude,
-                alias_hz=_alias(line, signals.recorded_fs),
-                reason=str(line.doubt),
+                alias_hz=_alias(tone, signals.recorded_fs),
+                reason=str(tone.veto),
             )
         )
     return tuple(listed)
 
 
 def largest_swing(swings: tuple[ChannelSwing, ...]) -> ChannelSwing:
-    """Where a line is largest: in MW if it is seen in that, or else in its clearest unit."""
+    """Where a tone is largest: in MW if it is seen in that, or else in its clearest unit."""
     unit = "MW" if any(swing.unit == "MW" for swing in swings) else swings[0].unit
     return max((s for s in swings if s.unit == unit), key=lambda swing: swing.amplitude)
 
 
 def _frequencies(finding: Finding, signals: Signals) -> tuple[float, float, float]:
     """The usual frequency, and the lowest and highest."""
-    phasors, line = finding.phasors, finding.detection
+    phasors, tone = finding.phasors, finding.detection
     rows = phasors.powers
-    if not in_branches(line.contrasts, signals):
-        rows = phasors.plain[[line.contrasts.argmax() - signals.first_plain]]
+    if not in_branches(tone.snrs, signals):
+        rows = phasors.plain[[tone.snrs.argmax() - signals.first_plain]]
     power = np.square(np.abs(rows), dtype=float).sum(axis=0)
     usual = weighted_quantile(phasors.ridge.freqs, power * finding.flows.steady, 0.5)
     # Amplitude weights keep the quiet end of a sweep in the range, and a dropout out of it.
@@ -128,9 +128,9 @@ def _frequencies(finding: Finding, signals: Signals) -> tuple[float, float, floa
     return usual, min(low, usual), max(high, usual)
 
 
-def _swings(line: Detection, signals: Signals) -> tuple[ChannelSwing, ...]:
-    ranked = np.argsort(-line.contrasts, kind="stable")
-    seen = ranked[: max(1, np.count_nonzero(line.contrasts > SEEN_CONTRAST))]
+def _swings(tone: Detection, signals: Signals) -> tuple[ChannelSwing, ...]:
+    ranked = np.argsort(-tone.snrs, kind="stable")
+    seen = ranked[: max(1, np.count_nonzero(tone.snrs > SEEN_SNR))]
     return tuple(
         ChannelSwing(
             channel.name,
@@ -138,20 +138,20 @@ def _swings(line: Detection, signals: Signals) -> tuple[ChannelSwing, ...]:
             _figure(channel.scale * abs(amplitude)),
             round(float(np.angle(amplitude, deg=True)), 1) + 0.0,
         )
-        for channel, amplitude in ((signals.channels[i], line.amplitudes[i]) for i in seen)
+        for channel, amplitude in ((signals.channels[i], tone.amplitudes[i]) for i in seen)
     )
 
 
 def most_affected_traces(
-    recording: Recording, signals: Signals, lines: list[Detection]
+    recording: Recording, signals: Signals, tones: list[Detection]
 ) -> dict[str, np.ndarray]:
-    """The raw P, or the plain signals, that swing most, taking each line's in turn."""
+    """The raw P, or the plain signals, that swing most, taking each tone's in turn."""
     count, plain = len(signals.terminals), np.arange(signals.first_plain, len(signals.values))
     rankings = [
-        np.argsort(-np.abs(line.amplitudes[:count]), kind="stable")
-        if in_branches(line.contrasts, signals)
-        else plain[np.argsort(-line.contrasts[plain], kind="stable")]
-        for line in lines
+        np.argsort(-np.abs(tone.amplitudes[:count]), kind="stable")
+        if in_branches(tone.snrs, signals)
+        else plain[np.argsort(-tone.snrs[plain], kind="stable")]
+        for tone in tones
     ]
     if not rankings:
         rows = signals.values[: count or None]
@@ -176,13 +176,13 @@ def _hz(value: float) -> float:
     return round(float(value), 4 if value >= 0.1 else 6)
 
 
-def _seconds(value: float, line: Detection) -> float:
+def _seconds(value: float, tone: Detection) -> float:
     """Rounded to less than a cycle."""
-    return round(float(value), 1 if line.hz < 2.5 else 2)
+    return round(float(value), 1 if tone.hz < 2.5 else 2)
 
 
-def _alias(line: Detection, fs: float) -> float | None:
-    mirror = alias_hz(line.hz, fs)
+def _alias(tone: Detection, fs: float) -> float | None:
+    mirror = alias_hz(tone.hz, fs)
     return mirror and _hz(mirror)
 
 

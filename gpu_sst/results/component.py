@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..detection.filtering import Phasors
-from ..detection.mapping import Map
-from ..detection.ridges import Ridge
+from ..detection.display import Map
+from ..detection.extraction import Phasors
 from ..errors import InputError, listed
 from ..location.energy import energy_rate
 from ..location.source import Source
+from ..ridges.ridge import Ridge
 
 
 @dataclass(frozen=True)

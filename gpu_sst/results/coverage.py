@@ -9,7 +9,7 @@ from ..errors import listed
 from ..options import Options
 from ..recordings.cleaning import Signals
 from ..recordings.recording import Recording
-from ..recordings.series import runs
+from ..series import runs
 
 _GAPS_NAMED = 5
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..detection.mapping import Map
+from ..detection.display import Map
 from ..errors import InputIndexError, require_flag
 from ..recordings.terminal import Terminal
 from .component import Component, Unconfirmed

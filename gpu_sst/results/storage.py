@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from ..detection.filtering import Phasors
+from ..detection.display import Map
+from ..detection.extraction import Phasors
 from ..detection.harmonics import order_of
-from ..detection.mapping import Map
-from ..detection.ridges import Ridge
 from ..errors import InputError
 from ..location.source import Source
 from ..output import check_format, replacing, write_json
 from ..recordings.terminal import Terminal
+from ..ridges.ridge import Ridge
 from .component import BranchFlow, ChannelSwing, Component, Unconfirmed
 from .result import FORMAT, Result
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from . import core
 from .backends.interface import Backend
-from .backends.row_operations import Array, Rung
+from .backends.row_operations import Array, ScreeningTables
 from .plan import make_plan
 
 TOLERANCE = 0.01  # a coefficient at the edge of two bins may go to either
@@ -53,7 +53,7 @@ def _answers(backend: Backend) -> dict[str, np.ndarray]:
     backend.each_rows(fill, _ROWS, _LENGTH)
     plan = make_plan(_LENGTH, 10, order=2, window_std=0.6, n_fft=128, hop=12)
     carriers = np.exp(-1j * np.outer(t[:110], [7, 14])).astype(np.complex64)
-    (peaks,) = backend.screen(rows, [_rung()], lambda some: [np.ones((len(some), 64), bool)])
+    (peaks,) = backend.screen(rows, [_resolution()], lambda some: [np.ones((len(some), 64), bool)])
     return {
         "maps": core.power_maps(backend, rows, plan, [1, 2]),
         "cosine transforms": of_blocks(cosines),
@@ -67,10 +67,10 @@ def _answers(backend: Backend) -> dict[str, np.ndarray]:
     }
 
 
-def _rung() -> Rung:
+def _resolution() -> ScreeningTables:
     """Three frames of 80 samples, with one background for all bins."""
     bins, cells = np.zeros(41, np.float32), np.linspace(0, 122, 64).astype(int)[None]
-    return Rung(
+    return ScreeningTables(
         np.hanning(80).astype(np.float32), 80, np.array([0, 40, 80]), cells, bins.astype(int), bins,
         bins + 20, np.r_[-6:-1, 2:7], 12.0,
     )  # fmt: skip

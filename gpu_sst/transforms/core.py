@@ -1,4 +1,4 @@
-"""The batched operations, each a sweep over tiles of (channel, frame) on any backend.
+"""The batched operations, each a pass over tiles of (channel, frame) on any backend.
 
 Signals are ``(channel, sample)``, C-contiguous and of the plan's dtype: an array on the host or on
 the backend's device, or rows that the backend holds. Results come down tile by tile, so the memory
@@ -21,7 +21,9 @@ def coefficients(backend: Backend, signals: Array, plan: Plan) -> Array:
     channels, samples = signals.shape
     frames = plan.n_frames(samples)
     out = backend.empty_beside(signals, (channels, frames, plan.n_bins), plan.complex_dtype)
-    backend.sweep(signals, plan, range(frames), lambda t: backend.squeeze(t, plan, plan.order, out))
+    backend.for_each_tile(
+        signals, plan, range(frames), lambda t: backend.squeeze(t, plan, plan.order, out)
+    )
     return out
 
 
@@ -33,7 +35,7 @@ def power_maps(backend: Backend, signals: Array, plan: Plan, orders: Sequence[in
     frames = plan.n_frames(signals.shape[1])
     maps = np.zeros((len(orders), frames, plan.n_bins), np.float64)
     add = partial(backend.add_power, plan=plan, orders=orders, totals=maps)
-    backend.sweep(signals, plan, range(frames), add, summing=True)
+    backend.for_each_tile(signals, plan, range(frames), add, summing=True)
     return maps
 
 
@@ -45,7 +47,7 @@ def magnitudes(backend: Backend, signals: Array, plan: Plan, frames: range) -> A
         at = slice(tile.frames.start - frames.start, tile.frames.stop - frames.start)
         backend.xp.abs(backend.squeeze(tile, plan, plan.order), out=out[tile.channels, at])
 
-    backend.sweep(signals, plan, frames, store)
+    backend.for_each_tile(signals, plan, frames, store)
     return out
 
 
@@ -70,7 +72,7 @@ def ridge_sums(
         backend.band_sums(tile, plan, bins, levels, widths, out)
 
     present = np.flatnonzero((centres >= 0).any(axis=0))
-    backend.sweep(signals, plan, range(present[0], present[-1] + 1), collect)
+    backend.for_each_tile(signals, plan, range(present[0], present[-1] + 1), collect)
     return out
 
 

@@ -5,9 +5,17 @@ import numpy as np
 from .backends.cpu.rows import HOST
 from .backends.held import HeldRows
 from .backends.packing import PackedRows
-from .backends.row_operations import RowOperations, Rows, Rung
+from .backends.row_operations import RowOperations, Rows, ScreeningTables
 
-__all__ = ["HOST", "PackedRows", "RowOperations", "Rows", "Rung", "operations_on", "part_of"]
+__all__ = [
+    "HOST",
+    "PackedRows",
+    "RowOperations",
+    "Rows",
+    "ScreeningTables",
+    "operations_on",
+    "part_of",
+]
 
 
 def operations_on(rows: Rows) -> RowOperations:

@@ -11,9 +11,9 @@ import numpy as np
 from ..errors import InputError
 from ..output import write_json
 from ..recordings.recording import BusVoltages, PlainSignals, Recording
+from ..recordings.resampling import FILTER_STEPS, decimated
 from . import jobs
 from .settings import Settings
-from .thinning import FILTER_STEPS, thinned
 
 EPOCH = datetime(1970, 1, 1)
 _LONGEST_GAP_S = 30.0  # within a stretch; a longer one ends it
@@ -143,7 +143,7 @@ class Loader:
             times = (
                 stretch.start_s + np.array([start - lead, start + count + FILTER_STEPS]) * step / fs
             )
-            part = thinned(self.load(stretch.part(*times)), step)
+            part = decimated(self.load(stretch.part(*times)), step)
             parts.append((times[0] + lead * step / fs, part._between(lead, lead + count)))
         return replace(_assembled(stretch, parts), _recorded_fs=fs)
 

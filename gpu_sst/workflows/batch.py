@@ -15,7 +15,7 @@ from ..transforms.selection import made_current
 from . import executors, jobs
 from .outcome import Outcome
 from .settings import Settings, WorkflowOptions
-from .teams import make_teams
+from .worker_pools import make_pools
 
 _RESULT_FILES = ("state.json", "result.json", "report.html")
 
@@ -103,8 +103,8 @@ def batch(
         answers = executors.run_on_dask(work, todo, scheduler)
     else:
         sizes = [sum(size for _, size, _ in files[event.path]) for event in todo]
-        teams = make_teams(work, settings, max(sizes), workers) if todo else []
-        answers = executors.run_locally(teams, todo)
+        pools = make_pools(work, settings, max(sizes), workers) if todo else []
+        answers = executors.run_locally(pools, todo)
     with closing(answers), jobs.progress_bar("Events", len(todo), progress and bool(todo)) as step:
         for event, answer in answers:
             states[event.path] = (

@@ -47,57 +47,59 @@ def _bind_to_parent(lifeline: Connection) -> None:
 
 
 @dataclass(frozen=True)
-class Team:
+class WorkerPool:
     """Processes that do their tasks in one way: all those on the CPU, or those of one GPU."""
 
     work: Callable[[Any], Any]
     workers: int
 
 
-def run_locally(teams: Sequence[Team], tasks: Sequence[T]) -> Answers[T]:
-    """Each task goes to the team that is first to have a worker free."""
-    if len(tasks) <= 1 or sum(team.workers for team in teams) == 1:
-        yield from ((task, teams[0].work(task)) for task in tasks)
+def run_locally(pools: Sequence[WorkerPool], tasks: Sequence[T]) -> Answers[T]:
+    """Each task goes to the pool that is first to have a worker free."""
+    if len(tasks) <= 1 or sum(pool.workers for pool in pools) == 1:
+        yield from ((task, pools[0].work(task)) for task in tasks)
         return
     waiting, suspects = deque(tasks), []
     while waiting:
-        for task, answer in _run_pools(teams, waiting):
+        for task, answer in _run_pools(pools, waiting):
             if isinstance(answer, BrokenExecutor):
                 suspects.append(task)
             else:
                 yield task, answer
     # A worker that dies takes its pool with it. Run alone, only the task at fault fails again.
     for task in suspects:
-        yield from _run_pools([replace(teams[0], workers=1)], deque([task]))
+        yield from _run_pools([replace(pools[0], workers=1)], deque([task]))
 
 
-def _run_pools(teams: Sequence[Team], waiting: deque[T]) -> Answers[T]:
-    """Take tasks until there are none, or until each team's pool is broken."""
+def _run_pools(pools: Sequence[WorkerPool], waiting: deque[T]) -> Answers[T]:
+    """Take tasks until there are none, or until each pool is broken."""
     import loky
 
-    threads = max(1, thread_count() // min(sum(team.workers for team in teams), len(waiting)))
+    threads = max(1, thread_count() // min(sum(pool.workers for pool in pools), len(waiting)))
     limits = dict.fromkeys(
         ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), str(threads)
     )
     lifeline, held_end = Pipe(duplex=False)
-    pools = [
+    executors = [
         loky.ProcessPoolExecutor(
-            min(team.workers, len(waiting)), timeout=10, initializer=_bind_to_parent,
+            min(pool.workers, len(waiting)), timeout=10, initializer=_bind_to_parent,
             initargs=(lifeline,), env=limits,
         )
-        for team in teams
+        for pool in pools
     ]  # fmt: skip
     running: dict[Future, tuple[T, int]] = {}
 
-    def deal(team: int) -> None:
+    def deal(index: int) -> None:
         with suppress(BrokenExecutor):
             if waiting:
-                future = pools[team].submit(_with_threads, teams[team].work, waiting[0], threads)
-                running[future] = waiting.popleft(), team
+                future = executors[index].submit(
+                    _with_threads, pools[index].work, waiting[0], threads
+                )
+                running[future] = waiting.popleft(), index
 
     try:
-        for seat in range(max(team.workers for team in teams)):
-            for index in (i for i, team in enumerate(teams) if seat < team.workers):
+        for seat in range(max(pool.workers for pool in pools)):
+            for index in (i for i, pool in enumerate(pools) if seat < pool.workers):
                 deal(index)
         while running:
             for future in wait(running, return_when=FIRST_COMPLETED).done:
@@ -105,8 +107,8 @@ def _run_pools(teams: Sequence[Team], waiting: deque[T]) -> Answers[T]:
                 deal(index)
                 yield task, future.exception() or future.result()
     finally:
-        for pool in pools:
-            pool.shutdown(kill_workers=True)
+        for executor in executors:
+            executor.shutdown(kill_workers=True)
         held_end.close()
         lifeline.close()
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..output import check_format
-from ..readers.files import looks_like_data
+from ..readers.files.unpacking import looks_like_data
 
 STATE_FORMAT = 1
 

@@ -23,9 +23,9 @@ _OVERLAP_S = 120.0  # so that an oscillation near a border is seen whole, with i
 # this share of overlap: by default an hour, and nine cycles of the lowest frequency.
 _LONG_CHUNKS, _LONG_OVERLAP = 6, 0.25
 # Samples of one quantity in such a stretch, unless a chunk has more. An hour of 70 branches at 30
-# samples/s fits, in about 300 MB. A larger grid is thinned.
+# samples/s fits, in about 300 MB. A larger grid is decimated.
 _LONG_SAMPLES = 8_000_000
-_THINNED_BAND = 0.4  # of the thinned rate, below the edge of its filter
+_DECIMATED_BAND = 0.4  # of the decimated rate, below the edge of its filter
 # The paper's detector needs ambient noise: this much of the latest quiet stretch, if no older.
 _AMBIENT_S, _STALE_S = 240.0, 3600.0
 _SHORTEST_S = {"paper": 30.0, "calibrated": 1.0}  # of a run of files; less holds no oscillation
@@ -193,7 +193,7 @@ class _Scanner:
         arguments, notes = dict(self.arguments), []
         if recording.fs < stretch.entries[0].fs:
             low, high = arguments["band"] or (lowest_hz(recording.fs), math.inf)
-            high = min(high, _THINNED_BAND * recording.fs)
+            high = min(high, _DECIMATED_BAND * recording.fs)
             arguments |= {"band": (low, high), "ambient": None}
             notes.append(
                 f"Above {high:.3g} Hz, lines too weak to show in {self.chunk_s:g} s were not "

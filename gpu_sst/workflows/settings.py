@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypedDict
 from ..errors import InputError, require_choice, require_flag
 from ..grid.kept import Model, require_model_arguments
 from ..options import Detector, Method, make_options
-from ..readers.channel_map import load_map
+from ..readers.branches.channel_map import load_map
 from ..readers.reading import checked_rate, read
 from ..recordings.recording import Recording
 from ..transforms.selection import BACKENDS, BackendName, select_backend

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError, listed
-from ...readers.encoding import read_text_file
+from ...readers.files.encoding import read_text_file
 from ..kept import Model
 from ..model import GridModel
 from ..power_flow import unbalanced_buses

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...detection.ridges import Ridge
 from ...grid.model import GridModel
 from ...recordings.cleaning import Signals
 from ...recordings.recording import Recording
+from ...ridges.ridge import Ridge
 from ..source import Source
 from ..steady_state import steady_state
 from .inference import Fit

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...detection.ridges import Ridge
 from ...recordings.cleaning import Signals
-from ...recordings.series import runs, within
+from ...ridges.ridge import Ridge
+from ...series import runs, within
 
 # A stretch is steady if the middle 80% of its frequencies span less than this: about half the
 # bandwidth of a mode with 5% damping at 0.5 Hz, over which the grid's response changes little.

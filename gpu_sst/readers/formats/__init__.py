@@ -6,7 +6,7 @@ from pathlib import PurePosixPath
 import numpy as np
 
 from ..channel import Block, Channel
-from ..files import File
+from ..files.unpacking import File
 from ..streams.recognition import is_stream
 from ..tables.complex_cells import split_complex
 from ..tables.containers import read_tables

@@ -10,8 +10,8 @@ import pyarrow as pa
 
 from ...errors import InputError
 from ..channel import Block, Channel, unit_name
-from ..encoding import decode
-from ..files import File
+from ..files.encoding import decode
+from ..files.unpacking import File
 from ..tables.stamps import parse_stamps
 from ..tables.text import read_text
 from .bookkeeping import sorted_out

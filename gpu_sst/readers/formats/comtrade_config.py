@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from .. import limits
+from ..files import limits
 
 BINARY = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
 _TIME_CODE = re.compile(r"([+-]?)(\d{1,2})(?:h(\d\d)?)?", re.I)

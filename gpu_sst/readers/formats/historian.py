@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from ...errors import InputError, listed
-from .. import limits
 from ..channel import Block, Channel, unit_name
+from ..files import limits
 from ..tables.table import Table
 from ..tables.time_columns import Stamps
 from .bookkeeping import flags, sorted_out

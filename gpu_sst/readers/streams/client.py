@@ -4,7 +4,7 @@ import threading
 import time
 from collections.abc import Callable
 
-from ..files import open_files
+from ..files.unpacking import open_files
 from .address import Address
 from .frames import Command, Kind
 from .inbox import Inbox

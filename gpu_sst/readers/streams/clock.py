@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ..sampling import ON_GRID
+from ..merging.sampling import ON_GRID
 from .configuration import Configuration
 from .frames import HEADER
 from .health import Health

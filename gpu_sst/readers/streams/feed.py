@@ -10,7 +10,7 @@ import numpy as np
 
 from ...errors import InputError, listed
 from ...recordings.recording import Recording
-from ..channel_map import ChannelMap, load_map
+from ..branches.channel_map import ChannelMap, load_map
 from ..reading import Reading
 from .address import parse_address
 from .aligner import Aligner, Chunk

@@ -3,7 +3,7 @@
 import re
 
 from ...errors import InputError
-from ..files import File
+from ..files.unpacking import File
 from .frames import HEADER, LARGEST_FRAME, checksum
 
 _START = re.compile(rb"(?=\xaa[\x01-\x03\x31-\x33\x51-\x53](..))", re.S)

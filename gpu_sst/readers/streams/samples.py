@@ -4,9 +4,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...recordings.series import wrapped
+from ...series import wrapped
+from ..branches.channel_map import ChannelMap
 from ..channel import ANGLES, Block, Channel
-from ..channel_map import ChannelMap
 from ..reading import Reading, understand_blocks
 from .aligner import Chunk, Taken
 from .columns import LAYOUT, columns_of

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ...errors import InputError
-from .. import limits
 from ..channel import Block
-from ..files import File
+from ..files import limits
+from ..files.unpacking import File
 from .columns import LAYOUT, columns_of, status_column
 from .configuration import Configuration
 from .frames import LARGEST_FRAME

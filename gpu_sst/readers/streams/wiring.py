@@ -1,6 +1,6 @@
 """Forms the powers and voltages of all branches at once, for samples that come a second at a time.
 
-``readers/phasors.py`` does so branch by branch, with repairs that need a whole record.
+``branches/phasors.py`` does so branch by branch, with repairs that need a whole record.
 """
 
 from collections.abc import Sequence
@@ -12,10 +12,10 @@ from scipy import sparse
 
 from ...errors import InputError, listed
 from ...recordings.recording import BusVoltages, Recording
-from ..assembly import parts_of
+from ..branches.assembly import parts_of
+from ..branches.channel_map import Branch
+from ..branches.phasors import LONE_PHASE_TURNS, PHASE_TURNS, REVERSED_FROM, power_scale
 from ..channel import UNITS
-from ..channel_map import Branch
-from ..phasors import LONE_PHASE_TURNS, PHASE_TURNS, REVERSED_FROM, power_scale
 from ..reading import Reading
 
 

@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 
 from ...errors import InputError
-from .. import limits
-from ..files import File
+from ..files import limits
+from ..files.unpacking import File
 from .table import Table, decimal_mark, first_data_row
 from .text import read_text
 

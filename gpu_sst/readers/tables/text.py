@@ -9,9 +9,9 @@ import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
 from ...errors import InputError
-from .. import limits
-from ..encoding import decode
-from ..files import Content, File
+from ..files import limits
+from ..files.encoding import decode
+from ..files.unpacking import Content, File
 from .table import (
     CLOCK,
     DATE,

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...errors import InputError
-from ...recordings.series import rough_quantile
+from ...series import rough_quantile
 from .conversions import as_floats, literal, pc
 from .numeric_stamps import RATE_REMEDY, across_midnight, days_since_1970, numeric_stamps
 from .stamps import DAY_S, fraction_of_second, parse_stamps

@@ -63,7 +63,7 @@ class Backend(RowOperations):
         """
 
     @abstractmethod
-    def sweep(
+    def for_each_tile(
         self,
         signals: Array,
         plan: Plan,

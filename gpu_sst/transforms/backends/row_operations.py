@@ -22,12 +22,12 @@ BACKGROUND_RANGE = (1e-20, 1e30)  # a background between these can be divided by
 
 
 @dataclass(frozen=True, eq=False)
-class Rung:
+class ScreeningTables:
     """One window length of the screening, with frames at ``starts``.
 
     Each row of ``cells`` lists the cells, as ``frame * bins + bin``, whose median is the background
     at a knot. A bin lies ``share`` of the way from knot ``below`` to the next. A peak exceeds
-    ``gate`` times its background, and ``prominence`` times the median of the bins ``aside``.
+    ``threshold`` times its background, and ``prominence`` times the median of the bins ``aside``.
     """
 
     window: np.ndarray
@@ -36,7 +36,7 @@ class Rung:
     cells: np.ndarray
     below: np.ndarray
     share: np.ndarray
-    gate: np.ndarray
+    threshold: np.ndarray
     aside: np.ndarray
     prominence: float
 
@@ -150,12 +150,16 @@ class RowOperations(ABC):
 
     @abstractmethod
     def screen(
-        self, rows: Rows, rungs: list[Rung], usable: Callable[[range], list[np.ndarray]]
+        self,
+        rows: Rows,
+        resolutions: list[ScreeningTables],
+        usable: Callable[[range], list[np.ndarray]],
     ) -> list[np.ndarray]:
-        """For each rung, the peaks as rows of channel, frame, bin, contrast and background.
+        """For each window length, the peaks as rows of channel, frame, bin, SNR and background.
 
-        A cell is listed at least on the channel where it is clearest. ``usable(channels)[rung]``
-        says, for each of those channels, which columns of ``cells`` count for the background.
+        A cell is listed at least on the channel where it is clearest.
+        ``usable(channels)[resolution]`` says, for each of those channels, which columns of
+        ``cells`` count for the background.
         """
 
     @abstractmethod

@@ -75,14 +75,14 @@ class Alarm:
         return f"{first._phrase()}, with {first.confidence} confidence" if first else "not known"
 
     def _sentence(self) -> str:
-        line, when = (
+        tone, when = (
             self.component,
             f"{self.at:%Y-%m-%d %H:%M:%S} UTC" if self.at else f"{self.at_s:g} s",
         )
         verb = {"start": "starts", "update": "goes on", "end": "ends"}[self.event]
-        state = f"for {line.end_s - line.start_s:.0f} s" if self.reason else line.trend
+        state = f"for {tone.end_s - tone.start_s:.0f} s" if self.reason else tone.trend
         return (
-            f"{when}: alarm {self.id} {verb}. {wording.frequency_text(line)}, "
-            f"{wording.swing_text(line)}, {state}. Source: {self._source_text()}."
-            f"{wording.alias_text(line.alias_hz)} {self.reason or ''}"
+            f"{when}: alarm {self.id} {verb}. {wording.frequency_text(tone)}, "
+            f"{wording.swing_text(tone)}, {state}. Source: {self._source_text()}."
+            f"{wording.alias_text(tone.alias_hz)} {self.reason or ''}"
         ).rstrip()

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ...analysis import analyze_window, components_of_window
+from ...detection.classification import AT_NYQUIST
 from ...detection.context import Context
-from ...detection.judging import AT_NYQUIST
 from ...detection.scales import search_band
 from ...errors import InputError
 from ...grid.kept import Model
@@ -21,8 +21,8 @@ from ...results.result import Result
 from ..jobs import reason
 from .history import Tier
 
-# Each moment lies in several windows, and each is another try for the noise. So a window gets this
-# share of the false alarms, as benchmarks/live.py bears out.
+# Each moment lies in several windows, and each is another trial for the noise. So a window gets
+# this share of the false alarms, as benchmarks/live.py bears out.
 _SHARE_OF_ALARMS = 0.25
 _ALTERNATING = (
     "There is a line at half the frame rate, which raises no alarm. It has no phase, and recorders "
@@ -49,14 +49,14 @@ class Window:
     def recording(self) -> Recording:
         tier = self.tier
         values = tier.samples(self.rows, self.first, tier.count)
-        return tier.fleet.recording(self.rows, values, tier.fs, self.recorded_fs, self.start)
+        return tier.layout.recording(self.rows, values, tier.fs, self.recorded_fs, self.start)
 
 
-def is_alternating(line: Component, fs: float) -> bool:
+def is_alternating(tone: Component, fs: float) -> bool:
     """Whether an oscillation lies at half the frame rate, or is too short to be told from that."""
-    half_bin_hz = 0.5 / max(line.end_s - line.start_s, 1 / fs)
+    half_bin_hz = 0.5 / max(tone.end_s - tone.start_s, 1 / fs)
     top_hz = min(AT_NYQUIST * fs / 2, fs / 2 - half_bin_hz)
-    return line.harmonic_of is None and line.frequency_hz > top_hz
+    return tone.harmonic_of is None and tone.frequency_hz > top_hz
 
 
 class Examiner:
@@ -83,14 +83,14 @@ class Examiner:
             found, notes = self._call(components_of_window, window, window.recording(), with_model)
         except Exception as error:  # the next window may be sound, and must be watched
             found, notes = None, [f"A window could not be analysed: {reason(error)}"]
-        # Of a thinned window, they would only repeat the repairs.
+        # Of a decimated window, they would only repeat the repairs.
         for note in notes if found is None or window.tier.fs == window.recorded_fs else ():
             # Counts and times differ from window to window. Which channels are lost is news.
             self.note(
                 note,
                 note if note.startswith("Left out") else re.split(r"[:\d]", note)[0],
             )
-        if any(is_alternating(line, window.recorded_fs) for line in found or ()):
+        if any(is_alternating(tone, window.recorded_fs) for tone in found or ()):
             self.note(_ALTERNATING, _ALTERNATING)
         return found
 

@@ -1,4 +1,4 @@
-"""The recent past of every channel, in fixed memory: minutes as recorded, and an hour thinned."""
+"""The recent past of every channel, in fixed memory: minutes as recorded, and an hour decimated."""
 
 from collections.abc import Iterator
 
@@ -7,15 +7,15 @@ import numpy as np
 from ...detection.scales import lowest_hz
 from ...recordings.repairs import repair
 from ...threads import row_blocks
-from .fleet import Fleet, within_a_turn
+from .key import ChannelLayout, within_a_turn
 
 # The first tier is this long, within these numbers of samples. A further tier has this many.
 _FIRST_S, _FIRST_SAMPLES, _LATER_SAMPLES = 300.0, (3000, 18000), 3600
-# The first tier keeps this many of its lengths. A slow line is looked at over up to this many
+# The first tier keeps this many of its lengths. A slow tone is looked at over up to this many
 # cycles of that, as a weak one needs them for its comparison with the noise before it.
 _FIRST_DEPTH, _WINDOW_CYCLES = 2, 60
-_HOME_CYCLES = 20  # a tier serves the lines of which it holds so many cycles: some, and a lead-in
-_THINNED_TO = 300  # samples of the next tier in the length of one; 15 to a cycle of its lines
+_HOME_CYCLES = 20  # a tier serves the tones of which it holds so many cycles: some, and a lead-in
+_DECIMATED_TO = 300  # samples of the next tier in the length of one; 15 to a cycle of its tones
 # The filter against aliases reaches this many new samples each way, under a Kaiser window of this
 # shape. It is flat to this share of the new rate, and what would fold on to that is 80 dB down.
 _REACH, _KAISER, _FLAT = 5, 8.0, 0.25
@@ -29,10 +29,12 @@ class Tier:
     Its ``length`` is that of its usual window, and the ring keeps ``depth`` times as much.
     """
 
-    def __init__(self, fleet: Fleet, fs: float, length: int, top_hz: float, depth: int = 1) -> None:
-        self.fleet, self.fs, self.length, self.top_hz = fleet, fs, length, top_hz
+    def __init__(
+        self, layout: ChannelLayout, fs: float, length: int, top_hz: float, depth: int = 1
+    ) -> None:
+        self.layout, self.fs, self.length, self.top_hz = layout, fs, length, top_hz
         self.capacity = depth * length
-        self.ring = np.full((len(fleet), self.capacity), np.nan, np.float32)
+        self.ring = np.full((len(layout), self.capacity), np.nan, np.float32)
         self.count = 0
         self.blank = 0  # samples at the very start that its filter had no past for
 
@@ -42,11 +44,11 @@ class Tier:
 
     @property
     def home_hz(self) -> float:
-        """Slower lines are for the next tier."""
+        """Slower tones are for the next tier."""
         return _HOME_CYCLES * self.fs / self.length
 
     def window(self, hz: float = np.inf) -> int:
-        """How many of the newest samples are analysed for a line, or for a sweep."""
+        """How many of the newest samples are analysed for a tone, or for a survey."""
         return min(self.held, max(self.length, round(_WINDOW_CYCLES * self.fs / hz)))
 
     def append(self, values: np.ndarray) -> None:
@@ -69,7 +71,7 @@ class Tier:
         """
         for rows in row_blocks(len(self.ring), stop - first):
             steps = within_a_turn(
-                np.diff(self.samples(rows, first - 1, stop)), self.fleet.turns[rows]
+                np.diff(self.samples(rows, first - 1, stop)), self.layout.turns[rows]
             )
             known = np.ones(len(steps))
             if np.isnan(steps.sum()):
@@ -77,29 +79,29 @@ class Tier:
                 steps[missing], known = 0, 1 - missing.mean(axis=1)
             yield rows, steps, known
 
-    def rearrange(self, fleet: Fleet) -> None:
-        self.ring, self.fleet = rearranged(self.ring, fleet.rows_in(self.fleet), np.nan), fleet
+    def rearrange(self, layout: ChannelLayout) -> None:
+        self.ring, self.layout = rearranged(self.ring, layout.rows_in(self.layout), np.nan), layout
 
 
 def rearranged(by_row: np.ndarray, earlier_rows: np.ndarray, fresh: float) -> np.ndarray:
-    """What was kept for each row, for a changed fleet. A new row has the index -1."""
+    """What was kept for each row, for a changed layout. A new row has the index -1."""
     kept = by_row[earlier_rows]
     kept[earlier_rows < 0] = fresh
     return kept
 
 
-def make_tiers(fleet: Fleet, fs: float, band: tuple[float, float] | None) -> list[Tier]:
+def make_tiers(layout: ChannelLayout, fs: float, band: tuple[float, float] | None) -> list[Tier]:
     """As many tiers as the lowest frequency needs."""
     lowest = max(band[0], lowest_hz(fs) / 10) if band else lowest_hz(fs)
-    tiers = [Tier(fleet, fs, int(np.clip(_FIRST_S * fs, *_FIRST_SAMPLES)), fs / 2, _FIRST_DEPTH)]
+    tiers = [Tier(layout, fs, int(np.clip(_FIRST_S * fs, *_FIRST_SAMPLES)), fs / 2, _FIRST_DEPTH)]
     while tiers[-1].home_hz > lowest:
-        rate = tiers[-1].fs / (tiers[-1].length // _THINNED_TO)
-        tiers.append(Tier(fleet, rate, _LATER_SAMPLES, _FLAT * rate))
+        rate = tiers[-1].fs / (tiers[-1].length // _DECIMATED_TO)
+        tiers.append(Tier(layout, rate, _LATER_SAMPLES, _FLAT * rate))
         tiers[-1].blank = _REACH
     return tiers
 
 
-def thin_into(slower: Tier, tier: Tier) -> None:
+def decimate_into(slower: Tier, tier: Tier) -> None:
     """Add the next block to a slower tier, if all that its filter reaches has come."""
     step = round(tier.fs / slower.fs)
     first, stop = (slower.count - _REACH) * step, (slower.count + _BLOCK - 1 + _REACH) * step + 1
@@ -113,12 +115,12 @@ def thin_into(slower: Tier, tier: Tier) -> None:
     block = np.full((len(tier.ring), _BLOCK), np.nan)
     for rows in row_blocks(len(block), stop - first):
         values = tier.samples(rows, first, stop)
-        levels, changes = _repaired(values, tier.fleet.turns[rows])
-        thinned = levels + changes @ taps
+        levels, changes = _repaired(values, tier.layout.turns[rows])
+        decimated = levels + changes @ taps
         if (missing := np.isnan(values)).any():
-            thinned[~(~missing @ (np.abs(reach) <= 1))] = np.nan
-        block[rows, skipped:] = thinned
-    slower.append(within_a_turn(block, tier.fleet.turns))
+            decimated[~(~missing @ (np.abs(reach) <= 1))] = np.nan
+        block[rows, skipped:] = decimated
+    slower.append(within_a_turn(block, tier.layout.turns))
 
 
 def _repaired(values: np.ndarray, turns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -18,8 +18,8 @@ from ..jobs import reason
 from ..settings import MethodOptions
 from .alarm import Alarm
 from .examiner import Examiner
-from .fleet import Fleet, layout_of
-from .lookout import BLIND_S, Lookout
+from .key import ChannelLayout, layout_of
+from .scheduler import BLIND_S, Scheduler
 from .tracking import Event, Tracker
 
 _STEP_S = 1.0  # of data between two rounds of screening, however the samples are handed in
@@ -97,7 +97,7 @@ class Monitor:
         run: dict[str, Any] = {"backend": backend, "device": device, "memory_mb": memory_mb}
         self._examiner = Examiner(settings, run, network, ambient, self._note)
         self._tracker = Tracker(least, self._tell)
-        self._lookout: Lookout | None = None
+        self._scheduler: Scheduler | None = None
         self._origin: datetime | None = None  # the date of time zero, by the latest samples
         self._notes: OrderedDict[str, str] = OrderedDict()
         self._on_note = lambda text: None
@@ -109,7 +109,7 @@ class Monitor:
 
     @property
     def watching(self) -> bool:
-        return bool(self._lookout and self._lookout.is_searching)
+        return bool(self._scheduler and self._scheduler.is_searching)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -149,7 +149,7 @@ class Monitor:
         if not isinstance(recording, Recording):
             raise InputError("update takes a Recording, such as Recording.from_power makes.")
         gap_s = 0.0
-        if self._lookout and self._origin and recording.start:
+        if self._scheduler and self._origin and recording.start:
             gap_s = (recording.start - self._origin).total_seconds() - self._next_s()
             if gap_s + recording.duration_s < -0.5 / recording.fs:
                 raise InputError(
@@ -165,73 +165,73 @@ class Monitor:
             require_band(self._examiner.options.band, fs)
         for warning in recording.warnings:
             self._note(warning, warning)
-        lookout, missing = self._prepared(recording, gap_s)
+        scheduler, missing = self._prepared(recording, gap_s)
         repeated, step = max(-missing, 0), max(1, round(_STEP_S * fs))
         if repeated:
             self._note("Samples that came twice were used once.", "repeated")
         for first in range(0, missing, step):
-            lookout.append(np.full((len(lookout.fleet), min(step, missing - first)), np.nan))
+            scheduler.append(np.full((len(scheduler.layout), min(step, missing - first)), np.nan))
         if recording.start:
             self._origin = recording.start - timedelta(seconds=self._next_s() - repeated / fs)
         first = repeated
         while first < length:
-            stop = min(first + step - lookout.tiers[0].count % step, length)
-            lookout.append(lookout.fleet.matrix(recording, slice(first, stop)))
+            stop = min(first + step - scheduler.tiers[0].count % step, length)
+            scheduler.append(scheduler.layout.matrix(recording, slice(first, stop)))
             first = stop
-            if lookout.tiers[0].count % step == 0:
-                self._step(lookout)
+            if scheduler.tiers[0].count % step == 0:
+                self._step(scheduler)
         news, self._news = self._news, []
         return news
 
-    def _step(self, lookout: Lookout) -> None:
+    def _step(self, scheduler: Scheduler) -> None:
         try:
-            lookout.step()
+            scheduler.step()
         except Exception as error:  # the samples are kept, and the next second may be sound
             self._note(f"A second could not be analysed: {reason(error)}", type(error).__name__)
 
-    def _prepared(self, recording: Recording, gap_s: float) -> tuple[Lookout, int]:
-        """The lookout for these samples, and how many are missing before them."""
-        lookout, fs = self._lookout, recording.fs
-        if lookout and lookout.fs == fs and gap_s <= max(BLIND_S, 2 / fs):
-            if layout_of(recording) != lookout.fleet.layout:
-                lookout.rearrange(Fleet(recording))
-            return lookout, round(gap_s * fs)
+    def _prepared(self, recording: Recording, gap_s: float) -> tuple[Scheduler, int]:
+        """The scheduler for these samples, and how many are missing before them."""
+        scheduler, fs = self._scheduler, recording.fs
+        if scheduler and scheduler.fs == fs and gap_s <= max(BLIND_S, 2 / fs):
+            if layout_of(recording) != scheduler.layout.key:
+                scheduler.rearrange(ChannelLayout(recording))
+            return scheduler, round(gap_s * fs)
         offset_s = 0.0
-        if lookout:
+        if scheduler:
             offset_s = self._next_s() + (max(gap_s, 0) if np.isfinite(gap_s) else 0)
-            cause = "The data broke off" if lookout.fs == fs else "The sample rate changed"
+            cause = "The data broke off" if scheduler.fs == fs else "The sample rate changed"
             self._note(
                 f"{cause} at {self._next_s():.0f} s. The history starts afresh.", f"{offset_s}"
             )
             for event in tuple(self._tracker.open):
                 self._tracker.end(event, f"{cause}, so it is not known whether it goes on.")
             self._tracker.ended.clear()
-        self._lookout = lookout = None  # so that two histories are never held at once
-        self._lookout = Lookout(
-            Fleet(recording), fs, offset_s, self._examiner, self._tracker, self._date_of
+        self._scheduler = scheduler = None  # so that two histories are never held at once
+        self._scheduler = Scheduler(
+            ChannelLayout(recording), fs, offset_s, self._examiner, self._tracker, self._date_of
         )
-        return self._lookout, 0
+        return self._scheduler, 0
 
     def _open(self) -> list[tuple[Alarm, Event]]:
         return [(self._alarm("update", e, None), e) for e in self._tracker.open if e.id]
 
     def _evidence(self, event: Event) -> tuple[Recording, Result, float] | None:
         """The recording around an event, its analysis and its first time, if that is still held."""
-        if not self._lookout or event.component.end_s < self._lookout.offset_s:
+        if not self._scheduler or event.component.end_s < self._scheduler.offset_s:
             return None
-        window = self._lookout.thorough_window(event)
+        window = self._scheduler.thorough_window(event)
         return *self._examiner.result(window), window.start_s
 
     def _next_s(self) -> float:
-        assert self._lookout
-        return self._lookout.now_s() + 1 / self._lookout.fs
+        assert self._scheduler
+        return self._scheduler.now_s() + 1 / self._scheduler.fs
 
     def _date_of(self, seconds: float) -> datetime | None:
         return self._origin and self._origin + timedelta(milliseconds=round(1000 * seconds))
 
     def _alarm(self, kind: str, event: Event, why: str | None) -> Alarm:
-        assert self._lookout
-        at_s = round(self._lookout.now_s(), 3)
+        assert self._scheduler
+        at_s = round(self._scheduler.now_s(), 3)
         return Alarm(
             event=kind, id=event.id, at_s=at_s, at=self._date_of(at_s), component=event.component,
             reason=why,

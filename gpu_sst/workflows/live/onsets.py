@@ -1,7 +1,7 @@
 """Screening that keeps up with a stream: what has just risen out of each channel's own past.
 
-It is the detector's ladder of Hann windows, with only the newest frame of each rung, and with a
-running background. It decides nothing: it says where and when the detector should look.
+It is the detector's multi-resolution STFT, with only the newest frame of each window length, and
+with a running background. It decides nothing: it says where and when the detector should look.
 """
 
 from collections.abc import Iterator
@@ -10,23 +10,23 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from ...detection.seeds import ASIDE, PROMINENCE, RUNG_RATIO, hann
+from ...detection.triggers import ASIDE, PROMINENCE, WINDOW_RATIO, hann
 from .history import Tier, rearranged
 
 _FEWEST_SAMPLES = 64
-# Under four cycles nothing is confirmed, and shorter rungs have what is beyond the last bin kept.
+# Under four cycles nothing is confirmed, and shorter windows have what is beyond the last bin kept.
 # That one, like Nyquist's, has no neighbour to steady its background.
 _KEPT_BINS, _BINS = 128, slice(4, -1)
-_FRAMES_A_WINDOW = 6  # so that a slow line is seen within about a cycle of its fifth
+_FRAMES_A_WINDOW = 6  # so that a slow tone is seen within about a cycle of its fifth
 # The background learns from frames that overlap by half, each once the next has come, so that a new
-# line is not in it. It remembers this many, and counts none as more than this multiple of itself.
+# tone is not in it. It remembers this many, and counts none as more than this multiple of itself.
 _MEMORY, _CLIP = 32, 6.0
-_LOOKS_A_FRAME = 1.8  # such a frame is worth so many, after a mean over three bins
+_AVERAGES_A_FRAME = 1.8  # such a frame is worth so many, after a mean over three bins
 _MOSTLY_KNOWN = 0.9  # of a window; a frame with less is passed over
 _SILENCE = np.float32(1e-25)  # stands for a background of zero
-# Noise passes the gate of a rung once in this time. A young background needs a higher gate, but a
-# line that passes this one is looked at anyway.
-_STRAY_S, _HIGHEST_GATE = 3600.0, 100.0
+# Noise passes the threshold of a window length once in this time. A young background needs a higher
+# threshold, but a tone that passes this one is looked at anyway.
+_STRAY_S, _HIGHEST_THRESHOLD = 3600.0, 100.0
 _MOST_A_FRAME, _CLEAREST_ROWS = 3, 16
 
 
@@ -34,24 +34,24 @@ class Onset(NamedTuple):
     """A peak in a window that has just ended, and the rows where it is clearest."""
 
     hz: float
-    contrast: float
+    snr: float
     rows: np.ndarray
 
 
-def make_rungs(tiers: list[Tier]) -> list["Rung"]:
-    """One ladder over all tiers, from the shortest window up."""
-    rungs: list[Rung] = []
+def make_onset_windows(tiers: list[Tier]) -> list["OnsetWindow"]:
+    """One series of window lengths over all tiers, shortest first."""
+    onset_windows: list[OnsetWindow] = []
     for tier in tiers:
-        covered_s, own = rungs[-1].length_s if rungs else 0.0, []
-        length = tier.length / RUNG_RATIO
-        while length >= max(_FEWEST_SAMPLES, np.sqrt(RUNG_RATIO) * covered_s * tier.fs):
-            own.append(Rung(tier, scipy.fft.next_fast_len(round(length), real=True)))
-            length /= RUNG_RATIO
-        rungs += own[::-1]
-    return rungs
+        covered_s, own = onset_windows[-1].length_s if onset_windows else 0.0, []
+        length = tier.length / WINDOW_RATIO
+        while length >= max(_FEWEST_SAMPLES, np.sqrt(WINDOW_RATIO) * covered_s * tier.fs):
+            own.append(OnsetWindow(tier, scipy.fft.next_fast_len(round(length), real=True)))
+            length /= WINDOW_RATIO
+        onset_windows += own[::-1]
+    return onset_windows
 
 
-class Rung:
+class OnsetWindow:
     """One window length, and each row's background in it."""
 
     def __init__(self, tier: Tier, length: int) -> None:
@@ -85,25 +85,27 @@ class Rung:
             self._learn(power)
 
     def _peaks(self, power: np.ndarray) -> Iterator[Onset]:
-        looks = _LOOKS_A_FRAME * np.clip(self.learned, 0.5, _MEMORY)
-        tries = power.size * _STRAY_S * _FRAMES_A_WINDOW / 2 / self.length_s
-        gate = np.minimum(looks * (tries ** (1 / looks) - 1), _HIGHEST_GATE).astype(np.float32)
+        averages = _AVERAGES_A_FRAME * np.clip(self.learned, 0.5, _MEMORY)
+        trials_factor = power.size * _STRAY_S * _FRAMES_A_WINDOW / 2 / self.length_s
+        threshold = np.minimum(
+            averages * (trials_factor ** (1 / averages) - 1), _HIGHEST_THRESHOLD
+        ).astype(np.float32)
         rows = np.flatnonzero(
-            self.learned * (power > gate[:, None] * self.background)[:, _BINS].any(axis=1)
+            self.learned * (power > threshold[:, None] * self.background)[:, _BINS].any(axis=1)
         )
         if not rows.size:
             return
-        contrast = power[rows] / np.maximum(self.background[rows], _SILENCE).astype(float)
+        snr = power[rows] / np.maximum(self.background[rows], _SILENCE).astype(float)
         last = len(self.freqs) - 1
-        at, bins = np.nonzero(contrast[:, _BINS] > gate[rows, None])
+        at, bins = np.nonzero(snr[:, _BINS] > threshold[rows, None])
         bins += _BINS.start
-        own = contrast[at, bins]
-        near = contrast[at[:, None], np.minimum(bins[:, None] + np.array([-1, 1]), last)]
-        aside = contrast[at[:, None], last - np.abs(last - np.abs(bins[:, None] + ASIDE))]
-        line = (own >= near.max(axis=1)) & (own > PROMINENCE * np.median(aside, axis=1))
-        for k in list(dict.fromkeys(bins[line][np.argsort(-own[line])].tolist()))[:_MOST_A_FRAME]:
-            clearest = rows[np.argsort(-contrast[:, k])[:_CLEAREST_ROWS]]
-            yield Onset(float(self.freqs[k]), contrast[:, k].max(), clearest)
+        own = snr[at, bins]
+        near = snr[at[:, None], np.minimum(bins[:, None] + np.array([-1, 1]), last)]
+        aside = snr[at[:, None], last - np.abs(last - np.abs(bins[:, None] + ASIDE))]
+        tone = (own >= near.max(axis=1)) & (own > PROMINENCE * np.median(aside, axis=1))
+        for k in list(dict.fromkeys(bins[tone][np.argsort(-own[tone])].tolist()))[:_MOST_A_FRAME]:
+            clearest = rows[np.argsort(-snr[:, k])[:_CLEAREST_ROWS]]
+            yield Onset(float(self.freqs[k]), snr[:, k].max(), clearest)
 
     def _learn(self, power: np.ndarray) -> None:
         lesson, self.waiting = self.waiting, power

@@ -1,4 +1,4 @@
-"""From what each look finds to alarms that start, change and end under one id."""
+"""From what each analysis run finds to alarms that start, change and end under one id."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -6,12 +6,12 @@ from itertools import count
 
 import numpy as np
 
-from ...detection.ridges import Ridge
 from ...detection.spans import PAUSE_CYCLES, united
 from ...results.building import largest_swing
 from ...results.component import Component
+from ...ridges.ridge import Ridge
 from ..following import Piece, apart, group_of, is_harmonic, longest_pause_s, may_share_a_plant
-from .leads import Lead
+from .candidates import Candidate
 
 _RESIZED, _RETUNED = 1.2, 1.02  # factors of size and of frequency that are worth an update
 # An oscillation is over once it has been gone for this multiple of the pause that an event may
@@ -28,7 +28,7 @@ class Event:
 
     piece: Piece
     component: Component
-    lead: Lead
+    candidate: Candidate
     id: int = 0
     told: Component | None = None
 
@@ -43,7 +43,7 @@ class Event:
 
 
 class Tracker:
-    """The events that are ``open``, and those that have ended but that a look may still find.
+    """The events that are ``open``, and those that have ended but may still be found.
 
     ``tell`` is called with "start", "update" or "end", the event, and the reason of an end.
     """
@@ -56,14 +56,14 @@ class Tracker:
         self.ended: list[Event] = []
 
     def events_of(self, pieces: Sequence[Piece]) -> list[Event | None]:
-        """For each piece of one look, the event of which it shows more, or nothing new."""
+        """For each piece of one run, the event of which it shows more, or nothing new."""
         found: list[Event | None] = []
         for piece in pieces:
             over = [event for event in self.ended if _is_past(piece, event)]
             found.append(
                 _nearest(piece, [e for e in self.open if e not in found]) or _nearest(piece, over)
             )
-        # The first few cycles of a line give only a rough ridge, which a longer look redraws.
+        # The first few cycles of a tone give only a rough ridge, which a longer run redraws.
         for index, piece in enumerate(pieces):
             redrawn = (e for e in self.open if e not in found and _redraws(piece, e))
             found[index] = found[index] or next(redrawn, None)
@@ -78,15 +78,20 @@ class Tracker:
         return None
 
     def follow(
-        self, event: Event | None, piece: Piece, component: Component, offset_s: float, lead: Lead
+        self,
+        event: Event | None,
+        piece: Piece,
+        component: Component,
+        offset_s: float,
+        candidate: Candidate,
     ) -> Event:
         """Open an event or bring it up to date, from a window that began at ``offset_s``."""
         component = _placed(component, offset_s, event.component.spans if event else ())
         if event is None:
-            self.open.append(event := Event(piece, component, lead))
+            self.open.append(event := Event(piece, component, candidate))
         event.piece, event.component = piece, component
-        own = event.lead
-        own.hz, own.width_hz, own.clearest = lead.hz, lead.width_hz, lead.clearest
+        own = event.candidate
+        own.hz, own.width_hz, own.clearest = candidate.hz, candidate.width_hz, candidate.clearest
         own.since_s, own.seen_s, own.explained = component.start_s, component.end_s, True
         return event
 
@@ -102,7 +107,7 @@ class Tracker:
             self.tell("update", event, None)
 
     def absorb(self, fundamental: Event, harmonics: Sequence[Piece], seen: Sequence[Event]) -> None:
-        """End the events that a line's harmonics made before it had enough cycles.
+        """End the events that a tone's harmonics made before it had enough cycles.
 
         It takes over the first one's alarm. Events that were ``seen`` beside it are not its own.
         """
@@ -131,15 +136,17 @@ def _nearest(piece: Piece, events: Sequence[Event]) -> Event | None:
 
 
 def _is_past(piece: Piece, ended: Event) -> bool:
-    """Whether a piece stops with an event, or before the look that ended it.
+    """Whether a piece stops with an event, or before the run that ended it.
 
-    The end of a faint line moves from one look to the next by more than a pause.
+    The end of a faint tone moves from one run to the next by more than a pause.
     """
-    return piece["end_s"] < max(ended.piece["end_s"] + longest_pause_s(piece), ended.lead.looked_s)
+    return piece["end_s"] < max(
+        ended.piece["end_s"] + longest_pause_s(piece), ended.candidate.run_s
+    )
 
 
 def _redraws(piece: Piece, event: Event) -> bool:
-    near = event.lead.is_near(piece["lowest_hz"], piece["highest_hz"])
+    near = event.candidate.is_near(piece["lowest_hz"], piece["highest_hz"])
     return (
         near and piece["start_s"] < event.piece["end_s"] and may_share_a_plant(piece, event.piece)
     )
@@ -153,11 +160,11 @@ def _size(component: Component) -> float:
 
 
 def _differs(one: Component, other: Component) -> bool:
-    def gist(line: Component) -> tuple:
+    def gist(tone: Component) -> tuple:
         named = [
-            (s.bus, s.beyond, s.asset, s.control, s.confidence == "low") for s in line.sources[:1]
+            (s.bus, s.beyond, s.asset, s.control, s.confidence == "low") for s in tone.sources[:1]
         ]
-        return named, line.trend
+        return named, tone.trend
 
     sizes, freqs = (sorted(map(of, (one, other))) for of in (_size, lambda c: c.frequency_hz))
     return (

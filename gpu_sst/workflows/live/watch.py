@@ -12,7 +12,7 @@ from ...readers.streams.feed import Feed
 from ...readers.streams.health import Health
 from ...recordings.recording import Recording
 from .alarm import Alarm
-from .keeping import Keeper
+from .alarm_log import AlarmLog
 from .monitor import Monitor
 
 _POLL_S = 0.2
@@ -60,7 +60,7 @@ class Watch:
     ) -> None:
         self.feed, self.monitor = Feed(addresses, channels, keep_flagged, tell), monitor
         self.health, monitor._on_note = self.feed.aligner.health, tell
-        self.keeper = Keeper(out, monitor, self.health) if out else None
+        self.alarm_log = AlarmLog(out, monitor, self.health) if out else None
         self.alarms: tuple[Alarm, ...] = ()
         self.raised, self.searched_s = 0, 0.0
         self.at: datetime | None = None
@@ -77,8 +77,8 @@ class Watch:
                 text = "frames come, but nothing is watched: they are frozen, old or unusable."
                 self.health.fault("blind", text, was_watching and untold and not status.watching)
                 was_watching = status.watching
-        if self.keeper:
-            self.keeper.keep_open()
+        if self.alarm_log:
+            self.alarm_log.keep_open()
 
     def _search(
         self, recording: Recording, gap_s: float, raise_alarm: Callable[[Alarm], None]
@@ -91,9 +91,9 @@ class Watch:
         for alarm, _ in news:
             self.raised += alarm.event == "start"
             raise_alarm(alarm)
-        if self.keeper:
+        if self.alarm_log:
             for alarm, event in news:
-                self.keeper.keep(alarm, event)
+                self.alarm_log.keep(alarm, event)
         self._stale_at = time.monotonic() + max(_STALE_S, _STALE_FRAMES / recording.fs)
 
     def status(self) -> Status:

@@ -38,7 +38,7 @@ class CpuBackend(HostRows, Backend):
         for start in range(0, count, size):
             work(slice(start, min(start + size, count)))
 
-    def sweep(
+    def for_each_tile(
         self,
         signals: np.ndarray,
         plan: Plan,

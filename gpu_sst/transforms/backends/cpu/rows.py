@@ -11,7 +11,14 @@ from ....caching import cache_if_short
 from ....threads import FFT_ROWS, map_parallel, row_blocks, thread_count
 from ..held import HeldRows
 from ..packing import PackedRows
-from ..row_operations import BACKGROUND_RANGE, MEDIAN_TO_MEAN, R, RowOperations, Rows, Rung
+from ..row_operations import (
+    BACKGROUND_RANGE,
+    MEDIAN_TO_MEAN,
+    R,
+    RowOperations,
+    Rows,
+    ScreeningTables,
+)
 from .band_spectra import BandSpectra
 from .projection import project
 
@@ -70,9 +77,12 @@ class HostRows(RowOperations):
         return np.partition(np.square(block), -count, axis=0)[-count:]
 
     def screen(
-        self, rows: Rows, rungs: list[Rung], usable: Callable[[range], list[np.ndarray]]
+        self,
+        rows: Rows,
+        resolutions: list[ScreeningTables],
+        usable: Callable[[range], list[np.ndarray]],
     ) -> list[np.ndarray]:
-        lanes, tables = kernels.screening.LANES, [_tables(rung) for rung in rungs]
+        lanes, tables = kernels.screening.LANES, [_tables(resolution) for resolution in resolutions]
         groups = range(0, len(rows), lanes)
 
         def screen(firsts: range) -> list[list[np.ndarray]]:
@@ -104,9 +114,18 @@ def _ramps(length: int) -> np.ndarray:
     return np.array([rising[::-1], rising])
 
 
-def _tables(rung: Rung) -> "kernels.screening.Tables":
-    fft = kernels.fft.plan_fft(rung.n_fft, len(rung.window), 0, np.dtype(np.float32))
+def _tables(resolution: ScreeningTables) -> "kernels.screening.Tables":
+    fft = kernels.fft.plan_fft(resolution.n_fft, len(resolution.window), 0, np.dtype(np.float32))
     return kernels.screening.Tables(
-        rung.window, fft, rung.starts, rung.cells, rung.below, rung.share, rung.gate, rung.aside,
-        rung.prominence, MEDIAN_TO_MEAN, *BACKGROUND_RANGE,
-    )  # fmt: skip
+        resolution.window,
+        fft,
+        resolution.starts,
+        resolution.cells,
+        resolution.below,
+        resolution.share,
+        resolution.threshold,
+        resolution.aside,
+        resolution.prominence,
+        MEDIAN_TO_MEAN,
+        *BACKGROUND_RANGE,
+    )

@@ -12,7 +12,7 @@ from ..cpu.backend import CpuBackend
 from ..interface import Backend, Tile, even_share
 from ..row_operations import Array
 from . import kernels
-from .framing import Sweep
+from .framing import TilePipeline
 from .memory import Memory, is_shortage, no_memory_left
 from .rows import CudaRows
 from .taps import TAPS, taps_for
@@ -62,7 +62,7 @@ class CudaBackend(CudaRows, Backend):
         for _ in self.memory.in_parts(work, count, bytes_each):
             pass
 
-    def sweep(
+    def for_each_tile(
         self,
         signals: Array,
         plan: Plan,
@@ -70,7 +70,7 @@ class CudaBackend(CudaRows, Backend):
         work: Callable[[Tile], Any],
         summing: bool = False,
     ) -> None:
-        Sweep(self.memory, signals, plan, frames, work).run()
+        TilePipeline(self.memory, signals, plan, frames, work).run()
 
     def squeeze(self, tile: Tile, plan: Plan, order: int, out: Array | None = None) -> Array:
         if isinstance(out, np.ndarray):

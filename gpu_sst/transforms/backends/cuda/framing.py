@@ -21,7 +21,7 @@ _LONGEST_RUN, _RUN_SAMPLES = 64, 2048
 _LEAST_PEAK = 1e4  # times the smallest normal number, so that a silent signal can be divided by it
 
 
-class Sweep:
+class TilePipeline:
     """``todo`` lists the rectangles of channels and frames that are left, also after a failure."""
 
     def __init__(

@@ -17,7 +17,7 @@ WARP, THREADS = 32, 256  # the most in a block
 SHARED_BYTES = 47 * 1024  # for a launch: what every GPU allows, less what a kernel declares
 _ON_ROWS = (
     "extend_evenly", "fold_rows", "to_cosines", "from_cosines", "level_rows", "select_ranks",
-    "keep_loudest", "frame_rung", "find_backgrounds", "find_seeds", "project<1>", "project<16>",
+    "keep_loudest", "frame_block", "find_backgrounds", "find_triggers", "project<1>", "project<16>",
 )  # fmt: skip
 
 

@@ -10,7 +10,7 @@ from ....threads import FFT_ROWS
 from ..cpu.rows import HOST
 from ..held import HeldRows
 from ..packing import PackedRows
-from ..row_operations import Array, R, RowOperations, Rows, Rung
+from ..row_operations import Array, R, RowOperations, Rows, ScreeningTables
 from . import kernels
 from .memory import Memory
 from .projection import NotOnDevice, project
@@ -142,12 +142,16 @@ class CudaRows(RowOperations):
         return self.download(out)
 
     def screen(
-        self, rows: Rows, rungs: list[Rung], usable: Callable[[range], list[np.ndarray]]
+        self,
+        rows: Rows,
+        resolutions: list[ScreeningTables],
+        usable: Callable[[range], list[np.ndarray]],
     ) -> list[np.ndarray]:
         def work(some: slice) -> list[np.ndarray]:
             block, counted = self.fetch(rows, some), usable(range(some.start, some.stop))
             found = [
-                screen_block(self.memory, block, *pair) for pair in zip(rungs, counted, strict=True)
+                screen_block(self.memory, block, *pair)
+                for pair in zip(resolutions, counted, strict=True)
             ]
             for peaks in found:
                 peaks[:, 0] += some.start

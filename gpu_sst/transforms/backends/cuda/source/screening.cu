@@ -1,11 +1,11 @@
-// The cells of a coarse STFT that stand out of their background. `Rung`, in row_operations.py,
+// The cells of a coarse STFT that stand out of their background. `ScreeningTables`, in row_operations.py,
 // explains the tables. A thread takes one place through a run of rows, and so reads them once.
 #include "block.cuh"
 #include "complex.cuh"
 
 constexpr int MOST_ASIDE = 12;
 
-__global__ void frame_rung(const float* __restrict__ rows,  // (row, pitch)
+__global__ void frame_block(const float* __restrict__ rows,  // (row, pitch)
                            const int* __restrict__ starts, const float* __restrict__ window,
                            float* __restrict__ out,  // (row, frame, n_fft)
                            int n_rows, int pitch, int n_frames, int length, int n_fft, int run) {
@@ -66,19 +66,19 @@ __device__ inline float middle_sum(const float (&values)[MOST_ASIDE], int count)
 // Appends each peak, on the row of its run where it is clearest, in no order. Only the bins from
 // `first_bin` to `stop_bin - 1` are looked at.
 FOUR_BLOCKS_AT_ONCE
-__global__ void find_seeds(const Complex<float>* __restrict__ spectra,  // (row, frame, bin)
+__global__ void find_triggers(const Complex<float>* __restrict__ spectra,  // (row, frame, bin)
                            const float* __restrict__ medians, const int* __restrict__ below,
-                           const float* __restrict__ share, const float* __restrict__ gate,
+                           const float* __restrict__ share, const float* __restrict__ threshold,
                            const int* __restrict__ aside, int* __restrict__ count,
                            int* __restrict__ places,   // (peak, 3): row, frame and bin
-                           float* __restrict__ sizes,  // (peak, 2): contrast and background
+                           float* __restrict__ sizes,  // (peak, 2): SNR and background
                            int n_rows, int n_frames, int n_bins, int first_bin, int stop_bin,
                            int n_knots, int n_aside, int run, float prominence) {
     const int width = stop_bin - first_bin, k = first_bin + grid_index() % width;
     const int frame = grid_index() / width % n_frames, first = grid_index() / width / n_frames * run;
     if (first >= n_rows) return;
     const int own_below = below[k], last = n_bins - 1;
-    const float own_share = share[k], own_gate = gate[k];
+    const float own_share = share[k], own_threshold = threshold[k];
 
     int best_row = -1;
     float best = 0, best_noise = 0;
@@ -87,16 +87,16 @@ __global__ void find_seeds(const Complex<float>* __restrict__ spectra,  // (row,
         const float* knots = medians + (long long)row * n_knots;
         const float noise = between_knots(knots, n_knots, own_below, own_share);
         const float power = squared(spectrum[k]), own = power / noise;
-        if (!(power > noise * own_gate && own > best)) continue;
+        if (!(power > noise * own_threshold && own > best)) continue;
         // Beyond the spectrum's ends, the bin on the other side stands in.
-        const auto contrast = [=](int step) {
+        const auto snr = [=](int step) {
             const int at = k + step > 0 && k + step <= last ? k + step : min(max(k - step, 0), last);
             return squared(spectrum[at]) / between_knots(knots, n_knots, below[at], share[at]);
         };
-        if (contrast(-1) > own || contrast(1) > own) continue;
+        if (snr(-1) > own || snr(1) > own) continue;
         float sides[MOST_ASIDE];
 #pragma unroll
-        for (int i = 0; i < MOST_ASIDE; ++i) sides[i] = i < n_aside ? contrast(aside[i]) : 0.0f;
+        for (int i = 0; i < MOST_ASIDE; ++i) sides[i] = i < n_aside ? snr(aside[i]) : 0.0f;
         if (!(own > middle_sum(sides, n_aside) * (prominence / 2))) continue;
         best_row = row, best = own, best_noise = noise;
     }

@@ -1,0 +1,84 @@
+"""A transient under a tone: one moment at which the grid is struck at all frequencies.
+
+Cleaning flags the transients that jump at many places. A lost load may jump nowhere that is
+measured, and the modes that it rings pass their swing on, so that far away it swells like a forced
+burst.
+"""
+
+from functools import reduce
+
+import numpy as np
+
+from ..ridges.ridge import Ridge
+from ..series import median, running_mean, spaced
+from ..transforms.rows import Rows, operations_on
+from .detection import Span
+
+_LOUDEST_ROWS = (
+    32  # at each moment; a transient is local, and a mean over a wide area would hide it
+)
+_ROWS_AT_ONCE = 4 * _LOUDEST_ROWS  # so that picking the loudest of each block leaves few
+_TRANSIENT_S = 0.2  # about as long as a fault
+_TONE_WIDTH = 0.15  # of its frequency, to each side: what lies further out is not the tone
+_SLACK = 1 / 6  # of a span, but a cycle and a second at least: how far off its ends may be
+# A transient exceeds the usual power by this many times its distance to this quantile, and reaches
+# this multiple of it.
+_DEVIATIONS, _QUANTILE, _TIMES_USUAL = 4.0, 0.9, 2.5
+# A forcing that is switched makes as strong a transient at its stop as at its start. A transient
+# has this multiple of what is at the tone's further end, and this share of the tone's own power.
+_LONE, _OF_THE_TONE = 2.0, 0.1
+_FEWEST_CALM_S = 2.0  # before or after a tone, in which to read the usual power
+
+
+def lone_transient(
+    whitened: Rows, fs: float, ridge: Ridge, span: Span, before_s: float
+) -> float | None:
+    """The time of any transient in a span, at one of its ends or up to ``before_s`` earlier."""
+    (start, end), length = span, span[1] - span[0]
+    slack = max(_SLACK * length, 1 / ridge.median_hz, 1.0)
+    reach = slack + before_s + max(length, 2 * _FEWEST_CALM_S)
+    first = max(round((start - reach) * fs), 0)
+    samples = slice(first, min(round((end + reach) * fs), whitened.shape[1]))
+    times = np.arange(first, samples.stop) / fs
+    near = (times > start - slack - before_s) & (times < end + slack)
+    calm = [
+        side
+        for side in (~near & (times < start), ~near & (times > end))
+        if side.sum() > _FEWEST_CALM_S * fs
+    ]
+    if not calm:
+        return None
+    hz = float(median(ridge.at(spaced(start, end))))
+    width_hz = max(_TONE_WIDTH * ridge.median_hz, 1 / length)
+    freqs, ops = np.arange(len(times)) * fs / 2 / len(times), operations_on(whitened)
+    gain = np.exp(-0.5 * ((freqs - hz) / width_hz) ** 4).astype(np.float32)
+
+    def split(some: slice) -> np.ndarray:
+        rows = ops.fetch(whitened, some, samples)
+        own = ops.idct(ops.dct(rows) * ops.upload(gain))
+        count = min(_LOUDEST_ROWS, len(rows))
+        return np.array([ops.loudest(part, count) for part in (own, rows - own)])
+
+    parts = ops.map_rows(split, len(whitened), len(times), _ROWS_AT_ONCE)
+    tone, rest = reduce(lambda a, b: _loudest(np.hstack([a, b])), parts).mean(axis=1)
+    rest = _averaged(rest, fs)
+    usual, high = min(np.quantile(rest[side], [0.5, _QUANTILE]).tolist() for side in calm)
+    peak = np.flatnonzero(near)[rest[near].argmax()]
+    further = start if times[peak] > (start + end) / 2 else end
+    least = max(
+        _DEVIATIONS * (high - usual),
+        (_TIMES_USUAL - 1) * usual,
+        _LONE * (rest[np.abs(times - further) < slack].max() - usual),
+        _OF_THE_TONE * _averaged(tone[near], fs).max(),
+    )
+    return float(times[peak]) if rest[peak] - usual > least else None
+
+
+def _loudest(powers: np.ndarray) -> np.ndarray:
+    """Of ``powers[part, row, moment]``, the largest at each moment."""
+    count = min(_LOUDEST_ROWS, powers.shape[1])
+    return np.partition(powers, -count, axis=1)[:, -count:].copy()
+
+
+def _averaged(power: np.ndarray, fs: float) -> np.ndarray:
+    return running_mean(power, max(2, round(_TRANSIENT_S * fs)), "symmetric")

@@ -1,0 +1,68 @@
+"""The triggers that are still to be examined."""
+
+import numpy as np
+
+from ..ridges.ridge import Ridge
+from .scales import CLEAR_SNR
+from .triggers import Trigger
+
+_SUBHARMONIC = 0.6  # of a trigger's frequency: what lies below may be its fundamental
+# A steady tone's SNR grows with the window. A trigger is a burst within a longer one if it has
+# this share of that one's SNR, and this multiple of what a steady tone would give it.
+_BURST_SHARE, _OVER_STEADY = 0.2, 4.0
+_ROW = 3  # tones, at least, in the band of a burst that repeats; two are tones that beat
+
+
+class TriggerQueue:
+    """Clearest first; but causes must lead, and they can be less clear than what they make.
+
+    A fundamental makes harmonics, and repeated bursts make a row of tones in a long window.
+    """
+
+    def __init__(self, triggers: list[Trigger]) -> None:
+        self.triggers, self.waiting = triggers, np.ones(len(triggers), bool)
+        self.times, self.lengths, self.freqs, self.channels, self.snrs = (
+            np.array([getattr(trigger, name) for trigger in triggers])
+            for name in ("time_s", "length_s", "hz", "channel", "snr")
+        )
+        self._chain: dict[int, np.ndarray] = {}
+
+    def pop(self) -> Trigger | None:
+        # Many pops in a row go down the same chain of causes.
+        known, self._chain = self._chain, {}
+        chosen, candidates = None, self.waiting
+        while candidates.any():
+            chosen = int(candidates.argmax())
+            causes = known[chosen] if chosen in known else self._may_cause(self.triggers[chosen])
+            self._chain[chosen], candidates = causes, self.waiting & causes
+        if chosen is None:
+            return None
+        self.waiting[chosen] = False
+        return self.triggers[chosen]
+
+    def _may_cause(self, trigger: Trigger) -> np.ndarray:
+        reach = (self.lengths + trigger.length_s) / 3  # where both windows are large
+        lower = self.freqs < _SUBHARMONIC * trigger.hz
+        return (lower | self._bursts_of(trigger)) & (np.abs(self.times - trigger.time_s) < reach)
+
+    def _bursts_of(self, trigger: Trigger) -> np.ndarray | bool:
+        # A clear tone raises its own background, so that its SNRs do not compare.
+        if trigger.snr > CLEAR_SNR:
+            return False
+        apart, alike = np.abs(self.freqs - trigger.hz), self.snrs > _BURST_SHARE * trigger.snr
+        row = np.sort(
+            apart[alike & (self.lengths == trigger.length_s) & (self.times == trigger.time_s)]
+        )
+        if len(row) < _ROW:
+            return False
+        steady = _OVER_STEADY * self.lengths / trigger.length_s
+        wide = np.maximum(apart, row[_ROW - 1]) * self.lengths < 1
+        return alike & wide & (steady < 1) & (self.snrs > steady * trigger.snr)
+
+    def drop(self, which: np.ndarray) -> None:
+        self.waiting &= ~which
+
+    def drop_along(self, ridge: Ridge, length_s: float) -> None:
+        """Forget one window length's triggers on an examined ridge. Others may see more there."""
+        near = np.abs(self.freqs - ridge.at(self.times)) * self.lengths < 1
+        self.drop(near & ridge.covers(self.times) & (self.lengths == length_s))

@@ -1,0 +1,144 @@
+"""Screening: where any channel stands out of its own background, in windows of any length.
+
+Each window length gives a coarse STFT with a Hann window. A cell's background is a median of the
+cells around it: mostly over time for short windows, where a burst is rarer than noise, and over
+frequency for long ones, where a tone is narrower than any mode. A window length needs nothing of
+the others, and a frame nothing but its samples and that background.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..caching import cache_if_short
+from ..recordings.cleaning import Signals
+from ..transforms.rows import Rows, ScreeningTables, operations_on
+from .scales import CYCLES_MARGIN, FEWEST_CYCLES
+
+WINDOW_RATIO = 2.5  # a burst loses about 1 dB in the nearest window
+_SHORTEST_CYCLES = 2 * FEWEST_CYCLES  # of the band's top, in the shortest window or the next
+# A background is the median of this many cells, which is good to about 20%.
+_CELLS = 64
+# With fewer frames than this a tone may fill them, and the median must span this many bins.
+_MANY_FRAMES, _BINS_AROUND_A_TONE, _FEWEST_BINS = 12, 24, 3
+_RELATIVE_WIDTH = 0.06  # of its frequency: wider than a wandering tone, about as wide as a mode
+_AVERAGES_PER_CELL = 0.4  # a median of overlapping cells is worth a mean of this share of them
+# The threshold lets noise through about this often in each octave of each window length, per 10
+# minutes. It sets only the cost, since every trigger is tested. Above the cap, tones that pass
+# would be lost.
+_STRAYS, _STRAYS_S, _HIGHEST_THRESHOLD = 0.1, 600.0, 18.0
+# A transient raises all of a frame. A tone exceeds the bins this far aside by this factor.
+ASIDE, PROMINENCE = np.r_[-6:-1, 2:7], 12.0
+_MOSTLY_RECORDED = 0.7  # of a window; a frame with less would lower the background
+_GOLDEN = (np.sqrt(5) - 1) / 2  # its multiples fill an interval evenly
+
+
+@dataclass(frozen=True)
+class Trigger:
+    """A cell that stands out: ``snr`` is its power over ``noise``, and exceeds ``threshold``."""
+
+    channel: int
+    samples: slice
+    time_s: float
+    length_s: float
+    hz: float
+    snr: float
+    noise: float
+    threshold: float
+
+
+@cache_if_short(32)
+def hann(length: int) -> np.ndarray:
+    """A window through which noise of unit variance has unit power."""
+    window = np.sin(np.float32(np.pi / length) * np.arange(0.5, length, dtype=np.float32)) ** 2
+    return window / np.float32(np.linalg.norm(window.astype(float)))
+
+
+def find_triggers(
+    whitened: Rows, signals: Signals, band: tuple[float, float], leniency: float
+) -> list[Trigger]:
+    """The triggers of all windows, clearest first. ``leniency`` multiplies those of noise."""
+    lengths = [whitened.shape[1]]
+    while lengths[-1] * band[1] / signals.fs > _SHORTEST_CYCLES * np.sqrt(WINDOW_RATIO):
+        lengths.append(scipy.fft.next_fast_len(round(lengths[-1] / WINDOW_RATIO), real=True))
+    strays = _STRAYS * leniency * max(1, signals.end_s / _STRAYS_S)
+    resolutions = [_Resolution(length, signals, band, strays) for length in lengths]
+
+    def usable(rows: range) -> list[np.ndarray]:
+        recorded = signals.recorded(rows, slice(None))
+        return [resolution.usable(recorded) for resolution in resolutions]
+
+    found = operations_on(whitened).screen(
+        whitened, [resolution.tables for resolution in resolutions], usable
+    )
+    triggers = [
+        s
+        for resolution, peaks in zip(resolutions, found, strict=True)
+        for s in resolution.triggers(peaks)
+    ]
+    return sorted(triggers, key=lambda trigger: -trigger.snr)
+
+
+class _Resolution:
+    """One window length, with frames that overlap by half and reach both ends of the record."""
+
+    def __init__(
+        self, length: int, signals: Signals, band: tuple[float, float], strays: float
+    ) -> None:
+        self.fs, self.length = signals.fs, length
+        self.n_fft = scipy.fft.next_fast_len(length, real=True)
+        spare = signals.values.shape[1] - length
+        self.starts = np.linspace(0, spare, -(-2 * spare // length) + 1).round().astype(int)
+        bins, frames = np.arange(self.n_fft // 2 + 1), len(self.starts)
+
+        fewest = _BINS_AROUND_A_TONE if frames < _MANY_FRAMES else _FEWEST_BINS
+        knots = [0.0]
+        while knots[-1] < bins[-1]:
+            knots.append(knots[-1] + max(fewest, _RELATIVE_WIDTH * knots[-1]) / 2)
+        widths = np.clip(_RELATIVE_WIDTH * np.array(knots), fewest, max(fewest, len(bins)))
+        widths = np.minimum(widths, len(bins) - 1)
+        lowest = np.clip(knots - widths / 2, 1, len(bins) - widths)
+        steps = np.arange(_CELLS)
+        cell_bins = (lowest[:, None] + widths[:, None] * (steps + 0.5) / _CELLS).astype(int)
+        self.cell_frames = (steps * _GOLDEN % 1 * frames).astype(int)
+        cells = self.cell_frames * len(bins) + cell_bins
+        place = np.interp(bins, knots, np.arange(len(knots)))
+
+        averages = _AVERAGES_PER_CELL * np.minimum(_CELLS, frames * np.interp(bins, knots, widths))
+        trials_factor = np.maximum(len(signals.values) * frames * bins / strays, np.exp(1))
+        self.threshold = np.minimum(
+            averages * (trials_factor ** (1 / averages) - 1), _HIGHEST_THRESHOLD
+        )
+        first, last = (hz * self.n_fft / self.fs for hz in band)
+        first = max(first - 1, CYCLES_MARGIN * FEWEST_CYCLES)
+        self.threshold[-1] *= 2  # at Nyquist a cell is real, and so twice as variable
+        self.threshold[(bins < first) | (bins > last + 1)] = np.inf
+
+        self.tables = ScreeningTables(
+            hann(length), self.n_fft, self.starts, cells, place.astype(int),
+            (place % 1).astype(np.float32), self.threshold.astype(np.float32), ASIDE, PROMINENCE,
+        )  # fmt: skip
+
+    def usable(self, recorded: np.ndarray) -> np.ndarray:
+        """The cells that count for each row's background. A filled gap is silent, and does not."""
+        if recorded.all():
+            return np.ones((len(recorded), _CELLS), bool)
+        counts = sliding_window_view(recorded, self.length, 1)[:, self.starts].sum(axis=2)
+        return (counts >= _MOSTLY_RECORDED * counts.max(axis=1, keepdims=True))[:, self.cell_frames]
+
+    def triggers(self, peaks: np.ndarray) -> list[Trigger]:
+        """One trigger for each cell, on the channel where it is clearest."""
+        length = self.length
+        peaks = peaks[np.lexsort((peaks[:, 0], -peaks[:, 3]))]
+        peaks = peaks[np.unique(peaks[:, 1] * self.n_fft + peaks[:, 2], return_index=True)[1]]
+        return [
+            Trigger(
+                int(channel), slice(start, start + length), (start + length / 2) / self.fs,
+                length / self.fs, k * self.fs / self.n_fft, snr, noise, self.threshold[int(k)],
+            )
+            for (channel, _, k, snr, noise), start in zip(
+                peaks.tolist(), self.starts[peaks[:, 1].astype(int)].tolist(), strict=True
+            )
+        ]  # fmt: skip

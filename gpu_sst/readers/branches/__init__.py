@@ -1,0 +1,1 @@
+"""Pairs the columns into branches and plain signals, and forms their powers."""

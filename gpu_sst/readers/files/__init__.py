@@ -1,0 +1,1 @@
+"""From paths to bytes and text, within the limits of what is loaded."""

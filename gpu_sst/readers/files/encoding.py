@@ -1,0 +1,46 @@
+"""Decodes a file's bytes as text."""
+
+import codecs
+from pathlib import Path
+
+from ...errors import InputError
+from .unpacking import File, open_files
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text_file(path: str | Path, notes: list[str]) -> str:
+    """The text of one file, which may be compressed."""
+    return decode(open_files([Path(path)], notes)[0], None, notes)
+
+
+def decode(file: File, encoding: str | None, notes: list[str]) -> str:
+    content = bytes(file.content)
+    encoding = encoding or _wide_encoding(content[:4096])
+    try:
+        return content.decode(encoding or "utf-8", "replace" if encoding else "strict").lstrip(
+            "\ufeff"
+        )
+    except LookupError:
+        raise InputError(f"The encoding {encoding!r} is unknown. Try cp1252 or cp1251.") from None
+    except UnicodeDecodeError:
+        notes.append(
+            f"{file.name} is not UTF-8 and was read as Windows-1252. If names look wrong, "
+            "set `encoding` in a channel map."
+        )
+        return content.decode("cp1252", "replace")
+
+
+def _wide_encoding(head: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) // 4 and min(even, odd) < len(head) // 20:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None

@@ -1,0 +1,1 @@
+"""Puts the tables of one event on one even grid of times."""

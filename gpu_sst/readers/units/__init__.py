@@ -1,0 +1,1 @@
+"""Settles each column's unit, by its values before its label."""

@@ -1,0 +1,232 @@
+"""Finds the terminals and signals that must not be used, and where each one jumps."""
+
+import zlib
+from collections import defaultdict
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+import scipy.fft
+
+from ..errors import InputError, listed
+from ..series import long_runs, rough_quantile, wrapped
+from ..threads import map_parallel
+from .disturbances import find_disturbances
+from .recording import Recording
+from .terminal import Terminal
+
+LONG_GAP_S = 1.0
+_VOLTAGE_SWING = 0.3  # of its median; a live bus leaves this range only during a fault
+_MOSTLY = 0.8  # of a record; a channel that is missing or frozen for longer is left out
+# Of the largest flow. No instrument resolves less: it is what a simulator's arithmetic leaves on a
+# branch that carries nothing. The cap holds where the largest flow is itself junk.
+_RESIDUE, _MOST_RESIDUE_MVA = 1e-12, 1e-9
+_ABRUPT = 12  # a second difference this many times a channel's 90th percentile is a jump
+
+
+@dataclass
+class Health:
+    """``bad`` holds the samples whose values are present but frozen or impossible."""
+
+    fault: str | None
+    has_voltage: bool
+    bad: np.ndarray
+    jumps: np.ndarray
+    noise: float
+    size: float
+    power_key: tuple[int, int]
+    voltage_key: tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Screening:
+    """``kept`` and ``kept_plain`` index the recording's terminals and its plain signals.
+
+    ``disturbances`` are spans of samples.
+    """
+
+    kept: list[int]
+    kept_plain: list[int]
+    health: list[Health]
+    conflicted: set[int]
+    disturbances: list[tuple[int, int]]
+
+
+def screen(recording: Recording, notes: list[str]) -> Screening:
+    names = recording.names
+
+    def examine(index: int) -> Health:
+        with np.errstate(all="ignore"):
+            return _examine(recording, index)
+
+    health = list(map_parallel(examine, range(len(names))))
+    _mark_junk_and_duplicates(recording, health)
+    for fault in dict.fromkeys(item.fault for item in health if item.fault):
+        affected = [name for name, item in zip(names, health, strict=True) if item.fault == fault]
+        notes.append(f"Left out, {fault}: {listed(affected, len(affected))}.")
+    kept = [index for index, item in enumerate(health) if not item.fault]
+    plain = _usable_plain(recording, notes)
+    if not kept and not plain:
+        what = "terminal" if names else "signal"
+        raise InputError(f"No {what} is usable. {notes[-1]} Check the export, or its channel map.")
+    if partly := [names[i] for i in kept if health[i].bad.size > LONG_GAP_S * recording.fs]:
+        notes.append(f"Frozen or impossible for a while, and masked there: {listed(partly)}.")
+    conflicted = _conflicting_ends(recording, kept, notes)
+    sites = defaultdict(list)
+    for index in kept:
+        sites[recording._terminals[index].bus].append((recording.p[index], health[index].jumps))
+    lone = [[(x, _jumps(np.abs(np.diff(x, 2))))] for x in plain.values()]
+    disturbances = find_disturbances([*sites.values(), *lone], recording.fs)
+    return Screening(kept, list(plain), health, conflicted, disturbances)
+
+
+def _usable_plain(recording: Recording, notes: list[str]) -> dict[int, np.ndarray]:
+    """The plain signals that hold data and move, by their rows."""
+    if recording._plain is None:
+        return {}
+    usable, faults = {}, defaultdict(list)
+    for index, row in enumerate(recording._plain.values):
+        known = np.isfinite(row)
+        if _is_mostly(long_runs(~known, long_gap(recording.fs))) or not known.any():
+            faults["without data"].append(recording._plain.names[index])
+        elif _is_constant(row[known]):
+            faults["constant"].append(recording._plain.names[index])
+        else:
+            usable[index] = row if known.all() else np.where(known, row, np.nan)
+    notes += [f"Left out, {fault}: {listed(own, len(own))}." for fault, own in faults.items()]
+    return usable
+
+
+def long_gap(fs: float) -> int:
+    """The samples from which a gap is left out of the analysis, and not just interpolated."""
+    return max(2, round(LONG_GAP_S * fs))
+
+
+def _jumps(bend: np.ndarray) -> np.ndarray:
+    """The samples at which a signal jumps, from the size of its second differences."""
+    return np.flatnonzero(bend > _ABRUPT * rough_quantile(bend[bend > 0], 0.9)) + 1
+
+
+def _examine(recording: Recording, index: int) -> Health:
+    p, q, v, theta = (x[index] for x in (recording.p, recording.q, recording.v, recording.theta))
+    gap = long_gap(recording.fs)
+    known = np.isfinite(p) & np.isfinite(q)
+    level = rough_quantile(v, 0.5)
+    has_voltage = not _is_mostly(long_runs(~np.isfinite(v + theta), gap))
+    wild = np.abs(v - level) > _VOLTAGE_SWING * level
+    still = np.append(False, (p[1:] == p[:-1]) & (q[1:] == q[:-1]))
+    # A simulation starts at rest, and an open line stays at zero: neither is a frozen PMU.
+    at_rest = len(still) if still[1:].all() else 1 + int(still[1:].argmin())
+    still[:at_rest] = False
+    frozen = long_runs(still & (p != 0), 2 * gap)
+    bend = np.abs(np.diff(p, 2)) + np.abs(np.diff(q, 2))
+    turning = np.diff(theta[np.isfinite(theta)][:2000], 2)
+    if _is_mostly(long_runs(~known, gap)):
+        fault = "without data"
+    elif has_voltage and not (
+        level > 0
+        and np.count_nonzero(wild) < 0.2 * np.count_nonzero(np.isfinite(v))
+        and not rough_quantile(np.abs(wrapped(turning)), 0.5) > 0.3
+    ):
+        fault = "with a dead or junk voltage"
+    elif _is_mostly(frozen) or (not (bend > 0).any() and _is_constant(p[known], q[known])):
+        fault = "frozen or out of service"
+    else:
+        fault = None
+    return Health(
+        fault,
+        has_voltage,
+        bad=np.flatnonzero(frozen | wild),
+        jumps=_jumps(bend),
+        noise=rough_quantile(bend, 0.5),
+        size=rough_quantile(np.hypot(p[::16], q[::16]), 0.5),
+        power_key=_checksums(p, q),
+        voltage_key=_checksums(v, theta),
+    )
+
+
+def _is_mostly(flags: np.ndarray) -> bool:
+    return int(np.count_nonzero(flags)) > _MOSTLY * len(flags)
+
+
+def _is_constant(*series: np.ndarray) -> bool:
+    return all(np.ptp(values) == 0 for values in series)
+
+
+def _checksums(first: np.ndarray, second: np.ndarray) -> tuple[int, int]:
+    return zlib.crc32(np.ascontiguousarray(first).data), zlib.crc32(
+        np.ascontiguousarray(second).data
+    )
+
+
+def _mark_junk_and_duplicates(recording: Recording, health: list[Health]) -> None:
+    usual = rough_quantile(np.array([item.noise for item in health if not item.fault]), 0.75)
+    seen: defaultdict[tuple[int, int], list[Terminal]] = defaultdict(list)
+    largest = max((item.size for item in health if item.size > 0), default=0)
+    residue = min(_RESIDUE * largest, _MOST_RESIDUE_MVA)
+    for terminal, item, p, q in zip(
+        recording._terminals, health, recording.p, recording.q, strict=True
+    ):
+        if item.fault:
+            continue
+        if item.size < residue and not (np.hypot(p, q) > residue).any():
+            item.fault = "frozen or out of service"
+        elif item.noise > 30 * usual and item.noise > 0.5 * item.size:
+            item.fault = "with junk for a current or power"
+        elif not all(_parallel(terminal, other) for other in seen[item.power_key]):
+            item.fault = "as a duplicate of another terminal"
+        else:
+            seen[item.power_key].append(terminal)
+
+
+def _parallel(one: Terminal, other: Terminal) -> bool:
+    """True for two circuits between the same buses, which in a simulation carry equal values."""
+    return (one.bus, one.far_bus) == (other.bus, other.far_bus) and one.circuit != other.circuit
+
+
+def _conflicting_ends(recording: Recording, kept: list[int], notes: list[str]) -> set[int]:
+    """The terminals that disagree with the other end of their line, in polarity or in time."""
+    lines = defaultdict(list)
+    for index in kept:
+        terminal = recording._terminals[index]
+        if terminal.far_bus is not None:
+            lines[frozenset((terminal.bus, terminal.far_bus))].append(index)
+    conflicted = set()
+    for indices in lines.values():
+        for a, b in combinations(indices, 2):
+            one, other = recording._terminals[a], recording._terminals[b]
+            same_line = one.circuit == other.circuit or len(indices) == 2
+            if one.bus != other.bus and same_line and (cause := _conflict(recording, a, b)):
+                notes.append(
+                    f"{one.name} and {other.name} are two ends of one line, but {cause}. "
+                    "Neither is used to name a source; a channel map can correct or drop one."
+                )
+                conflicted |= {a, b}
+    return conflicted
+
+
+def _conflict(recording: Recording, a: int, b: int) -> str | None:
+    known = np.flatnonzero(np.isfinite(recording.p[a] + recording.p[b]))[:20000]
+    if known.size < 100:
+        return None
+    # Differences over a few samples favour the swings over both trend and noise.
+    one, other = (recording.p[i, known[5:]] - recording.p[i, known[:-5]] for i in (a, b))
+    size = scipy.fft.next_fast_len(2 * len(one), real=True)
+    lagged = scipy.fft.irfft(scipy.fft.rfft(one, size) * scipy.fft.rfft(other, size).conj(), size)
+    likeness = np.roll(lagged, len(one) // 2)[: len(one)]
+    likeness /= np.linalg.norm(one) * np.linalg.norm(other) or 1
+    middle, best = len(likeness) // 2, int(np.argmax(np.abs(likeness)))
+    flows = [rough_quantile(recording.p[i], 0.5) for i in (a, b)]
+    apart = rough_quantile(wrapped(recording.theta[a] - recording.theta[b]), 0.5)
+    lag_s = abs(best - middle) / recording.fs
+    late = lag_s > 0.04 and abs(likeness[best]) > max(0.7, abs(likeness[middle]) + 0.01)
+    if flows[0] * flows[1] > 0 and likeness[middle] > 0.7 and not late:
+        return "power leaves both: one current's polarity is reversed"
+    if late:
+        return f"their swings are {lag_s:.2f} s apart: one PMU's clock is off"
+    if abs(apart) > np.radians(75) or (apart * flows[0] < 0 and abs(apart) > np.radians(5)):
+        return (
+            f"their angles differ by {np.degrees(apart):.0f} degrees, which does not fit the flow: "
+            "one PMU's clock or phasing is off"
+        )
+    return None

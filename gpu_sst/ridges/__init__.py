@@ -1,0 +1,1 @@
+"""Ridges on time-frequency maps, and the signals along them. It knows no options or recording."""

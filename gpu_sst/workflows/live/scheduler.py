@@ -1,0 +1,305 @@
+"""One unbroken series of samples, and when the detector is run on which part of it.
+
+Two things give candidates: the onsets, within seconds, and surveys of the detector over all
+channels, for what is weak, slow to grow or there from the start. Only an analysis run on a
+candidate raises an alarm.
+"""
+
+from collections.abc import Callable, Sequence
+from datetime import datetime
+from itertools import count, pairwise
+
+import numpy as np
+
+from ...detection.context import Context
+from ...results.component import Component
+from ...ridges.ridge import Ridge
+from ..following import Piece, piece_of
+from .candidates import Candidate, Candidates, by_turns
+from .examiner import FEWEST_SAMPLES, Examiner, Window, is_alternating
+from .history import Tier, decimate_into, make_tiers
+from .key import ChannelLayout
+from .onsets import OnsetWindow, make_onset_windows
+from .precursors import should_wait
+from .tracking import Event, Tracker
+
+# Rows in one analysis. A quick run on a candidate has those of 32 branches, and a thorough one at
+# an alarm those of 128. A survey goes through the layout in groups.
+_QUICK_ROWS, _THOROUGH_ROWS, _SURVEY_ROWS = 128, 512, 384
+_LEAD_IN_S, _LEAD_IN_CYCLES = 120.0, 40  # of noise before a tone, with which to compare it
+_CANDIDATES_A_RUN = 3
+_STILL_S = 2.0  # data that have not moved for this long are frozen, or missing
+# Surveys are this share of a tier's length apart. While it still fills, they are a share of what it
+# holds apart that rises with the layout's size: one at these rows, and within these bounds.
+_SURVEY_SHARE, _EARLY_ROWS, _EARLY_SHARES = 0.9, 4000, (0.25, 1.5)
+_FIRST_SURVEY = 1 / 12  # of a tier's length
+# Analysis runs may take this many values a second on average, which is about a fifth of a core, and
+# this many seconds' worth at once. So no storm of onsets makes a monitor fall behind.
+_VALUES_A_SECOND, _SAVED_S = 400_000, 60
+_RUN_VALUES, _TONE_VALUES = (
+    300_000,
+    150_000,
+)  # what an analysis run costs besides, and each tone in it
+BLIND_S = 120.0  # without data for this long, an oscillation is lost from sight
+_BLIND = "Its channels give no data, so it is not known whether it goes on."
+
+
+class Scheduler:
+    """Holds the history from ``offset_s`` on. ``date_of`` turns a monitor's time into a date."""
+
+    def __init__(
+        self,
+        layout: ChannelLayout,
+        fs: float,
+        offset_s: float,
+        examiner: Examiner,
+        tracker: Tracker,
+        date_of: Callable[[float], datetime | None],
+    ) -> None:
+        self.layout, self.fs, self.offset_s = layout, fs, offset_s
+        self.examiner, self.tracker, self.date_of = examiner, tracker, date_of
+        self.tiers = make_tiers(layout, fs, examiner.options.band)
+        self.onset_windows, self.groups = (
+            make_onset_windows(self.tiers),
+            layout.groups(_SURVEY_ROWS),
+        )
+        self.candidates = Candidates()
+        self.survey_at = {tier: _FIRST_SURVEY * tier.length for tier in self.tiers}
+        self.turns, self.runs = {tier: count() for tier in self.tiers}, count()
+        self.allowance, self.paid_s = float(_SAVED_S * _VALUES_A_SECOND), offset_s
+        self.unusable: set[int] = set()  # the groups that the latest survey could not analyse
+
+    @property
+    def is_searching(self) -> bool:
+        """Whether any channel has just moved, and the surveys find any that is usable."""
+        tier, usable = self.tiers[0], len(self.unusable) < len(self.groups)
+        recent = min(max(round(_STILL_S * self.fs), 2), tier.held)
+        steps = tier.steps(tier.count - recent + 1, tier.count) if recent > 1 else ()
+        return usable and tier.count >= FEWEST_SAMPLES and any(own.any() for _, own, _ in steps)
+
+    def rearrange(self, layout: ChannelLayout) -> None:
+        """Go on with other channels. Those that stay keep their past."""
+        for onset_window in self.onset_windows:
+            onset_window.rearrange(layout.rows_in(self.layout))
+        for tier in self.tiers:
+            tier.rearrange(layout)
+        self.layout, self.groups, self.unusable = layout, layout.groups(_SURVEY_ROWS), set()
+
+    def append(self, values: np.ndarray) -> None:
+        self.tiers[0].append(values)
+        for tier, slower in pairwise(self.tiers):
+            decimate_into(slower, tier)
+
+    def now_s(self, tier: Tier | None = None) -> float:
+        """The time of a tier's newest sample."""
+        tier = tier or self.tiers[0]
+        return self.offset_s + (tier.count - 1) / tier.fs
+
+    def home(self, hz: float) -> Tier:
+        return next((tier for tier in self.tiers if hz >= tier.home_hz), self.tiers[-1])
+
+    def step(self) -> None:
+        """All that is due, after new samples."""
+        now_s = self.now_s()
+        for onset_window in self.onset_windows:
+            self._screen(onset_window)
+        for tier in self.tiers:
+            self._survey(tier)
+        self.allowance += (now_s - self.paid_s) * _VALUES_A_SECOND
+        self.allowance, self.paid_s = min(self.allowance, _SAVED_S * _VALUES_A_SECOND), now_s
+        wanted = self.candidates.with_news(now_s) + [event.candidate for event in self.tracker.open]
+        due: dict[Tier, list[Candidate]] = {}
+        for candidate in sorted(
+            wanted, key=lambda candidate: candidate.due_s
+        ):  # so that no tier starves another
+            tier = self.home(candidate.hz)
+            if candidate.due_s <= now_s and candidate.run_s < self.now_s(tier):
+                due.setdefault(tier, []).append(candidate)
+        for tier, candidates in due.items():
+            if self.allowance > 0:
+                self._run(tier, candidates[:_CANDIDATES_A_RUN])
+        self.tracker.forget(lambda hz: self.now_s() - self.home(hz).capacity / self.home(hz).fs)
+
+    def thorough_window(self, event: Event) -> Window:
+        tier = self.home(event.candidate.hz)
+        return self._window(
+            tier, self._focus(tier, [event.candidate], _THOROUGH_ROWS), event.candidate.hz
+        )
+
+    def _screen(self, onset_window: OnsetWindow) -> None:
+        band, seen_s = self.examiner.options.band or (0, np.inf), self.now_s(onset_window.tier)
+        for hz, snr, rows in onset_window.advance():
+            since_s, places = (
+                seen_s - onset_window.length_s / 2,
+                [self.layout.places[row] for row in rows],
+            )
+            candidate = Candidate(
+                hz, 1 / onset_window.length_s, since_s, seen_s, places, self.now_s(), snr
+            )
+            followed = any(
+                candidate.is_near(e.candidate.hz, e.candidate.hz) for e in self.tracker.open
+            )
+            if candidate.is_near(*band) and not followed:
+                self.candidates.add_onset(candidate)
+
+    def _survey(self, tier: Tier) -> None:
+        """Search the next group of channels, if its turn has come, for new candidates."""
+        while tier.count >= self.survey_at[tier]:
+            early = np.clip(len(self.layout) / _EARLY_ROWS, *_EARLY_SHARES)
+            share = early if tier.count < tier.length else _SURVEY_SHARE
+            self.survey_at[tier] += share * tier.window() / len(self.groups)
+            group = next(self.turns[tier]) % len(self.groups)
+            window = self._window(tier, self.groups[group])
+            found = self.examiner.components(window, with_model=False)
+            if tier is self.tiers[0]:
+                self.unusable = self.unusable - {group} | ({group} if found is None else set())
+            for tone, piece, _ in self._fundamentals(found or (), window):
+                if self.home(tone.frequency_hz) is tier:
+                    self._pursue(tone, piece)
+
+    def _pursue(self, tone: Component, piece: Piece) -> None:
+        """Look at a tone that was found in passing, unless it is known and has not moved."""
+        candidate, (event,) = self._candidate_of(tone, piece), self.tracker.events_of([piece])
+        if event is None and not self.tracker.comb_of(piece):
+            self.candidates.add_tone(candidate)
+        elif event and not event.candidate.is_near(candidate.hz, candidate.hz):
+            event.candidate.hz, event.candidate.width_hz, event.candidate.due_s = (
+                candidate.hz,
+                candidate.width_hz,
+                candidate.due_s,
+            )
+
+    def _candidate_of(self, tone: Component, piece: Piece) -> Candidate:
+        longest_s = max(end - start for start, end in tone.spans)
+        width_hz = max(1 / longest_s, piece["highest_hz"] - piece["lowest_hz"])
+        places = list(dict.fromkeys(self.layout.place_of[c.name] for c in tone.channels))
+        return Candidate(
+            piece["freqs"][-1], width_hz, piece["start_s"], piece["end_s"], places, self.now_s()
+        )
+
+    def _focus(self, tier: Tier, candidates: list[Candidate], most: int) -> np.ndarray:
+        if len(self.layout) <= most:
+            return np.arange(len(self.layout))
+        places = by_turns(candidate.places(tier, self.offset_s) for candidate in candidates)
+        return self.layout.rows_of([*places, *self.layout.rows_at], most)
+
+    def _window(
+        self,
+        tier: Tier,
+        rows: np.ndarray,
+        lowest_hz: float = np.inf,
+        candidates: Sequence[Candidate] = (),
+    ) -> Window:
+        """A window that suits a frequency. With candidates, just their time and bands."""
+        from_s = min(
+            (x.since_s - max(_LEAD_IN_S, _LEAD_IN_CYCLES / x.hz) for x in candidates),
+            default=-np.inf,
+        )
+        first = int(max((from_s - self.offset_s) * tier.fs, tier.count - tier.window(lowest_hz)))
+        start_s = self.offset_s + first / tier.fs
+        running = tuple(
+            Ridge(np.array(event.piece["times"]) - start_s, event.piece["freqs"])
+            for event in self.tracker.open
+        )
+        context = Context(
+            len(rows) / len(self.layout), running, tuple(candidate.band for candidate in candidates)
+        )
+        return Window(tier, rows, first, start_s, self.date_of(start_s), self.fs, context)
+
+    def _fundamentals(
+        self, found: tuple[Component, ...], window: Window
+    ) -> list[tuple[Component, Piece, list[Piece]]]:
+        """Each oscillation, with its piece and those of its harmonics."""
+        name, fast_hz = str(next(self.runs)), self.tiers[0].home_hz
+        pieces = [piece_of(x, window.start_s, name, x.frequency_hz < fast_hz) for x in found]
+        families = [
+            (tone, pieces[i], [p for c, p in zip(found, pieces, strict=True) if c.harmonic_of == i])
+            for i, tone in enumerate(found)
+            if tone.harmonic_of is None and not is_alternating(tone, self.fs)
+        ]
+        return [(tone, piece | {"harmonics": len(own)}, own) for tone, piece, own in families]
+
+    def _run(self, tier: Tier, candidates: list[Candidate]) -> None:
+        followed = [event for event in self.tracker.open if event.candidate in candidates]
+        alarmed = any(event.id for event in followed)
+        rows = self._focus(tier, candidates, _THOROUGH_ROWS if alarmed else _QUICK_ROWS)
+        window = self._window(tier, rows, min(candidate.hz for candidate in candidates), candidates)
+        seen = self._examine(window, candidates, with_model=alarmed)
+        for candidate in candidates:
+            candidate.mark_run(self.now_s(tier))
+        for event in dict.fromkeys([*seen, *followed]):
+            if event in self.tracker.open:
+                self._review(event, event in seen)
+
+    def _examine(
+        self, window: Window, candidates: list[Candidate], with_model: bool
+    ) -> list[Event]:
+        """Analyse a window, and return the events that it brings up to date.
+
+        A part of the layout may lack the source of any tone but those for which it was picked.
+        """
+        tier, tracker, seen = window.tier, self.tracker, dict[Event, list[Piece]]()
+        found = self.examiner.components(window, with_model)
+        values = len(window.rows) * (tier.count - window.first)
+        self.allowance -= values + _RUN_VALUES + _TONE_VALUES * len(found or ())
+        families = self._fundamentals(found or (), window)
+        events = tracker.events_of([piece for _, piece, _ in families])
+        for (tone, piece, harmonics), event in zip(families, events, strict=True):
+            ranges = [(own["lowest_hz"], own["highest_hz"]) for own in (piece, *harmonics)]
+            sought = [
+                candidate
+                for candidate in candidates
+                if any(candidate.is_near(*own) for own in ranges)
+            ]
+            for candidate in sought:
+                candidate.explained = True
+            if not (event.candidate in candidates if event else sought):
+                self._pursue(tone, piece)
+                continue
+            if event in tracker.ended or (not event and tracker.comb_of(piece)):
+                continue
+            event = tracker.follow(
+                event, piece, tone, window.start_s, self._candidate_of(tone, piece)
+            )
+            seen[event] = harmonics
+        for event, harmonics in seen.items():
+            tracker.absorb(event, harmonics, list(seen))
+        return list(seen)
+
+    def _review(self, event: Event, seen: bool) -> None:
+        """Tell what is new of an event. It starts and ends only on a thorough analysis run."""
+        tracker, tier = self.tracker, self.home(event.candidate.hz)
+        gone_s, blind_s = self._since(tier, event)
+        reason, starts = event.ending(gone_s, seen), False
+        if seen and not event.id and tracker.is_large(event):
+            alarms = [other.piece for other in tracker.open if other.id]
+            starts = bool(reason) or not should_wait(
+                event.piece, alarms, self.candidates.all, self.now_s()
+            )
+        if starts or (reason and event.id):
+            # An alarm does not wait for a model's fit, which may take half a minute.
+            shown = self._examine(
+                self.thorough_window(event), [event.candidate], with_model=bool(reason)
+            )
+            starts, seen = starts and event in shown, seen or event in shown
+            reason = event.ending(self._since(tier, event)[0], seen)
+        if event not in tracker.open:
+            return
+        reason = reason or (_BLIND if blind_s > BLIND_S else None)
+        if starts or (event.id and not reason):
+            tracker.announce(event)
+        if reason:
+            tracker.end(event, reason)
+        event.candidate.mark_run(
+            self.now_s(tier), settled=bool(event.id) or not tracker.is_large(event)
+        )
+        if starts and self.examiner.model:
+            event.candidate.due_s = self.now_s()
+
+    def _since(self, tier: Tier, event: Event) -> tuple[float, float]:
+        """The seconds since an event was last seen, with data where it is clearest and without."""
+        first = round((event.piece["end_s"] - self.offset_s) * tier.fs) + 1
+        held = min(max(first, tier.count - tier.held), tier.count)
+        rows = self.layout.rows_of(event.candidate.clearest[:_CANDIDATES_A_RUN], _QUICK_ROWS)
+        known = np.isfinite(tier.samples(rows, held, tier.count)).any(axis=0)
+        return (held - first + known.sum()) / tier.fs, (~known).sum() / tier.fs
