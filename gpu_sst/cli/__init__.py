@@ -9,7 +9,6 @@ from typing import Annotated, Any
 
 import typer
 
-from ..deferred import DeferredModule
 from ..errors import InputError
 from ..version import __version__
 from . import diagnostics, events, live, workflows
@@ -50,11 +49,6 @@ def _prepare_for_one_event() -> None:
     gc.disable()
     atexit.register(gc.freeze)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # an analysis leaves its threads idle
-    import numpy
-
-    # SciPy copies all of NumPy's names, and so would import its tools for developers.
-    for name in ("f2py", "testing"):
-        vars(numpy).setdefault(name, DeferredModule(f"numpy.{name}"))
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -10,7 +10,6 @@ from typing import Any
 
 import numba
 from numba.core import event
-from numba.core.runtime import rtsys
 
 from .lanes import VECTOR_BYTES
 
@@ -33,7 +32,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     """A function that Python calls. It releases the GIL, and checks no index."""
     function.__qualname__ += f"_{_EDITION:08x}"  # which names its files in the cache
     try:
-        return _loading_quickly(numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     except RuntimeError:
         warnings.warn(
             "No folder for compiled kernels can be written, so each run compiles them again. "
@@ -41,31 +40,6 @@ def kernel(function: Callable[..., Any]) -> Any:
             stacklevel=1,
         )
         return numba.njit(nogil=True, **_OPTIONS)(function)
-
-
-def _loading_quickly(dispatcher: Any) -> Any:
-    """Spare a cached kernel numba's registry of all that it can compile, which is slow to import.
-
-    Machine code needs only numba's runtime. A numba without this cache loads in its own way.
-    """
-    stored = getattr(dispatcher, "_cache", None)
-    if stored is not None and hasattr(stored, "load_overload"):
-        load = stored.load_overload
-        stored.load_overload = lambda signature, context: load(signature, _Loading(context))
-    return dispatcher
-
-
-class _Loading:
-    """A target context of numba's, for loading only."""
-
-    def __init__(self, context: Any) -> None:
-        self._context = context
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._context, name)
-
-    def refresh(self) -> None:
-        rtsys.initialize(self._context)
 
 
 def part(function: Callable[..., Any]) -> Any:
