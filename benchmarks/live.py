@@ -55,7 +55,7 @@ def followed(in_time_allowed, run, seed):
     own = [alarm for alarm in alarms if is_it(alarm.component)]
     named = [alarm for alarm in own if first_source(alarm.component) == [(plant, None)]]
     alarm_s, named_s = (found[0].at_s - start if found else np.inf for found in (own, named))
-    by_then = recording._between(0, round((start + allowed_s(tone.hz)) * recording.fs))
+    by_then = recording.crop(0, start + allowed_s(tone.hz))
     whole, early = (
         next(filter(is_it, gpu_sst.analyze(data, backend="cpu").components), None)
         for data in (recording, by_then)

@@ -32,7 +32,7 @@ def measured_frames(encoder, recording):
     """The frames, with the noise of PMUs added a minute at a time."""
     rng = np.random.default_rng(0)
     for first in range(0, recording.p.shape[1], 60 * FS):
-        part = recording._between(first, first + 60 * FS)
+        part = recording.crop(first / FS, first / FS + 60)
         size = np.hypot(part.p, part.q)
         for values, noise in (
             (part.p, CURRENT_NOISE * size), (part.q, CURRENT_NOISE * size),

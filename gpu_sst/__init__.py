@@ -17,6 +17,7 @@ from .version import __version__ as __version__
 __all__ = [
     "Alarm",
     "BranchFlow",
+    "Channel",
     "ChannelSwing",
     "Component",
     "Forcing",
@@ -48,10 +49,11 @@ __all__ = [
 _HOMES = {
     "Alarm": ".workflows.live.alarm",
     "BranchFlow": ".results.component",
+    "Channel": ".recordings.channels",
     "ChannelSwing": ".results.component",
     "Component": ".results.component",
     "Forcing": ".simulation",
-    "Map": ".detection.display",
+    "Map": ".ridges.maps",
     "Model": ".grid.kept",
     "Monitor": ".workflows.live.monitor",
     "Outcome": ".workflows.outcome",
@@ -76,15 +78,16 @@ _HOMES = {
 
 if TYPE_CHECKING:
     from .analysis import analyze
-    from .detection.display import Map
     from .grid.kept import Model
     from .grid.psse.reading import read_model
     from .location.source import Source
     from .readers.example import example
     from .readers.reading import read
+    from .recordings.channels import Channel
     from .recordings.recording import Recording
     from .results.component import BranchFlow, ChannelSwing, Component, Unconfirmed, Waveforms
     from .results.result import Result
+    from .ridges.maps import Map
     from .ridges.ridge import Ridge
     from .simulation import Forcing, simulate
     from .transforms.frontend import fsst, fsst2, stft

@@ -11,23 +11,29 @@ from threadpoolctl import ThreadpoolController
 
 from .detection.ambient import known_ambient
 from .detection.context import ALONE, Context
+from .detection.decisions import DecisionLog
 from .detection.detection import Detection
 from .detection.detector import detect
-from .detection.display import Map, map_of, require_room, shows
+from .detection.display import map_of, require_room, shows
+from .detection.entries import conclude
 from .detection.extraction import filter_tone, with_filtering_windows
 from .detection.paper import detect_as_printed
+from .detection.rules import RULES
 from .detection.scales import alias_hz, cleaning_band, search_band
 from .errors import InputError
 from .grid.kept import Model, file_names, require_model_arguments
 from .location.locating import Finding, locate
+from .notes import Note, as_note
 from .options import OPTION_NAMES, Detector, Method, Options, naming_unknown_options
-from .recordings.cleaning import Signals, clean, require_length
+from .recordings.cleaning import clean, require_length
 from .recordings.recording import Recording
+from .recordings.signals import Signals
 from .report.wording import alias_warnings
 from .results import building
 from .results.component import Component
 from .results.coverage import describe_search
 from .results.result import Result
+from .ridges.maps import Map
 from .transforms import selection
 from .transforms.backends.interface import Backend
 from .transforms.selection import BackendName, run_on_backend
@@ -151,7 +157,7 @@ def analyze(
     -------
     Result
         Its ``components`` are empty if there is only ambient noise. ``unconfirmed`` has the lines
-        that may be natural modes, and ``searched`` says what was covered.
+        that may be natural modes, ``searched`` says what was covered, and ``explain`` says why.
 
     Raises
     ------
@@ -193,10 +199,10 @@ def analyze_window(
 
 def components_of_window(
     recording: Recording, settings: Options, run: dict[str, Any], **inputs: Any
-) -> tuple[tuple[Component, ...], list[str]]:
+) -> tuple[tuple[Component, ...], list[Note]]:
     """The components and the warnings of ``analyze_window``, without the cost of its maps."""
 
-    def job(engine: Backend) -> tuple[tuple[Component, ...], list[str]]:
+    def job(engine: Backend) -> tuple[tuple[Component, ...], list[Note]]:
         found = _find(recording, settings, engine, **inputs)
         return building.build_components(
             found.findings, {}, found.signals, recording.fs, settings.cross_check
@@ -208,7 +214,7 @@ def components_of_window(
 def _on_backend(
     job: Callable[[Backend], T], recording: Recording, backend: BackendName, **run: Any
 ) -> T:
-    large = recording._samples >= selection.GPU_FROM_SAMPLES
+    large = len(recording._table) * recording._length >= selection.GPU_FROM_SAMPLES
     with _LIBRARIES.limit(limits=1, user_api="blas"):
         return run_on_backend(job, backend, **run, large=large)
 
@@ -221,7 +227,8 @@ class _Found(NamedTuple):
     findings: list[Finding]
     vetoed: list[Detection]
     tf_map: Map | None
-    notes: list[str]
+    notes: list[Note]
+    log: DecisionLog
 
 
 def _find(
@@ -234,29 +241,38 @@ def _find(
     context: Context = ALONE,
 ) -> _Found:
     """The method: clean, detect, filter, locate."""
-    notes = list(recording.warnings)
+    notes = list(map(as_note, recording.warnings))
     require_length(recording)
-    band = search_band(settings, recording.fs, recording.duration_s)
+    band = search_band(settings, recording.fs, recording.duration_s, recording._top_hz)
     signals = clean(recording, cleaning_band(band, recording.fs, settings), notes, band[1], engine)
     locator = _locator(network, dynamics, recording, signals, notes)
     noise = known_ambient(signals, ambient, settings)
     require_room(signals, settings)
     vetoed: list[Detection] = []
+    log = DecisionLog(RULES)
     if settings.detector == "paper":
-        tones, filtered, tf_map = detect_as_printed(engine, signals, settings, noise, notes)
+        tones, filtered, tf_map = detect_as_printed(engine, signals, settings, noise, notes, log)
         needed = None
     else:
-        tones, vetoed = detect(engine.on_host(), signals, band, settings, noise, notes, context)
+        tones, vetoed = detect(
+            engine.on_host(), signals, band, settings, noise, notes, log, context
+        )
         tones = with_filtering_windows(tones, signals.fs, settings)
         filtered = [filter_tone(engine, signals, tone, settings) for tone in tones]
         tf_map, needed = None, -np.log10(settings.false_alarms_per_hour)
     findings = locate(tones, filtered, recording, signals, locator, needed, notes)
-    return _Found(signals, band, findings, vetoed, tf_map, notes)
+    return _Found(signals, band, findings, vetoed, tf_map, notes, log)
 
 
 def _run(recording: Recording, settings: Options, engine: Backend, **inputs: Any) -> Result:
     """What ``_find`` finds, with its maps and all that a report needs."""
-    signals, band, findings, vetoed, tf_map, notes = _find(recording, settings, engine, **inputs)
+    signals, band, findings, vetoed, tf_map, notes, log = _find(
+        recording, settings, engine, **inputs
+    )
+    for finding in findings:
+        conclude(finding.detection, "component" if finding.parent is None else "harmonic", signals)
+    for tone in vetoed:
+        conclude(tone, "unconfirmed", signals)
     maps: dict[int, Map] = {}
     if tf_map is None:
         tf_map, maps = _maps(engine, signals, band, findings, vetoed, settings)
@@ -280,21 +296,23 @@ def _run(recording: Recording, settings: Options, engine: Backend, **inputs: Any
         "duration_s": round(recording.duration_s, 3),
         "fs": recording.fs,
         "branches": len(signals.terminals),
+        "offset_s": round(recording._offset_s, 6),
     }
     leading = [finding.detection for finding in findings if finding.parent is None] or vetoed
     if all(alias_hz(tone.hz, signals.recorded_fs) for tone in leading):  # ripple, perhaps
         leading = [tone for tone in vetoed if not alias_hz(tone.hz, signals.recorded_fs)] + leading
-    plain = signals.channels[signals.first_plain :]
+    plain = signals.channels[signals.plain_rows]
     return Result(
         components=components,
         unconfirmed=building.build_unconfirmed(vetoed, signals),
         searched=searched,
         map=tf_map,
-        warnings=tuple(dict.fromkeys(notes + alias_warnings(components, recording.fs))),
+        warnings=tuple(dict.fromkeys(notes + alias_warnings(components, signals.recorded_fs))),
         options=used,
         recording=about,
         backend=engine.name,
         version=__version__,
+        _decisions=log,
         _terminals=signals.terminals,
         _traces=building.most_affected_traces(recording, signals, leading),
         _plain={channel.name: channel.unit for channel in plain},
@@ -325,12 +343,17 @@ def _locator(
     dynamics: str | Path | None,
     recording: Recording,
     signals: Signals,
-    notes: list[str],
+    notes: list[Note],
 ) -> "Locator | None":
     if network is None:
         return None
     if not signals.terminals:
-        notes.append("The grid model was not used: it needs branches with powers and voltages.")
+        notes.append(
+            Note(
+                "model-not-used",
+                "The grid model was not used: it needs branches with powers and voltages.",
+            )
+        )
         return None
     from .grid.psse.reading import read_model
     from .location.model_based.locator import Locator

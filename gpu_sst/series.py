@@ -71,10 +71,3 @@ def weighted_quantile(values: np.ndarray, weights: np.ndarray, share: float) -> 
     order = np.argsort(values)
     running = np.cumsum(weights[order])
     return float(values[order][np.searchsorted(running, share * running[-1])])
-
-
-def within(times: np.ndarray, spans: list[tuple[float, float]]) -> np.ndarray:
-    inside = np.zeros(times.shape, bool)
-    for start, end in spans:
-        inside |= (times >= start) & (times <= end)
-    return inside

@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import time
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -25,10 +26,18 @@ def altered(recording, change=lambda *arrays: None, names=None):
 
 
 def subset(recording, keep):
-    rows = [index for index, name in enumerate(recording.names) if keep(name)]
-    arrays = (x[rows] for x in (recording.p, recording.q, recording.v, recording.theta))
-    names = [recording.names[row] for row in rows]
-    return gpu_sst.Recording.from_power(*arrays, recording.fs, names=names)
+    return recording.pick(filter(keep, recording.names))
+
+
+def plain_of(recording):
+    """The names, units and values of its plain signals; or None."""
+    rows = [row for row, channel in enumerate(recording.channels) if channel.quantity == "signal"]
+    names, units = (
+        tuple(getattr(recording.channels[r], x) for r in rows) for x in ("name", "unit")
+    )
+    return (
+        SimpleNamespace(names=names, units=units, values=recording.values[rows]) if rows else None
+    )
 
 
 def warned(holder, *words):

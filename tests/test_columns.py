@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import fundamentals, warned
+from helpers import fundamentals, plain_of, warned
 
 import gpu_sst
 from gpu_sst import InputError, Recording
@@ -35,7 +35,7 @@ def phasors(names, turn=0.0, unit="deg", kv=KV, amperes=AMPERES, off_hz=0.1):
 
 
 def assert_branch(recording, name="PMU", scale=1.0):
-    assert recording.names == (name,) and recording._plain is None
+    assert recording.names == (name,) and plain_of(recording) is None
     np.testing.assert_allclose([recording.p[0], recording.q[0]], [scale * MW, scale * MVAR], 1e-6)
 
 
@@ -78,7 +78,7 @@ def test_powers_by_their_words(names):
 )
 def test_what_only_sounds_like_a_power_is_a_plain_signal(name):
     recording = read({name: MW})
-    assert not recording.names and recording._plain.names == (name,)
+    assert not recording.names and plain_of(recording).names == (name,)
 
 
 @pytest.mark.parametrize(
@@ -183,13 +183,15 @@ def test_counters_states_and_identifiers_are_not_signals():
         "Timecode": np.random.default_rng(0).integers(10, 90, len(T)), "Status": 0,
     }  # fmt: skip
     recording = read(clutter | {"Gate": WOBBLE, "ADC": np.rint(50 * WOBBLE), "S": MW})
-    assert recording._plain.names == ("Gate", "ADC", "S") and warned(recording, "counters", "ch1")
+    assert plain_of(recording).names == ("Gate", "ADC", "S") and warned(
+        recording, "counters", "ch1"
+    )
 
 
 def test_a_column_that_wraps_is_an_angle_and_no_sawtooth():
     noise = 1e-3 * np.random.default_rng(0).normal(size=len(T))
     recording = read({"ch1": wrap(2 * np.pi * 0.6 * T + noise)})
-    assert recording._plain.units == ("deg",) and not gpu_sst.analyze(recording).components
+    assert plain_of(recording).units == ("deg",) and not gpu_sst.analyze(recording).components
 
 
 def test_a_plain_signal_beside_branches_has_its_own_oscillation(event, result, tmp_path):
@@ -213,7 +215,7 @@ def test_plain_signals_survive_their_data_frame_and_a_scan(tmp_path):
     t = np.arange(3000) / 10
     hz = np.random.default_rng(0).normal(50, 1e-3, (2, len(t))) + 0.02 * np.sin(t) * (t > 100)
     frame = Recording.from_signals(hz, 10, ["Mill:P", "Status"], ["Hz", ""]).to_dataframe()
-    again = Recording.from_dataframe(frame)._plain
+    again = plain_of(Recording.from_dataframe(frame))
     assert (again.names, again.units) == (("Mill:P", "Status"), ("Hz", ""))
     (tmp_path / "in").mkdir()
     frame.iloc[:1500].to_csv(tmp_path / "in/a.csv"), frame.iloc[1500:].to_csv(tmp_path / "in/b.csv")
@@ -243,17 +245,20 @@ def test_a_map_takes_real_and_imaginary_parts_and_signals(tmp_path):
         tmp_path, columns | {"g": 1 * (T > 3)}, f'signals = ["e", "g"]\n{BRANCH}{keys}'
     )
     np.testing.assert_allclose(recording.p[0], MW)
-    assert (recording._plain.names, recording._plain.units) == (("e", "g"), ("rpm", ""))
+    assert (plain_of(recording).names, plain_of(recording).units) == (("e", "g"), ("rpm", ""))
 
 
 def test_a_map_takes_a_frequency_and_a_magnitude_alone(tmp_path):
     columns = {"a": KV, "b": 50 + 0.01 * WOBBLE, "c": MW}
     alone = with_map(tmp_path, columns, f'{BRANCH}vm = "a"\nf = "b"')
-    assert not alone.names and (alone._plain.names, alone._plain.units[1]) == (("a", "b"), "Hz")
+    assert not alone.names and (plain_of(alone).names, plain_of(alone).units[1]) == (
+        ("a", "b"),
+        "Hz",
+    )
     powered = with_map(tmp_path, columns, f'{BRANCH}vm = "a"\nf = "b"\np = "c"')
     turned = 0.01 / 0.3 * (1 - np.cos(2 * np.pi * 0.3 * T))
     np.testing.assert_allclose(powered.theta[0], turned, atol=1e-4)
-    assert warned(powered, "integral of the frequency") and powered._plain is None
+    assert warned(powered, "integral of the frequency") and plain_of(powered) is None
 
 
 def test_a_map_gives_the_base_of_a_voltage_in_per_unit(tmp_path):
@@ -335,9 +340,9 @@ def test_nothing_but_counters(cli, tmp_path):
         path := tmp_path / "e.csv", index=False
     )
     assert "under signals" in refusal(cli, path)
-    assert follow_write_map(
-        cli, path, lambda text: text.replace("signals = [", 'signals = ["Tap"')
-    )._plain
+    assert plain_of(
+        follow_write_map(cli, path, lambda text: text.replace("signals = [", 'signals = ["Tap"'))
+    )
 
 
 def test_all_samples_flagged(cli, tmp_path):
@@ -384,13 +389,13 @@ def test_a_status_in_bytes_and_a_column_without_a_name(tmp_path):
     frame = pd.DataFrame({"Time": pd.Timestamp(2020, 1, 1) + pd.to_timedelta(T, "s").round("us")})
     frame.assign(P=MW, Status=status, **{"": WOBBLE}).to_csv(tmp_path / "e.csv", index=False)
     recording = gpu_sst.read(tmp_path / "e.csv")
-    assert np.isnan(recording.p).sum() == 30 and recording._plain.names == ("column 4",)
+    assert np.isnan(recording.p).sum() == 30 and plain_of(recording).names == ("column 4",)
 
 
 def test_only_a_frequency_itself_can_be_impossible():
     blackout = read({"Frequency": np.where(T < 15, 50 + 0.01 * WOBBLE, 40)})
-    assert np.isnan(blackout._plain.values[0]).tolist() == (T >= 15).tolist()
-    assert np.isfinite(read({"f": 55 * WOBBLE})._plain.values).all()
+    assert np.isnan(plain_of(blackout).values[0]).tolist() == (T >= 15).tolist()
+    assert np.isfinite(plain_of(read({"f": 55 * WOBBLE})).values).all()
 
 
 def test_two_pmus_side_by_side_under_the_same_names(tmp_path):

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import gpu_sst
 from gpu_sst import Recording
-from gpu_sst.recordings.recording import BusVoltages
+from gpu_sst.recordings.channels import ChannelTable
 from gpu_sst.recordings.terminal import KINDS, Terminal
 
 
@@ -58,7 +58,7 @@ def test_any_terminal_survives(event, tmp_path, how):
         arrays = (x[: len(terminals), :40] for x in (event.p, event.q, event.v, event.theta))
         recording = Recording.from_power(*arrays, event.fs, names=[t.name for t in terminals])
         if not by_name_alone:
-            recording = replace(recording, _terminals=tuple(terminals))
+            recording = replace(recording, _table=ChannelTable(tuple(terminals)))
         assert_same(through(how, recording, tmp_path), recording)
 
     check()
@@ -85,10 +85,11 @@ def test_what_was_read_from_each_format_survives(event, tmp_path, write):
 
 
 def test_voltages_of_buses_without_a_branch_survive(event, tmp_path):
-    lone = BusVoltages(("40", "Far end", "40"), event.v[3:6], event.theta[3:6])
-    again = through("csv", replace(event, _lone_voltages=lone), tmp_path)
-    assert again.names == event.names and again._lone_voltages.buses == lone.buses
-    np.testing.assert_allclose(again._lone_voltages.theta, lone.theta, 1e-6)
+    table = replace(event._table, buses=("40", "Far end", "40"))
+    values = np.vstack([event.values, event.v[3:6], event.theta[3:6]])
+    again = through("csv", Recording._of(values, table, event.fs), tmp_path)
+    assert again.names == event.names and again._table.buses == table.buses
+    np.testing.assert_allclose(again.values[-3:], event.theta[3:6], 1e-6)
 
 
 def test_names_that_give_their_buses_need_no_further_column(event):

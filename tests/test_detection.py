@@ -6,9 +6,9 @@ from helpers import altered, fundamentals, warned
 
 import gpu_sst
 from gpu_sst import Forcing, analyze, simulate
-from gpu_sst.options import Options
-from gpu_sst.ridges.ridge import Ridge, track_ridges
-from gpu_sst.ridges.thresholds import paper_threshold
+from gpu_sst.ridges.following import Jumps, track_ridges
+from gpu_sst.ridges.ridge import Ridge
+from gpu_sst.ridges.thresholds import NoiseQuantile, paper_threshold
 from gpu_sst.transforms.plan import make_plan
 
 PLAN = make_plan(1000, 10, order=1, window_std=5, n_fft=1000, hop=5)
@@ -26,7 +26,7 @@ def test_algorithm_1_jumps_a_short_hole_and_stops_at_a_long_one():
     values[50:53] = values[150:155] = 0
     values[:, 200] = 2
     values[:, 300] = 0.9
-    first, second, rest = track_ridges(values, np.ones(PLAN.n_bins), PLAN, Options())
+    first, second, rest = track_ridges(values, np.ones(PLAN.n_bins), PLAN, Jumps(2, 0.03, 0.03), 10)
     assert (first.start_s, first.end_s, first.freqs[0], first.freqs[-1]) == pytest.approx(
         (10, 74.5, 0.7, 0.86)
     )
@@ -37,7 +37,9 @@ def test_the_papers_threshold_is_a_quantile_of_the_quietest_window():
     values = np.random.default_rng(0).random((150, PLAN.n_bins)) * np.linspace(1, 3, PLAN.n_bins)
     values[:60] *= 10
     expected = 0.97 * np.linspace(1, 3, PLAN.n_bins)
-    np.testing.assert_allclose(paper_threshold(values, PLAN, Options()), expected, rtol=0.04)
+    np.testing.assert_allclose(
+        paper_threshold(values, PLAN, NoiseQuantile(0.03, 25, 0.1)), expected, rtol=0.04
+    )
 
 
 def test_a_ridges_phase_is_the_integral_of_its_frequency():

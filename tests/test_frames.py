@@ -11,7 +11,7 @@ from datetime import datetime
 import numpy as np
 import pytest
 from c37118 import SOC, Fleet, Pmu, Stream, frame
-from helpers import assert_same_finding, warned
+from helpers import assert_same_finding, plain_of, warned
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -111,7 +111,7 @@ def ours_in_degrees(sink):
 def test_tshark_reads_what_our_servers_send_as_we_do(sender, event, tmp_path):
     if sender == "demo":
         encoder = Encoder(event)
-        sent = [encoder.configuration(), *encoder.frames(event._between(0, 3), SOC * 30)]
+        sent = [encoder.configuration(), *encoder.frames(event.crop(0, 0.1), SOC * 30)]
     else:
         sent = every_format(sender == "CFG-3")
     command = frames.command_frame(frames.Command.DATA_OFF, 7)
@@ -161,10 +161,13 @@ def test_real_streams_decode_to_tsharks_values(name, data, tmp_path):
 
 def test_real_streams_are_read_as_files(data):
     both = gpu_sst.read(sorted((data / "c37118").glob("2PMUs*.bin")))
-    assert both.fs == 50 and {"Blue PMU:VALPM:mag", "PMU1:VA:ang"} <= set(both._plain.names)
+    assert both.fs == 50 and {"Blue PMU:VALPM:mag", "PMU1:VA:ang"} <= set(plain_of(both).names)
     four = gpu_sst.read(data / "c37118/4in1PMU_TCP_id60.bin")
     assert four.start == datetime(2008, 8, 1, 16, 10, 2, 140_000) and warned(four, "PMU2", "zeros")
-    assert np.isnan(four._plain.values[0]).sum() == 177 and np.isnan(four._plain.values[8:]).all()
+    assert (
+        np.isnan(plain_of(four).values[0]).sum() == 177
+        and np.isnan(plain_of(four).values[8:]).all()
+    )
     with pytest.raises(gpu_sst.InputError, match="capture of packets"):
         gpu_sst.read(data / "c37118/C37.118_4in1PMU_TCP.pcap")
 

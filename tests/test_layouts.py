@@ -6,7 +6,7 @@ from collections import Counter
 import layouts
 import numpy as np
 import pytest
-from helpers import fundamentals, subset
+from helpers import fundamentals, plain_of, subset
 from hypothesis import given, settings
 
 import gpu_sst
@@ -46,7 +46,7 @@ def test_one_event_in_many_layouts(plants, tmp_path):
             assert (cause_of_refusal(layout) or "no refusal") in str(error)
             outcomes["refused"] += 1
             return
-        assert (recording.fs, recording.p.shape, recording._plain) == (30, plants.p.shape, None)
+        assert (recording.fs, recording.p.shape, plain_of(recording)) == (30, plants.p.shape, None)
         order = np.argsort([terminal.bus for terminal in recording._terminals])
         for name in "pqv":
             np.testing.assert_allclose(

@@ -14,6 +14,7 @@ from synthetic_model import write_model
 import gpu_sst
 from gpu_sst import Forcing, InputError, Monitor, Recording
 from gpu_sst.detection.spans import Envelope, find_spans
+from gpu_sst.intervals import Span
 from gpu_sst.ridges.ridge import Ridge
 from gpu_sst.workflows.live import examiner, scheduler
 from gpu_sst.workflows.live.candidates import Candidate
@@ -36,11 +37,6 @@ def noisy(*forcings, seconds, machines=3, fs=10, **more):
             x += 0.1 * rng.normal(size=x.shape)
 
     return replace(altered(clean, measure), start=START)
-
-
-def part(recording, first_s, stop_s):
-    own = recording._between(round(first_s * recording.fs), round(stop_s * recording.fs))
-    return replace(own, start=recording.start + timedelta(seconds=first_s))
 
 
 def story(alarms):
@@ -76,7 +72,7 @@ def test_an_alarm_comes_in_time_and_ends_with_the_answer_of_analyze(burst, alarm
 
 def test_the_portions_make_no_difference(burst, alarms):
     monitor, edges = Monitor(), [0, 0.1, 0.2, 7.7, 66.6, 66.7, 68, 100, 150]
-    found = [a for ends in pairwise(edges) for a in monitor.update(part(burst, *ends))]
+    found = [a for ends in pairwise(edges) for a in monitor.update(burst.crop(*ends))]
     assert [a.to_dict() for a in found] == [a.to_dict() for a in alarms]
     assert monitor.watching and not monitor.alarms and not warned(monitor, "could not")
 
@@ -93,7 +89,7 @@ def test_an_alarm_outlasts_the_history_whose_size_is_fixed():
     recording, monitor = noisy(Forcing(2, 0.4, 20, 100, 800), seconds=900), Monitor()
     found, sizes = [], []
     for first in (0, 450):
-        found += monitor.update(part(recording, first, first + 450))
+        found += monitor.update(recording.crop(first, first + 450))
         sizes.append(
             len(pickle.dumps([monitor._scheduler.tiers, monitor._scheduler.onset_windows]))
         )
@@ -119,12 +115,12 @@ def test_a_slow_line_is_judged_on_more_than_five_minutes():
 
 def test_a_lead_is_looked_at_often_until_it_is_settled():
     lead = Candidate(1.0, 0.2, since_s=0, seen_s=10, clearest=[], due_s=10)
-    lead.looked(10)
+    lead.mark_run(10)
     assert lead.due_s == 11 and lead.has_news  # the onset's window ended in its taper
     lead.explained = True
-    lead.looked(20)
+    lead.mark_run(20)
     assert lead.due_s == 22
-    lead.looked(20, settled=True)
+    lead.mark_run(20, settled=True)
     assert lead.due_s == 27
 
 
@@ -207,7 +203,7 @@ def test_thinning_keeps_what_is_slow_on_time_and_folds_nothing():
     t = np.arange(3000) / 10
     waves = np.array([np.sin(2 * np.pi * hz * t) for hz in (0.2, 0.8, 1.1)])
     recording = Recording.from_signals(waves, 10)
-    tier, slower = make_tiers(layout := ChannelLayout(recording), 10, None)
+    tier, slower = make_tiers(layout := ChannelLayout(recording._table), 10, None)
     for first in range(0, 3000, 10):
         tier.append(layout.matrix(recording, slice(first, first + 10)))
         decimate_into(slower, tier)
@@ -248,7 +244,7 @@ def test_an_alarm_survives_a_gap_repeats_and_channels_that_come_and_go(burst):
         Monitor(),
         replace(subset(burst, lambda name: name != burst.names[0]), start=START),
     )
-    parts = [part(fewer, 0, 30), part(burst, 29, 78), part(burst, 92, 100), part(fewer, 100, 150)]
+    parts = [fewer.crop(0, 30), burst.crop(29, 78), burst.crop(92, 100), fewer.crop(100, 150)]
     found = [alarm for own in parts for alarm in monitor.update(own)]
     assert story(found) == [("start", 1), ("end", 1)] and warned(monitor, "twice")
     assert found[-1].component.end_s == pytest.approx(110, abs=4)
@@ -259,11 +255,11 @@ def test_an_alarm_survives_a_gap_repeats_and_channels_that_come_and_go(burst):
 @pytest.mark.parametrize("loss", ["gap", "rate", "no data"])
 def test_lost_data_end_an_alarm_without_calling_the_grid_calm(burst, loss):
     monitor = Monitor()
-    assert story(monitor.update(part(burst, 0, 80))) == [("start", 1)] and len(monitor.alarms) == 1
+    assert story(monitor.update(burst.crop(0, 80))) == [("start", 1)] and len(monitor.alarms) == 1
     blank = altered(burst, lambda *arrays: [x.fill(np.nan) for x in arrays])
     later = {
-        "gap": replace(part(burst, 0, 1), start=START + timedelta(hours=1)),
-        "rate": replace(part(burst, 80, 81), fs=20.0),
+        "gap": replace(burst.crop(0, 1), start=START + timedelta(hours=1)),
+        "rate": replace(burst.crop(80, 81), fs=20.0),
         "no data": blank,
     }
     last = monitor.update(later[loss])[-1]
@@ -273,8 +269,8 @@ def test_lost_data_end_an_alarm_without_calling_the_grid_calm(burst, loss):
 
 def test_frozen_data_are_not_watched(burst):
     monitor = Monitor()
-    assert not monitor.watching and not monitor.update(part(burst, 0, 20)) and monitor.watching
-    monitor.update(altered(part(burst, 20, 24), lambda *arrays: [x.fill(1.0) for x in arrays]))
+    assert not monitor.watching and not monitor.update(burst.crop(0, 20)) and monitor.watching
+    monitor.update(altered(burst.crop(20, 24), lambda *arrays: [x.fill(1.0) for x in arrays]))
     assert not monitor.watching
 
 
@@ -282,13 +278,13 @@ def test_a_window_that_fails_is_reported_once_and_stops_nothing(burst, monkeypat
     monitor = Monitor()
     with monkeypatch.context() as patch:
         patch.setattr(examiner, "components_of_window", lambda *_, **__: 1 / 0)
-        monitor.update(part(burst, 0, 50))
+        monitor.update(burst.crop(0, 50))
     assert not monitor.watching and len(monitor.warnings) == 1 and warned(monitor, "ZeroDivision")
-    assert story(monitor.update(part(burst, 50, 80))) == [("start", 1)] and monitor.watching
+    assert story(monitor.update(burst.crop(50, 80))) == [("start", 1)] and monitor.watching
 
 
 def test_it_takes_the_options_of_analyze(burst):
-    early, quiet = part(burst, 30, 80), noisy(seconds=60)
+    early, quiet = burst.crop(30, 80), noisy(seconds=60)
     assert Monitor(band=(1.9, 4)).update(early) == []
     found = Monitor("stft", band=(0.3, 2), ambient=quiet, cross_check=True).update(early)
     assert found[0].component.branches[0].band_pass_rate
@@ -311,10 +307,11 @@ def test_bad_options_are_refused_at_once(options, cause):
         Monitor(**options)
 
 
-def test_a_peak_that_only_rings_down_has_no_span_without_length():
-    times = np.arange(200.0)
-    sizes = np.exp(-times / 20)
-    spans = find_spans(
-        Envelope(times, sizes, sizes, 1.0, 100.0), Ridge([0, 40], [1, 1]), (0, 40), 0.05
-    )
-    assert all(end > start for start, end in spans)
+def test_a_peak_that_only_rings_down_has_no_span_and_one_that_is_held_first_has():
+    def spans(held_s):
+        times = np.arange(200.0)
+        sizes = np.exp(-np.maximum(times - held_s, 0) / 20)
+        envelope = Envelope(times, sizes, sizes, 0.4, 100.0)
+        return find_spans(envelope, Ridge([0, 40], [1, 1]), Span(0, 40), 0.05)
+
+    assert spans(0) == () and np.ravel(spans(30)) == pytest.approx([0, 30], abs=2)

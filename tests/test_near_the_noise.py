@@ -9,6 +9,7 @@ from scipy.signal import lfilter
 from gpu_sst import Forcing, Recording, analyze
 from gpu_sst.detection.significance import Evidence
 from gpu_sst.detection.trains import find_train
+from gpu_sst.intervals import Span
 from gpu_sst.location import locating
 from gpu_sst.ridges.baseband import down_convert
 
@@ -108,7 +109,7 @@ def test_a_train_takes_no_burst_of_another_shape_length_or_size():
 
     rows = burst(20, [3, 3]) + burst(60, [3, -3]) + burst(100, [3, 3], 30) + burst(160, [9, 9])
     rows += burst(200, [3, 3]) + np.random.default_rng(0).normal(size=rows.shape)
-    spans = find_train(down_convert(rows.astype(np.float32), 10, (0, 240), (1, 3)), 2, (20, 28))
+    spans = find_train(down_convert(rows.astype(np.float32), 10, (0, 240), (1, 3)), 2, Span(20, 28))
     assert np.ravel(spans) == pytest.approx([20, 28, 200, 208], abs=1)
 
 

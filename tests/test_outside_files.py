@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import fundamentals, warned
+from helpers import fundamentals, plain_of, warned
 
 import gpu_sst
 
@@ -34,7 +34,7 @@ def lists(result, hz, within=0.01):
 def test_one_file_for_each_pmu_alone_or_merged(read):
     assert [np.nanmedian(read(path).p) for path in OGE] == pytest.approx([89, 177], abs=1)
     merged = read("outside/oge")
-    assert merged.names == ("Sample 2 - WAN-OGE", "Sample Format A") and not merged._plain
+    assert merged.names == ("Sample 2 - WAN-OGE", "Sample Format A") and not plain_of(merged)
     np.testing.assert_array_equal(merged.p[::-1], [read(path).p[0] for path in OGE])
 
 
@@ -52,7 +52,7 @@ def test_unlabelled_radians_and_rounded_stamps(data, tmp_path, as_csv):
     if as_csv:
         pd.read_excel(path, engine="calamine").to_csv(path := tmp_path / "saved.csv", index=False)
     recording = gpu_sst.read(path)
-    assert (recording.fs, len(recording.p), recording._plain) == (25, 1, None)
+    assert (recording.fs, len(recording.p), plain_of(recording)) == (25, 1, None)
     assert np.median([recording.p, recording.q], axis=(1, 2)) == pytest.approx([261, -82], abs=1)
     assert warned(recording, "In rad") and not gpu_sst.analyze(recording).components
 
@@ -92,7 +92,7 @@ def test_psse_machine_channels(read, analysed):
 
 
 def test_powerworld_with_a_file_for_each_quantity(read, analysed):
-    names = read("outside/powerworld")._plain.names
+    names = plain_of(read("outside/powerworld")).names
     assert len(names) == 24 and len({name.split()[1] for name in names}) == 12
     assert not analysed("outside/powerworld").components
 

@@ -7,6 +7,7 @@ from lines import assert_is, event, found, signal, sine
 
 import gpu_sst
 from gpu_sst import Forcing, Recording, analyze
+from gpu_sst.detection.decisions import DecisionLog
 from gpu_sst.detection.detector import detect
 from gpu_sst.location.admittance import measure_residuals
 from gpu_sst.location.nodes import Node
@@ -218,14 +219,14 @@ def test_a_result_says_what_was_searched_and_what_was_not():
 @pytest.mark.parametrize(("bus", "departing"), [(2, [False, True, False]), (6, [False] * 3)])
 def test_only_a_forced_plant_departs_from_its_admittance(bus, departing):
     signals = clean(event(Forcing(bus, 0.25, 4, 200), duration_s=500, fs=5), (0.01, 2.5), [])
-    (line, *_), _ = detect(CpuBackend(), signals, (0.05, 2.5), Options(), None, [])
+    (line, *_), _ = detect(CpuBackend(), signals, (0.05, 2.5), Options(), None, [], DecisionLog({}))
     plants = [Node(str(k), True, terminals=[k], signs=[1]) for k in range(3)]
     assert list(measure_residuals(line, [], signals, plants).ratio > 10) == departing
 
 
 def test_a_scan_finds_slow_lines_weak_ones_and_close_ones(tmp_path, monkeypatch):
-    """The long stretch is thinned, as a large grid's would be."""
-    monkeypatch.setattr("gpu_sst.workflows.scan._LONG_SAMPLES", 60_000, raising=True)
+    """The long stretch is decimated, as a large grid's would be."""
+    monkeypatch.setattr("gpu_sst.workflows.scan._LONG_SAMPLES", 240_000, raising=True)
     planted = (
         Forcing(1, 0.012, 50, 600),
         Forcing(2, 0.6, 30, 100, 500),
@@ -237,8 +238,8 @@ def test_a_scan_finds_slow_lines_weak_ones_and_close_ones(tmp_path, monkeypatch)
     outcome = gpu_sst.scan(tmp_path, tmp_path / "out", chunk_s=300)
     table = outcome.table.sort_values("frequency_hz")
     assert list(table.frequency_hz) == pytest.approx([0.012, 0.6, 0.62], rel=0.03)
-    assert list(table.bus) == ["1", "2", "3"] and warned(outcome, "thinned")
-    assert table.confidence.iloc[0] != "low"  # thinning makes no aliases
+    assert list(table.bus) == ["1", "2", "3"] and warned(outcome, "decimated")
+    assert table.confidence.iloc[0] != "low"  # decimating makes no aliases
     assert "0.01 to 2.5 Hz" in outcome.searched and (tmp_path / "out/unconfirmed.csv").exists()
 
 

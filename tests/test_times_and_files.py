@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import writers
 import xlwt
-from helpers import assert_same_finding, warned
+from helpers import assert_same_finding, plain_of, warned
 from writers import START, save
 
 import gpu_sst
@@ -31,7 +31,7 @@ def moments(fs, start=START):
 
 def assert_whole(recording, fs):
     assert recording.fs == pytest.approx(fs, rel=1e-6)
-    np.testing.assert_array_equal(recording._plain.values, [VALUES])
+    np.testing.assert_array_equal(plain_of(recording).values, [VALUES])
 
 
 @pytest.mark.parametrize("fs", [1 / 900, 1 / 60, 0.1, 0.25, 0.5, 3, 7.5, 8, 1 / 0.0048, 1000])
@@ -76,7 +76,7 @@ def test_clocks_as_a_spreadsheet_leaves_them(read):
 
 def test_a_table_without_a_header_or_with_numbers_for_names(read):
     assert_whole(read("", np.arange(300) / 25), 25)
-    assert read("time,7", np.arange(300) / 25)._plain.names == ("7",)
+    assert plain_of(read("time,7", np.arange(300) / 25)).names == ("7",)
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from c37118 import CFG2, CFG3, OFF, ON, SOC, Fleet, Pmu, Server, Stream, free_port
-from helpers import PATIENCE_S, subset, wait_until
+from helpers import PATIENCE_S, plain_of, subset, wait_until
 from rich.console import Console
 
 import gpu_sst
@@ -177,7 +177,7 @@ def test_the_synchrophasor_packages_server(monkeypatch):
     # It stamps the first frame of each second by the wall clock.
     assert not np.isnan(power[slots % 30 > 0]).any() and np.isnan(power[slots % 30 == 0]).all()
     assert power[slots % 30 > 0] == pytest.approx(0.6 * (500 + slots[slots % 30 > 0]))
-    assert first._plain.names == ("Station A:Wind",) and taken.times_told("stamps fit none") == 1
+    assert plain_of(first).names == ("Station A:Wind",) and taken.times_told("stamps fit none") == 1
 
 
 def test_each_fault_of_the_frames_is_told_once_and_costs_only_its_own(grid):
@@ -406,8 +406,8 @@ def test_live_and_saved_streams_give_the_same_three_phase_and_analog_powers(tmp_
     taken.assert_is(saved, 30)
     first = taken.parts[0][0]
     assert len(saved.names) == 2 and saved.v[0, 0] == pytest.approx(200, rel=0.02)
-    assert np.allclose(first._plain.values, saved._plain.values[:, :10])
-    assert np.allclose(first._lone_voltages.theta, saved._lone_voltages.theta[:, :10])
+    assert np.allclose(plain_of(first).values, plain_of(saved).values[:, :10])
+    assert np.allclose(first._parts.bus_theta, saved._parts.bus_theta[:, :10])
 
 
 @pytest.mark.parametrize(

@@ -128,7 +128,7 @@ def test_the_workers_of_a_killed_batch_end_with_it(tmp_path):
             os.write(1, b"working")
             time.sleep(100)
             open(task, "w").close()
-        list(executors.run_locally([executors.Pool(work, 2)], ["a", "b", "c"]))
+        list(executors.run_locally([executors.WorkerPool(work, 2)], ["a", "b", "c"]))
     """
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
     with subprocess.Popen([sys.executable, "-c", script], cwd=tmp_path, **pipes) as process:

@@ -66,7 +66,7 @@ def public(name, cut):
         return
     length = recording.p.shape[1]
     for first, last in CUTS:
-        part = recording._between(round(first * length), round(last * length))
+        part = recording.crop(*(round(share * length) / recording.fs for share in (first, last)))
         yield f"{case} from {first:.0%} to {last:.0%}", answer(part)
     if name.startswith(("iso-ne", "contest", "simulated")):
         for label, options in OPTIONS.items():

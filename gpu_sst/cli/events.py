@@ -1,6 +1,7 @@
 """Commands for one event."""
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -8,10 +9,10 @@ import typer
 
 import gpu_sst
 
-from ..errors import InputError
+from ..errors import InputError, require_positive
 from . import flags
 from .live import demo as live_demo
-from .printing import complain, say, show_json, show_result, show_table
+from .printing import complain, say, show_explanation, show_json, show_result, show_table
 
 if TYPE_CHECKING:
     from ..readers.reading import Reading
@@ -42,23 +43,45 @@ def demo(
 
 @flags.analysis_flags()
 def analyze(
-    paths: EventPaths, json: flags.Json = False, out: flags.Out = None, **options: Any
+    paths: EventPaths,
+    json: flags.Json = False,
+    out: flags.Out = None,
+    start: flags.Start = None,
+    end: flags.End = None,
+    explain: Annotated[
+        list[float] | None,
+        typer.Option(metavar="HZ", help="Tell why a frequency was reported, or was not."),
+    ] = None,
+    **options: Any,
 ) -> None:
     """Find the oscillations in an event, and their sources."""
     reading = {name: options.pop(name, None) for name in ("channels", "keep_flagged", "rate")}
     if "ambient" in options:
         options["ambient"] = gpu_sst.read(options["ambient"], **reading)
-    _analyze(gpu_sst.read(paths, **reading), options, json, out)
+    explained = [require_positive("--explain", hz) for hz in explain or ()]
+    recording = gpu_sst.read(paths, **reading)
+    if start is not None or end is not None:
+        recording = recording.crop(start, end)
+    _analyze(recording, options, json, out, explained)
 
 
-def _analyze(recording: "Recording", options: dict[str, Any], json: bool, out: Path | None) -> None:
+def _analyze(
+    recording: "Recording",
+    options: dict[str, Any],
+    json: bool,
+    out: Path | None,
+    explained: Sequence[float] = (),
+) -> None:
     result = gpu_sst.analyze(recording, **options)
     for warning in result.warnings:
         complain("warning", warning)
     if json:
-        show_json(result.to_dict())
+        explanations = [{"frequency_hz": hz, "text": result.explain(hz)} for hz in explained]
+        show_json(result.to_dict() | ({"explanations": explanations} if explained else {}))
     else:
         show_result(result)
+        for hz in explained:
+            show_explanation(result.explain(hz))
     if out:
         result.save(out)
         print(f"Wrote {out / 'report.html'}", file=sys.stderr)

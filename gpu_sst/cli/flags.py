@@ -72,6 +72,17 @@ Rate = Annotated[
         rich_help_panel=_INPUT,
     ),
 ]
+Start = Annotated[
+    float | None,
+    Option(
+        metavar="S",
+        help="Leave out all before. Times then count from here.",
+        rich_help_panel=_INPUT,
+    ),
+]
+End = Annotated[
+    float | None, Option(metavar="S", help="Leave out all from here on.", rich_help_panel=_INPUT)
+]
 Network = Annotated[
     Path | None,
     Option(metavar="FILE.raw", help="A PSS/E model of the grid.", rich_help_panel=_INPUT),

@@ -16,6 +16,7 @@ import typer
 import gpu_sst
 
 from ..errors import printable, require_positive
+from ..notes import Note
 from . import flags
 from .printing import complain
 
@@ -77,9 +78,9 @@ def demo(speed: float, json: bool, out: Path | None, options: dict[str, Any]) ->
                 file=sys.stderr,
             )
 
-            def warn(text: str) -> None:
-                if not (replay.done.is_set() and text.startswith(replay.address)):  # it has ended
-                    _warn(text)
+            def warn(note: Note) -> None:
+                if not (replay.done.is_set() and note.code == "stream"):  # it has ended
+                    _warn(note)
 
             running = Watch([replay.address], monitor, warn, out=out)
             last_s = example.duration_s - 0.5 / example.fs

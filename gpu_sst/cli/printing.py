@@ -60,6 +60,13 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[Any]], indent: int
     console.print(Padding.indent(make_table(header, rows), indent))
 
 
+def show_explanation(text: str) -> None:
+    """Each line is wrapped under its own indent."""
+    print()
+    for line in text.splitlines():
+        say(line.lstrip(), len(line) - len(line.lstrip()), hang=2)
+
+
 def show_result(result: "Result") -> None:
     from ..report import wording
 
@@ -69,6 +76,8 @@ def show_result(result: "Result") -> None:
         f"{options['method'].upper()} with a {options['window_std']:.3g} s window, "
         f"on {result.backend}"
     )
+    if about["offset_s"]:
+        say(f"Times count from {about['offset_s']:g} s into the recording.")
     if not wording.headlines(result):
         say(wording.findings(result)[0])
     for index, component in wording.headlines(result):

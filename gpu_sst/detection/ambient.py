@@ -6,8 +6,9 @@ import numpy as np
 
 from ..errors import InputError, listed
 from ..options import Options
-from ..recordings.cleaning import Signals, clean
+from ..recordings.cleaning import clean
 from ..recordings.recording import Recording
+from ..recordings.signals import Signals
 from ..transforms.rows import operations_on
 
 _SHORTEST_S = 10.0  # a few cycles of the usual modes
@@ -45,7 +46,7 @@ def known_ambient(signals: Signals, other: Recording | None, options: Options) -
     rows = {(channel.name, channel.unit): row for row, channel in enumerate(quiet.channels)}
     order = np.array([rows.get((channel.name, channel.unit), -1) for channel in signals.channels])
     # Beside powers, other rows may be missing or go by another name. They are then not compared.
-    needed = order[: len(signals.powers) or None]
+    needed = order[signals.main_rows]
     lacking = (signals.channels[row].name for row in np.flatnonzero(needed < 0))
     if missing := list(dict.fromkeys(lacking)):
         raise InputError(

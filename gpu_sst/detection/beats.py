@@ -3,11 +3,11 @@
 import numpy as np
 import scipy.fft
 
+from ..intervals import Span
 from ..ridges.baseband import Segment
+from ..ridges.refinement import peak_place
 from ..ridges.ridge import Ridge
 from ..series import spaced
-from .detection import Span
-from .tracing import peak_place
 from .triggers import Trigger
 
 FEWEST_BEATS = 3.0  # while both run; four, less what their measured spans may lack
@@ -27,7 +27,7 @@ def split_beats(segment: Segment, trigger: Trigger) -> list[Ridge]:
     if rows.shape[1] < 4 * FEWEST_BEATS:
         return []
     fits, turns = [0 * rows, 0 * rows], [0.0, 0.0]
-    spans = [segment.between(*_window(trigger)), slice(None)]
+    spans = [segment.between(*Span.around(trigger.time_s, 2 * trigger.length_s)), slice(None)]
     for step in range(2 * _ROUNDS):
         own = step % 2
         rest = rows - fits[1 - own]
@@ -55,10 +55,6 @@ def split_beats(segment: Segment, trigger: Trigger) -> list[Ridge]:
 def _beats(turns: list[float], spans: list[slice]) -> float:
     together = min(span.stop for span in spans) - max(span.start for span in spans)
     return together * abs((turns[0] - turns[1] + 0.5) % 1 - 0.5)
-
-
-def _window(trigger: Trigger) -> Span:
-    return trigger.time_s - 2 * trigger.length_s, trigger.time_s + 2 * trigger.length_s
 
 
 def _strongest_turn(rows: np.ndarray) -> float:

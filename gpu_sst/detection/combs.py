@@ -4,30 +4,31 @@ A slow square wave is a comb of tones to a long window, and a train of ringing e
 Once the harmonics are subtracted, the edges are gone too.
 """
 
+from collections.abc import Iterable
+from functools import cached_property
+
 import numpy as np
 
-from ..recordings.cleaning import Signals
+from ..recordings.signals import Signals
 from ..ridges.baseband import on_ridge
 from ..transforms.phases import phasor
+from .decisions import ratio
 from .detection import Detection
-from .harmonics import HIGHEST_ORDER, LARGEST, OWN_ORDERS, frequency_error_hz, is_modulated
+from .locking import frequency_error_hz, is_modulated
 from .residual import Residual
-from .scales import HANN_WIDTHS
+from .rules import LARGEST_HARMONIC, SAME_BINS, Stage, decide
+from .scales import HANN_WIDTHS, HIGHEST_ORDER, OWN_ORDERS
 from .shapes import measure_shape, stretches
 from .trigger_queue import TriggerQueue
 from .triggers import Trigger, hann
 
-# A window tells the harmonics apart if it holds this many cycles. It places them well if it is this
-# share of the tone's length, and a harmonic then lies within this many of its bins.
-_RESOLVING_CYCLES, _LONG_SHARE, _HARMONIC_BINS = 3, 0.25, 0.8
+_RESOLVING_CYCLES = 3  # in a window that tells the harmonics apart
+_LONG_SHARE = 0.25  # of the tone's length, in a window that places them well
 _ONSET_BINS = 0.02  # by which the ringing of an onset moves a frequency
-_TRIAL_ERRORS = np.linspace(
-    -2, 2, 401
-)  # the frequencies tried, in errors; a fiftieth of a bin or less
+_TRIAL_ERRORS = np.linspace(-2, 2, 401)  # frequencies, in errors: a fiftieth of a bin apart or less
 _NEIGHBOURS = (-4, -2, -1, 1, 2, 4)  # a high harmonic has one of these orders beside it
-_LONE = 0.02  # of its power, at least
-_EXPLAINED = 0.25  # of a trigger's power is left, at most, once the harmonics near it are gone
-_LOBE_BINS, _MOST_ORDERS = 2, 8  # a Hann window's reach; with more orders in it, they fit anything
+_LONE = 0.02  # of a high harmonic's power; with less beside it, it is no part of a comb
+_LOBE_BINS = 2  # a Hann window's reach
 _ABOVE = 1.5  # times the tone's frequency: half way to its first harmonic
 
 
@@ -52,21 +53,22 @@ class Comb:
             return
         hz = self._spacing([queue.triggers[index] for index in np.flatnonzero(inside)])
         self.ridge, orders = tone.ridge.scaled(hz / tone.hz), np.rint(queue.freqs / hz).astype(int)
-        on_comb = inside & (np.abs(queue.freqs - orders * hz) * queue.lengths < _HARMONIC_BINS)
+        bins = np.abs(queue.freqs - orders * hz) * queue.lengths
+        on_comb = inside & (bins < SAME_BINS)
         seen = set(orders[on_comb & (orders > OWN_ORDERS)].tolist())
         present = [n for n in seen if n <= HIGHEST_ORDER or seen & {n + k for k in _NEIGHBOURS}]
-        clearer = set(orders[on_comb & (queue.snrs > tone.snrs.max())].tolist())
-        present = [n for n in present if n not in clearer or self._may_be_harmonic(n)]
-        queue.drop(on_comb & np.isin(orders, present))
+        clearer = set(orders[on_comb & (queue.snrs > tone.snr)].tolist())
+        present = [n for n in present if n not in clearer or self.size_ratio(n) <= LARGEST_HARMONIC]
+        queue.drop(Stage.QUEUE_AND_COMB, inside & np.isin(orders, present), bins=bins)
         self._remove(present)
 
-    def _may_be_harmonic(self, order: int) -> bool:
-        """What is far larger than the tone is no harmonic of it, and may be its cause."""
+    def size_ratio(self, order: int) -> float:
+        """A multiple's size over the tone's. One that is far larger may be the tone's cause."""
         if order not in self._sizes:
             pieces = stretches(self.ridge, self.tone.spans, None, self.signals.fs)
             whitened, ridge = self.residual.whitened, self.ridge.scaled(order)
             self._sizes[order] = measure_shape(whitened, self.signals, ridge, pieces).size
-        return self._sizes[order] <= LARGEST * self.tone.size
+        return ratio(self._sizes[order], self.tone.size)
 
     def _spacing(self, triggers: list[Trigger]) -> float:
         """The tone's frequency as the triggers on its multiples give it, far more exactly."""
@@ -79,12 +81,12 @@ class Comb:
 
     def takes(self, trigger: Trigger) -> bool:
         """Whether harmonics make up a trigger. If so, they are subtracted."""
-        orders = self._orders_in(trigger) if trigger.hz > _ABOVE * self.ridge._range[0] else []
-        if not orders or (orders[0] <= OWN_ORDERS and not is_modulated(self.tone, orders[0])):
+        if trigger.hz <= _ABOVE * self.ridge._range[0]:
             return False
-        if trigger.snr > self.tone.snrs.max() and not all(map(self._may_be_harmonic, orders)):
+        multiples = _Multiples(trigger, self)
+        if not decide(Stage.TRIGGER_AND_COMB, multiples, trigger.entry):
             return False
-        self._remove(orders)
+        self._remove(multiples.near)
         return True
 
     def _remove(self, orders: list[int]) -> None:
@@ -92,32 +94,66 @@ class Comb:
             self.residual.remove(self.ridge.scaled(order), self.tone.spans, self.tone.window_s)
         self.removed.update(orders)
 
-    def _orders_in(self, trigger: Trigger) -> list[int]:
-        fs, reach = self.residual.fs, _LOBE_BINS / trigger.length_s
-        low, high = self.ridge._range
+
+class _Multiples:
+    """The multiples of a comb's tone that are ``near`` a trigger."""
+
+    def __init__(self, trigger: Trigger, comb: Comb) -> None:
+        self.trigger, self.comb, self.tone = trigger, comb, comb.tone
+        self.near = self._within_lobe()
+        self.orders, self.order = len(self.near), min(self.near, default=0)
+        self.least_neighbour_power = _LONE if self.order > HIGHEST_ORDER else 0
+
+    @property
+    def about(self) -> str:
+        return f"the tone at {self.tone.hz:.3g} Hz"
+
+    def _within_lobe(self) -> list[int]:
+        trigger, ridge, fs = self.trigger, self.comb.ridge, self.comb.signals.fs
+        reach, (low, high) = _LOBE_BINS / trigger.length_s, ridge._range
         if (trigger.hz - reach) / high > (trigger.hz + reach) // low:  # no multiple is ever near
             return []
-        times = np.arange(trigger.samples.start, trigger.samples.stop) / fs
-        running = self.tone.runs_at(times)
-        if running.sum() < _LOBE_BINS * fs / self.tone.hz:
+        self._times = np.arange(trigger.samples.start, trigger.samples.stop) / fs
+        self._running = self.tone.runs_at(self._times)
+        if (count := self._running.sum()) < _LOBE_BINS * fs / self.tone.hz:
             return []
-        freqs = self.ridge.at(times[running][running.sum() // 4 : -running.sum() // 4])
+        freqs = ridge.at(self._times[self._running][count // 4 : -count // 4])
         lowest = max(2, int(np.ceil((trigger.hz - reach) / freqs.max())))
-        orders = list(range(lowest, int((trigger.hz + reach) / freqs.min()) + 1))
-        if not 0 < len(orders) <= _MOST_ORDERS:
-            return []
-        values, phase = self.residual.row(trigger.channel)[trigger.samples], self.ridge.phase(times)
-        sigma = max(self.tone.window_s, trigger.length_s / HANN_WIDTHS) * fs
-        probe = hann(len(times)) * phasor(-2 * np.pi * trigger.hz * times)
+        return list(range(lowest, int((trigger.hz + reach) / freqs.min()) + 1))
 
-        def part(order: int) -> np.ndarray:
-            return on_ridge(values[None] * running, phasor(order * phase), sigma)[0]
+    @cached_property
+    def _values(self) -> np.ndarray:
+        return self.comb.residual.row(self.trigger.channel)[self.trigger.samples]
 
-        parts = [part(order) for order in orders]
-        if abs(probe @ (values - sum(parts))) ** 2 > _EXPLAINED * abs(probe @ values) ** 2:
-            return []
-        if orders[0] > HIGHEST_ORDER:
-            around = (orders[0] - 2, orders[0] - 1, orders[-1] + 1, orders[-1] + 2)
-            if max(np.var(part(order)) for order in around) < _LONE * max(map(np.var, parts)):
-                return []
-        return orders
+    def _waves(self, orders: Iterable[int]) -> list[np.ndarray]:
+        sigma = max(self.tone.window_s, self.trigger.length_s / HANN_WIDTHS) * self.comb.signals.fs
+        values, phase = self._values[None] * self._running, self.comb.ridge.phase(self._times)
+        return [on_ridge(values, phasor(order * phase), sigma)[0] for order in orders]
+
+    @cached_property
+    def _own_waves(self) -> list[np.ndarray]:
+        return self._waves(self.near)
+
+    @property
+    def power_left(self) -> float:
+        probe = hann(len(self._times)) * phasor(-2 * np.pi * self.trigger.hz * self._times)
+        left = self._values - sum(self._own_waves)
+        return ratio(abs(probe @ left) ** 2, abs(probe @ self._values) ** 2)
+
+    @property
+    def neighbour_power(self) -> float:
+        """It is measured only for a high order."""
+        if not self.least_neighbour_power:
+            return np.inf
+        first, last = self.near[0], self.near[-1]
+        beside = self._waves((first - 2, first - 1, last + 1, last + 2))
+        return ratio(max(map(np.var, beside)), max(map(np.var, self._own_waves)))
+
+    @property
+    def own_orders(self) -> int:
+        return 0 if is_modulated(self.tone, self.order) else OWN_ORDERS
+
+    @property
+    def size_ratio(self) -> float:
+        clearer = self.trigger.snr > self.tone.snr
+        return max(map(self.comb.size_ratio, self.near)) if clearer else 0

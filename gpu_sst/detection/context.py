@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..ridges.ridge import Ridge
-from .classification import PLAIN_SNR
 from .detection import Detection
-from .scales import SAME_FREQUENCY
+from .scales import PLAIN_SNR, SAME_FREQUENCY
 from .triggers import Trigger
 
 # Up to the third, a harmonic can be clearer than a fundamental that is not plain.

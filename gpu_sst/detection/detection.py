@@ -2,13 +2,24 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from ..intervals import Spans
 from ..ridges.ridge import Ridge
-from ..series import within
+from .decisions import Entry, Rule
 
-Span = tuple[float, float]
+
+class Veto(NamedTuple):
+    """The rule that keeps a tone from being confirmed, and its reason in users' words."""
+
+    code: str
+    reason: str
+
+    @classmethod
+    def by(cls, rule: Rule, measured: Any) -> Self:
+        return cls(rule.code, rule.reason.format(m=measured))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -17,15 +28,15 @@ class Detection:
 
     ``window_s`` is the width of the window that follows it, and ``steady`` says that one frequency
     fits it throughout. ``amplitudes`` holds its complex amplitude on each row of ``Signals``, and
-    ``snrs`` its power there over the noise's. ``size`` is the norm of its amplitudes in P and
-    Q, or without those in the unit of its clearest channel. ``significance`` is log10 of the hours
-    of ambient noise that give one as convincing. ``veto`` says why it is not confirmed.
+    ``snrs`` its power there over the noise's. ``size`` is the norm of its amplitudes in P and Q, or
+    without those in the unit of its clearest channel. ``significance`` is log10 of the hours of
+    ambient noise that give one as convincing. ``entry`` is its record in the log of decisions.
 
     A harmonic is phase-locked to ``order`` times the frequency of its ``parent``.
     """
 
     ridge: Ridge
-    spans: tuple[Span, ...]
+    spans: Spans
     window_s: float
     steady: bool
     trend: str
@@ -33,7 +44,8 @@ class Detection:
     snrs: np.ndarray
     size: float
     significance: float
-    veto: str | None = None
+    entry: Entry
+    veto: Veto | None = None
     parent: "Detection | None" = None
     order: int | None = None
 
@@ -43,12 +55,20 @@ class Detection:
 
     @cached_property
     def running_s(self) -> float:
-        return sum(end - start for start, end in self.spans)
+        return self.spans.total_s
+
+    @cached_property
+    def clearest(self) -> int:
+        """The row with the highest SNR."""
+        return int(self.snrs.argmax())
+
+    @property
+    def snr(self) -> float:
+        return float(self.snrs[self.clearest])
 
     def runs_at(self, times: np.ndarray) -> np.ndarray:
-        return within(times, list(self.spans))
+        return self.spans.covers(times)
 
     def overlap(self, other: "Detection") -> float:
         """The share of its running time in which the other runs too."""
-        shared = (min(b, d) - max(a, c) for a, b in self.spans for c, d in other.spans)
-        return sum(max(length, 0.0) for length in shared) / self.running_s
+        return (self.spans & other.spans).total_s / self.running_s

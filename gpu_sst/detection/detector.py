@@ -3,36 +3,43 @@
 from collections import Counter
 from dataclasses import replace
 from functools import cache, partial
+from types import SimpleNamespace
 
 from ..errors import listed
+from ..notes import Note
 from ..options import Options
-from ..recordings.cleaning import Signals
+from ..recordings.signals import Signals
 from ..transforms.backends.interface import Backend
+from . import entries
 from .ambient import Ambient
-from .classification import PLAIN_SNR, Classifier
+from .classification import classify
 from .combs import Comb
 from .context import ALONE, Context
-from .detection import Detection
-from .examination import Examination, Track, sharpened
+from .decisions import DecisionLog
+from .detection import Detection, Veto
+from .examination import Examination, Track
 from .half_frequency import find_half
-from .harmonics import find_harmonics, is_distorted
+from .harmonics import find_harmonics
 from .linking import link_harmonics, listed_tones
 from .merging import merge
+from .noise_model import NoiseModel
+from .pair_measures import SideEffect
 from .residual import Residual
-from .rounding import is_rounding
-from .scales import BRIEF_S
+from .rules import Stage, decide
+from .scales import BRIEF_S, PLAIN_SNR
 from .shapes import in_branches
+from .tone_measures import MeasuredTone
+from .trigger_measures import MeasuredTrigger
 from .trigger_queue import TriggerQueue
 from .triggers import Trigger, find_triggers
-from .vetoes import is_beyond_ambient, other_veto
 
-# A trigger with this SNR whose ridge is not steady is also tried as a tone. The tone is taken if
-# it has this share of the ridge's significance: the rest of that ridge was something else.
-_SECOND_FIT_SNR, _NEARLY_ALL = 60.0, 0.7
+_SECOND_FIT_SNR = 60.0  # a trigger with more whose ridge is not steady is also fitted as steady
+_NEARLY_ALL = 0.7  # of the ridge's significance; if the steady fit has it, the rest was another's
+_TRAIN_NEG_LOG_P = 10.0  # about what a tone has where it first makes a trigger
 _MOST_LENIENT = 10  # times the triggers of noise; yet weaker ones cannot be followed anyway
-# A channel with more plain triggers than this that come to nothing is broken, and would take
-# minutes.
-_GLITCHES, _GLITCHES_PER_HOUR = 12, 60
+_GLITCHES = 12  # plain, brief triggers of one channel that may come to nothing
+_GLITCHES_PER_HOUR = 60  # the same, in a long record
+_BELOW_RESOLUTION = ("solver-error", "rounding")  # the rules whose work users are warned of
 
 
 def detect(
@@ -41,48 +48,38 @@ def detect(
     band: tuple[float, float],
     options: Options,
     ambient: Ambient | None,
-    notes: list[str],
+    notes: list[Note],
+    log: DecisionLog,
     context: Context = ALONE,
 ) -> tuple[list[Detection], list[Detection]]:
-    """The oscillations in a band with their harmonics; and the tones vetoed, clearest first.
+    """The oscillations in a band with their harmonics; and the vetoed tones, clearest first.
 
     ``backend`` makes the small maps on which ridges are followed. Work on all rows runs where
     ``signals`` are held.
     """
-    classifier = Classifier(signals, options, ambient, context.share)
-    search = _Search(backend, signals, band, options, classifier, notes, context)
-    tones = _settled(merge(search.run(), classifier.whitened, signals, band, options), search)
+    noise = NoiseModel(signals, options, ambient, context.share)
+    search = _Search(backend, band, options, noise, notes, log, context)
+    tones = search.settled(merge(search.run(), noise, band, options.shortest_s, log))
     tones = listed_tones(tones, band[1])
     vetoed = [tone for tone in tones if tone.veto and tone.parent is None]
     for tone in tuple(vetoed):
-        half = find_half(tone, tones + vetoed, classifier.whitened, signals)
-        vetoed += [half] if half and half.hz > band[0] else []
-    sure = [tone for tone in tones if not (tone.parent or tone).veto]
+        if (half := find_half(tone, tones + vetoed, noise, log)) and half.hz > band[0]:
+            vetoed.append(half)
     # Without powers, sizes are in different units. A fast recorder's ripple then goes last.
-    sure.sort(
-        key=lambda tone: (
-            bool(tone.parent),
-            -tone.size * in_branches(tone.snrs, signals),
-            tone.hz,
-        )
+    sure = sorted(
+        (tone for tone in tones if not (tone.parent or tone).veto),
+        key=lambda tone: (bool(tone.parent), -tone.size * in_branches(tone.snrs, signals), tone.hz),
     )
-    if len(sure) > options.max_components:
-        notes.append(f"Stopped at max_components={options.max_components}; there may be more.")
-    return sure[: options.max_components], sorted(vetoed, key=lambda tone: -tone.snrs.max())
-
-
-def _settled(tones: list[Detection], search: "_Search") -> list[Detection]:
-    """The tones with their parents and doubts. A root that falls into doubt frees what is sure."""
-    signals, damping = search.signals, search.options.min_damping
-    while True:
-        linked = link_harmonics(tones, lambda root: [] if root.veto else search.harmonics(root))
-        roots = [tone for tone in linked if tone.parent is None]
-        vetoes = {r: other_veto(r, roots, signals, damping) for r in roots if not r.veto}
-        if not any(vetoes.values()):
-            return linked
-        tones = [
-            replace(tone, veto=vetoes.get(tone)) if vetoes.get(tone) else tone for tone in tones
-        ]
+    kept = [
+        tone
+        for rank, tone in enumerate(sure, 1)
+        if not decide(
+            Stage.RANKING, SimpleNamespace(rank=rank, most=options.max_components), tone.entry
+        )
+    ]
+    if len(kept) < len(sure):
+        notes.append(entries.too_many(options.max_components))
+    return kept, sorted(vetoed, key=lambda tone: -tone.snr)
 
 
 class _Search:
@@ -91,23 +88,24 @@ class _Search:
     def __init__(
         self,
         backend: Backend,
-        signals: Signals,
         band: tuple[float, float],
         options: Options,
-        classifier: Classifier,
-        notes: list[str],
+        noise: NoiseModel,
+        notes: list[Note],
+        log: DecisionLog,
         context: Context,
     ) -> None:
-        self.backend, self.signals, self.options = backend, signals, options
-        self.classifier, self.notes, self.context = classifier, notes, context
+        self.backend, self.signals, self.options = backend, noise.signals, options
+        self.noise, self.notes, self.log, self.context = noise, notes, log, context
         leniency = min(
             max(1, options.false_alarms_per_hour / Options.false_alarms_per_hour), _MOST_LENIENT
         )
-        triggers = find_triggers(classifier.whitened, signals, band, leniency * context.share)
+        triggers = find_triggers(noise.whitened, self.signals, band, leniency * context.share, log)
         self.queue = TriggerQueue(context.worth_examining(triggers))
-        self.residual = Residual(classifier.whitened, signals.fs)
+        self.residual = Residual(noise.whitened, self.signals.fs)
+        self.classify = partial(classify, noise=noise, keep_window=bool(options.window_std))
         self.harmonics = cache(
-            partial(find_harmonics, whitened=classifier.whitened, signals=signals)
+            partial(find_harmonics, whitened=noise.whitened, signals=self.signals, log=log)
         )
         self.combs: list[Comb] = []
         self.glitches: Counter[int] = Counter()
@@ -116,36 +114,41 @@ class _Search:
     def run(self) -> list[Detection]:
         found: list[Detection] = []
         while rough := self.queue.pop():
-            trigger = sharpened(rough, self.residual.row(rough.channel))
-            if trigger is None or any(comb.takes(trigger) for comb in self.combs):
-                continue
-            if is_rounding(trigger, self.signals):
-                self.rounded.append(self.signals.channels[trigger.channel].name)
-            elif self.classifier.is_promising(trigger, self.residual.row(trigger.channel)):
+            if trigger := self._worth_following(rough):
                 tones = self._examine(trigger)
                 found += map(self._accept, tones)
                 if not tones and trigger.snr > PLAIN_SNR and trigger.length_s < BRIEF_S:
-                    self._count_glitch(trigger.channel)
+                    self._count_glitch(trigger)
         if self.rounded:
-            self.notes.append(
-                "Lines smaller than the data can resolve were taken for rounding, in "
-                f"{listed(dict.fromkeys(self.rounded), 3)}."
-            )
+            names = listed(dict.fromkeys(self.rounded), 3)
+            text = f"Lines smaller than the data can resolve were taken for rounding, in {names}."
+            self.notes.append(Note("rounding", text))
         return found
 
+    def _worth_following(self, rough: Trigger) -> Trigger | None:
+        """The trigger at its peak, unless a rule drops it."""
+        measured = MeasuredTrigger(rough, self.residual.row(rough.channel), self.noise)
+        trigger, entry = measured.sharpened, rough.entry
+        if decide(Stage.TRIGGER, measured, entry) or any(c.takes(trigger) for c in self.combs):
+            return None
+        entry.low_hz = entry.high_hz = trigger.hz
+        entries.size(entry, self.signals, trigger.channel, measured.amplitude)
+        rule = decide(Stage.SHARPENED, measured, entry)
+        if rule and rule.code in _BELOW_RESOLUTION:
+            self.rounded.append(measured.channel.name)
+        return None if rule else trigger
+
     def _examine(self, trigger: Trigger) -> list[Detection]:
-        examination = Examination(trigger, self.residual, self.signals, self.options)
-        if tones := [
-            tone for track in examination.as_beats() if (tone := self.classifier.classify(track))
-        ]:
+        examination = Examination(trigger, self.residual, self.signals, self.options, self.log)
+        if tones := [tone for track in examination.as_beats() if (tone := self.classify(track))]:
             return tones
         ridge = examination.traced(self.backend)
         self.queue.drop_along(ridge, trigger.length_s)
         track = examination.along(ridge, examination.window_s)
-        tone = self.classifier.classify(track) if track else None
+        tone = self.classify(track) if track else None
         if trigger.snr > _SECOND_FIT_SNR and not (track and track.steady):
-            straight = examination.as_tone()
-            steady = self.classifier.classify(straight) if straight else None
+            straight = examination.as_steady()
+            steady = self.classify(straight) if straight else None
             if steady and (not tone or steady.significance > _NEARLY_ALL * tone.significance):
                 track, tone = straight, steady
             elif not tone:
@@ -158,22 +161,30 @@ class _Search:
     ) -> Detection | None:
         """The verdict on all of which a track is a part: a longer tone, or a train of bursts."""
         if tone and (full := examination.at_full_length(track, self.backend)):
-            longer = self.classifier.classify(full)
+            longer = self.classify(full)
             if longer and not longer.veto and longer.running_s > tone.running_s:
                 return longer
         train = examination.as_train(track)
-        if not train or not (tone or self.classifier.may_start_train(track)):
+        if not train or not (tone or self._may_start_train(track)):
             return tone
-        whole = self.classifier.classify(train)
+        whole = self.classify(train)
         return whole if whole and not (whole.veto and tone and not tone.veto) else tone
 
+    def _may_start_train(self, track: Track) -> bool:
+        """Whether a burst that is not even listed shows well enough to be the pattern of a train.
+
+        Noise that comes in fits, such as a sensor's rounding, has many bursts that are alike.
+        """
+        if len(track.view.channels) < 2:
+            return False
+        return self.noise.weigh(track, track.spans)[0].against_noise > _TRAIN_NEG_LOG_P
+
+    def _measured(self, tone: Detection) -> MeasuredTone:
+        return MeasuredTone(tone, self.signals, self.noise.whitened, self.context)
+
     def _accept(self, tone: Detection) -> Detection:
-        if tone.veto and (
-            self.context.continues(tone)
-            or is_beyond_ambient(tone, self.signals)
-            or is_distorted(tone, self.classifier.whitened, self.signals)
-        ):
-            tone = replace(tone, veto=None, significance=self.classifier.needed)
+        if tone.veto and decide(Stage.VETOED_TONE, self._measured(tone), tone.entry):
+            tone = replace(tone, veto=None, significance=self.noise.needed)
         if tone.steady or not tone.veto:  # a wide notch would hide a tone on top of a mode
             self.residual.remove(tone.ridge, tone.spans, tone.window_s)
         if not tone.veto and self.harmonics(tone):
@@ -181,13 +192,38 @@ class _Search:
             self.combs[-1].clear(self.queue)
         return tone
 
-    def _count_glitch(self, row: int) -> None:
+    def _count_glitch(self, trigger: Trigger) -> None:
+        row, queue = trigger.channel, self.queue
         self.glitches[row] += 1
-        allowed = max(_GLITCHES, round(_GLITCHES_PER_HOUR * self.signals.end_s / 3600))
-        if self.glitches[row] == allowed:
-            self.queue.drop((self.queue.channels == row) & (self.queue.lengths < BRIEF_S))
+        most = max(_GLITCHES, round(_GLITCHES_PER_HOUR * self.signals.end_s / 3600))
+        counts = {"glitches": self.glitches[row], "most_glitches": most}
+        if decide(Stage.QUEUE_OF_CHANNEL, SimpleNamespace(**counts, length_s=trigger.length_s)):
+            queue.drop(
+                Stage.QUEUE_OF_CHANNEL, queue.channels == row, **counts, length_s=queue.lengths
+            )
             channel = self.signals.channels[row]
-            self.notes.append(
+            text = (
                 f"{channel.name} ({channel.unit}) has so many glitches or jolts that its fainter "
                 f"bursts of under {BRIEF_S:g} s were not examined."
             )
+            self.notes.append(Note("glitches", text))
+
+    def settled(self, tones: list[Detection]) -> list[Detection]:
+        """The tones with their parents and vetoes. A root that is vetoed frees its harmonics."""
+        while True:
+            linked = link_harmonics(tones, lambda root: [] if root.veto else self.harmonics(root))
+            sure = [tone for tone in linked if tone.parent is None and not tone.veto]
+            vetoes = {tone: veto for tone in sure if (veto := self._veto(tone, sure))}
+            if not vetoes:
+                return linked
+            tones = [replace(x, veto=vetoes[x]) if x in vetoes else x for x in tones]
+
+    def _veto(self, tone: Detection, sure: list[Detection]) -> Veto | None:
+        """What else may have made a tone that neither noise nor a mode rung by it can explain."""
+        if rule := decide(Stage.FUNDAMENTAL, alone := self._measured(tone), tone.entry):
+            return Veto.by(rule, alone)
+        for other in (other for other in sure if other is not tone):
+            pair = SideEffect(tone, other, self.signals, self.noise.min_damping)
+            if rule := decide(Stage.FUNDAMENTAL_PAIR, pair, tone.entry):
+                return Veto.by(rule, pair)
+        return None

@@ -1,72 +1,26 @@
-"""The multi-channel map, at the scale of what it shows."""
+"""Chooses the rows, the band and the window of the map that shows a tone."""
 
-import math
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
 
 import numpy as np
-import scipy.fft
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ..errors import InputError
 from ..options import Options
-from ..recordings.cleaning import Signals
-from ..ridges.baseband import Segment, down_convert
-from ..series import median
-from ..transforms import core
+from ..recordings.signals import CleanChannel, Signals
+from ..ridges.baseband import down_convert, spread_hz
+from ..ridges.maps import PAPER_WINDOW_S, Map, map_of_segment
 from ..transforms.backends.interface import Backend
-from ..transforms.plan import ORDERS, Plan, make_plan
-from ..transforms.rows import Rows, part_of
+from ..transforms.plan import ORDERS, make_plan
+from ..transforms.rows import part_of
 from .detection import Detection
-from .scales import PAPER_WINDOW_S, spread_hz
 from .shapes import in_branches
 
-_FFT_WIDTHS = 20  # three bins to a spread
-# A map that is kept is this many spreads high, which is 2.5 Hz for the paper's window. Its frames
-# are a tenth of a width apart, as far as there are at most this many.
-_KEPT_SPREADS, _HOP_WIDTHS, _MOST_FRAMES = 80, 0.1, 2000
+_KEPT_SPREADS = 80  # the height of a map, which is 2.5 Hz for the paper's window
 _MOST_WIDTHS = 600  # a longer record is shown only around the oscillation
 _WINDOWS_IN_RECORD = 12  # at least, in the map of a quiet record; the Gaussian is this long
-_ABOVE_NOISE, _NOISE_SPREADS = 2.0, 16  # the threshold shown: over a median this wide
 _ABOUT_ITS_SCALE = 3  # a window within this factor of a tone's own still shows it as a tone
 _QUIET_SPREADS = 20  # at least, in the map of a quiet record
 _SWEEP_ROOM = 1.5  # times a sweep's range, in its map
-_NOISE_QUANTILE = 0.25  # over time, below a tone that runs for most of it
-
-
-@dataclass(frozen=True, eq=False)
-class Map:
-    """The multi-channel map on which ridges are sought.
-
-    Attributes
-    ----------
-    values : ndarray, (frequency, time)
-        The root of the summed squares of the transforms of all P and Q. Without those, of the
-        signals in one unit.
-    freqs, times : ndarray
-        The axes, in Hz and seconds.
-    threshold : ndarray, (frequency,)
-        What a ridge had to exceed, for the paper's detector. Else twice the STFT's background.
-    window_std : float
-        The standard deviation of its window, in seconds.
-    unit : str
-        Of ``values``: MVA, where there are powers.
-
-    Examples
-    --------
-    >>> import gpu_sst
-    >>> event = gpu_sst.simulate([gpu_sst.Forcing(bus=2, frequency_hz=0.8)], machines=3)
-    >>> tf = gpu_sst.analyze(event).map
-    >>> print(f"{tf.freqs[tf.values.max(axis=1).argmax()]:.1f} Hz")
-    0.8 Hz
-    """
-
-    values: np.ndarray
-    freqs: np.ndarray
-    times: np.ndarray
-    threshold: np.ndarray
-    window_std: float = PAPER_WINDOW_S
-    unit: str = "MVA"
 
 
 def require_room(signals: Signals, options: Options) -> None:
@@ -85,35 +39,10 @@ def require_room(signals: Signals, options: Options) -> None:
         )
 
 
-def fft_length(window_s: float, fs: float, coarsest_hz: float = np.inf) -> int:
-    length = fs * max(_FFT_WIDTHS * window_s, 1 / coarsest_hz)
-    return 2 * scipy.fft.next_fast_len(math.ceil(length / 2), real=True)
-
-
-def plan_for(segment: Segment, order: int, window_s: float, hop_s: float) -> Plan:
-    """A plan for the real part of a segment, over its band."""
-    n_fft = fft_length(window_s, segment.fs)
-    low, high = ((hz - segment.shift_hz) * n_fft / segment.fs for hz in segment.band)
-    first = max(0, math.ceil(low - 1e-9))
-    return Plan(
-        segment.fs, window_s, n_fft, max(1, round(hop_s * segment.fs)), order, first,
-        max(first, min(int(high + 1e-9), n_fft // 2)) + 1, np.dtype(np.float32), mirror=False,
-    )  # fmt: skip
-
-
-def magnitude_maps(backend: Backend, powers: Rows, plan: Plan) -> tuple[np.ndarray, np.ndarray]:
-    """The method's map and the STFT's, as ``(frame, bin)``, both in the amplitude of a tone."""
-    orders = sorted({0, plan.order})
-    maps = np.sqrt(core.power_maps(backend, powers, plan, orders))
-    maps[0] *= plan.n_fft / replace(plan, order=0).windows.sum()
-    return maps[-1], maps[0]
-
-
-def unit_of(signals: Signals, rows: Iterable[int]) -> str:
-    rows = list(rows)
-    units = {signals.channels[row].unit for row in rows}
-    if signals.terminals and rows[0] < signals.first_plain:
+def unit_of(channels: Sequence[CleanChannel]) -> str:
+    if channels[0].is_power:
         return "MVA"
+    units = {channel.unit for channel in channels}
     return units.pop() if len(units) == 1 else "mixed units"
 
 
@@ -140,11 +69,14 @@ def map_of(
 
     With ``most_rows``, it has only those where the tone is largest.
     """
-    rows, span = np.arange(len(signals.powers)), (0.0, signals.end_s)
-    if not (in_branches(tone.snrs, signals) if tone else signals.terminals):
-        unit = signals.channels[int(tone.snrs.argmax()) if tone else 0].unit
-        rows = np.flatnonzero([channel.unit == unit for channel in signals.channels])
-        rows = rows[rows >= signals.first_plain]
+    span, powered = (
+        (0.0, signals.end_s),
+        in_branches(tone.snrs, signals) if tone else bool(signals.terminals),
+    )
+    unit = signals.channels[tone.clearest if tone else 0].unit
+    rows = np.flatnonzero(
+        [c.is_power if powered else c.is_plain and c.unit == unit for c in signals.channels]
+    )
     if tone is None:
         window_s = options.window_std or min(
             max(PAPER_WINDOW_S, _QUIET_SPREADS * spread_hz(1) / (band[1] - band[0])),
@@ -163,18 +95,16 @@ def map_of(
             rows = np.sort(rows[np.argsort(-np.abs(tone.amplitudes[rows]))[:most_rows]])
     if options.band and options.window_std:
         (low, high), span = band, (0.0, signals.end_s)
-    whole = len(rows) == len(signals.powers) and rows[0] < signals.first_plain
-    shown = part_of(signals.held, slice(len(rows)) if whole else rows)
+    all_powers = powered and len(rows) == len(signals.powers)
+    shown = part_of(signals.held, signals.power_rows if all_powers else rows)
     segment = down_convert(shown, signals.fs, span, (low, high), real=True)
-    hop_s = max(_HOP_WIDTHS * window_s, segment.rows.shape[1] / segment.fs / _MOST_FRAMES)
-    plan = plan_for(segment, ORDERS[options.method], window_s, options.hop_s or hop_s)
-    values, plain = magnitude_maps(backend, segment.rows, plan)
-    aside = round(_NOISE_SPREADS * plan.spread_hz / plan.bin_hz / 2)
-    levels = np.pad(np.quantile(plain, _NOISE_QUANTILE, axis=0), aside, "reflect")
-    noise = median(sliding_window_view(levels, 2 * aside + 1))
-    scale = signals.channels[rows[0]].scale
-    return Map(
-        (scale * values.T).astype(np.float32), segment.shift_hz + plan.freqs,
-        segment.start_s + plan.times(segment.rows.shape[1]), scale * _ABOVE_NOISE * noise,
-        window_s, unit_of(signals, rows),
-    )  # fmt: skip
+    first = signals.channels[rows[0]]
+    return map_of_segment(
+        backend,
+        segment,
+        ORDERS[options.method],
+        window_s,
+        options.hop_s,
+        first.scale,
+        unit_of([first]),
+    )

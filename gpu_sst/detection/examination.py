@@ -1,31 +1,33 @@
 """One trigger, followed: the ridge and the spans of the tone that made it."""
 
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from types import SimpleNamespace
 
 import numpy as np
-import scipy.fft
 
+from ..intervals import Span, Spans
 from ..options import Options
-from ..recordings.cleaning import Signals
-from ..ridges.baseband import Segment, down_convert, on_ridge
+from ..recordings.signals import Signals
+from ..ridges.baseband import Segment, down_convert, on_ridge, spread_hz
+from ..ridges.refinement import between, corrected, steady_frequency
 from ..ridges.ridge import Ridge
 from ..transforms.backends.interface import Backend
 from ..transforms.phases import phasor
 from ..transforms.rows import Rows, part_of
 from . import tracing
 from .beats import split_beats
-from .detection import Span
-from .projection import powers_near, project
+from .decisions import DecisionLog, Entry
+from .entries import place
+from .projection import project
 from .residual import Residual
-from .scales import CLEAR_SNR, HANN_WIDTHS, RESOLVING, least_decay, spread_hz, sweeps
+from .rules import Stage, decide
+from .scales import CLEAR_SNR, HANN_WIDTHS, RESOLVING, least_decay, sweeps
 from .shapes import clearest_rows, rows_against_pauses, stretches
-from .spans import PAUSE_CYCLES, Envelope, find_spans, measure_envelope, united
+from .spans import PAUSE_CYCLES, Envelope, find_spans, measure_envelope
 from .trains import REACH_LENGTHS, find_train
 from .triggers import Trigger
 
-_STILL_THERE = 0.3  # of a trigger's power; with less left, it was the skirt of something found
-_PADDING = 4  # places a trigger within an eighth of a bin
 # A second tone is sought this many spreads from a trigger, but within this share of its frequency,
 # and over this many of its lengths each way.
 _BEAT_SPREADS, _BEAT_SHARE, _BEAT_LENGTHS = 4, 0.25, 6
@@ -60,12 +62,13 @@ class Track:
     """A tone before it is tested. ``segment`` holds its view, less the tones that were found."""
 
     ridge: Ridge
-    spans: tuple[Span, ...]
+    spans: Spans
     window_s: float
     steady: bool
     view: View
     segment: Segment
     envelope: Envelope
+    entry: Entry
 
 
 def segment_around(
@@ -79,31 +82,22 @@ def segment_around(
         max(low - min(aside, _SEGMENT_SHARE * low), min(signals.band[0], low)),
         min(high + min(aside, _SEGMENT_SHARE * high), max(signals.band[1], high)),
     )
-    return down_convert(rows, signals.fs, (ridge.start_s - reach, ridge.end_s + reach), band)
-
-
-def sharpened(trigger: Trigger, row: np.ndarray) -> Trigger | None:
-    """The trigger at its peak between the bins, if it is still in what is left of its row."""
-    length = trigger.samples.stop - trigger.samples.start
-    size = scipy.fft.next_fast_len(_PADDING * length, real=True)
-    bin_hz = length / size / trigger.length_s
-    near = round(trigger.hz / bin_hz) + np.arange(1 - _PADDING, _PADDING)
-    near = near[near <= size // 2]
-    (power,) = powers_near(row, np.array([trigger.samples.start]), length, size, near)
-    best, snr = int(near[power.argmax()]), float(power.max()) / trigger.noise
-    if snr < max(trigger.threshold, _STILL_THERE * trigger.snr):
-        return None
-    return replace(trigger, hz=best * bin_hz, snr=snr)
+    return down_convert(rows, signals.fs, ridge._span.widened(reach), band)
 
 
 class Examination:
     """The rows that show a trigger, at the scale at which to follow it."""
 
     def __init__(
-        self, trigger: Trigger, residual: Residual, signals: Signals, options: Options
+        self,
+        trigger: Trigger,
+        residual: Residual,
+        signals: Signals,
+        options: Options,
+        log: DecisionLog,
     ) -> None:
         self.trigger, self.signals, self.options = trigger, signals, options
-        self.residual = residual
+        self.residual, self.log, trigger.entry.outcome = residual, log, "followed"
         self._use_view(View(*clearest_rows(residual.whitened, signals, trigger)))
         self.window_s = options.window_std or tracing.tracking_window_s(
             trigger, self.rows[0], signals.fs
@@ -113,6 +107,22 @@ class Examination:
     def _use_view(self, view: View) -> None:
         self.view, self.rows = view, self.residual.rows(view.channels) * view.weights[:, None]
 
+    def _entry(self, ridge: Ridge, spans: Spans) -> Entry:
+        return place(self.log.branch(self.trigger.entry, kind="tone", outcome=None), ridge, spans)
+
+    def _track(
+        self,
+        ridge: Ridge,
+        spans: Spans,
+        window_s: float,
+        steady: bool,
+        segment: Segment,
+        envelope: Envelope,
+    ) -> Track:
+        return Track(
+            ridge, spans, window_s, steady, self.view, segment, envelope, self._entry(ridge, spans)
+        )
+
     def as_beats(self) -> list[Track]:
         """The two tones that beat at the trigger, if there are two."""
         trigger, reach = self.trigger, _BEAT_LENGTHS * self.trigger.length_s
@@ -120,9 +130,7 @@ class Examination:
         band = (trigger.hz - aside, trigger.hz + aside)
         ridges: list[Ridge] = []
         while wider := split_beats(
-            down_convert(
-                self.rows, self.signals.fs, (trigger.time_s - reach, trigger.time_s + reach), band
-            ),
+            down_convert(self.rows, self.signals.fs, Span.around(trigger.time_s, reach), band),
             trigger,
         ):
             ridges = wider
@@ -141,10 +149,10 @@ class Examination:
         carrier = phasor(other.phase(times[at]))
         rows[:, at] -= on_ridge(rows[:, at], carrier, 2 * window_s * self.signals.fs)
         segment = segment_around(rows, self.signals, ridge, window_s, 0, self.decay)
-        spans = self._to_the_edges(((ridge.start_s, ridge.end_s),), window_s)
-        ridge = tracing.between(ridge, *spans[0], window_s)
+        spans = self._to_the_edges(Spans([ridge._span]), window_s)
+        ridge = between(ridge, spans[0], window_s)
         envelope = measure_envelope(ridge, segment, window_s)
-        return Track(ridge, spans, window_s, True, self.view, segment, envelope)
+        return self._track(ridge, spans, window_s, True, segment, envelope)
 
     def traced(self, backend: Backend) -> Ridge:
         """The ridge through the trigger. One that proves to be a sweep gets a window to match."""
@@ -156,21 +164,23 @@ class Examination:
         if matched_s > self.window_s and not self.options.window_std:
             self.window_s = matched_s
             ridge = tracing.trace(backend, rows, fs, trigger, matched_s, self.options)
-        return self._as_forced(ridge) if trigger.channel < self.signals.first_plain else ridge
+        return (
+            self._as_forced(ridge) if not self.signals.channels[trigger.channel].is_plain else ridge
+        )
 
     def _as_forced(self, sweep: Ridge) -> Ridge:
         """A sweep's frequency near its source, where the power swings widely all along.
 
         Elsewhere it is large only in a mode, which delays it, and so shifts its frequency.
         """
-        powers, fs = part_of(self.signals.held, slice(len(self.signals.powers))), self.signals.fs
-        span = (sweep.start_s, min(sweep.end_s, self.signals.end_s))
-        sums = project(powers, fs, sweep, stretches(sweep, (span,), self.window_s, fs), np.zeros(1))
+        powers, fs = part_of(self.signals.held, self.signals.power_rows), self.signals.fs
+        spans = Spans([(sweep.start_s, min(sweep.end_s, self.signals.end_s))])
+        sums = project(powers, fs, sweep, stretches(sweep, spans, self.window_s, fs), np.zeros(1))
         row = int(np.log(np.abs(sums[..., 0]) + 1e-30).mean(axis=1).argmax())
         segment = segment_around(powers[[row]], self.signals, sweep, self.window_s, 0, self.decay)
-        return tracing.corrected(sweep, segment, self.window_s)
+        return corrected(sweep, segment, self.window_s)
 
-    def as_tone(self) -> Track | None:
+    def as_steady(self) -> Track | None:
         """The tone as a steady one, for when a tracker runs on along a mode or another tone."""
         trigger = self.trigger
         ridge = Ridge(
@@ -186,7 +196,7 @@ class Examination:
         than the trigger's. The rows were picked near the trigger, where the tone hid their
         noise."""
         trigger, spans, window_s = self.trigger, track.spans, track.window_s
-        short = _FAR_LONGER * trigger.length_s < spans[-1][1] - spans[0][0]
+        short = _FAR_LONGER * trigger.length_s < spans.extent.length
         if trigger.snr < CLEAR_SNR or not short or len(spans) > 1 or sweeps(track.ridge):
             return None
         whitened, fs = self.residual.whitened, self.signals.fs
@@ -203,23 +213,22 @@ class Examination:
         if not track.steady or self.trigger.snr > CLEAR_SNR:
             return None
         hz, window_s = track.ridge.median_hz, track.window_s
-        burst = min(track.spans, key=lambda span: abs(np.mean(span) - self.trigger.time_s))
-        reach = REACH_LENGTHS * (burst[1] - burst[0])
-        around = (burst[0] - reach, burst[1] + reach)
+        burst = min(track.spans, key=lambda span: abs(span.middle - self.trigger.time_s))
+        around = burst.widened(REACH_LENGTHS * burst.length)
         spans = find_train(
             down_convert(self.rows, self.signals.fs, around, track.segment.band), hz, burst
         )
-        taken = [*track.spans, *self.residual.removed_near(hz, 1 / (burst[1] - burst[0]))]
-        further = [s for s in spans if not any(a < s[1] and s[0] < b for a, b in taken)]
+        taken = track.spans | self.residual.removed_near(hz, 1 / burst.length)
+        further = [span for span in spans if not taken.overlaps(span)]
         if not further:
             return None
-        spans = united([*track.spans, *further], PAUSE_CYCLES / hz)
-        ridge = tracing.between(track.ridge, spans[0][0], spans[-1][1], window_s)
+        spans = (track.spans | further).bridged(PAUSE_CYCLES / hz)
+        ridge = between(track.ridge, spans.extent, window_s)
         segment = segment_around(self.rows, self.signals, ridge, window_s, 0, self.decay)
-        if together_hz := tracing.steady_frequency(ridge, spans, segment, window_s):
+        if together_hz := steady_frequency(ridge, spans, segment, window_s):
             ridge = ridge.scaled(together_hz / hz)
         envelope = measure_envelope(ridge, segment, window_s)
-        return Track(ridge, spans, window_s, True, self.view, segment, envelope)
+        return self._track(ridge, spans, window_s, True, segment, envelope)
 
     def along(self, ridge: Ridge, window_s: float) -> Track | None:
         """The tone that runs on a ridge, or beyond it if it is steady."""
@@ -229,9 +238,10 @@ class Examination:
         envelope = measure_envelope(ridge, segment, window_s)
         spans = self._spans(envelope, ridge)
         if not spans:
+            self._note_no_burst(ridge)
             return None
-        whole = tracing.between(ridge, spans[0][0], spans[-1][1], window_s)
-        if hz := tracing.steady_frequency(whole, spans, segment, window_s):
+        whole = between(ridge, spans.extent, window_s)
+        if hz := steady_frequency(whole, spans, segment, window_s):
             whole = Ridge(whole.times, np.full(len(whole.times), hz))
             held_s = whole.duration_s / 2 if len(spans) == 1 else 0
             held = measure_envelope(whole, segment, window_s, held_s)
@@ -239,29 +249,26 @@ class Examination:
             if held.window_s <= _HELD_BLUR * envelope.window_s:
                 envelope, spans = held, self._spans(held, whole) or spans
         else:
-            first, last = (
-                ridge.start_s - _HELD_WIDTHS * window_s,
-                ridge.end_s + _HELD_WIDTHS * window_s,
-            )
-            on_it = (span for span in spans if span[0] < ridge.end_s and span[1] > ridge.start_s)
-            spans = tuple((max(start, first), min(end, last)) for start, end in on_it)
+            on_it = Spans(span for span in spans if span.overlaps(ridge._span))
+            spans = on_it & ridge._span.widened(_HELD_WIDTHS * window_s)
         if not spans:
+            self._note_no_burst(ridge)
             return None
-        whole = tracing.between(whole, spans[0][0], spans[-1][1], window_s)
-        return Track(whole, spans, window_s, bool(hz), self.view, segment, envelope)
+        whole = between(whole, spans.extent, window_s)
+        return self._track(whole, spans, window_s, bool(hz), segment, envelope)
 
-    def _spans(self, envelope: Envelope, ridge: Ridge) -> tuple[Span, ...]:
+    def _note_no_burst(self, ridge: Ridge) -> None:
+        decide(Stage.RIDGE, SimpleNamespace(bursts=0), self._entry(ridge, Spans([ridge._span])))
+
+    def _spans(self, envelope: Envelope, ridge: Ridge) -> Spans:
         trigger, decay = self.trigger, least_decay(ridge.median_hz, self.options.min_damping)
-        around = (
-            trigger.time_s - _TRIGGER_REACH * trigger.length_s,
-            trigger.time_s + _TRIGGER_REACH * trigger.length_s,
-        )
+        around = Span.around(trigger.time_s, _TRIGGER_REACH * trigger.length_s)
         margin_s = max(_EDGE_WIDTHS * envelope.window_s, _EDGE_CYCLES / ridge.median_hz)
         return self._to_the_edges(find_spans(envelope, ridge, around, decay), margin_s)
 
-    def _to_the_edges(self, spans: tuple[Span, ...], margin_s: float) -> tuple[Span, ...]:
+    def _to_the_edges(self, spans: Spans, margin_s: float) -> Spans:
         end_s = self.signals.end_s
-        return tuple(
+        return Spans(
             (0.0 if start < margin_s else start, end_s if end > end_s - margin_s else end)
             for start, end in spans
         )

@@ -5,42 +5,60 @@ itself does not. Sought in one place only, it needs far less evidence than a tri
 """
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from ..recordings.cleaning import Signals
+from ..intervals import Spans
 from ..ridges.ridge import Ridge
-from ..transforms.rows import Rows
-from .detection import Detection
+from . import entries
+from .decisions import DecisionLog, ratio
+from .detection import Detection, Veto
+from .noise_model import NoiseModel
 from .projection import project
+from .rules import Stage, decide
 from .scales import SAME_FREQUENCY
 from .shapes import measure_shape, stretches
 
-_FEWEST_CYCLES = 50  # with fewer, a natural mode is as narrow as a tone
 _TRIAL_BINS = np.linspace(-1, 1, 9)  # the harmonic's own frequency is not exact
 _NOISE_BINS = np.r_[-20:-2, 3:21]
-_SNR = 15.0  # against so many bins, noise reaches it in about one try of 5,000
 
 
 def find_half(
-    tone: Detection, known: list[Detection], whitened: Rows, signals: Signals
+    tone: Detection, known: list[Detection], noise: NoiseModel, log: DecisionLog
 ) -> Detection | None:
     """A steady tone at half of this one's frequency, on the channel where this one is clearest."""
-    span, hz = max(tone.spans, key=lambda span: span[1] - span[0]), tone.hz / 2
-    length_s = span[1] - span[0]
-    if hz * length_s < _FEWEST_CYCLES or any(
-        abs(other.hz / hz - 1) < SAME_FREQUENCY for other in known
-    ):
+    half = _Half(tone, known, noise)
+    entry = entries.of_multiple(tone, half.ridge, log)
+    rule, entry.decided_by = decide(Stage.HALF, half, entry), next(iter(entry.verdicts), None)
+    if not rule:
         return None
-    ridge = Ridge(tone.ridge.times, np.full(len(tone.ridge.times), hz))
-    pieces, row = stretches(ridge, (span,), None, signals.fs), whitened[[tone.snrs.argmax()]]
-    sums = project(row, signals.fs, ridge, pieces, np.append(_TRIAL_BINS, _NOISE_BINS))[0, 0]
-    trials, noise = np.split(np.abs(sums) ** 2, [len(_TRIAL_BINS)])
-    if trials.max() < _SNR * np.median(noise) / np.log(2):
-        return None
-    ridge = ridge.scaled(1 + _TRIAL_BINS[trials.argmax()] / length_s / hz)
+    ridge = half.ridge.scaled(1 + _TRIAL_BINS[half.powers[0].argmax()] / half.length_s / half.hz)
+    shape = measure_shape(noise.whitened, noise.signals, ridge, half.pieces)
     return replace(
-        tone, ridge=ridge, steady=True, **vars(measure_shape(whitened, signals, ridge, pieces)),
-        veto=f"It is too faint to count by itself, but lies at half of the line at {tone.hz:.3g} "
-        "Hz, which may be its harmonic. A longer record can settle it.",
-    )  # fmt: skip
+        tone, ridge=ridge, steady=True, **vars(shape), entry=entry, veto=Veto.by(rule, half)
+    )
+
+
+class _Half:
+    """Half of a tone's frequency, over its longest span."""
+
+    def __init__(self, tone: Detection, known: list[Detection], noise: NoiseModel) -> None:
+        self.tone, self.noise, self.hz, span = tone, noise, tone.hz / 2, tone.spans.longest
+        self.about = f"the tone at {tone.hz:.3g} Hz"
+        self.length_s, self.cycles = span.length, self.hz * span.length
+        self.is_known = any(abs(other.hz / self.hz - 1) < SAME_FREQUENCY for other in known)
+        self.ridge = Ridge(tone.ridge.times, np.full(len(tone.ridge.times), self.hz))
+        self.pieces = stretches(self.ridge, Spans([span]), None, noise.signals.fs)
+
+    @cached_property
+    def powers(self) -> list[np.ndarray]:
+        """In the trial bins, and in those of the noise."""
+        row, bins = self.noise.whitened[[self.tone.clearest]], np.append(_TRIAL_BINS, _NOISE_BINS)
+        sums = project(row, self.noise.signals.fs, self.ridge, self.pieces, bins)[0, 0]
+        return np.split(np.abs(sums) ** 2, [len(_TRIAL_BINS)])
+
+    @property
+    def snr(self) -> float:
+        trials, beside = self.powers
+        return ratio(trials.max(), np.median(beside) / np.log(2))

@@ -2,17 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
 
 from .detection import Detection
-from .harmonics import FAINTEST, HIGHEST_ORDER, is_phase_locked, order_of
+from .locking import Locking, order_of
+from .pair_measures import Pair
+from .rules import STAGES, Stage, decide
+from .scales import HIGHEST_ORDER
 
 # A waveform's harmonics thin out by degrees. Past those that are listed, one needs another below it
 # within this factor in order, or a tone would often pass for a harmonic of so dense a comb.
 _NEXT_HARMONIC = 6
-# But this many harmonics within this many orders vouch for each other. A square wave has every
-# second.
-_RUN, _RUN_ORDERS = 3, 6
-_MAIN_LOBE, _MOSTLY = 2, 0.5  # a Hann window's reach in bins, and a share of a harmonic's time
+_RUN = 3  # but so many harmonics close together vouch for each other
+_RUN_ORDERS = 6  # that is close together, as a square wave has every second
 
 
 def link_harmonics(
@@ -32,17 +36,18 @@ def link_harmonics(
             order = order_of(tone.ridge, parent.ridge)
             linked[tone] = replace(tone, parent=parent, order=order)
             reach[parent] = max(reach[parent], _NEXT_HARMONIC * order)
+
+    def is_hidden(harmonic: Detection, root: Detection) -> bool:
+        larger = (other for other in combs if other.size > root.size and not other.veto)
+        pairs = (_UnderComb(harmonic, o, reach[o] if combs[o] else 1) for o in larger)
+        return any(decide(Stage.MULTIPLE_PAIR, pair, harmonic.entry) for pair in pairs)
+
     taken = {(tone.parent, tone.order) for tone in linked.values()}
     more = [
         harmonic
         for root, comb in combs.items()
         for harmonic in comb
-        if (root, harmonic.order) not in taken
-        and not any(
-            _lies_under(harmonic, other, reach[other] if combs[other] else 1)
-            for other in combs
-            if other.size > root.size and not other.veto
-        )
+        if (root, harmonic.order) not in taken and not is_hidden(harmonic, root)
     ]
     return [linked[tone] for tone in tones] + more
 
@@ -51,36 +56,43 @@ def _run_of_harmonics(root: Detection, tones: list[Detection]) -> list[int]:
     """The lowest order of any run of tones on a root's comb, where a resonance has raised it."""
     if root.veto:
         return []
-    orders = sorted({order_of(x.ridge, root.ridge) for x in tones if is_phase_locked(x, root)})
+    pairs = (Locking(tone, root) for tone in tones)
+    orders = sorted({pair.order for pair in pairs if decide(Stage.LOCKING, pair)})
     firsts = zip(orders, orders[_RUN - 1 :], strict=False)
     return [first for first, last in firsts if last - first <= _RUN_ORDERS][:1]
 
 
-def _lies_under(harmonic: Detection, other: Detection, reach: int) -> bool:
-    """Whether a harmonic cannot be told from another root, or from one of its harmonics."""
-    order = round(harmonic.hz / other.hz)
-    bins = abs(harmonic.hz - order * other.hz) * harmonic.running_s
-    return 0 < order <= reach and bins < _MAIN_LOBE and harmonic.overlap(other) > _MOSTLY
+class _UnderComb(Pair):
+    """A harmonic beside another root, which may have harmonics up to the order ``reach``."""
+
+    def __init__(self, harmonic: Detection, other: Detection, reach: int) -> None:
+        super().__init__(harmonic, other)
+        order = round(harmonic.hz / other.hz)
+        bins = abs(harmonic.hz - order * other.hz) * harmonic.running_s
+        self.bins_from_comb = bins if 0 < order <= reach else np.inf
 
 
 def _parent_of(tone: Detection, reach: dict[Detection, int]) -> Detection | None:
-    """The largest root that a tone is phase-locked to. Under one vetoed, it would vanish."""
+    """The largest root that a tone is phase-locked to. Under a vetoed one, it would vanish."""
+    for rule in STAGES[Stage.LOCKING]:  # an earlier parent may have been vetoed since
+        tone.entry.verdicts.pop(rule.code, None)
     near = (root for root, order in reach.items() if tone.hz < (order + 0.5) * root.hz)
-    roots = (root for root in near if not root.veto and is_phase_locked(tone, root))
-    return max(roots, key=lambda root: root.size, default=None)
+    roots = sorted((root for root in near if not root.veto), key=lambda root: -root.size)
+    return next((r for r in roots if decide(Stage.LOCKING, Locking(tone, r), tone.entry)), None)
 
 
 def listed_tones(linked: list[Detection], top_hz: float) -> list[Detection]:
     """Each harmonic once, and only those that are low and large enough to tell."""
+
+    def is_dropped(tone: Detection, parent: Detection) -> bool:
+        size_ratio = Pair(tone, parent).size_ratio
+        measured = SimpleNamespace(
+            hz=tone.hz, top_hz=top_hz, order=tone.order, size_ratio=size_ratio
+        )
+        return bool(decide(Stage.HARMONIC, measured, tone.entry))
+
     by_size = sorted(linked, key=lambda tone: tone.size)
     distinct = {(tone.parent or tone, tone.order): tone for tone in by_size}
     return [
-        tone
-        for tone in distinct.values()
-        if tone.parent is None
-        or (
-            tone.hz <= top_hz
-            and (tone.order or 1) <= HIGHEST_ORDER
-            and tone.size >= FAINTEST * tone.parent.size
-        )
+        tone for tone in distinct.values() if not (tone.parent and is_dropped(tone, tone.parent))
     ]

@@ -1,12 +1,17 @@
 """The paper's detector: one window, a threshold from a quiet lead-in, and every ridge above it."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 
+from ..intervals import Spans
+from ..notes import Note
 from ..options import Options
-from ..recordings.cleaning import Signals
-from ..ridges.ridge import Ridge, track_ridges
+from ..recordings.signals import Signals
+from ..ridges.following import track_ridges
+from ..ridges.maps import Map, fft_length, magnitude_maps
+from ..ridges.ridge import Ridge
 from ..ridges.thresholds import lead_in_frames, paper_threshold
 from ..series import running_mean
 from ..transforms import core
@@ -14,11 +19,18 @@ from ..transforms.backends.interface import Backend
 from ..transforms.plan import ORDERS, Plan, make_plan
 from ..transforms.rows import part_of
 from .ambient import Ambient
-from .classification import Classifier
+from .decisions import DecisionLog, Entry
 from .detection import Detection
-from .display import Map, fft_length, magnitude_maps, unit_of
-from .extraction import Phasors, filter_ridges
-from .harmonics import is_phase_locked, order_of
+from .display import unit_of
+from .entries import too_many
+from .examination import Track, View, segment_around
+from .extraction import Phasors, filter_together
+from .locking import Locking, order_of
+from .noise_model import NoiseModel
+from .rules import Stage, decide
+from .scales import jumps_for, quantile_for
+from .shapes import MOST_ROWS, measure_shape, stretches
+from .spans import measure_envelope, trend
 
 _WINDOWS_S = (2.0, 3.0, 5.0, 7.0, 10.0)  # around the paper's 5 s
 _WINDOWS_IN_RECORD = 12  # at least; the whole Gaussian is this many widths long
@@ -27,76 +39,121 @@ _RENYI_ORDER = 3  # the paper's
 # Entropy is taken on this many mixtures of this many strongest channels, which stand in for all.
 _RENYI_MIXTURES, _RENYI_CHANNELS = 6, 64
 _RENYI_TIE_BITS = 0.15  # a tenth in area
-# A ridge that runs this share of its time within this many spreads of another is not apart from it.
-_TWIN_SHARE, _TWIN_SPREADS = 0.8, 3
-# A harmonic that moves by this much is known by its frequency: it lies this near its multiple, and
-# this much more for each order, for this share of its time.
-_MODULATED_HZ, _TOLERANCE_HZ, _TOLERANCE_PER_ORDER_HZ, _MOSTLY = 0.05, 0.02, 0.002, 0.6
+_TWIN_SPREADS = 3  # within which two ridges are not apart
+_MODULATED_HZ = 0.05  # a harmonic that moves by this much is known by its frequency alone
+_TOLERANCE_HZ = 0.02  # within which it lies on its multiple
+_TOLERANCE_PER_ORDER_HZ = 0.002  # what each order adds to that
 _HOPS_S, _LONG_WINDOW_S = (0.5, 1.0), 8  # about a tenth of the window, below this one and from it
 
 
 def detect_as_printed(
-    backend: Backend, signals: Signals, options: Options, ambient: Ambient | None, notes: list[str]
+    backend: Backend,
+    signals: Signals,
+    options: Options,
+    ambient: Ambient | None,
+    notes: list[Note],
+    log: DecisionLog,
 ) -> tuple[list[Detection], list[Phasors], Map]:
     """Every ridge above the threshold that is long enough, and as well separated as assumed."""
-    plan = _choose_plan(signals, options, backend, notes)
-    rows = slice(len(signals.powers) or None)
+    plan, rows = _choose_plan(signals, options, backend, notes), signals.main_rows
     values = magnitude_maps(backend, part_of(signals.held, rows), plan)[0]
     times = plan.times(signals.values.shape[1])
-    quiet = lead_in_frames(times, options)
+    quiet = lead_in_frames(times, options.quiet)
     calm = values[quiet]
     if ambient and not options.quiet:
         calm = magnitude_maps(backend, ambient.values[rows], plan)[0]
-    threshold = paper_threshold(calm, plan, options)
-    ridges: list[Ridge] = []
-    for track in track_ridges(values, threshold, plan, options):
-        if track.duration_s > options.shortest_s and not any(
-            _twins(track, r, plan) for r in ridges
+    threshold = paper_threshold(calm, plan, quantile_for(options, None))
+    ridges: dict[Ridge, Entry] = {}
+    for ridge in track_ridges(
+        values,
+        threshold,
+        plan,
+        jumps_for(options, None),
+        options.starts,
+        options.shortest_s,
+        options.peel_hz,
+    ):
+        entry = log.add(Entry("tone", *ridge._range, *ridge._span))
+        if not decide(
+            Stage.PAPER_RIDGE, _MeasuredRidge(ridge, list(ridges), plan, options.shortest_s), entry
         ):
-            ridges.append(track)
+            ridges[ridge] = entry
         if len(ridges) == options.max_components:
-            notes.append(f"Stopped at max_components={options.max_components}; there may be more.")
+            notes.append(too_many(options.max_components))
             break
-    classifier = Classifier(signals, options, ambient)
-    tones = _with_parents([classifier.describe(ridge, plan.window_std) for ridge in ridges])
-    unit = unit_of(signals, range(len(signals.values))[rows])
+    noise = NoiseModel(signals, options, ambient)
+    tones = _with_parents([_described(*each, plan.window_std, noise) for each in ridges.items()])
+    unit = unit_of(signals.channels[rows])
     tf_map = Map(values.T.astype(np.float32), plan.freqs, times, threshold, plan.window_std, unit)
-    return tones, filter_ridges(backend, signals, plan, ridges, quiet, options), tf_map
+    return tones, filter_together(backend, signals, plan, list(ridges), quiet, options), tf_map
+
+
+class _MeasuredRidge:
+    def __init__(self, ridge: Ridge, stronger: list[Ridge], plan: Plan, shortest_s: float) -> None:
+        self.ridge, self.stronger, self.reach_hz = ridge, stronger, _TWIN_SPREADS * plan.spread_hz
+        self.duration_s, self.shortest_s = ridge.duration_s, shortest_s
+
+    @property
+    def twin_share(self) -> float:
+        return max((_share_near(self.ridge, o, 1, self.reach_hz) for o in self.stronger), default=0)
+
+
+def _share_near(ridge: Ridge, other: Ridge, order: int, reach_hz: float) -> float:
+    """The share of a ridge's time in which it lies so near a multiple of another."""
+    near = np.abs(ridge.freqs - order * other.at(ridge.times)) < reach_hz
+    return float(np.mean(near & other.covers(ridge.times)))
+
+
+def _described(ridge: Ridge, entry: Entry, window_s: float, noise: NoiseModel) -> Detection:
+    """A ridge, with all that the default detector would measure of a tone."""
+    signals, spans, hz = noise.signals, Spans([ridge._span]), ridge.median_hz
+    pieces = stretches(ridge, spans, window_s, signals.fs)
+    shape = measure_shape(noise.whitened, signals, ridge, pieces)
+    rows = np.argsort(-shape.snrs)[:MOST_ROWS]
+    view = View(rows, np.ones(len(rows), np.float32))
+    segment = segment_around(view.of(noise.whitened), signals, ridge, window_s, 0, noise.decay(hz))
+    envelope = measure_envelope(ridge, segment, window_s)
+    track = Track(ridge, spans, window_s, False, view, segment, envelope, entry)
+    return Detection(
+        ridge=ridge, spans=spans, window_s=window_s, steady=False, **vars(shape),
+        trend=trend(envelope, spans[0]), entry=entry,
+        significance=noise.weigh(track, spans)[0].significance(hz, noise.channels),
+    )  # fmt: skip
 
 
 def _with_parents(tones: list[Detection]) -> list[Detection]:
-    """The tones, each under the lowest one with which it keeps step."""
+    """The tones, each under the lowest one of which it is a harmonic."""
     linked: dict[Detection, Detection] = {}
     for tone in sorted(tones, key=lambda tone: tone.hz):
         roots = (root for root in linked.values() if root.parent is None)
-        root = next((root for root in roots if _is_phase_locked(tone, root)), None)
+        root = next((root for root in roots if _is_harmonic(tone, root)), None)
         order = order_of(tone.ridge, root.ridge) if root else None
         linked[tone] = replace(tone, parent=root, order=order)
     return [linked[tone] for tone in tones]
 
 
-def _is_phase_locked(tone: Detection, root: Detection) -> bool:
-    ridge, order = tone.ridge, order_of(tone.ridge, root.ridge)
+def _is_harmonic(tone: Detection, root: Detection) -> bool:
+    pair, order = Locking(tone, root), order_of(tone.ridge, root.ridge)
     if order < 2 or order * np.ptp(np.quantile(root.ridge.freqs, [0.1, 0.9])) <= _MODULATED_HZ:
-        return is_phase_locked(tone, root)
-    apart = np.abs(ridge.freqs - order * root.ridge.at(ridge.times))
-    near = apart < _TOLERANCE_HZ + order * _TOLERANCE_PER_ORDER_HZ
-    return bool(np.mean(near & root.ridge.covers(ridge.times)) >= _MOSTLY)
+        return bool(decide(Stage.LOCKING, pair, tone.entry))
+    share = _share_near(
+        tone.ridge, root.ridge, order, _TOLERANCE_HZ + order * _TOLERANCE_PER_ORDER_HZ
+    )
+    moving = SimpleNamespace(share_on_multiple=share, about=pair.about)
+    return bool(decide(Stage.PAPER_LOCKING, moving, tone.entry))
 
 
-def _twins(ridge: Ridge, other: Ridge, plan: Plan) -> bool:
-    close = np.abs(ridge.freqs - other.at(ridge.times)) < _TWIN_SPREADS * plan.spread_hz
-    return bool(np.mean(close & other.covers(ridge.times)) > _TWIN_SHARE)
-
-
-def _choose_plan(signals: Signals, options: Options, backend: Backend, notes: list[str]) -> Plan:
+def _choose_plan(signals: Signals, options: Options, backend: Backend, notes: list[Note]) -> Plan:
     window_std = options.window_std or _sharpest_window(signals, options, backend)
     hop_s = options.hop_s or _HOPS_S[window_std >= _LONG_WINDOW_S]
     plan = _plan(signals, ORDERS[options.method], window_std, hop_s, window_std)
     if options.hop_s and hop_s > (safe := min(window_std, options.shortest_s / 2)):
         notes.append(
-            f"With hop_s={hop_s:g} the frames are so far apart that oscillations can be missed. "
-            f"Leave it out, or keep it at or below {safe:g} s."
+            Note(
+                "hop-too-long",
+                f"With hop_s={hop_s:g} the frames are so far apart that oscillations can be "
+                f"missed. Leave it out, or keep it at or below {safe:g} s.",
+            )
         )
     return plan
 
@@ -117,7 +174,7 @@ def _sharpest_window(signals: Signals, options: Options, backend: Backend) -> fl
     """
     longest = signals.end_s / _WINDOWS_IN_RECORD
     widths = [width for width in _WINDOWS_S if width <= longest] or [longest]
-    rows = signals.values[: len(signals.powers) or None]
+    rows = signals.values[signals.main_rows]
     energies = np.einsum("ij,ij->i", rows, rows)
     strongest = rows[np.argsort(-energies)[:_RENYI_CHANNELS]].astype(float)
     directions = np.linalg.eigh(strongest @ strongest.T)[1][:, -_RENYI_MIXTURES:]

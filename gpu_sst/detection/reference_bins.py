@@ -8,10 +8,10 @@ import numpy as np
 import scipy.fft
 
 from ..caching import cache_if_short
+from ..intervals import Span
 from ..ridges.baseband import Segment
 from ..series import runs, spaced
 from ..transforms.phases import phasor
-from .detection import Span
 
 _TAPERED = 0.3  # of a stretch; a Hann window would cost 1 dB more, and half of the averages
 _MOST_BINS = 160  # to each side; further ones say nothing of the tone's place
@@ -154,11 +154,13 @@ def at_other_times(
         for start, stop in sorted(runs(reference.usable), key=lambda run: run[0] - run[1])[
             :_MOST_PAUSES
         ]:
-            length = min(stop - start, round((piece[1] - piece[0]) * segment.fs))
+            length = min(stop - start, round(piece.length * segment.fs))
             if length < max(4, _FEWEST_CYCLES * segment.fs / hz):
                 continue
             starts = spaced(start, stop - length, round((stop - start) / length)).astype(int)
-            starts = starts[np.argsort(np.abs(segment.times[starts] - piece[0]))[:_MOST_STRETCHES]]
+            starts = starts[
+                np.argsort(np.abs(segment.times[starts] - piece.start))[:_MOST_STRETCHES]
+            ]
             carrier = phasor(2 * np.pi * (segment.shift_hz - hz) / segment.fs * np.arange(length))
             demodulated = segment.rows[:, starts[:, None] + np.arange(length)] * carrier
             spectra = _Spectra(demodulated, segment, decay)

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ..intervals import Span, Spans
 from ..ridges.baseband import on_ridge
 from ..ridges.ridge import Ridge
 from ..transforms.phases import phasor
 from ..transforms.rows import Rows
-from .detection import Span
 
 # Each tone's carrier is kept for the next row, as far as all of them fit into this many samples.
 _KEPT_SAMPLES = 2**22
@@ -29,13 +29,13 @@ class Residual:
             samples = slice(round(start * self.fs), round(end * self.fs) + 1)
             self._tones.append((ridge, samples, window_s))
 
-    def removed_near(self, hz: float, within_hz: float) -> list[Span]:
+    def removed_near(self, hz: float, within_hz: float) -> Spans:
         """When tones near a frequency were subtracted. What is left there is partly theirs."""
-        return [
+        return Spans(
             (samples.start / self.fs, samples.stop / self.fs)
             for ridge, samples, _ in self._tones
             if abs(ridge.median_hz - hz) < within_hz
-        ]
+        )
 
     def row(self, channel: int) -> np.ndarray:
         """It may be shared, so it must not be changed."""

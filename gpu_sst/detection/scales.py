@@ -7,7 +7,10 @@ import math
 
 from ..errors import InputError
 from ..options import Options
+from ..ridges.following import Jumps
+from ..ridges.maps import PAPER_WINDOW_S
 from ..ridges.ridge import Ridge
+from ..ridges.thresholds import NoiseQuantile
 from ..transforms.plan import require_band
 
 # Fewer cycles than this cannot be told from a swing or two of noise.
@@ -17,8 +20,7 @@ BRIEF_S, BURST_CYCLES = 10.0, 9
 # What is measured of them can fall short by this share, as their ends fade into the noise.
 CYCLES_MARGIN = 0.8
 _LOWEST_HZ = 0.01  # the edge of what operators watch; below it lies the grid's dispatch
-# The paper's set-up, for which the options in seconds and Hz are stated.
-PAPER_WINDOW_S, PAPER_BAND = 5.0, (0.05, 2.5)
+PAPER_BAND = (0.05, 2.5)  # Hz
 # Slow modes of real grids are well damped: none rings longer than one of this frequency does.
 _SLOWEST_MODE_HZ = 0.3
 # A grid often has a mode or two with this share of the damping that it is planned for.
@@ -29,6 +31,9 @@ HANN_WIDTHS = 5.3
 RESOLVING = 0.6
 # A tone with less SNR is weak: ambient swings can outweigh its energy flow in any one window.
 CLEAR_SNR = 1000.0
+PLAIN_SNR = 150.0  # a trigger with more is plain in any spectrogram, and is always followed
+HIGHEST_ORDER = 11  # that is listed; higher ones are known as harmonics, and left out
+OWN_ORDERS = 4  # up to here, a tone on a steady comb may well be from another plant
 SAME_FREQUENCY = 0.02  # bursts within this share of it may repeat each other after any pause
 # A tone that moves by this share of its frequency is a sweep: it passes resonances, which change
 # its size and its shape.
@@ -42,8 +47,19 @@ _ALIAS_SHARE, _FAST_HZ = 1 / 4, 5.0
 _LOWEST_PERIOD, _PAPER_SHARE = 20, 0.4
 
 
-def spread_hz(window_s: float) -> float:
-    return 1 / (2 * math.pi * window_s)
+def _scale(options: Options, window_s: float | None) -> float:
+    """Options are stated for the paper's window, and scale with one chosen from the data."""
+    return window_s / PAPER_WINDOW_S if window_s and not options.window_std else 1.0
+
+
+def jumps_for(options: Options, window_s: float | None) -> Jumps:
+    given = Jumps(options.jump_s, options.jump_hz, options.max_slope_hz_per_s)
+    return given.scaled(_scale(options, window_s))
+
+
+def quantile_for(options: Options, window_s: float | None) -> NoiseQuantile:
+    window = options.threshold_window_s, options.threshold_window_hz
+    return NoiseQuantile(options.false_alarm_level, *window).scaled(_scale(options, window_s))
 
 
 def sweeps(ridge: Ridge) -> bool:
@@ -85,14 +101,19 @@ def lowest_hz(fs: float) -> float:
     return min(_LOWEST_HZ, fs / _LOWEST_PERIOD)
 
 
-def search_band(options: Options, fs: float, duration_s: float) -> tuple[float, float]:
-    """The band as given, or else the detector's own."""
+def search_band(
+    options: Options, fs: float, duration_s: float, top_hz: float = math.inf
+) -> tuple[float, float]:
+    """The band as given, or else the detector's own, which ends at ``top_hz`` at most."""
     if options.band:
         low, high = require_band(options.band, fs)
     elif options.detector == "paper":
-        low, high = min(PAPER_BAND[0], fs / _LOWEST_PERIOD), min(PAPER_BAND[1], _PAPER_SHARE * fs)
+        low, high = (
+            min(PAPER_BAND[0], fs / _LOWEST_PERIOD),
+            min(PAPER_BAND[1], _PAPER_SHARE * fs, top_hz),
+        )
     else:
-        low, high = max(lowest_hz(fs), FEWEST_CYCLES / duration_s), fs / 2
+        low, high = max(lowest_hz(fs), FEWEST_CYCLES / duration_s), min(fs / 2, top_hz)
     if high * duration_s < 0.5:
         raise InputError(
             f"The band ends at {high:g} Hz, and {duration_s:.3g} s hold less than "

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..recordings.cleaning import Signals
+from ..intervals import Spans
+from ..recordings.signals import Signals
 from ..ridges.ridge import Ridge
-from ..series import median, runs, spaced, within
+from ..series import median, runs, spaced
 from ..transforms.rows import Rows
-from .detection import Span
 from .projection import project
 from .scales import HANN_WIDTHS
 from .triggers import Trigger, hann
@@ -32,9 +32,7 @@ _FEWEST_PAUSES = 4  # windows, for a median
 _FEWEST_WINDOWS = 6  # so that their quietest third has two
 
 
-def stretches(
-    ridge: Ridge, spans: tuple[Span, ...], window_s: float | None, fs: float
-) -> list[slice]:
+def stretches(ridge: Ridge, spans: Spans, window_s: float | None, fs: float) -> list[slice]:
     """The samples over which to sum along a ridge: pieces of a window's length, or whole spans."""
     length_s = max(HANN_WIDTHS * (window_s or np.inf), _FEWEST_CYCLES / ridge.median_hz)
     found = []
@@ -58,14 +56,12 @@ def noise_beside(sums: np.ndarray) -> np.ndarray:
     return np.sqrt(np.maximum(median(power) / np.log(2), 1e-12))
 
 
-def noise_in_pauses(
-    whitened: Rows, fs: float, hz: float, spans: tuple[Span, ...], length: int
-) -> np.ndarray:
+def noise_in_pauses(whitened: Rows, fs: float, hz: float, spans: Spans, length: int) -> np.ndarray:
     """Each row's noise at a frequency, in windows outside some spans. Zero if there is no room.
 
     A mode that is narrower than a bin shows only so.
     """
-    free = runs(~within(np.arange(whitened.shape[1]) / fs, list(spans)))
+    free = runs(~spans.covers(np.arange(whitened.shape[1]) / fs))
     starts = np.array([a for first, stop in free for a in range(first, stop - length, length // 2)])
     if len(starts) < _FEWEST_PAUSES:
         return np.zeros(len(whitened))
@@ -115,7 +111,7 @@ def clearest_rows(
 
 
 def rows_against_pauses(
-    whitened: Rows, fs: float, ridge: Ridge, spans: tuple[Span, ...], window_s: float
+    whitened: Rows, fs: float, ridge: Ridge, spans: Spans, window_s: float
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """The same for a tone whose spans are known, by the noise outside them, if there is room."""
     pieces = stretches(ridge, spans, window_s, fs)
@@ -139,17 +135,18 @@ class Shape:
     size: float
 
 
-def amplitudes_in(signals: Signals, ridge: Ridge, pieces: list[slice]) -> np.ndarray:
+def amplitudes_in(rows: Rows, fs: float, ridge: Ridge, pieces: list[slice]) -> np.ndarray:
     """Complex amplitudes, as ``(row, piece)``."""
-    sums = project(signals.held, signals.fs, ridge, pieces, np.zeros(1))[..., 0]
+    sums = project(rows, fs, ridge, pieces, np.zeros(1))[..., 0]
     return sums.astype(complex) * [2 / hann(p.stop - p.start).sum() for p in pieces]
 
 
 def in_branches(snrs: np.ndarray, signals: Signals) -> bool:
     """Whether a tone shows in any power or voltage, and not in plain signals alone."""
     # Among many channels, noise gives one a larger SNR.
-    seen = SEEN_SNR + np.log(max(signals.first_plain, 1))
-    return bool(snrs[: signals.first_plain].max(initial=-1) >= min(seen, snrs.max()))
+    own = snrs[signals.rows_of("p", "theta")]
+    seen = SEEN_SNR + np.log(max(len(own), 1))
+    return bool(own.max(initial=-1) >= min(seen, snrs.max()))
 
 
 def measure_shape(whitened: Rows, signals: Signals, ridge: Ridge, pieces: list[slice]) -> Shape:
@@ -170,11 +167,13 @@ def shape_from(
     The size is taken on the rows that show the tone, and on any where it is ``expected``.
     """
     snrs = np.square(np.abs(sums[..., 0])).mean(axis=1) / noise_beside(sums[..., 1:])
-    clearest, parts = int(snrs.argmax()), amplitudes_in(signals, ridge, pieces)
+    clearest, parts = int(snrs.argmax()), amplitudes_in(signals.held, signals.fs, ridge, pieces)
     phases = np.angle(parts @ parts[clearest].conj())
     sizes = np.sqrt(np.square(np.abs(parts)).mean(axis=1))
-    alike = [channel.unit == signals.channels[clearest].unit for channel in signals.channels]
-    rows = np.arange(len(signals.powers)) if in_branches(snrs, signals) else np.flatnonzero(alike)
+    if in_branches(snrs, signals):
+        rows = np.arange(len(snrs))[signals.power_rows]
+    else:
+        rows = np.flatnonzero([c.unit == signals.channels[clearest].unit for c in signals.channels])
     seen = snrs >= min(SEEN_SNR, snrs[rows].max())
     seen[[] if expected is None else expected] = True
     size = np.linalg.norm(sizes[rows[seen[rows]]])

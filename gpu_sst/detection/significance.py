@@ -18,10 +18,10 @@ import numpy as np
 from scipy import special
 
 from .. import kernels
-from ..ridges.baseband import Segment, dominant_shape, smooth
+from ..intervals import Span, Spans
+from ..ridges.baseband import Segment, dominant_shape, smooth, spread_hz
 from ..ridges.ridge import Ridge
 from ..series import median, spaced
-from .detection import Span
 from .reference_bins import (
     Reference,
     ReferenceBins,
@@ -30,7 +30,6 @@ from .reference_bins import (
     mvdr_weights,
     together,
 )
-from .scales import spread_hz
 
 _AVERAGES_PER_BIN = 0.8  # neighbouring bins, and neighbouring stretches, are a little alike
 _FEWEST_SIDES = 5  # bins beside a tone; with fewer it cannot be told from a loud spell
@@ -123,7 +122,7 @@ class Trial:
     channels: int
 
 
-def weigh(ridge: Ridge, spans: tuple[Span, ...], window_s: float, trial: Trial) -> Evidence:
+def weigh(ridge: Ridge, spans: Spans, window_s: float, trial: Trial) -> Evidence:
     """The evidence of a tone's spans together."""
     pieces: list[Span] = []
     for start, end in spans:
@@ -133,8 +132,8 @@ def weigh(ridge: Ridge, spans: tuple[Span, ...], window_s: float, trial: Trial) 
             (end - start) / window_s / _PIECE_WIDTHS,
         )
         edges = spaced(start, end, max(1, int(count)) + 1).tolist()
-        pieces += pairwise(edges)
-    pieces.sort(key=lambda piece: piece[0] - piece[1])
+        pieces += Spans(pairwise(edges))
+    pieces.sort(key=lambda piece: -piece.length)
     found = [_weigh_piece(ridge, piece, window_s, trial) for piece in pieces[:_MOST_PIECES]]
     return Evidence(*map(_combined, np.transpose(found)))
 

@@ -1,17 +1,16 @@
 """When a tone runs: where it leaves the noise, where it returns, and how its size changes."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 from scipy.special import ndtri
 
+from ..intervals import Span, Spans
 from ..ridges.baseband import Segment, smooth
 from ..ridges.ridge import Ridge
 from ..series import median, quantile, runs
-from .detection import Span
 from .scales import RESOLVING, sweeps
 
 # The envelope's window is the shortest of these shares of the tracking window that keeps harmonics
@@ -58,9 +57,13 @@ class Envelope:
 
     def over(self, span: Span) -> np.ndarray:
         """The amplitude in a span, clear of the smear of its ends."""
-        margin = min(self.window_s, (span[1] - span[0]) / 5)
-        first, last = np.searchsorted(self.times, [span[0] + margin, span[1] - margin])
+        margin = min(self.window_s, span.length / 5)
+        first, last = np.searchsorted(self.times, span.widened(-margin))
         return self.sizes[min(first, len(self.sizes) - 1) : max(last, first + 1)]
+
+    def quarters(self, span: Span) -> list[float]:
+        """The mean amplitude in each quarter of a span that has a sample."""
+        return [part.mean() for part in np.array_split(self.over(span), 4) if part.size]
 
 
 def measure_envelope(
@@ -93,15 +96,15 @@ def measure_envelope(
     )
 
 
-def find_spans(envelope: Envelope, ridge: Ridge, within: Span, decay: float) -> tuple[Span, ...]:
+def find_spans(envelope: Envelope, ridge: Ridge, within: Span, decay: float) -> Spans:
     """The bursts that touch the ridge, or the span ``within``."""
     times, sizes = envelope.times, envelope.sizes
     fs = 1 / (times[1] - times[0])
     on_ridge = ridge.covers(times)
     if not on_ridge.any() or not (usual := quantile(sizes[on_ridge], _USUAL_QUANTILE)):
-        return ()
+        return Spans()
     width = round(envelope.window_s * fs)
-    near = on_ridge | ((times >= within[0]) & (times <= within[1]))
+    near = on_ridge | within.covers(times)
     cores = _cores(sizes / usual - _CORE, width, round(PAUSE_CYCLES / ridge.median_hz * fs))
     calm = np.ones(len(sizes), bool)
     for start, stop in cores:
@@ -128,18 +131,7 @@ def find_spans(envelope: Envelope, ridge: Ridge, within: Span, decay: float) -> 
             end = first + _forcing_stop(sizes[first:last], decay / fs, width, sweeps(ridge))
             if end > first:  # a lone peak that only rings down was never driven
                 spans.append((float(times[first]), float(times[end])))
-    return united(spans, PAUSE_CYCLES / ridge.median_hz)
-
-
-def united(spans: Iterable[Span], pause_s: float) -> tuple[Span, ...]:
-    """The spans in order, with those made one that overlap or pause for less than a time."""
-    whole: list[Span] = []
-    for start, end in sorted(spans):
-        if whole and start < whole[-1][1] + pause_s:
-            whole[-1] = (whole[-1][0], max(end, whole[-1][1]))
-        else:
-            whole.append((start, end))
-    return tuple(whole)
+    return Spans(spans).bridged(PAUSE_CYCLES / ridge.median_hz)
 
 
 def _cores(excess: np.ndarray, width: int, pause: int) -> list[tuple[int, int]]:
@@ -190,29 +182,27 @@ def _forcing_stop(sizes: np.ndarray, decay: float, width: int, swept: bool) -> i
 
 def trend(envelope: Envelope, span: Span) -> str:
     """Growing, steady or decaying, over the last half of a span."""
-    sizes = envelope.over(span)
-    if len(sizes) < 4:
+    if len(quarters := envelope.quarters(span)) < 4:
         return "steady"
-    before, after = (quarter.mean() for quarter in np.array_split(sizes, 4)[2:])
-    averages = max(1.0, (span[1] - span[0]) / 4 / (_INDEPENDENT_WIDTHS * envelope.window_s))
+    before, after = quarters[2:]
+    averages = max(1.0, span.length / 4 / (_INDEPENDENT_WIDTHS * envelope.window_s))
     change = 1 + max(_TREND, _TREND_DEVIATIONS / np.sqrt(envelope.snr * averages))
     if after > change * before:
         return "growing"
     return "decaying" if before > change * after else "steady"
 
 
-def flat_window_s(envelope: Envelope, spans: tuple[Span, ...], window_s: float) -> float:
+def flat_window_s(envelope: Envelope, spans: Spans, window_s: float) -> float:
     """The longest window, from ``window_s`` up, that still follows the changes of a tone's size."""
-    start, end = max(spans, key=lambda span: span[1] - span[0])
-    sizes, step_s = envelope.over((start, end)), envelope.times[1] - envelope.times[0]
+    sizes, step_s = envelope.over(spans.longest), envelope.times[1] - envelope.times[0]
     allowed = (_UNFOLLOWED + 0.5 / max(envelope.snr, _ENVELOPE_SNR)) * np.mean(sizes**2)
-    longer = (end - start) / _FEWEST_WINDOWS
+    longer = spans.longest.length / _FEWEST_WINDOWS
     while longer > window_s and np.mean((sizes - smooth(sizes, longer / step_s)) ** 2) > allowed:
         longer /= 2
     return max(longer, window_s)
 
 
-def roughness(envelope: Envelope, spans: tuple[Span, ...]) -> float:
+def roughness(envelope: Envelope, spans: Spans) -> float:
     """The deviation of a tone's amplitude over its mean. A mode that noise rings has 0.52."""
     sizes = np.concatenate([envelope.over(span) for span in spans])
     return float(sizes.std() / (sizes.mean() or 1))

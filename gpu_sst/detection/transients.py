@@ -9,10 +9,10 @@ from functools import reduce
 
 import numpy as np
 
+from ..intervals import Span
 from ..ridges.ridge import Ridge
 from ..series import median, running_mean, spaced
 from ..transforms.rows import Rows, operations_on
-from .detection import Span
 
 _LOUDEST_ROWS = (
     32  # at each moment; a transient is local, and a mean over a wide area would hide it
@@ -34,7 +34,7 @@ def lone_transient(
     whitened: Rows, fs: float, ridge: Ridge, span: Span, before_s: float
 ) -> float | None:
     """The time of any transient in a span, at one of its ends or up to ``before_s`` earlier."""
-    (start, end), length = span, span[1] - span[0]
+    (start, end), length = span, span.length
     slack = max(_SLACK * length, 1 / ridge.median_hz, 1.0)
     reach = slack + before_s + max(length, 2 * _FEWEST_CALM_S)
     first = max(round((start - reach) * fs), 0)

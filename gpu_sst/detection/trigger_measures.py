@@ -1,60 +1,119 @@
-"""Tones that a file's last digit makes, or a simulator's tolerance.
+"""What the rules ask of a trigger before it is followed.
 
-Where noise is smaller than that digit, a slow change becomes a staircase. Its steps are a tone of
-their own, which stands far out of the silence around it.
+Where noise is smaller than a file's last digit, a slow change becomes a staircase. Its steps are a
+tone of their own, which stands far out of the silence around it.
 """
 
-import numpy as np
+from dataclasses import replace
+from functools import cached_property
 
-from ..recordings.cleaning import TO_RADIANS, Signals
+import numpy as np
+import scipy.fft
+
+from ..intervals import Span, Spans
+from ..recordings.channels import TO_RADIANS
+from ..recordings.signals import Signals
+from ..ridges.ridge import Ridge
 from ..series import median
 from ..transforms.phases import phasor
+from .decisions import ratio
+from .examination import segment_around
+from .noise_model import NoiseModel
+from .projection import powers_near
+from .reference_bins import Reference
+from .scales import rare_decay
+from .significance import Trial, hours_of_noise, weigh
 from .triggers import Trigger, hann
 
-# Noise is too small to hide the steps if half of the second differences are within this many.
-_MOST_BEND = 2.5
-# A step is a last digit, and no square wave, if the channel spans this many, or if it is under this
-# share of the channel's level.
-_FEWEST_STEPS, _FINE = 10, 2e-4
-# A power is made of four rounded numbers, of which only the voltage's two can still be seen.
-_POWER_STEPS = 2.0
-# A simulation has no noise. Its solver's error lies under this share of a channel's swing, as do
-# its fourth differences, which would be eight times any noise.
-_SOLVED = 1e-3
-_SAMPLES_CHECKED = 2000  # samples
+_STILL_THERE = 0.3  # of a trigger's power; with less left, it was the skirt of something found
+_PADDING = 4  # places a trigger within an eighth of a bin
+_MOST_BEND = 2.5  # steps; noise cannot hide them if half of the second differences are within this
+_FEWEST_STEPS = 10  # that a channel spans, for a step to be a last digit and no square wave
+_FINE = 2e-4  # of a channel's level; so small a step is a last digit however few there are
+_POWER_STEPS = 2.0  # a power is made of four rounded numbers, of which the voltage's two are seen
+_SAMPLES_CHECKED = 2000
+_TESTED_SHARE = 0.8  # of its window, over which a trigger is tested as a steady tone
+_GAIN = 0.5  # decades of significance that the full test can gain on that
+_GAIN_IF_NO_MODE = 2.0  # the same, where the quick test finds a mode unlikely
+_UNLIKELY_MODE = 2.0  # -ln p
 
 
-def is_rounding(trigger: Trigger, signals: Signals) -> bool:
-    """Whether a trigger is smaller than its channel can resolve. Steps make 2/pi of one at most."""
-    row = signals.values[trigger.channel]
-    values = row[trigger.samples]
-    window = hann(len(values))
-    probe = window * phasor(-2 * np.pi * trigger.hz / signals.fs * np.arange(len(values)))
-    amplitude = float(2 * abs(probe @ values) / window.sum())
-    # An angle drifts so far that any noise is small beside its swing.
-    solved = 0 if signals.channels[trigger.channel].unit in TO_RADIANS else _SOLVED * row.std()
-    if amplitude < solved:
-        first = max(0, min(trigger.samples.start, len(row) - _SAMPLES_CHECKED))
-        if np.median(np.abs(np.diff(row[first : first + _SAMPLES_CHECKED], 4))) < solved:
-            return True
-    step = _step(signals, trigger.channel, trigger)
-    if trigger.channel < len(signals.powers):
-        voltage = signals.voltage_of[trigger.channel % len(signals.terminals)]
-        rows = len(signals.powers) + voltage + np.array([0, len(signals.voltages) // 2])
-        share = max(_step(signals, row, trigger) for row in rows) if voltage >= 0 else 0.0
-        step = max(step, _POWER_STEPS * share * signals.channels[trigger.channel].level)
-    return amplitude < step
+class MeasuredTrigger:
+    """A trigger in what is left of its whitened ``row``. ``sharpened`` is at its exact peak."""
+
+    def __init__(self, trigger: Trigger, row: np.ndarray, noise: NoiseModel) -> None:
+        length = trigger.samples.stop - trigger.samples.start
+        size = scipy.fft.next_fast_len(_PADDING * length, real=True)
+        bin_hz = length / size / trigger.length_s
+        near = round(trigger.hz / bin_hz) + np.arange(1 - _PADDING, _PADDING)
+        near = near[near <= size // 2]
+        (power,) = powers_near(row, np.array([trigger.samples.start]), length, size, near)
+        self.snr = float(power.max()) / trigger.noise
+        self.least_snr = max(trigger.threshold, _STILL_THERE * trigger.snr)
+        self.sharpened = replace(trigger, hz=int(near[power.argmax()]) * bin_hz, snr=self.snr)
+        self.row, self.noise, self.signals = row, noise, noise.signals
+        self.channel = self.signals.channels[trigger.channel]
+        self.record_cycles = self.sharpened.hz * self.signals.end_s
+        self.least_significance = min(noise.listed, noise.needed)
+
+    @cached_property
+    def amplitude(self) -> float:
+        trigger, fs = self.sharpened, self.signals.fs
+        values = self.signals.values[trigger.channel, trigger.samples]
+        window = hann(len(values))
+        probe = window * phasor(-2 * np.pi * trigger.hz / fs * np.arange(len(values)))
+        return float(2 * abs(probe @ values) / window.sum())
+
+    @cached_property
+    def _swing(self) -> float:
+        """An angle has none: it drifts so far that any noise is small beside that."""
+        is_angle = self.channel.unit in TO_RADIANS
+        return 0.0 if is_angle else float(self.signals.values[self.sharpened.channel].std())
+
+    @property
+    def share_of_swing(self) -> float:
+        return ratio(self.amplitude, self._swing)
+
+    @property
+    def noise_share(self) -> float:
+        row = self.signals.values[self.sharpened.channel]
+        first = max(0, min(self.sharpened.samples.start, len(row) - _SAMPLES_CHECKED))
+        fourth = np.diff(row[first : first + _SAMPLES_CHECKED], 4)
+        return ratio(np.median(np.abs(fourth)), self._swing)
+
+    @property
+    def steps(self) -> float:
+        signals, trigger, channel = self.signals, self.sharpened, self.channel
+        step = _step(signals, trigger.channel, trigger)
+        if channel.is_power:
+            _, _, *voltage = signals.terminal_rows[:, channel.terminal]
+            share = max((_step(signals, row, trigger) for row in voltage if row >= 0), default=0)
+            step = max(step, _POWER_STEPS * share * channel.level)
+        return ratio(self.amplitude, step)
+
+    @property
+    def best_significance(self) -> float:
+        """About the most that the full test can find, from one on this channel alone."""
+        trigger, noise = self.sharpened, self.noise
+        reach = _TESTED_SHARE * trigger.length_s / 2
+        span = Span.around(trigger.time_s, reach)
+        ridge = Ridge(np.array(span), np.full(2, trigger.hz))
+        segment = segment_around(
+            self.row[None], self.signals, ridge, reach / 4, 0, noise.decay(trigger.hz)
+        )
+        others = [Reference(segment, ~ridge.covers(segment.times))]
+        trial = Trial(segment, others, rare_decay(trigger.hz, noise.min_damping), 1)
+        evidence = weigh(ridge, Spans([span]), trigger.length_s, trial)
+        gain = _GAIN_IF_NO_MODE if evidence.against_mode > _UNLIKELY_MODE else _GAIN
+        return hours_of_noise(evidence.against_noise, trigger.hz, noise.channels) + gain
 
 
 def _step(signals: Signals, row: int, trigger: Trigger) -> float:
     """A row's last digit around a trigger, in the row's own scale; or zero if noise hides it."""
-    recorded = signals.as_recorded[row]
+    recorded, samples = signals.as_recorded[row], trigger.samples
     per_sample = len(recorded) / signals.values.shape[1]
-    middle, reach = (
-        per_sample * (trigger.samples.start + trigger.samples.stop) / 2,
-        _SAMPLES_CHECKED / 2,
-    )
-    reach = min(reach, per_sample * (trigger.samples.stop - trigger.samples.start))
+    middle = per_sample * (samples.start + samples.stop) / 2
+    reach = min(_SAMPLES_CHECKED / 2, per_sample * (samples.stop - samples.start))
     near = recorded[max(0, int(middle - reach)) : int(middle + reach)]
     bends = np.abs(np.diff(near, 2))
     bends, level = bends[np.isfinite(bends)], float(np.fmax.reduce(np.abs(near), initial=0))
@@ -64,5 +123,4 @@ def _step(signals: Signals, row: int, trigger: Trigger) -> float:
     span = np.fmax.reduce(recorded) - np.fmin.reduce(recorded)
     if span < _FEWEST_STEPS * step and step > _FINE * level:
         return 0.0
-    logarithmic = len(signals.powers) <= row < len(signals.powers) + len(signals.voltages) // 2
-    return step / level if logarithmic else step
+    return step / level if signals.channels[row].quantity == "v" else step

@@ -1,8 +1,11 @@
 """The triggers that are still to be examined."""
 
+from types import SimpleNamespace
+
 import numpy as np
 
 from ..ridges.ridge import Ridge
+from .rules import Stage, applies_to_each, decide
 from .scales import CLEAR_SNR
 from .triggers import Trigger
 
@@ -59,10 +62,17 @@ class TriggerQueue:
         wide = np.maximum(apart, row[_ROW - 1]) * self.lengths < 1
         return alike & wide & (steady < 1) & (self.snrs > steady * trigger.snr)
 
-    def drop(self, which: np.ndarray) -> None:
-        self.waiting &= ~which
+    def drop(self, stage: Stage, among: np.ndarray, **quantities: np.ndarray | float) -> None:
+        """Apply a stage's rules to some triggers. A quantity has one value, or one for each."""
+        dropped = self.waiting & among & applies_to_each(stage, SimpleNamespace(**quantities))
+        each = {name: np.broadcast_to(values, among.shape) for name, values in quantities.items()}
+        for index in np.flatnonzero(dropped).tolist():
+            own = SimpleNamespace(**{name: values[index] for name, values in each.items()})
+            decide(stage, own, self.triggers[index].entry)
+        self.waiting &= ~dropped
 
     def drop_along(self, ridge: Ridge, length_s: float) -> None:
         """Forget one window length's triggers on an examined ridge. Others may see more there."""
-        near = np.abs(self.freqs - ridge.at(self.times)) * self.lengths < 1
-        self.drop(near & ridge.covers(self.times) & (self.lengths == length_s))
+        bins = np.abs(self.freqs - ridge.at(self.times)) * self.lengths
+        among = ridge.covers(self.times) & (self.lengths == length_s)
+        self.drop(Stage.QUEUE_AND_RIDGE, among, bins=bins)

@@ -13,8 +13,10 @@ import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..caching import cache_if_short
-from ..recordings.cleaning import Signals
+from ..intervals import Span
+from ..recordings.signals import Signals
 from ..transforms.rows import Rows, ScreeningTables, operations_on
+from .decisions import DecisionLog, Entry, Screened
 from .scales import CYCLES_MARGIN, FEWEST_CYCLES
 
 WINDOW_RATIO = 2.5  # a burst loses about 1 dB in the nearest window
@@ -32,10 +34,11 @@ _STRAYS, _STRAYS_S, _HIGHEST_THRESHOLD = 0.1, 600.0, 18.0
 # A transient raises all of a frame. A tone exceeds the bins this far aside by this factor.
 ASIDE, PROMINENCE = np.r_[-6:-1, 2:7], 12.0
 _MOSTLY_RECORDED = 0.7  # of a window; a frame with less would lower the background
+_LOGGED_THRESHOLDS = 12  # of each window length; they change slowly with the frequency
 _GOLDEN = (np.sqrt(5) - 1) / 2  # its multiples fill an interval evenly
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Trigger:
     """A cell that stands out: ``snr`` is its power over ``noise``, and exceeds ``threshold``."""
 
@@ -47,6 +50,7 @@ class Trigger:
     snr: float
     noise: float
     threshold: float
+    entry: Entry
 
 
 @cache_if_short(32)
@@ -57,7 +61,7 @@ def hann(length: int) -> np.ndarray:
 
 
 def find_triggers(
-    whitened: Rows, signals: Signals, band: tuple[float, float], leniency: float
+    whitened: Rows, signals: Signals, band: tuple[float, float], leniency: float, log: DecisionLog
 ) -> list[Trigger]:
     """The triggers of all windows, clearest first. ``leniency`` multiplies those of noise."""
     lengths = [whitened.shape[1]]
@@ -73,11 +77,9 @@ def find_triggers(
     found = operations_on(whitened).screen(
         whitened, [resolution.tables for resolution in resolutions], usable
     )
-    triggers = [
-        s
-        for resolution, peaks in zip(resolutions, found, strict=True)
-        for s in resolution.triggers(peaks)
-    ]
+    triggers: list[Trigger] = []
+    for resolution, peaks in zip(resolutions, found, strict=True):
+        triggers += resolution.triggers(peaks, log)
     return sorted(triggers, key=lambda trigger: -trigger.snr)
 
 
@@ -87,7 +89,7 @@ class _Resolution:
     def __init__(
         self, length: int, signals: Signals, band: tuple[float, float], strays: float
     ) -> None:
-        self.fs, self.length = signals.fs, length
+        self.fs, self.length, self.channels = signals.fs, length, signals.channels
         self.n_fft = scipy.fft.next_fast_len(length, real=True)
         spare = signals.values.shape[1] - length
         self.starts = np.linspace(0, spare, -(-2 * spare // length) + 1).round().astype(int)
@@ -128,17 +130,22 @@ class _Resolution:
         counts = sliding_window_view(recorded, self.length, 1)[:, self.starts].sum(axis=2)
         return (counts >= _MOSTLY_RECORDED * counts.max(axis=1, keepdims=True))[:, self.cell_frames]
 
-    def triggers(self, peaks: np.ndarray) -> list[Trigger]:
+    def triggers(self, peaks: np.ndarray, log: DecisionLog) -> list[Trigger]:
         """One trigger for each cell, on the channel where it is clearest."""
-        length = self.length
+        length, length_s, found = self.length, self.length / self.fs, []
+        if (searched := np.flatnonzero(np.isfinite(self.threshold))).size:
+            bins = np.geomspace(searched[0], searched[-1], _LOGGED_THRESHOLDS).round().astype(int)
+            freqs = bins * self.fs / self.n_fft
+            log.screened.append(Screened(length_s, freqs.tolist(), self.threshold[bins].tolist()))
         peaks = peaks[np.lexsort((peaks[:, 0], -peaks[:, 3]))]
         peaks = peaks[np.unique(peaks[:, 1] * self.n_fft + peaks[:, 2], return_index=True)[1]]
-        return [
-            Trigger(
-                int(channel), slice(start, start + length), (start + length / 2) / self.fs,
-                length / self.fs, k * self.fs / self.n_fft, snr, noise, self.threshold[int(k)],
+        starts = self.starts[peaks[:, 1].astype(int)].tolist()
+        for (row, _, k, snr, noise), start in zip(peaks.tolist(), starts, strict=True):
+            hz, time_s = k * self.fs / self.n_fft, (start + length / 2) / self.fs
+            channel, span = self.channels[int(row)], Span.around(time_s, length_s / 2)
+            entry = log.add(Entry("trigger", hz, hz, *span, snr, channel.name, channel.unit))
+            samples, threshold = slice(start, start + length), self.threshold[int(k)]
+            found.append(
+                Trigger(int(row), samples, time_s, length_s, hz, snr, noise, threshold, entry)
             )
-            for (channel, _, k, snr, noise), start in zip(
-                peaks.tolist(), self.starts[peaks[:, 1].astype(int)].tolist(), strict=True
-            )
-        ]  # fmt: skip
+        return found

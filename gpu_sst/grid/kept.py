@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import InputError
+from ..notes import Note
 
 if TYPE_CHECKING:
     from .model import GridModel
@@ -38,7 +39,7 @@ class Model:
 
     network: str
     dynamics: str | None
-    warnings: tuple[str, ...] = field(repr=False)
+    warnings: tuple[Note, ...] = field(repr=False)
     unused: tuple[str, ...] = field(repr=False)
     _grid: "GridModel" = field(repr=False)
     _digest: str = field(repr=False)  # of the files' text

@@ -15,8 +15,8 @@ import scipy.fft
 
 from ..detection.detection import Detection
 from ..detection.triggers import hann
-from ..recordings.cleaning import Signals
-from ..series import runs, within
+from ..recordings.signals import Signals
+from ..series import runs
 from ..transforms.phases import phasor
 from .nodes import Node
 
@@ -63,12 +63,13 @@ def measure_residuals(
     p, q, u, theta = signals.at_terminals(tone.amplitudes)
     swings = np.array([np.hypot(abs(p[n.nearest].sum()), abs(q[n.nearest].sum())) for n in nodes])
     tested = np.argsort(-swings)[:_MOST_NODES]
-    index = np.array(signals.at_terminals(np.arange(len(signals.values))))
     ratio, size, total = np.zeros((3, len(nodes)))
     for some in np.array_split(
         tested, min(len(tested), len(tested) * len(signals.times) // _SAMPLES_AT_ONCE + 1)
     ):
-        rows = np.array([_rows_of(index[:, nodes[k].nearest], signals) for k in some])
+        rows = np.array(
+            [_rows_of(signals.terminal_rows[:, nodes[k].nearest], signals) for k in some]
+        )
         on_tone, noise = _spectra(rows, tone, neighbours, signals)
         total[some] = np.sqrt(np.square(np.abs(on_tone[..., :2])).mean(axis=1).sum(axis=1))
         if noise.shape[1] >= _FEWEST_REFERENCES:
@@ -94,11 +95,11 @@ def _rows_of(rows: np.ndarray, signals: Signals) -> np.ndarray:
 
 def _stretches(tone: Detection, signals: Signals) -> tuple[list[slice], list[slice]]:
     """The samples in which the tone runs, and some in which it does not."""
-    fs, spans = signals.fs, sorted(tone.spans, key=lambda span: span[0] - span[1])
+    fs, spans = signals.fs, sorted(tone.spans, key=lambda span: -span.length)
     own = [slice(round(a * fs), min(round(b * fs) + 1, len(signals.times))) for a, b in spans]
     wanted = max(own[0].stop - own[0].start, round(_ENOUGH_BINS / _REACH / tone.hz * fs))
     others = []
-    for first, stop in runs(~within(signals.times, [*tone.spans, *signals.disturbances])):
+    for first, stop in runs(~(tone.spans | signals.disturbances).covers(signals.times)):
         length = min(stop - first, wanted)
         if length * tone.hz > _FEWEST_CYCLES * fs:
             count = round(2 * (stop - first) / length) - 1  # they overlap by half

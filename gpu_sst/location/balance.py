@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..detection.extraction import Phasors
-from ..recordings.cleaning import Signals
+from ..recordings.signals import Signals
 from .admittance import LEAST_RESIDUAL, AdmittanceResiduals, lone_device
 from .control_loop import loop_from_terminal
 from .energy import Flows

@@ -13,7 +13,7 @@ from ..detection.detection import Detection
 from ..detection.extraction import Phasors
 from ..detection.projection import project
 from ..detection.scales import CLEAR_SNR
-from ..recordings.cleaning import Signals
+from ..recordings.signals import Signals
 from .energy import Flows, energy_rate
 
 _UNSURE = 0.1  # of the largest rate: with a standard error above this, frames are too noisy

@@ -6,9 +6,8 @@ import numpy as np
 
 from ..detection.detection import Detection
 from ..detection.extraction import Phasors
-from ..recordings.cleaning import Signals
+from ..recordings.signals import Signals
 from ..ridges.ridge import Ridge
-from ..series import within
 
 # The oscillation runs from the first frame to the last with this share of its median amplitude.
 _RUNNING_SHARE = 0.5
@@ -56,15 +55,14 @@ def steady_frames(phasors: Phasors, line: Detection, signals: Signals) -> np.nda
     ridge, size = phasors.ridge, np.linalg.norm(phasors.powers, axis=0)
     running = line.runs_at(ridge.times)
     strong = size >= _RUNNING_SHARE * np.median(size[running])
-    bursts = [ridge.times[strong & within(ridge.times, [span])] for span in line.spans]
+    bursts = [ridge.times[strong & span.covers(ridge.times)] for span in line.spans]
     for margin in _MARGINS:
         reach = margin * line.window_s
         ringdown = max(_RINGDOWN_MARGINS * reach, _SHORTEST_RINGDOWN_S)
-        excluded = [(start - reach, end + ringdown) for start, end in signals.disturbances]
         steady = np.zeros(len(size), bool)
         for times in (times for times in bursts if times.size):
             steady |= (ridge.times > times[0] + reach) & (ridge.times < times[-1] - reach)
-        steady &= ~within(ridge.times, excluded)
+        steady &= ~signals.disturbances.widened(reach, ringdown).covers(ridge.times)
         if steady.sum() > _LEAST_STEADY_SHARE * running.sum():
             return steady
     return running

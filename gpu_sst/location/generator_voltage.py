@@ -9,7 +9,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from ..recordings.cleaning import Signals
+from ..recordings.signals import Signals
 from ..recordings.voltage_levels import HIGHEST_KV, HIGHEST_PER_UNIT, near_level
 from .steady_state import SteadyState
 

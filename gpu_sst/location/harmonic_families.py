@@ -5,8 +5,9 @@ A ratio of frequencies is not enough, since two plants can be forced an octave a
 
 import numpy as np
 
-from ..detection import harmonics
 from ..detection.detection import Detection
+from ..detection.locking import is_modulated
+from ..detection.scales import OWN_ORDERS
 from .energy import Flows
 from .source import Source
 
@@ -26,20 +27,21 @@ def fundamentals(
 ) -> list[int | None]:
     """For each detection, the index of the one that it is a harmonic of.
 
-    One that keeps step with its parent is an oscillation of its own only if it has the ``needed``
-    significance and another source. Without ``sources``, each that may have one counts as its own.
+    One that is phase-locked to its parent is an oscillation of its own only if it has the
+    ``needed`` significance and another source. Without ``sources``, each that may have one counts
+    as its own.
     """
     rates = [np.abs(np.nan_to_num(flow.rate)).max(initial=0) for flow in flows]
     parents: list[int | None] = []
     for i, own in enumerate(detections):
         j = None if own.parent is None else detections.index(own.parent)
         siblings = (o for o in detections if o.parent is own.parent and o is not own)
-        in_a_comb = (own.order or 1) > harmonics.OWN_ORDERS or any(
+        in_a_comb = (own.order or 1) > OWN_ORDERS or any(
             o.parent and o.size > _DISTORTION * o.parent.size for o in siblings
         )
         apart = j is not None and not (
             (needed is not None and own.significance < needed)
-            or harmonics.is_modulated(detections[j], own.order or 1)
+            or is_modulated(detections[j], own.order or 1)
             or own.size < _DISTORTION * detections[j].size
             or rates[i] < _FAINT_FLOW * rates[j]
             or (sources is not None and not _from_elsewhere(sources[i], sources[j], in_a_comb))

@@ -11,8 +11,9 @@ from ..detection.detection import Detection
 from ..detection.extraction import Phasors
 from ..detection.scales import alias_hz
 from ..detection.shapes import in_branches
-from ..recordings.cleaning import Signals
+from ..notes import Note
 from ..recordings.recording import Recording
+from ..recordings.signals import Signals
 from .admittance import AdmittanceResiduals, measure_residuals
 from .balance import sources_from_balance
 from .coherent import coherent_flows
@@ -67,7 +68,7 @@ def locate(
     signals: Signals,
     locator: "Locator | None",
     needed: float | None,
-    notes: list[str],
+    notes: list[Note],
 ) -> list[Finding]:
     """Locate each detection that may be independent, then link harmonics to their fundamentals.
 
@@ -81,11 +82,12 @@ def locate(
             coherent_flows(*each, signals) for each in zip(flows, filtered, detections, strict=True)
         ]
     if not signals.terminals:
-        notes += ["No source can be named: energy flow needs powers and voltages."] * bool(flows)
+        if flows:
+            notes.append(_no_source("powers and voltages"))
         parents = fundamentals(detections, flows, [[] for _ in flows], needed)
         return list(map(Finding, detections, filtered, flows, [[] for _ in flows], parents))
     sources: list[list[Source]] = [[] for _ in detections]
-    doubts: list[list[str]] = [[] for _ in detections]
+    doubts: list[list[Note]] = [[] for _ in detections]
     for i, parent in enumerate(fundamentals(detections, flows, None, needed)):
         if parent is not None:  # a harmonic, wherever its energy comes from
             continue
@@ -126,7 +128,7 @@ def _measured_sources(
     nodes: list[Node],
     base_kv: Mapping[str, float],
     residuals: AdmittanceResiduals | None,
-) -> tuple[list[Source], list[str]]:
+) -> tuple[list[Source], list[Note]]:
     """The sources by energy balance, and a note wherever a doubtful voltage level decides one."""
     classes = classify_voltages(signals, state, base_kv)
 
@@ -135,7 +137,7 @@ def _measured_sources(
         return sources_from_balance(phasors, flows, signals, state, known, residuals)
 
     sources = balance(_PLANT)
-    notes: list[str] = []
+    notes: list[Note] = []
     for doubt in (doubt for doubt in _DOUBTS if doubt in classes):
         doubtful = {t.bus for t, c in zip(signals.terminals, classes, strict=True) if c is doubt}
         other_reading = balance(_PLANT ^ {doubt})
@@ -143,7 +145,7 @@ def _measured_sources(
             continue
         as_plants = sources if doubt in _PLANT else other_reading
         buses = [s.bus for s in as_plants if s.asset == "generator" and s.bus in doubtful]
-        notes += [f"{_DOUBTS[doubt].format(bus)} {_REMEDY}" for bus in buses]
+        notes += [Note("voltage-level", f"{_DOUBTS[doubt].format(bus)} {_REMEDY}") for bus in buses]
     return sources, notes
 
 
@@ -157,10 +159,17 @@ def _doubted(sources: list[Source], line: Detection, fs: float) -> list[Source]:
     ]
 
 
-def _missing_voltages(signals: Signals) -> list[str]:
+def _no_source(lacking: str) -> Note:
+    return Note("no-energy-flow", f"No source can be named: energy flow needs {lacking}.")
+
+
+def _missing_voltages(signals: Signals) -> list[Note]:
     count = int((signals.voltage_of < 0).sum())
+    if not count:
+        return []
     if count == len(signals.voltage_of):
-        return ["No source can be named: energy flow needs voltage magnitudes and angles."]
+        return [_no_source("voltage magnitudes and angles")]
     if count == 1:
-        return ["1 branch has no voltage, so its energy flow is unknown."]
-    return [f"{count} branches have no voltage, so their energy flow is unknown."] if count else []
+        return [Note("no-energy-flow", "1 branch has no voltage, so its energy flow is unknown.")]
+    text = f"{count} branches have no voltage, so their energy flow is unknown."
+    return [Note("no-energy-flow", text)]

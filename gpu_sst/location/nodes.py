@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..recordings.cleaning import Signals
+from ..recordings.signals import Signals
 from .steady_state import SteadyState
 
 _BULK_MW = 10.0  # a low-voltage bus that sends out less may be a feeder

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..recordings.cleaning import Signals
+from ..recordings.channels import Quantity
 from ..recordings.recording import Recording
+from ..recordings.signals import Signals
 
 # Samples in a mean. Enough to average swings that are small beside the steady values anyway, and
 # fixed, so that the cost does not grow with the record.
@@ -28,20 +29,19 @@ def steady_state(
     recording: Recording, signals: Signals, start_s: float, end_s: float
 ) -> SteadyState:
     """The means between two times."""
-    last = recording.p.shape[1] - 1
-    at = np.minimum(np.linspace(start_s, end_s, _SAMPLES) * recording.fs, last).astype(int)
-    slots, first = np.unique(signals.voltage_of, return_index=True)
-    owners = signals.rows[first[slots >= 0]]
-    v, theta = (x[np.ix_(owners, at)] for x in (recording.v, recording.theta))
-    if lone := recording._lone_voltages:
-        rows = np.array([lone.buses.index(bus) for bus in signals.lone_buses], int)
-        v, theta = np.vstack([v, lone.v[rows][:, at]]), np.vstack([theta, lone.theta[rows][:, at]])
+    places = np.linspace(start_s, end_s, _SAMPLES) * recording.fs
+    at = np.minimum(places, recording._length - 1).astype(int)
+
+    def sampled(quantity: Quantity) -> np.ndarray:
+        rows = signals.as_recorded[signals.rows_of(quantity)]
+        return np.array([row[at] for row in rows]).reshape(-1, _SAMPLES)
+
     with np.errstate(invalid="ignore"):
-        turns = np.exp(1j * theta)
+        turns = np.exp(1j * sampled("theta"))
         if len(turns):
             turns *= turns[np.argmax(np.isfinite(turns).sum(axis=1))].conj()
-        p, q = (_mean(x[np.ix_(signals.rows, at)]) for x in (recording.p, recording.q))
-        return SteadyState(p + 1j * q, _mean(v) * np.exp(1j * np.angle(_mean(turns))))
+        p, q, v = _mean(sampled("p")), _mean(sampled("q")), _mean(sampled("v"))
+        return SteadyState(p + 1j * q, v * np.exp(1j * np.angle(_mean(turns))))
 
 
 def _mean(values: np.ndarray) -> np.ndarray:

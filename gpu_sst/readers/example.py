@@ -1,11 +1,12 @@
 """The recording that ships with the package."""
 
-from dataclasses import replace
 from importlib.resources import files
 
 import numpy as np
 
+from ..recordings.channels import ChannelTable
 from ..recordings.recording import Recording
+from ..recordings.terminal import terminal_from_name
 
 
 def example() -> Recording:
@@ -33,6 +34,6 @@ def example() -> Recording:
     with (files("gpu_sst") / "data" / "wecc179-two-sources.npz").open("rb") as stream:
         stored = dict(np.load(stream))
     # Stored as whole-number steps from sample to sample, which compress well.
-    p, q, v, theta = np.cumsum(stored["steps"], axis=-1) * stored["units"][:, None, None]
-    recording = Recording.from_power(p, q, v, theta, float(stored["fs"]), names=stored["names"])
-    return replace(recording, _label="wecc179-two-sources")
+    values = np.concatenate(np.cumsum(stored["steps"], axis=-1) * stored["units"][:, None, None])
+    table = ChannelTable(tuple(map(terminal_from_name, stored["names"].tolist())))
+    return Recording._of(values, table, float(stored["fs"]), _label="wecc179-two-sources")

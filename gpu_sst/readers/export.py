@@ -19,19 +19,19 @@ def to_frame(recording: Recording) -> pd.DataFrame:
         for quantity, values in arrays.items()
     }
     stated = _not_given_by_name(recording._terminals, list(columns))
-    lone = recording._lone_voltages
-    for bus, v, theta in zip(lone.buses, lone.v, lone.theta, strict=True) if lone else ():
+    table, parts = recording._table, recording._parts
+    for bus, v, theta in zip(table.buses, parts.bus_v, parts.bus_theta, strict=True):
         name = f"Bus {bus}"
         while f"{name}:{TAGS['vm']}" in columns:
             name += " (again)"
         columns |= {f"{name}:{TAGS['vm']}": v, f"{name}:{TAGS['va']}": theta}
         stated.append(Terminal(name, bus))
-    if plain := recording._plain:
-        columns |= dict(zip(map(signal_label, plain.names, plain.units), plain.values, strict=True))
+    for (name, unit), values in zip(table.signals, parts.signals, strict=True):
+        columns[signal_label(name, unit)] = values
     columns |= dict.fromkeys(
-        map(terminal_label, stated), np.zeros(recording.p.shape[1], recording.p.dtype)
+        map(terminal_label, stated), np.zeros(recording._length, recording.p.dtype)
     )
-    index = pd.Index(np.arange(recording.p.shape[1]) / recording.fs, name="Time")
+    index = pd.Index(np.arange(recording._length) / recording.fs, name="Time")
     if recording.start:
         index = recording.start + pd.to_timedelta(index, "s").round("us")
     return pd.DataFrame(columns, index)

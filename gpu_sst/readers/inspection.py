@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..notes import as_note, stored_notes
 from ..recordings.cleaning import clean
 from ..series import rough_quantile
 from .branches.channel_map import UNSETTLED
@@ -32,15 +33,14 @@ def inspect_reading(reading: Reading) -> tuple[dict[str, Any], str]:
     plain = {name: mapping.units.get(name, "") for name in mapping.signals or ()}
     try:
         recording = reading.recording()
-        notes, start = list(recording.warnings), recording.start
-        if recording._plain:
-            plain = dict(zip(recording._plain.names, recording._plain.units, strict=True))
+        notes, start = list(map(as_note, recording.warnings)), recording.start
+        plain = dict(recording._table.signals) or plain
         for name, p, q in zip(recording.names, recording.p, recording.q, strict=True):
             medians = (rough_quantile(values, 0.5) for values in (p, q))
             flows[name] = [round(value, 1) if np.isfinite(value) else None for value in medians]
         signals = clean(recording, (0, recording.fs / 2), notes)
         used = {channel.name for channel in signals.channels}
-        used |= {b.name for b in mapping.branches if b.bus in signals.lone_buses}
+        used |= {b.name for b in mapping.branches if b.bus in signals.bus_voltages}
     except InputError as error:
         problem = str(error)
 
@@ -68,7 +68,7 @@ def inspect_reading(reading: Reading) -> tuple[dict[str, Any], str]:
         "signals": [
             {"name": n, "unit": unit or None, "used": n in used} for n, unit in plain.items()
         ],
-        "warnings": notes,
+        **stored_notes(notes),
         "problem": problem,
     }
     wanted = {*plain, *(name for branch in mapping.branches for name in branch.columns())}

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import InputError, listed, require_flag, require_positive
+from ..notes import Note
 from ..recordings.recording import Recording
 from .branches.assembly import assemble
 from .branches.channel_map import ChannelMap, load_map
@@ -35,7 +36,7 @@ class Reading:
     label: str
     grid: TimeGrid
     meaning: Interpretation
-    notes: list[str]
+    notes: list[Note]
 
     # Garbled numbers overflow on their way to being refused.
     @np.errstate(all="ignore")
@@ -113,7 +114,7 @@ def as_paths(path: Paths) -> list[Path]:
 def understand(
     path: Paths, channels: str | Path | None, keep_flagged: bool, rate: float | None
 ) -> Reading:
-    notes: list[str] = []
+    notes: list[Note] = []
     keep_flagged, rate = require_flag("keep_flagged", keep_flagged), checked_rate(rate)
     paths, given = as_paths(path), load_map(channels, notes)
     blocks = read_blocks(open_files(paths, notes), given.encoding, rate, notes)
@@ -123,7 +124,7 @@ def understand(
 
 @np.errstate(all="ignore")
 def read_frame(frame: "pd.DataFrame", channels: str | Path | None, rate: float | None) -> Recording:
-    notes: list[str] = []
+    notes: list[Note] = []
     rate = checked_rate(rate)
     blocks = table_blocks(frame_table(frame, "The data frame"), rate, notes)
     return understand_blocks(
@@ -142,7 +143,7 @@ def understand_blocks(
     label: str,
     keep_flagged: bool,
     rate: float | None,
-    notes: list[str],
+    notes: list[Note],
 ) -> Reading:
     timed = [put_in_order(block, rate, notes) for block in blocks if block.columns]
     if not timed:

@@ -1,37 +1,30 @@
-"""A recording: evenly sampled power and voltage at branch terminals."""
+"""A recording: a matrix of evenly sampled measurements, and the table of its channels."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from datetime import datetime
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
+from fractions import Fraction
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..errors import InputError, require_positive
+from ..errors import InputError, listed, require_positive
+from ..notes import Note
+from ..series import rough_quantile
 from .arguments import make_terminals, real_rows, require_one_each, unique_names
+from .channels import Channel, ChannelTable, Parts
+from .resampling import WIDE, resample_rows
 from .terminal import Terminal
+from .voltage_levels import HIGHEST_PER_UNIT
 
 if TYPE_CHECKING:
     import pandas as pd
 
-
-@dataclass(frozen=True, eq=False)
-class BusVoltages:
-    """Voltages, ``(bus, sample)``, of buses where no branch is measured. A grid model uses them."""
-
-    buses: tuple[str, ...]
-    v: np.ndarray
-    theta: np.ndarray
-
-
-@dataclass(frozen=True, eq=False)
-class PlainSignals:
-    """Measurements of any quantity, ``(channel, sample)``, that belong to no branch."""
-
-    names: tuple[str, ...]
-    units: tuple[str, ...]
-    values: np.ndarray
+_ON_A_SAMPLE = 1e-6  # of a sample's step: a time this close is the sample's own
+_LARGEST_TERM = 10_000  # in a ratio of two rates; a filter's length is in proportion
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,9 +33,13 @@ class Recording:
 
     Attributes
     ----------
+    channels : tuple of Channel
+        The name, quantity, unit and branch of each row of ``values``.
+    values : ndarray, (channel, sample)
+        All that was measured, to read only. NaN marks what is missing.
     p, q, v, theta : ndarray, (branch, sample)
-        MW and Mvar out of the measured bus, its voltage in kV or per unit, and its angle in
-        radians. NaN marks what is missing. A recording of plain signals has no branch.
+        The branches' rows: MW and Mvar out of the measured bus, its voltage in kV or per unit, and
+        its angle in radians. A recording of plain signals has no branch.
     fs : float
         Samples per second.
     names : tuple of str
@@ -52,14 +49,14 @@ class Recording:
     start : datetime or None
         The time of the first sample, where the file gives a date: UTC if it states an offset.
     warnings : tuple of str
-        What was repaired, assumed or dropped in reading.
+        What was repaired, assumed or dropped in reading. Each has a ``code`` for programs.
 
     Examples
     --------
     >>> import gpu_sst
     >>> recording = gpu_sst.example()
-    >>> recording.p.shape == (len(recording.names), round(recording.duration_s * recording.fs))
-    True
+    >>> recording.p.shape, recording.values.shape, recording.channels[0].unit
+    ((41, 3900), (164, 3900), 'MW')
     """
 
     p: np.ndarray
@@ -67,19 +64,49 @@ class Recording:
     v: np.ndarray
     theta: np.ndarray
     fs: float
-    _terminals: tuple[Terminal, ...]
+    _table: ChannelTable
+    _others: np.ndarray  # the rows after the branches'
     start: datetime | None = None
     warnings: tuple[str, ...] = ()
     _label: str = "arrays"
-    _lone_voltages: BusVoltages | None = None
-    _first_s: float = 0.0  # the file's own time of the first sample
-    _plain: PlainSignals | None = None
-    _recorded_fs: float | None = None  # before it was thinned, which makes no aliases
+    _first_s: float = 0.0  # the file's own time of its first sample
+    _offset_s: float = 0.0  # what has been cropped from its start
+    _recorded_fs: float | None = None  # before it was resampled, which makes no aliases
+    _top_hz: float = math.inf  # up to which resampling has left it whole
+    # Of which the arrays above are views. There is none if they are a caller's own.
+    _matrix: np.ndarray | None = field(default=None, init=False)
 
-    def __post_init__(self) -> None:
-        renamed = zip(self._terminals, unique_names(self.names), strict=True)
-        terminals = tuple(t if t.name == name else replace(t, name=name) for t, name in renamed)
-        object.__setattr__(self, "_terminals", terminals)
+    @classmethod
+    def _of(cls, values: np.ndarray, table: ChannelTable, fs: float, **about: Any) -> "Recording":
+        """The recording whose matrix this is."""
+        p, q, v, theta, *_ = table.split(values)
+        recording = cls(p, q, v, theta, fs, table, values[table.rows.theta.stop :], **about)
+        object.__setattr__(recording, "_matrix", values)
+        return recording
+
+    def _with(self, values: np.ndarray, **changes: Any) -> "Recording":
+        """The recording with another matrix, and any other fields that change with it."""
+        arrays = ("p", "q", "v", "theta", "_others", "_matrix")
+        about = {name: value for name, value in vars(self).items() if name not in arrays} | changes
+        return self._of(values, about.pop("_table"), **about)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_matrix": None}  # the copy of a view is no view of the copy
+
+    @property
+    def channels(self) -> tuple[Channel, ...]:
+        return tuple(
+            replace(channel, unit="pu")
+            if channel.quantity == "v" and rough_quantile(row, 0.5) < HIGHEST_PER_UNIT
+            else channel
+            for channel, row in zip(self._table.channels, self._rows(), strict=True)
+        )
+
+    @property
+    def values(self) -> np.ndarray:
+        values = self._copy(slice(None)) if self._matrix is None else self._matrix.view()
+        values.flags.writeable = False
+        return values
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -87,27 +114,156 @@ class Recording:
 
     @property
     def duration_s(self) -> float:
-        return self.p.shape[1] / self.fs
+        return self._length / self.fs
 
     @property
-    def _samples(self) -> int:
-        """Of all its branches and plain signals."""
-        return 4 * self.p.size + (self._plain.values.size if self._plain else 0)
+    def _terminals(self) -> tuple[Terminal, ...]:
+        return self._table.terminals
 
-    def _between(self, first: int, stop: int) -> "Recording":
-        """A copy of some samples of its branches, buses and signals."""
-        p, q, v, theta = (x[:, first:stop].copy() for x in (self.p, self.q, self.v, self.theta))
-        if lone := self._lone_voltages:
-            lone = BusVoltages(lone.buses, *(x[:, first:stop].copy() for x in (lone.v, lone.theta)))
-        plain = self._plain and replace(
-            self._plain, values=self._plain.values[:, first:stop].copy()
-        )
-        return replace(self, p=p, q=q, v=v, theta=theta, _lone_voltages=lone, _plain=plain)
+    @property
+    def _searched_names(self) -> tuple[str, ...]:
+        """Of the branches and the plain signals."""
+        return *self.names, *(name for name, _ in self._table.signals)
+
+    @property
+    def _length(self) -> int:
+        return self.p.shape[1]
+
+    @property
+    def _parts(self) -> Parts[np.ndarray]:
+        *_, bus_v, bus_theta, signals = replace(self._table, terminals=()).split(self._others)
+        return Parts(self.p, self.q, self.v, self.theta, bus_v, bus_theta, signals)
+
+    def _rows(self) -> list[np.ndarray]:
+        """The rows of ``values``, with no copy."""
+        return [row for part in self._parts for row in part]
+
+    def _copy(self, samples: slice) -> np.ndarray:
+        return np.concatenate([part[:, samples] for part in self._parts if len(part)])
 
     def __repr__(self) -> str:
-        counts = {"branches": len(self.p), "signals": len(self._plain.names) if self._plain else 0}
+        counts = {"branches": len(self.p), "signals": len(self._table.signals)}
         held = " and ".join(f"{count} {what}" for what, count in counts.items() if count)
         return f"<Recording: {held}, {self.duration_s:g} s at {self.fs:g} samples/s>"
+
+    def crop(self, start_s: float | None = None, end_s: float | None = None) -> "Recording":
+        """A copy of the samples from one time up to another. Its own times start at zero.
+
+        Parameters
+        ----------
+        start_s, end_s : float, optional
+            Seconds from the first sample; by default the record's ends. A sample at ``end_s`` is
+            left out.
+
+        Returns
+        -------
+        Recording
+            With its ``start`` moved on.
+
+        Examples
+        --------
+        >>> import gpu_sst
+        >>> gpu_sst.example().crop(70, 100)
+        <Recording: 41 branches, 30 s at 30 samples/s>
+        """
+        first, stop = self._sample_at(start_s, 0), self._sample_at(end_s, self._length)
+        if first >= stop:
+            until = "the end" if end_s is None else f"{end_s:g} s"
+            raise InputError(
+                f"No sample lies from {start_s or 0:g} s up to {until}. The record lasts "
+                f"{self.duration_s:g} s, and times count from its first sample."
+            )
+        return self._with(
+            self._copy(slice(first, stop)),
+            start=self.start and self.start + timedelta(seconds=first / self.fs),
+            _offset_s=self._offset_s + first / self.fs,
+        )
+
+    def _sample_at(self, time_s: float | None, default: int) -> int:
+        """The first at a time or after it, or the number of samples if there is none."""
+        if time_s is None:
+            return default
+        if not isinstance(time_s, Real) or not time_s >= 0:
+            raise InputError(f"Give seconds from the first sample, 0 or more, not {time_s!r}.")
+        return math.ceil(min(time_s * self.fs - _ON_A_SAMPLE, self._length))
+
+    def pick(self, names: str | Iterable[str]) -> "Recording":
+        """A copy of some branches or plain signals.
+
+        Parameters
+        ----------
+        names : str, or list of str
+            In the order that is wanted. ``Bus 40`` keeps the voltage of a bus that has no measured
+            branch, which a grid model can use.
+
+        Returns
+        -------
+        Recording
+
+        Examples
+        --------
+        >>> import gpu_sst
+        >>> gpu_sst.example().pick("Sub:15:Ln:15-16").values.shape
+        (4, 3900)
+        """
+        given = names if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+        wanted, known = list(dict.fromkeys(map(str, given))), set(self._table.owners)
+        if unknown := [repr(name) for name in wanted if name not in known]:
+            raise InputError(
+                f"There is no branch or plain signal {listed(unknown)}. "
+                f"There are {listed(self._searched_names)}."
+            )
+        chosen, rows = self._table.rows_named(wanted), self._rows()
+        table = self._table.subset(chosen)
+        if not (table.terminals or table.signals):
+            raise InputError(f"Pick at least one of {listed(self._searched_names)}.")
+        return self._with(np.array([rows[row] for row in chosen]), _table=table)
+
+    def resample(self, fs: float) -> "Recording":
+        """A copy at another sample rate, which keeps all below 0.4 times the lower of the two.
+
+        An analysis searches up to there. What would alias on to it is 80 dB down. Angles come back
+        unwrapped, and gaps stay missing but for a sample at each end.
+
+        Parameters
+        ----------
+        fs : float
+            Samples per second. If its ratio to the present rate is no simple fraction, the nearest
+            such rate is taken.
+
+        Returns
+        -------
+        Recording
+
+        Examples
+        --------
+        >>> import gpu_sst
+        >>> gpu_sst.example().resample(10)
+        <Recording: 41 branches, 130 s at 10 samples/s>
+        """
+        lower, higher = sorted((require_positive("fs", fs), self.fs))
+        if higher > _LARGEST_TERM * lower or self._length < 2:
+            raise InputError(
+                f"{self._length} samples at {self.fs:g} a second cannot be resampled to {fs:g}. "
+                f"It takes two or more, and rates within a factor of {_LARGEST_TERM}."
+            )
+        ratio = Fraction(lower / higher).limit_denominator(_LARGEST_TERM)
+        up, down = (ratio if fs < self.fs else 1 / ratio).as_integer_ratio()
+        if up == down:
+            return self.crop()
+        values, notes = self.values, list(self.warnings)
+        if gaps := np.flatnonzero(np.isfinite(values).std(axis=1)).tolist():
+            names = listed(dict.fromkeys(self._table.owners[row] for row in gaps), 3)
+            text = f"Resampling filled short gaps, and the ends of longer ones, in {names}."
+            notes.append(Note("gaps-filled", text))
+        rate = self.fs * up / down
+        return self._with(
+            resample_rows(values, self._table.turns, up, down, WIDE),
+            fs=float(fs) if math.isclose(rate, fs) else rate,
+            warnings=tuple(notes),
+            _recorded_fs=self._recorded_fs or self.fs,
+            _top_hz=min(self._top_hz, WIDE.flat_share * lower),
+        )
 
     @classmethod
     def from_power(
@@ -158,8 +314,8 @@ class Recording:
         q, v, theta = (
             real_rows(*named, p.shape) for named in (("q", q), ("v", v), ("theta", theta))
         )
-        terminals = make_terminals(len(p), names, buses, far_buses)
-        return cls(p, q, v, theta, require_positive("fs", fs), terminals)
+        table = ChannelTable(make_terminals(len(p), names, buses, far_buses))
+        return cls(p, q, v, theta, require_positive("fs", fs), table, p[:0])
 
     @classmethod
     def from_phasors(
@@ -260,9 +416,8 @@ class Recording:
         units = [units] * count if isinstance(units, str) else units
         require_one_each(count, "channel", names=names, units=units)
         names = [f"signal {index}" for index in range(count)] if names is None else names
-        plain = PlainSignals(unique_names(names), tuple(map(str, units)), values)
-        none = np.empty((0, values.shape[1]))
-        return cls(none, none, none, none, require_positive("fs", fs), (), _plain=plain)
+        table = ChannelTable(signals=tuple(zip(unique_names(names), map(str, units), strict=True)))
+        return cls._of(values, table, require_positive("fs", fs))
 
     @classmethod
     def from_dataframe(

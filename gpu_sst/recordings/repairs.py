@@ -4,7 +4,7 @@ import numpy as np
 
 from ..series import rough_quantile, wrapped
 
-_IMPOSSIBLE = 1e12  # no measurement is so large: it is a code for a missing one
+IMPOSSIBLE = 1e12  # no measurement is so large: it is a code for a missing one
 _SPIKE_REACH = np.arange(-5, 6)
 
 
@@ -14,22 +14,29 @@ def repair(
     """A sound copy, of a voltage its logarithm; and how many samples were filled and replaced."""
     with np.errstate(all="ignore"):
         x = np.log(values, dtype=float) if kind == "voltage" else values.astype(float)
-    filled = 0
-    if bad.size or not -_IMPOSSIBLE < x.min() <= x.max() < _IMPOSSIBLE:
-        known = np.abs(x) < _IMPOSSIBLE
-        known[bad] = False
-        at, gaps = np.flatnonzero(known), np.flatnonzero(~known)
-        if not at.size:
-            return np.zeros(len(x)), gaps.size, 0
-        if kind.endswith("angle"):
-            x[at] = _unwrap(x[at], np.diff(at))
-        x[gaps], filled = np.interp(gaps, at, x[at]), gaps.size
-    elif kind.endswith("angle"):
-        x = _unwrap(x, 1)
-    spikes = _replace_spikes(x)
+    x, filled = without_gaps(x, bad, kind == "angle")
+    spikes = replace_spikes(x)
     for start, stop in disturbances:
         _bridge(x, start, stop)
     return x, filled, spikes
+
+
+def without_gaps(x: np.ndarray, bad: np.ndarray, is_angle: bool) -> tuple[np.ndarray, int]:
+    """A row, unwrapped and filled with straight lines; and how many samples were filled.
+
+    It may be changed in place.
+    """
+    if not bad.size and -IMPOSSIBLE < x.min() <= x.max() < IMPOSSIBLE:
+        return _unwrap(x, 1) if is_angle else x, 0
+    known = np.abs(x) < IMPOSSIBLE
+    known[bad] = False
+    at, gaps = np.flatnonzero(known), np.flatnonzero(~known)
+    if not at.size:
+        return np.zeros(len(x)), gaps.size
+    if is_angle:
+        x[at] = _unwrap(x[at], np.diff(at))
+    x[gaps] = np.interp(gaps, at, x[at])
+    return x, gaps.size
 
 
 def _unwrap(angle: np.ndarray, lengths: np.ndarray | int) -> np.ndarray:
@@ -45,7 +52,7 @@ def _unwrap(angle: np.ndarray, lengths: np.ndarray | int) -> np.ndarray:
     return angle[0] + np.r_[0, np.cumsum(steps)]
 
 
-def _replace_spikes(x: np.ndarray) -> int:
+def replace_spikes(x: np.ndarray) -> int:
     """Interpolate over runs of up to three samples that lie far outside their neighbours' range."""
     steps = x[1:] - x[:-1]
     np.abs(steps, out=steps)

@@ -1,49 +1,90 @@
-"""A recording at a lower rate, so that an hour of a large grid fits where minutes did."""
+"""Rows at another sample rate: for ``Recording.resample``, a scan's hours and a monitor's."""
 
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from .cleaning import TO_RADIANS
-from .recording import BusVoltages, Recording
+from ..threads import row_blocks
+from .repairs import IMPOSSIBLE, replace_spikes, without_gaps
 
-FILTER_STEPS = 10  # the filter reaches this many new samples each way
-_MOSTLY_MISSING = 0.9  # of a new sample's weight; shorter gaps are interpolated, as cleaning would
+_ATTENUATION_DB = 80  # of what would fold on to the flat band
+_SMOOTH = 8.0  # times its mean step; a row with no larger one has no spike to replace
 
 
-def decimated(recording: Recording, step: int) -> Recording:
-    """Every ``step``-th sample, after a filter against aliases. Angles are filtered as phasors."""
+@dataclass(frozen=True)
+class LowPass:
+    """A filter against aliases, which is flat up to ``flat_share`` of the lower sample rate.
+
+    The wider that band, the further the filter reaches, and the longer a stream must wait for it.
+    """
+
+    flat_share: float
+
+    @property
+    def reach(self) -> int:
+        """In samples at the lower rate, each way, by Kaiser's formula for a window's length."""
+        transition = 2 * np.pi * (1 - 2 * self.flat_share)
+        return round((_ATTENUATION_DB - 7.95) / (2.285 * transition) / 2)
+
+    def taps(self, factor: int) -> np.ndarray:
+        from scipy.signal import firwin, kaiser_beta
+
+        window = ("kaiser", kaiser_beta(_ATTENUATION_DB))
+        return firwin(2 * self.reach * factor + 1, 1 / factor, window=window)
+
+
+WIDE = LowPass(0.4)  # for recordings, where no one waits
+
+
+def resample_rows(
+    values: np.ndarray,
+    turns: np.ndarray,
+    up: int,
+    down: int,
+    low_pass: LowPass,
+    despike: bool = False,
+) -> np.ndarray:
+    """The rows at ``up / down`` times their rate, in double precision. The first sample stays.
+
+    Rows with a turn are angles, and come back unwrapped. Gaps are filled for the filter, and a new
+    sample is missing if no old one is known within a sample of the lower rate.
+    """
     from scipy.signal import resample_poly
 
-    def lowered(rows: np.ndarray) -> np.ndarray:
-        known = np.isfinite(rows)
-        filled = rows.copy()
-        for row, good in zip(filled, known, strict=True):
-            if good.any() and not good.all():
-                row[~good] = np.interp(np.flatnonzero(~good), np.flatnonzero(good), row[good])
-        out = resample_poly(np.nan_to_num(filled), 1, step, axis=1, padtype="line")
-        lacking = resample_poly((~known).astype(np.float32), 1, step, axis=1)
-        return np.where(lacking > _MOSTLY_MISSING, np.nan, out)
+    length, taps = values.shape[1], low_pass.taps(max(up, down))
+    places = np.arange(-(-length * up // down)) * down / up
+    out = np.empty((len(values), len(places)))
+    for rows in row_blocks(len(values), length):
+        whole = _continuous(values[rows], turns[rows], despike)
+        # The filter's ripple on a level or a drift would be far larger than a swing.
+        level, slope = whole[:, :1], (whole[:, -1:] - whole[:, :1]) / max(length - 1, 1)
+        rest = whole - level - slope * np.arange(length)
+        out[rows] = resample_poly(rest, up, down, axis=1, window=taps, padtype="antireflect")
+        out[rows] += level + slope * places
+        if not (known := np.abs(values[rows]) < IMPOSSIBLE).all():
+            out[rows][_far_from_known(known, places, max(1, down / up))] = np.nan
+    return out
 
-    def angles(theta: np.ndarray) -> np.ndarray:
-        return np.arctan2(lowered(np.sin(theta)), lowered(np.cos(theta)))
 
-    p, q, v = map(lowered, (recording.p, recording.q, recording.v))
-    lone = recording._lone_voltages
-    lone = (
-        BusVoltages(lone.buses, lowered(lone.v), angles(lone.theta))
-        if lone and lone.buses
-        else None
-    )
-    if plain := recording._plain:
-        rows = [
-            angles(row[None] * turn)[0] / turn
-            if (turn := TO_RADIANS.get(unit))
-            else lowered(row[None])[0]
-            for row, unit in zip(plain.values, plain.units, strict=True)
-        ]
-        plain = replace(plain, values=np.array(rows))
-    return replace(
-        recording, p=p, q=q, v=v, theta=angles(recording.theta), fs=recording.fs / step,
-        _lone_voltages=lone, _plain=plain,
-    )  # fmt: skip
+def _continuous(values: np.ndarray, turns: np.ndarray, despike: bool) -> np.ndarray:
+    """A copy with no gap and no wrap. Few rows have either, so the rest are passed over."""
+    whole = values.astype(float)
+    with np.errstate(invalid="ignore"):
+        steps = np.abs(np.diff(whole))
+    limits = np.where(turns > 0, turns / 2, IMPOSSIBLE / 2)
+    if despike:
+        limits = np.minimum(limits, _SMOOTH * steps.mean(axis=1))
+    for row in np.flatnonzero(~(steps.max(axis=1) <= limits)):
+        to_radians = 2 * np.pi / turns[row] if turns[row] else 1.0
+        mended, _ = without_gaps(to_radians * whole[row], np.empty(0, int), bool(turns[row]))
+        if despike:
+            replace_spikes(mended)
+        whole[row] = mended / to_radians
+    return whole
+
+
+def _far_from_known(known: np.ndarray, places: np.ndarray, reach: float) -> np.ndarray:
+    counts = np.pad(known.cumsum(axis=1), ((0, 0), (1, 0)))
+    first = np.maximum(np.ceil(places - reach), 0).astype(int)
+    stop = np.minimum(np.floor(places + reach) + 1, known.shape[1]).astype(int)
+    return counts[:, stop] == counts[:, first]

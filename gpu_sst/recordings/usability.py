@@ -9,6 +9,7 @@ import numpy as np
 import scipy.fft
 
 from ..errors import InputError, listed
+from ..notes import Note
 from ..series import long_runs, rough_quantile, wrapped
 from ..threads import map_parallel
 from .disturbances import find_disturbances
@@ -39,7 +40,7 @@ class Health:
 
 
 @dataclass(frozen=True)
-class Screening:
+class Usable:
     """``kept`` and ``kept_plain`` index the recording's terminals and its plain signals.
 
     ``disturbances`` are spans of samples.
@@ -52,7 +53,7 @@ class Screening:
     disturbances: list[tuple[int, int]]
 
 
-def screen(recording: Recording, notes: list[str]) -> Screening:
+def find_usable(recording: Recording, notes: list[Note]) -> Usable:
     names = recording.names
 
     def examine(index: int) -> Health:
@@ -63,38 +64,52 @@ def screen(recording: Recording, notes: list[str]) -> Screening:
     _mark_junk_and_duplicates(recording, health)
     for fault in dict.fromkeys(item.fault for item in health if item.fault):
         affected = [name for name, item in zip(names, health, strict=True) if item.fault == fault]
-        notes.append(f"Left out, {fault}: {listed(affected, len(affected))}.")
+        notes.append(_left_out(fault, affected))
     kept = [index for index, item in enumerate(health) if not item.fault]
     plain = _usable_plain(recording, notes)
     if not kept and not plain:
         what = "terminal" if names else "signal"
         raise InputError(f"No {what} is usable. {notes[-1]} Check the export, or its channel map.")
     if partly := [names[i] for i in kept if health[i].bad.size > LONG_GAP_S * recording.fs]:
-        notes.append(f"Frozen or impossible for a while, and masked there: {listed(partly)}.")
+        notes.append(
+            Note(
+                "samples-masked",
+                f"Frozen or impossible for a while, and masked there: {listed(partly)}.",
+            )
+        )
     conflicted = _conflicting_ends(recording, kept, notes)
     sites = defaultdict(list)
     for index in kept:
         sites[recording._terminals[index].bus].append((recording.p[index], health[index].jumps))
     lone = [[(x, _jumps(np.abs(np.diff(x, 2))))] for x in plain.values()]
     disturbances = find_disturbances([*sites.values(), *lone], recording.fs)
-    return Screening(kept, list(plain), health, conflicted, disturbances)
+    return Usable(kept, list(plain), health, conflicted, disturbances)
 
 
-def _usable_plain(recording: Recording, notes: list[str]) -> dict[int, np.ndarray]:
+def _usable_plain(recording: Recording, notes: list[Note]) -> dict[int, np.ndarray]:
     """The plain signals that hold data and move, by their rows."""
-    if recording._plain is None:
-        return {}
     usable, faults = {}, defaultdict(list)
-    for index, row in enumerate(recording._plain.values):
+    signals = zip(recording._table.signals, recording._parts.signals, strict=True)
+    for index, ((name, _), row) in enumerate(signals):
         known = np.isfinite(row)
         if _is_mostly(long_runs(~known, long_gap(recording.fs))) or not known.any():
-            faults["without data"].append(recording._plain.names[index])
+            faults["without data"].append(name)
         elif _is_constant(row[known]):
-            faults["constant"].append(recording._plain.names[index])
+            faults["constant"].append(name)
         else:
             usable[index] = row if known.all() else np.where(known, row, np.nan)
-    notes += [f"Left out, {fault}: {listed(own, len(own))}." for fault, own in faults.items()]
+    notes += [_left_out(*each) for each in faults.items()]
     return usable
+
+
+def _left_out(fault: str, names: list[str]) -> Note:
+    return Note("channel-left-out", f"Left out, {fault}: {listed(names, len(names))}.")
+
+
+def is_live_bus(v: np.ndarray, theta: np.ndarray) -> bool:
+    """Whether the voltage of a bus with no measured branch mostly keeps near its level."""
+    live, known = np.abs(v - rough_quantile(v, 0.5)) < _VOLTAGE_SWING * v, np.isfinite(theta)
+    return bool(known.any() and np.mean(live, where=known) > _MOSTLY)
 
 
 def long_gap(fs: float) -> int:
@@ -184,7 +199,7 @@ def _parallel(one: Terminal, other: Terminal) -> bool:
     return (one.bus, one.far_bus) == (other.bus, other.far_bus) and one.circuit != other.circuit
 
 
-def _conflicting_ends(recording: Recording, kept: list[int], notes: list[str]) -> set[int]:
+def _conflicting_ends(recording: Recording, kept: list[int], notes: list[Note]) -> set[int]:
     """The terminals that disagree with the other end of their line, in polarity or in time."""
     lines = defaultdict(list)
     for index in kept:
@@ -198,8 +213,11 @@ def _conflicting_ends(recording: Recording, kept: list[int], notes: list[str]) -
             same_line = one.circuit == other.circuit or len(indices) == 2
             if one.bus != other.bus and same_line and (cause := _conflict(recording, a, b)):
                 notes.append(
-                    f"{one.name} and {other.name} are two ends of one line, but {cause}. "
-                    "Neither is used to name a source; a channel map can correct or drop one."
+                    Note(
+                        "conflicting-ends",
+                        f"{one.name} and {other.name} are two ends of one line, but {cause}. "
+                        "Neither is used to name a source; a channel map can correct or drop one.",
+                    )
                 )
                 conflicted |= {a, b}
     return conflicted
@@ -213,14 +231,14 @@ def _conflict(recording: Recording, a: int, b: int) -> str | None:
     one, other = (recording.p[i, known[5:]] - recording.p[i, known[:-5]] for i in (a, b))
     size = scipy.fft.next_fast_len(2 * len(one), real=True)
     lagged = scipy.fft.irfft(scipy.fft.rfft(one, size) * scipy.fft.rfft(other, size).conj(), size)
-    likeness = np.roll(lagged, len(one) // 2)[: len(one)]
-    likeness /= np.linalg.norm(one) * np.linalg.norm(other) or 1
-    middle, best = len(likeness) // 2, int(np.argmax(np.abs(likeness)))
+    correlation = np.roll(lagged, len(one) // 2)[: len(one)]
+    correlation /= np.linalg.norm(one) * np.linalg.norm(other) or 1
+    middle, best = len(correlation) // 2, int(np.argmax(np.abs(correlation)))
     flows = [rough_quantile(recording.p[i], 0.5) for i in (a, b)]
     apart = rough_quantile(wrapped(recording.theta[a] - recording.theta[b]), 0.5)
     lag_s = abs(best - middle) / recording.fs
-    late = lag_s > 0.04 and abs(likeness[best]) > max(0.7, abs(likeness[middle]) + 0.01)
-    if flows[0] * flows[1] > 0 and likeness[middle] > 0.7 and not late:
+    late = lag_s > 0.04 and abs(correlation[best]) > max(0.7, abs(correlation[middle]) + 0.01)
+    if flows[0] * flows[1] > 0 and correlation[middle] > 0.7 and not late:
         return "power leaves both: one current's polarity is reversed"
     if late:
         return f"their swings are {lag_s:.2f} s apart: one PMU's clock is off"

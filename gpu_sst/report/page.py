@@ -12,9 +12,9 @@ from typing import Any
 import jinja2
 import numpy as np
 
+from ..intervals import Spans
 from ..results.component import Component
 from ..results.result import Result
-from ..series import within
 from . import wording
 
 _WIDTH_IN = 4.6  # legible at a phone's width; a desktop shows two side by side
@@ -78,7 +78,7 @@ def _component_figures(result: Result, component: Component) -> dict[str, str]:
 
     located = bool(component.branches) and component.branches[0].energy_rate is not None
     times, series = component._samples(), _filtered(result, component)
-    running = within(times, list(component.spans))
+    running = Spans(component.spans).covers(times)
     series = [(title, unit, values * running) for title, unit, values in series]
     figures = {
         "waveforms": _figure(

@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from ..detection.display import Map
 from ..errors import printable
+from ..intervals import Spans
 from ..results.component import Component
 from ..results.result import Result
-from ..series import within
+from ..ridges.maps import Map
 from . import wording
 
 # Okabe and Ito's colours, which readers with any colour vision can tell apart.
@@ -93,7 +93,7 @@ def plot_map(result: Result, ax: Axes | None, tf: Map | None = None) -> Axes:
     taken: list[np.ndarray] = []
     for component in sorted(components, key=lambda c: c.harmonic_of is not None):
         ridge, main = component.ridge, component.harmonic_of is None
-        running = np.where(within(ridge.times, list(component.spans)), ridge.freqs, np.nan)
+        running = np.where(Spans(component.spans).covers(ridge.times), ridge.freqs, np.nan)
         ax.plot(
             ridge.times, running, color="#FF5A36" if main else "white",
             lw=0.9 if main else 0.6, ls=(0, (4, 3)), scalex=False, scaley=False,

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from datetime import datetime, timedelta
 
 from ..errors import listed
+from ..notes import Note
 from ..results.building import largest_swing
 from ..results.component import Component, Unconfirmed
 from ..results.result import Result
@@ -185,12 +186,15 @@ def search_text(result: Result) -> str:
     )
 
 
-def alias_warnings(components: Iterable[Component], fs: float) -> list[str]:
+def alias_warnings(components: Iterable[Component], fs: float) -> list[Note]:
     doubtful = [f"{c.frequency_hz:.3g}" for c in components if c.alias_hz]
     if not doubtful:
         return []
     return [
-        f"What is seen at {listed(doubtful, len(doubtful))} Hz may be an alias: at {fs:g} "
-        f"samples/s, a line that far from a multiple of {fs:g} Hz looks the same. A faster "
-        "recording can tell."
+        Note(
+            "alias",
+            f"What is seen at {listed(doubtful, len(doubtful))} Hz may be an alias: at {fs:g} "
+            f"samples/s, a line that far from a multiple of {fs:g} Hz looks the same. A faster "
+            "recording can tell.",
+        )
     ]

@@ -5,13 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..detection.detection import Detection
-from ..detection.display import Map
 from ..detection.scales import alias_hz
 from ..detection.shapes import SEEN_SNR, in_branches
 from ..location.energy import band_pass_rates
 from ..location.locating import Finding
-from ..recordings.cleaning import Signals
 from ..recordings.recording import Recording
+from ..recordings.signals import Signals
+from ..ridges.maps import Map
 from ..series import weighted_quantile
 from .component import BranchFlow, ChannelSwing, Component, Unconfirmed
 
@@ -85,9 +85,10 @@ def build_unconfirmed(tones: list[Detection], signals: Signals) -> tuple[Unconfi
     """The tones that are vetoed, by rising frequency."""
     listed = []
     for tone in sorted(tones, key=lambda tone: tone.hz):
+        assert tone.veto
         largest, active = (
             largest_swing(_swings(tone, signals)),
-            tone.amplitudes[: len(signals.terminals)],
+            tone.amplitudes[signals.rows_of("p")],
         )
         listed.append(
             Unconfirmed(
@@ -101,7 +102,8 @@ def build_unconfirmed(tones: list[Detection], signals: Signals) -> tuple[Unconfi
                 unit=largest.unit,
                 amplitude=largest.amplitude,
                 alias_hz=_alias(tone, signals.recorded_fs),
-                reason=str(tone.veto),
+                reason=tone.veto.reason,
+                code=tone.veto.code,
             )
         )
     return tuple(listed)
@@ -118,7 +120,7 @@ def _frequencies(finding: Finding, signals: Signals) -> tuple[float, float, floa
     phasors, tone = finding.phasors, finding.detection
     rows = phasors.powers
     if not in_branches(tone.snrs, signals):
-        rows = phasors.plain[[tone.snrs.argmax() - signals.first_plain]]
+        rows = phasors.plain[[tone.snrs[signals.plain_rows].argmax()]]
     power = np.square(np.abs(rows), dtype=float).sum(axis=0)
     usual = weighted_quantile(phasors.ridge.freqs, power * finding.flows.steady, 0.5)
     # Amplitude weights keep the quiet end of a sweep in the range, and a dropout out of it.
@@ -146,29 +148,22 @@ def most_affected_traces(
     recording: Recording, signals: Signals, tones: list[Detection]
 ) -> dict[str, np.ndarray]:
     """The raw P, or the plain signals, that swing most, taking each tone's in turn."""
-    count, plain = len(signals.terminals), np.arange(signals.first_plain, len(signals.values))
+    active, plain = signals.rows_of("p"), np.arange(len(signals.values))[signals.plain_rows]
     rankings = [
-        np.argsort(-np.abs(tone.amplitudes[:count]), kind="stable")
+        np.argsort(-np.abs(tone.amplitudes[active]), kind="stable")
         if in_branches(tone.snrs, signals)
         else plain[np.argsort(-tone.snrs[plain], kind="stable")]
         for tone in tones
     ]
     if not rankings:
-        rows = signals.values[: count or None]
+        rows = signals.values[active if signals.terminals else signals.plain_rows]
         rankings = [np.argsort(-np.einsum("ij,ij->i", rows, rows), kind="stable")]
     turns = (
         int(ranking[turn]) for turn in range(_TRACES) for ranking in rankings if turn < len(ranking)
     )
-
-    def raw(row: int) -> np.ndarray:
-        if recording._plain and row >= signals.first_plain:
-            return recording._plain.values[signals.plain_rows[row - signals.first_plain]]
-        return recording.p[signals.rows[row]]
-
-    chosen = list(dict.fromkeys(turns))[:_TRACES]
+    raw, chosen = recording._rows(), [signals.channels[row] for row in dict.fromkeys(turns)]
     return {
-        signals.channels[row].name: np.clip(raw(row), -1e30, 1e30).astype(np.float32)
-        for row in chosen
+        c.name: np.clip(raw[c.source], -1e30, 1e30).astype(np.float32) for c in chosen[:_TRACES]
     }
 
 

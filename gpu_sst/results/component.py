@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..detection.display import Map
 from ..detection.extraction import Phasors
 from ..errors import InputError, listed
 from ..location.energy import energy_rate
 from ..location.source import Source
+from ..ridges.maps import Map
 from ..ridges.ridge import Ridge
 
 
@@ -92,6 +92,8 @@ class Unconfirmed:
         As for a ``Component``.
     reason : str
         Why it is not confirmed.
+    code : str or None
+        The rule that holds it back. None in a result stored before rules had codes.
 
     Examples
     --------
@@ -113,6 +115,7 @@ class Unconfirmed:
     amplitude: float
     alias_hz: float | None
     reason: str
+    code: str | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,8 @@ import numpy as np
 from ..detection.scales import BRIEF_S, BURST_CYCLES, FEWEST_CYCLES
 from ..errors import listed
 from ..options import Options
-from ..recordings.cleaning import Signals
 from ..recordings.recording import Recording
+from ..recordings.signals import Signals
 from ..series import runs
 
 _GAPS_NAMED = 5
@@ -19,7 +19,7 @@ def describe_search(
 ) -> dict[str, Any]:
     """The ``searched`` of a result."""
     paper = options.detector == "paper"
-    channels = signals.channels[: (paper and len(signals.powers)) or None]
+    channels = signals.channels[signals.main_rows] if paper else signals.channels
     names = list(dict.fromkeys(channel.name for channel in channels))
     limits = _band_limits(recording, band, options)
     shortest_s = (
@@ -36,8 +36,8 @@ def describe_search(
             f"Bursts under {FEWEST_CYCLES} cycles, or under {BURST_CYCLES} if they last less than "
             f"{BRIEF_S:g} s: they cannot be told from jolts."
         )
-    given, used = recording.names + (recording._plain.names if recording._plain else ()), set(names)
-    if unused := [name for name in given if name not in used]:
+    used = set(names)
+    if unused := [name for name in recording._searched_names if name not in used]:
         limits.append(f"{listed(unused)}: not usable, as the warnings say.")
     if gaps := runs(np.logical_not(signals.presence.any(axis=0))):
         spans = (f"{start / signals.fs:.0f} to {stop / signals.fs:.0f} s" for start, stop in gaps)
@@ -62,5 +62,9 @@ def _band_limits(recording: Recording, band: tuple[float, float], options: Optio
         below = f"{low:.3g} Hz: {chosen}"
     else:
         below = f"{low:.3g} Hz: slower than what is watched by default; band can lower it"
-    above = chosen if high < nyquist else f"{recording.fs:g} samples/s cannot show it"
-    return [f"Below {below}."] * (max(low, slowest) > 0) + [f"Above {high:.3g} Hz: {above}."]
+    if high >= nyquist:
+        above = f"{recording.fs:g} samples/s cannot show it"
+    else:
+        above = "resampling has filtered it out" if high >= recording._top_hz else chosen
+    limits = [f"Below {below}."] if max(low, slowest) > 0 else []
+    return [*limits, f"Above {high:.3g} Hz: {above}."]

@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..detection.display import Map
-from ..errors import InputIndexError, require_flag
+from ..detection.decisions import DecisionLog
+from ..errors import InputIndexError, require_flag, require_positive
+from ..notes import Note, stored_notes
 from ..recordings.terminal import Terminal
+from ..ridges.maps import Map
 from .component import Component, Unconfirmed
 
 if TYPE_CHECKING:
@@ -36,11 +38,12 @@ class Result:
     map : Map
         The multi-channel map that shows the strongest component.
     warnings : tuple of str
-        Everything that was repaired, assumed or left out.
+        Everything that was repaired, assumed or left out. Each has a ``code`` for programs.
     options : dict
         As used, with derived values filled in.
     recording : dict
-        Its ``name``, ``start``, ``duration_s``, ``fs`` and number of ``branches``.
+        Its ``name``, ``start``, ``duration_s``, ``fs``, number of ``branches``, and in ``offset_s``
+        the seconds that were cropped from its start.
     backend, version : str
         Where the transforms ran, and the version of gpu-sst.
 
@@ -56,7 +59,7 @@ class Result:
     unconfirmed: tuple[Unconfirmed, ...] = ()
     searched: dict[str, Any] = field(default_factory=dict)
     map: Map
-    warnings: tuple[str, ...]
+    warnings: tuple[Note, ...]
     options: dict[str, Any]
     recording: dict[str, Any]
     backend: str
@@ -64,6 +67,7 @@ class Result:
     _terminals: tuple[Terminal, ...]
     _traces: dict[str, np.ndarray]  # the raw P of the most affected branches, or plain signals
     _plain: dict[str, str] = field(default_factory=dict)  # the plain signals' units, by name
+    _decisions: DecisionLog | None = None  # the first two releases stored none
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain data.
@@ -85,7 +89,7 @@ class Result:
             "components": [component._to_dict() for component in self.components],
             "unconfirmed": [asdict(line) for line in self.unconfirmed],
             "searched": deepcopy(self.searched),
-            "warnings": list(self.warnings),
+            **stored_notes(self.warnings),
             "recording": dict(self.recording),
             "options": dict(self.options),
             "backend": self.backend,
@@ -110,6 +114,31 @@ class Result:
         from ..report.wording import doubts, findings
 
         return " ".join(findings(self) + doubts(self))
+
+    def explain(self, frequency_hz: float) -> str:
+        """Why a frequency was reported, or was not.
+
+        Parameters
+        ----------
+        frequency_hz : float
+            All that the detector looked at near it is told.
+
+        Returns
+        -------
+        str
+            What was seen there, the rule that decided, and each test's value and threshold. It is
+            for people to read, and its wording may change.
+
+        Examples
+        --------
+        >>> import gpu_sst
+        >>> event = gpu_sst.simulate([gpu_sst.Forcing(bus=2, frequency_hz=0.8)], machines=3)
+        >>> print(gpu_sst.analyze(event, min_duration_s=80).explain(0.8).splitlines()[0])
+        0.8 Hz is not reported, by the rule too-short.
+        """
+        from ..report.explanation import explain
+
+        return explain(self, require_positive("frequency_hz", frequency_hz))
 
     def components_frame(self) -> "pd.DataFrame":
         """The components as a table.

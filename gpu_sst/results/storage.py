@@ -9,18 +9,21 @@ from typing import Any
 
 import numpy as np
 
-from ..detection.display import Map
+from ..detection.decisions import DecisionLog
 from ..detection.extraction import Phasors
-from ..detection.harmonics import order_of
+from ..detection.locking import order_of
 from ..errors import InputError
 from ..location.source import Source
+from ..notes import loaded_notes
 from ..output import check_format, replacing, write_json
 from ..recordings.terminal import Terminal
+from ..ridges.maps import Map
 from ..ridges.ridge import Ridge
 from .component import BranchFlow, ChannelSwing, Component, Unconfirmed
 from .result import FORMAT, Result
 
 # Format 2 of arrays.npz adds each map's window and unit, components' own maps, and plain signals.
+# The log of decisions is an optional entry in it, which a reader may pass over.
 _ARRAYS_FORMAT = 2
 
 
@@ -44,6 +47,9 @@ def store(result: Result, folder: Path) -> None:
             f"{index}_plain": phasors.plain, "voltage_of": phasors.voltage_of,
         }  # fmt: skip
         arrays |= _map_arrays(f"{index}_map", component._map) if component._map else {}
+    if result._decisions:
+        text = json.dumps(result._decisions.to_dict(), default=float)
+        arrays["decisions"] = np.frombuffer(zlib.compress(text.encode()), np.uint8)
     with replacing(folder / "arrays.npz") as scratch:
         np.savez(scratch, **arrays)
     write_json(folder / "result.json", data)
@@ -81,17 +87,26 @@ def load(path: Path) -> Result:
             ),
             unconfirmed=tuple(Unconfirmed(**line) for line in data["unconfirmed"]),
             map=_map("map", arrays),
-            warnings=tuple(data["warnings"]),
+            warnings=tuple(loaded_notes(data)),
             **{
                 key: data[key] for key in ("searched", "options", "recording", "backend", "version")
             },
             _terminals=terminals,
             _traces=dict(zip(about["traces"], arrays["traces"], strict=True)),
             _plain=about["plain"],
+            _decisions=_decisions(arrays["decisions"]) if "decisions" in arrays else None,
         )
     except InputError:
         raise
-    except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile) as error:
+    except (
+        OSError,
+        EOFError,
+        ValueError,
+        KeyError,
+        TypeError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ) as error:
         raise InputError(
             f"{folder} does not hold a whole saved result ({error}). Give a folder that "
             "Result.save or --out wrote."
@@ -118,6 +133,10 @@ def _migrate_format_1(data: dict[str, Any], about: dict[str, Any], arrays: dict[
         if (parent := entry["harmonic_of"]) is not None:
             lowest = Ridge(arrays[f"{parent}_times"], arrays[f"{parent}_freqs"])
             entry["harmonic_order"] = order_of(Ridge(times, freqs), lowest)
+
+
+def _decisions(packed: np.ndarray) -> DecisionLog:
+    return DecisionLog.from_dict(json.loads(zlib.decompress(packed.tobytes())))
 
 
 def _map(prefix: str, arrays: dict[str, Any]) -> Map:

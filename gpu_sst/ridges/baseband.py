@@ -8,7 +8,6 @@ import numpy as np
 import scipy.fft
 
 from .. import kernels
-from ..detection.detection import Span
 from ..transforms.backends.row_operations import Array
 from ..transforms.phases import phasor
 from ..transforms.rows import Rows, operations_on
@@ -19,6 +18,11 @@ _OVERSAMPLING = 2.5
 _ROLL_OFF = 0.1  # of the band, added on each side, so that its edges do not ring
 _NARROW_PADDING = 10  # samples, in which a Gaussian too narrow for the kernel has died away
 _SHAPE_COLUMNS, _SHAPE_ROUNDS = 64, 6  # of a power iteration; a tone's shape leads by far
+
+
+def spread_hz(window_s: float) -> float:
+    """The standard deviation of the spectrum of a Gaussian window of this width."""
+    return 1 / (2 * math.pi * window_s)
 
 
 def smooth(values: np.ndarray, sigma: float) -> np.ndarray:
@@ -67,7 +71,7 @@ class Segment:
     start_s: float
     shift_hz: float
     band: tuple[float, float]
-    span: Span  # as it was asked for
+    span: tuple[float, float]  # as it was asked for
 
     @cached_property
     def times(self) -> np.ndarray:
@@ -90,7 +94,7 @@ class Segment:
 
 
 def down_convert(
-    rows: Rows, fs: float, span: Span, band: tuple[float, float], real: bool = False
+    rows: Rows, fs: float, span: tuple[float, float], band: tuple[float, float], real: bool = False
 ) -> Segment:
     """The segment of real ``rows`` that covers a span and a band, as far as the rows do.
 

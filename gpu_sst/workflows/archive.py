@@ -1,7 +1,8 @@
 """Consecutive files as one long recording, of which only a stretch is in memory at a time."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -9,9 +10,12 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..intervals import Span
+from ..notes import Note, stored_notes
 from ..output import write_json
-from ..recordings.recording import BusVoltages, PlainSignals, Recording
-from ..recordings.resampling import FILTER_STEPS, decimated
+from ..recordings.channels import ChannelTable
+from ..recordings.recording import Recording
+from ..recordings.resampling import WIDE
 from . import jobs
 from .settings import Settings
 
@@ -59,20 +63,25 @@ def index_file(path: Path, settings: Settings, folder: Path) -> dict[str, Any]:
             (recording.start - EPOCH).total_seconds() if recording.start else recording._first_s
         ),
         "dated": recording.start is not None, "duration_s": recording.duration_s,
-        "warnings": list(recording.warnings),
+        **stored_notes(recording.warnings),
     }  # fmt: skip
     write_json(folder / f"file-{key}.json", state)
     return state
 
 
-def arrange(states: dict[Path, dict[str, Any]], notes: list[str]) -> list[Entry]:
+def arrange(states: dict[Path, dict[str, Any]], notes: list[Note]) -> list[Entry]:
     """Files in order of time. Those whose clocks all restart follow each other by name."""
     if len({state["dated"] for state in states.values()}) > 1:
         raise InputError("Some files have dates and others only relative times. Scan them apart.")
     starts = [state["start_s"] for state in states.values()]
     dated = any(state["dated"] for state in states.values())
     if not dated and len(starts) > 1 and np.ptp(starts) < 1:
-        notes.append("The files have no dates, and were taken to follow each other in name order.")
+        notes.append(
+            Note(
+                "time-assumed",
+                "The files have no dates, and were taken to follow each other in name order.",
+            )
+        )
         starts = list(np.cumsum([0.0, *(state["duration_s"] for state in states.values())])[:-1])
     entries = [
         Entry(
@@ -83,14 +92,16 @@ def arrange(states: dict[Path, dict[str, Any]], notes: list[str]) -> list[Entry]
     return sorted(entries, key=lambda entry: entry.start_s)
 
 
-def unbroken_runs(entries: list[Entry], shortest_s: float, notes: list[str]) -> list[Stretch]:
+def unbroken_runs(entries: list[Entry], shortest_s: float, notes: list[Note]) -> list[Stretch]:
     """Each run of files that has one rate and no long gap."""
     runs: list[list[Entry]] = []
     reached = -np.inf
     for entry in entries:
         gap = entry.start_s - reached
         if runs and gap > 1:
-            notes.append(f"There is a gap of {gap:.0f} s before {entry.path.name}.")
+            notes.append(
+                Note("archive-gap", f"There is a gap of {gap:.0f} s before {entry.path.name}.")
+            )
         if gap > _LONGEST_GAP_S or entry.fs != runs[-1][-1].fs:
             runs.append([])
         runs[-1].append(entry)
@@ -100,7 +111,10 @@ def unbroken_runs(entries: list[Entry], shortest_s: float, notes: list[str]) -> 
         first, last = run[0].start_s, max(entry.end_s for entry in run)
         if last - first < shortest_s:
             notes.append(
-                f"Passed over {run[0].path.name}: {last - first:.0f} s alone is too short."
+                Note(
+                    "file-skipped",
+                    f"Passed over {run[0].path.name}: {last - first:.0f} s alone is too short.",
+                )
             )
             continue
         found.append(Stretch(first, last, tuple(run)))
@@ -132,64 +146,38 @@ class Loader:
         """A stretch of any length, read a piece at a time, at a rate at which it fits."""
         fs, length_s = stretch.entries[0].fs, stretch.end_s - stretch.start_s
         first = self.load(stretch.part(stretch.start_s, stretch.start_s + piece_s))
-        # Four plain signals take the room of a branch.
-        rows = len(first.p) + (len(first._plain.names) / 4 if first._plain else 0)
-        step = int(np.ceil(rows * length_s * fs / max(most_samples, rows * first.p.shape[1])))
+        step = math.ceil(length_s * fs / max(most_samples / len(first._table), first._length))
         if step == 1:
             return self.load(stretch)
-        count, parts = max(1, int(piece_s * fs / step)), []
-        for start in range(0, round(length_s * fs / step), count):
-            lead = min(FILTER_STEPS, start)
-            times = (
-                stretch.start_s + np.array([start - lead, start + count + FILTER_STEPS]) * step / fs
+        count, step_s, parts = max(1, int(piece_s * fs / step)), step / fs, []
+        for start in range(0, round(length_s / step_s), count):
+            own = Span(start * step_s, (start + count) * step_s)
+            needed = own.widened(min(WIDE.reach, start) * step_s, WIDE.reach * step_s)
+            part = self.load(stretch.part(*(stretch.start_s + t for t in needed))).resample(
+                fs / step
             )
-            part = decimated(self.load(stretch.part(*times)), step)
-            parts.append((times[0] + lead * step / fs, part._between(lead, lead + count)))
-        return replace(_assembled(stretch, parts), _recorded_fs=fs)
+            parts.append((stretch.start_s + own.start, part.crop(*(t - needed.start for t in own))))
+        return _assembled(stretch, parts)
 
 
 def _assembled(stretch: Stretch, placed: list[tuple[float, Recording]]) -> Recording:
     """One recording from parts of one rate, each given with the time of its first sample."""
-    parts, fs = [part for _, part in placed], placed[0][1].fs
-    terminals = {t.name: t for part in parts for t in part._terminals}
-    lone = [part._lone_voltages for part in parts]
-    buses = list(dict.fromkeys(bus for voltages in lone if voltages for bus in voltages.buses))
-    length, row_of = (
-        round((stretch.end_s - stretch.start_s) * fs),
-        {n: i for i, n in enumerate(terminals)},
-    )
-    flows, voltages = (
-        np.full((4, len(terminals), length), np.nan),
-        np.full((2, len(buses), length), np.nan),
-    )
-    units = {
-        n: u
-        for x in (part._plain for part in parts)
-        if x
-        for n, u in zip(x.names, x.units, strict=True)
-    }
-    signals, signal_of = np.full((len(units), length), np.nan), {n: i for i, n in enumerate(units)}
-    for (start_s, part), extra in zip(placed, lone, strict=True):
-        offset = round((start_s - stretch.start_s) * fs)
-        source = slice(max(-offset, 0), min(part.p.shape[1], length - offset))
+    first, table = placed[0][1], ChannelTable.union([part._table for _, part in placed])
+    length = round((stretch.end_s - stretch.start_s) * first.fs)
+    values = np.full((len(table), length), np.nan)
+    for start_s, part in placed:
+        offset = round((start_s - stretch.start_s) * first.fs)
+        source = slice(max(-offset, 0), min(part._length, length - offset))
         target = slice(source.start + offset, source.stop + offset)
-        rows = [row_of[name] for name in part.names]
-        _require_agreement(flows[0, rows, target], part.p[:, source], part)
-        if part._plain:
-            own = [signal_of[name] for name in part._plain.names]
-            _require_agreement(signals[own, target], part._plain.values[:, source], part)
-            signals[own, target] = part._plain.values[:, source]
-        for whole, values in zip(flows, (part.p, part.q, part.v, part.theta), strict=True):
-            whole[rows, target] = values[:, source]
-        if extra and extra.buses:
-            rows = [buses.index(bus) for bus in extra.buses]
-            voltages[:, rows, target] = extra.v[:, source], extra.theta[:, source]
+        rows, new = part._table.split(part._table.rows_in(table)), part._parts
+        _require_agreement(values[rows.p, target], new.p[:, source], part)
+        _require_agreement(values[rows.signals, target], new.signals[:, source], part)
+        for own, block in zip(rows, new, strict=True):
+            values[own, target] = block[:, source]
     start = EPOCH + timedelta(seconds=stretch.start_s) if stretch.entries[0].dated else None
-    p, q, v, theta = flows
-    return Recording(
-        p, q, v, theta, fs, tuple(terminals.values()), start, (), stretch.entries[0].path.name,
-        BusVoltages(tuple(buses), voltages[0], voltages[1]),
-        _plain=PlainSignals(tuple(units), tuple(units.values()), signals) if units else None,
+    return Recording._of(
+        values, table, first.fs, start=start, _label=stretch.entries[0].path.name,
+        _recorded_fs=first._recorded_fs, _top_hz=first._top_hz,
     )  # fmt: skip
 
 

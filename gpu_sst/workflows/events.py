@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from ..detection.spans import PAUSE_CYCLES, united
+from ..detection.spans import PAUSE_CYCLES
+from ..intervals import Spans
 from ..report import wording
 from ..report.tables import component_row
 from ..results.result import Result
@@ -52,8 +53,8 @@ def _line(group: list[Piece]) -> Piece:
 def _event(group: list[Piece]) -> Piece:
     """The longest piece names the source, and the last one gives the trend."""
     event = _line(group)
-    spans = united(
-        (tuple(s) for p in group for s in p["spans"]), PAUSE_CYCLES / event["frequency_hz"]
+    spans = Spans(s for p in group for s in p["spans"]).bridged(
+        PAUSE_CYCLES / event["frequency_hz"]
     )
     largest = ("highest_hz", "significance", "amplitude_mw", "amplitude_mvar", "harmonics")
     return (

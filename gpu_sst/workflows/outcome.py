@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from ..notes import Note
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -39,6 +41,6 @@ class Outcome:
     failures: dict[str, str]
     analysed: int
     skipped: int
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Note, ...] = ()
     unconfirmed: "pd.DataFrame | None" = None
     searched: str = ""

@@ -1,7 +1,6 @@
 """A long archive to a list of events, a stretch at a time."""
 
 import math
-from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 from typing import Any, Unpack
@@ -9,9 +8,11 @@ from typing import Any, Unpack
 from ..analysis import analyze
 from ..detection.scales import lowest_hz
 from ..errors import InputError, require_flag, require_positive
+from ..notes import Note, loaded_notes, stored_notes
 from ..output import make_folder, write_json
 from ..readers.reading import Paths, as_paths
 from ..recordings.recording import Recording
+from ..recordings.resampling import WIDE
 from ..results.result import Result
 from . import archive, events, jobs
 from .outcome import Outcome
@@ -22,10 +23,9 @@ _OVERLAP_S = 120.0  # so that an oscillation near a border is seen whole, with i
 # Slow lines and weak ones need more than a chunk, so a second pass takes this many at a time, with
 # this share of overlap: by default an hour, and nine cycles of the lowest frequency.
 _LONG_CHUNKS, _LONG_OVERLAP = 6, 0.25
-# Samples of one quantity in such a stretch, unless a chunk has more. An hour of 70 branches at 30
+# Samples of all channels in such a stretch, unless a chunk has more. An hour of 70 branches at 30
 # samples/s fits, in about 300 MB. A larger grid is decimated.
-_LONG_SAMPLES = 8_000_000
-_DECIMATED_BAND = 0.4  # of the decimated rate, below the edge of its filter
+_LONG_SAMPLES = 32_000_000
 # The paper's detector needs ambient noise: this much of the latest quiet stretch, if no older.
 _AMBIENT_S, _STALE_S = 240.0, 3600.0
 _SHORTEST_S = {"paper": 30.0, "calibrated": 1.0}  # of a run of files; less holds no oscillation
@@ -95,7 +95,7 @@ def scan(
             except Exception as error:  # one file's fault must not cost the others
                 failures[str(path)] = jobs.reason(error)
             step()
-    notes = [note for state in states.values() for note in state["warnings"]]
+    notes = [note for state in states.values() for note in loaded_notes(state)]
     entries = archive.arrange(states, notes)
     scanner, pieces, bands = _Scanner(settings, folder, chunk_s), [], []
     runs = archive.unbroken_runs(entries, _SHORTEST_S[settings.options["detector"]], notes)
@@ -106,7 +106,7 @@ def scan(
             try:
                 state = scanner.visit(stretch)
                 pieces += state["pieces"]
-                notes += state["warnings"]
+                notes += loaded_notes(state)
                 bands.append(state["band_hz"])
             except Exception as error:
                 failures[where] = jobs.reason(error)
@@ -193,18 +193,24 @@ class _Scanner:
         arguments, notes = dict(self.arguments), []
         if recording.fs < stretch.entries[0].fs:
             low, high = arguments["band"] or (lowest_hz(recording.fs), math.inf)
-            high = min(high, _DECIMATED_BAND * recording.fs)
+            high = min(high, WIDE.flat_share * recording.fs)
             arguments |= {"band": (low, high), "ambient": None}
             notes.append(
-                f"Above {high:.3g} Hz, lines too weak to show in {self.chunk_s:g} s were not "
-                "sought: longer stretches of so many branches are thinned. Raise chunk_s for them."
+                Note(
+                    "band-reduced",
+                    f"Above {high:.3g} Hz, lines too weak to show in {self.chunk_s:g} s were not "
+                    "sought: longer stretches of so many branches are decimated. Raise chunk_s for "
+                    "them.",
+                )
             )
             if low >= high:
-                return {"format": jobs.STATE_FORMAT, "pieces": [], "warnings": notes, "band_hz": []}
+                empty = {"format": jobs.STATE_FORMAT, "pieces": [], "band_hz": []}
+                return empty | stored_notes(notes)
         state = _state(analyze(recording, **arguments), stretch, key, long=True)
         pieces = [p for p in state["pieces"] if max(b - a for a, b in p["spans"]) > _OVERLAP_S]
-        # With nothing found, its warnings would only repeat the chunks' repairs.
-        return state | {"pieces": pieces, "warnings": notes + state["warnings"] * bool(pieces)}
+        if pieces:  # with none, its warnings would only repeat the chunks' repairs
+            notes += loaded_notes(state)
+        return state | {"pieces": pieces} | stored_notes(notes)
 
 
 def _state(result: Result, stretch: archive.Stretch, key: str, long: bool) -> dict[str, Any]:
@@ -212,16 +218,14 @@ def _state(result: Result, stretch: archive.Stretch, key: str, long: bool) -> di
         "format": jobs.STATE_FORMAT,
         "pieces": events.pieces_of(result, stretch.start_s, key, long),
         "band_hz": result.searched["band_hz"],
-        "warnings": [f"From {_moment(stretch)}: {note}" for note in result.warnings],
+        **stored_notes([Note(n.code, f"From {_moment(stretch)}: {n}") for n in result.warnings]),
     }
 
 
 def _calm_part(recording: Recording) -> Recording:
     """A copy of a quiet stretch's end, less the overlap, where an oscillation may have begun."""
-    first, stop = (
-        -round(seconds * recording.fs) for seconds in (_AMBIENT_S + _OVERLAP_S, _OVERLAP_S)
-    )
-    return replace(recording._between(first, stop), _lone_voltages=None)
+    end_s = recording.duration_s - _OVERLAP_S
+    return recording.crop(max(end_s - _AMBIENT_S, 0), end_s).pick(recording._searched_names)
 
 
 def _moment(stretch: archive.Stretch) -> str:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from ..notes import Note
 from ..output import replacing, write_csv, write_text
 from ..report.page import index_html
 from ..report.tables import EVENT_COLUMNS, LATER_COLUMNS, UNCONFIRMED_COLUMNS
@@ -29,7 +30,7 @@ def write_scan(
     lines: list[Piece],
     bands: list[list[float]],
     entries: list[archive.Entry],
-    notes: list[str],
+    notes: list[Note],
     failures: dict[str, str],
 ) -> tuple[pd.DataFrame, pd.DataFrame, str]:
     """Write all of it. Returns the events, the unconfirmed lines, and what was searched."""
@@ -54,7 +55,9 @@ def write_scan(
     )
     rows = [{"name": _name(piece), "text": _text(piece)} for piece in events + lines]
     failed = [{"name": name, "text": text, "failed": True} for name, text in failures.items()]
-    shown = notes[:_NOTES_SHOWN] + ["The rest are in warnings.txt."] * (len(notes) > _NOTES_SHOWN)
+    shown = list[str](notes[:_NOTES_SHOWN])
+    if len(notes) > _NOTES_SHOWN:
+        shown.append("The rest are in warnings.txt.")
     write_text(out / "index.html", index_html("Scan of an archive", lead, [*rows, *failed], shown))
     return table, unconfirmed, searched
 

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from ...notes import Note
 from .fields import number
 from .left_out import bus_names
 from .sections import RawCase, Record
@@ -12,7 +13,7 @@ _USUAL_POWER_FACTOR = 0.88  # of a line-commutated converter, which takes about 
 
 
 def converter_powers(
-    name: str, raw: RawCase, tables: dict[str, Any], notes: list[str]
+    name: str, raw: RawCase, tables: dict[str, Any], notes: list[Note]
 ) -> list[tuple[float, complex]]:
     """Each terminal's bus, and the MVA that it draws."""
     drawn = []
@@ -30,11 +31,17 @@ def converter_powers(
             lines["VSC"] += [bus for bus, _ in ends]
         else:
             notes.append(
-                f"{name}: the VSC line on line {record.line} cannot be read. It is left out."
+                Note(
+                    "model-left-out",
+                    f"{name}: the VSC line on line {record.line} cannot be read. It is left out.",
+                )
             )
     notes += [
-        f"{name}: the {kind} HVDC terminals at {bus_names(at)} are taken as loads of their "
-        "scheduled power. Their controls are not modelled."
+        Note(
+            "model-stand-in",
+            f"{name}: the {kind} HVDC terminals at {bus_names(at)} are taken as loads of their "
+            "scheduled power. Their controls are not modelled.",
+        )
         for kind, at in lines.items()
         if at
     ]

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ...errors import InputError, listed
+from ...notes import Note
 from ..devices.catalogue import constant_count
 from .fields import number, split_fields
 
@@ -32,7 +33,7 @@ class DynamicData:
     records: list[DynamicRecord]
 
 
-def split_dyr(name: str, content: str, notes: list[str]) -> DynamicData:
+def split_dyr(name: str, content: str, notes: list[Note]) -> DynamicData:
     """A file's records. Each runs to its slash, after which the rest of the line is comment."""
     records, skipped = [], []
     tokens: list[str] = []
@@ -62,7 +63,12 @@ def split_dyr(name: str, content: str, notes: list[str]) -> DynamicData:
     if not records:
         raise InputError(f"{name} has no record of a dynamic model. Give a PSS/E .dyr file.")
     if skipped:
-        notes.append(f"{name}: passed over what is not a record, from line {listed(skipped)}.")
+        notes.append(
+            Note(
+                "model-left-out",
+                f"{name}: passed over what is not a record, from line {listed(skipped)}.",
+            )
+        )
     return DynamicData(name, records)
 
 

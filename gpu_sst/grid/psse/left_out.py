@@ -1,6 +1,7 @@
 """Names the parts of a .raw file that the model has no equations for."""
 
 from ...errors import listed
+from ...notes import Note
 from .fields import number
 from .sections import RawCase, Record
 
@@ -12,20 +13,31 @@ _LEFT_OUT = {
 }
 
 
-def devices_left_out(name: str, raw: RawCase, notes: list[str]) -> set[float]:
+def devices_left_out(name: str, raw: RawCase, notes: list[Note]) -> set[float]:
     """Report what is in service but not modelled, and return its buses."""
     found = set()
     for section, what in _LEFT_OUT.items():
         if at := [
             bus for r in raw.sections.get(section, []) for bus in _in_service(section, r) if bus
         ]:
-            notes.append(f"{name}: the {what} at {bus_names(at)} are not modelled.")
+            notes.append(
+                Note("model-left-out", f"{name}: the {what} at {bus_names(at)} are not modelled.")
+            )
             found |= set(at)
     if raw.sections.get("SUBSTATION"):
-        notes.append(f"{name}: substation data are not used. Each bus is taken as one node.")
+        notes.append(
+            Note(
+                "model-left-out",
+                f"{name}: substation data are not used. Each bus is taken as one node.",
+            )
+        )
     if unplaced := raw.sections.get(""):
         notes.append(
-            f"{name}: what follows its last section, from line {unplaced[0].line}, is not used."
+            Note(
+                "model-left-out",
+                f"{name}: what follows its last section, from line {unplaced[0].line}, is not "
+                "used.",
+            )
         )
     return found
 

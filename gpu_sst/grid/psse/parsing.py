@@ -12,6 +12,7 @@ from typing import Any
 import powerio
 
 from ...errors import InputError, listed
+from ...notes import Note
 from .fields import number
 from .sections import RawCase, Record
 
@@ -28,7 +29,7 @@ _MOST_QUOTED = 200  # characters of a diagnostic, which may quote a field of any
 _Refusal = tuple[Record, str]
 
 
-def parse_case(name: str, case: RawCase, notes: list[str]) -> dict[str, Any]:
+def parse_case(name: str, case: RawCase, notes: list[Note]) -> dict[str, Any]:
     """powerio's tables of the network."""
     sections = {section: case.sections.get(section, []) for section in _PARSED}
     parsed = None
@@ -44,7 +45,10 @@ def parse_case(name: str, case: RawCase, notes: list[str]) -> dict[str, Any]:
     for diagnostic in parsed.diagnostics:
         if not diagnostic.code.endswith(_HARMLESS):
             by_code[diagnostic.code].append(diagnostic.message[:_MOST_QUOTED])
-    notes += [f"{name}: powerio reports {code}: {listed(by_code[code], 2)}." for code in by_code]
+    notes += [
+        Note("model-left-out", f"{name}: powerio reports {code}: {listed(by_code[code], 2)}.")
+        for code in by_code
+    ]
     value = json.loads(powerio.serialize(parsed).text or "")["value"]
     return value.get("data", value)
 
@@ -59,7 +63,7 @@ def _parse(case: RawCase, sections: dict[str, list[Record]]) -> Any:
 
 
 def _readable(
-    name: str, case: RawCase, sections: dict[str, list[Record]], notes: list[str]
+    name: str, case: RawCase, sections: dict[str, list[Record]], notes: list[Note]
 ) -> dict[str, list[Record]]:
     """The records that powerio takes, each section's beside the buses alone."""
     most = max(_MOST_BAD_RECORDS, int(_MOST_BAD_SHARE * sum(map(len, sections.values()))))
@@ -79,7 +83,12 @@ def _readable(
                 "in its first line, or save it again."
             )
         kept[section] = _without(records, bad)
-    notes.append(f"{name}: records that cannot be read were left out: {listed(refused)}.")
+    notes.append(
+        Note(
+            "model-left-out",
+            f"{name}: records that cannot be read were left out: {listed(refused)}.",
+        )
+    )
     return kept
 
 

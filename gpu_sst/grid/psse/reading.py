@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError, listed
+from ...notes import Note
 from ...readers.files.encoding import read_text_file
 from ..kept import Model
 from ..model import GridModel
@@ -59,7 +60,7 @@ def read_model(network: str | Path, dynamics: str | Path | None = None) -> Model
     paths = [network] if dynamics is None else [network, dynamics]
     if not all(isinstance(path, str | os.PathLike) for path in paths):
         raise InputError("A model is read from the paths of a .raw file and its .dyr file.")
-    notes: list[str] = []
+    notes: list[Note] = []
     names, texts = [Path(p).name for p in paths], [read_text_file(p, notes) for p in paths]
     dyr = split_dyr(names[1], texts[1], notes) if names[1:] else None
     grid, unused = _build(names[0], texts[0], dyr, notes)
@@ -68,7 +69,7 @@ def read_model(network: str | Path, dynamics: str | Path | None = None) -> Model
 
 
 def _build(
-    name: str, text: str, dyr: DynamicData | None, notes: list[str]
+    name: str, text: str, dyr: DynamicData | None, notes: list[Note]
 ) -> tuple[GridModel, list[str]]:
     raw = in_known_layout(split_case(name, text))
     case = parse_case(name, raw, notes)
@@ -87,7 +88,11 @@ def _build(
     if off:
         worst = listed((f"{mva:.0f} MVA at bus {bus}" for bus, mva in off.items()), 3)
         notes.append(
-            f"The power flow stored in {name} does not balance: it is off by {worst}. Parts may "
-            "be missing, and a source near them may be misplaced. Solve the case and save it again."
+            Note(
+                "model-unbalanced",
+                f"The power flow stored in {name} does not balance: it is off by {worst}. Parts "
+                "may be missing, and a source near them may be misplaced. Solve the case and save "
+                "it again.",
+            )
         )
     return model, unused

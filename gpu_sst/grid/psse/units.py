@@ -8,6 +8,7 @@ from itertools import count
 from typing import Any
 
 from ...errors import InputError, listed
+from ...notes import Note
 from ..devices.assembly import STAND_IN, UNKNOWN, Assembled, assemble
 from ..devices.catalogue import CATALOGUE
 from ..devices.step_up import StepUp
@@ -22,7 +23,7 @@ _Generator = tuple[tuple[str, str], dict[str, Any], dict[str, str]]
 
 
 def build_units(
-    case: dict[str, Any], model: GridModel, dyr: DynamicData | None, notes: list[str]
+    case: dict[str, Any], model: GridModel, dyr: DynamicData | None, notes: list[Note]
 ) -> tuple[list[Unit], list[str]]:
     """The units in service, and a line on each record that is not used."""
     records = defaultdict(list)
@@ -60,11 +61,19 @@ def build_units(
         where = f"the generators at {listed(dict.fromkeys(buses))}"
         if not dyr and len(buses) == len(units):
             where = "all generators"
-        notes.append(f"{what} in for {where}, for want of a dynamic model that can be used.")
+        notes.append(
+            Note(
+                "model-stand-in",
+                f"{what} in for {where}, for want of a dynamic model that can be used.",
+            )
+        )
     if remote:
         notes.append(
-            "Controls that refer to another bus are taken as acting on their own unit alone: "
-            f"{listed(f'{r.model} at {_place(r)}' for r in remote)}."
+            Note(
+                "model-stand-in",
+                "Controls that refer to another bus are taken as acting on their own unit alone: "
+                f"{listed(f'{r.model} at {_place(r)}' for r in remote)}.",
+            )
         )
     unused.sort(key=lambda pair: pair[0].line)
     notes += _summary(dyr.name, unused) if dyr else []
@@ -117,12 +126,12 @@ def _place(record: DynamicRecord) -> str:
     return f"bus {record.bus}" + (f" unit {record.unit}" if record.unit != "1" else "")
 
 
-def _summary(name: str, unused: list[tuple[DynamicRecord, str]]) -> list[str]:
+def _summary(name: str, unused: list[tuple[DynamicRecord, str]]) -> list[Note]:
     """A warning for each model and reason."""
     groups = defaultdict(list)
     for record, why in unused:
         groups[record.model, why].append(_place(record))
     return [
-        f"{name}: {model} at {listed(places, 4)} is left out, as {why}."
+        Note("model-left-out", f"{name}: {model} at {listed(places, 4)} is left out, as {why}.")
         for (model, why), places in groups.items()
     ]

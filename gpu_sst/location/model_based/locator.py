@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...grid.model import GridModel
-from ...recordings.cleaning import Signals
+from ...notes import Note
 from ...recordings.recording import Recording
+from ...recordings.signals import Signals
 from ...ridges.ridge import Ridge
 from ..source import Source
 from ..steady_state import steady_state
@@ -28,7 +29,7 @@ class Locator:
     """A grid model matched to one recording, which then locates each of its oscillations."""
 
     def __init__(
-        self, model: GridModel, recording: Recording, signals: Signals, notes: list[str]
+        self, model: GridModel, recording: Recording, signals: Signals, notes: list[Note]
     ) -> None:
         self.model, self.recording, self.signals, self.notes = model, recording, signals, notes
         state = steady_state(recording, signals, 0, signals.end_s)
@@ -46,8 +47,12 @@ class Locator:
                     unmodelled[:, model.position[bus]] += np.abs(flows[:, i] / model.base_mva) ** 2
         point = operating_point(model, self.match, state)
         self.notes += [
-            f"The steady measurements fit {model.name} far better without a branch from bus "
-            f"{model.buses[model.near[b]]} to {model.buses[model.far[b]]}, so it was taken as out."
+            Note(
+                "model-mismatch",
+                f"The steady measurements fit {model.name} far better without a branch from bus "
+                f"{model.buses[model.near[b]]} to {model.buses[model.far[b]]}, so it was taken as "
+                "out.",
+            )
             for b in point.outages
         ]
         return Fit(point.model, self.match, point.voltage, snapshot, unmodelled)
@@ -59,8 +64,11 @@ class Locator:
             or not self.match.slots.size
         ):
             self.notes.append(
-                f"Too few measurements match {self.model.name} to fit it, so sources come from the "
-                "measurements alone."
+                Note(
+                    "model-not-used",
+                    f"Too few measurements match {self.model.name} to fit it, so sources come from "
+                    "the measurements alone.",
+                )
             )
             return measured
         devices = [s for s in measured if s.asset and s.bus in self.model.position]
@@ -72,12 +80,17 @@ class Locator:
             search = Search(self.model, fits, favoured)
             named = name_sources(search, devices) if search.run() else []
         except (np.linalg.LinAlgError, RuntimeError, ArithmeticError) as error:
-            self.notes.append(f"{self.model.name} could not be solved ({error}).")
+            self.notes.append(
+                Note("model-not-used", f"{self.model.name} could not be solved ({error}).")
+            )
             named = []
         if not named:
             self.notes.append(
-                f"No one bus of {self.model.name} explains the oscillation near "
-                f"{ridge.median_hz:.2f} Hz, so its sources come from the measurements alone."
+                Note(
+                    "model-not-used",
+                    f"No one bus of {self.model.name} explains the oscillation near "
+                    f"{ridge.median_hz:.2f} Hz, so its sources come from the measurements alone.",
+                )
             )
         return [self._with_area(source) for source in named or measured]
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from ...errors import InputError, listed
 from ...grid.model import GridModel
-from ...recordings.cleaning import Signals
+from ...notes import Note
+from ...recordings.signals import Signals
 from ..steady_state import SteadyState
 
 # The largest log ratio of a measured voltage to its base. It admits any operating voltage, and is
@@ -33,15 +34,16 @@ class Match:
 
 
 def match_recording(
-    model: GridModel, signals: Signals, state: SteadyState, notes: list[str]
+    model: GridModel, signals: Signals, state: SteadyState, notes: list[Note]
 ) -> Match:
     """Match by bus number, and refuse a model that lacks most of what is measured."""
     usable = [i for i in range(len(signals.terminals)) if signals.trusted[i]]
     slot_of = {signals.terminals[i].bus: signals.voltage_of[i] for i in reversed(usable)}
-    first_lone = len(signals.voltages) // 2 - len(signals.lone_buses)
-    slot_of = {bus: first_lone + k for k, bus in enumerate(signals.lone_buses)} | slot_of
+    slot_of = signals.bus_voltages | slot_of
     if absent := sorted(bus for bus in slot_of if bus not in model.position):
-        notes.append(f"Measured buses that {model.name} lacks: {listed(absent, 20)}.")
+        notes.append(
+            Note("model-mismatch", f"Measured buses that {model.name} lacks: {listed(absent, 20)}.")
+        )
     found = [
         (slot, model.position[b])
         for b, slot in slot_of.items()
@@ -77,9 +79,16 @@ def match_recording(
         )
     if unmodelled:
         names = [signals.terminals[i].name for i in unmodelled]
-        notes.append(f"Measured branches that {model.name} lacks: {listed(names)}.")
+        notes.append(
+            Note("model-mismatch", f"Measured branches that {model.name} lacks: {listed(names)}.")
+        )
     if not fits.all():
         names = [model.buses[bus] for bus in buses[~fits]]
-        notes.append(f"Buses at another voltage level than in {model.name}: {listed(names)}.")
+        notes.append(
+            Note(
+                "model-mismatch",
+                f"Buses at another voltage level than in {model.name}: {listed(names)}.",
+            )
+        )
     terminals, matched = np.array(list(ends.items()), int).reshape(-1, 2).T
     return Match(slots[fits], buses[fits], bases[fits], terminals, matched, unmodelled)

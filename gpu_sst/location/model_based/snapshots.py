@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...recordings.cleaning import Signals
+from ...recordings.signals import Signals
 from ...ridges.ridge import Ridge
-from ...series import runs, within
+from ...series import runs
 
 # A stretch is steady if the middle 80% of its frequencies span less than this: about half the
 # bandwidth of a mode with 5% damping at 0.5 Hz, over which the grid's response changes little.
@@ -42,8 +42,8 @@ class Snapshot:
 def take_snapshots(ridge: Ridge, signals: Signals) -> list[Snapshot]:
     """The steady stretches with most energy. A disturbance ends one, as it may change the grid."""
     times = signals.times
-    excluded = [(start - _LEAD_S, end + _SETTLING_S) for start, end in signals.disturbances]
-    usable = ridge.covers(times) & ~within(times, [*excluded, (0, ridge.start_s + _SETTLING_S)])
+    excluded = signals.disturbances.widened(_LEAD_S, _SETTLING_S)
+    usable = ridge.covers(times) & (times > ridge.start_s + _SETTLING_S) & ~excluded.covers(times)
     shortest = signals.fs * max(_SHORTEST_S, _FEWEST_CYCLES / ridge.median_hz)
     stretches = [
         piece

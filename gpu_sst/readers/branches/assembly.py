@@ -5,16 +5,18 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from ...errors import InputError, listed
-from ...recordings.recording import BusVoltages, Recording
+from ...notes import Note
+from ...recordings.channels import ChannelTable
+from ...recordings.recording import Recording
 from ...threads import map_parallel
 from ..channel import BASE_MVA
 from ..merging.timeline import TimeGrid
 from .channel_map import Branch, ChannelMap
 from .phasors import Columns
-from .plain import plain_signals
+from .plain import fill_signals
 
 
-def assemble(grid: TimeGrid, mapping: ChannelMap, label: str, notes: list[str]) -> Recording:
+def assemble(grid: TimeGrid, mapping: ChannelMap, label: str, notes: list[Note]) -> Recording:
     flows, lone, names = parts_of(grid, mapping, notes)
     if not flows and not names:
         raise InputError(
@@ -23,7 +25,13 @@ def assemble(grid: TimeGrid, mapping: ChannelMap, label: str, notes: list[str]) 
             "`gpu-sst inspect PATH --write-map FILE`."
         )
     columns = Columns(grid, mapping.units)
-    p, q, v, theta = np.empty((4, len(flows), columns.length))
+    table = ChannelTable(
+        tuple(branch.terminal() for branch in flows),
+        tuple(branch.bus for branch in lone),
+        tuple((name, mapping.units.get(name, "")) for name in names),
+    )
+    values = np.empty((len(table), columns.length))
+    p, q, v, theta, bus_v, bus_theta, signals = table.split(values)
 
     def fill(index: int) -> set[str]:
         own = Columns(grid, mapping.units)
@@ -32,26 +40,28 @@ def assemble(grid: TimeGrid, mapping: ChannelMap, label: str, notes: list[str]) 
         return own.smeared
 
     columns.smeared.update(*map_parallel(fill, range(len(flows))))
-    terminals = tuple(branch.terminal() for branch in flows)
-    voltages = np.array([columns.phasor(b, "v") for b in lone]).reshape(-1, 2, columns.length)
+    for index, branch in enumerate(lone):
+        bus_v[index], bus_theta[index] = columns.phasor(branch, "v")
     if columns.smeared:
         notes.append(
-            "Angles had been interpolated across their 180 degree wrap; those samples count as "
-            f"missing in {listed(sorted(columns.smeared), 4)}."
+            Note(
+                "samples-masked",
+                "Angles had been interpolated across their 180 degree wrap; those samples count as "
+                f"missing in {listed(sorted(columns.smeared), 4)}.",
+            )
         )
-    plain = plain_signals(grid, names, mapping.units, notes) if names else None
+    fill_signals(signals, grid, names, notes)
     start = None
     if grid.dated and 0 < grid.start_s < 5e9:
         start = datetime(1970, 1, 1) + timedelta(milliseconds=round(1000 * grid.start_s))
-    return Recording(
-        p, q, v, theta, grid.fs, terminals, start, tuple(dict.fromkeys(notes)), label,
-        BusVoltages(tuple(branch.bus for branch in lone), voltages[:, 0], voltages[:, 1]),
-        float(grid.start_s), plain,
+    return Recording._of(
+        values, table, grid.fs, start=start, warnings=tuple(dict.fromkeys(notes)), _label=label,
+        _first_s=float(grid.start_s),
     )  # fmt: skip
 
 
 def parts_of(
-    grid: TimeGrid, mapping: ChannelMap, notes: list[str]
+    grid: TimeGrid, mapping: ChannelMap, notes: list[Note]
 ) -> tuple[list[Branch], list[Branch], list[str]]:
     """The branches that give a power, those that give only a voltage, and the plain signals."""
     wanted = _usable(grid, mapping, notes)
@@ -68,28 +78,33 @@ def parts_of(
     return flows, lone, names
 
 
-def _usable(grid: TimeGrid, mapping: ChannelMap, notes: list[str]) -> list[Branch]:
+def _usable(grid: TimeGrid, mapping: ChannelMap, notes: list[Note]) -> list[Branch]:
     """The branches that are wanted, and whose columns are there and hold what they should."""
     wanted = [branch for branch in mapping.branches if branch.use]
     if unused := [branch.name for branch in mapping.branches if not branch.use]:
-        notes.append(f"Left out by the channel map: {listed(unused)}.")
+        notes.append(Note("channel-left-out", f"Left out by the channel map: {listed(unused)}."))
     named = [*(name for branch in wanted for name in branch.columns()), *(mapping.signals or ())]
     if missing := [name for name in named if name not in grid.values]:
-        notes.append(f"The channel map names columns that are absent: {listed(missing)}.")
+        notes.append(
+            Note(
+                "channel-map", f"The channel map names columns that are absent: {listed(missing)}."
+            )
+        )
     return [b for b in wanted if all(n in grid.values and n in mapping.units for n in b.columns())]
 
 
-def _assumptions(flows: list[Branch], mapping: ChannelMap) -> list[str]:
-    cases = {
-        "Reactive power is missing, and counts as steady, for {}.": [
-            b.name for b in flows if b.p and not b.q and not b.has_current
-        ],
-        f"Powers in per unit were taken to be on {BASE_MVA:g} MVA: {{}}.": [
-            b.name for b in flows if b.p and mapping.units[b.p[0]] == "pu"
-        ],
-        "The voltage's angle is the integral of the frequency for {}. A recorder that delays its "
-        "frequency can shift the energy flow, so check the source.": [
-            b.name for b in flows if b.angle_from_frequency
-        ],
-    }
-    return [text.replace("{}", listed(names, 4)) for text, names in cases.items() if names]
+def _assumptions(flows: list[Branch], mapping: ChannelMap) -> list[Note]:
+    notes = []
+    if names := [b.name for b in flows if b.p and not b.q and not b.has_current]:
+        text = f"Reactive power is missing, and counts as steady, for {listed(names, 4)}."
+        notes.append(Note("pairing-assumed", text))
+    if names := [b.name for b in flows if b.p and mapping.units[b.p[0]] == "pu"]:
+        text = f"Powers in per unit were taken to be on {BASE_MVA:g} MVA: {listed(names, 4)}."
+        notes.append(Note("unit-assumed", text))
+    if names := [b.name for b in flows if b.angle_from_frequency]:
+        text = (
+            f"The voltage's angle is the integral of the frequency for {listed(names, 4)}. A "
+            "recorder that delays its frequency can shift the energy flow, so check the source."
+        )
+        notes.append(Note("pairing-assumed", text))
+    return notes

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError, listed
+from ...notes import Note
 from ...recordings.terminal import KINDS, Terminal, terminal_from_name
 from ..files.encoding import decode
 from ..files.unpacking import File
@@ -109,7 +110,7 @@ def _toml(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
-def load_map(path: str | Path | None, notes: list[str]) -> ChannelMap:
+def load_map(path: str | Path | None, notes: list[Note]) -> ChannelMap:
     if path is None:
         return ChannelMap()
     try:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ...errors import InputError, listed
+from ...notes import Note
 from ..channel import UNITS, Mark, unit_name
 from ..merging.timeline import AGAIN, TimeGrid
 from ..units.angles import settle_angles
@@ -27,7 +28,7 @@ class Interpretation:
     unsettled: tuple[str, ...]
 
 
-def interpret(grid: TimeGrid, given: ChannelMap, notes: list[str]) -> Interpretation:
+def interpret(grid: TimeGrid, given: ChannelMap, notes: list[Note]) -> Interpretation:
     given = _by_own_names(grid, given)
     _assign_roles(grid, given)
     units = _given_units(grid, given, notes)
@@ -47,7 +48,7 @@ def interpret(grid: TimeGrid, given: ChannelMap, notes: list[str]) -> Interpreta
         if repeats := [name for name in repeats if pairing.branches and name.endswith(AGAIN)]:
             pairing.redundant.update(repeats)
             names = (name.removesuffix(AGAIN) for name in repeats)
-            notes.append(f"Left out duplicated columns: {listed(names)}.")
+            notes.append(Note("channel-left-out", f"Left out duplicated columns: {listed(names)}."))
         chosen = given.signals is not None
         signals = (
             list(given.signals or ()) if chosen else choose_signals(grid, pairing, units, notes)
@@ -71,13 +72,16 @@ def interpret(grid: TimeGrid, given: ChannelMap, notes: list[str]) -> Interpreta
     return Interpretation(mapping, (*refusals, *pairing.refusals), unsettled)
 
 
-def _what_a_map_adds(signals: list[str], has_branches: bool) -> list[str]:
+def _what_a_map_adds(signals: list[str], has_branches: bool) -> list[Note]:
     if not signals:
         return []
     gain = "count in the energy flow" if has_branches else "give sizes in MW, and a source"
     return [
-        f"Searched as plain signals: {listed(signals, 4)}. If any are a branch's voltage and its "
-        f"current or power, a channel map that says so would let them {gain}."
+        Note(
+            "plain-signals",
+            f"Searched as plain signals: {listed(signals, 4)}. If any are a branch's voltage and "
+            f"its current or power, a channel map that says so would let them {gain}.",
+        )
     ]
 
 
@@ -116,9 +120,14 @@ def _assign_roles(grid: TimeGrid, given: ChannelMap) -> None:
                     )  # fmt: skip
 
 
-def _given_units(grid: TimeGrid, given: ChannelMap, notes: list[str]) -> Units:
+def _given_units(grid: TimeGrid, given: ChannelMap, notes: list[Note]) -> Units:
     if unknown := [name for name in given.units if name not in grid.values]:
-        notes.append(f"The channel map gives units for columns that are absent: {listed(unknown)}.")
+        notes.append(
+            Note(
+                "channel-map",
+                f"The channel map gives units for columns that are absent: {listed(unknown)}.",
+            )
+        )
     units = Units()
     for name, text in given.units.items():
         if name not in grid.values or text == UNSETTLED:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import listed
+from ...notes import Note
 from ...recordings.terminal import UNNAMED, terminal_from_name
 from ..channel import UNITS, Channel
 from ..formats import isone
@@ -56,7 +57,7 @@ class _Measured:
         }
 
 
-def pair_columns(grid: TimeGrid, couples: list[Couple], units: Units, notes: list[str]) -> Pairing:
+def pair_columns(grid: TimeGrid, couples: list[Couple], units: Units, notes: list[Note]) -> Pairing:
     voltages, currents, powers = (_measured(couples, kind, notes) for kind in "vip")
     finder, pairing = _VoltageFinder(grid, voltages, powers | currents, units), Pairing()
     stated = {c.group: c.terminal for c in grid.channels.values() if c.terminal}
@@ -100,15 +101,26 @@ def pair_columns(grid: TimeGrid, couples: list[Couple], units: Units, notes: lis
         ]
     if finder.guessed:
         notes.append(
-            f"The file does not say which voltage goes with {listed(finder.guessed)}; the "
-            "station's first was taken. A channel map can say otherwise."
+            Note(
+                "pairing-assumed",
+                f"The file does not say which voltage goes with {listed(finder.guessed)}; the "
+                "station's first was taken. A channel map can say otherwise.",
+            )
         )
     if orphans:
-        notes.append(f"No branch, for lack of a voltage at their station: {listed(orphans)}.")
+        notes.append(
+            Note(
+                "channel-left-out",
+                f"No branch, for lack of a voltage at their station: {listed(orphans)}.",
+            )
+        )
     if mixed:
         notes.append(
-            f"No branch, as only one of voltage and current is in per unit: {listed(mixed)}. "
-            "A channel map can give nominal_kv."
+            Note(
+                "channel-left-out",
+                f"No branch, as only one of voltage and current is in per unit: {listed(mixed)}. "
+                "A channel map can give nominal_kv.",
+            )
         )
     if finder.doubts:
         pairing.refusals.append(
@@ -119,7 +131,7 @@ def pair_columns(grid: TimeGrid, couples: list[Couple], units: Units, notes: lis
     return pairing
 
 
-def _measured(couples: list[Couple], kind: str, notes: list[str]) -> dict[str, _Measured]:
+def _measured(couples: list[Couple], kind: str, notes: list[Note]) -> dict[str, _Measured]:
     """By group: the positive sequence, else three phases, else one."""
     groups: defaultdict[str, list[Couple]] = defaultdict(list)
     for couple in couples:
@@ -142,10 +154,15 @@ def _measured(couples: list[Couple], kind: str, notes: list[str]) -> dict[str, _
             single += [group] * (len(chosen) == 1 and whole[0] != "+")
     if single:
         what = "the power" if kind == "p" else "the positive sequence"
-        notes.append(f"One phase stands in for {what} of: {listed(single)}.")
+        notes.append(
+            Note("pairing-assumed", f"One phase stands in for {what} of: {listed(single)}.")
+        )
     if other_sequences:
         notes.append(
-            f"Not used for powers, as negative or zero sequence: {listed(other_sequences, 4)}."
+            Note(
+                "channel-left-out",
+                f"Not used for powers, as negative or zero sequence: {listed(other_sequences, 4)}.",
+            )
         )
     return found
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...errors import listed
-from ...recordings.recording import PlainSignals
+from ...notes import Note
 from ...recordings.terminal import UNNAMED
 from ...series import rough_quantile
 from ..channel import ANGLES, Channel
@@ -19,7 +19,7 @@ _MOSTLY_WILD = 0.6
 _WILD_FREQUENCY = 0.06  # of the nominal one; machines trip at 5%
 
 
-def choose_signals(grid: TimeGrid, pairing: Pairing, units: Units, notes: list[str]) -> list[str]:
+def choose_signals(grid: TimeGrid, pairing: Pairing, units: Units, notes: list[Note]) -> list[str]:
     """The measurements that no branch holds already."""
     angled = {grid.channels[n].station for b in pairing.branches for n in (*b.va, *b.vi)}
     angled |= {branch.bus for branch in pairing.branches if branch.has_voltage}
@@ -31,7 +31,10 @@ def choose_signals(grid: TimeGrid, pairing: Pairing, units: Units, notes: list[s
 
     if counters := [name for name, c in grid.channels.items() if c.quantity == "bookkeeping"]:
         notes.append(
-            f"Not searched, as text, counters, states or identifiers: {listed(counters, 6)}."
+            Note(
+                "channel-left-out",
+                f"Not searched, as text, counters, states or identifiers: {listed(counters, 6)}.",
+            )
         )
     return [
         name
@@ -57,18 +60,21 @@ def settle_signal_units(grid: TimeGrid, names: list[str], units: Units) -> None:
             units.of[name] = channel.unit
 
 
-def plain_signals(
-    grid: TimeGrid, names: list[str], units: dict[str, str], notes: list[str]
-) -> PlainSignals:
-    values = np.array([grid.values[name] for name in names])
+def fill_signals(values: np.ndarray, grid: TimeGrid, names: list[str], notes: list[Note]) -> None:
+    """Fill a row of ``values`` from each of some columns, masked where it is dead."""
     masked = []
     for name, row in zip(names, values, strict=True):
+        row[:] = grid.values[name]
         if (dead := _dead(grid.channels[name], row)).any():
             row[dead] = np.nan
             masked.append(name)
     if masked:
-        notes.append(f"Dead or impossible for a while, and masked there: {listed(masked, 4)}.")
-    return PlainSignals(tuple(names), tuple(units.get(name, "") for name in names), values)
+        notes.append(
+            Note(
+                "samples-masked",
+                f"Dead or impossible for a while, and masked there: {listed(masked, 4)}.",
+            )
+        )
 
 
 def _dead(channel: Channel, values: np.ndarray) -> np.ndarray:

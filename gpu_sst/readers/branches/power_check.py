@@ -4,6 +4,7 @@ from itertools import product
 
 import numpy as np
 
+from ...notes import Note
 from ...series import rough_quantile
 from ..channel import UNITS
 from ..merging.timeline import TimeGrid
@@ -25,7 +26,7 @@ def check_power(
     branch: Branch,
     power: dict[str, tuple[str, ...]],
     units: Units,
-    notes: list[str],
+    notes: list[Note],
 ) -> list[str]:
     """Correct the units, if one choice makes the power V times I. If several do, a refusal."""
     p, q, v, _ = Columns(grid, units.of, looking=True).terminal(branch)
@@ -35,8 +36,12 @@ def check_power(
     ratio = rough_quantile(stated / p, 0.5)
     if ratio < 0:
         notes.append(
-            f"{power['p'][0]} has the opposite sign of V times I, which was used. If the current "
-            f"of {branch.name} is measured into the bus, set polarity = -1 in a channel map."
+            Note(
+                "power-mismatch",
+                f"{power['p'][0]} has the opposite sign of V times I, which was used. If the "
+                f"current of {branch.name} is measured into the bus, set polarity = -1 in a "
+                "channel map.",
+            )
         )
     columns = {
         "vm": branch.vm or branch.vr + branch.vi,
@@ -52,8 +57,11 @@ def check_power(
     ]
     if not fitting:
         notes.append(
-            f"{power['p'][0]} is {abs(ratio):.3g} times the power from V and I, which was used. "
-            "A channel map can correct their units."
+            Note(
+                "power-mismatch",
+                f"{power['p'][0]} is {abs(ratio):.3g} times the power from V and I, which was "
+                "used. A channel map can correct their units.",
+            )
         )
         return []
     least = min(cost for cost, _ in fitting)

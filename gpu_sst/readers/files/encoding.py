@@ -4,6 +4,7 @@ import codecs
 from pathlib import Path
 
 from ...errors import InputError
+from ...notes import Note
 from .unpacking import File, open_files
 
 _MARKS = (
@@ -14,12 +15,12 @@ _MARKS = (
 )
 
 
-def read_text_file(path: str | Path, notes: list[str]) -> str:
+def read_text_file(path: str | Path, notes: list[Note]) -> str:
     """The text of one file, which may be compressed."""
     return decode(open_files([Path(path)], notes)[0], None, notes)
 
 
-def decode(file: File, encoding: str | None, notes: list[str]) -> str:
+def decode(file: File, encoding: str | None, notes: list[Note]) -> str:
     content = bytes(file.content)
     encoding = encoding or _wide_encoding(content[:4096])
     try:
@@ -30,8 +31,11 @@ def decode(file: File, encoding: str | None, notes: list[str]) -> str:
         raise InputError(f"The encoding {encoding!r} is unknown. Try cp1252 or cp1251.") from None
     except UnicodeDecodeError:
         notes.append(
-            f"{file.name} is not UTF-8 and was read as Windows-1252. If names look wrong, "
-            "set `encoding` in a channel map."
+            Note(
+                "encoding",
+                f"{file.name} is not UTF-8 and was read as Windows-1252. If names look wrong, "
+                "set `encoding` in a channel map.",
+            )
         )
         return content.decode("cp1252", "replace")
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from ...errors import InputError
+from ...notes import Note
 from . import limits
 
 Content = bytes | mmap.mmap
@@ -39,7 +40,7 @@ def looks_like_data(name: str) -> bool:
     return path.suffix in DATA_SUFFIXES and not path.name.startswith((".", "~$", *_DOCUMENTS))
 
 
-def open_files(paths: list[Path], notes: list[str]) -> list[File]:
+def open_files(paths: list[Path], notes: list[Note]) -> list[File]:
     files: list[File] = []
     # Files of one name are told apart by their folders.
     nested = len({path.name for path in paths}) < len(paths) or sum(map(os.path.isdir, paths)) > 1
@@ -58,7 +59,7 @@ def open_files(paths: list[Path], notes: list[str]) -> list[File]:
     return files
 
 
-def _members(path: Path, notes: list[str]) -> list[Path]:
+def _members(path: Path, notes: list[Note]) -> list[Path]:
     if path.is_dir():
         entries = sorted(entry for entry in path.iterdir() if entry.is_file())
         members = [entry for entry in entries if _wanted(entry.name, notes)]
@@ -75,9 +76,11 @@ def _members(path: Path, notes: list[str]) -> list[Path]:
     return [path]
 
 
-def _wanted(name: str, notes: list[str]) -> bool:
+def _wanted(name: str, notes: list[Note]) -> bool:
     if not looks_like_data(name) and not PurePosixPath(name).name.startswith("."):
-        notes.append(f"Passed over {name}, which is not named like a data file.")
+        notes.append(
+            Note("file-skipped", f"Passed over {name}, which is not named like a data file.")
+        )
     return looks_like_data(name)
 
 
@@ -90,7 +93,7 @@ def _load(path: Path) -> Content:
         return mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
 
 
-def _unpack(file: File, notes: list[str], depth: int) -> Iterator[File]:
+def _unpack(file: File, notes: list[Note], depth: int) -> Iterator[File]:
     magic = file.content[:4]
     if not magic.startswith((b"\x1f\x8b", b"PK\x03\x04")):
         yield file

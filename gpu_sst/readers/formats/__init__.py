@@ -5,6 +5,7 @@ from pathlib import PurePosixPath
 
 import numpy as np
 
+from ...notes import Note
 from ..channel import Block, Channel
 from ..files.unpacking import File
 from ..streams.recognition import is_stream
@@ -29,7 +30,7 @@ from .stacked import split_by_identifier
 
 
 def read_blocks(
-    files: list[File], encoding: str | None, rate: float | None, notes: list[str]
+    files: list[File], encoding: str | None, rate: float | None, notes: list[Note]
 ) -> list[Block]:
     blocks, others = comtrade.read_records(files, encoding, notes)
     for file in others:
@@ -53,11 +54,15 @@ def describe_header(header: list[list[str]], name: str) -> tuple[str, list[Chann
     )
 
 
-def table_blocks(table: Table, rate: float | None, notes: list[str]) -> list[Block]:
+def table_blocks(table: Table, rate: float | None, notes: list[Note]) -> list[Block]:
     table = split_complex(table).in_one_piece()
     stamps = find_stamps(table, rate, notes)
     if not table.header:
-        notes.append(f"{table.name} has no header row, so its columns go by their numbers.")
+        notes.append(
+            Note(
+                "no-header", f"{table.name} has no header row, so its columns go by their numbers."
+            )
+        )
         table = replace(table, header=[[f"column {i + 1}" for i in range(len(table.columns))]])
     blocks = historian.read_long(table, stamps, notes)
     if blocks is None:

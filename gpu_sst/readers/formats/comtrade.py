@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...errors import InputError
+from ...notes import Note
 from ..channel import Block, Channel, unit_name
 from ..files.encoding import decode
 from ..files.unpacking import File
@@ -41,7 +42,7 @@ class _Analog:
 
 
 def read_records(
-    files: list[File], encoding: str | None, notes: list[str]
+    files: list[File], encoding: str | None, notes: list[Note]
 ) -> tuple[list[Block], list[File]]:
     """The blocks of all COMTRADE records among ``files``, and the files that are left."""
     by_name = {file.name.lower(): file for file in files}
@@ -68,7 +69,7 @@ def _sections(file: File) -> tuple[File, File]:
     return File(file.name, found.get(b"CFG", b"")), File(file.name, found.get(b"DAT", b""))
 
 
-def _read(name: str, text: str, data: File, notes: list[str]) -> Block:
+def _read(name: str, text: str, data: File, notes: list[Note]) -> Block:
     try:
         config = parse_config(text)
         scales = np.array([to_primary(fields) for fields in config.analogs]).reshape(-1, 2)
@@ -100,7 +101,7 @@ def _read(name: str, text: str, data: File, notes: list[str]) -> Block:
 
 
 def _seconds(
-    config: Config, numbers: np.ndarray, ticks: np.ndarray, name: str, notes: list[str]
+    config: Config, numbers: np.ndarray, ticks: np.ndarray, name: str, notes: list[Note]
 ) -> np.ndarray:
     """Each sample's time. Stamps show rows that were left out, so sound ones come first."""
     known, ticks = np.isfinite(ticks), ticks.copy()
@@ -121,12 +122,15 @@ def _seconds(
             # The stated start is the first sample's, whatever the counter of ticks stood at.
             return (ticks - np.nan_to_num(ticks[0]) * (numbers[0] <= 1)) * config.tick_s
         notes.append(
-            f"{name}: its time stamps restart or do not fit its stated rate, which was used."
+            Note(
+                "time-assumed",
+                f"{name}: its time stamps restart or do not fit its stated rate, which was used.",
+            )
         )
     return np.r_[0, np.cumsum(steps)]
 
 
-def _at_slowest_rate(block: Block, config: Config, notes: list[str]) -> Block:
+def _at_slowest_rate(block: Block, config: Config, notes: list[Note]) -> Block:
     """A record of several rates, at the slowest. Filling that part in would make false lines."""
     rates = sorted({rate for rate, _ in config.rates})
     if len(rates) == 1 or not rates[0] > 0:
@@ -134,7 +138,10 @@ def _at_slowest_rate(block: Block, config: Config, notes: list[str]) -> Block:
     slots = (block.seconds - block.seconds[-1 if config.rates[-1][0] == rates[0] else 0]) * rates[0]
     kept = np.abs(slots - np.rint(slots)) <= 0.5 * rates[0] / rates[-1]
     notes.append(
-        f"{block.file} has several rates, and was read at its slowest, {rates[0]:g} samples/s."
+        Note(
+            "interpolated",
+            f"{block.file} has several rates, and was read at its slowest, {rates[0]:g} samples/s.",
+        )
     )
     return replace(
         block,
@@ -143,7 +150,7 @@ def _at_slowest_rate(block: Block, config: Config, notes: list[str]) -> Block:
     )
 
 
-def _ascii(config: Config, data: File, notes: list[str]) -> tuple[np.ndarray, ...]:
+def _ascii(config: Config, data: File, notes: list[Note]) -> tuple[np.ndarray, ...]:
     table = read_text(data, None, notes)
     analogs = len(config.analogs)
     if len(table.columns) < 2 + analogs + len(config.digitals):
@@ -161,7 +168,7 @@ def _ascii(config: Config, data: File, notes: list[str]) -> tuple[np.ndarray, ..
     )
 
 
-def _binary(config: Config, data: File, notes: list[str]) -> tuple[np.ndarray, ...]:
+def _binary(config: Config, data: File, notes: list[Note]) -> tuple[np.ndarray, ...]:
     kind = np.dtype(BINARY[config.storage])
     row = np.dtype([
         ("number", "<u4"), ("stamp", "<u4"), ("analog", kind, (len(config.analogs),)),
@@ -171,7 +178,9 @@ def _binary(config: Config, data: File, notes: list[str]) -> tuple[np.ndarray, .
     if count == 0:
         raise InputError(f"{data.name} is empty or cut short. Export the record again.")
     if rest > 2:
-        notes.append(f"{data.name}: the last sample is cut short and was dropped.")
+        notes.append(
+            Note("rows-dropped", f"{data.name}: the last sample is cut short and was dropped.")
+        )
     rows = np.frombuffer(data.content, row, count)
     missing = np.iinfo(kind).min if kind.kind == "i" else np.finfo(kind).min
     with np.errstate(invalid="ignore"):
@@ -182,7 +191,7 @@ def _binary(config: Config, data: File, notes: list[str]) -> tuple[np.ndarray, .
 
 
 def _phasor_columns(
-    config: Config, values: np.ndarray, notes: list[str]
+    config: Config, values: np.ndarray, notes: list[Note]
 ) -> list[tuple[Channel, np.ndarray]]:
     """Pair the halves of each phasor as they are listed. The unit tells voltage from current."""
     columns: list[tuple[Channel, np.ndarray]] = []
@@ -211,7 +220,7 @@ def _phasor_columns(
 
 
 def _phasor(
-    first: _Analog, second: _Analog, phase: str, notes: list[str]
+    first: _Analog, second: _Analog, phase: str, notes: list[Note]
 ) -> list[tuple[Channel, np.ndarray]]:
     unit = unit_name(first.unit)
     if unit not in ("V", "kV", "A", "kA"):
@@ -227,6 +236,11 @@ def _phasor(
         phasor = first.values + 1j * second.values
         return [(size, np.abs(phasor)), (replace(angle, unit="rad"), np.angle(phasor))]
     if not second.unit and not (np.abs(second.values) > 2.001 * np.pi).any():
-        notes.append("COMTRADE angles with no unit were read as radians, as its schema says.")
+        notes.append(
+            Note(
+                "unit-assumed",
+                "COMTRADE angles with no unit were read as radians, as its schema says.",
+            )
+        )
         angle = replace(angle, unit="rad")
     return [(size, first.values), (replace(angle, unit=angle.unit or None), second.values)]

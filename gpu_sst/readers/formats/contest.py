@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from ...errors import InputError, listed
+from ...notes import Note
 from ..channel import Block, Channel
 from .header import find_row
 
@@ -33,7 +34,7 @@ def describe(header: list[list[str]], name: str) -> list[Channel] | None:
     return channels
 
 
-def common_span(blocks: list[Block], notes: list[str]) -> list[Block]:
+def common_span(blocks: list[Block], notes: list[Note]) -> list[Block]:
     """Check that a contest event has all four files, and cut them to the shortest."""
     own = [block for block in blocks if block.layout == LAYOUT]
     if not own:
@@ -46,8 +47,11 @@ def common_span(blocks: list[Block], notes: list[str]) -> list[Block]:
     ends = [np.nanmax(block.seconds, initial=-np.inf) for block in own]
     if len(own) == len(_FILES) and max(ends) - min(ends) > 0.5:
         notes.append(
-            f"{own[int(np.argmin(ends))].file} ends at {min(ends):.1f} s and the others at up to "
-            f"{max(ends):.1f} s. It is cut short, and the rest was left out."
+            Note(
+                "rows-dropped",
+                f"{own[int(np.argmin(ends))].file} ends at {min(ends):.1f} s and the others at up "
+                f"to {max(ends):.1f} s. It is cut short, and the rest was left out.",
+            )
         )
         for block in own:
             keep = ~(block.seconds > min(ends) + 1e-3)

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from ...errors import InputError, listed
+from ...notes import Note
 from ..channel import Block, Channel, unit_name
 from ..files import limits
 from ..tables.table import Table
@@ -20,7 +21,7 @@ _TAG = re.compile(
 _VALUE = ("value", "values", "val", "reading")
 
 
-def read_long(table: Table, stamps: Stamps, notes: list[str]) -> list[Block] | None:
+def read_long(table: Table, stamps: Stamps, notes: list[Note]) -> list[Block] | None:
     """One block a tag, or None if this is not a table of tag, time and value."""
     rows = ([cell.lower() for cell in row] for row in table.header)
     names = next((r for r in rows if set(r) & set(_VALUE) and any(map(_TAG.fullmatch, r))), [])
@@ -52,7 +53,12 @@ def read_long(table: Table, stamps: Stamps, notes: list[str]) -> list[Block] | N
         if bad is not None and bad[own].any():
             block.columns.append((Channel(f"{label} quality", "invalid", group=label), bad[own]))
     if lone:
-        notes.append(f"{table.name}: left out tags with fewer than two times: {listed(lone)}.")
+        notes.append(
+            Note(
+                "channel-left-out",
+                f"{table.name}: left out tags with fewer than two times: {listed(lone)}.",
+            )
+        )
     if not blocks:
         raise InputError(f"{table.name} has no tag with two readable times. Export it again.")
     return list(blocks.values())

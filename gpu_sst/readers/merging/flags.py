@@ -3,13 +3,14 @@
 import numpy as np
 
 from ...errors import listed
+from ...notes import Note
 from ..channel import UNITS, Channel
 from .timeline import TimeGrid
 
 _MOST_MASKED = 0.8  # of a column's samples; with more, it counts as without data
 
 
-def mask_flagged(grid: TimeGrid, keep: bool, notes: list[str]) -> str | None:
+def mask_flagged(grid: TimeGrid, keep: bool, notes: list[Note]) -> str | None:
     """Blank one tag, one station, one file's PMU or the whole row. If all is lost, a refusal."""
     stations = {channel.station for channel in grid.channels.values() if channel.quantity in UNITS}
     measured = [c for c in grid.channels.values() if c.quantity not in ("invalid", "bookkeeping")]
@@ -27,7 +28,12 @@ def mask_flagged(grid: TimeGrid, keep: bool, notes: list[str]) -> str | None:
             continue
         raised.append(name)
         outcome = "kept as asked" if keep else "masked (--keep-flagged keeps them)"
-        notes.append(f"{name} flags {bad.sum()} samples as invalid. They were {outcome}.")
+        notes.append(
+            Note(
+                "samples-masked",
+                f"{name} flags {bad.sum()} samples as invalid. They were {outcome}.",
+            )
+        )
         for channel in (c for c in measured if not keep and covers(flag, c)):
             masked[channel.name] = masked.get(channel.name, False) | bad
     left = [c for c in measured if c.quantity] or measured

@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...errors import InputError, listed
+from ...notes import Note
 from ...recordings.terminal import UNNAMED
 from ..channel import HALVES, Block, Channel, Mark
 from ..formats import named
@@ -28,7 +29,7 @@ _DIFFERING, _COMPARED, _SEAM_S = 0.3, 200, 1.5
 _Series = tuple[np.ndarray, np.ndarray]  # times and values
 
 
-def tell_apart(timed: list[Timed], notes: list[str]) -> None:
+def tell_apart(timed: list[Timed], notes: list[Note]) -> None:
     """Where files give different values under one name, put each file's own name before it."""
     blocks = [item.block for item in timed]
     name_by_files(blocks)
@@ -58,7 +59,7 @@ def _number_repeats(block: Block) -> None:
             block.columns[index] = replace(channel, station=station, group=group, mark=mark), values
 
 
-def _name_by_origin(timed: list[Timed], shared: set[str], notes: list[str]) -> None:
+def _name_by_origin(timed: list[Timed], shared: set[str], notes: list[Note]) -> None:
     sharing = [item for item in timed if any(c.name in shared for c, _ in item.block.columns)]
     for item in sharing:
         voltages = [c for c, _ in item.block.columns if c.quantity == "vm" and c.name in shared]
@@ -72,8 +73,11 @@ def _name_by_origin(timed: list[Timed], shared: set[str], notes: list[str]) -> N
     for item, origin in zip(sharing, origins, strict=True):
         _qualify(item.block, origin, shared)
     notes.append(
-        "Several PMUs have the same column names, so each goes by its own: "
-        f"{listed(dict.fromkeys(origins), 4)}."
+        Note(
+            "pairing-assumed",
+            "Several PMUs have the same column names, so each goes by its own: "
+            f"{listed(dict.fromkeys(origins), 4)}.",
+        )
     )
 
 
@@ -141,7 +145,7 @@ def _qualify(block: Block, origin: str, shared: set[str]) -> None:
     block.columns = [(qualified(channel), values) for channel, values in block.columns]
 
 
-def without_wrong_clocks(timed: list[Timed], notes: list[str]) -> list[Timed]:
+def without_wrong_clocks(timed: list[Timed], notes: list[Note]) -> list[Timed]:
     """The blocks, less those of a few files whose columns share no time with the others'."""
     if len({item.block.dated for item in timed}) > 1:
         raise InputError(
@@ -179,7 +183,9 @@ def without_wrong_clocks(timed: list[Timed], notes: list[str]) -> list[Timed]:
             f"These share no time with {timed[odd.index(False)].block.file}: {told}. A clock is "
             "wrong, or they are other events. Correct the stamps, or give the files one by one."
         )
-    notes.append(f"Left out, as its clock shares no time with the others': {told}.")
+    notes.append(
+        Note("channel-left-out", f"Left out, as its clock shares no time with the others': {told}.")
+    )
     return [item for item, wrong in zip(timed, odd, strict=True) if not wrong]
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...errors import InputError
+from ...notes import Note
 from ...series import rough_quantile
 from ..channel import Block
 from ..files import limits
@@ -32,11 +33,11 @@ class Timed:
         return self.block.seconds[0], self.block.seconds[-1]
 
 
-def put_in_order(block: Block, rate: float | None, notes: list[str]) -> Timed:
+def put_in_order(block: Block, rate: float | None, notes: list[Note]) -> Timed:
     """The usable rows in order of time. A given ``rate`` overrides stamps that do not fit it."""
     if rate is None:
         return _by_stamps(block, notes)
-    repairs: list[str] = []
+    repairs: list[Note] = []
     try:
         timed = _by_stamps(block, repairs)
         if abs(timed.fs / rate - 1) < _SAME_RATE:
@@ -45,21 +46,28 @@ def put_in_order(block: Block, rate: float | None, notes: list[str]) -> Timed:
         found = f"give {timed.fs:.4g} samples/s"
     except InputError:
         found = "give no rate"
-    notes.append(f"{block.file}: its stamps {found}. The rows were taken at {rate:g}, as asked.")
+    notes.append(
+        Note(
+            "time-assumed",
+            f"{block.file}: its stamps {found}. The rows were taken at {rate:g}, as asked.",
+        )
+    )
     elapsed = np.arange(len(block.seconds)) / rate
     starts = (block.seconds - elapsed)[np.isfinite(block.seconds)][:5]
     start = np.median(starts) if starts.size and block.dated else 0.0
     return Timed(replace(block, seconds=start + elapsed), rate, True)
 
 
-def _by_stamps(block: Block, notes: list[str]) -> Timed:
+def _by_stamps(block: Block, notes: list[Note]) -> Timed:
     seconds, name = block.seconds, block.file
     steps = np.diff(seconds)
     if not (steps.size and steps.min() > 0 and steps.max() < 600):
         rows = np.flatnonzero(np.isfinite(seconds))
         filled = np.any([np.isfinite(values) for _, values in block.columns[:20]], axis=0)
         if lost := int(np.sum(filled & ~np.isfinite(seconds))):
-            notes.append(f"{name}: dropped {lost} rows whose time cannot be read.")
+            notes.append(
+                Note("rows-dropped", f"{name}: dropped {lost} rows whose time cannot be read.")
+            )
         if rows.size < 2:
             raise InputError(f"{name} has fewer than two rows with a time. Export it again.")
         rows = _without_strays(rows, block, notes)
@@ -74,7 +82,7 @@ def _by_stamps(block: Block, notes: list[str]) -> Timed:
     return Timed(block, *_rate(block))
 
 
-def _without_strays(rows: np.ndarray, block: Block, notes: list[str]) -> np.ndarray:
+def _without_strays(rows: np.ndarray, block: Block, notes: list[Note]) -> np.ndarray:
     """The rows, less those stamped far from the rest by a clock that was not set."""
     seconds = block.seconds[rows]
     ordered = np.sort(seconds)
@@ -88,27 +96,39 @@ def _without_strays(rows: np.ndarray, block: Block, notes: list[str]) -> np.ndar
     # Rows just before or after a change of the clock are not strays.
     near |= (np.abs(seconds - np.clip(seconds, low, high)) < 3600 + margin) & (np.sum(~near) > 10)
     if not near.all():
-        notes.append(f"{block.file}: dropped {np.sum(~near)} rows stamped far from the others.")
+        notes.append(
+            Note(
+                "rows-dropped",
+                f"{block.file}: dropped {np.sum(~near)} rows stamped far from the others.",
+            )
+        )
     return rows[near]
 
 
-def _across_clock_change(seconds: np.ndarray, block: Block, notes: list[str]) -> np.ndarray:
+def _across_clock_change(seconds: np.ndarray, block: Block, notes: list[Note]) -> np.ndarray:
     steps = np.diff(seconds)
     usual = float(np.quantile(np.abs(steps), 0.9)) if steps.size else 0.0
     slack = LONGEST_STEADY_S if block.sparse else 3 * min(usual, 60)
     jumps = np.flatnonzero(np.abs(np.abs(steps) - 3600) < slack)
     if jumps.size != 1 or not block.dated:
         return seconds
-    notes.append(f"{block.file}: the clock changes by an hour; times follow the earlier clock.")
+    notes.append(
+        Note(
+            "time-assumed",
+            f"{block.file}: the clock changes by an hour; times follow the earlier clock.",
+        )
+    )
     return seconds - np.sign(steps[jumps[0]]) * 3600 * (np.arange(len(seconds)) > jumps[0])
 
 
 def _without_repeats(
-    rows: np.ndarray, seconds: np.ndarray, block: Block, notes: list[str]
+    rows: np.ndarray, seconds: np.ndarray, block: Block, notes: list[Note]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Sorted rows with one time each. Where many different rows share a stamp, they are spread."""
     if (np.diff(seconds) < 0).any():
-        notes.append(f"{block.file}: rows were out of order, and were sorted by time.")
+        notes.append(
+            Note("time-assumed", f"{block.file}: rows were out of order, and were sorted by time.")
+        )
     order = np.argsort(seconds, kind="stable")
     rows, seconds = rows[order], seconds[order]
     last = np.diff(seconds, append=np.inf) > 1e-5
@@ -124,7 +144,10 @@ def _without_repeats(
             return rows, _spread(seconds, np.flatnonzero(np.r_[True, last[:-1]]), block.file, notes)
     if repeats.size:
         notes.append(
-            f"{block.file}: {repeats.size} time stamps repeat; the last row of each was kept."
+            Note(
+                "rows-dropped",
+                f"{block.file}: {repeats.size} time stamps repeat; the last row of each was kept.",
+            )
         )
     return rows[last], seconds[last]
 
@@ -145,7 +168,7 @@ def _step(values: np.ndarray, rows: int) -> float:
     return rough_quantile(np.abs(values[rows:] - values[:-rows]), 0.5)
 
 
-def _spread(seconds: np.ndarray, starts: np.ndarray, name: str, notes: list[str]) -> np.ndarray:
+def _spread(seconds: np.ndarray, starts: np.ndarray, name: str, notes: list[Note]) -> np.ndarray:
     """Even times for rows whose stamps are rounded or bunched. ``starts`` begin each bunch."""
     ticks, counts = np.diff(seconds[starts]), np.diff(starts)
     # Stamps that come in bursts leave a longer pause after each, every second or so.
@@ -173,7 +196,10 @@ def _spread(seconds: np.ndarray, starts: np.ndarray, name: str, notes: list[str]
             f"sample rate fits them. Export the times with milliseconds, {_REMEDY}."
         )
     notes.append(
-        f"{name}: time stamps are rounded or bunched; rows were spread at {fs:g} samples/s."
+        Note(
+            "time-assumed",
+            f"{name}: time stamps are rounded or bunched; rows were spread at {fs:g} samples/s.",
+        )
     )
     return even
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ...errors import InputError
+from ...notes import Note
 from ..channel import ANGLES, Channel
 from ..files import limits
 from .sampling import EMPTIEST, LONGEST_STEADY_S, ON_GRID, Timed
@@ -32,7 +33,7 @@ class TimeGrid:
     wrapping: dict[str, str] = field(default_factory=dict)
 
 
-def merge(timed: list[Timed], notes: list[str]) -> TimeGrid:
+def merge(timed: list[Timed], notes: list[Note]) -> TimeGrid:
     blocks = [item.block for item in timed]
     fs = max((t.fs for t in timed if t.regular), default=0) or max(t.fs for t in timed)
     first, last = min(t.span[0] for t in timed), max(t.span[1] for t in timed)
@@ -55,7 +56,7 @@ def merge(timed: list[Timed], notes: list[str]) -> TimeGrid:
     return grid
 
 
-def _place(item: Timed, grid: TimeGrid, length: int, notes: list[str]) -> None:
+def _place(item: Timed, grid: TimeGrid, length: int, notes: list[Note]) -> None:
     block, position = item.block, (item.block.seconds - grid.start_s) * grid.fs
     slots = np.clip(np.rint(position).astype(int), 0, length - 1)
     aligned = item.regular and item.fs == grid.fs and abs(np.median(position - slots)) < ON_GRID / 2
@@ -66,7 +67,12 @@ def _place(item: Timed, grid: TimeGrid, length: int, notes: list[str]) -> None:
             "unevenly sampled" if not item.regular or block.sparse else f"at {item.fs:g} samples/s"
         )
         if not aligned or np.ptp(slots) >= len(slots):
-            notes.append(f"{block.file}: data {cause} were interpolated to {grid.fs:g} samples/s.")
+            notes.append(
+                Note(
+                    "interpolated",
+                    f"{block.file}: data {cause} were interpolated to {grid.fs:g} samples/s.",
+                )
+            )
     reach = max(2.5 / item.fs, LONGEST_STEADY_S if block.sparse else 0.5) * grid.fs
     seen: set[str] = set()
     for channel, values in block.columns:

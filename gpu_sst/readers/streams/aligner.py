@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...notes import Note
 from .address import Address
 from .client import Client
 from .clock import REPEATS_S, Leaps
@@ -52,7 +53,7 @@ class Chunk:
 class Aligner:
     """Runs a client for each stream, within a ``with`` block. ``behind_s`` is the backlog."""
 
-    def __init__(self, addresses: Sequence[Address], tell: Callable[[str], None]) -> None:
+    def __init__(self, addresses: Sequence[Address], tell: Callable[[Note], None]) -> None:
         self.changed, self.stop, self.leaps = threading.Condition(), threading.Event(), Leaps()
         self.inboxes = [
             Inbox(
@@ -63,7 +64,7 @@ class Aligner:
         self.clients = [
             Client(a, own, self.stop) for a, own in zip(addresses, self.inboxes, strict=True)
         ]
-        self.health = Health("The watch", tell)
+        self.health = Health("The watch", tell, "watch")
         self.behind_s = 0.0
         self.next_s: float | None = None
         self._origin_s = 0.0  # chunks end at whole lengths from it, as a monitor's steps do

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError, listed
+from ...notes import Note
 from ...recordings.recording import Recording
 from ..branches.channel_map import ChannelMap, load_map
 from ..reading import Reading
@@ -32,9 +33,9 @@ class Feed:
         addresses: Sequence[str],
         channels: Path | None,
         keep_flagged: bool,
-        tell: Callable[[str], None],
+        tell: Callable[[Note], None],
     ) -> None:
-        parsed, notes = [parse_address(text) for text in addresses], list[str]()
+        parsed, notes = [parse_address(text) for text in addresses], list[Note]()
         if len({address.name for address in parsed}) < len(parsed) or len(parsed) > MOST_STREAMS:
             raise InputError(f"Give each stream once, and at most {MOST_STREAMS} of them.")
         self.given, self.keep_flagged, self.tell = load_map(channels, notes), keep_flagged, tell
@@ -100,16 +101,15 @@ class Feed:
         except InputError as error:
             if not had_paired:
                 raise
-            self.tell(
-                f"The columns are now watched as plain signals, which name no source. {error}"
-            )
+            text = f"The columns are now watched as plain signals, which name no source. {error}"
+            self.tell(Note("plain-signals", text))
         names = tuple(channel.name for channel in self.samples.channels)
         return Wiring(self.reading(ChannelMap(signals=names)))
 
 
 def sample_streams(addresses: Sequence[str], channels: Path | None, keep_flagged: bool) -> Reading:
     """What is understood of the first seconds of some streams."""
-    notes: list[str] = []
+    notes: list[Note] = []
     feed = Feed(addresses, channels, keep_flagged, notes.append)
     healths = [inbox.health for inbox in feed.aligner.inboxes]
     with feed.aligner as aligner:

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 
 from ...errors import listed
+from ...notes import Code, Note
 
 _AGAIN_S = 3600.0  # a fault that has not come for this long is news when it comes again
 _MOST_NAMES = 100_000  # are remembered as told, should a sender keep renaming its stations
@@ -13,8 +14,8 @@ _MOST_NAMES = 100_000  # are remembered as told, should a sender keep renaming i
 class Health:
     """``counts`` has each kind of fault. ``trouble`` says why no data come, or is None."""
 
-    def __init__(self, name: str, tell: Callable[[str], None]) -> None:
-        self.name, self._tell = name, tell
+    def __init__(self, name: str, tell: Callable[[Note], None], code: Code = "stream") -> None:
+        self.name, self._tell, self._code = name, tell, code
         self.counts: Counter[str] = Counter()
         self.frames = 0
         self.trouble: str | None = "connecting"
@@ -29,7 +30,7 @@ class Health:
         return self.trouble or ("its data are late or unusable" if self.is_blank else None)
 
     def tell(self, text: str) -> None:
-        self._tell(f"{self.name}: {text}")
+        self._tell(Note(self._code, f"{self.name}: {text}"))
 
     def fault(self, kind: str, text: str, count: int = 1) -> None:
         now = time.monotonic()

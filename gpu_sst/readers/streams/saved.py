@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...errors import InputError
+from ...notes import Note
 from ..channel import Block
 from ..files import limits
 from ..files.unpacking import File
@@ -15,7 +16,7 @@ from .receiver import Receiver, Run
 _FRAMES_AT_ONCE = 2000
 
 
-def read_stream(file: File, notes: list[str]) -> list[Block]:
+def read_stream(file: File, notes: list[Note]) -> list[Block]:
     health, earlier, runs = Health(file.name, notes.append), len(notes), dict[Run, None]()
 
     def keep(run: Run, slot: int, frame: bytes) -> None:
@@ -30,7 +31,9 @@ def read_stream(file: File, notes: list[str]) -> list[Block]:
             f"at which the configuration is asked for. {' '.join(notes[earlier:][:3])}".strip()
         )
     if receiver.splitter.pending:
-        notes.append(f"{file.name}: the last frame is cut short and was dropped.")
+        notes.append(
+            Note("rows-dropped", f"{file.name}: the last frame is cut short and was dropped.")
+        )
     amount = sum(len(run.frames) * len(run.decoder.owners) for run in runs)
     limits.check(amount, limits.VALUES, "The number of values")
     return [_block(run, file.name, health) for run in runs if len(run.frames) > 1 or len(runs) == 1]
@@ -38,7 +41,7 @@ def read_stream(file: File, notes: list[str]) -> list[Block]:
 
 def saved_configuration(file: File) -> Configuration:
     """The last configuration in a file of frames."""
-    notes: list[str] = []
+    notes: list[Note] = []
     receiver = _fed(file, Receiver(None, Health(file.name, notes.append), {}, lambda *_: None))
     if not receiver.run:
         raise InputError(f"{file.name} holds no CFG-2 or CFG-3. {''.join(notes[-1:])}".strip())

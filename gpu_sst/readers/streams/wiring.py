@@ -11,7 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from ...errors import InputError, listed
-from ...recordings.recording import BusVoltages, Recording
+from ...recordings.channels import Parts
+from ...recordings.recording import Recording
 from ..branches.assembly import parts_of
 from ..branches.channel_map import Branch
 from ..branches.phasors import LONE_PHASE_TURNS, PHASE_TURNS, REVERSED_FROM, power_scale
@@ -63,18 +64,17 @@ class Wiring:
 
     @np.errstate(all="ignore")
     def recording(self, values: np.ndarray, start: datetime) -> Recording:
-        template, count = self.template, len(self.scales)
+        count = len(self.scales)
         voltages = self.voltages.of(values)
         power = voltages[:count] * self.currents.of(values).conj()
         power = self.scales[:, None] * np.where(
             self.by_current[:, None], power, self.powers @ values
         )
-        v, theta, lone = np.abs(voltages), np.angle(voltages), template._lone_voltages
-        return replace(
-            template, p=power.real, q=power.imag, v=v[:count], theta=theta[:count], start=start,
-            _lone_voltages=lone and BusVoltages(lone.buses, v[count:], theta[count:]),
-            _plain=template._plain and replace(template._plain, values=values[self.signals]),
-        )  # fmt: skip
+        (v, bus_v), (theta, bus_theta) = (
+            np.split(f(voltages), [count]) for f in (np.abs, np.angle)
+        )
+        parts = Parts(power.real, power.imag, v, theta, bus_v, bus_theta, values[self.signals])
+        return self.template._with(np.concatenate(parts), start=start)
 
 
 class _Phasors:

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...errors import InputError
+from ...notes import Note
 from ..files import limits
 from ..files.unpacking import File
 from .table import Table, decimal_mark, first_data_row
@@ -23,7 +24,7 @@ _PARQUET, _WORKBOOKS = b"PAR1", (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _HEAD_ROWS = 60  # in which the header ends
 
 
-def read_tables(file: File, encoding: str | None, notes: list[str]) -> list[Table]:
+def read_tables(file: File, encoding: str | None, notes: list[Note]) -> list[Table]:
     magic = file.content[:4]
     if magic not in (_PARQUET, *_WORKBOOKS):
         return [read_text(file, encoding, notes)]
@@ -46,7 +47,7 @@ def _parquet(file: File) -> Table:
     return frame_table(source.read().to_pandas(), file.name)
 
 
-def _workbook(file: File, notes: list[str]) -> list[Table]:
+def _workbook(file: File, notes: list[Note]) -> list[Table]:
     from python_calamine import CalamineWorkbook
 
     book, tables = CalamineWorkbook.from_filelike(io.BytesIO(file.content)), []
@@ -56,7 +57,9 @@ def _workbook(file: File, notes: list[str]) -> list[Table]:
         if table := _from_rows(name, rows):
             tables.append(replace(table, sheet=title))
         elif rows:
-            notes.append(f"Passed over {name}, which has no rows of times and numbers.")
+            notes.append(
+                Note("file-skipped", f"Passed over {name}, which has no rows of times and numbers.")
+            )
     if not tables:
         raise InputError(f"{file.name} has no sheet with times and numbers. Check the export.")
     return tables if len(tables) > 1 else [replace(tables[0], sheet="")]

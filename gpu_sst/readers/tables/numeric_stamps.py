@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from ...errors import InputError
+from ...notes import Note
 from .stamps import DAY_S
 
 _UNITS_S = {
@@ -21,7 +22,7 @@ RATE_REMEDY = "give the samples a second with --rate"
 
 
 def numeric_stamps(
-    values: np.ndarray, label: str, name: str, notes: list[str]
+    values: np.ndarray, label: str, name: str, notes: list[Note]
 ) -> tuple[np.ndarray, bool]:
     """Seconds, and whether they are dated. The size gives the unit, or else the label does."""
     values = np.where(np.abs(values) < 1e20, values, np.nan)
@@ -49,7 +50,12 @@ def numeric_stamps(
             return values * unit_s, False
     # A simulator's steps may be as small, but they start near zero.
     if finite.max() < 1 and step < 1.2 / DAY_S and finite.min() > 1000 * step:
-        notes.append(f"{name}: times were read as fractions of a day, as a spreadsheet has them.")
+        notes.append(
+            Note(
+                "time-assumed",
+                f"{name}: times were read as fractions of a day, as a spreadsheet has them.",
+            )
+        )
         return values * DAY_S, False
     if finite.max() < 24e4 and (finite % 100 < 60).all() and (steps > 40 * max(step, 1)).any():
         return across_midnight(_clock_s(values)), False  # 140507.033
@@ -60,12 +66,17 @@ def _clock_s(hhmmss: np.ndarray) -> np.ndarray:
     return 3600 * (hhmmss // 1e4) + 60 * (hhmmss // 100 % 100) + hhmmss % 100
 
 
-def _without_unit(values: np.ndarray, step: float, name: str, notes: list[str]) -> np.ndarray:
+def _without_unit(values: np.ndarray, step: float, name: str, notes: list[Note]) -> np.ndarray:
     """Times whose label gives no unit: seconds, unless their step is a PMU's in a smaller one."""
     for unit, per_ms in (("milliseconds", 1), ("microseconds", 1e3)):
         steps_ms = _ODD_STEPS_MS + _WHOLE_STEPS_MS * (per_ms > 1)
         if any(abs(step / per_ms / usual - 1) < 0.025 for usual in steps_ms):
-            notes.append(f"{name}: times step by {step:.5g}, so they were read as {unit}.")
+            notes.append(
+                Note(
+                    "time-assumed",
+                    f"{name}: times step by {step:.5g}, so they were read as {unit}.",
+                )
+            )
             return values / (1e3 * per_ms)
     if step in _WHOLE_STEPS_MS:
         raise InputError(
@@ -74,7 +85,10 @@ def _without_unit(values: np.ndarray, step: float, name: str, notes: list[str]) 
         )
     if step >= 1:
         notes.append(
-            f"{name}: times have no unit and step by {step:.3g}. They were read as seconds."
+            Note(
+                "time-assumed",
+                f"{name}: times have no unit and step by {step:.3g}. They were read as seconds.",
+            )
         )
     return values
 

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...errors import InputError
+from ...notes import Note
 from .conversions import as_floats, literal, pc
 from .table import DOTTED_CLOCK
 
@@ -60,7 +61,7 @@ def _with_colons(text: pa.ChunkedArray) -> tuple[pa.ChunkedArray, int]:
     return text, DAY_S
 
 
-def parse_stamps(text: pa.ChunkedArray, name: str, notes: list[str]) -> tuple[np.ndarray, bool]:
+def parse_stamps(text: pa.ChunkedArray, name: str, notes: list[Note]) -> tuple[np.ndarray, bool]:
     """Dates with clock times, or clock times alone. Returns seconds, and whether they are dated."""
     try:
         return as_floats(text.cast(pa.timestamp("ns")).cast(pa.int64())) / 1e9, True
@@ -104,7 +105,9 @@ def parse_stamps(text: pa.ChunkedArray, name: str, notes: list[str]) -> tuple[np
     return _day_numbers(spellings, rows, name, notes) * DAY_S + clock, True
 
 
-def _day_numbers(spellings: list[str], rows: np.ndarray, name: str, notes: list[str]) -> np.ndarray:
+def _day_numbers(
+    spellings: list[str], rows: np.ndarray, name: str, notes: list[Note]
+) -> np.ndarray:
     """Day first or month first: the reading that fits all rows, in the shorter span of days."""
     dotted = "." in spellings[rows[len(rows) // 2]]
     readings = [
@@ -118,8 +121,11 @@ def _day_numbers(spellings: list[str], rows: np.ndarray, name: str, notes: list[
     costs = [(np.isnan(days).sum(), np.nansum(np.abs(np.diff(days)))) for days in readings]
     if costs[0] == costs[1] and not dotted and not np.array_equal(readings[0], readings[1], True):
         notes.append(
-            f"{name}: the date {spellings[rows[0]]} was read month first. "
-            "Only the calendar date of results depends on that."
+            Note(
+                "time-assumed",
+                f"{name}: the date {spellings[rows[0]]} was read month first. "
+                "Only the calendar date of results depends on that.",
+            )
         )
     return readings[int(costs[1] < costs[0])]
 

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...errors import InputError, listed
+from ...notes import Note
 from ...threads import map_parallel
 from .conversions import as_column, as_floats, literal, pc
 
@@ -93,11 +94,12 @@ class Table:
         cells = (cell for at in starts for cell in column[at : at + 20].drop_null().to_pylist())
         return [text for cell in cells if (text := str(cell).strip())]
 
-    def word_note(self) -> list[str]:
+    def word_note(self) -> list[Note]:
         if not self.words:
             return []
         examples = listed((repr(word[:30]) for word, _ in self.words.most_common(5)), 5)
-        return [f"{self.name}: {self.words.total()} cells such as {examples} count as missing."]
+        text = f"{self.name}: {self.words.total()} cells such as {examples} count as missing."
+        return [Note("samples-masked", text)]
 
     def _strings(self, index: int) -> pa.ChunkedArray:
         try:

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
 from ...errors import InputError
+from ...notes import Note
 from ..files import limits
 from ..files.encoding import decode
 from ..files.unpacking import Content, File
@@ -28,7 +29,7 @@ _QUOTED_OR_BARE = re.compile(r"""'([^']*)'|"([^"]*)"|(\S+)""")
 _SAMPLE_LINES = 60
 
 
-def read_text(file: File, encoding: str | None, notes: list[str]) -> Table:
+def read_text(file: File, encoding: str | None, notes: list[Note]) -> Table:
     content: Content = file.content
     lines = _head(content)
     if encoding or not _is_plain(b"".join(lines)):
@@ -145,7 +146,7 @@ def _read_body(
     delimiter: str,
     decimal: str,
     sample: list[list[str]],
-    notes: list[str],
+    notes: list[Note],
 ) -> list[pa.ChunkedArray]:
     labels = [str(i) for i in range(len(sample[0]))]
     numeric = [
@@ -194,5 +195,5 @@ def _read_body(
         )
         if len(uneven) > max(1, len(table) // 10):
             raise InputError(f"{problem}. Export it again, with a cell for every column.")
-        notes.append(f"{problem}. They were dropped.")
+        notes.append(Note("rows-dropped", f"{problem}. They were dropped."))
     return table.columns

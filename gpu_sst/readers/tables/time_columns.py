@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...errors import InputError
+from ...notes import Note
 from ...series import rough_quantile
 from .conversions import as_floats, literal, pc
 from .numeric_stamps import RATE_REMEDY, across_midnight, days_since_1970, numeric_stamps
@@ -38,7 +39,7 @@ class Stamps:
     columns: tuple[int, ...]
 
 
-def find_stamps(table: Table, rate: float | None, notes: list[str]) -> Stamps:
+def find_stamps(table: Table, rate: float | None, notes: list[Note]) -> Stamps:
     """Read a table's time. Without any that can be read, its rows follow each other at ``rate``."""
     try:
         for find in (_typed, _spelled, _in_fields, _numbered, _unnamed):
@@ -51,11 +52,16 @@ def find_stamps(table: Table, rate: float | None, notes: list[str]) -> Stamps:
     except InputError:
         if rate is None:
             raise
-    notes.append(f"{table.name}: its rows were taken to follow each other at {rate:g} samples/s.")
+    notes.append(
+        Note(
+            "time-assumed",
+            f"{table.name}: its rows were taken to follow each other at {rate:g} samples/s.",
+        )
+    )
     return Stamps(np.arange(len(table.columns[0])) / rate, False, ())
 
 
-def _typed(table: Table, _: list[str]) -> Stamps | None:
+def _typed(table: Table, _: list[Note]) -> Stamps | None:
     """Stamps or durations of a data frame. A date alone leaves the clock to another column."""
     for index, column in enumerate(table.columns):
         stamped = pa.types.is_timestamp(column.type)
@@ -75,7 +81,7 @@ def _holds_dates(cells: list[str]) -> bool:
     return bool(cells) and all(re.match(f"({DATE.pattern}){midnight}", c) for c in cells[::7])
 
 
-def _spelled(table: Table, notes: list[str]) -> Stamps | None:
+def _spelled(table: Table, notes: list[Note]) -> Stamps | None:
     """Clock times as text, with their date in the same cell or in another."""
     samples = {i: cells for i in range(len(table.columns)) if (cells := table.sample(i))}
     # A date changes once at most, so 13.23.01 in a column that keeps changing is a clock.
@@ -106,7 +112,7 @@ def _compact_date(table: Table, index: int) -> bool:
     return bool(re.fullmatch(r"(19|20)\d{6}", table.text(index)[0].as_py()))
 
 
-def _in_fields(table: Table, _: list[str]) -> Stamps | None:
+def _in_fields(table: Table, _: list[Note]) -> Stamps | None:
     """A column each for hour, minute and second, and perhaps for year, month and day."""
     if not _named(table, _FIELD_NAMES[4]):
         return None
@@ -121,7 +127,7 @@ def _in_fields(table: Table, _: list[str]) -> Stamps | None:
     return Stamps(days_since_1970(*day) * DAY_S + clock, True, used)
 
 
-def _numbered(table: Table, notes: list[str]) -> Stamps | None:
+def _numbered(table: Table, notes: list[Note]) -> Stamps | None:
     """Numbers under a name for time. Of several such columns, the first that runs on counts."""
     named = [
         index
@@ -155,7 +161,7 @@ def _runs(values: np.ndarray) -> bool:
     return along > max(10 * against, 1 if steps.size > 20 else 0)
 
 
-def _unnamed(table: Table, notes: list[str]) -> Stamps | None:
+def _unnamed(table: Table, notes: list[Note]) -> Stamps | None:
     """The first column, if it rises in even steps that are not a count. One may come before it."""
     for index in range(min(2, len(table.columns))):
         values = table.numbers(index) if table.is_numeric(index) else np.empty(0)
@@ -168,7 +174,12 @@ def _unnamed(table: Table, notes: list[str]) -> Stamps | None:
         even = np.mean((steps == 0) | (np.abs(steps / usual - 1) < _UNEVEN)) > 0.9
         if not even or _DRIFTING.search(" ".join(table.labels(index))):
             return None
-        notes.append(f"{table.name}: no column is named as time, so column {index + 1} was taken.")
+        notes.append(
+            Note(
+                "time-assumed",
+                f"{table.name}: no column is named as time, so column {index + 1} was taken.",
+            )
+        )
         return Stamps(*numeric_stamps(values, "", table.name, notes), (index,))
     return None
 

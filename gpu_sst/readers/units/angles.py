@@ -5,6 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from ...errors import listed
+from ...notes import Note
 from ..channel import ANGLES, UNITS, Channel
 from ..merging.timeline import TimeGrid
 from ..merging.wraps import wrap_unit
@@ -18,7 +19,7 @@ _STATIONS_CHECKED = 4  # of those that look like degrees, which is enough to fin
 _LARGEST_SWING_HZ = 1.0  # no grid's frequency swings by so much for most of a record
 
 
-def settle_angles(grid: TimeGrid, couples: list[Couple], units: Units, notes: list[str]) -> None:
+def settle_angles(grid: TimeGrid, couples: list[Couple], units: Units, notes: list[Note]) -> None:
     """Columns of one file and one label are taken to be alike, unless their own data differ."""
     alike, labels = defaultdict(list), {}
     for name, channel in grid.channels.items():
@@ -37,8 +38,11 @@ def settle_angles(grid: TimeGrid, couples: list[Couple], units: Units, notes: li
                 units.assumed |= set() if label in _RADIANS else {channel.name}
         if against := [n for n, (unit, _) in proofs.items() if n in units.given and unit != label]:
             notes.append(
-                f"The channel map gives {listed(against, 3)} in {label}, and was obeyed, but they "
-                f"seem to be in {proofs[against[0]][0]}, {proofs[against[0]][1]}."
+                Note(
+                    "channel-map",
+                    f"The channel map gives {listed(against, 3)} in {label}, and was obeyed, but "
+                    f"they seem to be in {proofs[against[0]][0]}, {proofs[against[0]][1]}.",
+                )
             )
     proven = [grid.channels[n] for n in labels if n in units.shown and labels[n] not in _RADIANS]
     for channels in alike.values():

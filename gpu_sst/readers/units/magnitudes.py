@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...errors import listed
+from ...notes import Note
 from ...recordings.voltage_levels import HIGHEST_KV, near_level
 from ..channel import ANGLES, UNITS, Channel
 from ..formats import jsis
@@ -43,7 +44,7 @@ class Units:
             label = f" and not in {channel.unit} as labelled" if channel.unit else ""
             self.shown[channel.name] = f"In {unit}{label}, {proof}"
 
-    def notes(self, used: list[str]) -> list[str]:
+    def notes(self, used: list[str]) -> list[Note]:
         """How those of the ``used`` columns that lack a sound label got their units."""
         told = defaultdict(list)
         for name in used:
@@ -53,7 +54,10 @@ class Units:
                 told[
                     f"Taken to be in {self.of[name]}: {{}}. A channel map can say otherwise."
                 ].append(name)
-        return [text.replace("{}", listed(names, 4)) for text, names in told.items()]
+        return [
+            Note("unit-assumed", text.replace("{}", listed(names, 4)))
+            for text, names in told.items()
+        ]
 
 
 def typical(values: np.ndarray) -> float:
@@ -63,7 +67,7 @@ def typical(values: np.ndarray) -> float:
     return float(sample[len(sample) // 2]) if sample.size else np.nan
 
 
-def settle_sizes(grid: TimeGrid, couples: list[Couple], units: Units, notes: list[str]) -> None:
+def settle_sizes(grid: TimeGrid, couples: list[Couple], units: Units, notes: list[Note]) -> None:
     """Give every understood column but the angles a unit, from its label and its size."""
     sizes = {
         name: typical(grid.values[name])
@@ -98,8 +102,11 @@ def settle_sizes(grid: TimeGrid, couples: list[Couple], units: Units, notes: lis
             if not believable(str(channel.quantity), unit, size):
                 units.impossible.add(channel.name)
                 notes.append(
-                    f"Left out {channel.name}: values near {size:.6g} cannot be {label}. "
-                    "Give its unit in a channel map."
+                    Note(
+                        "channel-left-out",
+                        f"Left out {channel.name}: values near {size:.6g} cannot be {label}. "
+                        "Give its unit in a channel map.",
+                    )
                 )
                 continue
             _by_size(channel, unit, size, units)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...notes import Note
 from ..merging.timeline import TimeGrid
 from ..merging.wraps import wrap_unit
 from .couples import Couple
@@ -13,7 +14,7 @@ _FASTEST_STEP = 45.0  # degrees a sample; no grid is so far off its frequency
 
 
 def misplaced_phasors(
-    grid: TimeGrid, couples: list[Couple], units: Units, notes: list[str]
+    grid: TimeGrid, couples: list[Couple], units: Units, notes: list[Note]
 ) -> str | None:
     """Set aside phasors whose magnitude holds an angle, or the reverse. If most do, a refusal."""
     phasors = [c for c in couples if c.polar and not {c.first, c.second} & units.given]
@@ -39,5 +40,7 @@ def misplaced_phasors(
         )
     for couple, reason in wrong.items():
         units.impossible |= {couple.first, str(couple.second)}
-        notes.append(f"Left out {couple.channel.group}'s phasor: {reason}.")
+        notes.append(
+            Note("channel-left-out", f"Left out {couple.channel.group}'s phasor: {reason}.")
+        )
     return None

@@ -9,7 +9,7 @@ import numpy as np
 from ...detection.triggers import hann
 from ...location.energy import energy_rate
 from .history import Tier
-from .key import Place
+from .layout import Place
 
 # Analysis runs on a tone are this share of its age apart, since its evidence grows in proportion:
 # while an alarm may be due, and after. But they are so many cycles and seconds apart at least, and
@@ -87,17 +87,17 @@ class Candidate:
         length_s = max(min(self.seen_s - self.since_s, 1 / self.width_hz), _RANKED_CYCLES / self.hz)
         stop = min(round((self.seen_s - offset_s) * tier.fs), tier.count)
         first = max(stop - round(length_s * tier.fs), tier.count - tier.held + 1)
-        layout, count = tier.layout, stop - first
-        if count < 2 or not layout.terminals:
+        table, count = tier.layout.table, stop - first
+        if count < 2 or not table.terminals:
             return []
         turn = 2 * np.pi * self.hz / tier.fs * np.arange(count)
         probe = (hann(count) * np.array([np.cos(turn), -np.sin(turn)])).T.astype(np.float32)
         sums = np.vstack([steps @ probe for _, steps, _ in tier.steps(first, stop)]).astype(float)
-        p, q, v, theta, *_ = layout.split(sums @ np.array([1, 1j]))
-        level = np.fmax.reduce(layout.split(tier.samples(slice(None), stop - 8, stop))[2], axis=1)
+        p, q, v, theta, *_ = table.split(sums @ np.array([1, 1j]))
+        level = np.fmax.reduce(table.split(tier.samples(slice(None), stop - 8, stop)).v, axis=1)
         with np.errstate(all="ignore"):
             rates = np.nan_to_num(energy_rate(np.array(self.hz), p, q, v / level, theta))
-        buses, at = np.unique([terminal.bus for terminal in layout.terminals], return_inverse=True)
+        buses, at = np.unique([terminal.bus for terminal in table.terminals], return_inverse=True)
         swings = np.zeros(len(buses))
         np.maximum.at(swings, at, np.hypot(np.abs(p), np.abs(q)))
         scores = (np.bincount(at, rates), swings, np.bincount(at, np.abs(rates)))

@@ -1,6 +1,5 @@
 """Runs the detector of ``analyze`` on windows of a monitor's history."""
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -9,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from ...analysis import analyze_window, components_of_window
-from ...detection.classification import AT_NYQUIST
 from ...detection.context import Context
+from ...detection.rules import AT_NYQUIST
 from ...detection.scales import search_band
 from ...errors import InputError
 from ...grid.kept import Model
+from ...notes import Note
 from ...options import Options
 from ...recordings.recording import Recording
 from ...results.component import Component
@@ -24,9 +24,10 @@ from .history import Tier
 # Each moment lies in several windows, and each is another trial for the noise. So a window gets
 # this share of the false alarms, as benchmarks/live.py bears out.
 _SHARE_OF_ALARMS = 0.25
-_ALTERNATING = (
+_ALTERNATING = Note(
+    "half-rate",
     "There is a line at half the frame rate, which raises no alarm. It has no phase, and recorders "
-    "and their filters make such lines, also long before and after a fault."
+    "and their filters make such lines, also long before and after a fault.",
 )
 FEWEST_SAMPLES = 64  # in a window
 
@@ -49,7 +50,10 @@ class Window:
     def recording(self) -> Recording:
         tier = self.tier
         values = tier.samples(self.rows, self.first, tier.count)
-        return tier.layout.recording(self.rows, values, tier.fs, self.recorded_fs, self.start)
+        return Recording._of(
+            values, tier.layout.table.subset(self.rows.tolist()), tier.fs, start=self.start,
+            _label="live stream", _recorded_fs=self.recorded_fs,
+        )  # fmt: skip
 
 
 def is_alternating(tone: Component, fs: float) -> bool:
@@ -68,7 +72,7 @@ class Examiner:
         run: dict[str, Any],
         model: Model | None,
         ambient: Recording | None,
-        note: Callable[[str, str], None],
+        note: Callable[[Note, str], None],
     ) -> None:
         """``note`` takes a warning, and a key that is the same whenever it would be repeated."""
         rate = _SHARE_OF_ALARMS * options.false_alarms_per_hour
@@ -82,16 +86,16 @@ class Examiner:
         try:
             found, notes = self._call(components_of_window, window, window.recording(), with_model)
         except Exception as error:  # the next window may be sound, and must be watched
-            found, notes = None, [f"A window could not be analysed: {reason(error)}"]
+            found, notes = (
+                None,
+                [Note("not-analysed", f"A window could not be analysed: {reason(error)}")],
+            )
         # Of a decimated window, they would only repeat the repairs.
         for note in notes if found is None or window.tier.fs == window.recorded_fs else ():
             # Counts and times differ from window to window. Which channels are lost is news.
-            self.note(
-                note,
-                note if note.startswith("Left out") else re.split(r"[:\d]", note)[0],
-            )
+            self.note(note, note if note.code == "channel-left-out" else note.code)
         if any(is_alternating(tone, window.recorded_fs) for tone in found or ()):
-            self.note(_ALTERNATING, _ALTERNATING)
+            self.note(_ALTERNATING, _ALTERNATING.code)
         return found
 
     def result(self, window: Window) -> tuple[Recording, Result]:
@@ -121,5 +125,6 @@ class Examiner:
             return analysis(recording, settings, self.run, ambient=self.ambient, **inputs)
         except InputError as error:  # any cause but the ambient recording comes again
             found = analysis(recording, settings, self.run, ambient=None, **inputs)
-            self.note(f"The ambient recording was not used: {error}", "ambient")
+            note = Note("ambient-not-used", f"The ambient recording was not used: {error}")
+            self.note(note, note.code)
             return found

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...detection.scales import lowest_hz
-from ...recordings.repairs import repair
+from ...recordings.resampling import LowPass, resample_rows
 from ...threads import row_blocks
-from .key import ChannelLayout, within_a_turn
+from .layout import ChannelLayout, within_a_turn
 
 # The first tier is this long, within these numbers of samples. A further tier has this many.
 _FIRST_S, _FIRST_SAMPLES, _LATER_SAMPLES = 300.0, (3000, 18000), 3600
@@ -16,11 +16,8 @@ _FIRST_S, _FIRST_SAMPLES, _LATER_SAMPLES = 300.0, (3000, 18000), 3600
 _FIRST_DEPTH, _WINDOW_CYCLES = 2, 60
 _HOME_CYCLES = 20  # a tier serves the tones of which it holds so many cycles: some, and a lead-in
 _DECIMATED_TO = 300  # samples of the next tier in the length of one; 15 to a cycle of its tones
-# The filter against aliases reaches this many new samples each way, under a Kaiser window of this
-# shape. It is flat to this share of the new rate, and what would fold on to that is 80 dB down.
-_REACH, _KAISER, _FLAT = 5, 8.0, 0.25
+_LOW_PASS = LowPass(0.25)  # it reaches only five new samples ahead, which an alarm must wait for
 _BLOCK = 15  # new samples at a time, so that little is filtered twice
-_SMOOTH = 8.0  # times its mean step; a row with no larger one has no spike to repair
 
 
 class Tier:
@@ -96,41 +93,19 @@ def make_tiers(layout: ChannelLayout, fs: float, band: tuple[float, float] | Non
     tiers = [Tier(layout, fs, int(np.clip(_FIRST_S * fs, *_FIRST_SAMPLES)), fs / 2, _FIRST_DEPTH)]
     while tiers[-1].home_hz > lowest:
         rate = tiers[-1].fs / (tiers[-1].length // _DECIMATED_TO)
-        tiers.append(Tier(layout, rate, _LATER_SAMPLES, _FLAT * rate))
-        tiers[-1].blank = _REACH
+        tiers.append(Tier(layout, rate, _LATER_SAMPLES, _LOW_PASS.flat_share * rate))
+        tiers[-1].blank = _LOW_PASS.reach
     return tiers
 
 
 def decimate_into(slower: Tier, tier: Tier) -> None:
     """Add the next block to a slower tier, if all that its filter reaches has come."""
-    step = round(tier.fs / slower.fs)
-    first, stop = (slower.count - _REACH) * step, (slower.count + _BLOCK - 1 + _REACH) * step + 1
-    if stop > tier.count:
+    step, reach = round(tier.fs / slower.fs), _LOW_PASS.reach
+    first, stop = max(slower.count - reach, 0), slower.count + _BLOCK + reach
+    if (stop - 1) * step >= tier.count:
         return
-    skipped, first = -min(first, 0) // step, max(first, 0)
-    reach = np.arange(stop - first)[:, None] / step - _REACH - np.arange(_BLOCK - skipped)
-    taps = np.sinc(reach) * np.i0(_KAISER * np.sqrt(np.maximum(1 - (reach / _REACH) ** 2, 0)))
-    taps *= np.abs(reach) <= _REACH
-    taps = (taps / taps.sum(axis=0)).astype(np.float32)
-    block = np.full((len(tier.ring), _BLOCK), np.nan)
-    for rows in row_blocks(len(block), stop - first):
-        values = tier.samples(rows, first, stop)
-        levels, changes = _repaired(values, tier.layout.turns[rows])
-        decimated = levels + changes @ taps
-        if (missing := np.isnan(values)).any():
-            decimated[~(~missing @ (np.abs(reach) <= 1))] = np.nan
-        block[rows, skipped:] = decimated
+    values = tier.samples(slice(None), first * step, (stop - 1) * step + 1)
+    lowered = resample_rows(values, tier.layout.turns, 1, step, _LOW_PASS, despike=True)
+    block = lowered[:, slower.count - first :][:, :_BLOCK]
+    block[:, : max(slower.blank - slower.count, 0)] = np.nan
     slower.append(within_a_turn(block, tier.layout.turns))
-
-
-def _repaired(values: np.ndarray, turns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's first value, and its change since then: unwrapped, and with no gap or spike."""
-    levels, changes = values[:, :1].astype(float), values - values[:, :1]
-    steps = np.abs(np.diff(values))
-    limits = np.minimum(_SMOOTH * steps.mean(axis=1), np.where(turns > 0, turns / 2, np.inf))
-    for row in np.flatnonzero(~(steps.max(axis=1) <= limits)):
-        scale = 2 * np.pi / turns[row] if turns[row] else 1.0
-        kind = "angle" if turns[row] else "plain"
-        whole = repair(scale * values[row].astype(float), np.empty(0, int), kind, [])[0] / scale
-        levels[row], changes[row] = whole[0], whole - whole[0]
-    return levels, changes

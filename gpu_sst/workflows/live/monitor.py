@@ -9,6 +9,7 @@ import numpy as np
 
 from ...errors import InputError, require_choice, require_positive
 from ...grid.kept import Model, require_model_arguments
+from ...notes import Note, as_note
 from ...options import Method, Options, make_options
 from ...recordings.recording import Recording
 from ...results.result import Result
@@ -18,7 +19,7 @@ from ..jobs import reason
 from ..settings import MethodOptions
 from .alarm import Alarm
 from .examiner import Examiner
-from .key import ChannelLayout, layout_of
+from .layout import ChannelLayout
 from .scheduler import BLIND_S, Scheduler
 from .tracking import Event, Tracker
 
@@ -99,7 +100,7 @@ class Monitor:
         self._tracker = Tracker(least, self._tell)
         self._scheduler: Scheduler | None = None
         self._origin: datetime | None = None  # the date of time zero, by the latest samples
-        self._notes: OrderedDict[str, str] = OrderedDict()
+        self._notes: OrderedDict[str, Note] = OrderedDict()
         self._on_note = lambda text: None
         self._news: list[tuple[Alarm, Event]] = []
 
@@ -112,7 +113,7 @@ class Monitor:
         return bool(self._scheduler and self._scheduler.is_searching)
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[Note, ...]:
         return tuple(self._notes.values())
 
     def update(self, recording: Recording) -> list[Alarm]:
@@ -160,15 +161,15 @@ class Monitor:
 
     def _advance(self, recording: Recording, gap_s: float) -> list[tuple[Alarm, Event]]:
         """Take samples that start so long after the last ended; infinitely, if that is unknown."""
-        fs, length = recording.fs, recording.p.shape[1]
+        fs, length = recording.fs, recording._length
         if self._examiner.options.band:
             require_band(self._examiner.options.band, fs)
         for warning in recording.warnings:
-            self._note(warning, warning)
+            self._note(as_note(warning), warning)
         scheduler, missing = self._prepared(recording, gap_s)
         repeated, step = max(-missing, 0), max(1, round(_STEP_S * fs))
         if repeated:
-            self._note("Samples that came twice were used once.", "repeated")
+            self._note(Note("rows-dropped", "Samples that came twice were used once."), "repeated")
         for first in range(0, missing, step):
             scheduler.append(np.full((len(scheduler.layout), min(step, missing - first)), np.nan))
         if recording.start:
@@ -187,28 +188,33 @@ class Monitor:
         try:
             scheduler.step()
         except Exception as error:  # the samples are kept, and the next second may be sound
-            self._note(f"A second could not be analysed: {reason(error)}", type(error).__name__)
+            text = f"A second could not be analysed: {reason(error)}"
+            self._note(Note("not-analysed", text), type(error).__name__)
 
     def _prepared(self, recording: Recording, gap_s: float) -> tuple[Scheduler, int]:
         """The scheduler for these samples, and how many are missing before them."""
         scheduler, fs = self._scheduler, recording.fs
         if scheduler and scheduler.fs == fs and gap_s <= max(BLIND_S, 2 / fs):
-            if layout_of(recording) != scheduler.layout.key:
-                scheduler.rearrange(ChannelLayout(recording))
+            if recording._table != scheduler.layout.table:
+                scheduler.rearrange(ChannelLayout(recording._table))
             return scheduler, round(gap_s * fs)
         offset_s = 0.0
         if scheduler:
             offset_s = self._next_s() + (max(gap_s, 0) if np.isfinite(gap_s) else 0)
             cause = "The data broke off" if scheduler.fs == fs else "The sample rate changed"
-            self._note(
-                f"{cause} at {self._next_s():.0f} s. The history starts afresh.", f"{offset_s}"
-            )
+            text = f"{cause} at {self._next_s():.0f} s. The history starts afresh."
+            self._note(Note("history-restarted", text), f"{offset_s}")
             for event in tuple(self._tracker.open):
                 self._tracker.end(event, f"{cause}, so it is not known whether it goes on.")
             self._tracker.ended.clear()
         self._scheduler = scheduler = None  # so that two histories are never held at once
         self._scheduler = Scheduler(
-            ChannelLayout(recording), fs, offset_s, self._examiner, self._tracker, self._date_of
+            ChannelLayout(recording._table),
+            fs,
+            offset_s,
+            self._examiner,
+            self._tracker,
+            self._date_of,
         )
         return self._scheduler, 0
 
@@ -240,7 +246,7 @@ class Monitor:
     def _tell(self, kind: str, event: Event, why: str | None) -> None:
         self._news.append((self._alarm(kind, event, why), event))
 
-    def _note(self, text: str, key: str) -> None:
+    def _note(self, text: Note, key: str) -> None:
         if key not in self._notes:
             self._notes[key] = text
             self._on_note(text)

@@ -18,7 +18,7 @@ from ..following import Piece, piece_of
 from .candidates import Candidate, Candidates, by_turns
 from .examiner import FEWEST_SAMPLES, Examiner, Window, is_alternating
 from .history import Tier, decimate_into, make_tiers
-from .key import ChannelLayout
+from .layout import ChannelLayout
 from .onsets import OnsetWindow, make_onset_windows
 from .precursors import should_wait
 from .tracking import Event, Tracker

@@ -6,7 +6,8 @@ from itertools import count
 
 import numpy as np
 
-from ...detection.spans import PAUSE_CYCLES, united
+from ...detection.spans import PAUSE_CYCLES
+from ...intervals import Span, Spans
 from ...results.building import largest_swing
 from ...results.component import Component
 from ...ridges.ridge import Ridge
@@ -176,12 +177,12 @@ def _placed(
     component: Component, offset_s: float, earlier: Sequence[tuple[float, float]]
 ) -> Component:
     """The component in the monitor's time, with the ``earlier`` spans that its window has lost."""
-    spans = [(round(a + offset_s, 2), round(b + offset_s, 2)) for a, b in component.spans]
-    lost = [(a, min(b, spans[0][1])) for a, b in earlier if a < offset_s]
-    whole = united([*lost, *spans], PAUSE_CYCLES / component.frequency_hz) if lost else tuple(spans)
-    kept = whole[:1] + whole[1:][1 - _MOST_SPANS :]
+    whole = Spans((round(a + offset_s, 2), round(b + offset_s, 2)) for a, b in component.spans)
+    if lost := Spans(span for span in earlier if span[0] < offset_s) & Span(-np.inf, whole[0].end):
+        whole = (whole | lost).bridged(PAUSE_CYCLES / component.frequency_hz)
+    kept = tuple((start, end) for start, end in whole[:1] + whole[1:][1 - _MOST_SPANS :])
     ridge = Ridge(component.ridge.times + offset_s, component.ridge.freqs)
     return replace(
-        component, start_s=whole[0][0], end_s=whole[-1][1], spans=kept,
+        component, start_s=whole.extent.start, end_s=whole.extent.end, spans=kept,
         _phasors=replace(component._phasors, ridge=ridge),
     )  # fmt: skip

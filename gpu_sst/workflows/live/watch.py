@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
+from ...notes import Note
 from ...readers.streams.aligner import BEHIND_S
 from ...readers.streams.feed import Feed
 from ...readers.streams.health import Health
@@ -52,7 +53,7 @@ class Watch:
         self,
         addresses: Sequence[str],
         monitor: Monitor,
-        tell: Callable[[str], None],
+        tell: Callable[[Note], None],
         *,
         channels: Path | None = None,
         keep_flagged: bool = False,

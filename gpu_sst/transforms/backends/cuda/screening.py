@@ -34,8 +34,8 @@ def screen_block(
 
     framed = xp.empty((rows, frames, tables.n_fft), np.float32)
     kernels.launch_each(
-        xp, "frame_block", runs * frames * tables.n_fft, block, table(tables.starts), table(tables.window),
-        framed, rows, pitch, frames, len(tables.window), tables.n_fft, _RUN,
+        xp, "frame_block", runs * frames * tables.n_fft, block, table(tables.starts),
+        table(tables.window), framed, rows, pitch, frames, len(tables.window), tables.n_fft, _RUN,
     )  # fmt: skip
     spectra = memory.plans.transform(framed, xp.empty((rows, frames, bins), np.complex64))
     del framed
@@ -51,8 +51,8 @@ def screen_block(
     places, sizes = xp.empty((most, 3), np.int32), xp.empty((most, 2), np.float32)
     by_bin = (table(values[:reached]) for values in (tables.below, tables.share, tables.threshold))
     kernels.launch_each(
-        xp, "find_triggers", most, spectra, medians, *by_bin, table(tables.aside), count, places, sizes,
-        rows, frames, bins, first, stop, knots, len(tables.aside), _RUN, tables.prominence,
+        xp, "find_triggers", most, spectra, medians, *by_bin, table(tables.aside), count, places,
+        sizes, rows, frames, bins, first, stop, knots, len(tables.aside), _RUN, tables.prominence,
     )  # fmt: skip
     found = int(count.get()[0])
     return np.hstack([places[:found].get(), sizes[:found].get()])

@@ -1,0 +1,485 @@
+"""The table of the detector's rules, in the order in which they are applied.
+
+Each stage has one kind of subject, whose class measures the quantities and decides nothing. The
+first rule of a stage that applies decides. docs/rules.md is made from this table.
+"""
+
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+
+from .decisions import Cut, Entry, Limit, Rule
+from .scales import (
+    BRIEF_S,
+    BURST_CYCLES,
+    CLEAR_SNR,
+    CYCLES_MARGIN,
+    FEWEST_CYCLES,
+    HIGHEST_ORDER,
+    OWN_ORDERS,
+    PLAIN_SNR,
+)
+
+
+class Stage(StrEnum):
+    """What the rules are applied to."""
+
+    TRIGGER = "A trigger, as its turn comes"
+    TRIGGER_AND_COMB = "A trigger and a confirmed tone"
+    SHARPENED = "A trigger, before it is followed"
+    QUEUE_AND_RIDGE = "Waiting triggers and a ridge"
+    RIDGE = "A ridge"
+    BURST = "Each burst"
+    DROPPED_BURST = "A dropped burst"
+    BURST_IN_TRAIN = "A dropped burst among others"
+    TRACK = "A track"
+    EVIDENCE = "A track's evidence"
+    VETOED_TRACK = "A vetoed track"
+    SIGNIFICANT_TRACK = "A significant track"
+    SHAPE = "A track's shape"
+    VETOED_TONE = "A vetoed tone"
+    QUEUE_AND_COMB = "Waiting triggers and a steady comb"
+    QUEUE_OF_CHANNEL = "Waiting triggers on a channel"
+    SUCCESSION = "A tone and an earlier one"
+    JOINED = "A joined tone"
+    MERGED = "A merged tone"
+    MERGED_PAIR = "A merged tone and each other"
+    LOCKING = "A tone and each lower one"
+    MULTIPLE = "Each multiple of a tone"
+    MULTIPLE_PAIR = "A multiple and each larger tone"
+    FUNDAMENTAL = "A fundamental"
+    FUNDAMENTAL_PAIR = "A fundamental and each confirmed one"
+    HARMONIC = "A harmonic"
+    HALF = "Half of a vetoed tone's frequency"
+    RANKING = "The components, largest first"
+    PAPER_RIDGE = "A ridge of the paper's detector"
+    PAPER_LOCKING = "A ridge of the paper's detector and a lower one that moves"
+
+
+AT_NYQUIST = 0.995  # of half the rate
+# The share of its amplitude that a burst must keep up: half way from a ringdown to a steady tone,
+# less the bias of a noisy envelope.
+KEPT_UP = 0.4
+# A burst that fades must keep up more: the odd mode decays slowly, and two can swell together.
+KEPT_UP_IF_FADING = 0.75
+FADED = 0.75  # of its early amplitude, in the last quarter of a span
+FAINTEST_HARMONIC = 0.005  # of its fundamental's size; a fainter one is not worth listing
+LARGEST_HARMONIC = 10.0  # of its fundamental's size; no resonance makes one larger
+IMAGE_BINS = 0.5  # an image lies this near its place
+SAME_BINS = 0.8  # a trigger this near a multiple is that harmonic, in a long window
+MOSTLY = 0.6  # of a tone's time
+TOGETHER = 0.8  # of their time, for two tones of which one makes the other
+ALL_ALONG = 0.9  # of the record
+LARGEST_STEP = 0.25  # of its frequency, by which one cause may step
+RESIDUAL_SPREADS = 2.5  # what subtracting a tone leaves of it lies this near
+MIXING_ORDERS = 12  # distortion by the grid lies below this multiple
+_DYNAMIC_RANGE = 0.01  # below this share of an oscillation lie its distortion, and the PMUs' tones
+_CERTAIN = 6.0  # significance; the PMUs' own tones fade in and out near the limit of detection
+_FINEST = 1e-4  # of what it measures, the most that a recorder's own arithmetic makes
+
+_NEEDED = Limit("needed", "-log10 of false_alarms_per_hour")
+_LISTED = Limit("listed", "that of 2 an hour, or of 0.2 in the record if that is more often")
+_SIMILAR = Limit("least_similarity", "0.3 or 0.35 at one frequency; 0.7 or 0.75 across a step")
+
+_SIGNIFICANCE = "significance, in log10 hours of noise"
+_KEPT_UP = "share of its amplitude that is more than a mode's free decay"
+_SIZE = "size, over the other's"
+_SHARED = "share of its time in which the other runs"
+_MUTUAL = "share of their times that they have in common"
+_STEADY = Cut("steady", "is", True, "one frequency fits it")
+_OTHER_CONFIRMED = Cut("other_is_vetoed", "is", False, "the other is unconfirmed")
+_FILLS = Cut("record_share", ">", ALL_ALONG, "share of the record from its start to its end")
+_ALONE = Cut("channels_seen", "<=", 1, "channels that show it")
+_DWARFED = Cut("visible_size_ratio", "<", _DYNAMIC_RANGE, _SIZE)
+# Over two widths each way, the crest of noise bends by about a spread, or by the width of its band
+# if that is less. A tone bends by a fifth of that, or stays within a narrow band.
+_TWISTS = (
+    Cut("twist", ">", 0.5, "bend of its ridge from window to window, over that of noise"),
+    Cut("relative_width", ">", 0.015, "middle half of its frequencies, over their median"),
+)
+_TAKES_OVER = Cut("overlap", "<", MOSTLY, "share of either's time in which both run")
+_ONE_CAUSE = (
+    Cut("is_its_ringing", "is", False, "the later is the earlier one's ringing"),
+    Cut("similarity", ">", _SIMILAR, "cosine of their energy flows, or else MAC of their shapes"),
+)
+_MAY_BE_A_MODE = (
+    "A natural mode with {m.damping_percent:g}% damping could ring like this for {m.cycles:.0f} "
+    "cycles{m.lacking_comparison}. A longer record, or an ambient one, can settle it."
+)
+_MAY_BE_DISTORTION = (
+    f"It has under {_DYNAMIC_RANGE:.0%} of the size of the oscillation at {{m.other.hz:.3g}} Hz. "
+    "So faint a line may be its distortion, or a PMU's own."
+)
+
+# fmt: off
+STAGES: dict[Stage, tuple[Rule, ...]] = {
+    Stage.TRIGGER: (
+        Rule("subtracted", "drop", "It was the skirt of a tone that has been subtracted.", (
+            Cut("snr", "<", Limit("least_snr", "its threshold, or 0.3 of its first SNR"),
+                "SNR that is left"),
+        )),
+    ),
+    Stage.TRIGGER_AND_COMB: (
+        Rule("harmonic-trigger", "drop", "It is made of the tone's harmonics.", (
+            Cut("orders", ">=", 1, "multiples within its main lobe"),
+            Cut("orders", "<=", 8, "multiples within its main lobe"),  # more would fit anything
+            Cut("power_left", "<=", 0.25, "share of its power that is left without them"),
+            Cut("neighbour_power", ">=", Limit("least_neighbour_power", "0.02 above order 11"),
+                "power of the multiples beside them, over theirs"),
+            Cut("order", ">", Limit("own_orders", f"{OWN_ORDERS}, unless the tone moves"), "order"),
+            Cut("size_ratio", "<=", LARGEST_HARMONIC, "size over the tone's, if it is the clearer"),
+        )),
+    ),
+    Stage.SHARPENED: (
+        # A simulation has no noise. Its solver's error lies under this share of a channel's swing,
+        # as do its fourth differences, which would be eight times any noise.
+        Rule("solver-error", "drop", "It is a simulator's tolerance.", (
+            Cut("share_of_swing", "<", 1e-3, "amplitude, over its channel's deviation"),
+            Cut("noise_share", "<", 1e-3, "fourth differences, over its channel's deviation"),
+        )),
+        # The steps of a staircase make a tone of 2/pi of one at most.
+        Rule("rounding", "drop", "It is made by the steps of the file's last digit.", (
+            Cut("steps", "<", 1, "amplitude, in last digits that no noise hides"),
+        )),
+        Rule("unpromising", "drop", "A quick test shows that it would not even be listed.", (
+            Cut("snr", "<=", PLAIN_SNR, "SNR"),  # a plain one may be a sweep, which fails the test
+            # With fewer, one channel has too few reference bins for the test.
+            Cut("record_cycles", ">=", 25, "cycles in the record"),
+            Cut("best_significance", "<=", Limit("least_significance", "that of a listed tone"),
+                "significance that it could reach"),
+        )),
+    ),
+    Stage.QUEUE_AND_RIDGE: (
+        Rule("same-ridge", "drop", "It lies on a ridge that was examined at its window length.", (
+            Cut("bins", "<", 1, "bins from that ridge"),
+        )),
+    ),
+    Stage.RIDGE: (
+        Rule("no-burst", "drop", "Its envelope never stays out of the noise, or only rings down.", (
+            Cut("bursts", "<", 1, "bursts along its ridge"),
+        )),
+    ),
+    Stage.BURST: (
+        Rule("too-few-cycles", "drop", "It cannot be told from a swing or two of noise.", (
+            Cut("cycles", "<", Limit("least_cycles", f"{CYCLES_MARGIN * FEWEST_CYCLES:g}, or "
+                f"{CYCLES_MARGIN * BURST_CYCLES:g} within {BRIEF_S:g} s"), "cycles"),
+        )),
+        Rule("short-after-fault", "drop", "It ends while a fault or step may still ring.", (
+            Cut("ringing_outlasted", "<", 0.5, "share of the disturbance's ringing that it lasts"),
+        )),
+        Rule("decays-after-fault", "drop", "It follows a fault or step, and dies away.", (
+            Cut("kept_up_after_fault", "<", KEPT_UP, f"{_KEPT_UP}, after any swell"),
+        )),
+        Rule("ringdown", "drop", "It dies away as a natural mode does.", (
+            Cut("kept_up", "<", KEPT_UP, _KEPT_UP),
+        )),
+        Rule("fading", "drop", "It fades nearly as a lightly damped mode does.", (
+            Cut("late_share", "<", FADED, "amplitude in its last quarter, over that early on"),
+            Cut("kept_up", "<", KEPT_UP_IF_FADING, _KEPT_UP),
+        )),
+    ),
+    Stage.DROPPED_BURST: (
+        Rule("swell", "keep", "It was driven up to its peak, and only the rest is ringing.", (
+            _STEADY,
+            Cut("rise_passes", "is", True, "the part up to its peak passes the rules for a burst"),
+            Cut("has_transient", "is", False, "it comes with a transient"),
+        )),
+    ),
+    Stage.BURST_IN_TRAIN: (
+        Rule("repeat", "keep", "It repeats the driven bursts of a train.", (
+            _STEADY,
+            Cut("driven_share", ">=", 0.5, "share of the bursts that are driven"),
+            # Noise takes less than this from the length of one.
+            Cut("length_share", ">", 0.7, "length, over the shortest driven burst's"),
+            Cut("is_disturbed", "is", False, "a fault or step can have rung it"),
+        )),
+    ),
+    Stage.TRACK: (
+        Rule("nyquist-ringing", "drop", "It is the whitening filter, ringing around a fault.", (
+            Cut("nyquist_share", ">", AT_NYQUIST, "frequency, over half the sample rate"),
+            Cut("is_disturbed", "is", True, "a fault or step can have rung it"),
+        )),
+        Rule("erratic", "drop", "Its ridge twists as the crests of noise do.", (
+            *_TWISTS,
+            # A dozen memories of a mode, which is seldom even for so long.
+            Cut("sustained_cycles", "<=", 100, "cycles in the record, if it fills most of that"),
+        )),
+    ),
+    Stage.EVIDENCE: (
+        Rule("natural-mode", "veto", "Noise, or a mode that noise rings, could have made it.", (
+            Cut("significance", "<=", _NEEDED, _SIGNIFICANCE),
+        ), _MAY_BE_A_MODE),
+        Rule("wandering", "veto", "It lasts, but twists as a mode does.", _TWISTS, _MAY_BE_A_MODE),
+    ),
+    Stage.VETOED_TRACK: (
+        Rule("in-the-noise", "drop", "It does not stand out enough to be listed.", (
+            Cut("standing", "<=", _LISTED, "significance against noise with no mode"),
+        )),
+        # A mode that noise rings has 0.52.
+        Rule("rough", "drop", "Its amplitude comes and goes as a natural mode's does.", (
+            Cut("roughness", ">", 0.3, "deviation of its amplitude, over the mean"),
+        )),
+    ),
+    Stage.SIGNIFICANT_TRACK: (
+        Rule("transient", "veto", "A transient may have rung it.", (
+            Cut("has_transient", "is", True, "it comes with a transient"),
+            Cut("clear_significance", "<=", _NEEDED, "significance clear of that one's ringing"),
+        ), "It comes with a jolt at {m.transient_s:.1f} s, such as a fault or a lost load, and "
+           "does not last clearly beyond the natural modes' ringing."),
+    ),
+    Stage.SHAPE: (
+        Rule("below-precision", "drop", "Rounding to seven digits makes so small a tone.", (
+            Cut("share_of_level", "<", 2e-7, "amplitude, over its channel's steady value"),
+        )),
+    ),
+    Stage.VETOED_TONE: (
+        Rule("continues", "confirm", "It carries on what a monitor has already confirmed.", (
+            Cut("continues", "is", True, "an earlier window confirmed it"),
+        )),
+        # Noise rings modes by hundredths of a percent of a voltage.
+        Rule("beyond-ambient", "confirm", "It fills the record, and is too large for noise.", (
+            Cut("running_share", ">", ALL_ALONG, "share of the record in which it runs"),
+            Cut("cycles", ">", 15, "cycles"),  # in which a mode with 1% damping loses 60%
+            _STEADY,
+            Cut("is_decaying", "is", False, "it is decaying"),
+            Cut("disturbances", "<", 1, "faults and steps in the record"),
+            Cut("power_share", ">", 0.05, "swing over the flow, where the voltage swings by 0.3%"),
+        )),
+        Rule("distorted", "confirm", "It has harmonics, and a mode's swings are sinusoids.", (
+            Cut("third_share", ">", 0.05, "size of a clear third harmonic, over its own"),
+            Cut("other_share", ">", 0.05, "size of a clear second or fifth, over its own"),
+        )),
+    ),
+    Stage.QUEUE_AND_COMB: (
+        Rule("on-comb", "drop", "It is one of a confirmed tone's high harmonics.", (
+            Cut("bins", "<", SAME_BINS, "bins from a multiple at which the tone has a harmonic"),
+        )),
+    ),
+    Stage.QUEUE_OF_CHANNEL: (
+        # Such a channel is broken, and would take minutes.
+        Rule("glitchy-channel", "drop", "Its channel is full of glitches.", (
+            Cut("glitches", ">=", Limit("most_glitches", "12, or 60 an hour"),
+                "plain, brief triggers there that came to nothing"),
+            Cut("length_s", "<", BRIEF_S, "its window, in s"),
+        )),
+    ),
+    Stage.SUCCESSION: (
+        Rule("same-frequency", "join", "They are bursts, or pieces, of one oscillation.", (
+            _TAKES_OVER,
+            Cut("apart_hz", "<", Limit("same_hz", "2% of the frequency, or a spread"), "Hz apart"),
+            *_ONE_CAUSE,
+        )),
+        Rule("frequency-step", "join", "They are one oscillation that steps in frequency.", (
+            _TAKES_OVER,
+            Cut("goes_on_s", ">", 0, "seconds by which the later ends later"),
+            Cut("step_share", "<", LARGEST_STEP, "step, over the higher frequency"),
+            Cut("pause_s", "<", Limit("longest_pause_s", "3 widths, or 10 cycles"), "pause, in s"),
+            *_ONE_CAUSE,
+        )),
+    ),
+    Stage.JOINED: (
+        Rule("change-of-cause", "split", "Another plant takes it over.", (
+            Cut("has_neighbour", "is", False, "another tone is so near that their flows beat"),
+            Cut("is_vetoed", "is", False, "it is unconfirmed"),
+            Cut("is_sweep", "is", False, "it sweeps, which changes its flows anyway"),
+            Cut("snr", ">=", CLEAR_SNR, "SNR"),
+            Cut("flow_cosine", "<=", 0.3, "cosine between its energy flows before and after"),
+            # Another plant changes the shape by more, if only near itself.
+            Cut("modal_assurance", "<=", 0.98, "MAC of its shapes before and after"),
+            Cut("cycles_each_side", ">", FEWEST_CYCLES, "cycles in a burst on each side"),
+        )),
+    ),
+    Stage.MERGED: (
+        Rule("too-short", "drop", "It is shorter than was asked for.", (
+            Cut("running_s", "<", Limit("shortest_s", "min_duration_s"), "seconds that it runs"),
+        )),
+        Rule("outside-band", "drop", "It lies outside the band.", (
+            Cut("bins_outside", ">", 1, "bins beyond the band's edge"),
+        )),
+    ),
+    Stage.MERGED_PAIR: (
+        Rule("subtraction-residual", "drop", "It is what subtracting a clearer tone left.", (
+            Cut("gap_spreads", "<=", RESIDUAL_SPREADS, "spreads between their frequency ranges"),
+            Cut("is_weaker", "is", True, "it is the weaker"),
+            Cut("is_another_tone", "is", False, "they beat, and show on different channels"),
+            # Bursts in step have sidebands through their pauses; a tone within a pause is none.
+            Cut("overlap", ">", 0, _SHARED),
+            Cut("near_share", ">", MOSTLY, "share of its time that it lies so near"),
+        )),
+        Rule("switching-sideband", "drop", "It is only the switching of a train of bursts.", (
+            Cut("other_bursts", ">=", 2, "the other's bursts"),
+            _OTHER_CONFIRMED,
+            Cut("amplitude_ratio", "<", 0.3, "amplitude on its clearest channel, over the other's"),
+            Cut("paused_share", ">=", 0.25, "share of its time in the other's pauses"),
+            Cut("left_in_pauses", "<", 0.5, "share of its amplitude that is left in those"),
+        )),
+    ),
+    Stage.LOCKING: (
+        Rule("phase-locked", "link", "It is a harmonic of the other.", (
+            Cut("size_ratio", "<=", LARGEST_HARMONIC, _SIZE),
+            Cut("overlap", ">=", MOSTLY, _SHARED),
+            Cut("order", ">=", 2, "order"),
+            # So dense a comb has a harmonic near any tone.
+            Cut("mutual_overlap", ">=", Limit("least_mutual_overlap",
+                f"{TOGETHER:g} above order {HIGHEST_ORDER}, unless the other moves"), _MUTUAL),
+            Cut("offset_hz", "<=", Limit("most_offset_hz", "a spread, and the other's error"),
+                "Hz from the multiple, for most of its time"),
+            Cut("drift_hz", "<", Limit("most_drift_hz", "2 radians in all, unless the other moves"),
+                "median Hz from the multiple"),
+        )),
+    ),
+    Stage.MULTIPLE: (
+        # It is sought in one place, so a chance of 1 in 400 will do; or of 1 in 12 among many.
+        Rule("no-harmonic", "drop", "It holds no more than the gaps between the multiples.", (
+            Cut("neg_log_p", "<", Limit("least_neg_log_p", "6, or 2.5 if five multiples pass that"),
+                "-ln p"),
+        )),
+        Rule("faint-multiple", "drop", "It is too faint a harmonic to list.", (
+            Cut("size_ratio", "<", FAINTEST_HARMONIC, "size, over its fundamental's"),
+        )),
+        Rule("large-multiple", "drop", "It is too large to be a harmonic.", (
+            Cut("size_ratio", ">", LARGEST_HARMONIC, "size, over its fundamental's"),
+        )),
+    ),
+    Stage.MULTIPLE_PAIR: (
+        Rule("hidden-harmonic", "drop", "It cannot be told from the other, or its harmonic.", (
+            Cut("bins_from_comb", "<", 2, "bins from that"),  # a Hann window's main lobe
+            Cut("overlap", ">", 0.5, _SHARED),
+        )),
+    ),
+    Stage.FUNDAMENTAL: (
+        Rule("pmu-clock", "veto", "A PMU's clock may have made it.", (
+            _FILLS,
+            Cut("from_whole_hz", "<", 0.005, "Hz from a whole number"),
+            Cut("in_voltage", "is", True, "it is clearest in a voltage"),
+        ), "It lies at a whole number of Hz all through the record, and is clearest in a voltage. "
+           "A PMU's clock, which is corrected once a second, makes such lines."),
+        Rule("recorder-cycle", "veto", "A recorder's arithmetic may have made it.", (
+            _FILLS,
+            Cut("frames", "<=", 10, "samples in its period"),
+            Cut("bins_from_frames", "<", 0.5, "bins from a whole number of samples"),
+            Cut("share_of_level", "<", _FINEST, "amplitude, over its channel's steady value"),
+            Cut("in_plain_signal", "is", False, "it is clearest in a plain signal"),
+        ), f"It repeats every {{m.frames}} samples all through the record, and is under "
+           f"{_FINEST:.2%} of what is measured. A recorder's own arithmetic makes such lines."),
+        # No swing of the grid turns an angle so fast, and so clearly, without moving any power.
+        Rule("clock-jitter", "veto", "Jitter in a recorder's clock may have made it.", (
+            Cut("in_angle", "is", True, "it is clearest in an angle"),
+            _ALONE,
+            Cut("hz", ">", 2, "Hz"),
+            Cut("snr", ">", 100, "SNR"),
+        ), "It shows in one voltage's angle, and in no power or magnitude. Jitter in a recorder's "
+           "clock makes such lines."),
+        Rule("flicker", "veto", "It may be a load's flicker, or the recorder's noise.", (
+            Cut("in_magnitude", "is", True, "it is clearest in a voltage's magnitude"),
+            _ALONE,
+            Cut("significance", "<", _CERTAIN, _SIGNIFICANCE),
+        ), "It is faint, and shows in one voltage's magnitude and in no power. Flicker from a load "
+           "nearby, or the recorder's own noise, can look so."),
+    ),
+    Stage.FUNDAMENTAL_PAIR: (
+        Rule("dwarfed-local", "veto", "It may be a PMU's own, beside a far larger swing.", (
+            _DWARFED,
+            # A swing of the grid shows at two places, or at least in both a power and a voltage.
+            Cut("places_seen", "<", 2, "places that show it, with voltages counted apart"),
+            # Inertia keeps a far faster forcing both small and local.
+            Cut("frequency_ratio", "<", MIXING_ORDERS, "frequency, over the other's"),
+        ), _MAY_BE_DISTORTION),
+        Rule("dwarfed", "veto", "It may be the distortion of a far larger swing.", (
+            _DWARFED,
+            Cut("own_significance", "<=", _CERTAIN, "significance, if it has a start of its own"),
+        ), _MAY_BE_DISTORTION),
+        Rule("image", "veto", "Filling in a slower channel may have mirrored the other to here.", (
+            Cut("mutual_overlap", ">=", TOGETHER, _MUTUAL),
+            # Linear interpolation leaves up to this share of a tone below a third of the rate.
+            Cut("size_ratio", "<=", 0.25, _SIZE),
+            # A margin for noise, and for harmonics that a mode has made large.
+            Cut("held_ratio", "<=", 3, "amplitude, over the image that holding each sample leaves"),
+            Cut("bins_from_image", "<", IMAGE_BINS, "bins from an image at a PMU's usual rate"),
+        ), "It runs with the oscillation at {m.other.hz:.3g} Hz, and mirrors it about "
+           "{m.mirror_hz:g} Hz. Filling in a channel of {m.image_rate} samples/s makes such an "
+           "image."),
+        Rule("rung-by-bursts", "veto", "The other's bursts may ring a mode in step.", (
+            Cut("other_bursts", ">=", 3, "the other's bursts"),
+            Cut("unhidden_size_ratio", "<=", 0.1, f"{_SIZE} before inertia hid that"),
+            # Above the modes, bursts make tones only on the channels that they are seen on.
+            Cut("other_snr_there", ">=", Limit("least_other_snr", "10, above 5 Hz"),
+                "the other's SNR on its clearest channel"),
+            Cut("ends_apart_s", "<", Limit("most_ends_apart_s", "a width, and the bursts' period"),
+                "seconds between their starts, or their ends"),
+            Cut("overlap", "<", TOGETHER, _SHARED),
+        ), "It runs with the bursts at {m.other.hz:.3g} Hz, and through their pauses. Bursts that "
+           "repeat ring the grid's natural modes in step, which makes such lines."),
+        Rule("rung-by-switching", "veto", "The other's start, stop or move may have rung a mode.", (
+            _OTHER_CONFIRMED,
+            Cut("longest_s", "<=", Limit("ringing_s", "3 decay times, and a width"),
+                "its longest burst, in s"),
+            Cut("size_ratio", "<=", Limit("loudest_ringing", "3 or more, but 0.3 if it lasts"),
+                _SIZE),
+            Cut("unexplained_bursts", "<", 1, "its bursts that follow no such moment"),
+        ), "It is short, and comes as the oscillation at {m.other.hz:.3g} Hz starts, stops or "
+           "moves, which rings the grid's natural modes."),
+    ),
+    Stage.HARMONIC: (
+        Rule("harmonic-above-band", "drop", "It is a harmonic above the band.", (
+            Cut("hz", ">", Limit("top_hz", "the band's upper edge"), "Hz"),
+        )),
+        Rule("high-harmonic", "drop", "It is too high a harmonic to list.", (
+            Cut("order", ">", HIGHEST_ORDER, "order"),
+        )),
+        Rule("faint-harmonic", "drop", "It is too faint a harmonic to list.", (
+            Cut("size_ratio", "<", FAINTEST_HARMONIC, "size, over its fundamental's"),
+        )),
+    ),
+    Stage.HALF: (
+        Rule("half-frequency", "list", "The vetoed tone may be its harmonic.", (
+            Cut("cycles", ">=", 50, "cycles"),  # with fewer, a natural mode is as narrow as a tone
+            Cut("is_known", "is", False, "another tone lies there"),
+            Cut("snr", ">=", 15, "SNR"),  # noise reaches it in about one trial of 5,000
+        ), "It is too faint to count by itself, but lies at half of the line at {m.tone.hz:.3g} "
+           "Hz, which may be its harmonic. A longer record can settle it."),
+    ),
+    Stage.RANKING: (
+        Rule("max-components", "drop", "There are more components than were asked for.", (
+            Cut("rank", ">", Limit("most", "max_components"), "its place"),
+        )),
+    ),
+    Stage.PAPER_RIDGE: (
+        Rule("short-ridge", "drop", "It is too short.", (
+            Cut("duration_s", "<=", Limit("shortest_s", "min_duration_s"), "its length, in s"),
+        )),
+        Rule("twin-ridge", "drop", "It is not apart from a stronger ridge.", (
+            Cut("twin_share", ">", 0.8, "share of its time within 3 spreads of one"),
+        )),
+    ),
+    Stage.PAPER_LOCKING: (
+        Rule("moves-with-it", "link", "It is a harmonic of the other.", (
+            Cut("share_on_multiple", ">=", MOSTLY, "share of its time on the multiple"),
+        )),
+    ),
+}
+# fmt: on
+RULES = {rule.code: rule for rules in STAGES.values() for rule in rules}
+
+
+def decide(stage: Stage, measured: Any, entry: Entry | None = None) -> Rule | None:
+    """The first rule of a stage that applies, if any does. Each that is tested leaves a record."""
+    for rule in STAGES[stage]:
+        verdict = rule.test(measured)
+        if entry:
+            entry.note(rule.code, verdict, measured)
+        if verdict.applies:
+            if entry and rule.effect == "drop":
+                entry.decided_by = rule.code
+            return rule
+    return None
+
+
+def applies_to_each(stage: Stage, measured: Any) -> np.ndarray:
+    """Where any rule of a stage applies, for quantities that are arrays. It leaves no record."""
+    found = np.zeros((), bool)
+    for rule in STAGES[stage]:
+        holds = np.broadcast_arrays(*(cut.holds(*cut.sides(measured)) for cut in rule.cuts))
+        found = found | np.logical_and.reduce(holds)
+    return found

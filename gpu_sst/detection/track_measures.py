@@ -1,0 +1,216 @@
+"""What the rules ask of a track, and of each of its bursts."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..intervals import Span, Spans
+from ..ridges.refinement import Wobble, wobble
+from .decisions import ratio
+from .examination import Track
+from .noise_model import NoiseModel
+from .ringdown import (
+    TRANSIENT_S,
+    clear_of_transient,
+    driven_part,
+    kept_up,
+    may_be_ringing,
+    ringing_s,
+    swelling_s,
+)
+from .rules import Stage, decide
+from .scales import BRIEF_S, BURST_CYCLES, CYCLES_MARGIN, FEWEST_CYCLES
+from .significance import Evidence, hours_of_noise
+from .spans import roughness
+from .transients import lone_transient
+
+_FILLS = 0.75  # of the record; what fills more is no loud spell of noise, and may run in the rest
+_STARTS = 1 / 3  # of a disturbance's ringing; a burst that starts within it may be that ringing
+_SETTLED = 1 / 6  # of that ringing, after which any swell has passed
+
+
+@dataclass(eq=False)
+class MeasuredBurst:
+    """One span of a track. ``driven`` are the track's spans that are no ringdowns, once known."""
+
+    track: Track
+    span: Span
+    noise: NoiseModel
+    driven: tuple[Span, ...] = ()
+
+    @property
+    def about(self) -> str:
+        several = len(self.track.spans) > 1
+        return f"its burst from {self.span.start:.1f} to {self.span.end:.1f} s" if several else ""
+
+    @property
+    def hz(self) -> float:
+        return self.track.ridge.median_hz
+
+    @property
+    def steady(self) -> bool:
+        return self.track.steady
+
+    @property
+    def cycles(self) -> float:
+        return float(np.diff(self.track.ridge.phase(np.array(self.span)))[0]) / (2 * np.pi)
+
+    @property
+    def least_cycles(self) -> float:
+        brief = self.span.length < min(BRIEF_S, self.noise.signals.end_s / 2)
+        return CYCLES_MARGIN * (BURST_CYCLES if brief else FEWEST_CYCLES)
+
+    @cached_property
+    def _ringings(self) -> list[Span]:
+        """The ringing after each disturbance with which the burst starts, and in which it ends."""
+        length_s = max(ringing_s(self.hz, self.noise.min_damping), TRANSIENT_S)
+        before_s = TRANSIENT_S + 2 * self.track.envelope.window_s
+        return [
+            Span(end, end + length_s)
+            for start, end in self.noise.signals.disturbances
+            if start - before_s < self.span.start < end + _STARTS * length_s
+            and end < self.span.end < end + length_s
+        ]
+
+    @property
+    def ringing_outlasted(self) -> float:
+        return min(((self.span.end - r.start) / r.length for r in self._ringings), default=np.inf)
+
+    @property
+    def kept_up_after_fault(self) -> float:
+        starts = (max(self.span.start, r.start + _SETTLED * r.length) for r in self._ringings)
+        return min((self._kept_up(Span(start, self.span.end)) for start in starts), default=np.inf)
+
+    @cached_property
+    def kept_up(self) -> float:
+        return self._kept_up(self.span)
+
+    def _kept_up(self, span: Span) -> float:
+        return kept_up(self.track.envelope, span, self.noise.decay(self.hz))
+
+    @property
+    def late_share(self) -> float:
+        quarters = self.track.envelope.quarters(self.span)
+        return ratio(quarters[-1], max(quarters[:2]))
+
+    @cached_property
+    def rise(self) -> Span:
+        return driven_part(self.track.envelope, self.span)
+
+    @property
+    def rise_passes(self) -> bool:
+        return not decide(Stage.BURST, MeasuredBurst(self.track, self.rise, self.noise))
+
+    @cached_property
+    def transient_s(self) -> float | None:
+        """The time of a transient that could account for much of it."""
+        noise = self.noise
+        if not may_be_ringing(self.span, self.hz, noise.min_damping):
+            return None
+        before_s = swelling_s(self.hz, noise.min_damping)
+        return lone_transient(
+            noise.whitened, noise.signals.fs, self.track.ridge, self.span, before_s
+        )
+
+    @property
+    def has_transient(self) -> bool:
+        return self.transient_s is not None
+
+    @property
+    def is_disturbed(self) -> bool:
+        before_s = swelling_s(self.hz, self.noise.min_damping)
+        return self.noise.signals.disturbances.overlaps(self.span.widened(before_s, 0))
+
+    @property
+    def driven_share(self) -> float:
+        return len(self.driven) / len(self.track.spans)
+
+    @property
+    def length_share(self) -> float:
+        return ratio(self.span.length, min(span.length for span in self.driven))
+
+    @property
+    def clear_parts(self) -> list[Span]:
+        """What no transient can have rung."""
+        if self.transient_s is None:
+            return [self.span]
+        envelope, damping = self.track.envelope, self.noise.min_damping
+        return clear_of_transient(envelope, self.span, self.transient_s, self.hz, damping)
+
+
+class MeasuredTrack:
+    """A track over those of its ``spans`` that are driven."""
+
+    def __init__(self, track: Track, spans: Spans, noise: NoiseModel) -> None:
+        self.track, self.spans, self.noise, self.hz = track, spans, noise, track.ridge.median_hz
+        self.bursts = [MeasuredBurst(track, span, noise) for span in spans]
+        self.needed, self.listed = noise.needed, noise.listed
+        self.damping_percent = 100 * noise.min_damping
+        self.nyquist_share = self.hz / (noise.signals.fs / 2)
+        self.cycles = self.hz * spans.total_s
+        self.fills = spans.total_s > _FILLS * noise.signals.end_s
+        self.sustained_cycles = self.hz * noise.signals.end_s if self.fills else 0
+
+    @property
+    def is_disturbed(self) -> bool:
+        return any(burst.is_disturbed for burst in self.bursts)
+
+    @cached_property
+    def _wobble(self) -> Wobble:
+        return wobble(self.track.ridge, self.spans, self.track.window_s)
+
+    @property
+    def twist(self) -> float:
+        return self._wobble.twist
+
+    @property
+    def relative_width(self) -> float:
+        return self._wobble.relative_width
+
+    @cached_property
+    def _weighed(self) -> tuple[Evidence, bool]:
+        return self.noise.weigh(self.track, self.spans)
+
+    @cached_property
+    def significance(self) -> float:
+        return self._weighed[0].significance(self.hz, self.noise.channels)
+
+    @property
+    def lacking_comparison(self) -> str:
+        return "" if self._weighed[1] else ", and there is no quiet time to compare with"
+
+    @property
+    def standing(self) -> float:
+        evidence = self._weighed[0]
+        neg_log_p = evidence.against_noise if self.fills else evidence.standing
+        return hours_of_noise(neg_log_p, self.hz, self.noise.channels)
+
+    @property
+    def roughness(self) -> float:
+        return roughness(self.track.envelope, self.spans)
+
+    @cached_property
+    def _clear(self) -> tuple[Spans, float | None]:
+        """The spans without what transients may have rung, and the time of the last such one."""
+        clear, time_s = list[Span](), None
+        for burst in self.bursts:
+            clear += (parts := burst.clear_parts)
+            time_s = time_s if parts == [burst.span] else burst.transient_s
+        return Spans(clear), time_s
+
+    @property
+    def transient_s(self) -> float | None:
+        return self._clear[1]
+
+    @property
+    def has_transient(self) -> bool:
+        return self.transient_s is not None
+
+    @cached_property
+    def clear_significance(self) -> float:
+        if not self.has_transient:
+            return self.significance
+        clear = self._clear[0]
+        without = self.noise.weigh(self.track, clear)[0] if clear else Evidence(0, 0, 0)
+        return min(self.significance, without.significance(self.hz, self.noise.channels))
