@@ -1,8 +1,10 @@
 """Prints what a change did to the answers of the corpus, and fails if it changed any.
 
-    GPU_SST_DATA=... python benchmarks/answers.py [tests] [public] [noise] [draws] [--accept]
+    GPU_SST_DATA=... python benchmarks/answers.py [tests] [public] [noise] [draws]
+        [--accept] [--without RULE]
 
 A stored answer is what the package said, and need not be right. --accept stores the new ones.
+--without shows what a rule of the detector decides, by leaving it out.
 """
 
 import argparse
@@ -10,35 +12,46 @@ import os
 import sys
 import time
 from collections import Counter
+from functools import partial
 
 from common import markdown
 from corpus import answers, cases
 from loky import get_reusable_executor
 
+from gpu_sst.detection.rules import RULES, STAGES
+
 OUTCOMES = ("same", "figures", "verdict", "new", "gone")
 
 
-def run(job):
+def run(without, job):
+    for stage, rules in STAGES.items():
+        STAGES[stage] = tuple(rule for rule in rules if rule.code != without)
     return dict(job())
 
 
-def answers_now(jobs):
+def answers_now(jobs, without):
     alone = {"GPU_SST_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     pool = get_reusable_executor(os.cpu_count(), env=alone)
-    return {name: answer for found in pool.map(run, jobs) for name, answer in found.items()}
+    return {
+        name: answer
+        for found in pool.map(partial(run, without), jobs)
+        for name, answer in found.items()
+    }
 
 
 def main():
     jobs, start = cases.jobs(), time.perf_counter()
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(jobs)}; by default all")
-    parser.add_argument("--accept", action="store_true")
+    choice = parser.add_mutually_exclusive_group()
+    choice.add_argument("--accept", action="store_true")
+    choice.add_argument("--without", choices=RULES, metavar="RULE")
     asked = parser.parse_args()
     parts, stored = asked.parts or list(jobs), answers.load()
     if unknown := set(parts) - set(jobs):
         parser.error(f"there is no part {unknown.pop()!r}")
     old = {name: answer for name, answer in stored.items() if name.split("/")[0] in parts}
-    new = answers_now([job for part in parts for job in jobs[part]])
+    new = answers_now([job for part in parts for job in jobs[part]], asked.without)
     counts = Counter()
     for name in sorted(old | new):
         if name in old and name in new:

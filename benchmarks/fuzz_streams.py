@@ -22,7 +22,7 @@ from gpu_sst.readers.files.unpacking import File
 from gpu_sst.readers.streams import frames
 from gpu_sst.readers.streams.saved import read_stream
 
-sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests/support"))
 from c37118 import Pmu, Stream
 
 BETWEEN = b"\xfe\xed\xfe"  # the frames of an input

@@ -2,11 +2,13 @@ import os
 from pathlib import Path
 
 import hypothesis
+import numpy as np
 import pytest
 from gpu_fixtures import cupy, install, programs  # noqa: F401
 
 import gpu_sst
 from gpu_sst.cli import main
+from gpu_sst.threads import thread_count
 
 hypothesis.settings.register_profile(
     "seeded",
@@ -17,6 +19,43 @@ hypothesis.settings.register_profile(
     suppress_health_check=list(hypothesis.HealthCheck),
 )
 hypothesis.settings.load_profile("seeded")
+
+THREAD_LIMITS = ("GPU_SST_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+SLOW_FIXTURES = {"programs", "cluster"}  # they run the C++ compiler, and start Dask
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_sessionstart(session):
+    """Before any worker starts: compile the kernels once, and share the cores out."""
+    config = session.config
+    if hasattr(config, "workerinput") or config.option.collectonly:
+        return
+    compile_kernels()
+    if workers := config.option.numprocesses:
+        threads = max(1, thread_count() // workers)
+        for name in THREAD_LIMITS:
+            os.environ.setdefault(name, str(threads))
+
+
+def compile_kernels():
+    """They are cached on disk, so that this takes a second when nothing has changed."""
+    forcing = gpu_sst.Forcing(2, 0.8, 40, start_s=10)
+    gpu_sst.analyze(gpu_sst.simulate([forcing], machines=3, duration_s=40, fs=10), backend="cpu")
+    for dtype in (np.float32, np.float64):
+        gpu_sst.fsst2(
+            np.cos(np.arange(64, dtype=dtype)), 10, window_std=0.4, backend="cpu"
+        ).inverse()
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Only a test that is marked as slow may take long."""
+    for item in items:
+        if SLOW_FIXTURES & set(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
+        if item.get_closest_marker("slow"):
+            item.add_marker(pytest.mark.fail_slow(0, enabled=False))
+            item.add_marker(pytest.mark.fail_slow_setup(0, enabled=False))
 
 
 @pytest.fixture(scope="session")

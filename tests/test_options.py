@@ -99,6 +99,7 @@ def test_a_reach_beyond_the_map_ends_at_its_edge(event, options):
     assert found.frequency_hz == pytest.approx(0.8, abs=0.005)
 
 
+@pytest.mark.slow
 @given(
     st.floats(3, 60),
     st.floats(10, 45),

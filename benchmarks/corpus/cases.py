@@ -15,7 +15,7 @@ import gpu_sst
 
 from . import answers
 
-TESTS = Path(__file__).parents[2] / "tests"
+TESTS = Path(__file__).parents[2] / "tests/detection"
 DETECTOR_TESTS = ("test_detection.py", "test_scales.py", "test_near_the_noise.py")
 # Events, relative to the folder of public recordings. Those of the first kind are also cut.
 CUT = ("iso-ne/*.csv", "contest/Case*", "simulated/*.csv", "outside/*", "field/*.csv*")
@@ -101,7 +101,7 @@ def from_tests(path):
     listener = Listener()
     with pytest.MonkeyPatch.context() as patch, contextlib.redirect_stdout(io.StringIO()):
         patch.setitem(vars(gpu_sst), "analyze", heard)
-        pytest.main([str(path), "-q", "-p", "no:cacheprovider"], plugins=[listener])
+        pytest.main([str(path), "-q", "-n0", "-p", "no:cacheprovider"], plugins=[listener])
     return found.items()
 
 

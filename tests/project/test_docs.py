@@ -1,0 +1,139 @@
+"""The examples in the README and docs, and the notebooks, do what they show."""
+
+import re
+import runpy
+import shlex
+import shutil
+from dataclasses import fields
+from pathlib import Path
+from typing import get_args
+
+import matplotlib
+import pytest
+import typer
+import writers
+from synthetic_model import write_model
+
+import gpu_sst
+from gpu_sst.cli import app
+from gpu_sst.notes import Code
+from gpu_sst.options import Options
+from gpu_sst.readers.branches.channel_map import load_map
+from gpu_sst.readers.streams.address import parse_address
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def commands(page):
+    steps = (step for block in blocks(page, "sh") for step in re.split(r"&&|\n", block))
+    words = (shlex.split(step, comments=True) for step in steps)
+    return [line[1:] for line in words if line and line[0].endswith("gpu-sst")]
+
+
+@pytest.fixture(scope="module")
+def inputs(event, tmp_path_factory):
+    """The files that the examples name."""
+    folder = tmp_path_factory.mktemp("inputs")
+    writers.isone(event, folder)
+    for path in write_model(folder, machines=3, seed=1).values():
+        path.rename(folder / f"grid{path.suffix}")
+    quiet = gpu_sst.simulate(machines=3, duration_s=60, seed=1)
+    writers.save(folder / "quiet.csv", writers.isone_rows(quiet))
+    for name in ("events", "archive"):
+        (folder / name).mkdir()
+        shutil.copy(folder / "event.csv", folder / name)
+    return folder
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if commands(p) or blocks(p, "python")], ids=lambda p: p.name
+)
+def test_examples_run(page, inputs, cli, install, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(inputs, tmp_path / "work"))
+    matplotlib.use("agg")
+    if page.name == "gpu.md":
+        install()
+    for arguments in commands(page):
+        # Other tests have a real cluster, real streams and a shorter demo.
+        if "--live" in arguments or any("://" in argument for argument in arguments):
+            command = typer.main.get_command(app).commands[arguments[0]]
+            given = command.make_context("", arguments[1:]).params
+            assert (
+                given.get("scheduler")
+                or given.get("live")
+                or all(map(parse_address, given.get("addresses") or given["paths"]))
+            )
+        else:
+            status, _, errors = cli(*arguments)
+            assert status == 0, (arguments, errors)
+    names = {}
+    for block in blocks(page, "python"):
+        exec(block, names)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["no source", "quiet"])
+def test_the_first_example_runs_whatever_is_found(event, inputs, kind, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(inputs, tmp_path / "work"))
+    matplotlib.use("agg")
+    if kind == "quiet":
+        shutil.copy("quiet.csv", "event.csv")
+    else:
+        event.to_dataframe().filter(like="[M").to_csv("event.csv")
+    names = {}
+    for block in blocks(ROOT / "docs" / "python.md", "python")[:2]:
+        exec(block, names)
+    components = names["result"].components
+    assert bool(components) == (kind != "quiet") and not any(c.sources for c in components)
+
+
+def test_the_channel_map_example_loads(tmp_path):
+    (tmp_path / "map.toml").write_text(*blocks(ROOT / "docs" / "formats.md", "toml"))
+    assert load_map(tmp_path / "map.toml", []).branches[0].far_bus == "RIVER"
+
+
+def test_the_page_of_rules_is_that_of_the_table():
+    made = runpy.run_path(ROOT / "docs/make_rules.py")
+    assert made["PAGE"].read_text("utf-8") == made["page"](), "run docs/make_rules.py"
+
+
+def test_every_code_of_a_warning_is_described_and_used():
+    results = (ROOT / "docs/results.md").read_text("utf-8")
+    sources = (path for path in (ROOT / "gpu_sst").rglob("*.py") if path.name != "notes.py")
+    source, codes = "".join(path.read_text("utf-8") for path in sources), set(get_args(Code))
+    assert {code for code in codes if f"`{code}`" in results} == codes
+    assert {code for code in codes if f'"{code}"' in source} | {"other"} == codes
+
+
+def test_every_option_and_result_field_is_described(result):
+    options, results = ((ROOT / "docs" / n).read_text("utf-8") for n in ("python.md", "results.md"))
+    assert [f.name for f in fields(Options) if f"`{f.name}`" not in options] == ["method"]
+    data = result.to_dict()
+    component = data["components"][0]
+    keys = [*data, *component, *component["sources"][0], *component["branches"][0]]
+    assert [key for key in keys if f"`{key}`" not in results] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_links_lead_somewhere(page):
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.stem)
+def test_notebooks_run(path, tmp_path):
+    nbclient, nbformat = map(pytest.importorskip, ("nbclient", "nbformat"))
+    notebook = nbformat.read(path, 4)
+    nbclient.NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+    assert all(cell.outputs for cell in notebook.cells if cell.cell_type == "code")
