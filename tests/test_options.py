@@ -17,6 +17,7 @@ def path(event, tmp_path_factory):
     return writers.isone(event, tmp_path_factory.mktemp("event"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("setting", "value"),
     [
@@ -114,7 +115,11 @@ def test_any_hop_gives_a_usable_result_or_names_hop_s(hop_s, length_s, detector,
     except gpu_sst.InputError as error:
         assert "hop_s" in str(error)
     else:
-        assert all(c.waveforms(event.names[0]).p.size for c in result.components)
+        sizes = [c.waveforms(event.names[0]).p.size for c in result.components]
+        if not sizes:
+            too_short = length_s < result.options["min_duration_s"]
+            assert too_short or "hop-too-long" in [warning.code for warning in result.warnings]
+        assert 0 not in sizes
 
 
 def test_an_oscillation_that_falls_between_the_maps_frames_is_found():

@@ -19,12 +19,12 @@ from .projection import project
 from .scales import HANN_WIDTHS, sweeps
 from .shapes import SEEN_SNR, amplitudes_in, stretches
 
-# The share of the power that makes two shapes one, and below which they differ. Noise takes up to
-# a fifth from the faintest tones, and a mode under a burst more.
-_SAME_SHAPE, _OTHER_SHAPE = 0.75, 0.35
-# The cosine between two patterns of energy flow that makes them one; and that between the two
-# halves of a stretch which makes its pattern reliable.
-_SAME_FLOW, _RELIABLE_FLOW = 0.7, 0.8
+# The MAC from which two shapes are one; noise takes up to a fifth from the faintest tones.
+_SAME_SHAPE = 0.75
+_OTHER_SHAPE = 0.35  # the MAC below which they differ; a mode under a burst takes more than noise
+_SAME_FLOW = 0.7  # the cosine that makes two patterns of energy flow one
+# The cosine between the two halves of a stretch that makes its pattern reliable.
+_RELIABLE_FLOW = 0.8
 _NOISE_REACH = 4.0  # a row with less power has no say in a shape; noise passes it once in 50
 _FEWEST_BUSES = 2  # one alone has no pattern
 _OTHER_FLOW = 0.3  # the cosine below which two patterns at one frequency plainly differ

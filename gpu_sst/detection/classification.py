@@ -75,13 +75,13 @@ def _driven(track: Track, noise: NoiseModel) -> Spans:
 
 
 def _size_dropped(track: Track, noise: NoiseModel) -> None:
-    """A plain swing that is dropped is told in MW. Others keep their trigger's size."""
+    """A plain swing that is dropped is told by its largest power. Others keep their trigger's size."""
     signals, entry = noise.signals, track.entry
     if entry.snr <= PLAIN_SNR or signals.channels[track.view.channels[0]].is_plain:
         return
     pieces = stretches(track.ridge, track.spans, track.window_s, signals.fs)
-    active = part_of(signals.held, signals.rows_of("p"))
+    powers = part_of(signals.held, signals.power_rows)
     sizes = np.sqrt(
-        np.square(np.abs(amplitudes_in(active, signals.fs, track.ridge, pieces))).mean(1)
+        np.square(np.abs(amplitudes_in(powers, signals.fs, track.ridge, pieces))).mean(1)
     )
-    entries.size(entry, signals, signals.terminal_rows[0, sizes.argmax()], sizes.max())
+    entries.size(entry, signals, int(sizes.argmax()), sizes.max())

@@ -59,7 +59,8 @@ class Comb:
         present = [n for n in seen if n <= HIGHEST_ORDER or seen & {n + k for k in _NEIGHBOURS}]
         clearer = set(orders[on_comb & (queue.snrs > tone.snr)].tolist())
         present = [n for n in present if n not in clearer or self.size_ratio(n) <= LARGEST_HARMONIC]
-        queue.drop(Stage.QUEUE_AND_COMB, inside & np.isin(orders, present), bins=bins)
+        about = f"the tone at {hz:.3g} Hz"
+        queue.drop(Stage.QUEUE_AND_COMB, inside & np.isin(orders, present), about, bins=bins)
         self._remove(present)
 
     def size_ratio(self, order: int) -> float:

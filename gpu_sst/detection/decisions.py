@@ -96,6 +96,7 @@ class Entry:
     channel: str = ""
     unit: str = ""
     amplitude: float | None = None
+    trigger_hz: tuple[float, float] | None = None  # a bin each way of the trigger that led to it
     verdicts: dict[str, Verdict] = field(default_factory=dict)
     decided_by: str | None = None
     outcome: str | None = None

@@ -199,7 +199,7 @@ class _Search:
         counts = {"glitches": self.glitches[row], "most_glitches": most}
         if decide(Stage.QUEUE_OF_CHANNEL, SimpleNamespace(**counts, length_s=trigger.length_s)):
             queue.drop(
-                Stage.QUEUE_OF_CHANNEL, queue.channels == row, **counts, length_s=queue.lengths
+                Stage.QUEUE_OF_CHANNEL, queue.channels == row, "", **counts, length_s=queue.lengths
             )
             channel = self.signals.channels[row]
             text = (

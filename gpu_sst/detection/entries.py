@@ -23,10 +23,10 @@ def size(entry: Entry, signals: Signals, row: int, amplitude: float) -> None:
 
 
 def describe(tone: Detection, signals: Signals) -> Detection:
-    """Bring a tone's entry up to date. Its size is the largest in P, or its plain signal's."""
+    """Bring a tone's entry up to date. Its size is its largest power, or its plain signal."""
     sizes, row = np.abs(tone.amplitudes), tone.clearest
     if in_branches(tone.snrs, signals):
-        row = int(signals.terminal_rows[0, sizes[signals.rows_of("p")].argmax()])
+        row = int(sizes[signals.power_rows].argmax())
     size(place(tone.entry, tone.ridge, tone.spans), signals, row, sizes[row])
     tone.entry.snr = tone.snr
     return tone

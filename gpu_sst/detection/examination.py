@@ -28,19 +28,20 @@ from .spans import PAUSE_CYCLES, Envelope, find_spans, measure_envelope
 from .trains import REACH_LENGTHS, find_train
 from .triggers import Trigger
 
-# A second tone is sought this many spreads from a trigger, but within this share of its frequency,
-# and over this many of its lengths each way.
-_BEAT_SPREADS, _BEAT_SHARE, _BEAT_LENGTHS = 4, 0.25, 6
-_BEAT_FILL, _BEAT_WIDER = 0.8, 3  # tones that fill this share of that are sought so much further
-# A tone's segment reaches this many spreads aside, for an envelope a fifth of the window wide, and
-# this share of its frequency at most. It reaches this many of the tone's lengths and of a mode's
-# decay times beyond each end, for reference bins at other times.
-_SEGMENT_SPREADS, _SEGMENT_SHARE, _SEGMENT_LENGTHS, _SEGMENT_DECAYS = 20, 0.8, 2, 40
-# A tone's ends cannot be told from the record's within this many widths, or this many cycles.
-_EDGE_WIDTHS, _EDGE_CYCLES = 2.0, 1.5
+_BEAT_SPREADS = 4  # from a trigger, within which a second tone is sought
+_BEAT_SHARE = 0.25  # of the trigger's frequency: the most that this comes to
+_BEAT_LENGTHS = 6  # of the trigger's window each way, over which it is sought at first
+_BEAT_FILL = 0.8  # of that time; tones that fill so much of it may go on beyond
+_BEAT_WIDER = 3  # times as far, they are then sought again
+_SEGMENT_SPREADS = 20  # aside of a tone, for an envelope whose window is a fifth as wide
+_SEGMENT_SHARE = 0.8  # of the tone's frequency: the most that this comes to
+_SEGMENT_LENGTHS = 2  # of the tone beyond each end, for reference bins at other times
+_SEGMENT_DECAYS = 40  # of a mode's decay times: the least that this comes to
+_EDGE_WIDTHS = 2.0  # within which a tone's end cannot be told from the record's
+_EDGE_CYCLES = 1.5  # the same, if that is longer
 _HELD_WIDTHS = 2  # beyond its ridge, the frequency of a tone that moves is known for this long
-# A trigger's tone lies within this share of its window each way, and surely covers this share.
-_TRIGGER_REACH, _TRIGGER_CORE = 1 / 3, 1 / 4
+_TRIGGER_REACH = 1 / 3  # of a trigger's window each way, within which its tone lies
+_TRIGGER_CORE = 1 / 4  # of that window each way, which its tone surely covers
 _HELD_BLUR = 2.0  # chance alone widens an envelope's window by less
 _FAR_LONGER = 5  # times its trigger; a shorter tone has left room for the noise in the first pick
 _TONE_WINDOW = 1.5  # times shorter than the trigger's own, so that a tone's ends still show
@@ -108,7 +109,10 @@ class Examination:
         self.view, self.rows = view, self.residual.rows(view.channels) * view.weights[:, None]
 
     def _entry(self, ridge: Ridge, spans: Spans) -> Entry:
-        return place(self.log.branch(self.trigger.entry, kind="tone", outcome=None), ridge, spans)
+        trigger, bin_hz = self.trigger, 1 / self.trigger.length_s
+        band = (trigger.hz - bin_hz, trigger.hz + bin_hz)
+        entry = self.log.branch(trigger.entry, kind="tone", outcome=None, trigger_hz=band)
+        return place(entry, ridge, spans)
 
     def _track(
         self,

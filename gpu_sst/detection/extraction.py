@@ -14,9 +14,10 @@ from .detection import Detection
 from .scales import RESOLVING, least_window_s, quantile_for
 
 _HOP_WIDTHS = 0.2  # the amplitude changes little between such frames
-# A steady tone's window is lengthened until it has this SNR, so that noise adds little to the
-# energy flow, or a long one fills this many windows. A span must still hold this many.
-_CLEAN_SNR, _MOST_WINDOWS, _FEWEST_WINDOWS = 1000.0, 200, 7
+# A steady tone's window is lengthened to reach this SNR, so that noise adds little flow.
+_CLEAN_SNR = 1000.0
+_MOST_WINDOWS = 200  # in a long tone, whose window is lengthened to keep within that
+_FEWEST_WINDOWS = 7  # that a span must still hold
 _FEWEST_FRAMES = 4  # in a burst, and windows in a harmonic: enough to show its rise and fall
 _CONCURRENT = 0.2  # of a tone's time; a neighbour with less disturbs little of its mean
 

@@ -36,14 +36,15 @@ _WINDOWS_S = (2.0, 3.0, 5.0, 7.0, 10.0)  # around the paper's 5 s
 _WINDOWS_IN_RECORD = 12  # at least; the whole Gaussian is this many widths long
 _COARSEST_BIN_HZ = 0.01  # a third of the paper's jump
 _RENYI_ORDER = 3  # the paper's
-# Entropy is taken on this many mixtures of this many strongest channels, which stand in for all.
-_RENYI_MIXTURES, _RENYI_CHANNELS = 6, 64
+_RENYI_MIXTURES = 6  # on which entropy is taken; they stand in for all channels
+_RENYI_CHANNELS = 64  # the strongest, of which those are mixed
 _RENYI_TIE_BITS = 0.15  # a tenth in area
 _TWIN_SPREADS = 3  # within which two ridges are not apart
 _MODULATED_HZ = 0.05  # a harmonic that moves by this much is known by its frequency alone
 _TOLERANCE_HZ = 0.02  # within which it lies on its multiple
 _TOLERANCE_PER_ORDER_HZ = 0.002  # what each order adds to that
-_HOPS_S, _LONG_WINDOW_S = (0.5, 1.0), 8  # about a tenth of the window, below this one and from it
+_HOPS_S = (0.5, 1.0)  # about a tenth of a short window, and of a long one
+_LONG_WINDOW_S = 8  # from which a window counts as long
 
 
 def detect_as_printed(

@@ -15,8 +15,8 @@ from ..transforms.plan import require_band
 
 # Fewer cycles than this cannot be told from a swing or two of noise.
 FEWEST_CYCLES = 5
-# Glitches and switching come in brief groups, so a burst under this long needs more.
-BRIEF_S, BURST_CYCLES = 10.0, 9
+BRIEF_S = 10.0  # glitches and switching come in groups that are shorter than this
+BURST_CYCLES = 9  # that so brief a burst needs
 # What is measured of them can fall short by this share, as their ends fade into the noise.
 CYCLES_MARGIN = 0.8
 _LOWEST_HZ = 0.01  # the edge of what operators watch; below it lies the grid's dispatch
@@ -38,13 +38,12 @@ SAME_FREQUENCY = 0.02  # bursts within this share of it may repeat each other af
 # A tone that moves by this share of its frequency is a sweep: it passes resonances, which change
 # its size and its shape.
 _SWEEP = 0.25
-_KEPT_BELOW, _KEPT_ABOVE = 4.0, 1.8  # as far as the noise beside a tone is read
-# A class P PMU passes a third or more of what folds on to this share of its rate, or above. From
-# this frequency up, any recorder may show the mains' ripple, folded.
-_ALIAS_SHARE, _FAST_HZ = 1 / 4, 5.0
-# A slow recorder's band starts at a period of this many samples or more. The paper's ends at this
-# share of the rate at most, where its decimation is still flat.
-_LOWEST_PERIOD, _PAPER_SHARE = 20, 0.4
+_KEPT_BELOW = 4.0  # the factor below the band to which the noise beside a tone is read
+_KEPT_ABOVE = 1.8  # the same above it
+_ALIAS_SHARE = 1 / 4  # of its rate; a class P PMU passes a third or more of what folds above it
+_FAST_HZ = 5.0  # from here up, any recorder may show the mains' ripple, folded
+_LOWEST_PERIOD = 20  # samples, at least, in the period at which a slow recorder's band starts
+_PAPER_SHARE = 0.4  # of the rate: the most for the paper's band, where its decimation is still flat
 
 
 def _scale(options: Options, window_s: float | None) -> float:

@@ -22,9 +22,9 @@ _MOST_STRETCHES = 48  # more add cost, and nothing to a mean
 SEEN_SNR = 10.0  # noise alone reaches this on one channel in 20,000
 MOST_ROWS = 8  # show a tone; MVDR weights over more would need more reference bins than a burst has
 _WEAKEST_ROW = 0.03  # of the clearest one's SNR; a fainter one adds nothing
-# The noise under a trigger is read in the quietest third of this many windows around it, each a
-# third of its length. The lowest third of noise powers has this share of their mean.
-_WINDOWS, _LOWEST_THIRD = 24, 0.19
+# The noise under a trigger is read in the quietest third of so many windows, a third as long.
+_WINDOWS = 24
+_LOWEST_THIRD = 0.19  # the mean of the lowest third of noise powers, over that of all
 _PAUSES = 10.0  # a trigger with this SNR over those windows has left room to read it
 _LEAST_NOISE = 1e-6  # of a whitened row, whose pauses may be silent
 _FEW_ROWS = 0.1  # of all; a copy of more would cost memory, and as much time as it saves

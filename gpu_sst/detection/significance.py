@@ -34,39 +34,38 @@ from .reference_bins import (
 _AVERAGES_PER_BIN = 0.8  # neighbouring bins, and neighbouring stretches, are a little alike
 _FEWEST_SIDES = 5  # bins beside a tone; with fewer it cannot be told from a loud spell
 _POOLS = (8, 16, 32, 64, 128)  # of bins: few are near the tone, and many are steady
-# A track that follows the signal holds all within this many spreads of its smoothing. Tracks are
-# tried at steps of this factor in smoothing.
-_TRACK_SPREADS, _SMOOTHER = 1.5, 3.0
-# Following the crests of noise gains power, and no spectrum is known well enough to make much of a
-# small excess that lasts long. So a tracked tone's power is divided, and its averages are limited.
-_TRACKING_GAIN, _MOST_AVERAGES = 4.0, 6.0
+_TRACK_SPREADS = 1.5  # of its smoothing, within which a track that follows the signal holds all
+_SMOOTHER = 3.0  # the factor in smoothing from one trial track to the next
+_TRACKING_GAIN = 4.0  # in power, that following the crests of noise can bring
+_MOST_AVERAGES = 6.0  # no spectrum is known well enough to make much of a small, lasting excess
 _WANDER = 4.0  # a mode's decay is at least this many times its ridge's deviation in Hz
 _OUTLIER = 2.0  # a mean of reference bins counts up to this multiple of what their median implies
-_GROUP_AVERAGES, _GROUP_BIAS = 24, 0.3  # the most that a group counts; what it gains by chance
-# The noise beside a tone may be this much louder than at other times by chance. Beyond that the
-# spell is a loud one, and such spells are rarer than other trials by this log-factor.
-_LOUDER, _RARE_SPELLS = 2.5, 6.0
-# Over this many of a mode's decay times, a tone shows by itself that it is smoother than the mode,
-# with at least this -ln p.
-_LONG_DECAYS, _SMOOTHER_THAN_A_MODE = 6.0, 2.0
+_GROUP_AVERAGES = 24  # the most that a group of reference bins counts for
+_GROUP_BIAS = 0.3  # the log-likelihood that a group gains by chance
+# The noise beside a tone may be this much louder than at other times by chance, with no loud spell.
+_LOUDER = 2.5
+_RARE_SPELLS = 6.0  # the log-factor by which loud spells are rarer than other trials
+_LONG_DECAYS = 6.0  # of a mode's decay times, over which a tone shows by itself that it is smoother
+_SMOOTHER_THAN_A_MODE = 2.0  # the least -ln p with which it then does
 _ANOTHER_TONE = 8.0  # the -ln p that it takes to believe that other times held a tone, no mode
 _RARER = 15.0  # a tone stands out of other times with this power; a mode's loud spells have less
-_PIECE_WIDTH, _MOST_PIECES = 0.1, 4  # a mode shape holds over this share of a sweep's frequency
+_PIECE_WIDTH = 0.1  # of a sweep's frequency, over which a mode shape holds
+_MOST_PIECES = 4  # of a tone that are weighed, longest first
 _CHOICES = 5.0  # what a further piece pays for its own place, span and MVDR weights
-# Smooth noise has this many trials at each cycle of each channel, for all windows and tests, and
-# each of about this many octaves gets an equal share of the false alarms. A grid's lightly damped
-# modes have this many trials at each cycle, together.
-_TRIALS_FACTOR, _OCTAVES, _MODE_TRIALS_FACTOR = 12.0, 10, 1.5
+_TRIALS_FACTOR = 12.0  # of smooth noise, at each cycle of each channel, for all windows and tests
+_OCTAVES = 10  # about; each gets an equal share of the false alarms
+_MODE_TRIALS_FACTOR = 1.5  # of all a grid's lightly damped modes together, at each cycle
 # That holds up to this many channels, or about 100 branches. A wider area has more plants, and so
 # more local modes, each with trials of its own.
 _CHANNELS_OF_AN_AREA = 400
-# Most of those trials are by faint humps. Modes that could stand far above the smooth noise are
-# fewer by this factor, which comes in over this range of a tone's -ln p against that noise.
-_FEWER_STRONG_MODES, _STRONG_NEG_LOG_PS = 4.0, (35.0, 55.0)
+# Most trials are by faint humps; modes far above the noise are fewer by this factor.
+_FEWER_STRONG_MODES = 4.0
+_STRONG_NEG_LOG_PS = (35.0, 55.0)  # of a tone against smooth noise, over which that factor comes in
 # The rarest alarms come more often than the tests' tails say, from faults and from the odd mode
-# with yet less damping. This factor keeps them well under the default rate. It comes in over this
-# range of log10 hours; at the lower end, the tests alone are on the safe side.
-_RARE_EVENTS, _RARE_HOURS = 3.0, (-0.3, 1.2)
+# with yet less damping. This factor keeps them well under the default rate.
+_RARE_EVENTS = 3.0
+# The range of log10 hours over which it comes in; below, the tests alone are on the safe side.
+_RARE_HOURS = (-0.3, 1.2)
 _SLOW_HZ = 0.5  # slower modes forget no more slowly
 _PIECE_WIDTHS = 8  # at least, in a piece of a sweep; a shorter one has no bins beside it
 _LOUDNESS = np.geomspace(1, 1000, 64)  # the tone's power over the mode's usual, as it is tried

@@ -14,30 +14,31 @@ from ..series import median, quantile, runs
 from .scales import RESOLVING, sweeps
 
 # The envelope's window is the shortest of these shares of the tracking window that keeps harmonics
-# out, and in which the tone's power is this many times the noise's.
-_WINDOW_SHARES, _ENVELOPE_SNR = (0.18, 0.25, 0.35, 0.5, 0.7, 1.0), 30.0
-# The noise is read at this quantile, as a slow onset fills part of the calm. A Rayleigh variable's
-# median is this much more.
-_NOISE_QUANTILE, _TO_MEDIAN = 0.3, 1.4
+# out, and that reaches the SNR below.
+_WINDOW_SHARES = (0.18, 0.25, 0.35, 0.5, 0.7, 1.0)
+_ENVELOPE_SNR = 30.0  # that an envelope's window should reach
+_NOISE_QUANTILE = 0.3  # at which the noise is read, as a slow onset fills part of the calm
+_TO_MEDIAN = 1.4  # a Rayleigh variable's median, over that quantile
 _USUAL_QUANTILE = 0.8  # of the envelope along the ridge, which may hold pauses
-# A burst's core exceeds this share of the usual amplitude, by an area of that amplitude times this
-# many widths: a log-likelihood of 12 at the envelope's SNR. A pause needs as much below it.
-_CORE, _AREA_WIDTHS = 0.45, 0.7
+_CORE = 0.45  # of the usual amplitude, which a burst's core exceeds
+# It does so by an area of that amplitude times this many widths: a log-likelihood of 12 at the
+# envelope's SNR. A pause needs as much below it.
+_AREA_WIDTHS = 0.7
 PAUSE_CYCLES = 3  # a shorter dip is no pause
-# A tone is in the noise below this multiple of the noise's median, which noise passes 0.2% of the
-# time; but it is there above half its usual amplitude, and gone below 2% of it.
-_ABOVE_NOISE, _LEVELS = 3.0, (0.02, 0.5)
+_ABOVE_NOISE = 3.0  # times the noise's median, which noise passes 0.2% of the time
+# A tone is gone below the first of these shares of its usual amplitude, and there above the second.
+_LEVELS = (0.02, 0.5)
 _SMEAR_WIDTHS = 3  # a window smears a step this far, both ways
 _HOLD = 0.8  # of the least decay: an amplitude that falls more slowly than this is being driven
 _SWITCHED = 2.0  # a switched forcing rises as it falls; an instability rises this much more slowly
 _LEVELLED = 0.65  # of the amplitude at twice the time; growth in a straight line has a half
-# From the third quarter of a span to the fourth, a trend changes the amplitude by this share, and
-# by this many standard errors. The envelope has an independent value every so many widths.
-_TREND, _TREND_DEVIATIONS, _INDEPENDENT_WIDTHS = 0.12, 3.0, 3.5
+_TREND = 0.12  # the least change of amplitude from a span's third quarter to its fourth
+_TREND_DEVIATIONS = 3.0  # the same, in standard errors
+_INDEPENDENT_WIDTHS = 3.5  # between independent values of an envelope
 _UNFOLLOWED = 0.01  # of a tone's power may be left by the window that subtracts it
 _FEWEST_WINDOWS = 6  # in a span; a tone that beats with it four times is then left alone
-# The noise is read beyond this many widths from a core, and needs at least this many of them.
-_CLEAR_WIDTHS, _CALM_WIDTHS = 2, 4
+_CLEAR_WIDTHS = 2  # from a core, beyond which the noise is read
+_CALM_WIDTHS = 4  # the least time in which it can be read
 _RISE_TIMES = (1.5, 3)  # in times of its fall: a switched forcing has 65% and 88% of its size then
 
 

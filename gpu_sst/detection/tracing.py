@@ -28,19 +28,16 @@ _LENGTH_RATIOS = 1.6 ** np.arange(
     -5, 3
 )  # to a trigger's window, among which the sharpest is sought
 _LEAST_WINDOWS = 1.3  # times the shortest that tells a tone from its harmonics, which may be large
-# The sharpest window suits the slowest part of a sweep, and the rest needs one that is shorter by
-# between these factors: as near this many cycles as they allow.
-_SHARPEST_OVER_USED, _BRIEF_CYCLES = (2.2, 1.5), 2.0
-# The map reaches this many spreads and widths from the trigger. Longer ridges get a longer map, and
-# those that go further in frequency are joined from pieces.
-_MAP_SPREADS, _MAP_WIDTHS = 24, 100
-# A ridge goes on while the STFT exceeds this multiple of its lower quartile, kept within these
-# shares of its amplitude at the trigger.
-_ABOVE_NOISE, _SHARES = 2.5, (0.02, 0.5)
+# The sharpest window suits the slowest part of a sweep. The rest needs one that is shorter by
+# between these factors.
+_SHARPEST_OVER_USED = (2.2, 1.5)
+_BRIEF_CYCLES = 2.0  # in that window, as nearly as the factors allow
+_MAP_SPREADS = 24  # from the trigger; a ridge that goes further is joined from pieces
+_MAP_WIDTHS = 100  # from the trigger; a longer ridge gets a longer map
+_ABOVE_NOISE = 2.5  # times the STFT's lower quartile, above which a ridge goes on
+_SHARES = (0.02, 0.5)  # of the STFT at the trigger, between which that threshold is kept
 _UNSQUEEZED = 0.05  # of the STFT is added, so that squeezing leaves no hole in a ridge
-_LOWEST_SHARE = (
-    0.25  # of a trigger's frequency, to which its map reaches; below, the window is void
-)
+_LOWEST_SHARE = 0.25  # of a trigger's frequency, where its map ends; below, the window is void
 
 
 def tracking_window_s(trigger: Trigger, row: np.ndarray, fs: float) -> float:

@@ -16,9 +16,8 @@ REACH_LENGTHS = 20  # of the burst, each way; repeats further off are joined by 
 # amplitude of the faintest that is confirmed, and as much again for the repeat.
 _ALIKE_POWERS = 2.5
 _ABOVE_NOISE = 8.0  # times the filter's mean noise, which passes that once in 3,000 lengths
-# One length before a repeat, the filter has under this share of its power. One length after it, a
-# mode may still ring with this share.
-_BEFORE, _AFTER = 0.3, 0.6
+_BEFORE = 0.3  # of a repeat's power: the most that the filter has one length before it
+_AFTER = 0.6  # the same after it, where a mode may still ring
 _FEWEST_LENGTHS = 4  # in the segment: two bursts, and as long again in which to read the noise
 _QUIET_SHARE = 0.5  # of the time, at least, is clear of the bursts of a train
 

@@ -14,19 +14,16 @@ from ..ridges.ridge import Ridge
 from ..series import median, running_mean, spaced
 from ..transforms.rows import Rows, operations_on
 
-_LOUDEST_ROWS = (
-    32  # at each moment; a transient is local, and a mean over a wide area would hide it
-)
+_LOUDEST_ROWS = 32  # at each moment; a transient is local, and a wide area's mean would hide it
 _ROWS_AT_ONCE = 4 * _LOUDEST_ROWS  # so that picking the loudest of each block leaves few
 _TRANSIENT_S = 0.2  # about as long as a fault
 _TONE_WIDTH = 0.15  # of its frequency, to each side: what lies further out is not the tone
 _SLACK = 1 / 6  # of a span, but a cycle and a second at least: how far off its ends may be
-# A transient exceeds the usual power by this many times its distance to this quantile, and reaches
-# this multiple of it.
-_DEVIATIONS, _QUANTILE, _TIMES_USUAL = 4.0, 0.9, 2.5
-# A forcing that is switched makes as strong a transient at its stop as at its start. A transient
-# has this multiple of what is at the tone's further end, and this share of the tone's own power.
-_LONE, _OF_THE_TONE = 2.0, 0.1
+_DEVIATIONS = 4.0  # by which a transient exceeds the usual power
+_QUANTILE = 0.9  # of the power, whose distance from the median is one such deviation
+_TIMES_USUAL = 2.5  # the least multiple of the usual power that a transient reaches
+_LONE = 2.0  # times the power at the tone's further end, as a switched forcing has as much at both
+_OF_THE_TONE = 0.1  # the least share of the tone's own power that a transient has
 _FEWEST_CALM_S = 2.0  # before or after a tone, in which to read the usual power
 
 

@@ -10,9 +10,8 @@ from .scales import CLEAR_SNR
 from .triggers import Trigger
 
 _SUBHARMONIC = 0.6  # of a trigger's frequency: what lies below may be its fundamental
-# A steady tone's SNR grows with the window. A trigger is a burst within a longer one if it has
-# this share of that one's SNR, and this multiple of what a steady tone would give it.
-_BURST_SHARE, _OVER_STEADY = 0.2, 4.0
+_BURST_SHARE = 0.2  # of a longer trigger's SNR, which a burst within it has at least
+_OVER_STEADY = 4.0  # times the SNR of a steady tone, which grows with the window
 _ROW = 3  # tones, at least, in the band of a burst that repeats; two are tones that beat
 
 
@@ -62,12 +61,16 @@ class TriggerQueue:
         wide = np.maximum(apart, row[_ROW - 1]) * self.lengths < 1
         return alike & wide & (steady < 1) & (self.snrs > steady * trigger.snr)
 
-    def drop(self, stage: Stage, among: np.ndarray, **quantities: np.ndarray | float) -> None:
+    def drop(
+        self, stage: Stage, among: np.ndarray, about: str, **quantities: np.ndarray | float
+    ) -> None:
         """Apply a stage's rules to some triggers. A quantity has one value, or one for each."""
         dropped = self.waiting & among & applies_to_each(stage, SimpleNamespace(**quantities))
         each = {name: np.broadcast_to(values, among.shape) for name, values in quantities.items()}
         for index in np.flatnonzero(dropped).tolist():
-            own = SimpleNamespace(**{name: values[index] for name, values in each.items()})
+            own = SimpleNamespace(
+                about=about, **{name: values[index] for name, values in each.items()}
+            )
             decide(stage, own, self.triggers[index].entry)
         self.waiting &= ~dropped
 
@@ -75,4 +78,4 @@ class TriggerQueue:
         """Forget one window length's triggers on an examined ridge. Others may see more there."""
         bins = np.abs(self.freqs - ridge.at(self.times)) * self.lengths
         among = ridge.covers(self.times) & (self.lengths == length_s)
-        self.drop(Stage.QUEUE_AND_RIDGE, among, bins=bins)
+        self.drop(Stage.QUEUE_AND_RIDGE, among, f"the ridge at {ridge.median_hz:.3g} Hz", bins=bins)

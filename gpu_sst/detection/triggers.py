@@ -23,16 +23,18 @@ WINDOW_RATIO = 2.5  # a burst loses about 1 dB in the nearest window
 _SHORTEST_CYCLES = 2 * FEWEST_CYCLES  # of the band's top, in the shortest window or the next
 # A background is the median of this many cells, which is good to about 20%.
 _CELLS = 64
-# With fewer frames than this a tone may fill them, and the median must span this many bins.
-_MANY_FRAMES, _BINS_AROUND_A_TONE, _FEWEST_BINS = 12, 24, 3
+_MANY_FRAMES = 12  # with fewer, a tone may fill them all
+_BINS_AROUND_A_TONE = 24  # that a background's median must then span
+_FEWEST_BINS = 3  # that it spans otherwise
 _RELATIVE_WIDTH = 0.06  # of its frequency: wider than a wandering tone, about as wide as a mode
 _AVERAGES_PER_CELL = 0.4  # a median of overlapping cells is worth a mean of this share of them
-# The threshold lets noise through about this often in each octave of each window length, per 10
-# minutes. It sets only the cost, since every trigger is tested. Above the cap, tones that pass
-# would be lost.
-_STRAYS, _STRAYS_S, _HIGHEST_THRESHOLD = 0.1, 600.0, 18.0
-# A transient raises all of a frame. A tone exceeds the bins this far aside by this factor.
-ASIDE, PROMINENCE = np.r_[-6:-1, 2:7], 12.0
+# Triggers of noise in each octave of each window length. That sets only the cost, since every
+# trigger is tested.
+_STRAYS = 0.1
+_STRAYS_S = 600.0  # the time in which so many come; a shorter record gets as many
+_HIGHEST_THRESHOLD = 18.0  # the SNR above which tones that pass the tests would be lost
+ASIDE = np.r_[-6:-1, 2:7]  # bins from a cell, with which it is compared
+PROMINENCE = 12.0  # times their median; a transient raises all of a frame, but a tone does not
 _MOSTLY_RECORDED = 0.7  # of a window; a frame with less would lower the background
 _LOGGED_THRESHOLDS = 12  # of each window length; they change slowly with the frequency
 _GOLDEN = (np.sqrt(5) - 1) / 2  # its multiples fill an interval evenly

@@ -14,9 +14,11 @@ from ..transforms.rows import PackedRows, Rows, operations_on
 
 # The shape is a median in each half octave, smoothed by straight lines on log scales over this many
 # octaves. That is too broad to follow a mode or a tone, and spreads a transient over about a cycle.
-# At the low end a tone and its skirts fill whole octaves, so it spans at least this many values.
-_SMOOTHING_OCTAVES, _SMOOTHING_VALUES = 0.75, 100
-_FEWEST, _MOST = 8, 128  # coefficients in a median: enough to step over a tone, and to be steady
+_SMOOTHING_OCTAVES = 0.75
+# It spans at least this many values, as at the low end a tone's skirts fill whole octaves.
+_SMOOTHING_VALUES = 100
+_FEWEST = 8  # coefficients in a median: enough to step over a tone
+_MOST = 128  # coefficients in a median: enough to be steady
 _MEDIAN_OF_SQUARE = 0.455  # of a standard normal variable
 _DEEPEST = 1e-13  # of a channel's largest coefficient, in power; below lies float32's rounding
 _PACKED_FROM_BYTES = 2**27  # a smaller copy is not worth the time that unpacking takes

@@ -23,41 +23,52 @@ _KINDS = {"trigger": "A trigger", "tone": "A tone", "multiple": "A multiple of a
 
 
 def explain(result: Result, hz: float) -> str:
+    return "\n".join(map(printable, _lines(result, hz)))
+
+
+def _lines(result: Result, hz: float) -> list[str]:
     log, (low, high) = result._decisions, result.searched["band_hz"]
-    near = sorted((e for e in log.entries if _is_near(e, hz)), key=_rank) if log else []
-    outside = not low <= hz <= high
     if log is None:
-        lines = [
-            f"Release {result.version} stored no record of its rules. Analyse the event again."
-        ]
-    elif outside and not any(entry.outcome for entry in near):
-        lines = [f"{hz:g} Hz was not searched.", *result.searched["not_searched"]]
-    elif not any(entry.kind != "multiple" or entry.outcome for entry in near):
+        return ["This result was stored with no record of its rules. Analyse the event again."]
+    near = sorted((e for e in log.entries if _bears_on(e, hz)), key=lambda e: _rank(e, hz))
+    if not low <= hz <= high and not any(entry.outcome and _is_at(entry, hz) for entry in near):
+        return [f"{hz:g} Hz was not searched.", *result.searched["not_searched"]]
+    if not any(entry.kind != "multiple" or entry.outcome for entry in near):
         lines = [_nothing_text(result, log, hz)]
-        lines += _entry_lines(near[0], log, in_full=False) if near else []
-    else:
+        lines += [warning for warning in result.warnings if warning.code == "max-components"]
+        return lines + _entry_lines(near[0], log, in_full=False) if near else lines
+    if _is_at(near[0], hz):
         lines = [f"{hz:g} Hz {_outcome_text(near[0])}."]
-        for place, entry in enumerate(near[:_TOLD]):
-            lines += _entry_lines(entry, log, in_full=not place)
-        if rest := Counter(entry.decided_by or "replaced" for entry in near[_TOLD:]):
-            counts = ", ".join(f"{count} {code}" for code, count in rest.most_common())
-            lines.append(f"Other triggers and fits near it, by what became of them: {counts}.")
-    return "\n".join(map(printable, lines))
+    else:
+        lines = [f"{hz:g} Hz is not reported. What stands out there belongs to another frequency."]
+    for place, entry in enumerate(near[:_TOLD]):
+        lines += _entry_lines(entry, log, in_full=not place)
+    if rest := Counter(entry.decided_by or entry.outcome or "replaced" for entry in near[_TOLD:]):
+        counts = ", ".join(f"{count} {code}" for code, count in rest.most_common())
+        lines += ["", f"Other triggers and fits near it, by what became of them: {counts}."]
+    return lines
 
 
-def _is_near(entry: Entry, hz: float) -> bool:
-    """Within what its length resolves. A trigger that was followed is told by its fits."""
+def _is_at(entry: Entry, hz: float) -> bool:
+    """Within what its length resolves."""
     resolved_hz = 1 / max(entry.end_s - entry.start_s, 1 / hz)
     reach = max(resolved_hz, SAME_FREQUENCY * hz)
-    return entry.outcome != "followed" and entry.low_hz - reach <= hz <= entry.high_hz + reach
+    return entry.low_hz - reach <= hz <= entry.high_hz + reach
 
 
-def _rank(entry: Entry) -> tuple:
-    """What is in the result, then what a rule decided. The clearest and longest goes first."""
-    kinds = ("tone", "trigger", "multiple")
+def _bears_on(entry: Entry, hz: float) -> bool:
+    """A trigger that was followed is told by its fits, wherever those lie."""
+    low, high = entry.trigger_hz or (hz, 0)
+    return entry.outcome != "followed" and (_is_at(entry, hz) or low <= hz <= high)
+
+
+def _rank(entry: Entry, hz: float) -> tuple:
+    """What the result has there, then what a rule decided. The clearest and longest goes first."""
+    at = _is_at(entry, hz)
     standing = {"component": 0, "harmonic": 0, "unconfirmed": 1}.get(entry.outcome or "", 2)
     undecided = not (entry.outcome or entry.decided_by)
-    return standing, undecided, kinds.index(entry.kind), -entry.snr, entry.start_s - entry.end_s
+    kind = ("tone", "trigger", "multiple").index(entry.kind)
+    return standing if at else 2, undecided, kind, not at, -entry.snr, entry.start_s - entry.end_s
 
 
 def _outcome_text(entry: Entry) -> str:
@@ -81,7 +92,7 @@ def _entry_lines(entry: Entry, log: DecisionLog, in_full: bool) -> list[str]:
     elif entry.channel:
         seen += f", on {entry.channel}"
     if entry.snr > 0:
-        seen += f" and an SNR of {_number(entry.snr)}"
+        seen += f", at an SNR of {_number(entry.snr)}"
     lines, passed = ["", f"{seen}, {_outcome_text(entry)}."], []
     for code, (applies, sides, about) in entry.verdicts.items():
         rule, name = log.rules[code], f"{code}, for {about}" if about else code
@@ -103,17 +114,17 @@ def _cut_text(cut: Cut, value: float, threshold: float) -> str:
         return f"{cut.label}: {'yes' if value else 'no'}"
     if not math.isfinite(value):
         return f"{cut.label}: nothing to measure"
-    relation = _RELATIONS[cut.relation]
+    apart = abs(value - threshold)
+    digits = 6 if apart and _number(value) == _number(threshold) else 3
+    shown = f"{cut.label}: {_number(value, digits)}"
+    limit = f"{_RELATIONS[cut.relation]} {_number(threshold, digits)}"
     if not cut.holds(value, threshold):
-        return f"{cut.label}: {_number(value)} (it takes {relation} {_number(threshold)})"
-    margin = (
-        f", by {_number(abs(value - threshold))}" if 0 < abs(value - threshold) < np.inf else ""
-    )
-    return f"{cut.label}: {_number(value)}, {relation} {_number(threshold)}{margin}"
+        return f"{shown} (it takes {limit})"
+    return f"{shown}, {limit}" + (f", by {_number(apart)}" if 0 < apart < math.inf else "")
 
 
-def _number(value: float) -> str:
-    return f"{value:.0f}" if 100 <= abs(value) < 1e7 else f"{value:.3g}"
+def _number(value: float, digits: int = 3) -> str:
+    return f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < 1e7 else f"{value:.{digits}g}"
 
 
 def _nothing_text(result: Result, log: DecisionLog, hz: float) -> str:

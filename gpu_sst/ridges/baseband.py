@@ -17,7 +17,8 @@ from .ridge import Ridge
 _OVERSAMPLING = 2.5
 _ROLL_OFF = 0.1  # of the band, added on each side, so that its edges do not ring
 _NARROW_PADDING = 10  # samples, in which a Gaussian too narrow for the kernel has died away
-_SHAPE_COLUMNS, _SHAPE_ROUNDS = 64, 6  # of a power iteration; a tone's shape leads by far
+_SHAPE_COLUMNS = 64  # about, from which a shape is taken
+_SHAPE_ROUNDS = 6  # of a power iteration; a tone's shape leads by far
 
 
 def spread_hz(window_s: float) -> float:

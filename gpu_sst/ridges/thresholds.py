@@ -12,8 +12,8 @@ from ..transforms.plan import Plan
 from ..transforms.rows import HOST, RowOperations, Rows, operations_on
 
 _PAPER_LEAD_IN_S = 30.0
-# A signal's threshold is taken from frames at least this many widths apart, and from this many.
-_FRAME_WIDTHS, _MOST_FRAMES = 0.5, 32
+_FRAME_WIDTHS = 0.5  # at least, between the frames from which a signal's threshold is taken
+_MOST_FRAMES = 32  # about, from which it is taken
 _INTERPOLATING = 5  # arrays of a signal's levels exist while they are interpolated
 
 

@@ -32,6 +32,7 @@ def test_demo_names_both_plants(cli):
     assert (Path(gpu_sst.__file__).parent / "data" / "wecc179-two-sources.npz").stat().st_size < 2e6
 
 
+@pytest.mark.slow
 def test_json_is_alone_on_standard_output_and_equals_the_file(cli, event, tmp_path):
     rows = writers.isone_rows(event)
     path = writers.save(tmp_path / "e.csv", rows[:100] + rows[101:])
@@ -57,6 +58,7 @@ def test_nothing_found_is_success(cli, tmp_path):
     assert status == 0 and "No forced oscillation" in out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "words"),
     [

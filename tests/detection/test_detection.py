@@ -52,6 +52,7 @@ def test_natural_modes_and_ringdowns_are_not_oscillations(jolts):
     assert [analyze(record).components for record in records] == [()] * 12
 
 
+@pytest.mark.slow
 def test_a_higher_rate_finds_weaker_oscillations():
     records = [simulate([Forcing(2, 0.6, 3)], machines=5, seed=seed) for seed in range(520, 528)]
     counts = []
@@ -78,6 +79,7 @@ def test_an_oscillation_that_fills_the_record_is_found(seed):
     assert found.end_s > 89 and found.significance > 1
 
 
+@pytest.mark.slow
 @seeds
 @pytest.mark.parametrize("method", ["fsst", "fsst2"])
 @pytest.mark.parametrize("slope", [0.005, 0.02])
@@ -89,6 +91,7 @@ def test_a_sweep_is_one_component(seed, method, slope):
     np.testing.assert_allclose(found.ridge.at(at), 0.4 + slope * (at - 25), atol=0.03)
 
 
+@pytest.mark.slow
 @seeds
 @pytest.mark.parametrize("window_std", [None, 7])
 def test_a_frequency_step_is_one_component(seed, window_std):
@@ -98,6 +101,7 @@ def test_a_frequency_step_is_one_component(seed, window_std):
     assert found.start_s == pytest.approx(20, abs=5) and found.end_s > 99
 
 
+@pytest.mark.slow
 @seeds
 def test_a_pause_leaves_one_component_with_a_span_for_each_burst(seed):
     for pause in (6, 70):
@@ -107,6 +111,7 @@ def test_a_pause_leaves_one_component_with_a_span_for_each_burst(seed):
     assert np.array(found.spans) == pytest.approx(np.array([(30, 70), (140, 180)]), abs=5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "hz"), [(205, 1.38), (213, 1.05), (218, 1.47), (249, 1.43)])
 def test_the_ringing_of_a_start_and_a_stop_is_no_further_oscillation(seed, hz):
     grid = {"machines": 4, "fs": 10, "damping": (0.03, 0.12), "duration_s": 300}
@@ -114,6 +119,7 @@ def test_the_ringing_of_a_start_and_a_stop_is_no_further_oscillation(seed, hz):
     assert (found.start_s, found.end_s) == pytest.approx((80, 220), abs=5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(30, 36))
 def test_a_sweep_through_resonances_leaves_no_echo(seed):
     forcing = Forcing(2, [(40, 0.8), (120, 1.7)], 90, 40, 120)
@@ -137,6 +143,7 @@ def test_short_bursts_at_the_frequency_of_a_natural_mode():
     assert spans == pytest.approx(np.array([(125, 175), (425, 475)]), abs=5)
 
 
+@pytest.mark.slow
 @seeds
 def test_a_fault_bends_no_ridge_and_enters_no_rate(seed):
     calm, struck = (
@@ -152,6 +159,7 @@ def test_a_fault_bends_no_ridge_and_enters_no_rate(seed):
     assert struck.branches[0].energy_rate == pytest.approx(calm.branches[0].energy_rate, rel=0.05)
 
 
+@pytest.mark.slow
 @seeds
 def test_a_square_wave_is_one_family_and_two_plants_an_octave_apart_are_two(seed):
     square = analyze(simulate([Forcing(2, 0.37, 50, 25, shape="square")], seed=seed))

@@ -44,7 +44,8 @@ def test_contest_from_measurements_alone(analysed, case):
     )
     for component, (_, bus, _, _) in zip(found, CONTEST[case], strict=True):
         assert component.start_s == pytest.approx(30, abs=5)
-        assert all(s.bus == bus for s in component.sources if s.confidence == "high")
+        sure = [source.bus for source in component.sources if source.confidence == "high"]
+        assert sure == [bus] if bus in ("1431", "6335") else sure in ([], [bus])
         if case in (1, 9, 10, 11):
             assert component.sources[0].bus == ("3906" if bus == "3931" else bus)
 
@@ -63,6 +64,7 @@ def test_case_5_follows_the_step(analysed):
     assert component.ridge.at(np.array([45, 80])) == pytest.approx([0.68, 0.76], abs=0.005)
 
 
+@pytest.mark.slow
 def test_case_9_has_a_harmonic_and_a_second_source(analysed):
     first, second = analysed("contest/Case9").components
     assert [source.bus for source in first.sources] == ["6533", "4131"]
@@ -84,6 +86,7 @@ def test_the_papers_detector_keeps_its_harmonics_of_case_2(analysed):
     assert [parents[hz] for hz in (0.245, 0.79, 0.815, 0.825, 0.99)] == [0, 0, 0, None, None]
 
 
+@pytest.mark.slow
 def test_iso_ne_case_2(analysed):
     result = analysed("iso-ne/case2-partial.csv")
     (component,) = fundamentals(result)
@@ -105,12 +108,14 @@ def test_simulated(analysed, name):
     assert [c.start_s for c in found] == pytest.approx([t[2] for t in SIMULATED[name]], abs=5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["stft", "fsst", "fsst2"])
 def test_the_bundled_example(method):
     found = fundamentals(gpu_sst.analyze(gpu_sst.example(), method))
     assert [component.sources[0].bus for component in found] == ["79", "15"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_a_tone_survives_the_harmonics_that_cross_it(seed):
     result = gpu_sst.analyze(with_noise(gpu_sst.example(), 15, seed), window_std=5)

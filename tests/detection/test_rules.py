@@ -59,6 +59,12 @@ def test_an_explanation_names_the_rule_without_which_the_swing_is_reported(monke
     assert [round(x.frequency_hz, 1) for x in without.components + without.unconfirmed] == [1.1]
 
 
+def test_a_dropped_swing_is_told_by_its_largest_power_also_if_that_is_reactive():
+    p, q = signal(np.zeros_like, 100, seed=1).values, signal(fading, 100).values
+    text = analyze(Recording.from_power(100 + 0.1 * p, q, fs=10)).explain(1.1)
+    assert re.search(r"with ±\d\d Mvar on branch 0.* by the rule fading", text)
+
+
 def test_iso_ne_case_3_from_85_s(cli, data):
     status, out, _ = cli("analyze", data / "iso-ne/case3.csv", "--start", 85, "--explain", 1.13)
     told = " ".join(out[out.index("1.13 Hz is not reported") :].split())
@@ -95,6 +101,8 @@ def test_an_unconfirmed_tone_has_its_rules_code():
         ({}, 7.3, r"nothing near it made a trigger.*SNR over 1\d"),
         ({}, 3.2, "no-harmonic, for 4 times 0.8 Hz"),
         ({"min_duration_s": 60}, 0.8, r"too-short.*runs: 4\d.*under 60"),
+        ({"band": (0.84, 5)}, 0.84, "another frequency.*A tone at 0.8.* by the rule outside-band"),
+        ({"detector": "paper", "max_components": 1}, 2, "made a ridge.*map reaches.*max_comp"),
         ({"detector": "paper"}, 0.8, "reported as a component.*short-ridge"),
         ({"detector": "paper", "min_duration_s": 65}, 0.8, "by the rule short-ridge"),
     ],

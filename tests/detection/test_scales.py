@@ -43,7 +43,7 @@ def test_an_inverter(hz, fs):
     assert_is(component, hz, 20)
     assert component.alias_hz == (None if hz < 5 else pytest.approx(fs - hz, abs=0.01))
     assert warned(result, "alias") == ("alias" in result.summary()) == (hz > 5)
-    assert hz < 5 or all(source.confidence == "low" for source in component.sources)
+    assert hz < 5 or {source.confidence for source in component.sources} == {"low"}
 
 
 def test_a_fast_line_that_wanders():
@@ -53,6 +53,7 @@ def test_a_fast_line_that_wanders():
     assert component.ridge.at(at) == pytest.approx(25 + 0.25 * np.sin(at / 3), abs=0.05)
 
 
+@pytest.mark.slow
 def test_slow_and_fast_together_each_get_a_map_at_their_scale(tmp_path):
     result = analyze(event(Forcing(2, 0.05, 50, 100), Forcing(6, 4.2, 10, 200), duration_s=300))
     slow, fast = fundamentals(result)

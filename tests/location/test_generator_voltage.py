@@ -44,6 +44,7 @@ def test_a_plant_is_named(event, plant, network, assumed):
     assert warned(result, "Bus 2", "line to line") == assumed == bool(result.warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("plant", "network", "words"),
     [

@@ -60,7 +60,7 @@ def test_a_source_outside_is_named_by_the_branch_it_comes_in_on():
 def test_a_plant_without_a_pmu_is_named_with_the_model(tmp_path, version):
     model = write_model(tmp_path, MACHINES, SEED, version=version)
     recording = forced(Forcing(4, 0.75, 40), hidden=["4", "5"])
-    assert all(source.confidence != "high" for source in sources(recording))
+    assert {source.confidence for source in sources(recording)} in ({"low"}, {"medium"})
     source = sources(recording, **model)[0]
     assert source.bus == "4" or "4" in source.alternatives
     assert source.area in ("EAST", "WEST") and source.control != "exciter"

@@ -1,5 +1,6 @@
 """The corpus of answers shows a change, and only a change."""
 
+import pytest
 from corpus import answers, cases
 
 from gpu_sst.detection.rules import STAGES, Stage
@@ -21,6 +22,7 @@ def test_rounding_is_no_change_but_a_figure_or_a_verdict_is():
     assert [line[0] for line in answers.changed_lines([TONE], moved(size=41))] == ["-", "+"]
 
 
+@pytest.mark.slow
 def test_some_draws_have_their_stored_answers_and_a_rule_less_changes_them(monkeypatch):
     def changed():
         now = dict(case for seed in range(12) for case in cases.near_the_threshold(seed))

@@ -65,6 +65,7 @@ def test_usual_rates(tmp_path, fs):
     assert (recording.fs, round(found.frequency_hz, 2), found.sources[0].bus) == (fs, 0.9, "1")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hours", [-1, 1])
 def test_local_time_across_a_clock_change(event, read, hours):
     rows = [("Tag", "Time", "Value")]

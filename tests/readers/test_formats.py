@@ -119,6 +119,7 @@ def test_spreadsheet_spellings(rows, check, tmp_path, name):
     check(gpu_sst.read(save(tmp_path / "e.csv", SPELLINGS[name](rows))))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "word", ["", "NaN", ".", "NA", "Bad", "#VALUE!", "I/O Timeout", "Non un numero reale"]
 )
@@ -148,6 +149,7 @@ TIMES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TIMES)
 def test_times(event, check, tmp_path, name):
     style = TIMES[name]
@@ -170,6 +172,7 @@ def test_day_first_is_seen_at_midnight(event, check, tmp_path):
     assert check(gpu_sst.read(path)).start == start
 
 
+@pytest.mark.slow
 def test_workbook(rows, check, tmp_path):
     book = openpyxl.Workbook(write_only=True)
     book.create_sheet("About").append(["Exported for the plant"])

@@ -38,6 +38,7 @@ def test_one_file_for_each_pmu_alone_or_merged(read):
     np.testing.assert_array_equal(merged.p[::-1], [read(path).p[0] for path in OGE])
 
 
+@pytest.mark.slow
 def test_faint_lines_in_field_pmus(analysed):
     first, second = map(analysed, OGE)
     assert lists(first, 0.417, 0.003) and lists(first, 0.833, 0.005)
@@ -86,6 +87,7 @@ def test_five_seconds_of_a_wind_farm(analysed):
     assert (component.end_s - component.start_s) * component.frequency_hz > 17
 
 
+@pytest.mark.slow
 def test_psse_machine_channels(read, analysed):
     recording = read("outside/psse-csvout.csv")
     assert recording.p[recording.names.index("102 EG"), 0] == pytest.approx(473)
@@ -104,6 +106,7 @@ def test_a_sample_every_ten_seconds(read, analysed):
     assert any(limit.startswith("Above 0.05 Hz") for limit in limits)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [

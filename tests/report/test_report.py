@@ -91,6 +91,7 @@ def test_data_frames(demo):
     assert len(demo.branches_frame()) == 41 * len(demo.components)
 
 
+@pytest.mark.slow
 def test_names_stay_text_in_figures_tables_and_notebooks(odd_names):
     folder, result = odd_names
     images = re.findall(r'svg\+xml;base64,([^"]+)', (folder / "report.html").read_text())

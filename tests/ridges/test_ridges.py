@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from gpu_sst.ridges.filtering import PassBand, filter_ridge
+from gpu_sst.errors import InputError
+from gpu_sst.ridges.filtering import PassBand, filter_ridge, filter_ridges
 from gpu_sst.ridges.following import Jumps, track_ridges
 from gpu_sst.ridges.ridge import Ridge
 from gpu_sst.ridges.thresholds import NoiseQuantile, paper_threshold
@@ -39,6 +40,12 @@ def test_a_ridges_phase_is_the_integral_of_its_frequency():
     t = np.array([-3, 0, 2.5, 10, 14])
     turns = Ridge(np.array([0.0, 10]), np.array([1.0, 2])).phase(t) / (2 * np.pi)
     np.testing.assert_allclose(turns, [-3, 0, 2.8125, 15, 23])
+
+
+def test_a_ridge_between_two_frames_is_refused_with_the_remedy():
+    rows, band = np.zeros((1, 1000), np.float32), PassBand(NoiseQuantile(0.03, 25, 0.1))
+    with pytest.raises(InputError, match="Lower hop_s"):
+        filter_ridges(CpuBackend(), rows, PLAN, [Ridge([10.1, 10.6], [1, 1])], range(5), band)
 
 
 def test_filtering_gives_each_rows_analytic_signal_along_a_ridge():

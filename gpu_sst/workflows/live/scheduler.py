@@ -36,10 +36,8 @@ _FIRST_SURVEY = 1 / 12  # of a tier's length
 # Analysis runs may take this many values a second on average, which is about a fifth of a core, and
 # this many seconds' worth at once. So no storm of onsets makes a monitor fall behind.
 _VALUES_A_SECOND, _SAVED_S = 400_000, 60
-_RUN_VALUES, _TONE_VALUES = (
-    300_000,
-    150_000,
-)  # what an analysis run costs besides, and each tone in it
+_RUN_VALUES = 300_000  # what an analysis run costs besides its samples
+_TONE_VALUES = 150_000  # what each tone in it costs
 BLIND_S = 120.0  # without data for this long, an oscillation is lost from sight
 _BLIND = "Its channels give no data, so it is not known whether it goes on."
 

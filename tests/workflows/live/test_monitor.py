@@ -70,6 +70,7 @@ def test_an_alarm_comes_in_time_and_ends_with_the_answer_of_analyze(burst, alarm
     assert set(data["component"]) == set(whole._to_dict())
 
 
+@pytest.mark.slow
 def test_the_portions_make_no_difference(burst, alarms):
     monitor, edges = Monitor(), [0, 0.1, 0.2, 7.7, 66.6, 66.7, 68, 100, 150]
     found = [a for ends in pairwise(edges) for a in monitor.update(burst.crop(*ends))]
@@ -77,6 +78,7 @@ def test_the_portions_make_no_difference(burst, alarms):
     assert monitor.watching and not monitor.alarms and not warned(monitor, "could not")
 
 
+@pytest.mark.slow
 def test_a_later_estimate_of_its_end_does_not_raise_an_ended_alarm_again(burst):
     monitor = Monitor()
     ended_s, (event,) = monitor.update(burst)[-1].at_s, monitor._tracker.ended
@@ -103,6 +105,7 @@ def test_an_alarm_outlasts_the_history_whose_size_is_fixed():
     assert last.waveforms(last.branches[0].name).times[-1] == pytest.approx(800, abs=6)
 
 
+@pytest.mark.slow
 def test_a_slow_line_is_judged_on_more_than_five_minutes():
     t, rng = np.arange(7500) / 10, np.random.default_rng(0)
     swing = np.sin(2 * np.pi * 0.08 * t) * ((t > 200) & (t < 550))
@@ -191,6 +194,7 @@ def test_a_slow_square_wave_is_one_alarm_and_its_harmonics_keep_within_the_budge
     assert 0 < sum(work) < (240 + scheduler._SAVED_S) * scheduler._VALUES_A_SECOND
 
 
+@pytest.mark.slow
 def test_a_line_too_slow_for_minutes_is_found_in_plain_signals():
     t, rng = np.arange(20_000) / 10, np.random.default_rng(0)
     swing = 0.01 * np.sin(2 * np.pi * 0.012 * (t - 1200)) * (t > 1200)
@@ -220,6 +224,7 @@ def test_thinning_keeps_what_is_slow_on_time_and_folds_nothing():
     )
 
 
+@pytest.mark.slow
 def test_a_large_fleet_is_looked_at_where_the_energy_comes_from(monkeypatch):
     sizes, components = [], examiner.Examiner.components
     monkeypatch.setattr(scheduler, "_QUICK_ROWS", 48)
@@ -236,6 +241,7 @@ def test_a_large_fleet_is_looked_at_where_the_energy_comes_from(monkeypatch):
     assert all(context.share == rows / (4 * len(recording.p)) for rows, context in sizes)
 
 
+@pytest.mark.slow
 def test_a_model_names_a_plant_without_a_pmu(tmp_path):
     whole = gpu_sst.simulate([Forcing(2, 0.8, 40, 40)], machines=5, duration_s=62, fs=10, seed=1)
     hidden = subset(whole, lambda name: not name.startswith("Sub:2:"))
@@ -244,6 +250,7 @@ def test_a_model_names_a_plant_without_a_pmu(tmp_path):
     assert found[-1].at_s <= found[0].at_s + 10
 
 
+@pytest.mark.slow
 def test_an_alarm_survives_a_gap_repeats_and_channels_that_come_and_go(burst):
     monitor, fewer = (
         Monitor(),

@@ -229,6 +229,7 @@ def test_it_reconnects_ever_more_slowly_and_tells_each_outage_once(grid, monkeyp
     ]
 
 
+@pytest.mark.slow
 def test_a_stall_is_told_and_then_cured_by_a_new_connection(grid, monkeypatch):
     monkeypatch.setattr(client, "_SILENT_S", 0.5)
     monkeypatch.setattr(client, "_DEAD_S", 1.0)
@@ -345,6 +346,7 @@ def test_a_leap_second_and_a_clock_that_steps_back(grid):
     assert taken.times_told("leap second") == taken.times_told("stepped back") == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("udp", [False, True], ids=["TCP waits", "UDP drops"])
 def test_a_backlog_is_bounded(grid, udp, monkeypatch):
     monkeypatch.setattr(inbox, "_HELD_S", 5.0)
@@ -494,6 +496,7 @@ def watching(address, **options):
         thread.join()
 
 
+@pytest.mark.slow
 def test_a_silent_stream_is_never_shown_as_a_calm_grid(grid, monkeypatch):
     def shown():
         with (console := Console(width=150)).capture() as capture:
