@@ -75,7 +75,7 @@ def _driven(track: Track, noise: NoiseModel) -> Spans:
 
 
 def _size_dropped(track: Track, noise: NoiseModel) -> None:
-    """A plain swing that is dropped is told by its largest power. Others keep their trigger's size."""
+    """A plain swing is told by its largest power. A faint one keeps its trigger's size."""
     signals, entry = noise.signals, track.entry
     if entry.snr <= PLAIN_SNR or signals.channels[track.view.channels[0]].is_plain:
         return

@@ -69,7 +69,7 @@ def test_iso_ne_case_3_from_85_s(cli, data):
     status, out, _ = cli("analyze", data / "iso-ne/case3.csv", "--start", 85, "--explain", 1.13)
     told = " ".join(out[out.index("1.13 Hz is not reported") :].split())
     assert status == 0 and told.startswith("1.13 Hz is not reported, by the rule fading.")
-    assert re.search(r"±5\d MW on Sub:2:Ln:2 .* free decay: 0\.7\d+, under 0\.75, by 0\.04", told)
+    assert re.search(r"±5\d MW on Sub:2:Ln:2,.* free decay: 0\.7\d+, under 0\.75, by 0\.04", told)
 
 
 def test_all_that_a_result_lists_is_explained_as_listed(demo):
