@@ -18,15 +18,9 @@ from common import markdown
 from corpus import answers, cases
 from loky import get_reusable_executor
 
-from gpu_sst.detection.rules import RULES, STAGES
+from gpu_sst.detection.rules import RULES
 
 OUTCOMES = ("same", "figures", "verdict", "new", "gone")
-
-
-def run(without, job):
-    for stage, rules in STAGES.items():
-        STAGES[stage] = tuple(rule for rule in rules if rule.code != without)
-    return dict(job())
 
 
 def answers_now(jobs, without):
@@ -34,7 +28,7 @@ def answers_now(jobs, without):
     pool = get_reusable_executor(os.cpu_count(), env=alone)
     return {
         name: answer
-        for found in pool.map(partial(run, without), jobs)
+        for found in pool.map(partial(cases.run, without=without), jobs)
         for name, answer in found.items()
     }
 

@@ -12,6 +12,7 @@ import scipy.signal
 from common import data_folder
 
 import gpu_sst
+from gpu_sst.detection.rules import STAGES
 
 from . import answers
 
@@ -45,6 +46,14 @@ def jobs():
         "noise": [partial(noise, seed) for seed in range(NOISE_RECORDS)],
         "draws": [partial(near_the_threshold, seed) for seed in range(DRAWS)],
     }
+
+
+def run(job, without=None):
+    """A job's answers by name, with one of the detector's rules left out if its code is given."""
+    with pytest.MonkeyPatch.context() as patch:
+        for stage, rules in STAGES.items():
+            patch.setitem(STAGES, stage, tuple(rule for rule in rules if rule.code != without))
+        return dict(job())
 
 
 def answer(recording, **options):

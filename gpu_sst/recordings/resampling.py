@@ -53,14 +53,20 @@ def resample_rows(
 
     length, taps = values.shape[1], low_pass.taps(max(up, down))
     places = np.arange(-(-length * up // down)) * down / up
-    out = np.empty((len(values), len(places)))
-    for rows in row_blocks(len(values), length):
-        whole = _continuous(values[rows], turns[rows], despike)
+
+    def filtered(whole: np.ndarray) -> np.ndarray:
         # The filter's ripple on a level or a drift would be far larger than a swing.
         level, slope = whole[:, :1], (whole[:, -1:] - whole[:, :1]) / max(length - 1, 1)
         rest = whole - level - slope * np.arange(length)
-        out[rows] = resample_poly(rest, up, down, axis=1, window=taps, padtype="antireflect")
-        out[rows] += level + slope * places
+        rest = resample_poly(rest, up, down, axis=1, window=taps, padtype="antireflect")
+        return rest + level + slope * places
+
+    # It is linear, so many short rows take it faster as a matrix.
+    matrix = filtered(np.eye(length)) if len(values) > 2 * length else None
+    out = np.empty((len(values), len(places)))
+    for rows in row_blocks(len(values), length):
+        whole = _continuous(values[rows], turns[rows], despike)
+        out[rows] = filtered(whole) if matrix is None else whole @ matrix
         if not (known := np.abs(values[rows]) < IMPOSSIBLE).all():
             out[rows][_far_from_known(known, places, max(1, down / up))] = np.nan
     return out

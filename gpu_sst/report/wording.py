@@ -167,12 +167,9 @@ def doubts(result: Result) -> list[str]:
         + doubt_details(result, line)
         for line in result.unconfirmed[:count]
     ]
-    rest = [f"{line.frequency_hz:.3g}" for line in result.unconfirmed[count:]]
-    return (
-        told
-        + [f"Also unconfirmed: {listed(rest, len(rest))} Hz."] * bool(rest)
-        + ripple_text(result)
-    )
+    if rest := [f"{line.frequency_hz:.3g}" for line in result.unconfirmed[count:]]:
+        told.append(f"Also unconfirmed: {listed(rest, len(rest))} Hz.")
+    return told + ripple_text(result)
 
 
 def search_text(result: Result) -> str:

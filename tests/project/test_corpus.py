@@ -1,9 +1,9 @@
 """The corpus of answers shows a change, and only a change."""
 
+from functools import partial
+
 import pytest
 from corpus import answers, cases
-
-from gpu_sst.detection.rules import STAGES, Stage
 
 TONE = ["component, steady", {"hz": 0.8, "start_s": 25.0, "size": 40.0}]
 
@@ -23,12 +23,11 @@ def test_rounding_is_no_change_but_a_figure_or_a_verdict_is():
 
 
 @pytest.mark.slow
-def test_some_draws_have_their_stored_answers_and_a_rule_less_changes_them(monkeypatch):
-    def changed():
-        now = dict(case for seed in range(12) for case in cases.near_the_threshold(seed))
-        return [name for name in now if answers.difference(stored[name], now[name]) == "verdict"]
+def test_some_draws_have_their_stored_answers_and_a_rule_less_changes_them():
+    def changes(without):
+        jobs = (partial(cases.near_the_threshold, seed) for seed in range(12))
+        now = {name: new for job in jobs for name, new in cases.run(job, without).items()}
+        return {answers.difference(stored[name], new) for name, new in now.items()}
 
     stored = answers.load()
-    assert changed() == []
-    monkeypatch.setitem(STAGES, Stage.EVIDENCE, ())
-    assert changed()
+    assert "verdict" not in changes(None) and "verdict" in changes("natural-mode")

@@ -138,6 +138,12 @@ def test_what_would_alias_is_80_db_down(hz):
     assert np.abs(lowered.values[0, 15:-15]).max() < 1e-4
 
 
+def test_many_short_rows_are_resampled_as_a_few_are():
+    values = np.random.default_rng(0).normal(500, 1, size=(130, 60))
+    many, few = (Recording.from_signals(x, 30).resample(20).values for x in (values, values[:3]))
+    np.testing.assert_allclose(many[:3], few, rtol=1e-12)
+
+
 def test_a_gap_stays_missing_and_what_was_filled_is_told():
     values = np.ones((3, 300))
     values[0, 100:160] = values[1] = np.nan

@@ -69,10 +69,12 @@ def pair_columns(grid: TimeGrid, couples: list[Couple], units: Units, notes: lis
             powers.get(group),
         )
         if voltage and current and not _in_like_units(grid, voltage, current, units):
-            mixed += [group] * (power is None)
+            if power is None:
+                mixed.append(group)
             current = None
         if not (voltage and current) and not power:
-            orphans += [group] * (voltage is None)
+            if voltage is None:
+                orphans.append(group)
             continue
         station = (
             voltage.channel.station
@@ -151,7 +153,8 @@ def _measured(couples: list[Couple], kind: str, notes: list[Note]) -> dict[str, 
         if chosen:
             columns = (name for couple in own for name in (couple.first, couple.second) if name)
             found[group] = _Measured(chosen, frozenset(columns))
-            single += [group] * (len(chosen) == 1 and whole[0] != "+")
+            if len(chosen) == 1 and whole[0] != "+":
+                single.append(group)
     if single:
         what = "the power" if kind == "p" else "the positive sequence"
         notes.append(

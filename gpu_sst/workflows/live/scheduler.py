@@ -24,13 +24,13 @@ from .precursors import should_wait
 from .tracking import Event, Tracker
 
 # Rows in one analysis. A quick run on a candidate has those of 32 branches, and a thorough one at
-# an alarm those of 128. A survey goes through the layout in groups.
+# an alarm those of 128. A survey goes through all channels in groups.
 _QUICK_ROWS, _THOROUGH_ROWS, _SURVEY_ROWS = 128, 512, 384
 _LEAD_IN_S, _LEAD_IN_CYCLES = 120.0, 40  # of noise before a tone, with which to compare it
 _CANDIDATES_A_RUN = 3
 _STILL_S = 2.0  # data that have not moved for this long are frozen, or missing
 # Surveys are this share of a tier's length apart. While it still fills, they are a share of what it
-# holds apart that rises with the layout's size: one at these rows, and within these bounds.
+# holds apart that rises with the number of channels: one at these rows, and within these bounds.
 _SURVEY_SHARE, _EARLY_ROWS, _EARLY_SHARES = 0.9, 4000, (0.25, 1.5)
 _FIRST_SURVEY = 1 / 12  # of a tier's length
 # Analysis runs may take this many values a second on average, which is about a fifth of a core, and
@@ -57,10 +57,8 @@ class Scheduler:
         self.layout, self.fs, self.offset_s = layout, fs, offset_s
         self.examiner, self.tracker, self.date_of = examiner, tracker, date_of
         self.tiers = make_tiers(layout, fs, examiner.options.band)
-        self.onset_windows, self.groups = (
-            make_onset_windows(self.tiers),
-            layout.groups(_SURVEY_ROWS),
-        )
+        self.onset_windows = make_onset_windows(self.tiers)
+        self.groups = layout.groups(_SURVEY_ROWS)
         self.candidates = Candidates()
         self.survey_at = {tier: _FIRST_SURVEY * tier.length for tier in self.tiers}
         self.turns, self.runs = {tier: count() for tier in self.tiers}, count()
@@ -234,7 +232,7 @@ class Scheduler:
     ) -> list[Event]:
         """Analyse a window, and return the events that it brings up to date.
 
-        A part of the layout may lack the source of any tone but those for which it was picked.
+        A part of the channels may lack the source of any tone but those for which it was picked.
         """
         tier, tracker, seen = window.tier, self.tracker, dict[Event, list[Piece]]()
         found = self.examiner.components(window, with_model)

@@ -39,11 +39,16 @@ class Status:
         down = sum(bool(stream.problem) for stream in self.streams)
         if not self.watching:
             return "NOT WATCHING: there are no data to search, so the state of the grid is unknown."
-        found = f"{len(self.alarms)} OPEN ALARM" + "S" * (len(self.alarms) > 1)
-        text = found if self.alarms else "No oscillation" + " in what is seen" * bool(down)
+        if self.alarms:
+            text = f"{len(self.alarms)} OPEN {'ALARMS' if len(self.alarms) > 1 else 'ALARM'}"
+        else:
+            text = "No oscillation in what is seen" if down else "No oscillation"
         text += f", as of {self.at:%Y-%m-%d %H:%M:%S} UTC."
-        text += f" {down} of {len(self.streams)} streams give no data." * bool(down)
-        return text + f" It is {self.behind_s:.0f} s behind." * (self.behind_s > BEHIND_S)
+        if down:
+            text += f" {down} of {len(self.streams)} streams give no data."
+        if self.behind_s > BEHIND_S:
+            text += f" It is {self.behind_s:.0f} s behind."
+        return text
 
 
 class Watch:
