@@ -1,5 +1,6 @@
 """Runs the detector of ``analyze`` on windows of a monitor's history."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -63,6 +64,14 @@ def is_alternating(tone: Component, fs: float) -> bool:
     return tone.harmonic_of is None and tone.frequency_hz > top_hz
 
 
+def _key_of(note: Note) -> str:
+    """Counts and times differ from window to window, but which channels are lost is news.
+
+    One code has several causes, which their openings tell apart.
+    """
+    return note if note.code == "channel-left-out" else re.split(r"[:\d]", note)[0]
+
+
 class Examiner:
     """Holds the options. A window that cannot be analysed is reported, and stops nothing."""
 
@@ -86,14 +95,11 @@ class Examiner:
         try:
             found, notes = self._call(components_of_window, window, window.recording(), with_model)
         except Exception as error:  # the next window may be sound, and must be watched
-            found, notes = (
-                None,
-                [Note("not-analysed", f"A window could not be analysed: {reason(error)}")],
-            )
+            found = None
+            notes = [Note("not-analysed", f"A window could not be analysed: {reason(error)}")]
         # Of a decimated window, they would only repeat the repairs.
         for note in notes if found is None or window.tier.fs == window.recorded_fs else ():
-            # Counts and times differ from window to window. Which channels are lost is news.
-            self.note(note, note if note.code == "channel-left-out" else note.code)
+            self.note(note, _key_of(note))
         if any(is_alternating(tone, window.recorded_fs) for tone in found or ()):
             self.note(_ALTERNATING, _ALTERNATING.code)
         return found

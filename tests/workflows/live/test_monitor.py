@@ -4,7 +4,7 @@ import json
 import pickle
 from dataclasses import replace
 from datetime import datetime, timedelta
-from itertools import pairwise
+from itertools import count, pairwise
 
 import numpy as np
 import pytest
@@ -15,6 +15,7 @@ import gpu_sst
 from gpu_sst import Forcing, InputError, Monitor, Recording
 from gpu_sst.detection.spans import Envelope, find_spans
 from gpu_sst.intervals import Span
+from gpu_sst.notes import Note
 from gpu_sst.ridges.ridge import Ridge
 from gpu_sst.workflows.live import examiner, scheduler
 from gpu_sst.workflows.live.candidates import Candidate
@@ -328,3 +329,20 @@ def test_a_peak_that_only_rings_down_has_no_span_and_one_that_is_held_first_has(
         return find_spans(envelope, Ridge([0, 40], [1, 1]), Span(0, 40), 0.05)
 
     assert spans(0) == () and np.ravel(spans(30)) == pytest.approx([0, 30], abs=2)
+
+
+def test_warnings_that_share_a_code_are_each_told_once(monkeypatch, event):
+    windows = count(1)
+
+    def with_warnings(*_, **__):
+        texts = (f"Measured {what} that it lacks: {next(windows)}." for what in ("buses", "lines"))
+        return (), [Note("model-mismatch", text) for text in texts]
+
+    monkeypatch.setattr(examiner, "components_of_window", with_warnings)
+    monitor = Monitor()
+    monitor.update(event)
+    assert next(windows) > 4
+    assert list(monitor.warnings) == [
+        "Measured buses that it lacks: 1.",
+        "Measured lines that it lacks: 2.",
+    ]
