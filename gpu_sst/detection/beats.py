@@ -1,4 +1,4 @@
-"""Two steady tones that are too close for a tracking window, which sees one tone that beats."""
+"""Two steady tones so close that a tracking window sees a single one that beats."""
 
 import numpy as np
 import scipy.fft

@@ -22,7 +22,7 @@ _GUARD = 1.7
 # The fit of a tone's size and frequency takes this share of the noise from the bins next to it.
 _FITTED = 0.4
 _MOST_PAUSES = 8  # longest first
-_LOADING = 0.3  # of the mean noise; with less, MVDR weights learns the noise that it is tested on
+_LOADING = 0.3  # of the mean noise; with less, MVDR weights learn the noise that they are tested on
 _SIDE_REACH = 4  # times a tracked tone's own, at least: a mode's skirts have fallen by then
 
 

@@ -73,9 +73,8 @@ _LOUDNESS_NEG_LOG_P = _LOUDNESS - 1 - np.log(_LOUDNESS)  # of each, in one bin
 _GROUP_OCTAVES = 1.5  # a group of reference bins spans this much of the mode's power
 _ONE_SIDED = 4  # another mode on one side can lower a group's level by this factor at most
 
-_Group = tuple[
-    float, float
-]  # the mode's power at the tone by some reference bins, and how many they count
+# The mode's power at the tone by some reference bins, and how many they count.
+_Group = tuple[float, float]
 
 
 @dataclass(frozen=True)

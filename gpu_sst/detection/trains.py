@@ -30,7 +30,7 @@ def find_train(segment: Segment, hz: float, burst: Span) -> Spans:
         return Spans([burst])
     sums = running_mean(segment.demodulated(2 * np.pi * hz * times), length, "constant")
     own = int(np.abs(times - burst.middle).argmin())
-    # The quietest times on a first MVDR weights give the noise for a better one.
+    # The quietest times under first MVDR weights give the noise for better ones.
     elsewhere = ~burst.widened(length_s / 2).covers(times)
     power = np.square(np.abs(mvdr_weights(sums[:, own], sums[:, elsewhere])[0] @ sums))
     quiet = elsewhere & (power <= np.quantile(power[elsewhere], _QUIET_SHARE))

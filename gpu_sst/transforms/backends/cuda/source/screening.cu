@@ -1,14 +1,15 @@
-// The cells of a coarse STFT that stand out of their background. `ScreeningTables`, in row_operations.py,
-// explains the tables. A thread takes one place through a run of rows, and so reads them once.
+// The cells of a coarse STFT that stand out of their background. `ScreeningTables`, in
+// row_operations.py, explains the tables. A thread takes one place through a run of rows, and so
+// reads them once.
 #include "block.cuh"
 #include "complex.cuh"
 
 constexpr int MOST_ASIDE = 12;
 
 __global__ void frame_block(const float* __restrict__ rows,  // (row, pitch)
-                           const int* __restrict__ starts, const float* __restrict__ window,
-                           float* __restrict__ out,  // (row, frame, n_fft)
-                           int n_rows, int pitch, int n_frames, int length, int n_fft, int run) {
+                            const int* __restrict__ starts, const float* __restrict__ window,
+                            float* __restrict__ out,  // (row, frame, n_fft)
+                            int n_rows, int pitch, int n_frames, int length, int n_fft, int run) {
     const int places = n_frames * n_fft, place = grid_index() % places, i = place % n_fft;
     const int first = grid_index() / places * run;
     if (first >= n_rows) return;
@@ -67,13 +68,13 @@ __device__ inline float middle_sum(const float (&values)[MOST_ASIDE], int count)
 // `first_bin` to `stop_bin - 1` are looked at.
 FOUR_BLOCKS_AT_ONCE
 __global__ void find_triggers(const Complex<float>* __restrict__ spectra,  // (row, frame, bin)
-                           const float* __restrict__ medians, const int* __restrict__ below,
-                           const float* __restrict__ share, const float* __restrict__ threshold,
-                           const int* __restrict__ aside, int* __restrict__ count,
-                           int* __restrict__ places,   // (peak, 3): row, frame and bin
-                           float* __restrict__ sizes,  // (peak, 2): SNR and background
-                           int n_rows, int n_frames, int n_bins, int first_bin, int stop_bin,
-                           int n_knots, int n_aside, int run, float prominence) {
+                              const float* __restrict__ medians, const int* __restrict__ below,
+                              const float* __restrict__ share, const float* __restrict__ threshold,
+                              const int* __restrict__ aside, int* __restrict__ count,
+                              int* __restrict__ places,   // (peak, 3): row, frame and bin
+                              float* __restrict__ sizes,  // (peak, 2): SNR and background
+                              int n_rows, int n_frames, int n_bins, int first_bin, int stop_bin,
+                              int n_knots, int n_aside, int run, float prominence) {
     const int width = stop_bin - first_bin, k = first_bin + grid_index() % width;
     const int frame = grid_index() / width % n_frames, first = grid_index() / width / n_frames * run;
     if (first >= n_rows) return;
