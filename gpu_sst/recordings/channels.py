@@ -62,6 +62,11 @@ class Parts(NamedTuple, Generic[T]):
     bus_theta: T
     signals: T
 
+    @classmethod
+    def of(cls, branches: T, buses: T, signals: T) -> "Parts[T]":
+        """What holds for a branch or a bus holds for each of its rows."""
+        return cls(branches, branches, branches, branches, buses, buses, signals)
+
 
 @dataclass(frozen=True)
 class ChannelTable:
@@ -92,8 +97,13 @@ class ChannelTable:
     @cached_property
     def _owners(self) -> Parts[list[str]]:
         branches, buses = [t.name for t in self.terminals], [f"Bus {bus}" for bus in self.buses]
-        signals = [name for name, _ in self.signals]
-        return Parts(branches, branches, branches, branches, buses, buses, signals)
+        return Parts.of(branches, buses, [name for name, _ in self.signals])
+
+    @cached_property
+    def _row_of(self) -> list[dict[str, int]]:
+        """For each kind of row, by its owner's name."""
+        kinds = zip(self._owners, self.rows, strict=True)
+        return [dict(zip(owners, rows, strict=True)) for owners, rows in kinds]
 
     @cached_property
     def owners(self) -> list[str]:
@@ -146,16 +156,9 @@ class ChannelTable:
 
     def rows_named(self, names: Sequence[str]) -> list[int]:
         """The rows of some branches, buses and plain signals, with each kind in that order."""
-        rows = []
-        for owners, own in zip(self._owners, self.rows, strict=True):
-            row_of = dict(zip(owners, own, strict=True))
-            rows += [row_of[name] for name in names if name in row_of]
-        return rows
+        return [row_of[name] for row_of in self._row_of for name in names if name in row_of]
 
     def rows_in(self, other: "ChannelTable") -> np.ndarray:
         """Each row's place in another table, or -1."""
-        rows = []
-        for owners, theirs, own in zip(self._owners, other._owners, other.rows, strict=True):
-            row_of = dict(zip(theirs, own, strict=True))
-            rows += [row_of.get(name, -1) for name in owners]
-        return np.array(rows, int)
+        kinds = zip(self._owners, other._row_of, strict=True)
+        return np.array([row_of.get(name, -1) for owners, row_of in kinds for name in owners], int)

@@ -131,7 +131,8 @@ class Recording:
 
     @property
     def _parts(self) -> Parts[np.ndarray]:
-        *_, bus_v, bus_theta, signals = replace(self._table, terminals=()).split(self._others)
+        buses = len(self._table.buses)
+        bus_v, bus_theta, signals = np.split(self._others, [buses, 2 * buses])
         return Parts(self.p, self.q, self.v, self.theta, bus_v, bus_theta, signals)
 
     def _rows(self) -> list[np.ndarray]:
@@ -252,7 +253,8 @@ class Recording:
         if up == down:
             return self.crop()
         values, notes = self.values, list(self.warnings)
-        if gaps := np.flatnonzero(np.isfinite(values).std(axis=1)).tolist():
+        known = np.isfinite(values)
+        if gaps := np.flatnonzero(known.any(axis=1) & ~known.all(axis=1)).tolist():
             names = listed(dict.fromkeys(self._table.owners[row] for row in gaps), 3)
             text = f"Resampling filled short gaps, and the ends of longer ones, in {names}."
             notes.append(Note("gaps-filled", text))

@@ -12,7 +12,6 @@ from ..notes import Note, loaded_notes, stored_notes
 from ..output import make_folder, write_json
 from ..readers.reading import Paths, as_paths
 from ..recordings.recording import Recording
-from ..recordings.resampling import WIDE
 from ..results.result import Result
 from . import archive, events, jobs
 from .outcome import Outcome
@@ -193,7 +192,7 @@ class _Scanner:
         arguments, notes = dict(self.arguments), []
         if recording.fs < stretch.entries[0].fs:
             low, high = arguments["band"] or (lowest_hz(recording.fs), math.inf)
-            high = min(high, WIDE.flat_share * recording.fs)
+            high = min(high, recording._top_hz)
             arguments |= {"band": (low, high), "ambient": None}
             notes.append(
                 Note(

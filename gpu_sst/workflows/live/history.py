@@ -76,8 +76,8 @@ class Tier:
                 steps[missing], known = 0, 1 - missing.mean(axis=1)
             yield rows, steps, known
 
-    def rearrange(self, layout: ChannelLayout) -> None:
-        self.ring, self.layout = rearranged(self.ring, layout.rows_in(self.layout), np.nan), layout
+    def rearrange(self, layout: ChannelLayout, earlier_rows: np.ndarray) -> None:
+        self.ring, self.layout = rearranged(self.ring, earlier_rows, np.nan), layout
 
 
 def rearranged(by_row: np.ndarray, earlier_rows: np.ndarray, fresh: float) -> np.ndarray:

@@ -24,7 +24,7 @@ class ChannelLayout:
         branches = [("bus", terminal.bus) for terminal in table.terminals]
         buses = [("bus", bus) for bus in table.buses]
         signals = [("signal", name) for name, _ in table.signals]
-        parts = Parts(branches, branches, branches, branches, buses, buses, signals)
+        parts = Parts.of(branches, buses, signals)
         self.places: list[Place] = [place for part in parts for place in part]
         self.place_of = dict(zip(table.owners, self.places, strict=True))
         self.rows_at: defaultdict[Place, list[int]] = defaultdict(list)

@@ -75,10 +75,11 @@ class Scheduler:
 
     def rearrange(self, layout: ChannelLayout) -> None:
         """Go on with other channels. Those that stay keep their past."""
+        earlier_rows = layout.rows_in(self.layout)
         for onset_window in self.onset_windows:
-            onset_window.rearrange(layout.rows_in(self.layout))
+            onset_window.rearrange(earlier_rows)
         for tier in self.tiers:
-            tier.rearrange(layout)
+            tier.rearrange(layout, earlier_rows)
         self.layout, self.groups, self.unusable = layout, layout.groups(_SURVEY_ROWS), set()
 
     def append(self, values: np.ndarray) -> None:
@@ -105,9 +106,8 @@ class Scheduler:
         self.allowance, self.paid_s = min(self.allowance, _SAVED_S * _VALUES_A_SECOND), now_s
         wanted = self.candidates.with_news(now_s) + [event.candidate for event in self.tracker.open]
         due: dict[Tier, list[Candidate]] = {}
-        for candidate in sorted(
-            wanted, key=lambda candidate: candidate.due_s
-        ):  # so that no tier starves another
+        wanted.sort(key=lambda candidate: candidate.due_s)  # so that no tier starves another
+        for candidate in wanted:
             tier = self.home(candidate.hz)
             if candidate.due_s <= now_s and candidate.run_s < self.now_s(tier):
                 due.setdefault(tier, []).append(candidate)
@@ -125,10 +125,8 @@ class Scheduler:
     def _screen(self, onset_window: OnsetWindow) -> None:
         band, seen_s = self.examiner.options.band or (0, np.inf), self.now_s(onset_window.tier)
         for hz, snr, rows in onset_window.advance():
-            since_s, places = (
-                seen_s - onset_window.length_s / 2,
-                [self.layout.places[row] for row in rows],
-            )
+            since_s = seen_s - onset_window.length_s / 2
+            places = [self.layout.places[row] for row in rows]
             candidate = Candidate(
                 hz, 1 / onset_window.length_s, since_s, seen_s, places, self.now_s(), snr
             )
@@ -159,11 +157,8 @@ class Scheduler:
         if event is None and not self.tracker.comb_of(piece):
             self.candidates.add_tone(candidate)
         elif event and not event.candidate.is_near(candidate.hz, candidate.hz):
-            event.candidate.hz, event.candidate.width_hz, event.candidate.due_s = (
-                candidate.hz,
-                candidate.width_hz,
-                candidate.due_s,
-            )
+            event.candidate.hz, event.candidate.width_hz = candidate.hz, candidate.width_hz
+            event.candidate.due_s = candidate.due_s
 
     def _candidate_of(self, tone: Component, piece: Piece) -> Candidate:
         longest_s = max(end - start for start, end in tone.spans)
