@@ -9,7 +9,6 @@ from ..intervals import Span, Spans
 from ..ridges.refinement import between
 from ..transforms.rows import part_of
 from . import entries
-from .decisions import ratio
 from .detection import Detection, Veto
 from .examination import Track
 from .noise_model import NoiseModel
@@ -49,8 +48,7 @@ def _classified(track: Track, noise: NoiseModel) -> Detection | None:
         trend=trend(track.envelope, spans[-1]), significance=significance, entry=entry,
         veto=Veto.by(rule, measured) if rule else None,
     )  # fmt: skip
-    share = ratio(abs(tone.amplitudes[tone.clearest]), signals.channels[tone.clearest].level)
-    if decide(Stage.SHAPE, SimpleNamespace(share_of_level=share), entry):
+    if decide(Stage.SHAPE, SimpleNamespace(share_of_level=tone.share_of_level(signals)), entry):
         return None
     return entries.describe(tone, signals)
 

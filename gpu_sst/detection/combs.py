@@ -107,7 +107,7 @@ class _Multiples:
 
     @property
     def about(self) -> str:
-        return f"the tone at {self.tone.hz:.3g} Hz"
+        return self.tone.name
 
     def _within_lobe(self) -> list[int]:
         trigger, ridge, fs = self.trigger, self.comb.ridge, self.comb.signals.fs

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ..intervals import Spans
+from ..recordings.signals import Signals
 from ..ridges.ridge import Ridge
-from .decisions import Entry, Rule
+from .decisions import Entry, Rule, ratio
 
 
 class Veto(NamedTuple):
@@ -65,6 +66,15 @@ class Detection:
     @property
     def snr(self) -> float:
         return float(self.snrs[self.clearest])
+
+    @property
+    def name(self) -> str:
+        """As an explanation calls it."""
+        return f"the tone at {self.hz:.3g} Hz"
+
+    def share_of_level(self, signals: Signals) -> float:
+        """Its amplitude over the steady value, on its clearest channel."""
+        return ratio(abs(self.amplitudes[self.clearest]), signals.channels[self.clearest].level)
 
     def runs_at(self, times: np.ndarray) -> np.ndarray:
         return self.spans.covers(times)

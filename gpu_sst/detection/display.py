@@ -69,10 +69,8 @@ def map_of(
 
     With ``most_rows``, it has only those where the tone is largest.
     """
-    span, powered = (
-        (0.0, signals.end_s),
-        in_branches(tone.snrs, signals) if tone else bool(signals.terminals),
-    )
+    span = (0.0, signals.end_s)
+    powered = in_branches(tone.snrs, signals) if tone else bool(signals.terminals)
     unit = signals.channels[tone.clearest if tone else 0].unit
     rows = np.flatnonzero(
         [c.is_power if powered else c.is_plain and c.unit == unit for c in signals.channels]

@@ -98,7 +98,8 @@ class Examination:
         log: DecisionLog,
     ) -> None:
         self.trigger, self.signals, self.options = trigger, signals, options
-        self.residual, self.log, trigger.entry.outcome = residual, log, "followed"
+        self.residual, self.log = residual, log
+        trigger.entry.outcome = "followed"
         self._use_view(View(*clearest_rows(residual.whitened, signals, trigger)))
         self.window_s = options.window_std or tracing.tracking_window_s(
             trigger, self.rows[0], signals.fs

@@ -30,7 +30,8 @@ def find_half(
     """A steady tone at half of this one's frequency, on the channel where this one is clearest."""
     half = _Half(tone, known, noise)
     entry = entries.of_multiple(tone, half.ridge, log)
-    rule, entry.decided_by = decide(Stage.HALF, half, entry), next(iter(entry.verdicts), None)
+    rule = decide(Stage.HALF, half, entry)
+    entry.decided_by = next(iter(entry.verdicts), None)  # its one rule decides also by failing
     if not rule:
         return None
     ridge = half.ridge.scaled(1 + _TRIAL_BINS[half.powers[0].argmax()] / half.length_s / half.hz)
@@ -45,7 +46,7 @@ class _Half:
 
     def __init__(self, tone: Detection, known: list[Detection], noise: NoiseModel) -> None:
         self.tone, self.noise, self.hz, span = tone, noise, tone.hz / 2, tone.spans.longest
-        self.about = f"the tone at {tone.hz:.3g} Hz"
+        self.about = tone.name
         self.length_s, self.cycles = span.length, self.hz * span.length
         self.is_known = any(abs(other.hz / self.hz - 1) < SAME_FREQUENCY for other in known)
         self.ridge = Ridge(tone.ridge.times, np.full(len(tone.ridge.times), self.hz))

@@ -20,7 +20,7 @@ _OFF_COMB = 0.25  # of the spacing: half way from a harmonic to the gap
 
 
 def frequency_error_hz(tone: Detection) -> float:
-    return _FREQUENCY_ERROR / float(np.sqrt(tone.snrs.max())) / tone.running_s
+    return _FREQUENCY_ERROR / float(np.sqrt(tone.snr)) / tone.running_s
 
 
 def is_modulated(fundamental: Detection, order: int) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..recordings.signals import Signals
 from ..ridges.baseband import spread_hz
+from ..ridges.ridge import Ridge
 from ..transforms.phases import phasor
 from ..transforms.rows import Rows
 from .beats import FEWEST_BEATS
@@ -28,6 +29,12 @@ _MATCHING_LENGTH = 0.6  # of the other's length; a tone that lasts so long is a 
 _MATCHING_SIZE = 0.3  # of the other's size, which such a tone must have too
 
 
+def lies_near(ridge: Ridge, other: Ridge, reach_hz: float, order: int = 1) -> np.ndarray:
+    """For each of a ridge's times, whether another runs then, with a multiple so near it."""
+    near = np.abs(ridge.freqs - order * other.at(ridge.times)) < reach_hz
+    return near & other.covers(ridge.times)
+
+
 class Pair:
     """The quantities that need nothing but the two tones."""
 
@@ -36,7 +43,7 @@ class Pair:
 
     @property
     def about(self) -> str:
-        return f"the tone at {self.other.hz:.3g} Hz"
+        return self.other.name
 
     @property
     def other_is_vetoed(self) -> bool:
@@ -102,9 +109,8 @@ class Leftover(Pair):
     @property
     def near_share(self) -> float:
         ridge, other = self.tone.ridge, self.other
-        apart = np.abs(ridge.freqs - other.ridge.at(ridge.times))
-        near = apart < RESIDUAL_SPREADS * spread_hz(other.window_s)
-        return np.mean((near & other.ridge.covers(ridge.times))[self.tone.runs_at(ridge.times)])
+        near = lies_near(ridge, other.ridge, RESIDUAL_SPREADS * spread_hz(other.window_s))
+        return np.mean(near[self.tone.runs_at(ridge.times)])
 
     @cached_property
     def _running(self) -> np.ndarray:

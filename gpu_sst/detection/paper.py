@@ -27,6 +27,7 @@ from .examination import Track, View, segment_around
 from .extraction import Phasors, filter_together
 from .locking import Locking, order_of
 from .noise_model import NoiseModel
+from .pair_measures import lies_near
 from .rules import Stage, decide
 from .scales import jumps_for, quantile_for
 from .shapes import MOST_ROWS, measure_shape, stretches
@@ -96,13 +97,8 @@ class _MeasuredRidge:
 
     @property
     def twin_share(self) -> float:
-        return max((_share_near(self.ridge, o, 1, self.reach_hz) for o in self.stronger), default=0)
-
-
-def _share_near(ridge: Ridge, other: Ridge, order: int, reach_hz: float) -> float:
-    """The share of a ridge's time in which it lies so near a multiple of another."""
-    near = np.abs(ridge.freqs - order * other.at(ridge.times)) < reach_hz
-    return float(np.mean(near & other.covers(ridge.times)))
+        shares = (lies_near(self.ridge, other, self.reach_hz).mean() for other in self.stronger)
+        return max(shares, default=0)
 
 
 def _described(ridge: Ridge, entry: Entry, window_s: float, noise: NoiseModel) -> Detection:
@@ -137,9 +133,8 @@ def _is_harmonic(tone: Detection, root: Detection) -> bool:
     pair, order = Locking(tone, root), order_of(tone.ridge, root.ridge)
     if order < 2 or order * np.ptp(np.quantile(root.ridge.freqs, [0.1, 0.9])) <= _MODULATED_HZ:
         return bool(decide(Stage.LOCKING, pair, tone.entry))
-    share = _share_near(
-        tone.ridge, root.ridge, order, _TOLERANCE_HZ + order * _TOLERANCE_PER_ORDER_HZ
-    )
+    reach_hz = _TOLERANCE_HZ + order * _TOLERANCE_PER_ORDER_HZ
+    share = lies_near(tone.ridge, root.ridge, reach_hz, order).mean()
     moving = SimpleNamespace(share_on_multiple=share, about=pair.about)
     return bool(decide(Stage.PAPER_LOCKING, moving, tone.entry))
 

@@ -24,8 +24,8 @@ class MeasuredTone:
         self.from_whole_hz = abs(tone.hz - round(tone.hz)) if round(tone.hz) else np.inf
         self.frames = round(signals.recorded_fs / tone.hz)
         self.channels_seen = np.count_nonzero(tone.snrs > SEEN_SNR)
+        self.share_of_level = tone.share_of_level(signals)
         clearest = signals.channels[tone.clearest]
-        self.share_of_level = ratio(abs(tone.amplitudes[tone.clearest]), clearest.level)
         self.in_voltage, self.in_plain_signal = clearest.is_voltage, clearest.is_plain
         self.in_magnitude, self.in_angle = clearest.quantity == "v", clearest.quantity == "theta"
 

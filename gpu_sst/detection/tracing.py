@@ -5,7 +5,7 @@ import math
 import numpy as np
 import scipy.fft
 
-from ..intervals import Spans
+from ..intervals import Span, Spans
 from ..options import Options
 from ..ridges.baseband import Segment, down_convert, spread_hz
 from ..ridges.following import follow_ridge
@@ -24,9 +24,8 @@ from .triggers import Trigger
 USUAL_CYCLES = 5.0
 _ENOUGH_SNR = 64.0  # in the window, to follow a ridge through the noise's ups and downs
 _TRIGGER_SHARE = 0.25  # of a trigger's SNR holds, even if another tone passes for its noise
-_LENGTH_RATIOS = 1.6 ** np.arange(
-    -5, 3
-)  # to a trigger's window, among which the sharpest is sought
+# Lengths over that of a trigger's window, among which the sharpest is sought.
+_LENGTH_RATIOS = 1.6 ** np.arange(-5, 3)
 _LEAST_WINDOWS = 1.3  # times the shortest that tells a tone from its harmonics, which may be large
 # The sharpest window suits the slowest part of a sweep. The rest needs one that is shorter by
 # between these factors.
@@ -96,12 +95,10 @@ def trace(
     options: Options,
 ) -> Ridge:
     """The ridge through a trigger, on the map of some whitened rows."""
-    aside, reach_s = (
-        _MAP_SPREADS * spread_hz(window_s),
-        max(_MAP_WIDTHS * window_s, trigger.length_s),
-    )
+    aside = _MAP_SPREADS * spread_hz(window_s)
+    reach_s = max(_MAP_WIDTHS * window_s, trigger.length_s)
     while True:
-        span = (trigger.time_s - reach_s, trigger.time_s + reach_s)
+        span = Span.around(trigger.time_s, reach_s)
         segment = down_convert(
             rows,
             fs,

@@ -28,7 +28,7 @@ def coherent_flows(flows: Flows, phasors: Phasors, line: Detection, signals: Sig
     if not known.any() or np.ptp(np.quantile(line.ridge.freqs, [0.1, 0.9])) > _SAME_SHAPE * line.hz:
         return flows
     sure = _scatter(flows, phasors) < _UNSURE
-    if sure and not (line.steady and line.snrs.max() < CLEAR_SNR):
+    if sure and not (line.steady and line.snr < CLEAR_SNR):
         return flows
     ridge, fs = line.ridge, signals.fs
     pieces = [slice(round(start * fs), round(end * fs)) for start, end in line.spans]
