@@ -8,15 +8,13 @@ A stored answer is what the package said, and need not be right. --accept stores
 """
 
 import argparse
-import os
 import sys
 import time
 from collections import Counter
 from functools import partial
 
-from common import markdown
+from common import markdown, over_cores
 from corpus import answers, cases
-from loky import get_reusable_executor
 
 from gpu_sst.detection.rules import RULES
 
@@ -24,13 +22,8 @@ OUTCOMES = ("same", "figures", "verdict", "new", "gone")
 
 
 def answers_now(jobs, without):
-    alone = {"GPU_SST_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    pool = get_reusable_executor(os.cpu_count(), env=alone)
-    return {
-        name: answer
-        for found in pool.map(partial(cases.run, without=without), jobs)
-        for name, answer in found.items()
-    }
+    jobs = over_cores(partial(cases.run, without=without), jobs)
+    return {name: answer for found in jobs for name, answer in found.items()}
 
 
 def main():

@@ -7,8 +7,11 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from loky import get_reusable_executor
 
 import gpu_sst
+
+PMU_NOISE = np.array([0.1, 0.1, 1e-4, 1e-4])  # MW, Mvar, a share of the voltage, and radians
 
 
 def data_folder():
@@ -28,6 +31,12 @@ def run_in(checkout, folder, *arguments, stderr=None, **env):
     return subprocess.check_output([sys.executable, *arguments], cwd=folder, env=env, stderr=stderr)
 
 
+def over_cores(function, items):
+    """``map`` on all cores, with a thread on each."""
+    alone = {"GPU_SST_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    return list(get_reusable_executor(os.cpu_count(), env=alone).map(function, items))
+
+
 def print_hardware():
     from gpu_sst.diagnostics import hardware  # late, as some scripts also run older releases
 
@@ -37,6 +46,28 @@ def print_hardware():
 def markdown(header, rows):
     lines = [header, ["---"] * len(header), *rows]
     return "".join("| " + " | ".join(map(str, line)) + " |\n" for line in lines)
+
+
+def arrays_of(recording):
+    return np.array([recording.p, recording.q, recording.v, recording.theta])
+
+
+def with_pmu_noise(arrays, rng):
+    errors = PMU_NOISE[:, None, None] * rng.normal(size=arrays.shape)
+    errors[2] *= arrays[2, :, :1]
+    return arrays + errors
+
+
+def band_envelopes(rows, fs, hz):
+    """Each row's amplitude in a Gaussian band of a third of an octave, with its gaps filled."""
+    length = rows.shape[1]
+    samples, known = np.arange(length), np.isfinite(rows)
+    rows = np.array(
+        [np.interp(samples, samples[k], x[k]) for x, k in zip(rows, known, strict=True)]
+    )
+    spectra = np.fft.fft(np.hstack([rows, rows[:, ::-1]]))
+    gain = 2 * np.exp(-0.5 * ((np.fft.fftfreq(2 * length, 1 / fs) / hz - 1) / 0.13) ** 2)
+    return np.abs(np.fft.ifft(spectra * gain)[:, :length])
 
 
 def with_noise(recording, snr_db, seed):

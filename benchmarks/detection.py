@@ -7,7 +7,6 @@ which include the days of the grids, and never on the 39-bus grid. Unstable days
 """
 
 import argparse
-import os
 import sys
 import time
 import tracemalloc
@@ -18,9 +17,8 @@ import field_events as events
 import numpy as np
 import scipy.ndimage
 import scipy.signal
-from common import markdown, print_hardware
+from common import markdown, over_cores, print_hardware
 from linear_grid import linear_grid
-from loky import get_reusable_executor
 
 import gpu_sst
 
@@ -221,13 +219,10 @@ def over_seeds(run):
     """A function that maps another over so many seeds of stable days, on all cores."""
     for seed in range(len(GRIDS) * DAYS):  # before the workers, which would each make them
         grid_for(seed, run)
-    pool = get_reusable_executor(
-        os.cpu_count(), env={"GPU_SST_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    )
 
     def over(function, count):
         seeds = range(run.first_seed, run.first_seed + count)
-        return list(pool.map(function, [seed for seed in seeds if grid_for(seed, run).is_stable]))
+        return over_cores(function, [seed for seed in seeds if grid_for(seed, run).is_stable])
 
     return over
 

@@ -1,7 +1,7 @@
 """The whole method, stage by stage."""
 
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
@@ -14,26 +14,29 @@ from .detection.context import ALONE, Context
 from .detection.decisions import DecisionLog
 from .detection.detection import Detection
 from .detection.detector import detect
-from .detection.display import map_of, require_room, shows
 from .detection.entries import conclude
 from .detection.extraction import filter_tone, with_filtering_windows
 from .detection.paper import detect_as_printed
 from .detection.rules import RULES
 from .detection.scales import alias_hz, cleaning_band, search_band
-from .errors import InputError
+from .detection.sizes import RowLevels, sized
+from .errors import InputError, listed
 from .grid.kept import Model, file_names, require_model_arguments
-from .location.locating import Finding, locate
+from .location.locating import Finding, locate, tentative
+from .location.source import Source
 from .notes import Note, as_note
 from .options import OPTION_NAMES, Detector, Method, Options, naming_unknown_options
 from .recordings.cleaning import clean, require_length
 from .recordings.recording import Recording
 from .recordings.signals import Signals
-from .report.wording import alias_warnings
+from .report.wording import FASTEST_PMU, alias_warnings
 from .results import building
 from .results.component import Component
-from .results.coverage import describe_search
+from .results.coverage import describe_search, require_room
+from .results.display import map_of, shows
 from .results.result import Result
 from .ridges.maps import Map
+from .severity import LEVELS, Levels, rank
 from .transforms import selection
 from .transforms.backends.interface import Backend
 from .transforms.selection import BackendName, run_on_backend
@@ -79,6 +82,7 @@ def analyze(
     filter_min_hz: float | None = Options.filter_min_hz,
     filter_max_hz: float | None = Options.filter_max_hz,
     cross_check: bool = Options.cross_check,
+    severity_levels: Levels | None = Options.severity_levels,
 ) -> Result:
     """Find the forced oscillations in a recording, and where they come from.
 
@@ -152,6 +156,10 @@ def analyze(
         of the lowest frequency found.
     cross_check : bool
         Also give each branch its ``band_pass_rate``, by the conventional method.
+    severity_levels : dict, optional
+        The peaks at which ``minor`` and ``major`` begin, for any of ``power`` (1 and 10 MVA),
+        ``flow`` (0.01 and 0.1 of the largest mean flow, where that gives less), ``voltage`` (0.001
+        and 0.01), ``frequency`` (0.002 and 0.02 Hz) and ``other`` (0.005 and 0.05 of its mean).
 
     Returns
     -------
@@ -229,6 +237,7 @@ class _Found(NamedTuple):
     tf_map: Map | None
     notes: list[Note]
     log: DecisionLog
+    locator: "Locator | None"
 
 
 def _find(
@@ -241,10 +250,16 @@ def _find(
     context: Context = ALONE,
 ) -> _Found:
     """The method: clean, detect, filter, locate."""
-    notes = list(map(as_note, recording.warnings))
+    notes = [*map(as_note, recording.warnings), *settings.notes()]
     require_length(recording)
     band = search_band(settings, recording.fs, recording.duration_s, recording._top_hz)
-    signals = clean(recording, cleaning_band(band, recording.fs, settings), notes, band[1], engine)
+    signals = clean(
+        recording,
+        cleaning_band(band, recording.fs, recording.duration_s, settings),
+        notes,
+        band[1],
+        engine,
+    )
     locator = _locator(network, dynamics, recording, signals, notes)
     noise = known_ambient(signals, ambient, settings)
     require_room(signals, settings)
@@ -252,7 +267,10 @@ def _find(
     log = DecisionLog(RULES)
     if settings.detector == "paper":
         tones, filtered, tf_map = detect_as_printed(engine, signals, settings, noise, notes, log)
-        needed = None
+        tones, needed = (
+            sized(tones, RowLevels(signals, settings.severity_levels)),
+            None,
+        )
     else:
         tones, vetoed = detect(
             engine.on_host(), signals, band, settings, noise, notes, log, context
@@ -261,22 +279,45 @@ def _find(
         filtered = [filter_tone(engine, signals, tone, settings) for tone in tones]
         tf_map, needed = None, -np.log10(settings.false_alarms_per_hour)
     findings = locate(tones, filtered, recording, signals, locator, needed, notes)
-    return _Found(signals, band, findings, vetoed, tf_map, notes, log)
+    findings = _without_those_below(findings, band[0], notes)
+    return _Found(signals, band, findings, vetoed, tf_map, notes, log, locator)
+
+
+def _without_those_below(
+    findings: list[Finding], low_hz: float, notes: list[Note]
+) -> list[Finding]:
+    """A harmonic is not told without its fundamental, so a warning stands for both."""
+    below = [i for i, f in enumerate(findings) if f.detection.bins_outside((low_hz, np.inf)) > 1]
+    kept = [i for i, f in enumerate(findings) if i not in below and f.parent not in below]
+    if freqs := [f"{findings[i].detection.hz:.3g}" for i in below]:
+        text = (
+            f"An oscillation at {listed(freqs)} Hz lies below the band, and its harmonics in the "
+            "band were left out with it. Lower the band's edge to analyse it."
+        )
+        notes.append(Note("below-band", text))
+    places: dict[int | None, int] = {index: place for place, index in enumerate(kept)}
+    return [replace(findings[i], parent=places.get(findings[i].parent)) for i in kept]
 
 
 def _run(recording: Recording, settings: Options, engine: Backend, **inputs: Any) -> Result:
     """What ``_find`` finds, with its maps and all that a report needs."""
-    signals, band, findings, vetoed, tf_map, notes, log = _find(
+    signals, band, findings, vetoed, tf_map, notes, log, locator = _find(
         recording, settings, engine, **inputs
     )
     for finding in findings:
         conclude(finding.detection, "component" if finding.parent is None else "harmonic", signals)
     for tone in vetoed:
         conclude(tone, "unconfirmed", signals)
+    ordered = (findings[index] for index in building.leading_first(findings))
+    leading = [finding.detection for finding in ordered if finding.parent is None] + vetoed
+    leading = [tone for tone in leading if rank(tone.severity)] or leading
+    if signals.recorded_fs > FASTEST_PMU:  # its ripple goes last
+        leading.sort(key=lambda tone: bool(alias_hz(tone.hz, signals.recorded_fs)))
     maps: dict[int, Map] = {}
     if tf_map is None:
-        tf_map, maps = _maps(engine, signals, band, findings, vetoed, settings)
+        tf_map, maps = _maps(engine, signals, band, findings, leading, settings)
 
+    sources = _sources_of(vetoed, recording, signals, settings, engine, locator)
     components = building.build_components(
         findings, maps, signals, recording.fs, settings.cross_check
     )
@@ -286,6 +327,9 @@ def _run(recording: Recording, settings: Options, engine: Backend, **inputs: Any
         "window_std": tf_map.window_std,
         "hop_s": float(np.diff(tf_map.times[:2]).sum()),
         "min_duration_s": settings.shortest_s or searched["shortest_burst_s"],
+        "severity_levels": {
+            k: list(v) for k, v in {**LEVELS, **(settings.severity_levels or {})}.items()
+        },
         "quiet": settings.quiet and list(settings.quiet),
         **file_names(inputs["network"], inputs["dynamics"]),
         "ambient": inputs["ambient"] and inputs["ambient"]._label,
@@ -298,13 +342,10 @@ def _run(recording: Recording, settings: Options, engine: Backend, **inputs: Any
         "branches": len(signals.terminals),
         "offset_s": round(recording._offset_s, 6),
     }
-    leading = [finding.detection for finding in findings if finding.parent is None] or vetoed
-    if all(alias_hz(tone.hz, signals.recorded_fs) for tone in leading):  # ripple, perhaps
-        leading = [tone for tone in vetoed if not alias_hz(tone.hz, signals.recorded_fs)] + leading
     plain = signals.channels[signals.plain_rows]
     return Result(
         components=components,
-        unconfirmed=building.build_unconfirmed(vetoed, signals),
+        unconfirmed=building.build_unconfirmed(vetoed, sources, signals),
         searched=searched,
         map=tf_map,
         warnings=tuple(dict.fromkeys(notes + alias_warnings(components, signals.recorded_fs))),
@@ -319,22 +360,39 @@ def _run(recording: Recording, settings: Options, engine: Backend, **inputs: Any
     )
 
 
+def _sources_of(
+    vetoed: list[Detection],
+    recording: Recording,
+    signals: Signals,
+    settings: Options,
+    engine: Backend,
+    locator: "Locator | None",
+) -> dict[Detection, list[Source]]:
+    """Of the unconfirmed tones from minor up."""
+    if not (large := [tone for tone in vetoed if rank(tone.severity) and signals.terminals]):
+        return {}
+    tones = with_filtering_windows(large, signals.fs, settings)
+    filtered = [filter_tone(engine, signals, tone, settings) for tone in tones]
+    findings = locate(tones, filtered, recording, signals, locator, np.inf, [])
+    return {tone: tentative(f.sources) for tone, f in zip(large, findings, strict=True)}
+
+
 def _maps(
     engine: Backend,
     signals: Signals,
     band: tuple[float, float],
     findings: list[Finding],
-    vetoed: list[Detection],
+    leading: list[Detection],
     settings: Options,
 ) -> tuple[Map, dict[int, Map]]:
-    """The map of the strongest tone, and one for each oscillation that it does not show."""
-    order = building.strongest_first(findings, signals)
-    strongest = findings[order[0]].detection if order else next(iter(vetoed), None)
-    main = map_of(engine, signals, band, strongest, settings)
+    """The map of the first tone, and one for each other above faint that it does not show."""
+    main = map_of(engine, signals, band, next(iter(leading), None), settings)
     return main, {
         index: map_of(engine, signals, band, finding.detection, settings, _OWN_MAP_ROWS)
         for index, finding in enumerate(findings)
-        if finding.parent is None and not shows(main, finding.detection)
+        if finding.parent is None
+        and rank(finding.detection.severity)
+        and not shows(main, finding.detection)
     }
 
 

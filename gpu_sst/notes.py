@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from typing import Literal, Self
 
 Code = Literal[
-    "above-band", "alias", "ambient-not-used", "archive-gap", "band-reduced", "channel-left-out",
-    "channel-map", "conflicting-ends", "disturbance-bridged", "encoding", "file-skipped",
-    "gaps-filled", "glitches", "half-rate", "history-restarted", "hop-too-long", "interpolated",
-    "max-components", "model-left-out", "model-mismatch", "model-not-used", "model-stand-in",
-    "model-unbalanced", "no-energy-flow", "no-header", "not-analysed", "other", "outliers-replaced",
-    "pairing-assumed", "plain-signals", "power-mismatch", "rounding", "rows-dropped",
-    "samples-masked", "stream", "time-assumed", "unit-assumed", "voltage-level", "watch",
+    "above-band", "alias", "ambient-not-used", "archive-gap", "band-reduced", "below-band",
+    "channel-left-out", "channel-map", "conflicting-ends", "disturbance-bridged", "encoding",
+    "file-skipped", "gaps-filled", "glitches", "half-rate", "history-restarted", "hop-too-long",
+    "interpolated", "max-components", "model-left-out", "model-mismatch", "model-not-used",
+    "model-stand-in", "model-unbalanced", "no-energy-flow", "no-header", "not-analysed",
+    "option-ignored", "other", "outliers-replaced", "pairing-assumed", "plain-signals",
+    "power-mismatch", "rounding", "rows-dropped", "samples-masked", "stream", "time-assumed",
+    "unit-assumed", "voltage-level", "watch",
 ]  # fmt: skip
 
 

@@ -16,11 +16,14 @@ from .errors import (
     require_interval,
     require_positive,
 )
+from .notes import Note
+from .severity import Levels, require_levels
 
 Method = Literal["stft", "fsst", "fsst2"]
 Detector = Literal["calibrated", "paper"]
 P = ParamSpec("P")
 T = TypeVar("T")
+_IGNORED = {"calibrated": ("starts", "peel_hz"), "paper": ("false_alarms_per_hour",)}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +51,7 @@ class Options:
     filter_min_hz: float | None = None
     filter_max_hz: float | None = None
     cross_check: bool = False
+    severity_levels: Levels | None = None
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, get_args(Method))
@@ -60,6 +64,8 @@ class Options:
                 value = require_flag(name, value)
             elif isinstance(value, bool):
                 raise InputError(f"{name} takes a number, not {value}.")
+            elif name == "severity_levels":
+                value = require_levels(value)
             elif name in ("band", "quiet"):
                 value = require_interval(name, value, "Hz" if name == "band" else "seconds")
             elif isinstance(item.default, int):
@@ -75,6 +81,16 @@ class Options:
     def shortest_s(self) -> float:
         """``min_duration_s``, or its default. The calibrated detector counts cycles instead."""
         return self.min_duration_s or (40.0 if self.detector == "paper" else 0.0)
+
+    def notes(self) -> list[Note]:
+        """One for each option that was set, and that the detector has no use for."""
+        return [
+            Note(
+                "option-ignored", f"{name} was ignored: detector={self.detector!r} does not use it."
+            )
+            for name in _IGNORED[self.detector]
+            if getattr(self, name) != getattr(Options, name)
+        ]
 
 
 OPTION_NAMES = tuple(item.name for item in fields(Options))

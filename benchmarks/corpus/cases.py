@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.signal
-from common import data_folder
+from common import arrays_of, data_folder, with_pmu_noise
 
 import gpu_sst
 from gpu_sst.detection.rules import STAGES
@@ -29,7 +29,6 @@ CUTS = ((0.47, 1), (0, 0.6), (0.4, 0.75), (0.5, 0.7), (0, 0.28))
 OPTIONS = {"fsst2": {"method": "fsst2"}, "paper": {"detector": "paper"}}
 DRAWS, NOISE_RECORDS = 300, 48
 LEVELS_DB = (9, 23)  # of a drawn tone over the noise in one bin; about half are confirmed
-PMU_NOISE = np.array([0.1, 0.1, 1e-4, 1e-4])  # MW, Mvar, a share of the voltage, and radians
 
 
 def jobs():
@@ -114,17 +113,6 @@ def from_tests(path):
     return found.items()
 
 
-def _arrays(recording):
-    return np.array([recording.p, recording.q, recording.v, recording.theta])
-
-
-def _with_pmu_noise(recording, rng):
-    arrays = _arrays(recording)
-    errors = PMU_NOISE[:, None, None] * rng.normal(size=arrays.shape)
-    errors[2] *= arrays[2, :, :1]
-    return arrays + errors
-
-
 def near_the_threshold(seed):
     """A tone at one plant, so weak that a small change in the detector can decide it."""
     rng = np.random.default_rng(seed)
@@ -134,7 +122,7 @@ def near_the_threshold(seed):
     forcing = gpu_sst.Forcing(int(rng.integers(1, 4)), hz, 1, start * duration_s, end * duration_s)
     grid = {"machines": 3, "duration_s": duration_s, "fs": 10, "seed": seed}
     calm, forced = (gpu_sst.simulate(forcings, **grid) for forcings in ([], [forcing]))
-    ambient, response = _with_pmu_noise(calm, rng), _arrays(forced) - _arrays(calm)
+    ambient, response = with_pmu_noise(arrays_of(calm), rng), arrays_of(forced) - arrays_of(calm)
     # The SNR in one bin of the tone's own span, on the power where that is largest.
     freqs, density = scipy.signal.welch(ambient[0], 10, nperseg=ambient.shape[2] // 6)
     energy = np.square(response[0]).sum(axis=1) / 10
@@ -151,5 +139,7 @@ def noise(seed):
         machines=3 + seed % 4, duration_s=600, fs=10, seed=1000 + seed, damping=(0.02, 0.08),
         **(struck if seed % 2 else {}),
     )  # fmt: skip
-    recording = gpu_sst.Recording.from_power(*_with_pmu_noise(calm, rng), 10, names=calm.names)
+    recording = gpu_sst.Recording.from_power(
+        *with_pmu_noise(arrays_of(calm), rng), 10, names=calm.names
+    )
     yield f"noise/{seed:02}", answer(recording)

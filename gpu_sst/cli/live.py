@@ -40,6 +40,10 @@ def watch(
     min_amplitude: Annotated[
         float | None, typer.Option(metavar="MW", help="No alarm for smaller swings.")
     ] = None,
+    min_severity: Annotated[
+        str | None,
+        typer.Option(metavar="faint|minor|major", help="No alarm for less. By default minor."),
+    ] = None,
     metrics: Annotated[
         str | None,
         typer.Option(metavar="PORT|HOST:PORT", help="Serve Prometheus; by default on 127.0.0.1."),
@@ -53,7 +57,7 @@ def watch(
         reading = {name: options.pop(name, None) for name in ("channels", "keep_flagged")}
         if "ambient" in options:
             options["ambient"] = gpu_sst.read(options["ambient"], **reading)
-        monitor = gpu_sst.Monitor(min_amplitude=min_amplitude, **options)
+        monitor = gpu_sst.Monitor(min_amplitude=min_amplitude, min_severity=min_severity, **options)
         running = Watch(addresses, monitor, _warn, out=out, **reading)
         if metrics is not None:
             from ..workflows.live.metrics import serving_metrics

@@ -78,8 +78,8 @@ def show_result(result: "Result") -> None:
     )
     if about["offset_s"]:
         say(f"Times count from {about['offset_s']:g} s into the recording.")
-    if not wording.headlines(result):
-        say(wording.findings(result)[0])
+    for sentence in wording.opening(result):
+        say(sentence)
     for index, component in wording.headlines(result):
         print()
         say(f"{wording.label(result, component)}. {wording.finding(result, component)}", hang=3)
@@ -97,9 +97,9 @@ def show_result(result: "Result") -> None:
         if not component.branches:
             seen = component.channels[:3]
             rows: list[tuple[Any, ...]] = [
-                (c.name, wording.size_text(c.amplitude), c.unit) for c in seen
+                (c.name, wording.size_text(c.peak or c.amplitude), c.unit) for c in seen
             ]
-            show_table(["channel", "amplitude", "unit"], rows, 3)
+            show_table(["channel", "peak", "unit"], rows, 3)
             continue
         checked = bool(options["cross_check"])
         rows = [
@@ -114,9 +114,11 @@ def show_result(result: "Result") -> None:
             for branch in component.branches[:3]
         ]
         show_table(
-            ["branch", *["energy out (MW rad/s)", "by band-pass"][: 1 + checked], "MW"], rows, 3
+            ["branch", *["energy out (MW rad/s)", "by band-pass"][: 1 + checked], "amplitude (MW)"],
+            rows,
+            3,
         )
     print()
-    for sentence in wording.doubts(result):
+    for sentence in wording.closing(result):
         say(sentence)
     say(f"{wording.search_text(result)} Not searched: {' '.join(result.searched['not_searched'])}")

@@ -8,6 +8,7 @@ from rich.console import Group
 from rich.live import Live
 
 from ..report import wording
+from ..severity import rank
 from .printing import make_table, plain
 
 if TYPE_CHECKING:
@@ -51,15 +52,16 @@ def render(status: "Status") -> Group:
             (
                 alarm.id,
                 wording.frequency_text(alarm.component),
+                alarm.component.severity,
                 wording.swing_text(alarm.component),
                 alarm.component.trend if status.watching else "unknown",
                 f"{alarm.at_s - alarm.component.start_s:.0f} s",
-                alarm._source_text(),
+                wording.source_text(alarm.component),
             )
-            for alarm in status.alarms
+            for alarm in sorted(status.alarms, key=lambda alarm: -rank(alarm.component.severity))
         )
         parts += [
             plain(""),
-            make_table(["alarm", "frequency", "size", "trend", "for", "source"], rows),
+            make_table(["alarm", "frequency", "severity", "peak", "trend", "for", "source"], rows),
         ]
     return Group(*parts)

@@ -56,8 +56,10 @@ def batch(
 
 
 def _finish(outcome: "Outcome", first: list[str], unit: str, table: Path) -> None:
-    columns = [*first, "frequency_hz", "amplitude_mw", "bus", "beyond", "confidence"]
-    shown = outcome.table[columns].head(_SHOWN).astype(object)
+    columns = [*first, "frequency_hz", "severity", "peak_mw", "peak_mvar"]
+    columns += ["bus", "beyond", "confidence"]
+    ranks = outcome.table.severity.map({"major": 0, "minor": 1}).fillna(2).to_numpy()
+    shown = outcome.table[columns].iloc[ranks.argsort(kind="stable")[:_SHOWN]].astype(object)
     if len(shown):
         show_table(columns, shown.where(shown.notna(), None).itertuples(index=False))
     say(

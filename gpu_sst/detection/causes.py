@@ -16,7 +16,7 @@ from ..ridges.ridge import Ridge
 from ..transforms.rows import Rows
 from .detection import Detection
 from .projection import project
-from .scales import HANN_WIDTHS, sweeps
+from .scales import HANN_WIDTHS
 from .shapes import SEEN_SNR, amplitudes_in, stretches
 
 # The MAC from which two shapes are one; noise takes up to a fifth from the faintest tones.
@@ -79,7 +79,7 @@ class ChangeOfCause:
     ) -> None:
         self.tone, self.whitened, self.signals = tone, whitened, signals
         self.has_neighbour, self.is_vetoed = has_neighbour, tone.veto is not None
-        self.is_sweep, self.snr = sweeps(tone.ridge), tone.snr
+        self.moved_share, self.snr = np.ptp(tone.usual_range) / tone.hz, tone.snr
 
     @cached_property
     def _pieces(self) -> list[slice]:

@@ -40,16 +40,21 @@ def _classified(track: Track, noise: NoiseModel) -> Detection | None:
     else:
         rule = decide(Stage.SIGNIFICANT_TRACK, measured, entry)
         significance = measured.clear_significance
-    ridge = between(track.ridge, spans.extent, track.window_s)
+    tone = as_tone(measured, significance, Veto.by(rule, measured) if rule else None)
+    small = SimpleNamespace(share_of_level=tone.share_of_level(signals))
+    return None if decide(Stage.SHAPE, small, entry) else tone
+
+
+def as_tone(measured: MeasuredTrack, significance: float, veto: Veto | None) -> Detection:
+    track, spans, noise = measured.track, measured.spans, measured.noise
+    ridge, signals = between(track.ridge, spans.extent, track.window_s), noise.signals
     pieces = stretches(ridge, spans, None if track.steady else track.window_s, signals.fs)
     tone = Detection(
         ridge=ridge, spans=spans, window_s=track.window_s, steady=track.steady,
-        **vars(measure_shape(noise.whitened, signals, ridge, pieces)),
-        trend=trend(track.envelope, spans[-1]), significance=significance, entry=entry,
-        veto=Veto.by(rule, measured) if rule else None,
+        **vars(measure_shape(noise.whitened, signals, ridge, pieces, track.view.channels)),
+        trend=trend(track.envelope, spans[-1]), significance=significance, entry=track.entry,
+        veto=veto,
     )  # fmt: skip
-    if decide(Stage.SHAPE, SimpleNamespace(share_of_level=tone.share_of_level(signals)), entry):
-        return None
     return entries.describe(tone, signals)
 
 

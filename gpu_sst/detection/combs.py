@@ -61,14 +61,16 @@ class Comb:
         present = [n for n in present if n not in clearer or self.size_ratio(n) <= LARGEST_HARMONIC]
         about = f"the tone at {hz:.3g} Hz"
         queue.drop(Stage.QUEUE_AND_COMB, inside & np.isin(orders, present), about, bins=bins)
-        self._remove(present)
+        self.remove(present)
 
     def size_ratio(self, order: int) -> float:
         """A multiple's size over the tone's. One that is far larger may be the tone's cause."""
         if order not in self._sizes:
             pieces = stretches(self.ridge, self.tone.spans, None, self.signals.fs)
             whitened, ridge = self.residual.whitened, self.ridge.scaled(order)
-            self._sizes[order] = measure_shape(whitened, self.signals, ridge, pieces).size
+            self._sizes[order] = measure_shape(
+                whitened, self.signals, ridge, pieces, np.array([self.tone.clearest])
+            ).size
         return ratio(self._sizes[order], self.tone.size)
 
     def _spacing(self, triggers: list[Trigger]) -> float:
@@ -87,12 +89,13 @@ class Comb:
         multiples = _Multiples(trigger, self)
         if not decide(Stage.TRIGGER_AND_COMB, multiples, trigger.entry):
             return False
-        self._remove(multiples.near)
+        self.remove(multiples.near)
         return True
 
-    def _remove(self, orders: list[int]) -> None:
+    def remove(self, orders: list[int]) -> None:
         for order in sorted(set(orders) - self.removed):
-            self.residual.remove(self.ridge.scaled(order), self.tone.spans, self.tone.window_s)
+            self.residual.harmonics.add(ridge := self.ridge.scaled(order))
+            self.residual.remove(ridge, self.tone.spans, self.tone.window_s)
         self.removed.update(orders)
 
 

@@ -1,6 +1,6 @@
 """One tone that a detector found."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -9,7 +9,10 @@ import numpy as np
 from ..intervals import Spans
 from ..recordings.signals import Signals
 from ..ridges.ridge import Ridge
+from ..series import quantile
+from ..severity import Severity
 from .decisions import Entry, Rule, ratio
+from .spans import Trend
 
 
 class Veto(NamedTuple):
@@ -29,30 +32,44 @@ class Detection:
 
     ``window_s`` is the width of the window that follows it, and ``steady`` says that one frequency
     fits it throughout. ``amplitudes`` holds its complex amplitude on each row of ``Signals``, and
-    ``snrs`` its power there over the noise's. ``size`` is the norm of its amplitudes in P and Q, or
+    ``snrs`` its power there over the noise's. ``seen`` marks the rows that show it.
+    ``size`` is the norm of its amplitudes in P and Q, or
     without those in the unit of its clearest channel. ``significance`` is log10 of the hours of
     ambient noise that give one as convincing. ``entry`` is its record in the log of decisions.
 
-    A harmonic is phase-locked to ``order`` times the frequency of its ``parent``.
+    A harmonic is phase-locked to ``order`` times the frequency of its ``parent``. A ``veto`` leaves
+    a tone unconfirmed; one that is told all the same keeps it as its ``doubt``. ``peaks`` are its
+    largest amplitudes, and reach ``times_minor`` the level at which a swing is minor.
     """
 
     ridge: Ridge
     spans: Spans
     window_s: float
     steady: bool
-    trend: str
+    trend: Trend
     amplitudes: np.ndarray
     snrs: np.ndarray
+    seen: np.ndarray
     size: float
     significance: float
     entry: Entry
     veto: Veto | None = None
     parent: "Detection | None" = None
     order: int | None = None
+    doubt: Veto | None = None
+    peaks: np.ndarray = field(default_factory=lambda: np.empty(0))
+    severity: Severity = "faint"
+    times_minor: float = 0.0
 
     @property
     def hz(self) -> float:
         return self.ridge.median_hz
+
+    @cached_property
+    def usual_range(self) -> tuple[float, float]:
+        """Of its frequencies, without the lowest and highest tenth."""
+        freqs = self.ridge.freqs[self.runs_at(self.ridge.times)]
+        return (quantile(freqs, 0.1), quantile(freqs, 0.9)) if freqs.size else self.ridge._range
 
     @cached_property
     def running_s(self) -> float:
@@ -60,8 +77,8 @@ class Detection:
 
     @cached_property
     def clearest(self) -> int:
-        """The row with the highest SNR."""
-        return int(self.snrs.argmax())
+        """Of the rows that show it, the one with the highest SNR."""
+        return int((self.snrs * self.seen).argmax())
 
     @property
     def snr(self) -> float:
@@ -75,6 +92,9 @@ class Detection:
     def share_of_level(self, signals: Signals) -> float:
         """Its amplitude over the steady value, on its clearest channel."""
         return ratio(abs(self.amplitudes[self.clearest]), signals.channels[self.clearest].level)
+
+    def bins_outside(self, band: tuple[float, float]) -> float:
+        return max(band[0] - self.hz, self.hz - band[1], 0) * self.running_s
 
     def runs_at(self, times: np.ndarray) -> np.ndarray:
         return self.spans.covers(times)

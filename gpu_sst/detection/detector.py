@@ -5,29 +5,33 @@ from dataclasses import replace
 from functools import cache, partial
 from types import SimpleNamespace
 
+import numpy as np
+
 from ..errors import listed
+from ..intervals import Spans
 from ..notes import Note
 from ..options import Options
 from ..recordings.signals import Signals
 from ..transforms.backends.interface import Backend
 from . import entries
 from .ambient import Ambient
-from .classification import classify
+from .classification import as_tone, classify
 from .combs import Comb
 from .context import ALONE, Context
 from .decisions import DecisionLog
 from .detection import Detection, Veto
 from .examination import Examination, Track
-from .half_frequency import find_half
+from .fundamentals import find_half, with_fundamentals
 from .harmonics import find_harmonics
+from .levels import WINDOW_CYCLES, MeasuredSwing, band_triggers, in_band_of, spans_on
 from .linking import link_harmonics, listed_tones
-from .merging import merge
+from .merging import cut_to, join, merge
 from .noise_model import NoiseModel
 from .pair_measures import SideEffect
 from .residual import Residual
 from .rules import Stage, decide
-from .scales import BRIEF_S, PLAIN_SNR
-from .shapes import in_branches
+from .scales import BRIEF_S, PLAIN_SNR, examined_band
+from .sizes import RowLevels, sized
 from .tone_measures import MeasuredTone
 from .trigger_measures import MeasuredTrigger
 from .trigger_queue import TriggerQueue
@@ -58,18 +62,20 @@ def detect(
     ``signals`` are held.
     """
     noise = NoiseModel(signals, options, ambient, context.share)
-    search = _Search(backend, band, options, noise, notes, log, context)
-    tones = search.settled(merge(search.run(), noise, band, options.shortest_s, log))
-    tones = listed_tones(tones, band[1])
+    levels = RowLevels(signals, options.severity_levels)
+    search = _Search(
+        backend, examined_band(band, signals.end_s), options, noise, notes, log, context
+    )
+    tones = join(search.with_swings(join(search.run(), noise), levels.minor), noise)
+    tones = merge(tones, noise, options.shortest_s, log)
+    tones = listed_tones(search.settled(with_fundamentals(tones, noise, log)))
+    tones = _in_band(tones, band)
     vetoed = [tone for tone in tones if tone.veto and tone.parent is None]
     for tone in tuple(vetoed):
         if (half := find_half(tone, tones + vetoed, noise, log)) and half.hz > band[0]:
             vetoed.append(half)
-    # Without powers, sizes are in different units. A fast recorder's ripple then goes last.
-    sure = sorted(
-        (tone for tone in tones if not (tone.parent or tone).veto),
-        key=lambda tone: (bool(tone.parent), -tone.size * in_branches(tone.snrs, signals), tone.hz),
-    )
+    sure = sized([tone for tone in tones if not (tone.parent or tone).veto], levels)
+    sure.sort(key=partial(_importance, tones=tuple(sure)), reverse=True)
     kept = [
         tone
         for rank, tone in enumerate(sure, 1)
@@ -79,7 +85,24 @@ def detect(
     ]
     if len(kept) < len(sure):
         notes.append(entries.too_many(options.max_components))
-    return kept, sorted(vetoed, key=lambda tone: -tone.snr)
+    return kept, sorted(sized(vetoed, levels), key=lambda tone: -tone.times_minor)
+
+
+def _in_band(tones: list[Detection], band: tuple[float, float]) -> list[Detection]:
+    """Those in the band, and the fundamentals of those, which locating needs."""
+
+    def is_inside(tone: Detection) -> bool:
+        outside = SimpleNamespace(bins_outside=tone.bins_outside(band))
+        return not decide(Stage.BAND, outside, tone.entry)
+
+    inside = set(filter(is_inside, tones))
+    return [tone for tone in tones if tone in inside or any(x.parent is tone for x in inside)]
+
+
+def _importance(tone: Detection, tones: tuple[Detection, ...]) -> tuple[float, ...]:
+    """Fundamentals above faint count first, then their harmonics above faint, and then size."""
+    size = max(each.times_minor for each in tones if tone in (each, each.parent))
+    return size >= 1, size >= 1 and tone.parent is None, size, tone.parent is None
 
 
 class _Search:
@@ -97,6 +120,7 @@ class _Search:
     ) -> None:
         self.backend, self.signals, self.options = backend, noise.signals, options
         self.noise, self.notes, self.log, self.context = noise, notes, log, context
+        self.band, self.followed = band, list[Trigger]()
         leniency = min(
             max(1, options.false_alarms_per_hour / Options.false_alarms_per_hour), _MOST_LENIENT
         )
@@ -115,6 +139,7 @@ class _Search:
         found: list[Detection] = []
         while rough := self.queue.pop():
             if trigger := self._worth_following(rough):
+                self.followed.append(trigger)
                 tones = self._examine(trigger)
                 found += map(self._accept, tones)
                 if not tones and trigger.snr > PLAIN_SNR and trigger.length_s < BRIEF_S:
@@ -124,6 +149,39 @@ class _Search:
             text = f"Lines smaller than the data can resolve were taken for rounding, in {names}."
             self.notes.append(Note("rounding", text))
         return found
+
+    def with_swings(self, tones: list[Detection], minor: np.ndarray) -> list[Detection]:
+        """The tones, with each large swing that they miss or break up in place of its pieces."""
+        minor = np.where(np.isnan(minor), 1e-6 * self.signals.values.std(axis=1), minor)
+        filled = self.context.worth_examining(band_triggers(self.noise, minor, self.band, self.log))
+        combs = [tone for tone in tones if not tone.veto and self.harmonics(tone)]
+        for comb in self.combs:
+            comb.remove([harmonic.order or 1 for harmonic in self.harmonics(comb.tone)])
+        tried = [
+            tone.ridge for tone in tones if tone.steady and not tone.veto and len(tone.spans) == 1
+        ]
+        for trigger in sorted(self.followed, key=lambda trigger: -trigger.snr) + filled:
+            if any(in_band_of(ridge, trigger.time_s, trigger.hz) for ridge in tried):
+                continue
+            examination = Examination(
+                trigger, self.residual.restored(trigger.hz), self.signals, self.options, self.log
+            )
+            if not (track := examination.as_swing(self.backend, WINDOW_CYCLES / trigger.hz)):
+                continue
+            tried.append(track.ridge)
+            on_it = {tone: spans for tone in tones if (spans := spans_on(tone, track))}
+            pieces = [replace(tone, spans=spans) for tone, spans in on_it.items()]
+            swing = MeasuredSwing(track, self.noise, minor, pieces, combs)
+            if not decide(Stage.SWING, swing, track.entry):
+                rule = decide(Stage.EVIDENCE, swing, track.entry)
+                rule = rule or decide(Stage.SIGNIFICANT_TRACK, swing, track.entry)
+                doubt = Veto.by(rule, swing) if rule and not swing.sure else None
+                significance = max([swing.significance, *(x.significance for x in swing.sure)])
+                tone = replace(as_tone(swing, significance, None), doubt=doubt)
+                left = {x: Spans(s for s in x.spans if s not in on_it[x]) for x in on_it}
+                tones = [x for x in tones if x not in on_it] + [tone]
+                tones += [cut_to(x, spans, self.noise) for x, spans in left.items() if spans]
+        return tones
 
     def _worth_following(self, rough: Trigger) -> Trigger | None:
         """The trigger at its peak, unless a rule drops it."""
@@ -184,7 +242,7 @@ class _Search:
 
     def _accept(self, tone: Detection) -> Detection:
         if tone.veto and decide(Stage.VETOED_TONE, self._measured(tone), tone.entry):
-            tone = replace(tone, veto=None, significance=self.noise.needed)
+            tone = replace(tone, veto=None)
         if tone.steady or not tone.veto:  # a wide notch would hide a tone on top of a mode
             self.residual.remove(tone.ridge, tone.spans, tone.window_s)
         if not tone.veto and self.harmonics(tone):

@@ -24,7 +24,7 @@ from .residual import Residual
 from .rules import Stage, decide
 from .scales import CLEAR_SNR, HANN_WIDTHS, RESOLVING, least_decay, sweeps
 from .shapes import clearest_rows, rows_against_pauses, stretches
-from .spans import PAUSE_CYCLES, Envelope, find_spans, measure_envelope
+from .spans import PAUSE_CYCLES, Envelope, find_spans, measure_envelope, swing_span
 from .trains import REACH_LENGTHS, find_train
 from .triggers import Trigger
 
@@ -195,6 +195,21 @@ class Examination:
         own = max(self.window_s, trigger.length_s / HANN_WIDTHS / _TONE_WINDOW)
         track = self.along(ridge, self.options.window_std or own)
         return track if track and track.steady else None
+
+    def as_swing(self, backend: Backend, window_s: float) -> Track | None:
+        """The tone through a window so short that it follows any wander."""
+        rows, fs = self.rows, self.signals.fs
+        ridge = tracing.trace(backend, rows, fs, self.trigger, window_s, None)
+        segment = segment_around(rows, self.signals, ridge, window_s, 0, self.decay)
+        envelope = measure_envelope(ridge, segment, window_s)
+        within = Span.around(self.trigger.time_s, self.trigger.length_s / 2)
+        if not (span := swing_span(envelope, ridge, within, self.decay)):
+            return None
+        spans = self._to_the_edges(Spans([span]), window_s)
+        ridge = between(ridge, spans.extent, window_s)
+        if hz := steady_frequency(ridge, spans, segment, window_s):
+            ridge = Ridge(ridge.times, np.full(len(ridge.times), hz))
+        return self._track(ridge, spans, window_s, bool(hz), segment, envelope)
 
     def at_full_length(self, track: Track, backend: Backend) -> Track | None:
         """A clear tone on the rows where it is clearest over all its length, if that is far more

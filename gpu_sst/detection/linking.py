@@ -42,7 +42,9 @@ def link_harmonics(
         pairs = (_UnderComb(harmonic, o, reach[o] if combs[o] else 1) for o in larger)
         return any(decide(Stage.MULTIPLE_PAIR, pair, harmonic.entry) for pair in pairs)
 
-    taken = {(tone.parent, tone.order) for tone in linked.values()}
+    # A vetoed tone on a multiple is that harmonic, which is better measured along its fundamental.
+    tones = [tone for tone in tones if not (tone.veto and linked[tone].parent)]
+    taken = {(linked[tone].parent, linked[tone].order) for tone in tones}
     more = [
         harmonic
         for root, comb in combs.items()
@@ -81,14 +83,12 @@ def _parent_of(tone: Detection, reach: dict[Detection, int]) -> Detection | None
     return next((r for r in roots if decide(Stage.LOCKING, Locking(tone, r), tone.entry)), None)
 
 
-def listed_tones(linked: list[Detection], top_hz: float) -> list[Detection]:
+def listed_tones(linked: list[Detection]) -> list[Detection]:
     """Each harmonic once, and only those that are low and large enough to tell."""
 
     def is_dropped(tone: Detection, parent: Detection) -> bool:
         size_ratio = Pair(tone, parent).size_ratio
-        measured = SimpleNamespace(
-            hz=tone.hz, top_hz=top_hz, order=tone.order, size_ratio=size_ratio
-        )
+        measured = SimpleNamespace(order=tone.order, size_ratio=size_ratio)
         return bool(decide(Stage.HARMONIC, measured, tone.entry))
 
     by_size = sorted(linked, key=lambda tone: tone.size)

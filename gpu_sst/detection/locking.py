@@ -14,7 +14,6 @@ from .scales import HIGHEST_ORDER
 
 _LOCKED_CYCLES = 0.33  # the most that a harmonic drifts against its fundamental: two radians
 _FREQUENCY_ERROR = 1.5  # bins, times the root of the SNR: three deviations of a frequency's error
-_MIDDLE = (0.1, 0.9)  # of a ridge's frequencies, without its ends
 _MODULATED = 1.5  # spreads of the fundamental's window, over which a harmonic must move
 _OFF_COMB = 0.25  # of the spacing: half way from a harmonic to the gap
 
@@ -25,7 +24,7 @@ def frequency_error_hz(tone: Detection) -> float:
 
 def is_modulated(fundamental: Detection, order: int) -> bool:
     """Whether the harmonic's frequency moves so far that no other source would move with it."""
-    low, high = (quantile(fundamental.ridge.freqs, share) for share in _MIDDLE)
+    low, high = fundamental.usual_range
     return order * (high - low) > _MODULATED * spread_hz(fundamental.window_s)
 
 

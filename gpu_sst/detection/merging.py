@@ -19,30 +19,26 @@ from .pair_measures import ALIKE_SIZES, Leftover, SideEffect
 from .rules import LARGEST_STEP, MOSTLY, RULES, Stage, decide
 from .scales import CLEAR_SNR, FEWEST_CYCLES, HANN_WIDTHS, SAME_FREQUENCY
 from .shapes import MOST_ROWS, measure_shape, noise_in_pauses, stretches
-from .spans import PAUSE_CYCLES
+from .spans import PAUSE_CYCLES, Trend
 
 _STEP_WIDTHS = 3  # of the window; a step in frequency may hide a tone for so long
-_STEP_CYCLES = 10  # the same, if that is longer
+_STEP_CYCLES = (10, 40)  # between which that is kept; tones meet by chance over a longer time
+_SAME_BINS = 10  # of the shorter tone; further apart, two long ones are plainly not the same
 
 
 def merge(
-    found: list[Detection],
+    whole: list[Detection],
     noise: NoiseModel,
-    band: tuple[float, float],
     shortest_s: float,
     log: DecisionLog,
 ) -> list[Detection]:
     """Each cause once."""
-    whole = _joined(found, noise)
     parts = [
         part for tone in whole for part in _parts(tone, _has_neighbour(tone, whole), noise, log)
     ]
 
     def is_dropped(tone: Detection) -> bool:
-        outside = max(band[0] - tone.hz, tone.hz - band[1], 0) * tone.running_s
-        alone = SimpleNamespace(
-            running_s=tone.running_s, shortest_s=shortest_s, bins_outside=outside
-        )
+        alone = SimpleNamespace(running_s=tone.running_s, shortest_s=shortest_s)
         pairs = (Leftover(tone, o, noise.whitened, noise.signals) for o in parts if o is not tone)
         return bool(decide(Stage.MERGED, alone, tone.entry)) or any(
             decide(Stage.MERGED_PAIR, pair, tone.entry) for pair in pairs
@@ -65,23 +61,22 @@ def _parts(
     if not decide(Stage.JOINED, change, tone.entry):
         return [tone]
     parts = []
-    for side, trend in zip(change.sides, ("steady", tone.trend), strict=True):
+    for side, trend in zip(change.sides, (Trend("steady", 0.0), tone.trend), strict=True):
         spans = Spans(span for span in side if span.length * tone.hz > FEWEST_CYCLES)
-        ridge = between(tone.ridge, spans.extent, tone.window_s)
-        part = _remeasured(
-            replace(tone, trend=trend, entry=log.branch(tone.entry)), ridge, spans, noise
-        )
+        part = cut_to(replace(tone, trend=trend, entry=log.branch(tone.entry)), spans, noise)
         parts += _parts(part, False, noise, log)
     return parts
 
 
-def _remeasured(tone: Detection, ridge: Ridge, spans: Spans, noise: NoiseModel) -> Detection:
-    pieces = stretches(ridge, spans, tone.window_s, noise.signals.fs)
-    shape = measure_shape(noise.whitened, noise.signals, ridge, pieces)
+def cut_to(tone: Detection, spans: Spans, noise: NoiseModel) -> Detection:
+    """The tone over other spans, measured again."""
+    ridge = between(tone.ridge, spans.extent, tone.window_s)
+    pieces = stretches(ridge, spans, None if tone.steady else tone.window_s, noise.signals.fs)
+    shape = measure_shape(noise.whitened, noise.signals, ridge, pieces, np.array([tone.clearest]))
     return entries.describe(replace(tone, ridge=ridge, spans=spans, **vars(shape)), noise.signals)
 
 
-def _joined(tones: list[Detection], noise: NoiseModel) -> list[Detection]:
+def join(tones: list[Detection], noise: NoiseModel) -> list[Detection]:
     """The tones, with those that follow each other and have one cause made one."""
     done: list[Detection] = []
     for tone in sorted(tones, key=lambda tone: tone.ridge.start_s):
@@ -92,7 +87,7 @@ def _joined(tones: list[Detection], noise: NoiseModel) -> list[Detection]:
                 break
         else:
             done.append(tone)
-    return done
+    return done if len(done) == len(tones) else join(done, noise)
 
 
 class _Succession:
@@ -128,11 +123,14 @@ class _Succession:
 
     @property
     def apart_hz(self) -> float:
-        return min(abs(self._freqs[1] - self._freqs[0]), abs(self.later.hz - self.earlier.hz))
+        """At the handover, or between the ranges over which they wander."""
+        lows, highs = np.transpose([x.usual_range for x in (self.earlier, self.later)])
+        return min(abs(self._freqs[1] - self._freqs[0]), max(lows.max() - highs.min(), 0))
 
     @property
     def same_hz(self) -> float:
-        return max(SAME_FREQUENCY * self._freqs[0], spread_hz(self.window_s))
+        resolved_hz = _SAME_BINS / min(x.spans.longest.length for x in (self.earlier, self.later))
+        return max(min(SAME_FREQUENCY * self._freqs[0], resolved_hz), spread_hz(self.window_s))
 
     @property
     def step_share(self) -> float:
@@ -141,7 +139,7 @@ class _Succession:
     @property
     def longest_pause_s(self) -> float:
         widest_s = max(self.earlier.window_s, self.later.window_s)
-        return max(_STEP_WIDTHS * widest_s, _STEP_CYCLES / self._freqs[0])
+        return np.clip(_STEP_WIDTHS * widest_s, *np.divide(_STEP_CYCLES, self._freqs[0]))
 
     @cached_property
     def is_its_ringing(self) -> bool:
@@ -188,14 +186,16 @@ class _Succession:
         earlier, later = self.earlier, self.later
         spans = (earlier.spans | later.spans).bridged(PAUSE_CYCLES / later.hz)
         times = between(earlier.ridge, spans.extent, self.window_s).times
-        own = times > self._handover_s
-        own &= later.ridge.covers(times) | ~earlier.ridge.covers(times)
+        runs = later.runs_at(times)
+        own = np.where(runs == earlier.runs_at(times), times > self._handover_s, runs)
         if later.veto and not earlier.veto:  # it may fill a pause, but not bend what is sure
             own &= ~earlier.ridge.covers(times)
         ridge = Ridge(times, np.where(own, later.ridge.at(times), earlier.ridge.at(times)))
-        best = max(earlier, later, key=lambda tone: (not tone.veto, tone.significance))
+        best = max(
+            earlier, later, key=lambda tone: (not tone.veto, not tone.doubt, tone.significance)
+        )
         earlier.entry.verdicts[code] = later.entry.verdicts[code]
         (later if best is earlier else earlier).entry.decided_by = code
         trend = max(earlier, later, key=lambda tone: tone.ridge.end_s).trend
-        whole = replace(best, window_s=self.window_s, steady=False, trend=trend)
-        return _remeasured(whole, ridge, spans, self.noise)
+        whole = replace(best, ridge=ridge, window_s=self.window_s, steady=False, trend=trend)
+        return cut_to(whole, spans, self.noise)

@@ -30,7 +30,9 @@ class NoiseModel:
         """The signals are a ``share`` of all the channels in which noise may make a tone."""
         self.signals, self.ambient, self.min_damping = signals, ambient, options.min_damping
         # An octave above its lower edge, what cleaning kept is whole.
-        whitener = Whitener(signals.held, signals.fs, (2 * signals.band[0], signals.band[1]))
+        self.whitener = whitener = Whitener(
+            signals.held, signals.fs, (2 * signals.band[0], signals.band[1])
+        )
         self.whitened, self.channels = whitener.rows, round(len(signals.values) / share)
         self.quiet = whitener.like(ambient.values) if ambient else None
         self.needed = -float(np.log10(options.false_alarms_per_hour))

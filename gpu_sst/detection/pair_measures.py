@@ -14,13 +14,12 @@ from .causes import Signature, similarity
 from .decisions import ratio
 from .detection import Detection
 from .ringdown import RINGING_DECAYS
-from .rules import IMAGE_BINS, MIXING_ORDERS, RESIDUAL_SPREADS, TOGETHER
-from .scales import SAME_FREQUENCY, least_decay, rare_decay
-from .shapes import SEEN_SNR, in_branches
+from .rules import IMAGE_BINS, RESIDUAL_SPREADS
+from .scales import least_decay, rare_decay
+from .shapes import SEEN_SNR
 
 ALIKE_SIZES = 2.0  # within this factor, size does not tell a tone from what is left of it
 _EDGE_CYCLES = 2  # to within which the edges of a burst are known
-_WITH_IT = 0.1  # of its length: a start this near the oscillation's is no start of its own
 _RATES = np.array([5, 6, 10, 12, 15, 20, 25, 30, 50, 60])  # at which PMUs and historians report
 _IMAGED_ORDERS = np.arange(1, 4)  # a tone's larger harmonics have images too
 _FASTEST_MODE_HZ = 5.0  # of machines against each other, with a wide margin
@@ -141,31 +140,6 @@ class SideEffect(Pair):
         super().__init__(tone, other)
         self.signals, self.min_damping = signals, damping
 
-    @cached_property
-    def visible_size_ratio(self) -> float:
-        """Where either shows only in plain signals, its other rows may be in other units."""
-        powered = all(in_branches(each.snrs, self.signals) for each in (self.tone, self.other))
-        return self.size_ratio if powered else self.amplitude_ratio
-
-    @property
-    def places_seen(self) -> int:
-        seen = (self.signals.channels[row] for row in np.flatnonzero(self.tone.snrs > SEEN_SNR))
-        return len({(channel.place, channel.is_voltage) for channel in seen})
-
-    @property
-    def own_significance(self) -> float:
-        """Minus infinity for a tone that starts with the record, or as the other makes it."""
-        tone, other = self.tone, self.other
-        together = abs(tone.ridge.start_s - other.ridge.start_s) < _WITH_IT * other.running_s
-        # A harmonic that is so faint shows only while its fundamental is largest.
-        multiple = max(1, round(tone.hz / other.hz)) * other.hz
-        harmonic = abs(tone.hz - multiple) < SAME_FREQUENCY * other.hz and self.overlap > TOGETHER
-        distortion = (together or harmonic) and tone.hz < MIXING_ORDERS * other.hz
-        early = tone.ridge.end_s < np.mean(other.spans)
-        rung = early and tone.ridge.covers(np.array(other.ridge.start_s))
-        own_start = tone.ridge.start_s > 0 and not (distortion or rung)
-        return tone.significance if own_start else -np.inf
-
     @property
     def held_ratio(self) -> float:
         """Holding each sample leaves the largest image: the share that the two frequencies have."""
@@ -198,6 +172,10 @@ class SideEffect(Pair):
         return self.size_ratio / self._faster**2
 
     @property
+    def other_pause_s(self) -> float:
+        return np.median(np.diff(np.ravel(self.other.spans))[1::2])
+
+    @property
     def other_snr_there(self) -> float:
         return self.other.snrs[self.tone.clearest]
 
@@ -225,7 +203,9 @@ class SideEffect(Pair):
     @property
     def ringing_s(self) -> float:
         tone = self.tone
-        slowest = rare_decay(tone.hz, self.min_damping) if tone.trend == "decaying" else self._decay
+        slowest = (
+            rare_decay(tone.hz, self.min_damping) if tone.trend.word == "decaying" else self._decay
+        )
         return RINGING_DECAYS / slowest + tone.window_s
 
     @property

@@ -13,6 +13,7 @@ from ..transforms.rows import Rows
 
 # Each tone's carrier is kept for the next row, as far as all of them fit into this many samples.
 _KEPT_SAMPLES = 2**22
+_NEAR = 1.5  # a factor in frequency: half way to a harmonic
 
 
 class Residual:
@@ -22,7 +23,18 @@ class Residual:
         self.whitened, self.fs = whitened, fs
         self._tones: list[tuple[Ridge, slice, float]] = []
         self._rows: dict[int, tuple[np.ndarray, int]] = {}
+        self.harmonics: set[Ridge] = set()
         self._carriers: dict[int, np.ndarray] = {}
+
+    def restored(self, hz: float) -> "Residual":
+        """With the tones near a frequency put back, but for the harmonics of others."""
+        other = Residual(self.whitened, self.fs)
+        other._tones = [
+            tone
+            for tone in self._tones
+            if tone[0] in self.harmonics or not 1 / _NEAR < tone[0].median_hz / hz < _NEAR
+        ]
+        return self if len(other._tones) == len(self._tones) else other
 
     def remove(self, ridge: Ridge, spans: Iterable[Span], window_s: float) -> None:
         for start, end in spans:

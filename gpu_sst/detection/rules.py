@@ -42,22 +42,24 @@ class Stage(StrEnum):
     QUEUE_AND_COMB = "Waiting triggers and a steady comb"
     QUEUE_OF_CHANNEL = "Waiting triggers on a channel"
     SUCCESSION = "A tone and an earlier one"
+    SWING = "A swing in a third of an octave"
     JOINED = "A joined tone"
     MERGED = "A merged tone"
     MERGED_PAIR = "A merged tone and each other"
+    COMB = "A fraction of a steady tone's frequency"
     LOCKING = "A tone and each lower one"
     MULTIPLE = "Each multiple of a tone"
     MULTIPLE_PAIR = "A multiple and each larger tone"
     FUNDAMENTAL = "A fundamental"
     FUNDAMENTAL_PAIR = "A fundamental and each confirmed one"
     HARMONIC = "A harmonic"
+    BAND = "Each tone and harmonic"
     HALF = "Half of a vetoed tone's frequency"
     RANKING = "The components, largest first"
     PAPER_RIDGE = "A ridge of the paper's detector"
     PAPER_LOCKING = "A ridge of the paper's detector and a lower one that moves"
 
 
-AT_NYQUIST = 0.995  # of half the rate
 # The share of its amplitude that a burst must keep up: half way from a ringdown to a steady tone,
 # less the bias of a noisy envelope.
 KEPT_UP = 0.4
@@ -73,8 +75,6 @@ TOGETHER = 0.8  # of their time, for two tones of which one makes the other
 ALL_ALONG = 0.9  # of the record
 LARGEST_STEP = 0.25  # of its frequency, by which one cause may step
 RESIDUAL_SPREADS = 2.5  # what subtracting a tone leaves of it lies this near
-MIXING_ORDERS = 12  # distortion by the grid lies below this multiple
-_DYNAMIC_RANGE = 0.01  # below this share of an oscillation lie its distortion, and the PMUs' tones
 _CERTAIN = 6.0  # significance; the PMUs' own tones fade in and out near the limit of detection
 _FINEST = 1e-4  # of what it measures, the most that a recorder's own arithmetic makes
 
@@ -91,7 +91,6 @@ _STEADY = Cut("steady", "is", True, "one frequency fits it")
 _OTHER_CONFIRMED = Cut("other_is_vetoed", "is", False, "the other is unconfirmed")
 _FILLS = Cut("record_share", ">", ALL_ALONG, "share of the record from its start to its end")
 _ALONE = Cut("channels_seen", "<=", 1, "channels that show it")
-_DWARFED = Cut("visible_size_ratio", "<", _DYNAMIC_RANGE, _SIZE)
 # Over two widths each way, the crest of noise bends by about a spread, or by the width of its band
 # if that is less. A tone bends by a fifth of that, or stays within a narrow band.
 _TWISTS = (
@@ -106,10 +105,6 @@ _ONE_CAUSE = (
 _MAY_BE_A_MODE = (
     "A natural mode with {m.damping_percent:g}% damping could ring like this for {m.cycles:.0f} "
     "cycles{m.lacking_comparison}. A longer record, or an ambient one, can settle it."
-)
-_MAY_BE_DISTORTION = (
-    f"It has under {_DYNAMIC_RANGE:.0%} of the size of the oscillation at {{m.other.hz:.3g}} Hz. "
-    "So faint a line may be its distortion, or a PMU's own."
 )
 
 # fmt: off
@@ -196,9 +191,11 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
         )),
     ),
     Stage.TRACK: (
-        Rule("nyquist-ringing", "drop", "It is the whitening filter, ringing around a fault.", (
-            Cut("nyquist_share", ">", AT_NYQUIST, "frequency, over half the sample rate"),
-            Cut("is_disturbed", "is", True, "a fault or step can have rung it"),
+        # Any filter rings, the recorder's own and ours, most of all where its band ends.
+        Rule("one-transient", "drop", "It is a filter's ringing, at a dip or a fault.", (
+            Cut("longest_s", "<", Limit("filter_rings_s", "2, or any at half the sample rate"),
+                "its longest burst, in s"),
+            Cut("clear_bursts", "<", 1, "its bursts that are clear of any transient"),
         )),
         Rule("erratic", "drop", "Its ridge twists as the crests of noise do.", (
             *_TWISTS,
@@ -278,11 +275,34 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
             *_ONE_CAUSE,
         )),
     ),
+    Stage.SWING: (
+        Rule("found-already", "drop", "The tones that were confirmed on it are all of it.", (
+            Cut("covered_share", ">", 0.85, "share of its amplitude over time that they cover"),
+        )),
+        Rule("small", "drop", "It is too small to be told for its size.", (
+            Cut("times_minor", "<", 1, "peak, over the level at which a swing is minor"),
+        )),
+        # A ringdown has up to three, which are the window's.
+        Rule("not-sustained", "drop", "It is a ringdown, or too brief to tell.", (
+            Cut("driven_cycles", "<", 6.5, "cycles that are more than a mode's free decay"),
+        )),
+        Rule("broadband", "drop", "All bands are louder with it, as after a fault.", (
+            Cut("over_beside", "<", Limit("least_over_beside",
+                "0.9, or 6 if its -ln p against noise is under 20"),
+                "amplitude, over that of the bands beside it"),
+        )),
+        Rule("ambient-level", "drop", "Ambient noise rings the grid's modes as much.", (
+            Cut("standing_out", "<", Limit("least_standing_out",
+                "26, or more after a fault and in a long record"),
+                "summed scores against calm times, a mode and the bands beside it"),
+        )),
+    ),
     Stage.JOINED: (
         Rule("change-of-cause", "split", "Another plant takes it over.", (
             Cut("has_neighbour", "is", False, "another tone is so near that their flows beat"),
             Cut("is_vetoed", "is", False, "it is unconfirmed"),
-            Cut("is_sweep", "is", False, "it sweeps, which changes its flows anyway"),
+            # Past a resonance, one plant's flows change too.
+            Cut("moved_share", "<", 0.04, "range of its frequency, over the median"),
             Cut("snr", ">=", CLEAR_SNR, "SNR"),
             Cut("flow_cosine", "<=", 0.3, "cosine between its energy flows before and after"),
             # Another plant changes the shape by more, if only near itself.
@@ -293,9 +313,6 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
     Stage.MERGED: (
         Rule("too-short", "drop", "It is shorter than was asked for.", (
             Cut("running_s", "<", Limit("shortest_s", "min_duration_s"), "seconds that it runs"),
-        )),
-        Rule("outside-band", "drop", "It lies outside the band.", (
-            Cut("bins_outside", ">", 1, "bins beyond the band's edge"),
         )),
     ),
     Stage.MERGED_PAIR: (
@@ -313,6 +330,12 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
             Cut("amplitude_ratio", "<", 0.3, "amplitude on its clearest channel, over the other's"),
             Cut("paused_share", ">=", 0.25, "share of its time in the other's pauses"),
             Cut("left_in_pauses", "<", 0.5, "share of its amplitude that is left in those"),
+        )),
+    ),
+    Stage.COMB: (
+        Rule("comb", "keep", "It is the fundamental of a row of tones.", (
+            Cut("tones", ">=", 3, "tones on its multiples"),
+            Cut("neg_log_p", ">", 7, "-ln p that they lie there by chance"),  # one in a thousand
         )),
     ),
     Stage.LOCKING: (
@@ -379,17 +402,6 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
            "nearby, or the recorder's own noise, can look so."),
     ),
     Stage.FUNDAMENTAL_PAIR: (
-        Rule("dwarfed-local", "veto", "It may be a PMU's own, beside a far larger swing.", (
-            _DWARFED,
-            # A swing of the grid shows at two places, or at least in both a power and a voltage.
-            Cut("places_seen", "<", 2, "places that show it, with voltages counted apart"),
-            # Inertia keeps a far faster forcing both small and local.
-            Cut("frequency_ratio", "<", MIXING_ORDERS, "frequency, over the other's"),
-        ), _MAY_BE_DISTORTION),
-        Rule("dwarfed", "veto", "It may be the distortion of a far larger swing.", (
-            _DWARFED,
-            Cut("own_significance", "<=", _CERTAIN, "significance, if it has a start of its own"),
-        ), _MAY_BE_DISTORTION),
         Rule("image", "veto", "Filling in a slower channel may have mirrored the other to here.", (
             Cut("mutual_overlap", ">=", TOGETHER, _MUTUAL),
             # Linear interpolation leaves up to this share of a tone below a third of the rate.
@@ -402,6 +414,8 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
            "image."),
         Rule("rung-by-bursts", "veto", "The other's bursts may ring a mode in step.", (
             Cut("other_bursts", ">=", 3, "the other's bursts"),
+            Cut("other_pause_s", "<", Limit("ringing_s", "3 decay times, and a width"),
+                "the other's usual pause, in s"),
             Cut("unhidden_size_ratio", "<=", 0.1, f"{_SIZE} before inertia hid that"),
             # Above the modes, bursts make tones only on the channels that they are seen on.
             Cut("other_snr_there", ">=", Limit("least_other_snr", "10, above 5 Hz"),
@@ -422,9 +436,6 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
            "moves, which rings the grid's natural modes."),
     ),
     Stage.HARMONIC: (
-        Rule("harmonic-above-band", "drop", "It is a harmonic above the band.", (
-            Cut("hz", ">", Limit("top_hz", "the band's upper edge"), "Hz"),
-        )),
         Rule("high-harmonic", "drop", "It is too high a harmonic to list.", (
             Cut("order", ">", HIGHEST_ORDER, "order"),
         )),
@@ -432,10 +443,14 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
             Cut("size_ratio", "<", FAINTEST_HARMONIC, "size, over its fundamental's"),
         )),
     ),
+    Stage.BAND: (
+        Rule("outside-band", "drop", "It lies outside the band.", (
+            Cut("bins_outside", ">", 1, "bins beyond the band's edge"),
+        )),
+    ),
     Stage.HALF: (
         Rule("half-frequency", "list", "The vetoed tone may be its harmonic.", (
             Cut("cycles", ">=", 50, "cycles"),  # with fewer, a natural mode is as narrow as a tone
-            Cut("is_known", "is", False, "another tone lies there"),
             Cut("snr", ">=", 15, "SNR"),  # noise reaches it in about one trial of 5,000
         ), "It is too faint to count by itself, but lies at half of the line at {m.tone.hz:.3g} "
            "Hz, which may be its harmonic. A longer record can settle it."),

@@ -38,6 +38,7 @@ SAME_FREQUENCY = 0.02  # bursts within this share of it may repeat each other af
 # A tone that moves by this share of its frequency is a sweep: it passes resonances, which change
 # its size and its shape.
 _SWEEP = 0.25
+AT_NYQUIST = 0.995  # of half the rate
 _KEPT_BELOW = 4.0  # the factor below the band to which the noise beside a tone is read
 _KEPT_ABOVE = 1.8  # the same above it
 _ALIAS_SHARE = 1 / 4  # of its rate; a class P PMU passes a third or more of what folds above it
@@ -88,11 +89,18 @@ def alias_hz(frequency_hz: float, fs: float) -> float | None:
     return mirror if fast or mirror < PAPER_BAND[1] else None
 
 
-def cleaning_band(band: tuple[float, float], fs: float, options: Options) -> tuple[float, float]:
+def cleaning_band(
+    band: tuple[float, float], fs: float, duration_s: float, options: Options
+) -> tuple[float, float]:
     """What cleaning must keep. A tone at the band's edge is compared with the noise beyond it."""
     if options.detector == "paper":
         return band
-    return band[0] / _KEPT_BELOW, min(_KEPT_ABOVE * band[1], fs / 2)
+    return examined_band(band, duration_s)[0] / _KEPT_BELOW, min(_KEPT_ABOVE * band[1], fs / 2)
+
+
+def examined_band(band: tuple[float, float], duration_s: float) -> tuple[float, float]:
+    """A band with all below it, where the cause of what lies in it may be."""
+    return min(band[0], max(_LOWEST_HZ, FEWEST_CYCLES / duration_s)), band[1]
 
 
 def lowest_hz(fs: float) -> float:

@@ -132,6 +132,7 @@ class Shape:
 
     amplitudes: np.ndarray
     snrs: np.ndarray
+    seen: np.ndarray
     size: float
 
 
@@ -149,10 +150,11 @@ def in_branches(snrs: np.ndarray, signals: Signals) -> bool:
     return bool(own.max(initial=-1) >= min(seen, snrs.max()))
 
 
-def measure_shape(whitened: Rows, signals: Signals, ridge: Ridge, pieces: list[slice]) -> Shape:
-    return shape_from(
-        project(whitened, signals.fs, ridge, pieces, ALL_BINS), signals, ridge, pieces
-    )
+def measure_shape(
+    whitened: Rows, signals: Signals, ridge: Ridge, pieces: list[slice], expected: np.ndarray
+) -> Shape:
+    sums = project(whitened, signals.fs, ridge, pieces, ALL_BINS)
+    return shape_from(sums, signals, ridge, pieces, expected)
 
 
 def shape_from(
@@ -160,21 +162,30 @@ def shape_from(
     signals: Signals,
     ridge: Ridge,
     pieces: list[slice],
-    expected: np.ndarray | None = None,
+    expected: np.ndarray,
 ) -> Shape:
     """A shape from the whitened rows' sums in ``ALL_BINS``.
 
-    The size is taken on the rows that show the tone, and on any where it is ``expected``.
+    The size is taken on the rows that show the tone, and on those where it is ``expected``. If no
+    row shows it beyond chance, the clearest of those does.
     """
     snrs = np.square(np.abs(sums[..., 0])).mean(axis=1) / noise_beside(sums[..., 1:])
-    clearest, parts = int(snrs.argmax()), amplitudes_in(signals.held, signals.fs, ridge, pieces)
-    phases = np.angle(parts @ parts[clearest].conj())
+    least = SEEN_SNR + np.log(len(snrs))  # among many rows, noise gives one a larger SNR
+    clearest = snrs.argmax() if snrs.max() > least else expected[snrs[expected].argmax()]
+    parts = amplitudes_in(signals.held, signals.fs, ridge, pieces)
+    in_step = parts @ parts[clearest].conj() / len(pieces)
     sizes = np.sqrt(np.square(np.abs(parts)).mean(axis=1))
+    # Over many pieces, a row that is in step with the clearest shows the tone too.
+    coherence = np.square(np.abs(in_step) / np.maximum(sizes * sizes[clearest], 1e-100))
+    seen = (snrs > least) | (
+        (coherence > 0.5) & ((1 - coherence.clip(max=1)) ** (len(pieces) - 1) < np.exp(-least))
+    )
+    seen[clearest] = True
     if in_branches(snrs, signals):
         rows = np.arange(len(snrs))[signals.power_rows]
     else:
         rows = np.flatnonzero([c.unit == signals.channels[clearest].unit for c in signals.channels])
-    seen = snrs >= min(SEEN_SNR, snrs[rows].max())
-    seen[[] if expected is None else expected] = True
-    size = np.linalg.norm(sizes[rows[seen[rows]]])
-    return Shape(sizes * np.exp(1j * phases), snrs, float(size))
+    counted = seen | (snrs == snrs[rows].max())
+    counted[expected] = True
+    size = np.linalg.norm(sizes[rows[counted[rows]]])
+    return Shape(sizes * np.exp(1j * np.angle(in_step)), snrs, seen, float(size))

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -11,7 +12,7 @@ from ..intervals import Span, Spans
 from ..ridges.baseband import Segment, smooth
 from ..ridges.ridge import Ridge
 from ..series import median, quantile, runs
-from .scales import RESOLVING, sweeps
+from .scales import FEWEST_CYCLES, RESOLVING, sweeps
 
 # The envelope's window is the shortest of these shares of the tracking window that keeps harmonics
 # out, and that reaches the SNR below.
@@ -28,6 +29,7 @@ PAUSE_CYCLES = 3  # a shorter dip is no pause
 _ABOVE_NOISE = 3.0  # times the noise's median, which noise passes 0.2% of the time
 # A tone is gone below the first of these shares of its usual amplitude, and there above the second.
 _LEVELS = (0.02, 0.5)
+_SWING_LEVELS = (0.1, 0.3)  # the same for a rough swing, of its largest tenth
 _SMEAR_WIDTHS = 3  # a window smears a step this far, both ways
 _HOLD = 0.8  # of the least decay: an amplitude that falls more slowly than this is being driven
 _SWITCHED = 2.0  # a switched forcing rises as it falls; an instability rises this much more slowly
@@ -135,6 +137,33 @@ def find_spans(envelope: Envelope, ridge: Ridge, within: Span, decay: float) -> 
     return Spans(spans).bridged(PAUSE_CYCLES / ridge.median_hz)
 
 
+def swing_span(envelope: Envelope, ridge: Ridge, within: Span, decay: float) -> Span | None:
+    """The one span, from the largest swing ``within`` another, that stays above the calm."""
+    times, fs = envelope.times, 1 / (envelope.times[1] - envelope.times[0])
+    cycle, on_ridge = fs / ridge.median_hz, ridge.covers(times)
+    sizes = np.sqrt(smooth(envelope.magnitudes.astype(float) ** 2, 2 * cycle).clip(0))
+    width = round(math.hypot(envelope.window_s * fs, math.sqrt(2) * cycle))
+    elsewhere = (~on_ridge).sum() > _CALM_WIDTHS * 2 * width
+    noise = _ABOVE_NOISE * quantile(sizes[~on_ridge] if elsewhere else sizes, 0.25)
+    inside = on_ridge & within.covers(times)
+    for _ in range(2):  # it may be far larger beyond the span at hand
+        if not inside.any():
+            return None
+        top = int((sizes * inside).argmax())
+        level = np.clip(noise, *np.multiply(_SWING_LEVELS, quantile(sizes[inside], 0.9)))
+        above = runs(on_ridge & (sizes > level), round(2 * PAUSE_CYCLES * cycle))
+        first, last = next((run for run in above if run[0] <= top < run[1]), (0, 0))
+        inside = (np.arange(len(times)) >= first) & (np.arange(len(times)) < last)
+    first += _smear(sizes[first:last], level, width) if first else 0
+    last -= _smear(sizes[first:last][::-1], level, width) if last < len(sizes) else 0
+    if last - first < FEWEST_CYCLES * cycle:
+        return None
+    end = first + _forcing_stop(sizes[first:last], decay / fs, width, False)
+    return (
+        Span(float(times[first]), float(times[end])) if end - first > PAUSE_CYCLES * cycle else None
+    )
+
+
 def _cores(excess: np.ndarray, width: int, pause: int) -> list[tuple[int, int]]:
     """The runs of positive excess that are too large for noise, across dips that are not."""
     area, enough = np.append(0, np.minimum(excess, 1 - _CORE).cumsum()), _AREA_WIDTHS * width
@@ -181,16 +210,25 @@ def _forcing_stop(sizes: np.ndarray, decay: float, width: int, swept: bool) -> i
     return driven + fall - ringing
 
 
-def trend(envelope: Envelope, span: Span) -> str:
-    """Growing, steady or decaying, over the last half of a span."""
-    if len(quarters := envelope.quarters(span)) < 4:
-        return "steady"
-    before, after = quarters[2:]
+class Trend(NamedTuple):
+    """Growing, steady or decaying; and the slope of the amplitude's logarithm."""
+
+    word: str
+    per_s: float
+
+
+def trend(envelope: Envelope, span: Span) -> Trend:
+    """From the third quarter of a span to its fourth."""
+    if len(quarters := envelope.quarters(span)) < 4 or not min(quarters[2:]):
+        return Trend("steady", 0.0)
+    growth = math.log(quarters[3] / quarters[2])
+    quarter_s = len(envelope.over(span)) * (envelope.times[1] - envelope.times[0]) / 4
     averages = max(1.0, span.length / 4 / (_INDEPENDENT_WIDTHS * envelope.window_s))
-    change = 1 + max(_TREND, _TREND_DEVIATIONS / np.sqrt(envelope.snr * averages))
-    if after > change * before:
-        return "growing"
-    return "decaying" if before > change * after else "steady"
+    plain = abs(growth) > math.log1p(
+        max(_TREND, _TREND_DEVIATIONS / np.sqrt(envelope.snr * averages))
+    )
+    word = ("growing" if growth > 0 else "decaying") if plain else "steady"
+    return Trend(word, float(growth / quarter_s))
 
 
 def flat_window_s(envelope: Envelope, spans: Spans, window_s: float) -> float:

@@ -17,7 +17,7 @@ class MeasuredTone:
     def __init__(self, tone: Detection, signals: Signals, whitened: Rows, context: Context) -> None:
         self.tone, self.signals, self.whitened, self.context = tone, signals, whitened, context
         self.hz, self.snr, self.significance = tone.hz, tone.snr, tone.significance
-        self.steady, self.is_decaying = tone.steady, tone.trend == "decaying"
+        self.steady, self.is_decaying = tone.steady, tone.trend.word == "decaying"
         self.cycles, self.disturbances = tone.running_s * tone.hz, len(signals.disturbances)
         self.running_share = tone.running_s / signals.end_s
         self.record_share = tone.ridge.duration_s / signals.end_s

@@ -8,11 +8,11 @@ import scipy.fft
 from ..intervals import Span, Spans
 from ..options import Options
 from ..ridges.baseband import Segment, down_convert, spread_hz
-from ..ridges.following import follow_ridge
+from ..ridges.following import Jumps, follow_ridge
 from ..ridges.maps import magnitude_maps, plan_for
 from ..ridges.refinement import HOP_WIDTHS, corrected, wobble
 from ..ridges.ridge import Ridge
-from ..series import quantile, spaced
+from ..series import quantile, running_mean, spaced
 from ..transforms.backends.interface import Backend
 from ..transforms.plan import ORDERS
 from .projection import powers_near
@@ -37,6 +37,12 @@ _ABOVE_NOISE = 2.5  # times the STFT's lower quartile, above which a ridge goes 
 _SHARES = (0.02, 0.5)  # of the STFT at the trigger, between which that threshold is kept
 _UNSQUEEZED = 0.05  # of the STFT is added, so that squeezing leaves no hole in a ridge
 _LOWEST_SHARE = 0.25  # of a trigger's frequency, where its map ends; below, the window is void
+_BROAD_HOP = 0.5  # of its window, between the frames of a broad swing's map
+_BROAD_FRAMES = 7  # over which the power of that map is averaged
+_BROAD_SPREADS = 3  # to each side of such a swing's crest, where its own power has ended
+_CREST = 2.0  # times the power there, which the crests of noise do not keep up
+_FAINTEST = 0.003  # of its power at the trigger, below which it has ended
+_BROAD_JUMP = 3.0  # windows, across which it may be hidden
 
 
 def tracking_window_s(trigger: Trigger, row: np.ndarray, fs: float) -> float:
@@ -92,41 +98,48 @@ def trace(
     fs: float,
     trigger: Trigger,
     window_s: float,
-    options: Options,
+    options: Options | None,
 ) -> Ridge:
-    """The ridge through a trigger, on the map of some whitened rows."""
+    """The ridge through a trigger, on the map of some whitened rows.
+
+    Without options it is that of a broad swing, which has no sharp ridge to squeeze.
+    """
     aside = _MAP_SPREADS * spread_hz(window_s)
-    reach_s = max(_MAP_WIDTHS * window_s, trigger.length_s)
+    band = (max(trigger.hz - aside, _LOWEST_SHARE * trigger.hz), trigger.hz + aside)
+    span = Span.around(trigger.time_s, max(_MAP_WIDTHS * window_s, trigger.length_s))
     while True:
-        span = Span.around(trigger.time_s, reach_s)
-        segment = down_convert(
-            rows,
-            fs,
-            span,
-            (max(trigger.hz - aside, _LOWEST_SHARE * trigger.hz), trigger.hz + aside),
-        )
+        segment = down_convert(rows, fs, span, band)
         ridge = _follow(backend, segment, trigger, window_s, options)
         if span[0] + window_s < ridge.start_s and ridge.end_s < span[1] - window_s:
             return corrected(ridge, segment, window_s)
-        reach_s *= 4
+        span = Span.around(trigger.time_s, 2 * span.length)
 
 
 def _follow(
-    backend: Backend, segment: Segment, trigger: Trigger, window_s: float, options: Options
+    backend: Backend, segment: Segment, trigger: Trigger, window_s: float, options: Options | None
 ) -> Ridge:
-    plan = plan_for(segment, ORDERS[options.method], window_s, HOP_WIDTHS * window_s)
+    order, hop = (ORDERS[options.method], HOP_WIDTHS) if options else (0, _BROAD_HOP)
+    plan = plan_for(segment, order, window_s, hop * window_s)
     values, plain = magnitude_maps(backend, np.ascontiguousarray(segment.rows.real), plan)
-    times, freqs = (
-        segment.start_s + plan.times(segment.rows.shape[1]),
-        segment.shift_hz + plan.freqs,
-    )
+    times = segment.start_s + plan.times(segment.rows.shape[1])
     frames = _nearest(times, trigger.time_s, trigger.length_s / 4)
-    bins = _nearest(freqs, trigger.hz, plan.spread_hz)
+    bins = _nearest(segment.shift_hz + plan.freqs, trigger.hz, plan.spread_hz)
     frame, k = np.unravel_index(plain[np.ix_(frames, bins)].argmax(), (len(frames), len(bins)))
     start = int(frames[frame]), int(bins[k])
-    threshold = np.clip(_ABOVE_NOISE * quantile(plain, 0.25), *np.multiply(_SHARES, plain[start]))
-    thresholded = (values + _UNSQUEEZED * plain) * (plain > threshold)
-    ridge = follow_ridge(thresholded, start, plan, jumps_for(options, window_s))
+    if options:
+        level = np.clip(_ABOVE_NOISE * quantile(plain, 0.25), *np.multiply(_SHARES, plain[start]))
+        values, jumps = (
+            (values + _UNSQUEEZED * plain) * (plain > level),
+            jumps_for(options, window_s),
+        )
+    else:
+        values = running_mean(plain.T**2, _BROAD_FRAMES, "symmetric").T
+        aside = round(_BROAD_SPREADS * plan.spread_hz / plan.bin_hz)
+        padded = np.pad(values, ((0, 0), (aside, aside)), "edge")
+        crest = values**2 > _CREST**2 * padded[:, : -2 * aside] * padded[:, 2 * aside :]
+        values = np.ascontiguousarray(values * crest * (values > _FAINTEST * values[start]))
+        jumps = Jumps(_BROAD_JUMP * window_s, 1.5 * plan.spread_hz, plan.spread_hz / window_s)
+    ridge = follow_ridge(values.astype(np.float32, copy=False), start, plan, jumps)
     return Ridge(ridge.times + segment.start_s, ridge.freqs + segment.shift_hz)
 
 

@@ -20,7 +20,7 @@ from .ringdown import (
     swelling_s,
 )
 from .rules import Stage, decide
-from .scales import BRIEF_S, BURST_CYCLES, CYCLES_MARGIN, FEWEST_CYCLES
+from .scales import AT_NYQUIST, BRIEF_S, BURST_CYCLES, CYCLES_MARGIN, FEWEST_CYCLES
 from .significance import Evidence, hours_of_noise
 from .spans import roughness
 from .transients import lone_transient
@@ -58,7 +58,7 @@ class MeasuredBurst:
 
     @property
     def least_cycles(self) -> float:
-        brief = self.span.length < min(BRIEF_S, self.noise.signals.end_s / 2)
+        brief = self.span.length < min(CYCLES_MARGIN * BRIEF_S, self.noise.signals.end_s / 2)
         return CYCLES_MARGIN * (BURST_CYCLES if brief else FEWEST_CYCLES)
 
     @cached_property
@@ -147,7 +147,8 @@ class MeasuredTrack:
         self.bursts = [MeasuredBurst(track, span, noise) for span in spans]
         self.needed, self.listed = noise.needed, noise.listed
         self.damping_percent = 100 * noise.min_damping
-        self.nyquist_share = self.hz / (noise.signals.fs / 2)
+        self.longest_s = spans.longest.length
+        self.filter_rings_s = np.inf if self.hz > AT_NYQUIST * noise.signals.fs / 2 else 2.0
         self.cycles = self.hz * spans.total_s
         self.fills = spans.total_s > _FILLS * noise.signals.end_s
         self.sustained_cycles = self.hz * noise.signals.end_s if self.fills else 0
@@ -155,6 +156,10 @@ class MeasuredTrack:
     @property
     def is_disturbed(self) -> bool:
         return any(burst.is_disturbed for burst in self.bursts)
+
+    @property
+    def clear_bursts(self) -> int:
+        return sum(not (burst.is_disturbed or burst.has_transient) for burst in self.bursts)
 
     @cached_property
     def _wobble(self) -> Wobble:

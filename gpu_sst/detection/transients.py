@@ -38,6 +38,11 @@ def lone_transient(
     samples = slice(first, min(round((end + reach) * fs), whitened.shape[1]))
     times = np.arange(first, samples.stop) / fs
     near = (times > start - slack - before_s) & (times < end + slack)
+    # The record's own ends are steps to any filter.
+    inner = (
+        np.abs(times - whitened.shape[1] / fs / 2)
+        < whitened.shape[1] / fs / 2 - 3 / ridge.median_hz
+    )
     calm = [
         side
         for side in (~near & (times < start), ~near & (times > end))
@@ -60,13 +65,14 @@ def lone_transient(
     tone, rest = reduce(lambda a, b: _loudest(np.hstack([a, b])), parts).mean(axis=1)
     rest = _averaged(rest, fs)
     usual, high = min(np.quantile(rest[side], [0.5, _QUANTILE]).tolist() for side in calm)
-    peak = np.flatnonzero(near)[rest[near].argmax()]
+    peak = int((rest * (near & inner)).argmax())
     further = start if times[peak] > (start + end) / 2 else end
+    own = _averaged(tone[near], fs).max()
     least = max(
         _DEVIATIONS * (high - usual),
         (_TIMES_USUAL - 1) * usual,
-        _LONE * (rest[np.abs(times - further) < slack].max() - usual),
-        _OF_THE_TONE * _averaged(tone[near], fs).max(),
+        min(_LONE * (rest[np.abs(times - further) < slack].max() - usual), own),
+        _OF_THE_TONE * own,
     )
     return float(times[peak]) if rest[peak] - usual > least else None
 

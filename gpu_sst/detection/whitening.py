@@ -26,7 +26,10 @@ _LAST_EDGE = 0.85  # of the band; a block beyond it would be under half as wide 
 
 
 class Whitener:
-    """Learns each row's spectrum within a band. ``rows`` then has noise of about unit variance."""
+    """Learns each row's spectrum within a band. ``rows`` then has noise of about unit variance.
+
+    Between ``edges_hz``, ``powers`` has each row's mean density, and ``log_levels`` its smooth one.
+    """
 
     def __init__(self, values: Rows, fs: float, band: tuple[float, float]) -> None:
         self.fs, self.operations, length = fs, operations_on(values), values.shape[1]
@@ -46,6 +49,8 @@ class Whitener:
         )
         self.smoother = _smoother(self.knots, np.diff([*edges, last]), np.array(edges))
         self.log_levels = np.empty((len(values), len(edges)), np.float32)
+        self.edges_hz = np.array([*edges, last]) * fs / 2 / padded
+        self.powers = np.empty_like(self.log_levels)
         self.rows = self._whiten(values, learn=True)
 
     def like(self, values: np.ndarray) -> Rows:
@@ -68,6 +73,11 @@ class Whitener:
             cosines = ops.dct(block, norm="ortho", overwrite_x=True)
             if learn:
                 self.log_levels[rows] = self._log_levels(cosines)
+                sums = xp.empty((len(self.blocks), len(cosines)), np.float32)
+                for own, block_of in zip(sums, self.blocks, strict=True):
+                    part = cosines[:, block_of.start : block_of.stop]
+                    own[...] = (part * part).sum(axis=1) / np.float32(part.shape[1])
+                self.powers[rows] = ops.download(sums).T
             at_knots = -0.5 * self.log_levels[rows].T[..., None]
             rises = np.diff(at_knots, axis=0, append=at_knots[-1:])
             at_knots, rises, shares = map(ops.upload, (at_knots, rises, share))

@@ -120,6 +120,11 @@ def locate(
     return list(map(Finding, detections, filtered, flows, causes, parents))
 
 
+def tentative(sources: list[Source]) -> list[Source]:
+    """The sources at low confidence, and with no control loop."""
+    return [replace(source, confidence="low", control=None) for source in sources]
+
+
 def _measured_sources(
     phasors: Phasors,
     flows: Flows,
@@ -154,9 +159,7 @@ def _doubted(sources: list[Source], line: Detection, fs: float) -> list[Source]:
     if alias_hz(line.hz, fs) is None:
         return sources
     why = "An alias would have its energy flow reversed, so this is uncertain."
-    return [
-        replace(s, confidence="low", control=None, evidence=f"{s.evidence} {why}") for s in sources
-    ]
+    return [replace(s, evidence=f"{s.evidence} {why}") for s in tentative(sources)]
 
 
 def _no_source(lacking: str) -> Note:

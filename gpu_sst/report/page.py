@@ -13,6 +13,7 @@ import jinja2
 import numpy as np
 
 from ..intervals import Spans
+from ..results.building import REACTIVE
 from ..results.component import Component
 from ..results.result import Result
 from . import wording
@@ -105,7 +106,8 @@ def report_html(result: Result) -> str:
     from . import plots
 
     traces = [
-        (name, result._plain.get(name, "MW"), values) for name, values in result._traces.items()
+        (name, result._plain.get(name, "Mvar" if name.endswith(REACTIVE) else "MW"), values)
+        for name, values in result._traces.items()
     ]
     times = np.arange(len(traces[0][2])) / result.recording["fs"]
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "numba"))

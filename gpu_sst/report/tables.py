@@ -15,9 +15,13 @@ _FIRST_COLUMNS = [
 ]  # fmt: skip
 # These go last in every table, so that each column of an earlier release keeps its place.
 LATER_COLUMNS = ["trend", "bursts", "alias_hz"]
-COMPONENT_COLUMNS = [*_FIRST_COLUMNS, "harmonic_order", *LATER_COLUMNS]
+LATEST_COLUMNS = ["severity", "kind", "peak_mw", "peak_mvar", "growth_per_s", "code"]
+COMPONENT_COLUMNS = [*_FIRST_COLUMNS, "harmonic_order", *LATER_COLUMNS, *LATEST_COLUMNS]
 EVENT_COLUMNS = [name for name in _FIRST_COLUMNS if name != "harmonic_of"]
-UNCONFIRMED_COLUMNS = [item.name for item in fields(Unconfirmed)]
+UNCONFIRMED_COLUMNS = [
+    *(item.name for item in fields(Unconfirmed) if item.name != "sources"),
+    "bus", "beyond", "area", "asset",
+]  # fmt: skip
 _SERIES_BRANCHES = 10  # for each component; the saved arrays hold all
 
 
@@ -33,6 +37,11 @@ def component_row(component: dict[str, Any]) -> dict[str, Any]:
     return {column: flat.get(column) for column in COMPONENT_COLUMNS}
 
 
+def unconfirmed_row(line: Unconfirmed) -> dict[str, Any]:
+    flat = vars(line) | (vars(line.sources[0]) if line.sources else {})
+    return {column: flat.get(column) for column in UNCONFIRMED_COLUMNS}
+
+
 def components_frame(result: Result) -> pd.DataFrame:
     rows = [component_row(component._to_dict()) for component in result.components]
     frame = pd.DataFrame(rows, columns=COMPONENT_COLUMNS)
@@ -46,7 +55,7 @@ def channels_frame(result: Result) -> pd.DataFrame:
 
 
 def unconfirmed_frame(result: Result) -> pd.DataFrame:
-    return pd.DataFrame(map(vars, result.unconfirmed), columns=UNCONFIRMED_COLUMNS)
+    return pd.DataFrame(map(unconfirmed_row, result.unconfirmed), columns=UNCONFIRMED_COLUMNS)
 
 
 def branches_frame(result: Result) -> pd.DataFrame:

@@ -1,20 +1,22 @@
 """Findings in words."""
 
+import math
 from collections.abc import Iterable
 from datetime import datetime, timedelta
 
 from ..errors import listed
 from ..notes import Note
-from ..results.building import largest_swing
+from ..results.building import POWER_UNITS, largest_swing
 from ..results.component import Component, Unconfirmed
 from ..results.result import Result
+from ..severity import rank
 
 _PLUS_MINUS = "\N{PLUS-MINUS SIGN}"
 _MOVING = 0.07  # of its frequency; a line that moves further is given as a range
 _DOUBTS_TOLD, _BURSTS_TOLD = 3, 12  # in a summary; the rest are counted
 _CLOCK_FROM_S = 900.0
 # A recorder that is faster than any PMU shows the mains' ripple, as at least this many fast lines.
-_FASTEST_PMU, _RIPPLE_LINES = 120.0, 3
+FASTEST_PMU, _RIPPLE_LINES = 120.0, 3
 
 
 def frequency_text(component: Component) -> str:
@@ -48,16 +50,22 @@ def ordinal(order: int) -> str:
     return f"{order}{endings.get(order % 10, 'th')}"
 
 
-def swing_text(component: Component, named: bool = True) -> str:
-    """Its size in MW; or where it is not seen in a power, on the channel where it is largest."""
-    seen = [channel.unit for channel in component.channels]
-    if component.amplitude_mw is not None and (not seen or "MW" in seen):
-        return f"{_PLUS_MINUS}{size_text(component.amplitude_mw)} MW"
-    largest = largest_swing(component.channels)
-    return (
-        f"{_PLUS_MINUS}{size_text(largest.amplitude)} {largest.unit}".rstrip()
-        + f" on {largest.name}" * named
-    )
+def peak_of(line: Component | Unconfirmed) -> tuple[float, str, str]:
+    """Its size, unit and channel where it is largest. An old result has only its amplitude."""
+    if isinstance(line, Unconfirmed):
+        return line.peak or line.amplitude, line.unit, line.channel
+    if not line.channels:
+        return line.amplitude_mw or 0.0, "MW", ""
+    largest = largest_swing(line.channels)
+    return largest.peak or largest.amplitude, largest.unit, largest.name
+
+
+def swing_text(line: Component | Unconfirmed, named: bool = True) -> str:
+    """Its peak; with its channel, unless it is a component's power on some branch."""
+    peak, unit, channel = peak_of(line)
+    in_branch = isinstance(line, Component) and line.branches and unit in POWER_UNITS
+    size = f"{_PLUS_MINUS}{size_text(peak)} {unit}".rstrip()
+    return f"{size} on {channel}" if named and not in_branch else size
 
 
 def harmonics_of(result: Result, index: int) -> list[Component]:
@@ -69,23 +77,37 @@ def fundamentals(result: Result) -> list[tuple[int, Component]]:
     return [(i, c) for i, c in enumerate(result.components) if c.harmonic_of is None]
 
 
+def severity_of(result: Result, index: int) -> str | None:
+    """Of an oscillation, or of its largest harmonic."""
+    family = [result.components[index], *harmonics_of(result, index)]
+    return max((component.severity for component in family), key=rank)
+
+
+def _of_consequence(result: Result) -> list[tuple[int, Component]]:
+    return [(i, c) for i, c in fundamentals(result) if rank(severity_of(result, i))]
+
+
+def faint(result: Result) -> list[Component]:
+    return [c for i, c in fundamentals(result) if not rank(severity_of(result, i))]
+
+
 def ripple(result: Result) -> list[Component]:
     """The fast lines of a fast recorder, if they are so many that they would crowd out the rest."""
-    fast = [c for _, c in fundamentals(result) if c.alias_hz and not c.sources]
-    crowd = result.recording["fs"] > _FASTEST_PMU and len(fast) >= _RIPPLE_LINES
+    fast = [c for _, c in _of_consequence(result) if c.alias_hz and not c.sources]
+    crowd = result.recording["fs"] > FASTEST_PMU and len(fast) >= _RIPPLE_LINES
     return sorted(fast, key=lambda component: component.frequency_hz) if crowd else []
 
 
 def headlines(result: Result) -> list[tuple[int, Component]]:
     """The oscillations that are told one by one."""
     together = ripple(result)
-    return [(i, c) for i, c in fundamentals(result) if not any(c is other for other in together)]
+    return [(i, c) for i, c in _of_consequence(result) if c not in together]
 
 
 def ripple_text(result: Result) -> list[str]:
     if not (lines := ripple(result)):
         return []
-    largest = next(c for _, c in fundamentals(result) if any(c is line for line in lines))
+    largest = next(c for _, c in fundamentals(result) if c in lines)
     return [
         f"{len(lines)} fast lines are confirmed, at "
         f"{listed((f'{line.frequency_hz:.3g}' for line in lines), len(lines))} Hz. "
@@ -108,30 +130,77 @@ def finding(result: Result, component: Component) -> str:
     growing = " and growing" if component.trend == "growing" else ""
     text = (
         f"An oscillation at {frequency_text(component)} ran{bursts} "
-        f"{times_text(result, component)}, "
-        f"with swings of {swing_text(component)}{growing}"
+        f"{times_text(result, component)}, with {_graded(component)}{growing}"
     )
     if component.sources:
-        source = component.sources[0]
-        text += f"; its source is {source._phrase()}, with {source.confidence} confidence."
+        text += f"; its source is {source_text(component)}."
     else:
         text += "; its source could not be named." if component.branches else "."
-    return text + alias_text(component.alias_hz)
+    return text + undecided_text(component.reason) + alias_text(component.alias_hz)
+
+
+def _graded(line: Component | Unconfirmed) -> str:
+    size = swing_text(line)
+    return f"{line.severity} swings of up to {size}" if line.severity else f"swings of {size}"
+
+
+def source_text(line: Component | Unconfirmed) -> str:
+    first = next(iter(line.sources), None)
+    return f"{first._phrase()}, with {first.confidence} confidence" if first else "not known"
+
+
+def undecided_text(reason: str | None) -> str:
+    return f" Whether it is forced is undecided. {reason}" if reason else ""
 
 
 def alias_text(alias_hz: float | None) -> str:
     return f" It may be an alias of {alias_hz:.3g} Hz or more." if alias_hz else ""
 
 
-def findings(result: Result) -> list[str]:
-    """A sentence for each oscillation, or one that says that there is none."""
+def summary(result: Result) -> list[str]:
+    told = [finding(result, component) for _, component in headlines(result)]
+    return opening(result) + told + closing(result)
+
+
+def opening(result: Result) -> list[str]:
+    """What goes before the oscillations: any unconfirmed line that is more severe than they are."""
+    return [_doubt(result, line) for line in _doubts(result)[0]]
+
+
+def closing(result: Result) -> list[str]:
+    """What follows them: that there are none, and all that matters less."""
+    _, lesser, rest = _doubts(result)
+    told = [_doubt(result, line) for line in lesser]
+    if rest:
+        freqs = (f"{line.frequency_hz:.3g}" for line in rest)
+        told.append(f"Also unconfirmed: {listed(freqs, len(rest))} Hz.")
+    told += ripple_text(result) + _faint_text(result)
+    if headlines(result) or (faint(result) and not (opening(result) or ripple(result))):
+        return told
     low, high = result.searched["band_hz"]
     high = next((float(f"{line.frequency_range_hz[0]:.3g}") for line in ripple(result)), high)
     nothing = (
-        f"No forced oscillation was {'confirmed' if result.unconfirmed else 'found'} between "
+        f"No forced oscillation {'above faint ' if faint(result) else ''}was "
+        f"{'confirmed' if result.unconfirmed else 'found'} between "
         f"{low:g} and {high:g} Hz in {result.recording['duration_s']:.0f} s of {held_text(result)}."
     )
-    return [finding(result, component) for _, component in headlines(result)] or [nothing]
+    return [nothing, *told]
+
+
+def _faint_text(result: Result) -> list[str]:
+    lines: list[Component | Unconfirmed] = [*faint(result)]
+    lines += [line for line in result.unconfirmed if not rank(line.severity)]
+    if not lines:
+        return []
+    peaks = [peak_of(line) for line in lines]
+    powers = [each for each in peaks if each[1] in POWER_UNITS]
+    peak, unit, _ = max(powers or [each for each in peaks if each[1] == peaks[0][1]])
+    step = 10.0 ** math.floor(math.log10(peak or 1))
+    under = f"{(math.floor(peak / step) + 1) * step:g} {unit}".rstrip()
+    text = f"{_counted(len(lines), 'faint line', 'faint lines')} of under {under}"
+    text += " is listed" if len(lines) == 1 else " are listed"
+    more = _of_consequence(result) or any(rank(line.severity) for line in result.unconfirmed)
+    return [f"{text} too." if more else f"Nothing of consequence; {text}."]
 
 
 def held_text(result: Result) -> str:
@@ -154,22 +223,25 @@ def _counted(count: int, one: str, several: str) -> str:
 
 
 def doubt_details(result: Result, line: Unconfirmed) -> str:
-    size = f"{_PLUS_MINUS}{size_text(line.amplitude)} {line.unit}".rstrip() + f" on {line.channel}"
-    return f"{times_text(result, line)}, with {size}. {line.reason}{alias_text(line.alias_hz)}"
+    source = f" Its energy comes from {source_text(line)}." if line.sources else ""
+    return (
+        f"{times_text(result, line)}, with {_graded(line)}. "
+        f"{line.reason}{source}{alias_text(line.alias_hz)}"
+    )
 
 
-def doubts(result: Result) -> list[str]:
-    """The first unconfirmed lines in full, the frequencies of the rest, and any ripple."""
-    slow = sum(not line.alias_hz for line in result.unconfirmed) if ripple(result) else _DOUBTS_TOLD
-    count = min(slow, _DOUBTS_TOLD)
-    told = [
-        f"An unconfirmed line at {line.frequency_hz:.3g} Hz stands out "
-        + doubt_details(result, line)
-        for line in result.unconfirmed[:count]
-    ]
-    if rest := [f"{line.frequency_hz:.3g}" for line in result.unconfirmed[count:]]:
-        told.append(f"Also unconfirmed: {listed(rest, len(rest))} Hz.")
-    return told + ripple_text(result)
+def _doubt(result: Result, line: Unconfirmed) -> str:
+    opening = f"An unconfirmed line at {line.frequency_hz:.3g} Hz stands out "
+    return opening + doubt_details(result, line)
+
+
+def _doubts(result: Result) -> tuple[list[Unconfirmed], list[Unconfirmed], list[Unconfirmed]]:
+    """The unconfirmed lines above faint: those that lead, that are told in full, and the rest."""
+    lines = [line for line in result.unconfirmed if rank(line.severity)]
+    told = [line for line in lines if not (line.alias_hz and ripple(result))][:_DOUBTS_TOLD]
+    worst = max((rank(severity_of(result, i)) for i, _ in headlines(result)), default=0)
+    leading = [line for line in told if rank(line.severity) > worst]
+    return leading, told[len(leading) :], [line for line in lines if line not in told]
 
 
 def search_text(result: Result) -> str:

@@ -1,32 +1,38 @@
 """Turns located detections into the components, unconfirmed tones and traces of a result."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from ..detection.detection import Detection
 from ..detection.scales import alias_hz
-from ..detection.shapes import SEEN_SNR, in_branches
+from ..detection.shapes import in_branches
 from ..location.energy import band_pass_rates
 from ..location.locating import Finding
+from ..location.source import Source
 from ..recordings.recording import Recording
 from ..recordings.signals import Signals
 from ..ridges.maps import Map
 from ..series import weighted_quantile
+from ..severity import rank
 from .component import BranchFlow, ChannelSwing, Component, Unconfirmed
 
 _RANGE_QUANTILES = (0.03, 0.97)  # of a ridge's frequencies, so that a stray end sets no range
+POWER_UNITS = ("MW", "Mvar")
+REACTIVE = ":Q"  # ends the name of a trace of reactive power
 _TRACES = 4  # branches whose raw power the report shows
 
 
-def strongest_first(findings: list[Finding], signals: Signals) -> list[int]:
-    """The order of the findings: by MVA, or without powers by the share of a channel's swing."""
-    if signals.terminals:
-        sizes = [finding.strength for finding in findings]
-    else:
-        swings = signals.values.std(axis=1)
-        sizes = [np.max(np.abs(finding.detection.amplitudes) / swings) for finding in findings]
-    return sorted(range(len(findings)), key=lambda index: -sizes[index])
+def leading_first(findings: list[Finding]) -> list[int]:
+    """The order of the findings: by severity, then by size, but none before its fundamental."""
+    own = [(rank(f.detection.severity), f.strength or f.detection.times_minor) for f in findings]
+    keys = list(own)
+    for index, finding in enumerate(findings):
+        if finding.parent is not None:
+            keys[finding.parent] = max(keys[finding.parent], own[index])
+    indices = range(len(findings))
+    return sorted(indices, key=lambda i: (keys[i], findings[i].parent is None), reverse=True)
 
 
 def build_components(
@@ -36,8 +42,8 @@ def build_components(
     fs: float,
     cross_check: bool,
 ) -> tuple[Component, ...]:
-    """The components, strongest first. ``maps`` has those that some findings need of their own."""
-    order = strongest_first(findings, signals)
+    """The components, the severe first. ``maps`` has those that some findings need of their own."""
+    order = leading_first(findings)
     names = tuple(terminal.name for terminal in signals.terminals)
     components = []
     for index in order:
@@ -48,7 +54,8 @@ def build_components(
         checks = np.full(len(names), np.nan)
         if cross_check:
             checks = band_pass_rates(signals, finding.phasors.ridge, flows.steady, frequency)
-        ranking = np.lexsort((-flows.mw, -np.nan_to_num(np.abs(flows.rate), nan=-1)))
+        mw, mvar = np.split(np.abs(tone.amplitudes[signals.power_rows]), 2)
+        ranking = np.lexsort((-mw, -np.nan_to_num(np.abs(flows.rate), nan=-1)))
         components.append(
             Component(
                 frequency_hz=_hz(frequency),
@@ -56,18 +63,22 @@ def build_components(
                 start_s=_seconds(tone.ridge.start_s, tone),
                 end_s=_seconds(tone.ridge.end_s, tone),
                 spans=tuple((_seconds(a, tone), _seconds(b, tone)) for a, b in tone.spans),
-                trend=tone.trend,
+                trend=tone.trend.word,
+                growth_per_s=float(f"{tone.trend.per_s:.3g}"),
+                severity=tone.severity,
+                kind="undecided" if tone.doubt else "forced",
+                reason=tone.doubt and tone.doubt.reason,
+                code=tone.doubt and tone.doubt.code,
                 harmonic_of=None if finding.parent is None else order.index(finding.parent),
                 harmonic_order=None if finding.parent is None else tone.order,
                 alias_hz=_alias(tone, signals.recorded_fs) if finding.parent is None else None,
                 significance=round(float(tone.significance), 1),
-                amplitude_mw=_figure(flows.mw.max()) if powered else None,
-                amplitude_mvar=_figure(flows.mvar.max()) if powered else None,
+                **_power_sizes(tone, signals),
                 sources=tuple(finding.sources),
                 branches=tuple(
                     BranchFlow(
-                        names[i], _known(flows.rate[i]), _figure(flows.mw[i]),
-                        _figure(flows.mvar[i]), _known(checks[i]),
+                        names[i], _known(flows.rate[i]), _figure(mw[i]), _figure(mvar[i]),
+                        _known(checks[i]),
                     )
                     for i in ranking[: None if powered else 0]
                 ),
@@ -81,38 +92,50 @@ def build_components(
     return tuple(components)
 
 
-def build_unconfirmed(tones: list[Detection], signals: Signals) -> tuple[Unconfirmed, ...]:
-    """The tones that are vetoed, by rising frequency."""
+def build_unconfirmed(
+    tones: list[Detection], sources: Mapping[Detection, list[Source]], signals: Signals
+) -> tuple[Unconfirmed, ...]:
+    """The tones that are vetoed, the severe first and then by rising frequency."""
     listed = []
-    for tone in sorted(tones, key=lambda tone: tone.hz):
+    for tone in sorted(tones, key=lambda tone: (-rank(tone.severity), tone.hz)):
         assert tone.veto
-        largest, active = (
-            largest_swing(_swings(tone, signals)),
-            tone.amplitudes[signals.rows_of("p")],
-        )
+        largest = largest_swing(_swings(tone, signals))
         listed.append(
             Unconfirmed(
                 frequency_hz=_hz(tone.hz),
                 start_s=_seconds(tone.ridge.start_s, tone),
                 end_s=_seconds(tone.ridge.end_s, tone),
-                amplitude_mw=_figure(np.abs(active).max())
-                if in_branches(tone.snrs, signals)
-                else None,
+                amplitude_mw=_power_sizes(tone, signals)["amplitude_mw"],
                 channel=largest.name,
                 unit=largest.unit,
                 amplitude=largest.amplitude,
                 alias_hz=_alias(tone, signals.recorded_fs),
                 reason=tone.veto.reason,
                 code=tone.veto.code,
+                severity=tone.severity,
+                peak=largest.peak,
+                sources=tuple(sources.get(tone, ())),
             )
         )
     return tuple(listed)
 
 
 def largest_swing(swings: tuple[ChannelSwing, ...]) -> ChannelSwing:
-    """Where a tone is largest: in MW if it is seen in that, or else in its clearest unit."""
-    unit = "MW" if any(swing.unit == "MW" for swing in swings) else swings[0].unit
-    return max((s for s in swings if s.unit == unit), key=lambda swing: swing.amplitude)
+    """Where a tone is largest: in a power if it is seen in one, or else in its clearest unit."""
+    powers = [swing for swing in swings if swing.unit in POWER_UNITS]
+    alike = powers or [swing for swing in swings if swing.unit == swings[0].unit]
+    return max(alike, key=lambda swing: swing.peak or swing.amplitude)
+
+
+def _power_sizes(tone: Detection, signals: Signals) -> dict[str, Any]:
+    """The largest amplitude and peak of the branches that show it, or else of the clearest."""
+    sizes = dict.fromkeys(("amplitude_mw", "amplitude_mvar", "peak_mw", "peak_mvar"))
+    if in_branches(tone.snrs, signals):
+        for unit, rows in (("mw", signals.rows_of("p")), ("mvar", signals.rows_of("q"))):
+            shown = tone.seen[rows] | (tone.snrs[rows] == tone.snrs[rows].max())
+            sizes[f"amplitude_{unit}"] = _figure(np.abs(tone.amplitudes[rows])[shown].max())
+            sizes[f"peak_{unit}"] = _figure(tone.peaks[rows][shown].max())
+    return sizes
 
 
 def _frequencies(finding: Finding, signals: Signals) -> tuple[float, float, float]:
@@ -132,23 +155,23 @@ def _frequencies(finding: Finding, signals: Signals) -> tuple[float, float, floa
 
 def _swings(tone: Detection, signals: Signals) -> tuple[ChannelSwing, ...]:
     ranked = np.argsort(-tone.snrs, kind="stable")
-    seen = ranked[: max(1, np.count_nonzero(tone.snrs > SEEN_SNR))]
     return tuple(
         ChannelSwing(
             channel.name,
             channel.unit,
-            _figure(channel.scale * abs(amplitude)),
-            round(float(np.angle(amplitude, deg=True)), 1) + 0.0,
+            _figure(channel.scale * abs(tone.amplitudes[row])),
+            round(float(np.angle(tone.amplitudes[row], deg=True)), 1) + 0.0,
+            _figure(channel.scale * tone.peaks[row]),
         )
-        for channel, amplitude in ((signals.channels[i], tone.amplitudes[i]) for i in seen)
+        for row, channel in ((row, signals.channels[row]) for row in ranked[tone.seen[ranked]])
     )
 
 
 def most_affected_traces(
     recording: Recording, signals: Signals, tones: list[Detection]
 ) -> dict[str, np.ndarray]:
-    """The raw P, or the plain signals, that swing most, taking each tone's in turn."""
-    active, plain = signals.rows_of("p"), np.arange(len(signals.values))[signals.plain_rows]
+    """The raw powers, or the plain signals, that swing most, taking each tone's in turn."""
+    active, plain = signals.power_rows, np.arange(len(signals.values))[signals.plain_rows]
     rankings = [
         np.argsort(-np.abs(tone.amplitudes[active]), kind="stable")
         if in_branches(tone.snrs, signals)
@@ -156,15 +179,15 @@ def most_affected_traces(
         for tone in tones
     ]
     if not rankings:
-        rows = signals.values[active if signals.terminals else signals.plain_rows]
+        rows = signals.values[signals.rows_of("p") if signals.terminals else signals.plain_rows]
         rankings = [np.argsort(-np.einsum("ij,ij->i", rows, rows), kind="stable")]
     turns = (
         int(ranking[turn]) for turn in range(_TRACES) for ranking in rankings if turn < len(ranking)
     )
     raw, chosen = recording._rows(), [signals.channels[row] for row in dict.fromkeys(turns)]
-    return {
-        c.name: np.clip(raw[c.source], -1e30, 1e30).astype(np.float32) for c in chosen[:_TRACES]
-    }
+    traces = (np.clip(raw[c.source], -1e30, 1e30).astype(np.float32) for c in chosen[:_TRACES])
+    names = (c.name + REACTIVE if c.quantity == "q" else c.name for c in chosen)
+    return dict(zip(names, traces, strict=False))
 
 
 def _hz(value: float) -> float:

@@ -56,9 +56,11 @@ class ChannelSwing:
     unit : str
         For a branch, it tells the quantity: MW, Mvar, % of the voltage, or deg of its angle.
     amplitude : float
-        Zero to peak, in that unit.
+        Zero to peak, in that unit, over all of the component's time.
     phase_deg : float
         Its lead over the component's first channel.
+    peak : float or None
+        The same where it is largest. None in a result stored before this was measured.
 
     Examples
     --------
@@ -72,6 +74,7 @@ class ChannelSwing:
     unit: str
     amplitude: float
     phase_deg: float
+    peak: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,6 +97,12 @@ class Unconfirmed:
         Why it is not confirmed.
     code : str or None
         The rule that holds it back. None in a result stored before rules had codes.
+    severity : {"faint", "minor", "major", None}
+        As for a ``Component``.
+    peak : float or None
+        The largest that ``amplitude`` gets.
+    sources : tuple of Source
+        From ``minor`` up: where its energy comes from, always at low confidence.
 
     Examples
     --------
@@ -116,6 +125,12 @@ class Unconfirmed:
     alias_hz: float | None
     reason: str
     code: str | None = None
+    severity: str | None = None
+    peak: float | None = None
+    sources: tuple[Source, ...] = ()
+
+    def _to_dict(self) -> dict[str, Any]:
+        return vars(self) | {"sources": _plain_sources(self.sources)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,7 +177,16 @@ class Component:
     spans : tuple of (float, float)
         The start and end of each of its bursts.
     trend : {"growing", "steady", "decaying", None}
-        Of its amplitude, at its end. None in a result stored before this was measured.
+        Of its amplitude, at its end. None in a result stored before this was measured, as
+        are the next three and the peaks.
+    growth_per_s : float or None
+        The slope of its amplitude's logarithm there.
+    severity : {"faint", "minor", "major", None}
+        By its peak, against ``severity_levels``.
+    kind : {"forced", "undecided", None}
+        An undecided one is told for its size, but may be a natural mode.
+    reason, code : str or None
+        Why it is undecided, and the rule that says so.
     harmonic_of : int or None
         The index in ``Result.components`` of its fundamental, whose sources it shares.
     harmonic_order : int or None
@@ -172,7 +196,9 @@ class Component:
     significance : float
         log10 of the hours of ambient noise that give one false component as convincing.
     amplitude_mw, amplitude_mvar : float or None
-        Zero to peak, on the branch where each is largest. None without powers.
+        Zero to peak over all its time, on the branch where each is largest. None without powers.
+    peak_mw, peak_mvar : float or None
+        The same at the moment when each is largest.
     sources : tuple of Source
         Most likely first. Empty if the evidence supports none.
     branches : tuple of BranchFlow
@@ -197,12 +223,19 @@ class Component:
     end_s: float
     spans: tuple[tuple[float, float], ...] = ()
     trend: str | None = None
+    growth_per_s: float | None = None
+    severity: str | None = None
+    kind: str | None = None
+    reason: str | None = None
+    code: str | None = None
     harmonic_of: int | None
     harmonic_order: int | None = None
     alias_hz: float | None = None
     significance: float
     amplitude_mw: float | None
     amplitude_mvar: float | None
+    peak_mw: float | None = None
+    peak_mvar: float | None = None
     sources: tuple[Source, ...]
     branches: tuple[BranchFlow, ...] = field(repr=False)
     channels: tuple[ChannelSwing, ...] = field(default=(), repr=False)
@@ -297,6 +330,10 @@ class Component:
             "frequency_range_hz": list(self.frequency_range_hz),
             "spans": [list(span) for span in self.spans],
             "channels": [dict(vars(channel)) for channel in self.channels],
-            "sources": [asdict(s) | {"alternatives": list(s.alternatives)} for s in self.sources],
+            "sources": _plain_sources(self.sources),
             "branches": [dict(vars(branch)) for branch in self.branches],
         }
+
+
+def _plain_sources(sources: tuple[Source, ...]) -> list[dict[str, Any]]:
+    return [asdict(source) | {"alternatives": list(source.alternatives)} for source in sources]

@@ -5,13 +5,30 @@ from typing import Any
 import numpy as np
 
 from ..detection.scales import BRIEF_S, BURST_CYCLES, FEWEST_CYCLES
-from ..errors import listed
+from ..errors import InputError, listed
 from ..options import Options
 from ..recordings.recording import Recording
 from ..recordings.signals import Signals
 from ..series import runs
+from ..transforms.plan import make_plan
 
 _GAPS_NAMED = 5
+
+
+def require_room(signals: Signals, options: Options) -> None:
+    """Refuse a duration, a window or a hop that was asked for, and that the record cannot hold."""
+    if signals.end_s < options.shortest_s:
+        raise InputError(
+            f"The record is too short: {signals.end_s:.3g} s, while an oscillation must last "
+            f"{options.shortest_s:g} s. Give a longer record, or lower min_duration_s."
+        )
+    if options.window_std:
+        make_plan(signals.values.shape[1], signals.fs, order=0, window_std=options.window_std)
+    if options.hop_s and round(options.hop_s * signals.fs) >= signals.values.shape[1]:
+        raise InputError(
+            f"hop_s={options.hop_s:g} leaves one frame in this record of {signals.end_s:.0f} s. "
+            "Leave it out, or keep it below the window's width."
+        )
 
 
 def describe_search(

@@ -1,7 +1,7 @@
 """What an analysis returns."""
 
 from copy import deepcopy
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -29,14 +29,14 @@ class Result:
     Attributes
     ----------
     components : tuple of Component
-        Strongest first. Empty if there is only ambient noise.
+        The severe first, and of one severity the strongest. Empty if there is only ambient noise.
     unconfirmed : tuple of Unconfirmed
         Lines that stand out, but that a lightly damped mode or the measurement could explain.
     searched : dict
         The ``band_hz``, ``shortest_burst_cycles``, ``shortest_burst_s``, ``channels`` and
         ``units`` that were searched, and in ``not_searched`` what was not, and why.
     map : Map
-        The multi-channel map that shows the strongest component.
+        The multi-channel map that shows the first component.
     warnings : tuple of str
         Everything that was repaired, assumed or left out. Each has a ``code`` for programs.
     options : dict
@@ -65,7 +65,7 @@ class Result:
     backend: str
     version: str
     _terminals: tuple[Terminal, ...]
-    _traces: dict[str, np.ndarray]  # the raw P of the most affected branches, or plain signals
+    _traces: dict[str, np.ndarray]  # the raw powers of the most affected branches, or plain signals
     _plain: dict[str, str] = field(default_factory=dict)  # the plain signals' units, by name
     _decisions: DecisionLog | None = None  # the first two releases stored none
 
@@ -87,7 +87,7 @@ class Result:
         return {
             "format": FORMAT,
             "components": [component._to_dict() for component in self.components],
-            "unconfirmed": [asdict(line) for line in self.unconfirmed],
+            "unconfirmed": [line._to_dict() for line in self.unconfirmed],
             "searched": deepcopy(self.searched),
             **stored_notes(self.warnings),
             "recording": dict(self.recording),
@@ -102,8 +102,8 @@ class Result:
         Returns
         -------
         str
-            A sentence for each oscillation, or one that says that none was found; then one for
-            each unconfirmed line.
+            A sentence for each oscillation and unconfirmed line from ``minor`` up, the severe
+            first; and one for all that are faint, or that says that there is nothing.
 
         Examples
         --------
@@ -111,9 +111,9 @@ class Result:
         >>> gpu_sst.analyze(gpu_sst.simulate(machines=3)).summary()
         'No forced oscillation was found between 0.0556 and 15 Hz in 90 s of 12 branches.'
         """
-        from ..report.wording import doubts, findings
+        from ..report.wording import summary
 
-        return " ".join(findings(self) + doubts(self))
+        return " ".join(summary(self))
 
     def explain(self, frequency_hz: float) -> str:
         """Why a frequency was reported, or was not.

@@ -85,7 +85,9 @@ def load(path: Path) -> Result:
                 _component(entry, index, arrays, names, data["recording"]["fs"])
                 for index, entry in enumerate(data["components"])
             ),
-            unconfirmed=tuple(Unconfirmed(**line) for line in data["unconfirmed"]),
+            unconfirmed=tuple(
+                Unconfirmed(**x | {"sources": _sources(x)}) for x in data["unconfirmed"]
+            ),
             map=_map("map", arrays),
             warnings=tuple(loaded_notes(data)),
             **{
@@ -146,6 +148,13 @@ def _map(prefix: str, arrays: dict[str, Any]) -> Map:
     return Map(values, freqs, times, threshold, float(window_std), str(unit))
 
 
+def _sources(entry: dict[str, Any]) -> tuple[Source, ...]:
+    return tuple(
+        Source(**source | {"alternatives": tuple(source["alternatives"])})
+        for source in entry.get("sources", ())
+    )
+
+
 def _component(
     entry: dict[str, Any], index: int, arrays: dict[str, Any], names: tuple[str, ...], fs: float
 ) -> Component:
@@ -156,10 +165,7 @@ def _component(
         "spans": tuple(map(tuple, entry["spans"])),
         "channels": tuple(ChannelSwing(**channel) for channel in entry["channels"]),
         "frequency_range_hz": tuple(entry["frequency_range_hz"]),
-        "sources": tuple(
-            Source(**source | {"alternatives": tuple(source["alternatives"])})
-            for source in entry["sources"]
-        ),
+        "sources": _sources(entry),
         "branches": tuple(BranchFlow(**branch) for branch in entry["branches"]),
     }
     phasors = Phasors(Ridge(times, freqs), powers, voltages, arrays["voltage_of"], plain)

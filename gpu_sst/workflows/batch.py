@@ -11,6 +11,7 @@ from typing import Any, Unpack
 from ..errors import require_count, require_flag
 from ..output import make_folder, write_csv, write_json, write_text
 from ..readers.reading import Paths, as_paths
+from ..severity import rank
 from ..transforms.selection import made_current
 from . import executors, jobs
 from .outcome import Outcome
@@ -155,6 +156,9 @@ def _run_event(
             "finding": result.summary(),
             "warnings": len(result.warnings),
             "unconfirmed": len(result.unconfirmed),
+            "worst": max(
+                (rank(line.severity) for line in result.components + result.unconfirmed), default=0
+            ),
             "rows": [
                 component_row(c._to_dict()) for c in result.components if c.harmonic_of is None
             ],
@@ -171,7 +175,7 @@ def _summarise(
     import pandas as pd
 
     from ..report.page import index_html
-    from ..report.tables import EVENT_COLUMNS, LATER_COLUMNS
+    from ..report.tables import EVENT_COLUMNS, LATER_COLUMNS, LATEST_COLUMNS
 
     rows, entries, failures = [], [], {}
     for event, state in zip(events, states, strict=True):
@@ -181,7 +185,8 @@ def _summarise(
             "warnings": state.get("warnings"),
             "unconfirmed": state.get("unconfirmed"),
         }
-        entry = {"name": f"{event.path.parent.name}/{event.path.name}"}
+        name = f"{event.path.parent.name}/{event.path.name}"
+        entry = {"name": name, "worst": state.get("worst", 0)}
         if "error" in state:
             failures[str(event.path)] = state["error"]
             rows.append({**row, "folder": None, "status": "failed", "error": state["error"]})
@@ -192,9 +197,10 @@ def _summarise(
         page = "report.html" if (event.folder / "report.html").exists() else "result.json"
         entries.append({**entry, "text": state["finding"], "link": f"{event.folder.name}/{page}"})
     columns = ["event", "folder", "status", *EVENT_COLUMNS, "warnings", "error", *LATER_COLUMNS]
-    table = pd.DataFrame(rows, columns=[*columns, "unconfirmed"])
+    table = pd.DataFrame(rows, columns=[*columns, "unconfirmed", *LATEST_COLUMNS])
     write_csv(out / "summary.csv", table)
-    shaken = sum(bool(state.get("rows")) for state in states)
-    lead = f"{len(events)} events: {shaken} with an oscillation, and {len(failures)} failed."
+    entries.sort(key=lambda entry: -entry["worst"])
+    shaken = sum(entry["worst"] > 0 for entry in entries)
+    lead = f"{len(events)} events: {shaken} with swings above faint, and {len(failures)} failed."
     write_text(out / "index.html", index_html("Batch of events", lead, entries, []))
     return Outcome(table, failures, attempted - len(failures), len(events) - attempted)

@@ -1,12 +1,15 @@
 """What each stretch of a scan found, as plain data, and the events that those pieces make."""
 
+from collections.abc import Iterable
+from operator import itemgetter
 from typing import Any
 
 from ..detection.spans import PAUSE_CYCLES
 from ..intervals import Spans
 from ..report import wording
-from ..report.tables import component_row
+from ..report.tables import component_row, unconfirmed_row
 from ..results.result import Result
+from ..severity import rank
 from .following import Piece, apart, group_of, is_harmonic, piece_of
 
 
@@ -17,12 +20,20 @@ def pieces_of(result: Result, start_s: float, stretch: str, long: bool) -> list[
         | piece_of(component, start_s, stretch, long)
         | {
             "harmonics": len(wording.harmonics_of(result, index)),
-            "source": component.sources[0]._phrase() if component.sources else "not known",
+            "source": wording.source_text(component),
+            "severity": wording.severity_of(result, index),
+            "peak": wording.peak_of(component)[0],
+            "undecided": component.reason,
             "swings": wording.swing_text(component),
         }
         for index, component in wording.fundamentals(result)
     ]
-    return pieces + [vars(x) | piece_of(x, start_s, stretch, long) for x in result.unconfirmed]
+    return pieces + [
+        unconfirmed_row(line)
+        | piece_of(line, start_s, stretch, long)
+        | {"source": wording.source_text(line), "swings": wording.swing_text(line)}
+        for line in result.unconfirmed
+    ]
 
 
 def join(pieces: list[Piece]) -> tuple[list[Piece], list[Piece]]:
@@ -31,7 +42,12 @@ def join(pieces: list[Piece]) -> tuple[list[Piece], list[Piece]]:
     pieces = [piece for piece in pieces if not any(is_harmonic(piece, comb) for comb in combs)]
     sure = [piece for piece in pieces if "reason" not in piece]
     doubtful = [p for p in pieces if "reason" in p and not any(apart(p, s) < 1 for s in sure)]
-    return [_event(group) for group in _groups(sure)], [_line(g) for g in _groups(doubtful)]
+    events, lines = map(_event, _groups(sure)), map(_line, _groups(doubtful))
+    return severe_first(events), severe_first(lines)
+
+
+def severe_first(pieces: Iterable[Piece]) -> list[Piece]:
+    return sorted(pieces, key=lambda piece: -rank(piece["severity"]))
 
 
 def _groups(pieces: list[Piece]) -> list[list[Piece]]:
@@ -45,9 +61,11 @@ def _groups(pieces: list[Piece]) -> list[list[Piece]]:
 
 
 def _line(group: list[Piece]) -> Piece:
-    """The longest piece, over the time of all."""
+    """The longest piece, over the time of all, and with the size of the largest."""
     longest = max(group, key=lambda piece: piece["end_s"] - piece["start_s"])
-    return longest | _extreme(group, min, "start_s") | _extreme(group, max, "end_s")
+    largest = max(group, key=lambda piece: (rank(piece["severity"]), piece["peak"]))
+    size = {name: largest[name] for name in ("severity", "peak", "swings")}
+    return longest | size | _extreme(group, min, "start_s") | _extreme(group, max, "end_s")
 
 
 def _event(group: list[Piece]) -> Piece:
@@ -56,12 +74,14 @@ def _event(group: list[Piece]) -> Piece:
     spans = Spans(s for p in group for s in p["spans"]).bridged(
         PAUSE_CYCLES / event["frequency_hz"]
     )
-    largest = ("highest_hz", "significance", "amplitude_mw", "amplitude_mvar", "harmonics")
+    sizes = ("amplitude_mw", "amplitude_mvar", "peak_mw", "peak_mvar")
+    last, surest = (max(group, key=itemgetter(name)) for name in ("end_s", "significance"))
     return (
         event
         | _extreme(group, min, "lowest_hz")
-        | _extreme(group, max, *largest)
-        | {"bursts": len(spans), "trend": max(group, key=lambda p: p["end_s"])["trend"]}
+        | _extreme(group, max, "highest_hz", "significance", "harmonics", *sizes)
+        | {"bursts": len(spans), "trend": last["trend"], "growth_per_s": last["growth_per_s"]}
+        | {name: surest[name] for name in ("kind", "code", "undecided")}
     )
 
 

@@ -41,7 +41,7 @@ def piece_of(line: Component | Unconfirmed, start_s: float, stretch: str, long: 
         own, spans = {"times": [start_s], "freqs": [hz]}, ((line.start_s, line.end_s),)
         low = high = hz
     return own | {
-        "frequency_hz": hz, "lowest_hz": low, "highest_hz": high,
+        "frequency_hz": hz, "lowest_hz": low, "highest_hz": high, "severity": line.severity,
         "start_s": start_s + line.start_s, "end_s": start_s + line.end_s,
         "spans": (start_s + np.array(spans)).tolist(), "stretch": stretch, "long": long,
     }  # fmt: skip

@@ -134,7 +134,8 @@ class _Scanner:
         self.settings, self.folder, self.chunk_s = settings, folder, chunk_s
         self.arguments = settings.analysis_arguments()
         self.as_printed = self.arguments["detector"] == "paper"
-        self.arguments["false_alarms_per_hour"] /= 2  # for each pass
+        if not self.as_printed:
+            self.arguments["false_alarms_per_hour"] /= 2  # for each pass
         self.loader = archive.Loader(settings.read)
         self.calm: archive.Stretch | None = None
         self.calm_recording: Recording | None = None

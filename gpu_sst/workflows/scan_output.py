@@ -8,13 +8,17 @@ import pandas as pd
 from ..notes import Note
 from ..output import replacing, write_csv, write_text
 from ..report.page import index_html
-from ..report.tables import EVENT_COLUMNS, LATER_COLUMNS, UNCONFIRMED_COLUMNS
-from ..report.wording import alias_text
+from ..report.tables import EVENT_COLUMNS, LATER_COLUMNS, LATEST_COLUMNS, UNCONFIRMED_COLUMNS
+from ..report.wording import alias_text, undecided_text
+from ..severity import rank
 from . import archive, jobs
-from .events import Piece
+from .events import Piece, severe_first
 
-_COLUMNS = ["start", "end", *EVENT_COLUMNS, "harmonics", "file", *LATER_COLUMNS]
-_TEXTS = ("bus", "beyond", "area", "asset", "control", "confidence", "file", "trend")
+_COLUMNS = ["start", "end", *EVENT_COLUMNS, "harmonics", "file", *LATER_COLUMNS, *LATEST_COLUMNS]
+_TEXTS = (
+    "bus", "beyond", "area", "asset", "control", "confidence", "file", "trend", "severity", "kind",
+    "code",
+)  # fmt: skip
 _TYPES = (
     dict.fromkeys(_COLUMNS, "float64")
     | dict.fromkeys(_TEXTS, "string")
@@ -40,7 +44,9 @@ def write_scan(
     with replacing(out / "events.parquet") as scratch:
         table.attrs["format"] = jobs.STATE_FORMAT
         table.to_parquet(scratch, index=False)
-    unconfirmed = pd.DataFrame(lines, columns=["start", "end", *UNCONFIRMED_COLUMNS, "file"])
+    columns = ["start", "end", *UNCONFIRMED_COLUMNS]
+    columns.insert(columns.index("reason") + 1, "file")  # where the second release had it
+    unconfirmed = pd.DataFrame(lines, columns=columns)
     write_csv(out / "unconfirmed.csv", unconfirmed)
     write_text(out / "warnings.txt", "".join(f"{note}\n" for note in notes))
 
@@ -49,11 +55,14 @@ def write_scan(
         f"Searched {min(edges):g} to {max(edges):g} Hz." if edges else "Nothing was searched."
     )
     hours = sum(entry.end_s - entry.start_s for entry in entries) / 3600
+    told = [piece for piece in severe_first(events + lines) if rank(piece["severity"])]
+    doubts, faint = sum("reason" in piece for piece in told), len(events + lines) - len(told)
     lead = (
-        f"Oscillations found in {hours:.1f} hours of {len(entries)} files: {len(events)}. "
-        f"Unconfirmed lines, which are not alarms: {len(lines)}. {searched}"
+        f"Oscillations found in {hours:.1f} hours of {len(entries)} files: {len(told) - doubts}. "
+        f"Unconfirmed lines, which are not alarms: {doubts}. "
+        f"Faint lines, which only the tables list: {faint}. {searched}"
     )
-    rows = [{"name": _name(piece), "text": _text(piece)} for piece in events + lines]
+    rows = [{"name": _name(piece), "text": _text(piece)} for piece in told]
     failed = [{"name": name, "text": text, "failed": True} for name, text in failures.items()]
     shown = list[str](notes[:_NOTES_SHOWN])
     if len(notes) > _NOTES_SHOWN:
@@ -80,11 +89,10 @@ def _name(piece: Piece) -> str:
 
 
 def _text(piece: Piece) -> str:
-    text = f"{piece['frequency_hz']:.3g} Hz for {piece['end_s'] - piece['start_s']:.0f} s"
-    alias = alias_text(piece["alias_hz"])
-    if "reason" in piece:
-        return f"Unconfirmed: {text}. {piece['reason']}{alias}"
-    confidence = f", with {piece['confidence']} confidence" if piece["confidence"] else ""
-    return (
-        f"{text}, with swings of {piece['swings']}. Source: {piece['source']}{confidence}.{alias}"
+    text = (
+        f"{piece['frequency_hz']:.3g} Hz for {piece['end_s'] - piece['start_s']:.0f} s, with "
+        f"{piece['severity']} swings of up to {piece['swings']}. Source: {piece['source']}."
     )
+    if "reason" in piece:
+        return f"Unconfirmed: {text} {piece['reason']}{alias_text(piece['alias_hz'])}"
+    return text + undecided_text(piece["undecided"]) + alias_text(piece["alias_hz"])

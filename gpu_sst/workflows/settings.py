@@ -11,6 +11,7 @@ from ..options import Detector, Method, make_options
 from ..readers.branches.channel_map import load_map
 from ..readers.reading import checked_rate, read
 from ..recordings.recording import Recording
+from ..severity import Levels
 from ..transforms.selection import BACKENDS, BackendName, select_backend
 from ..version import __version__
 from .jobs import digest, fingerprint
@@ -45,6 +46,7 @@ class MethodOptions(TypedDict, total=False):
     filter_min_hz: float | None
     filter_max_hz: float | None
     cross_check: bool
+    severity_levels: Levels | None
 
 
 class WorkflowOptions(MethodOptions, total=False):

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 from common import with_noise
-from helpers import altered, fundamentals, warned
+from helpers import altered, fundamentals, told, warned
 
 import gpu_sst
 
@@ -72,7 +72,7 @@ def test_case_9_has_a_harmonic_and_a_second_source(analysed):
 
 
 def test_iso_ne_case_3(analysed):
-    (component,) = fundamentals(analysed("iso-ne/case3.csv"))
+    (component,) = told(analysed("iso-ne/case3.csv"))
     assert component.frequency_hz == pytest.approx(1.13, abs=0.01)
     assert (component.sources[0].bus, component.sources[0].beyond) == ("2", "Sub:2:Ln:2")
     assert component.start_s <= 55 and component.end_s > 115 and component.trend == "decaying"
@@ -89,7 +89,7 @@ def test_the_papers_detector_keeps_its_harmonics_of_case_2(analysed):
 @pytest.mark.slow
 def test_iso_ne_case_2(analysed):
     result = analysed("iso-ne/case2-partial.csv")
-    (component,) = fundamentals(result)
+    (component,) = told(result)
     assert component.sources[0].beyond == "Sub:9:Ln:21" and len(result.components) >= 5
     assert [c.frequency_hz for c in result.components[:3]] == pytest.approx(
         [0.08, 0.15, 0.31], abs=0.01

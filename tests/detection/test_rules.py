@@ -18,9 +18,9 @@ WEAK = Rule("weak", "drop", "", (Cut("a", "<", 1, "a"), Cut("b", ">=", Limit("le
 ODD = Rule("odd", "veto", "", (Cut("odd", "is", True, "odd"),))
 
 
-def fading(t):
-    """It is driven for 8 s, and then dies away slowly."""
-    return 30 * np.exp(-0.06 * np.maximum(t - 8, 0)) * sine(1.1, t)
+def ringdown(t):
+    """It dies away as a mode with 2.5% damping does."""
+    return 300 * np.exp(-0.17 * t) * sine(1.1, t)
 
 
 def numbers_after(label, text):
@@ -48,28 +48,28 @@ def test_the_first_rule_that_applies_decides_and_each_that_was_tried_leaves_a_re
 
 
 def test_an_explanation_names_the_rule_without_which_the_swing_is_reported(monkeypatch):
-    recording = signal(fading, 100)
+    recording = signal(ringdown, 100)
     result = analyze(recording)
     text = result.explain(1.1)
-    assert not result.components and text.startswith("1.1 Hz is not reported, by the rule fading.")
-    value, threshold, margin = numbers_after("free decay:", text)
-    assert threshold == 0.75 and margin == pytest.approx(threshold - value, abs=0.002)
-    monkeypatch.setitem(STAGES, Stage.BURST, STAGES[Stage.BURST][:-1])
-    without = analyze(recording)
-    assert [round(x.frequency_hz, 1) for x in without.components + without.unconfirmed] == [1.1]
+    assert not result.components and "is not reported" in text.splitlines()[0]
+    value, threshold, margin = numbers_after("cycles that are more than a mode's free decay:", text)
+    assert threshold == 6.5 and margin == pytest.approx(threshold - value, abs=0.02)
+    others = tuple(rule for rule in STAGES[Stage.SWING] if rule.code != "not-sustained")
+    monkeypatch.setitem(STAGES, Stage.SWING, others)
+    assert [round(x.frequency_hz, 1) for x in analyze(recording).components] == [1.1]
 
 
 def test_a_dropped_swing_is_told_by_its_largest_power_also_if_that_is_reactive():
-    p, q = signal(np.zeros_like, 100, seed=1).values, signal(fading, 100).values
+    p, q = signal(np.zeros_like, 100, seed=1).values, signal(ringdown, 100).values
     text = analyze(Recording.from_power(100 + 0.1 * p, q, fs=10)).explain(1.1)
-    assert re.search(r"with ±\d\d Mvar on branch 0.* by the rule fading", text)
+    assert re.search(r"with ±\d+ Mvar on branch 0.* is not reported, by the rule", text)
 
 
 def test_iso_ne_case_3_from_85_s(cli, data):
     status, out, _ = cli("analyze", data / "iso-ne/case3.csv", "--start", 85, "--explain", 1.13)
-    told = " ".join(out[out.index("1.13 Hz is not reported") :].split())
-    assert status == 0 and told.startswith("1.13 Hz is not reported, by the rule fading.")
-    assert re.search(r"±5\d MW on Sub:2:Ln:2,.* free decay: 0\.7\d+, under 0\.75, by 0\.04", told)
+    told = " ".join(out.split())
+    assert status == 0 and "1.13 Hz is reported as a component." in told
+    assert re.search(r"A\. An oscillation at 1\.1\d Hz.* major swings of up to ±[56]\d MW", told)
 
 
 def test_all_that_a_result_lists_is_explained_as_listed(demo):
@@ -78,8 +78,9 @@ def test_all_that_a_result_lists_is_explained_as_listed(demo):
         kind = "component" if component.harmonic_of is None else "harmonic"
         text = demo.explain(component.frequency_hz)
         assert "Hz is reported as a" in text.splitlines()[0] and f"reported as a {kind}" in text
+    (tone,) = (c for c in demo.components if round(c.frequency_hz, 2) == 0.7)
     value, needed = numbers_after("log10 hours of noise:", demo.explain(0.7))
-    assert (value, needed) == pytest.approx((demo.components[0].significance, 0.699), abs=0.6)
+    assert (value, needed) == pytest.approx((tone.significance, 0.699), abs=0.6)
 
 
 def test_an_unconfirmed_tone_has_its_rules_code():
@@ -101,7 +102,7 @@ def test_an_unconfirmed_tone_has_its_rules_code():
         ({}, 7.3, r"nothing near it made a trigger.*SNR over 1\d"),
         ({}, 3.2, "no-harmonic, for 4 times 0.8 Hz"),
         ({"min_duration_s": 60}, 0.8, r"too-short.*runs: 4\d.*under 60"),
-        ({"band": (0.84, 5)}, 0.84, "another frequency.*A tone at 0.8.* by the rule outside-band"),
+        ({"band": (0.81, 5)}, 0.81, "is reported as a component.*outside-band"),
         ({"detector": "paper", "max_components": 1}, 2, "made a ridge.*map reaches.*max_comp"),
         ({"detector": "paper"}, 0.8, "reported as a component.*short-ridge"),
         ({"detector": "paper", "min_duration_s": 65}, 0.8, "by the rule short-ridge"),
@@ -121,15 +122,15 @@ def test_a_cap_and_a_join_are_told():
 
 
 def test_a_saved_result_explains_itself_also_when_the_rules_have_changed(tmp_path, monkeypatch):
-    result = analyze(signal(fading, 100))
+    result = analyze(signal(ringdown, 100))
     text = result.explain(1.1)
     result.save(tmp_path, report=False)
-    monkeypatch.delitem(RULES, "fading")
+    monkeypatch.delitem(RULES, "not-sustained")
     assert gpu_sst.Result.load(tmp_path).explain(1.1) == text
 
 
 def test_names_from_a_file_stay_text():
-    values = signal(fading, 100).values
+    values = signal(ringdown, 100).values
     text = analyze(Recording.from_signals(values, 10, ["a\x1b[2J\nb"])).explain(1.1)
     assert "\x1b" not in text and "[2J\N{REPLACEMENT CHARACTER}b" in text
 

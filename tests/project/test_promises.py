@@ -22,10 +22,6 @@ STORED = Path(__file__).parents[1] / "stored"
 FIRST, SECOND = "0bc6aa5", "8e68cef"
 
 
-def only(commit):
-    return pytest.mark.parametrize("release", [commit], indirect=True)
-
-
 @pytest.fixture(params=[FIRST, SECOND])
 def release(request):
     return STORED / request.param
@@ -184,9 +180,8 @@ def test_a_stored_channel_map_and_data_frame_are_read(samples):
 
 
 @needs_proc
-@only(FIRST)
 def test_a_stored_scan_is_searched_again_and_keeps_its_events(samples):
-    """That release's "nothing found" covered one scale, so its stretches are not reused."""
+    """Those releases missed some large swings, so their stretches are not reused."""
     before, state = pd.read_parquet("scan/events.parquet"), set(Path("scan/state").iterdir())
     outcome = gpu_sst.scan(HERE / "archive", "scan", chunk_s=240, channels="map.toml")
     assert (outcome.skipped, outcome.failures, list(outcome.table.bus)) == (0, {}, ["Mill"])
@@ -196,7 +191,6 @@ def test_a_stored_scan_is_searched_again_and_keeps_its_events(samples):
 
 
 @needs_proc
-@only(FIRST)
 def test_a_stored_batch_is_searched_again_and_keeps_its_columns(samples):
     before = pd.read_csv("batch/summary.csv")
     outcome = gpu_sst.batch(HERE / "archive", "batch", workers=1, channels="map.toml")
@@ -204,21 +198,3 @@ def test_a_stored_batch_is_searched_again_and_keeps_its_columns(samples):
     assert list(outcome.table)[: before.shape[1]] == list(before)
     for column in ("folder", "status"):
         assert list(outcome.table[column]) == list(before[column])
-
-
-@needs_proc
-@only(SECOND)
-def test_a_stored_scan_goes_on_from_its_state(samples):
-    before = pd.read_parquet("scan/events.parquet")
-    outcome = gpu_sst.scan(HERE / "archive", "scan", chunk_s=240, channels="map.toml")
-    assert (outcome.analysed, outcome.skipped, list(before.bus)) == (0, 3, ["Mill"])
-    pd.testing.assert_frame_equal(pd.read_parquet("scan/events.parquet")[list(before)], before)
-
-
-@needs_proc
-@only(SECOND)
-def test_a_stored_batch_goes_on_from_its_state(samples):
-    before = pd.read_csv("batch/summary.csv")
-    outcome = gpu_sst.batch(HERE / "archive", "batch", workers=1, channels="map.toml")
-    assert (outcome.analysed, outcome.skipped, len(before)) == (0, 2, 2)
-    pd.testing.assert_frame_equal(pd.read_csv("batch/summary.csv")[list(before)], before)

@@ -12,6 +12,11 @@ import gpu_sst
 PATIENCE_S = 120
 
 
+def told(result):
+    """The fundamentals above faint, by rising frequency."""
+    return [component for component in fundamentals(result) if component.severity != "faint"]
+
+
 def fundamentals(result):
     """By rising frequency."""
     own = [component for component in result.components if component.harmonic_of is None]
@@ -45,7 +50,7 @@ def warned(holder, *words):
 
 
 def assert_same_finding(result, expected):
-    (found,), (wanted,) = fundamentals(result), fundamentals(expected)
+    (found,), (wanted,) = told(result), told(expected)
     assert abs(found.frequency_hz - wanted.frequency_hz) < 0.002
     assert abs(found.start_s - wanted.start_s) < 1.5
     assert abs(found.amplitude_mw / wanted.amplitude_mw - 1) < 0.03

@@ -17,7 +17,8 @@ class Alarm:
     Attributes
     ----------
     event : {"start", "update", "end"}
-        An update comes when the source, the trend or the frequency changes, or the size by a fifth.
+        An update comes when the source, trend, severity, kind or frequency changes, or the
+        amplitude by a fifth.
     id : int
         The same from an oscillation's start to its end. The first is 1.
     at_s : float
@@ -70,10 +71,6 @@ class Alarm:
             "format": FORMAT,
         }
 
-    def _source_text(self) -> str:
-        first = next(iter(self.component.sources), None)
-        return f"{first._phrase()}, with {first.confidence} confidence" if first else "not known"
-
     def _sentence(self) -> str:
         tone, when = (
             self.component,
@@ -83,6 +80,7 @@ class Alarm:
         state = f"for {tone.end_s - tone.start_s:.0f} s" if self.reason else tone.trend
         return (
             f"{when}: alarm {self.id} {verb}. {wording.frequency_text(tone)}, "
-            f"{wording.swing_text(tone)}, {state}. Source: {self._source_text()}."
+            f"{tone.severity}, up to {wording.swing_text(tone)}, {state}. "
+            f"Source: {wording.source_text(tone)}.{wording.undecided_text(tone.reason)}"
             f"{wording.alias_text(tone.alias_hz)} {self.reason or ''}"
         ).rstrip()

@@ -10,8 +10,7 @@ import numpy as np
 
 from ...analysis import analyze_window, components_of_window
 from ...detection.context import Context
-from ...detection.rules import AT_NYQUIST
-from ...detection.scales import search_band
+from ...detection.scales import AT_NYQUIST, search_band
 from ...errors import InputError
 from ...grid.kept import Model
 from ...notes import Note

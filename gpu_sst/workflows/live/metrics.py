@@ -12,6 +12,7 @@ from prometheus_client.core import GaugeMetricFamily as Gauge
 from prometheus_client.registry import Collector
 
 from ...errors import InputError
+from ...severity import rank
 from .watch import Status
 
 _LOOPBACK = "127.0.0.1"
@@ -74,9 +75,13 @@ def _of_alarms(status: Status) -> list[Metric]:
     labels = ["id", "bus"]
     hz = Gauge("gpu_sst_alarm_frequency_hertz", "Of an open alarm.", labels=labels)
     size = Gauge("gpu_sst_alarm_amplitude_megawatts", "Zero to peak.", labels=labels)
+    peak = Gauge("gpu_sst_alarm_peak_megawatts", "The largest of that.", labels=labels)
+    severity = Gauge("gpu_sst_alarm_severity", "0 is faint, 1 minor and 2 major.", labels=labels)
     for alarm in status.alarms:
         line = alarm.component
         own = [str(alarm.id), line.sources[0].bus if line.sources else ""]
         hz.add_metric(own, line.frequency_hz)
         size.add_metric(own, math.nan if line.amplitude_mw is None else line.amplitude_mw)
-    return [hz, size]
+        peak.add_metric(own, math.nan if line.peak_mw is None else line.peak_mw)
+        severity.add_metric(own, rank(line.severity))
+    return [hz, size, peak, severity]

@@ -13,6 +13,7 @@ from ...notes import Note, as_note
 from ...options import Method, Options, make_options
 from ...recordings.recording import Recording
 from ...results.result import Result
+from ...severity import SEVERITIES
 from ...transforms.plan import require_band
 from ...transforms.selection import BACKENDS, BackendName, select_backend
 from ..jobs import reason
@@ -41,6 +42,9 @@ class Monitor:
     min_amplitude : float, optional
         No alarm starts until an oscillation is this large, zero to peak: in MW or Mvar on some
         branch, or without powers in the unit of the channel where it is largest.
+    min_severity : {"faint", "minor", "major"}, optional
+        Nor until it, or one of its harmonics, is this severe. By default ``minor``, unless
+        ``min_amplitude`` is given.
     network, dynamics, ambient, backend, device, memory_mb, **options
         As for ``analyze``. A stream has no lead-in that is known to be calm, so a monitor takes
         neither ``quiet`` nor the paper's detector.
@@ -69,6 +73,7 @@ class Monitor:
         method: Method = Options.method,
         *,
         min_amplitude: float | None = None,
+        min_severity: str | None = None,
         network: str | Path | Model | None = None,
         dynamics: str | Path | None = None,
         ambient: Recording | None = None,
@@ -88,6 +93,8 @@ class Monitor:
         least = (
             0.0 if min_amplitude in (None, 0) else require_positive("min_amplitude", min_amplitude)
         )
+        min_severity = min_severity or ("minor" if min_amplitude is None else "faint")
+        require_choice("min_severity", min_severity, SEVERITIES)
         require_choice("backend", backend, BACKENDS)
         select_backend(backend, device=device, memory_mb=memory_mb, large=False)
         require_model_arguments(network, dynamics)
@@ -97,7 +104,7 @@ class Monitor:
             network = read_model(network, dynamics or None)
         run: dict[str, Any] = {"backend": backend, "device": device, "memory_mb": memory_mb}
         self._examiner = Examiner(settings, run, network, ambient, self._note)
-        self._tracker = Tracker(least, self._tell)
+        self._tracker = Tracker(least, min_severity, self._tell)
         self._scheduler: Scheduler | None = None
         self._origin: datetime | None = None  # the date of time zero, by the latest samples
         self._notes: OrderedDict[str, Note] = OrderedDict()

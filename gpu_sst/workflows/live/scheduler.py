@@ -14,6 +14,7 @@ import numpy as np
 from ...detection.context import Context
 from ...results.component import Component
 from ...ridges.ridge import Ridge
+from ...severity import rank
 from ..following import Piece, piece_of
 from .candidates import Candidate, Candidates, by_turns
 from .examiner import FEWEST_SAMPLES, Examiner, Window, is_alternating
@@ -208,7 +209,12 @@ class Scheduler:
             for i, tone in enumerate(found)
             if tone.harmonic_of is None and not is_alternating(tone, self.fs)
         ]
-        return [(tone, piece | {"harmonics": len(own)}, own) for tone, piece, own in families]
+        for _, piece, own in families:
+            piece |= {
+                "harmonics": len(own),
+                "worst": max(rank(p["severity"]) for p in (piece, *own)),
+            }
+        return families
 
     def _run(self, tier: Tier, candidates: list[Candidate]) -> None:
         followed = [event for event in self.tracker.open if event.candidate in candidates]

@@ -11,6 +11,7 @@ from ...intervals import Span, Spans
 from ...results.building import largest_swing
 from ...results.component import Component
 from ...ridges.ridge import Ridge
+from ...severity import rank
 from ..following import Piece, apart, group_of, is_harmonic, longest_pause_s, may_share_a_plant
 from .candidates import Candidate
 
@@ -50,9 +51,13 @@ class Tracker:
     """
 
     def __init__(
-        self, min_amplitude: float, tell: Callable[[str, Event, str | None], None]
+        self,
+        min_amplitude: float,
+        min_severity: str,
+        tell: Callable[[str, Event, str | None], None],
     ) -> None:
-        self.min_amplitude, self.tell, self._ids = min_amplitude, tell, count(1)
+        self.min_amplitude, self.min_severity = min_amplitude, min_severity
+        self.tell, self._ids = tell, count(1)
         self.open: list[Event] = []
         self.ended: list[Event] = []
 
@@ -97,7 +102,8 @@ class Tracker:
         return event
 
     def is_large(self, event: Event) -> bool:
-        return _size(event.component) >= self.min_amplitude
+        severe = event.piece["worst"] >= rank(self.min_severity)
+        return severe and _size(event.component) >= self.min_amplitude
 
     def announce(self, event: Event) -> None:
         if not event.id and self.is_large(event):
@@ -165,7 +171,7 @@ def _differs(one: Component, other: Component) -> bool:
         named = [
             (s.bus, s.beyond, s.asset, s.control, s.confidence == "low") for s in tone.sources[:1]
         ]
-        return named, tone.trend
+        return named, tone.trend, tone.severity, tone.kind
 
     sizes, freqs = (sorted(map(of, (one, other))) for of in (_size, lambda c: c.frequency_hz))
     return (

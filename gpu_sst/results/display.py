@@ -1,19 +1,16 @@
 """Chooses the rows, the band and the window of the map that shows a tone."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from ..errors import InputError
+from ..detection.detection import Detection
+from ..detection.shapes import in_branches
 from ..options import Options
-from ..recordings.signals import CleanChannel, Signals
+from ..recordings.signals import Signals
 from ..ridges.baseband import down_convert, spread_hz
 from ..ridges.maps import PAPER_WINDOW_S, Map, map_of_segment
 from ..transforms.backends.interface import Backend
-from ..transforms.plan import ORDERS, make_plan
+from ..transforms.plan import ORDERS
 from ..transforms.rows import part_of
-from .detection import Detection
-from .shapes import in_branches
 
 _KEPT_SPREADS = 80  # the height of a map, which is 2.5 Hz for the paper's window
 _MOST_WIDTHS = 600  # a longer record is shown only around the oscillation
@@ -21,29 +18,6 @@ _WINDOWS_IN_RECORD = 12  # at least, in the map of a quiet record; the Gaussian 
 _ABOUT_ITS_SCALE = 3  # a window within this factor of a tone's own still shows it as a tone
 _QUIET_SPREADS = 20  # at least, in the map of a quiet record
 _SWEEP_ROOM = 1.5  # times a sweep's range, in its map
-
-
-def require_room(signals: Signals, options: Options) -> None:
-    """Refuse a duration, a window or a hop that was asked for, and that the record cannot hold."""
-    if signals.end_s < options.shortest_s:
-        raise InputError(
-            f"The record is too short: {signals.end_s:.3g} s, while an oscillation must last "
-            f"{options.shortest_s:g} s. Give a longer record, or lower min_duration_s."
-        )
-    if options.window_std:
-        make_plan(signals.values.shape[1], signals.fs, order=0, window_std=options.window_std)
-    if options.hop_s and round(options.hop_s * signals.fs) >= signals.values.shape[1]:
-        raise InputError(
-            f"hop_s={options.hop_s:g} leaves one frame in this record of {signals.end_s:.0f} s. "
-            "Leave it out, or keep it below the window's width."
-        )
-
-
-def unit_of(channels: Sequence[CleanChannel]) -> str:
-    if channels[0].is_power:
-        return "MVA"
-    units = {channel.unit for channel in channels}
-    return units.pop() if len(units) == 1 else "mixed units"
 
 
 def shows(tf_map: Map, tone: Detection) -> bool:
@@ -104,5 +78,5 @@ def map_of(
         window_s,
         options.hop_s,
         first.scale,
-        unit_of([first]),
+        "MVA" if first.is_power else first.unit,
     )

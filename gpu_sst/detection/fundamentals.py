@@ -1,0 +1,99 @@
+"""The fundamental under tones that were found without it.
+
+Noise falls with frequency, so harmonics can stand out where the forcing itself does not.
+"""
+
+import math
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+
+from ..ridges.ridge import Ridge
+from . import entries
+from .decisions import DecisionLog
+from .detection import Detection, Veto
+from .locking import Locking, frequency_error_hz
+from .noise_model import NoiseModel
+from .rules import MOSTLY, Stage, decide
+from .scales import FEWEST_CYCLES, HIGHEST_ORDER, OWN_ORDERS, SAME_FREQUENCY
+from .shapes import measure_shape, stretches
+
+_ON_MULTIPLE = 0.33  # bins, within which a steady harmonic lies: two radians over its length
+
+
+def with_fundamentals(
+    tones: list[Detection], noise: NoiseModel, log: DecisionLog
+) -> list[Detection]:
+    """The tones, so that each confirmed harmonic has a fundamental that is not vetoed."""
+    tones = [
+        replace(root, veto=None, doubt=root.veto)
+        if root.veto and _has_harmonic(root, tones)
+        else root
+        for root in tones
+    ]
+    free = sorted((tone for tone in tones if tone.steady), key=lambda tone: -tone.snr)
+    for tone in [tone for tone in free if not tone.veto]:
+        if tone not in free:
+            continue
+        together = [x for x in free if min(x.overlap(tone), tone.overlap(x)) > MOSTLY]
+        comb = max((_Comb(tone, k, together) for k in range(1, HIGHEST_ORDER + 1)), key=_Comb.rank)
+        entry = entries.of_multiple(tone, tone.ridge.scaled(comb.hz / tone.hz), log)
+        if decide(Stage.COMB, comb, entry):
+            free = [x for x in free if x not in comb.orders]
+            root = next((x for x, order in comb.orders.items() if order == 1), None)
+            hours = comb.neg_log_p / math.log(10) + math.log10(noise.signals.end_s / 3600)
+            new = root or replace(_at(tone, comb.hz, noise), entry=entry, significance=hours)
+            tones = [x for x in tones if x is not root] + [replace(new, veto=None)]
+    return tones
+
+
+def _has_harmonic(root: Detection, tones: list[Detection]) -> bool:
+    pairs = (Locking(tone, root) for tone in tones if not tone.veto)
+    near = (pair for pair in pairs if 1.5 < pair.frequency_ratio < OWN_ORDERS + 0.5)
+    return any(pair.mutual_overlap > MOSTLY and decide(Stage.LOCKING, pair) for pair in near)
+
+
+class _Comb:
+    """The steady tones on the multiples of a fraction of one, with their ``orders``."""
+
+    def __init__(self, tone: Detection, order: int, together: list[Detection]) -> None:
+        self.hz, self.cycles = tone.hz / order, tone.hz / order * tone.running_s
+        self.orders, log_p = {tone: order}, math.log(order * len(together))
+        for other in (other for other in together if other is not tone):
+            own = round(other.hz / self.hz)
+            reach = _ON_MULTIPLE / other.running_s + frequency_error_hz(other)
+            reach += frequency_error_hz(tone) * own / order
+            chance = 2 * reach / self.hz * len(together) / len(self.orders)
+            if own and own not in self.orders.values() and abs(other.hz - own * self.hz) < reach:
+                self.orders[other], log_p = own, log_p + math.log(min(chance, 1))
+        self.tones, self.neg_log_p = len(self.orders), -log_p
+        freqs, orders, snrs = np.transpose([(x.hz, k, x.snr) for x, k in self.orders.items()])
+        self.hz = float(np.average(freqs / orders, weights=snrs * orders**2))
+
+    def rank(self) -> float:
+        return self.neg_log_p if self.cycles > FEWEST_CYCLES else -math.inf
+
+
+def find_half(
+    tone: Detection, known: list[Detection], noise: NoiseModel, log: DecisionLog
+) -> Detection | None:
+    """A steady tone at half of an unconfirmed one's frequency. Sought in one place only, it needs
+    far less evidence than a trigger."""
+    if any(abs(2 * other.hz / tone.hz - 1) < SAME_FREQUENCY for other in known):
+        return None
+    half = _at(tone, tone.hz / 2, noise)
+    entry = entries.of_multiple(tone, half.ridge, log)
+    cycles, snr = half.hz * tone.spans.longest.length, half.snrs[tone.clearest]
+    measured = SimpleNamespace(tone=tone, about=tone.name, cycles=cycles, snr=snr)
+    rule = decide(Stage.HALF, measured, entry)
+    entry.decided_by = next(iter(entry.verdicts), None)  # its one rule decides also by failing
+    return replace(half, entry=entry, veto=Veto.by(rule, measured)) if rule else None
+
+
+def _at(tone: Detection, hz: float, noise: NoiseModel) -> Detection:
+    """The tone's time, measured at another frequency."""
+    ridge = Ridge(tone.ridge.times, np.full(len(tone.ridge.times), hz))
+    pieces = stretches(ridge, tone.spans, None, noise.signals.fs)
+    shape = measure_shape(noise.whitened, noise.signals, ridge, pieces, np.array([tone.clearest]))
+    return replace(tone, ridge=ridge, steady=True, **vars(shape))

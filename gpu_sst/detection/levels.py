@@ -1,0 +1,231 @@
+"""The route by level: a large swing, measured in a band that is wide enough for any wander.
+
+It needs neither a steady phase nor a steady size. It must stand above the same band at other times,
+or above the bands beside it, and must be more than the free decay of a mode.
+"""
+
+import math
+
+import numpy as np
+import scipy.fft
+
+from ..intervals import Span, Spans
+from ..options import Options
+from ..ridges.baseband import down_convert, smooth
+from ..ridges.ridge import Ridge
+from ..series import median, quantile, spaced
+from .decisions import DecisionLog, Entry, ratio
+from .detection import Detection
+from .examination import Track
+from .noise_model import NoiseModel
+from .scales import HIGHEST_ORDER, least_decay
+from .shapes import MOST_ROWS, amplitudes_in, stretches
+from .track_measures import MeasuredTrack
+from .triggers import Trigger
+
+WINDOW_CYCLES = 2.0  # the width of a window that passes about a third of an octave
+_FILLED_BAND = 4.0  # times the smooth spectrum: the mean power of a band that a swing fills
+_TRIGGER_CYCLES = 20  # in the window of such a band's trigger
+_BESIDE = 0.6  # of its frequency, each way: the bands beside a swing, short of its harmonic
+_SETTLING = 16  # cycles after a swing or a fault; a mode with 2% damping is down to an eighth
+_CALM_LENGTHS = 8  # of a swing each way, within which calm is sought
+_QUIETEST = 0.15  # of the calm, which holds even if the swing comes and goes in the rest
+_CYCLES_AN_AVERAGE = 4.0  # of calm, for each independent value of a band that holds a mode
+# The next four are from the ambient records of benchmarks/large_swings.py.
+_BESIDE_A_MODE = 1.8  # the scale of such a spell's power over that beside it
+_STANDING_OUT = 14.0  # which under one ambient record in a hundred reaches
+_SHORT_RECORD_S = 90.0  # up to which that holds; a longer one has more trials
+_AFTER_A_FAULT = 14.0  # more, as its ringing stands out too
+_TRANSIENT = 10.0  # times the usual power beside a swing
+_SILENCE = 1e-60  # stands for a power of zero
+_VISIBLE = 2.0  # times its noise; a channel with less may be large by that noise alone
+_RISE = (0.25, 0.7)  # of its peak, between which a swing's rise is timed
+_STEP_CYCLES = 1.2 * WINDOW_CYCLES  # in which a step rises so through the window
+_STRUCK_DAMPING = 0.35  # of min_damping; a blow finds the odd mode, and two can ring in step
+_ON_SWING = 0.15  # of its frequency: what lies nearer is within its band
+_ON_HARMONIC = 0.25  # of their spacing; harmonics draw a swing's ridge to themselves
+
+
+def band_triggers(
+    noise: NoiseModel, minor: np.ndarray, band: tuple[float, float], log: DecisionLog
+) -> list[Trigger]:
+    """One for each half octave that a large swing fills, as that hides it from the screening."""
+    whitener, signals, found = noise.whitener, noise.signals, []
+    edges, fs, length = whitener.edges_hz, signals.fs, signals.values.shape[1]
+    large = whitener.powers * np.diff(edges) * 4 / fs > (minor[:, None] / _VISIBLE) ** 2
+    snrs = whitener.powers * np.exp(-whitener.log_levels) * large
+    for block in np.flatnonzero((snrs.max(axis=0) > _FILLED_BAND) & (edges[1:] > band[0])):
+        row, (low, high) = int(snrs[:, block].argmax()), edges[block : block + 2]
+        segment = down_convert(noise.whitened[[row]], fs, (0, np.inf), (low, high))
+        (z,), size = segment.rows, min(round(_TRIGGER_CYCLES / low * fs), length)
+        turns = smooth(z[1:] * z[:-1].conj(), size / fs * segment.fs / 4)
+        at = int(np.abs(turns).argmax())
+        hz = segment.shift_hz + np.angle(turns[at]) % (2 * np.pi) * segment.fs / (2 * np.pi)
+        first = int(np.clip(segment.times[at] * fs - size / 2, 0, length - size))
+        span, channel, snr = (
+            Span(first / fs, (first + size) / fs),
+            signals.channels[row],
+            snrs[row, block],
+        )
+        if band[0] < hz < band[1]:
+            entry = log.add(Entry("trigger", hz, hz, *span, float(snr), channel.name, channel.unit))
+            samples = slice(first, first + size)
+            found.append(Trigger(row, samples, span.middle, span.length, hz, snr, 1, 0, entry))
+    return found
+
+
+def in_band_of(ridge: Ridge, times: np.ndarray | float, freqs: np.ndarray | float) -> np.ndarray:
+    at = np.asarray(times)
+    return ridge.covers(at) & (np.abs(freqs / ridge.at(at) - 1) < _ON_SWING)
+
+
+def spans_on(tone: Detection, track: Track) -> Spans:
+    """Those of a tone's spans that mostly lie within a swing's band and time, or it in theirs."""
+
+    def is_on(span: Span) -> bool:
+        shared = Spans([span]) & track.spans
+        times = spaced(*shared.extent) if shared else np.empty(0)
+        near = in_band_of(track.ridge, times, tone.ridge.at(times)).sum() / max(times.size, 1)
+        return 2 * near * shared.total_s > min(span.length, track.spans.total_s)
+
+    return Spans(span for span in tone.spans if is_on(span))
+
+
+def _over_calm(level: float, calm: np.ndarray, per_average: float) -> tuple[float, float]:
+    """The -ln p of a level by an F-test against calm powers, and the mean that it took for them."""
+    if not calm.size:
+        return 0.0, np.inf
+    averages = calm.size / per_average
+    quietest = quantile(calm, _QUIETEST) / -math.log1p(-_QUIETEST)
+    tests = ((calm.mean(), 1 + averages), (_VISIBLE * quietest, _QUIETEST * averages))
+    return max(
+        (n * math.log1p(level / (mean + _SILENCE) / n), mean + _SILENCE) for mean, n in tests
+    )
+
+
+class MeasuredSwing(MeasuredTrack):
+    """A track on the rows where it is largest or clearest. ``pieces`` are the tones found on it,
+    and ``combs`` those that have harmonics.
+
+    ``level``, ``calm`` and ``beside`` are each row's power: in the swing's band while it runs and
+    at other times, and in the bands beside it.
+    """
+
+    def __init__(
+        self,
+        track: Track,
+        noise: NoiseModel,
+        minor: np.ndarray,
+        pieces: list[Detection],
+        combs: list[Detection],
+    ) -> None:
+        super().__init__(track, track.spans, noise)
+        signals, ridge, window_s, fs = noise.signals, track.ridge, track.window_s, noise.signals.fs
+        self.combs = [
+            x for x in combs if 1.5 * x.hz < self.hz and x.spans.overlaps(self.spans.extent)
+        ]
+        self.sure = [piece for piece in pieces if not piece.veto]
+        self.vetoed = [piece for piece in pieces if piece.veto]
+        sums = amplitudes_in(signals.held, fs, ridge, stretches(ridge, self.spans, window_s, fs))
+        sizes = np.sqrt(np.square(np.abs(sums)).mean(axis=1))
+        self.rows = np.union1d(np.argsort(-sizes / minor)[:MOST_ROWS], track.view.channels)
+        (low, high), self.minor = ridge._range, minor[self.rows]
+        around = self.spans.extent.widened(_CALM_LENGTHS * self.spans.extent.length)
+        band = (low * (1 - _BESIDE), high * (1 + _BESIDE))
+        segment = down_convert(signals.values[self.rows], fs, around, band)
+        self.times, self.rate = segment.times, segment.fs
+        demodulated = segment.demodulated(ridge.phase(self.times))
+        own = smooth(demodulated, window_s * segment.fs)
+        offsets = scipy.fft.fftfreq(len(self.times), 1 / segment.fs)
+        rest = scipy.fft.ifft(scipy.fft.fft(demodulated - own) * (abs(offsets) < _BESIDE * self.hz))
+        self.powers, self.rest = (np.abs(x).astype(float) ** 2 for x in (own, rest))
+        self.running = self.spans.covers(self.times)
+        self.level = median(self.powers[:, self.running])
+        self.beside = median(self.rest[:, self.running]) / math.log(2) + _SILENCE
+        taken = (self.spans | signals.disturbances).widened(2 * window_s, _SETTLING / self.hz)
+        samples = np.minimum(self.times * fs, len(signals.times) - 1).astype(int)
+        calm = ~taken.covers(self.times) & signals.recorded(self.rows, samples)
+        per_average = _CYCLES_AN_AVERAGE * segment.fs / self.hz
+        self.over_calm, self.calm = np.transpose(
+            [
+                _over_calm(level, powers[own], per_average)
+                for level, powers, own in zip(self.level, self.powers, calm, strict=True)
+            ]
+        )
+        self.snrs = self.level / np.minimum(self.calm, self.beside)
+        self.visible = (self.snrs > _VISIBLE**2) & np.isfinite(self.minor)
+        self.over_beside = math.sqrt(np.max(self.level / self.beside))
+
+    @property
+    def least_over_beside(self) -> float:
+        return 0.9 if self._weighed[0].against_noise > 20 else 6
+
+    @property
+    def standing_out(self) -> float:
+        """The sum of three scores, each about the -ln p of an ambient mode that rings so.
+
+        They are an F-test against the calm, the likelihood of the worst-case mode, and the power
+        over that beside it.
+        """
+        best = max([self.significance, *(tone.significance for tone in self.vetoed)])
+        # Each confirmed piece but the best vouches for the whole.
+        hours = best + sum(sorted(tone.significance for tone in self.sure)[:-1])
+        return self.over_calm.max() + self.over_beside**2 / _BESIDE_A_MODE + hours * math.log(10)
+
+    @property
+    def least_standing_out(self) -> float:
+        trials = max(math.log(self.noise.signals.end_s / _SHORT_RECORD_S), 0)
+        rarer = max(self.needed * math.log(10) + math.log(Options.false_alarms_per_hour), 0)
+        return _STANDING_OUT + 2 * trials + rarer + _AFTER_A_FAULT * self.is_disturbed
+
+    @property
+    def times_minor(self) -> float:
+        peaks = np.sqrt(self.powers[:, self.running].max(axis=1)) / self.minor
+        return peaks[self.visible].max(initial=0)
+
+    @property
+    def driven_cycles(self) -> float:
+        """Of its rise and after it, those that are more than a step and a mode's free decay.
+
+        Beating modes swell on one channel, so this is of the summed power of several. Moments at
+        which a transient fills the bands beside it do not count.
+        """
+        weights, step_s = self.minor[self.visible] ** -2.0, _STEP_CYCLES / self.hz
+        own, rest = (weights @ x[self.visible] for x in (self.powers, self.rest))
+        rest = smooth(rest, self.track.window_s * self.rate)
+        span = max(self.spans, key=lambda span: own[span.covers(self.times)].sum())
+        inside = span.covers(self.times)
+        struck = rest > np.maximum(_TRANSIENT * median(rest[inside]), own)
+        if not (kept := inside & ~struck).any():
+            return 0.0
+        sizes = np.sqrt(own / own[kept].max())
+        top = int((kept & (sizes >= _RISE[1])).argmax())
+        lower = np.flatnonzero(sizes[:top] < _RISE[0])
+        rise_s = self.times[top] - max(self.times[lower].max(initial=0), span.start)
+        near = Span.around(self.times[top], 2 * step_s)
+        blow = (lower.size and rise_s < 2 * step_s) or struck[near.covers(self.times)].any()
+        blow = blow or self.noise.signals.disturbances.overlaps(near)
+        decay = least_decay(self.hz, self.noise.min_damping * (_STRUCK_DAMPING if blow else 1))
+        floor = _VISIBLE * math.sqrt(weights @ self.calm[self.visible] / own[kept].max())
+        later = sizes[top:][kept[top:]]
+        later = later[
+            np.cumsum(later < (np.clip(floor, *_RISE) if floor < np.inf else _RISE[0])) == 0
+        ]
+        held_s = np.max(np.arange(len(later)) / self.rate + np.log(later) / decay, initial=0)
+        return float(held_s + (0 if blow else rise_s)) * self.hz
+
+    @property
+    def covered_share(self) -> float:
+        """Of its amplitude over time, what lies in the spans of one confirmed tone on it; or of
+        those that are steady, if they are a pair or run side by side. Others' harmonics count."""
+        sizes = np.sqrt(self.powers[self.snrs.argmax()]) * self.running
+        steady = [tone for tone in self.sure if tone.steady or self.combs]
+        steady = [x for x in steady if len(steady) < 3 or 2 * x.running_s > self.spans.total_s]
+        covers = [tone.spans for tone in self.sure] + [Spans(s for x in steady for s in x.spans)]
+        theirs, freqs = np.zeros(len(sizes), bool), self.track.ridge.at(self.times)
+        for other in self.combs:
+            orders = freqs / other.ridge.at(self.times)
+            on_multiple = np.abs(orders - np.rint(orders).clip(2, HIGHEST_ORDER)) < _ON_HARMONIC
+            theirs |= on_multiple & other.runs_at(self.times)
+        inside = (spans.widened(2 * self.track.window_s).covers(self.times) for spans in covers)
+        return ratio(max(sizes[covered | theirs].sum() for covered in inside), sizes.sum())
