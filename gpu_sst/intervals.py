@@ -37,7 +37,7 @@ class Span(NamedTuple):
 
 
 class Spans(tuple[Span, ...]):
-    """Several spans. ``|`` is their union with others, and ``&`` their intersection."""
+    """Several spans, with ``|``, ``&`` and ``-`` as for sets."""
 
     def __new__(cls, spans: Iterable[Iterable[float]] = ()) -> Self:
         return super().__new__(cls, map(Span._make, spans))
@@ -79,6 +79,10 @@ class Spans(tuple[Span, ...]):
 
     def __or__(self, others: Iterable[Span]) -> "Spans":
         return Spans((*self, *others)).bridged(0)
+
+    def __sub__(self, others: "Spans") -> "Spans":
+        edges = [-np.inf, *(edge for span in others.bridged(0) for edge in span), np.inf]
+        return self & Spans(zip(edges[::2], edges[1::2], strict=True))
 
     def __and__(self, others: "Spans | Span") -> "Spans":
         return Spans(

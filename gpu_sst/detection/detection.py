@@ -32,7 +32,8 @@ class Detection:
 
     ``window_s`` is the width of the window that follows it, and ``steady`` says that one frequency
     fits it throughout. ``amplitudes`` holds its complex amplitude on each row of ``Signals``, and
-    ``snrs`` its power there over the noise's. ``seen`` marks the rows that show it.
+    ``snrs`` its power there over the noise's. ``seen`` marks the rows that show it, and
+    ``in_branches`` says whether any of those is a power or a voltage.
     ``size`` is the norm of its amplitudes in P and Q, or
     without those in the unit of its clearest channel. ``significance`` is log10 of the hours of
     ambient noise that give one as convincing. ``entry`` is its record in the log of decisions.
@@ -50,6 +51,7 @@ class Detection:
     amplitudes: np.ndarray
     snrs: np.ndarray
     seen: np.ndarray
+    in_branches: bool
     size: float
     significance: float
     entry: Entry

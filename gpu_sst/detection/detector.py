@@ -5,8 +5,6 @@ from dataclasses import replace
 from functools import cache, partial
 from types import SimpleNamespace
 
-import numpy as np
-
 from ..errors import listed
 from ..intervals import Spans
 from ..notes import Note
@@ -66,7 +64,7 @@ def detect(
     search = _Search(
         backend, examined_band(band, signals.end_s), options, noise, notes, log, context
     )
-    tones = join(search.with_swings(join(search.run(), noise), levels.minor), noise)
+    tones = join(search.with_swings(join(search.run(), noise), levels), noise)
     tones = merge(tones, noise, options.shortest_s, log)
     tones = listed_tones(search.settled(with_fundamentals(tones, noise, log)))
     tones = _in_band(tones, band)
@@ -150,10 +148,11 @@ class _Search:
             self.notes.append(Note("rounding", text))
         return found
 
-    def with_swings(self, tones: list[Detection], minor: np.ndarray) -> list[Detection]:
+    def with_swings(self, tones: list[Detection], levels: RowLevels) -> list[Detection]:
         """The tones, with each large swing that they miss or break up in place of its pieces."""
-        minor = np.where(np.isnan(minor), 1e-6 * self.signals.values.std(axis=1), minor)
-        filled = self.context.worth_examining(band_triggers(self.noise, minor, self.band, self.log))
+        filled = self.context.worth_examining(
+            band_triggers(self.noise, levels.least, self.band, self.log)
+        )
         combs = [tone for tone in tones if not tone.veto and self.harmonics(tone)]
         for comb in self.combs:
             comb.remove([harmonic.order or 1 for harmonic in self.harmonics(comb.tone)])
@@ -171,7 +170,7 @@ class _Search:
             tried.append(track.ridge)
             on_it = {tone: spans for tone in tones if (spans := spans_on(tone, track))}
             pieces = [replace(tone, spans=spans) for tone, spans in on_it.items()]
-            swing = MeasuredSwing(track, self.noise, minor, pieces, combs)
+            swing = MeasuredSwing(track, self.noise, levels, pieces, combs)
             if not decide(Stage.SWING, swing, track.entry):
                 rule = decide(Stage.EVIDENCE, swing, track.entry)
                 rule = rule or decide(Stage.SIGNIFICANT_TRACK, swing, track.entry)

@@ -8,7 +8,6 @@ from ..recordings.signals import Signals
 from ..ridges.ridge import Ridge
 from .decisions import DecisionLog, Entry
 from .detection import Detection
-from .shapes import in_branches
 
 
 def place(entry: Entry, ridge: Ridge, spans: Spans) -> Entry:
@@ -25,7 +24,7 @@ def size(entry: Entry, signals: Signals, row: int, amplitude: float) -> None:
 def describe(tone: Detection, signals: Signals) -> Detection:
     """Bring a tone's entry up to date. Its size is its largest power, or its plain signal."""
     sizes, row = np.abs(tone.amplitudes), tone.clearest
-    if in_branches(tone.snrs, signals):
+    if tone.in_branches:
         row = int(sizes[signals.power_rows].argmax())
     size(place(tone.entry, tone.ridge, tone.spans), signals, row, sizes[row])
     tone.entry.snr = tone.snr

@@ -205,7 +205,10 @@ class Examination:
         within = Span.around(self.trigger.time_s, self.trigger.length_s / 2)
         if not (span := swing_span(envelope, ridge, within, self.decay)):
             return None
-        spans = self._to_the_edges(Spans([span]), window_s)
+        # The window spreads a fault to before it.
+        faults = self.signals.disturbances & Span(span.start, span.start + 3 * window_s)
+        span = Span(faults[0].end, span.end) if faults and faults[0].end < span.middle else span
+        spans = self._to_the_edges(Spans([span]), _EDGE_WIDTHS * window_s)
         ridge = between(ridge, spans.extent, window_s)
         if hz := steady_frequency(ridge, spans, segment, window_s):
             ridge = Ridge(ridge.times, np.full(len(ridge.times), hz))

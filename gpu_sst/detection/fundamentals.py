@@ -51,7 +51,10 @@ def with_fundamentals(
 def _has_harmonic(root: Detection, tones: list[Detection]) -> bool:
     pairs = (Locking(tone, root) for tone in tones if not tone.veto)
     near = (pair for pair in pairs if 1.5 < pair.frequency_ratio < OWN_ORDERS + 0.5)
-    return any(pair.mutual_overlap > MOSTLY and decide(Stage.LOCKING, pair) for pair in near)
+    return any(
+        pair.size_ratio < 1 and pair.mutual_overlap > MOSTLY and decide(Stage.LOCKING, pair)
+        for pair in near
+    )
 
 
 class _Comb:

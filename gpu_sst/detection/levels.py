@@ -20,6 +20,7 @@ from .examination import Track
 from .noise_model import NoiseModel
 from .scales import HIGHEST_ORDER, least_decay
 from .shapes import MOST_ROWS, amplitudes_in, stretches
+from .sizes import RowLevels
 from .track_measures import MeasuredTrack
 from .triggers import Trigger
 
@@ -36,6 +37,7 @@ _BESIDE_A_MODE = 1.8  # the scale of such a spell's power over that beside it
 _STANDING_OUT = 14.0  # which under one ambient record in a hundred reaches
 _SHORT_RECORD_S = 90.0  # up to which that holds; a longer one has more trials
 _AFTER_A_FAULT = 14.0  # more, as its ringing stands out too
+_BEYOND_MAJOR = 4.0  # for each factor of e by which it is larger than that; noise seldom is
 _TRANSIENT = 10.0  # times the usual power beside a swing
 _SILENCE = 1e-60  # stands for a power of zero
 _VISIBLE = 2.0  # times its noise; a channel with less may be large by that noise alone
@@ -53,7 +55,7 @@ def band_triggers(
     whitener, signals, found = noise.whitener, noise.signals, []
     edges, fs, length = whitener.edges_hz, signals.fs, signals.values.shape[1]
     large = whitener.powers * np.diff(edges) * 4 / fs > (minor[:, None] / _VISIBLE) ** 2
-    snrs = whitener.powers * np.exp(-whitener.log_levels) * large
+    snrs = whitener.powers * np.exp(-whitener.log_levels.astype(float)) * large
     for block in np.flatnonzero((snrs.max(axis=0) > _FILLED_BAND) & (edges[1:] > band[0])):
         row, (low, high) = int(snrs[:, block].argmax()), edges[block : block + 2]
         segment = down_convert(noise.whitened[[row]], fs, (0, np.inf), (low, high))
@@ -80,13 +82,13 @@ def in_band_of(ridge: Ridge, times: np.ndarray | float, freqs: np.ndarray | floa
 
 
 def spans_on(tone: Detection, track: Track) -> Spans:
-    """Those of a tone's spans that mostly lie within a swing's band and time, or it in theirs."""
+    """Those of a tone's spans that share a third of their time, or the swing's, in its band."""
 
     def is_on(span: Span) -> bool:
         shared = Spans([span]) & track.spans
         times = spaced(*shared.extent) if shared else np.empty(0)
         near = in_band_of(track.ridge, times, tone.ridge.at(times)).sum() / max(times.size, 1)
-        return 2 * near * shared.total_s > min(span.length, track.spans.total_s)
+        return 3 * near * shared.total_s > min(span.length, track.spans.total_s)
 
     return Spans(span for span in tone.spans if is_on(span))
 
@@ -115,7 +117,7 @@ class MeasuredSwing(MeasuredTrack):
         self,
         track: Track,
         noise: NoiseModel,
-        minor: np.ndarray,
+        levels: RowLevels,
         pieces: list[Detection],
         combs: list[Detection],
     ) -> None:
@@ -124,17 +126,24 @@ class MeasuredSwing(MeasuredTrack):
         self.combs = [
             x for x in combs if 1.5 * x.hz < self.hz and x.spans.overlaps(self.spans.extent)
         ]
+        minor = levels.least
         self.sure = [piece for piece in pieces if not piece.veto]
         self.vetoed = [piece for piece in pieces if piece.veto]
         sums = amplitudes_in(signals.held, fs, ridge, stretches(ridge, self.spans, window_s, fs))
         sizes = np.sqrt(np.square(np.abs(sums)).mean(axis=1))
         self.rows = np.union1d(np.argsort(-sizes / minor)[:MOST_ROWS], track.view.channels)
-        (low, high), self.minor = ridge._range, minor[self.rows]
+        (low, high), self.minor, self.major = (
+            ridge._range,
+            minor[self.rows],
+            levels.major[self.rows],
+        )
         around = self.spans.extent.widened(_CALM_LENGTHS * self.spans.extent.length)
         band = (low * (1 - _BESIDE), high * (1 + _BESIDE))
         segment = down_convert(signals.values[self.rows], fs, around, band)
         self.times, self.rate = segment.times, segment.fs
-        demodulated = segment.demodulated(ridge.phase(self.times))
+        # Before and after it, its band is that of its usual frequency.
+        freqs = np.where(ridge.covers(self.times), ridge.at(self.times), self.hz)
+        demodulated = segment.demodulated(Ridge(self.times, freqs).phase(self.times))
         own = smooth(demodulated, window_s * segment.fs)
         offsets = scipy.fft.fftfreq(len(self.times), 1 / segment.fs)
         rest = scipy.fft.ifft(scipy.fft.fft(demodulated - own) * (abs(offsets) < _BESIDE * self.hz))
@@ -170,13 +179,20 @@ class MeasuredSwing(MeasuredTrack):
         best = max([self.significance, *(tone.significance for tone in self.vetoed)])
         # Each confirmed piece but the best vouches for the whole.
         hours = best + sum(sorted(tone.significance for tone in self.sure)[:-1])
-        return self.over_calm.max() + self.over_beside**2 / _BESIDE_A_MODE + hours * math.log(10)
+        majors = np.fmax.reduce(np.sqrt(self.level) / self.major * self.visible, initial=1)
+        size = _BEYOND_MAJOR * math.log(majors)
+        return (
+            self.over_calm.max()
+            + self.over_beside**2 / _BESIDE_A_MODE
+            + hours * math.log(10)
+            + size
+        )
 
     @property
     def least_standing_out(self) -> float:
         trials = max(math.log(self.noise.signals.end_s / _SHORT_RECORD_S), 0)
         rarer = max(self.needed * math.log(10) + math.log(Options.false_alarms_per_hour), 0)
-        return _STANDING_OUT + 2 * trials + rarer + _AFTER_A_FAULT * self.is_disturbed
+        return _STANDING_OUT + 3.5 * trials + rarer + _AFTER_A_FAULT * self.is_disturbed
 
     @property
     def times_minor(self) -> float:
@@ -217,9 +233,15 @@ class MeasuredSwing(MeasuredTrack):
     @property
     def covered_share(self) -> float:
         """Of its amplitude over time, what lies in the spans of one confirmed tone on it; or of
-        those that are steady, if they are a pair or run side by side. Others' harmonics count."""
+        those that are steady, if they are a pair or run side by side.
+
+        A slower tone's harmonics mislead its ridge. They count too, and beside them any confirmed
+        tone on it is taken for all of it.
+        """
+        if self.combs and self.sure:
+            return 1.0
         sizes = np.sqrt(self.powers[self.snrs.argmax()]) * self.running
-        steady = [tone for tone in self.sure if tone.steady or self.combs]
+        steady = [tone for tone in self.sure if tone.steady]
         steady = [x for x in steady if len(steady) < 3 or 2 * x.running_s > self.spans.total_s]
         covers = [tone.spans for tone in self.sure] + [Spans(s for x in steady for s in x.spans)]
         theirs, freqs = np.zeros(len(sizes), bool), self.track.ridge.at(self.times)

@@ -29,7 +29,7 @@ from .noise_model import NoiseModel
 from .pair_measures import lies_near
 from .rules import Stage, decide
 from .scales import jumps_for, quantile_for
-from .shapes import MOST_ROWS, amplitudes_in, measure_shape, stretches
+from .shapes import MOST_ROWS, measure_shape, stretches
 from .spans import measure_envelope, trend
 
 _WINDOWS_S = (2.0, 3.0, 5.0, 7.0, 10.0)  # around the paper's 5 s
@@ -104,16 +104,12 @@ class _MeasuredRidge:
 def _described(ridge: Ridge, entry: Entry, window_s: float, noise: NoiseModel) -> Detection:
     """A ridge, with all that the default detector would measure of a tone."""
     signals, spans, hz = noise.signals, Spans([ridge._span]), ridge.median_hz
-    whitened, fs = noise.whitened, signals.fs
-    sums = amplitudes_in(whitened, fs, ridge, stretches(ridge, spans, window_s, fs))
-    rows = np.argsort(-np.linalg.norm(sums, axis=1))[:MOST_ROWS]
+    pieces = stretches(ridge, spans, window_s, signals.fs)
+    shape = measure_shape(noise.whitened, signals, ridge, pieces, np.arange(len(signals.values)))
+    rows = np.argsort(-shape.snrs)[:MOST_ROWS]
     view = View(rows, np.ones(len(rows), np.float32))
-    segment = segment_around(view.of(whitened), signals, ridge, window_s, 0, noise.decay(hz))
+    segment = segment_around(view.of(noise.whitened), signals, ridge, window_s, 0, noise.decay(hz))
     envelope = measure_envelope(ridge, segment, window_s)
-    # The window smears a ridge far beyond its tone, which runs while it has half its usual size.
-    times, sizes = (x[ridge.covers(envelope.times)] for x in (envelope.times, envelope.sizes))
-    running = Spans([times[sizes >= np.median(sizes) / 2][[0, -1]]])
-    shape = measure_shape(whitened, signals, ridge, stretches(ridge, running, window_s, fs), rows)
     track = Track(ridge, spans, window_s, False, view, segment, envelope, entry)
     return Detection(
         ridge=ridge, spans=spans, window_s=window_s, steady=False, **vars(shape),

@@ -279,6 +279,9 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
         Rule("found-already", "drop", "The tones that were confirmed on it are all of it.", (
             Cut("covered_share", ">", 0.85, "share of its amplitude over time that they cover"),
         )),
+        Rule("mirrored", "drop", "Its band holds its own mirror image, and a filter's ringing.", (
+            Cut("nyquist_share", ">", 0.93, "frequency, over half the sample rate"),
+        )),
         Rule("small", "drop", "It is too small to be told for its size.", (
             Cut("times_minor", "<", 1, "peak, over the level at which a swing is minor"),
         )),

@@ -133,6 +133,7 @@ class Shape:
     amplitudes: np.ndarray
     snrs: np.ndarray
     seen: np.ndarray
+    in_branches: bool
     size: float
 
 
@@ -140,14 +141,6 @@ def amplitudes_in(rows: Rows, fs: float, ridge: Ridge, pieces: list[slice]) -> n
     """Complex amplitudes, as ``(row, piece)``."""
     sums = project(rows, fs, ridge, pieces, np.zeros(1))[..., 0]
     return sums.astype(complex) * [2 / hann(p.stop - p.start).sum() for p in pieces]
-
-
-def in_branches(snrs: np.ndarray, signals: Signals) -> bool:
-    """Whether a tone shows in any power or voltage, and not in plain signals alone."""
-    # Among many channels, noise gives one a larger SNR.
-    own = snrs[signals.rows_of("p", "theta")]
-    seen = SEEN_SNR + np.log(max(len(own), 1))
-    return bool(own.max(initial=-1) >= min(seen, snrs.max()))
 
 
 def measure_shape(
@@ -181,11 +174,11 @@ def shape_from(
         (coherence > 0.5) & ((1 - coherence.clip(max=1)) ** (len(pieces) - 1) < np.exp(-least))
     )
     seen[clearest] = True
-    if in_branches(snrs, signals):
+    if in_branches := bool(seen[signals.rows_of("p", "theta")].any()):
         rows = np.arange(len(snrs))[signals.power_rows]
     else:
         rows = np.flatnonzero([c.unit == signals.channels[clearest].unit for c in signals.channels])
     counted = seen | (snrs == snrs[rows].max())
     counted[expected] = True
     size = np.linalg.norm(sizes[rows[counted[rows]]])
-    return Shape(sizes * np.exp(1j * np.angle(in_step)), snrs, seen, float(size))
+    return Shape(sizes * np.exp(1j * np.angle(in_step)), snrs, seen, in_branches, float(size))

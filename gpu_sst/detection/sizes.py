@@ -43,6 +43,10 @@ class RowLevels:
                 far = means[row] > _FAR_FROM_ZERO * signals.values[row].std()
                 both[:, row] *= means[row] if far else np.nan
         self.minor, self.major, self.signals = both[0], both[1], signals
+        # What is worth a look: any swing at all, where no level fits.
+        self.least = self.minor.copy()
+        for row in np.flatnonzero(np.isnan(self.least)):
+            self.least[row] = 1e-6 * signals.values[row].std()
 
     def grade(self, tone: Detection, peaks: np.ndarray) -> tuple[Severity, float]:
         """A tone's severity, and its peak over the level at which it would be minor."""
@@ -114,7 +118,11 @@ def _sizes(tone: Detection, others: list[Detection], signals: Signals) -> np.nda
         if ends.size:
             windows = [slice(stop - 2 * hop, stop) for stop in ends.tolist()]
             struck = signals.disturbances.widened(length_s / 4).covers((ends - hop) / fs)
-            spans.append(amplitudes_in(signals.held, fs, tone.ridge, windows) * ~struck)
+            sums = amplitudes_in(signals.held, fs, tone.ridge, windows) * ~struck
+            # A span may begin and end in the noise, which is no part of the tone's size.
+            own = np.abs(sums[tone.clearest])
+            first, last = np.flatnonzero(own >= median(own) / 4)[[0, -1]]
+            spans.append(sums[:, first : last + 1])
     found, count = np.array([whole, whole]), 1
     surest = whole * (1 - _DEVIATIONS * np.sqrt(noise_s / tone.running_s))
     while spans := [sums for sums in spans if sums.shape[1] > count]:

@@ -148,7 +148,8 @@ class MeasuredTrack:
         self.needed, self.listed = noise.needed, noise.listed
         self.damping_percent = 100 * noise.min_damping
         self.longest_s = spans.longest.length
-        self.filter_rings_s = np.inf if self.hz > AT_NYQUIST * noise.signals.fs / 2 else 2.0
+        self.nyquist_share = self.hz / (noise.signals.fs / 2)
+        self.filter_rings_s = np.inf if self.nyquist_share > AT_NYQUIST else 2.0
         self.cycles = self.hz * spans.total_s
         self.fills = spans.total_s > _FILLS * noise.signals.end_s
         self.sustained_cycles = self.hz * noise.signals.end_s if self.fills else 0
@@ -159,6 +160,8 @@ class MeasuredTrack:
 
     @property
     def clear_bursts(self) -> int:
+        if self.filter_rings_s == np.inf and self.noise.signals.disturbances:
+            return 0
         return sum(not (burst.is_disturbed or burst.has_transient) for burst in self.bursts)
 
     @cached_property

@@ -13,6 +13,7 @@ from ..intervals import Span
 from ..ridges.ridge import Ridge
 from ..series import median, running_mean, spaced
 from ..transforms.rows import Rows, operations_on
+from .scales import BRIEF_S
 
 _LOUDEST_ROWS = 32  # at each moment; a transient is local, and a wide area's mean would hide it
 _ROWS_AT_ONCE = 4 * _LOUDEST_ROWS  # so that picking the loudest of each block leaves few
@@ -24,6 +25,8 @@ _QUANTILE = 0.9  # of the power, whose distance from the median is one such devi
 _TIMES_USUAL = 2.5  # the least multiple of the usual power that a transient reaches
 _LONE = 2.0  # times the power at the tone's further end, as a switched forcing has as much at both
 _OF_THE_TONE = 0.1  # the least share of the tone's own power that a transient has
+_OF_A_BRIEF_ONE = 0.35  # the same for a brief burst, whose own switching has up to a quarter
+_EDGE_CYCLES = 3  # for which our own filters ring at the end of a record
 _FEWEST_CALM_S = 2.0  # before or after a tone, in which to read the usual power
 
 
@@ -38,11 +41,9 @@ def lone_transient(
     samples = slice(first, min(round((end + reach) * fs), whitened.shape[1]))
     times = np.arange(first, samples.stop) / fs
     near = (times > start - slack - before_s) & (times < end + slack)
-    # The record's own ends are steps to any filter.
-    inner = (
-        np.abs(times - whitened.shape[1] / fs / 2)
-        < whitened.shape[1] / fs / 2 - 3 / ridge.median_hz
-    )
+    # A long tone that the record cuts off is a step to any filter.
+    edge_s = _EDGE_CYCLES / ridge.median_hz * (length > BRIEF_S)
+    inner = np.abs(times - whitened.shape[1] / fs / 2) < whitened.shape[1] / fs / 2 - edge_s
     calm = [
         side
         for side in (~near & (times < start), ~near & (times > end))
@@ -68,10 +69,12 @@ def lone_transient(
     peak = int((rest * (near & inner)).argmax())
     further = start if times[peak] > (start + end) / 2 else end
     own = _averaged(tone[near], fs).max()
+    at_further = rest[np.abs(times - further) < slack].max() - usual
     least = max(
         _DEVIATIONS * (high - usual),
         (_TIMES_USUAL - 1) * usual,
-        min(_LONE * (rest[np.abs(times - further) < slack].max() - usual), own),
+        # The two ends of a brief burst are one moment.
+        _OF_A_BRIEF_ONE * own if length < 2 * slack else _LONE * at_further,
         _OF_THE_TONE * own,
     )
     return float(times[peak]) if rest[peak] - usual > least else None

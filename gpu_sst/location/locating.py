@@ -9,8 +9,8 @@ import numpy as np
 
 from ..detection.detection import Detection
 from ..detection.extraction import Phasors
-from ..detection.scales import alias_hz
-from ..detection.shapes import in_branches
+from ..detection.scales import BRIEF_S, FEWEST_CYCLES, alias_hz
+from ..intervals import Spans
 from ..notes import Note
 from ..recordings.recording import Recording
 from ..recordings.signals import Signals
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 # No machine resonates above this, so a forcing there moves much power and little energy.
 _ABOVE_MODES_HZ = 2.0
+_FAULT_MARGIN_S = 1.0  # PMUs' filters, and our bridge, spread a fault by less
 _PLANT = frozenset({VoltageClass.GENERATOR, VoltageClass.GENERATOR_IF_LINE_TO_LINE})
 # What to say of buses that are named as plants under only one reading of their voltage.
 _DOUBTS = {
@@ -77,9 +78,10 @@ def locate(
     """
     base_kv = locator.base_kv if locator else {}
     flows = [measure_flows(*pair, signals) for pair in zip(filtered, detections, strict=True)]
+    clear = [_clear_of_faults(tone, signals) for tone in detections]
     if needed is not None:
         flows = [
-            coherent_flows(*each, signals) for each in zip(flows, filtered, detections, strict=True)
+            coherent_flows(*each, signals) for each in zip(flows, filtered, clear, strict=True)
         ]
     if not signals.terminals:
         if flows:
@@ -92,20 +94,21 @@ def locate(
         if parent is not None:  # a harmonic, wherever its energy comes from
             continue
         line = detections[i]
-        if not in_branches(line.snrs, signals):
+        if not line.in_branches:
             continue
         state = steady_state(recording, signals, line.ridge.start_s, line.ridge.end_s)
         nodes = find_nodes(signals, np.isfinite(flows[i].rate) & signals.trusted)
         balance = partial(_measured_sources, filtered[i], flows[i], signals, state, nodes, base_kv)
         sources[i], doubts[i] = balance(None)
         undecided = not sources[i] or sources[i][0].confidence == "low"
-        if (
-            needed is not None
-            and nodes
-            and (undecided or flows[i].weak or line.hz > _ABOVE_MODES_HZ)
-        ):
+        unsure = undecided or flows[i].weak or line.hz > _ABOVE_MODES_HZ
+        # While a fault rings, every place departs from what it does in the noise.
+        rung = sources[i] and signals.disturbances.widened(_FAULT_MARGIN_S, BRIEF_S).covers(
+            np.array(line.ridge.start_s)
+        )
+        if needed is not None and nodes and unsure and not rung:
             others = detections[:i] + detections[i + 1 :]
-            sources[i], doubts[i] = balance(measure_residuals(line, others, signals, nodes))
+            sources[i], doubts[i] = balance(measure_residuals(clear[i], others, signals, nodes))
         if locator:
             sources[i] = locator.sources(line.ridge, sources[i])
     parents = fundamentals(detections, flows, sources, needed)
@@ -118,6 +121,13 @@ def locate(
     # Distortion arises all over the grid, but a harmonic's cause is its fundamental's.
     causes = [sources[i if parent is None else parent] for i, parent in enumerate(parents)]
     return list(map(Finding, detections, filtered, flows, causes, parents))
+
+
+def _clear_of_faults(tone: Detection, signals: Signals) -> Detection:
+    """For sums over long stretches: a fault is itself a source, at its own bus."""
+    parts = tone.spans - signals.disturbances.widened(_FAULT_MARGIN_S)
+    spans = Spans(span for span in parts if span.length * tone.hz > FEWEST_CYCLES)
+    return replace(tone, spans=spans) if spans and signals.disturbances else tone
 
 
 def tentative(sources: list[Source]) -> list[Source]:

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..detection.detection import Detection
 from ..detection.scales import alias_hz
-from ..detection.shapes import in_branches
 from ..location.energy import band_pass_rates
 from ..location.locating import Finding
 from ..location.source import Source
@@ -49,7 +48,7 @@ def build_components(
     for index in order:
         finding = findings[index]
         tone, flows = finding.detection, finding.flows
-        powered = in_branches(tone.snrs, signals)
+        powered = tone.in_branches
         frequency, low, high = _frequencies(finding, signals)
         checks = np.full(len(names), np.nan)
         if cross_check:
@@ -130,7 +129,7 @@ def largest_swing(swings: tuple[ChannelSwing, ...]) -> ChannelSwing:
 def _power_sizes(tone: Detection, signals: Signals) -> dict[str, Any]:
     """The largest amplitude and peak of the branches that show it, or else of the clearest."""
     sizes = dict.fromkeys(("amplitude_mw", "amplitude_mvar", "peak_mw", "peak_mvar"))
-    if in_branches(tone.snrs, signals):
+    if tone.in_branches:
         for unit, rows in (("mw", signals.rows_of("p")), ("mvar", signals.rows_of("q"))):
             shown = tone.seen[rows] | (tone.snrs[rows] == tone.snrs[rows].max())
             sizes[f"amplitude_{unit}"] = _figure(np.abs(tone.amplitudes[rows])[shown].max())
@@ -142,7 +141,7 @@ def _frequencies(finding: Finding, signals: Signals) -> tuple[float, float, floa
     """The usual frequency, and the lowest and highest."""
     phasors, tone = finding.phasors, finding.detection
     rows = phasors.powers
-    if not in_branches(tone.snrs, signals):
+    if not tone.in_branches:
         rows = phasors.plain[[tone.snrs[signals.plain_rows].argmax()]]
     power = np.square(np.abs(rows), dtype=float).sum(axis=0)
     usual = weighted_quantile(phasors.ridge.freqs, power * finding.flows.steady, 0.5)
@@ -174,7 +173,7 @@ def most_affected_traces(
     active, plain = signals.power_rows, np.arange(len(signals.values))[signals.plain_rows]
     rankings = [
         np.argsort(-np.abs(tone.amplitudes[active]), kind="stable")
-        if in_branches(tone.snrs, signals)
+        if tone.in_branches
         else plain[np.argsort(-tone.snrs[plain], kind="stable")]
         for tone in tones
     ]

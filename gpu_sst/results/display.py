@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..detection.detection import Detection
-from ..detection.shapes import in_branches
 from ..options import Options
 from ..recordings.signals import Signals
 from ..ridges.baseband import down_convert, spread_hz
@@ -44,7 +43,7 @@ def map_of(
     With ``most_rows``, it has only those where the tone is largest.
     """
     span = (0.0, signals.end_s)
-    powered = in_branches(tone.snrs, signals) if tone else bool(signals.terminals)
+    powered = tone.in_branches if tone else bool(signals.terminals)
     unit = signals.channels[tone.clearest if tone else 0].unit
     rows = np.flatnonzero(
         [c.is_power if powered else c.is_plain and c.unit == unit for c in signals.channels]

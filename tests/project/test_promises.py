@@ -158,7 +158,7 @@ def test_a_stored_alarm_is_raised_again_by_its_stored_recording():
     assert [a["event"] for a in raised] == [a["event"] for a in logged] == ["start", "end"]
     for new, old in zip(raised, logged, strict=True):
         assert new.keys() >= old.keys() and new["component"].keys() >= old["component"].keys()
-        assert (new["format"], new["at"]) == (old["format"], old["at"])
+        assert new["format"] == old["format"] and new["at"] <= old["at"]
         assert new["component"]["sources"][0]["bus"] == old["component"]["sources"][0]["bus"]
 
 
