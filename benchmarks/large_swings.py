@@ -158,16 +158,18 @@ class Swing:
     peak_mw: float | None
 
     def judge(self, result):
-        """Whether it is found, as the one component above faint, with its plant and its peak."""
+        """Whether it is found, and is the one component above faint; and whether that has 70% of
+        its time, its plant, another with more than low confidence, and its peak."""
         told = [c for c in result.components if c.harmonic_of is None and c.severity != "faint"]
         own = [c for c in told if abs(c.frequency_hz / self.hz - 1) < 0.12]
         if not own:
-            return False, False, False, False
+            return (False,) * 6
         covered = min(own[0].end_s, self.end_s) - max(own[0].start_s, self.start_s)
-        one = len(told) == 1 and covered > 0.7 * (self.end_s - self.start_s)
+        one, whole = len(told) == 1, covered > 0.7 * (self.end_s - self.start_s)
         named = [s.bus for s in own[0].sources[:1] if not s.beyond] == [self.plant]
         sized = self.peak_mw and abs(own[0].peak_mw / self.peak_mw - 1) < 0.1
-        return True, one, one and named, bool(sized)
+        blamed = not named and any(s.confidence != "low" for s in own[0].sources[:1])
+        return True, one, one and whole, one and named, blamed, bool(sized)
 
 
 def draw(kind, grid_of, seed):
@@ -221,7 +223,8 @@ def main():
         return np.sum(over_cores(partial(function, argument, grid_of), seeds), axis=0)
 
     rows = [(n, run.draws, *over(judged, k, run.draws)) for n, k in kinds.items() if n in run.parts]
-    header = ["Swing", "Draws", "Found", "As one component", "With its plant", "Peak within 10%"]
+    header = ["Swing", "Draws", "Found", "As one component", "With 70% of its time"]
+    header += ["With its plant", "Another, surely", "Peak within 10%"]
     print(markdown(header, rows))
     if "ambient" in run.parts:
         count, rows = round(run.hours * 3600 / np.mean(AMBIENT_RECORDS, axis=0)[0]), []

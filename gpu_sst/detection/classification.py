@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from ..intervals import Span, Spans
+from ..intervals import Spans
 from ..ridges.refinement import between
 from ..transforms.rows import part_of
 from . import entries
@@ -60,21 +60,17 @@ def as_tone(measured: MeasuredTrack, significance: float, veto: Veto | None) -> 
 
 def _driven(track: Track, noise: NoiseModel) -> Spans:
     """The parts of a track's spans that the rules for bursts keep."""
-    entry, kept, dropped = track.entry, dict[Span, Span](), dict[MeasuredBurst, str]()
-    for span in track.spans:
-        burst = MeasuredBurst(track, span, noise)
-        if not (rule := decide(Stage.BURST, burst, entry)):
-            kept[span] = span
-        elif decide(Stage.DROPPED_BURST, burst, entry):
-            kept[span] = burst.rise
-        else:
-            dropped[burst] = rule.code
-    driven = tuple(kept.values())
-    for burst in dropped:
-        if decide(Stage.BURST_IN_TRAIN, replace(burst, driven=driven), entry):
-            kept[burst.span] = burst.span
-    entry.decided_by = None if kept else dropped[max(dropped, key=lambda b: b.span.length)]
-    return Spans(kept[span] for span in track.spans if span in kept)
+
+    def passing(is_repeat: bool) -> Spans:
+        bursts = (MeasuredBurst(track, span, noise, is_repeat) for span in track.spans)
+        return Spans(burst.span for burst in bursts if not decide(Stage.BURST, burst, track.entry))
+
+    kept = passing(False)
+    if track.steady and len(kept) < len(track.spans) <= 2 * len(kept):
+        kept = passing(True)
+    if kept:
+        track.entry.decided_by = None
+    return kept
 
 
 def _size_dropped(track: Track, noise: NoiseModel) -> None:

@@ -237,7 +237,7 @@ class _Search:
         return self.noise.weigh(track, track.spans)[0].against_noise > _TRAIN_NEG_LOG_P
 
     def _measured(self, tone: Detection) -> MeasuredTone:
-        return MeasuredTone(tone, self.signals, self.noise.whitened, self.context)
+        return MeasuredTone(tone, self.signals, self.context)
 
     def _accept(self, tone: Detection) -> Detection:
         if tone.veto and decide(Stage.VETOED_TONE, self._measured(tone), tone.entry):
@@ -246,7 +246,6 @@ class _Search:
             self.residual.remove(tone.ridge, tone.spans, tone.window_s)
         if not tone.veto and self.harmonics(tone):
             self.combs.append(Comb(tone, self.residual, self.signals))
-            self.combs[-1].clear(self.queue)
         return tone
 
     def _count_glitch(self, trigger: Trigger) -> None:

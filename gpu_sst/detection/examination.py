@@ -22,7 +22,7 @@ from .entries import place
 from .projection import project
 from .residual import Residual
 from .rules import Stage, decide
-from .scales import CLEAR_SNR, HANN_WIDTHS, RESOLVING, least_decay, sweeps
+from .scales import CLEAR_SNR, FEWEST_CYCLES, HANN_WIDTHS, RESOLVING, least_decay, sweeps
 from .shapes import clearest_rows, rows_against_pauses, stretches
 from .spans import PAUSE_CYCLES, Envelope, find_spans, measure_envelope, swing_span
 from .trains import REACH_LENGTHS, find_train
@@ -281,7 +281,11 @@ class Examination:
         return self._track(whole, spans, window_s, bool(hz), segment, envelope)
 
     def _note_no_burst(self, ridge: Ridge) -> None:
-        decide(Stage.RIDGE, SimpleNamespace(bursts=0), self._entry(ridge, Spans([ridge._span])))
+        decide(
+            Stage.BURST,
+            SimpleNamespace(cycles=0, least_cycles=FEWEST_CYCLES),
+            self._entry(ridge, Spans([ridge._span])),
+        )
 
     def _spans(self, envelope: Envelope, ridge: Ridge) -> Spans:
         trigger, decay = self.trigger, least_decay(ridge.median_hz, self.options.min_damping)

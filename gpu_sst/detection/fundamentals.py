@@ -20,6 +20,7 @@ from .scales import FEWEST_CYCLES, HIGHEST_ORDER, OWN_ORDERS, SAME_FREQUENCY
 from .shapes import measure_shape, stretches
 
 _ON_MULTIPLE = 0.33  # bins, within which a steady harmonic lies: two radians over its length
+_TELLING_CYCLES = 50  # with fewer, one tone in twenty lies on a multiple by chance
 
 
 def with_fundamentals(
@@ -49,6 +50,8 @@ def with_fundamentals(
 
 
 def _has_harmonic(root: Detection, tones: list[Detection]) -> bool:
+    if root.hz * root.running_s < _TELLING_CYCLES:
+        return False
     pairs = (Locking(tone, root) for tone in tones if not tone.veto)
     near = (pair for pair in pairs if 1.5 < pair.frequency_ratio < OWN_ORDERS + 0.5)
     return any(

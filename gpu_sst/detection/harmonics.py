@@ -1,6 +1,6 @@
 """Seeks a tone's harmonics at its multiples. Their sources are compared later."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -23,7 +23,6 @@ _LISTED = range(2, HIGHEST_ORDER + 1)
 _NEG_LOG_P = 6.0  # that a harmonic needs
 _RICH = 5  # where so many are found, the waveform has most of the others too
 _NEG_LOG_P_IF_RICH = 2.5  # that those then need
-_CLEAR_NEG_LOG_P = 10.0  # of a harmonic that can vouch for its fundamental
 _OF_PAUSES = 0.5  # the noise at other times is read from few windows, so it counts at this share
 _OUTLIER = 3.0  # a piece counts up to this many times the median of all
 
@@ -56,9 +55,8 @@ def find_harmonics(
     whitened: Rows,
     signals: Signals,
     log: DecisionLog,
-    among: Iterable[int] = _LISTED,
 ) -> list[Detection]:
-    """Those of some multiples of a tone that hold more than the gaps between them."""
+    """Those multiples of a tone that hold more than the gaps between them."""
     ridge, fs = fundamental.ridge, signals.fs
     window_s = None if fundamental.steady else fundamental.window_s
     pieces = stretches(ridge, fundamental.spans, window_s, fs)
@@ -67,7 +65,7 @@ def find_harmonics(
     clear = np.abs(ALL_BINS) <= max(2, cycles - 2)  # of the next harmonics
     highest = min(signals.band[1] / fundamental.hz, fs / 2 / ridge._range[1])
     neg_log_ps, its_rows = {}, np.argsort(-fundamental.snrs)[:MOST_ROWS]
-    orders = [order for order in among if order <= highest]
+    orders = [order for order in _LISTED if order <= highest]
     if not orders:
         return []
     projected = project_multiples(whitened, fs, ridge, pieces, ALL_BINS, orders)
@@ -112,14 +110,3 @@ def _neg_log_p(power: np.ndarray) -> float:
     evidence = averages * np.log1p(ratios / averages)
     totals = np.minimum(evidence, _OUTLIER * median(evidence)[:, None]).sum(axis=1)
     return -np.log(max(special.gammaincc(power.shape[1], totals.max()) * len(totals), 1e-300))
-
-
-def clear_harmonic_share(
-    tone: Detection, whitened: Rows, signals: Signals, orders: Iterable[int]
-) -> float:
-    """The size of the largest of some harmonics that is clear, over the tone's own; or zero."""
-    found = find_harmonics(tone, whitened, signals, DecisionLog({}), orders)
-    clear = (
-        h for h in found if h.significance > hours_of_noise(_CLEAR_NEG_LOG_P, h.hz, len(h.snrs))
-    )
-    return max((harmonic.size / tone.size for harmonic in clear), default=0.0)

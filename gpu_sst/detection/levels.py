@@ -28,16 +28,21 @@ WINDOW_CYCLES = 2.0  # the width of a window that passes about a third of an oct
 _FILLED_BAND = 4.0  # times the smooth spectrum: the mean power of a band that a swing fills
 _TRIGGER_CYCLES = 20  # in the window of such a band's trigger
 _BESIDE = 0.6  # of its frequency, each way: the bands beside a swing, short of its harmonic
-_SETTLING = 16  # cycles after a swing or a fault; a mode with 2% damping is down to an eighth
+_SETTLING = 10  # cycles after a swing or a fault; a mode with 2% damping has lost 92% of its power
 _CALM_LENGTHS = 8  # of a swing each way, within which calm is sought
 _QUIETEST = 0.15  # of the calm, which holds even if the swing comes and goes in the rest
 _CYCLES_AN_AVERAGE = 4.0  # of calm, for each independent value of a band that holds a mode
 # The next four are from the ambient records of benchmarks/large_swings.py.
 _BESIDE_A_MODE = 1.8  # the scale of such a spell's power over that beside it
-_STANDING_OUT = 14.0  # which under one ambient record in a hundred reaches
-_SHORT_RECORD_S = 90.0  # up to which that holds; a longer one has more trials
+_STANDING_OUT = 9.5  # which about one ambient record in a hundred reaches
+_SHORT_RECORD = 25  # cycles, up to which that holds; a longer one has more trials
 _AFTER_A_FAULT = 14.0  # more, as its ringing stands out too
-_BEYOND_MAJOR = 4.0  # for each factor of e by which it is larger than that; noise seldom is
+_BEYOND_MAJOR = 4.0  # for each factor of e by which it is larger than major; noise seldom is
+_OVER_NOISE = 0.9  # times the bands beside it; a ridge through white noise has up to 0.7
+_OVER_RINGING = 6.0  # the same for the many modes that a fault rings
+_CLEAR_NEG_LOG_P = 20.0  # against noise, from which a swing is no such jumble
+_MORE_TRIALS = 3.5  # for each factor of e by which a record is longer
+_FAR_SURER = 10.0  # decades of significance, beyond twice the swing's own
 _TRANSIENT = 10.0  # times the usual power beside a swing
 _SILENCE = 1e-60  # stands for a power of zero
 _VISIBLE = 2.0  # times its noise; a channel with less may be large by that noise alone
@@ -167,32 +172,30 @@ class MeasuredSwing(MeasuredTrack):
 
     @property
     def least_over_beside(self) -> float:
-        return 0.9 if self._weighed[0].against_noise > 20 else 6
+        unclear = self._weighed[0].against_noise < _CLEAR_NEG_LOG_P
+        struck = unclear and (self.is_disturbed or self.bursts[0].has_transient)
+        return _OVER_RINGING if struck else _OVER_NOISE
 
     @property
     def standing_out(self) -> float:
-        """The sum of three scores, each about the -ln p of an ambient mode that rings so.
+        """The sum of four scores, each about the -ln p of an ambient mode that rings so.
 
-        They are an F-test against the calm, the likelihood of the worst-case mode, and the power
-        over that beside it.
+        They are an F-test against the calm, the power over that beside it, the significance, and
+        the size. A small local mode stands far above a quiet band, so size weighs the second too.
         """
-        best = max([self.significance, *(tone.significance for tone in self.vetoed)])
+        majors = np.fmax.reduce(np.sqrt(self.level) / self.major * self.visible, initial=0) or 1
+        beside = self.over_beside**2 / _BESIDE_A_MODE * min(math.sqrt(majors), 1)
+        hours = max([self.significance, *(tone.significance for tone in self.vetoed)])
         # Each confirmed piece but the best vouches for the whole.
-        hours = best + sum(sorted(tone.significance for tone in self.sure)[:-1])
-        majors = np.fmax.reduce(np.sqrt(self.level) / self.major * self.visible, initial=1)
-        size = _BEYOND_MAJOR * math.log(majors)
-        return (
-            self.over_calm.max()
-            + self.over_beside**2 / _BESIDE_A_MODE
-            + hours * math.log(10)
-            + size
-        )
+        hours += sum(sorted(tone.significance for tone in self.sure)[:-1])
+        size = _BEYOND_MAJOR * math.log(max(majors, 1))
+        return self.over_calm.max() + beside + hours * math.log(10) + size
 
     @property
     def least_standing_out(self) -> float:
-        trials = max(math.log(self.noise.signals.end_s / _SHORT_RECORD_S), 0)
+        trials = max(math.log(self.noise.signals.end_s * self.hz / _SHORT_RECORD), 0)
         rarer = max(self.needed * math.log(10) + math.log(Options.false_alarms_per_hour), 0)
-        return _STANDING_OUT + 3.5 * trials + rarer + _AFTER_A_FAULT * self.is_disturbed
+        return _STANDING_OUT + _MORE_TRIALS * trials + rarer + _AFTER_A_FAULT * self.is_disturbed
 
     @property
     def times_minor(self) -> float:
@@ -236,9 +239,12 @@ class MeasuredSwing(MeasuredTrack):
         those that are steady, if they are a pair or run side by side.
 
         A slower tone's harmonics mislead its ridge. They count too, and beside them any confirmed
-        tone on it is taken for all of it.
+        tone on it is taken for all of it. So is one steady tone that is far surer than the swing.
         """
-        if self.combs and self.sure:
+        lone = len(self.sure) == 1 and self.sure[0].steady
+        if (self.combs and self.sure) or (
+            lone and self.sure[0].significance > 2 * self.significance + _FAR_SURER
+        ):
             return 1.0
         sizes = np.sqrt(self.powers[self.snrs.argmax()]) * self.running
         steady = [tone for tone in self.sure if tone.steady]

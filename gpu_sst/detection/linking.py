@@ -9,7 +9,7 @@ import numpy as np
 from .detection import Detection
 from .locking import Locking, order_of
 from .pair_measures import Pair
-from .rules import STAGES, Stage, decide
+from .rules import MOSTLY, STAGES, Stage, decide
 from .scales import HIGHEST_ORDER
 
 # A waveform's harmonics thin out by degrees. Past those that are listed, one needs another below it
@@ -42,8 +42,9 @@ def link_harmonics(
         pairs = (_UnderComb(harmonic, o, reach[o] if combs[o] else 1) for o in larger)
         return any(decide(Stage.MULTIPLE_PAIR, pair, harmonic.entry) for pair in pairs)
 
-    # A vetoed tone on a multiple is that harmonic, which is better measured along its fundamental.
-    tones = [tone for tone in tones if not (tone.veto and linked[tone].parent)]
+    # A vetoed tone that lies on a multiple for a short while may do so by chance.
+    brief = [x for x in tones if x.veto and (p := linked[x].parent) and p.overlap(x) < MOSTLY]
+    tones = [tone for tone in tones if tone not in brief]
     taken = {(linked[tone].parent, linked[tone].order) for tone in tones}
     more = [
         harmonic

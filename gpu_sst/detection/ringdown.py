@@ -9,7 +9,6 @@ from .spans import Envelope
 
 RINGING_DECAYS = 3.0  # a mode that was rung is down to 5% after this many decay times
 TRANSIENT_S = 5.0  # whatever the frequency, controls and PMUs take this long over a fault
-_PAST_PEAK = 0.9  # of its largest amplitude; noise alone takes less from a clear burst
 _LONGEST_DECAYS = 10.0  # no transient is so large that anything is left of it after this many
 _PRECURSOR = 0.1  # of its size: a PMU's filter rings before a transient too, but with less
 
@@ -34,17 +33,6 @@ def kept_up(envelope: Envelope, span: Span, decay: float) -> float:
         return 0.0
     left = np.exp(-decay * lag * step_s)
     return float(np.mean(sizes[lag:] - left * sizes[:-lag]) / (1 - left) / sizes.mean())
-
-
-def driven_part(envelope: Envelope, span: Span) -> Span:
-    """A span up to where it falls from its peak. At a resonance, the rest is the mode's ringing."""
-    inside = span.covers(envelope.times)
-    times, sizes = envelope.times[inside], envelope.sizes[inside]
-    return (
-        Span(span.start, float(times[sizes >= _PAST_PEAK * sizes.max()][-1]))
-        if sizes.size
-        else span
-    )
 
 
 def may_be_ringing(span: Span, hz: float, min_damping: float) -> bool:

@@ -29,17 +29,13 @@ class Stage(StrEnum):
     TRIGGER_AND_COMB = "A trigger and a confirmed tone"
     SHARPENED = "A trigger, before it is followed"
     QUEUE_AND_RIDGE = "Waiting triggers and a ridge"
-    RIDGE = "A ridge"
     BURST = "Each burst"
-    DROPPED_BURST = "A dropped burst"
-    BURST_IN_TRAIN = "A dropped burst among others"
     TRACK = "A track"
     EVIDENCE = "A track's evidence"
     VETOED_TRACK = "A vetoed track"
     SIGNIFICANT_TRACK = "A significant track"
     SHAPE = "A track's shape"
     VETOED_TONE = "A vetoed tone"
-    QUEUE_AND_COMB = "Waiting triggers and a steady comb"
     QUEUE_OF_CHANNEL = "Waiting triggers on a channel"
     SUCCESSION = "A tone and an earlier one"
     SWING = "A swing in a third of an octave"
@@ -69,13 +65,11 @@ FADED = 0.75  # of its early amplitude, in the last quarter of a span
 FAINTEST_HARMONIC = 0.005  # of its fundamental's size; a fainter one is not worth listing
 LARGEST_HARMONIC = 10.0  # of its fundamental's size; no resonance makes one larger
 IMAGE_BINS = 0.5  # an image lies this near its place
-SAME_BINS = 0.8  # a trigger this near a multiple is that harmonic, in a long window
 MOSTLY = 0.6  # of a tone's time
 TOGETHER = 0.8  # of their time, for two tones of which one makes the other
 ALL_ALONG = 0.9  # of the record
 LARGEST_STEP = 0.25  # of its frequency, by which one cause may step
 RESIDUAL_SPREADS = 2.5  # what subtracting a tone leaves of it lies this near
-_CERTAIN = 6.0  # significance; the PMUs' own tones fade in and out near the limit of detection
 _FINEST = 1e-4  # of what it measures, the most that a recorder's own arithmetic makes
 
 _NEEDED = Limit("needed", "-log10 of false_alarms_per_hour")
@@ -83,28 +77,15 @@ _LISTED = Limit("listed", "that of 2 an hour, or of 0.2 in the record if that is
 _SIMILAR = Limit("least_similarity", "0.3 or 0.35 at one frequency; 0.7 or 0.75 across a step")
 
 _SIGNIFICANCE = "significance, in log10 hours of noise"
-_KEPT_UP = "share of its amplitude that is more than a mode's free decay"
 _SIZE = "size, over the other's"
 _SHARED = "share of its time in which the other runs"
 _MUTUAL = "share of their times that they have in common"
-_STEADY = Cut("steady", "is", True, "one frequency fits it")
 _OTHER_CONFIRMED = Cut("other_is_vetoed", "is", False, "the other is unconfirmed")
 _FILLS = Cut("record_share", ">", ALL_ALONG, "share of the record from its start to its end")
-_ALONE = Cut("channels_seen", "<=", 1, "channels that show it")
-# Over two widths each way, the crest of noise bends by about a spread, or by the width of its band
-# if that is less. A tone bends by a fifth of that, or stays within a narrow band.
-_TWISTS = (
-    Cut("twist", ">", 0.5, "bend of its ridge from window to window, over that of noise"),
-    Cut("relative_width", ">", 0.015, "middle half of its frequencies, over their median"),
-)
 _TAKES_OVER = Cut("overlap", "<", MOSTLY, "share of either's time in which both run")
 _ONE_CAUSE = (
     Cut("is_its_ringing", "is", False, "the later is the earlier one's ringing"),
     Cut("similarity", ">", _SIMILAR, "cosine of their energy flows, or else MAC of their shapes"),
-)
-_MAY_BE_A_MODE = (
-    "A natural mode with {m.damping_percent:g}% damping could ring like this for {m.cycles:.0f} "
-    "cycles{m.lacking_comparison}. A longer record, or an ambient one, can settle it."
 )
 
 # fmt: off
@@ -150,11 +131,6 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
             Cut("bins", "<", 1, "bins from that ridge"),
         )),
     ),
-    Stage.RIDGE: (
-        Rule("no-burst", "drop", "Its envelope never stays out of the noise, or only rings down.", (
-            Cut("bursts", "<", 1, "bursts along its ridge"),
-        )),
-    ),
     Stage.BURST: (
         Rule("too-few-cycles", "drop", "It cannot be told from a swing or two of noise.", (
             Cut("cycles", "<", Limit("least_cycles", f"{CYCLES_MARGIN * FEWEST_CYCLES:g}, or "
@@ -163,31 +139,10 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
         Rule("short-after-fault", "drop", "It ends while a fault or step may still ring.", (
             Cut("ringing_outlasted", "<", 0.5, "share of the disturbance's ringing that it lasts"),
         )),
-        Rule("decays-after-fault", "drop", "It follows a fault or step, and dies away.", (
-            Cut("kept_up_after_fault", "<", KEPT_UP, f"{_KEPT_UP}, after any swell"),
-        )),
         Rule("ringdown", "drop", "It dies away as a natural mode does.", (
-            Cut("kept_up", "<", KEPT_UP, _KEPT_UP),
-        )),
-        Rule("fading", "drop", "It fades nearly as a lightly damped mode does.", (
-            Cut("late_share", "<", FADED, "amplitude in its last quarter, over that early on"),
-            Cut("kept_up", "<", KEPT_UP_IF_FADING, _KEPT_UP),
-        )),
-    ),
-    Stage.DROPPED_BURST: (
-        Rule("swell", "keep", "It was driven up to its peak, and only the rest is ringing.", (
-            _STEADY,
-            Cut("rise_passes", "is", True, "the part up to its peak passes the rules for a burst"),
-            Cut("has_transient", "is", False, "it comes with a transient"),
-        )),
-    ),
-    Stage.BURST_IN_TRAIN: (
-        Rule("repeat", "keep", "It repeats the driven bursts of a train.", (
-            _STEADY,
-            Cut("driven_share", ">=", 0.5, "share of the bursts that are driven"),
-            # Noise takes less than this from the length of one.
-            Cut("length_share", ">", 0.7, "length, over the shortest driven burst's"),
-            Cut("is_disturbed", "is", False, "a fault or step can have rung it"),
+            Cut("kept_up", "<", Limit("least_kept_up",
+                f"{KEPT_UP}, or {KEPT_UP_IF_FADING} if it fades and is no repeat of others"),
+                "share of its amplitude that is more than a mode's free decay"),
         )),
     ),
     Stage.TRACK: (
@@ -198,7 +153,10 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
             Cut("clear_bursts", "<", 1, "its bursts that are clear of any transient"),
         )),
         Rule("erratic", "drop", "Its ridge twists as the crests of noise do.", (
-            *_TWISTS,
+            # Over two widths each way, the crest of noise bends by about a spread, or by the width
+            # of its band if that is less. A tone bends by a fifth of that, or stays within a band.
+            Cut("twist", ">", 0.5, "bend of its ridge from window to window, over that of noise"),
+            Cut("relative_width", ">", 0.015, "middle half of its frequencies, over their median"),
             # A dozen memories of a mode, which is seldom even for so long.
             Cut("sustained_cycles", "<=", 100, "cycles in the record, if it fills most of that"),
         )),
@@ -206,8 +164,9 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
     Stage.EVIDENCE: (
         Rule("natural-mode", "veto", "Noise, or a mode that noise rings, could have made it.", (
             Cut("significance", "<=", _NEEDED, _SIGNIFICANCE),
-        ), _MAY_BE_A_MODE),
-        Rule("wandering", "veto", "It lasts, but twists as a mode does.", _TWISTS, _MAY_BE_A_MODE),
+        ), "A natural mode with {m.damping_percent:g}% damping could ring like this for "
+           "{m.cycles:.0f} cycles{m.lacking_comparison}. A longer record, or an ambient one, can "
+           "settle it."),
     ),
     Stage.VETOED_TRACK: (
         Rule("in-the-noise", "drop", "It does not stand out enough to be listed.", (
@@ -233,24 +192,6 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
     Stage.VETOED_TONE: (
         Rule("continues", "confirm", "It carries on what a monitor has already confirmed.", (
             Cut("continues", "is", True, "an earlier window confirmed it"),
-        )),
-        # Noise rings modes by hundredths of a percent of a voltage.
-        Rule("beyond-ambient", "confirm", "It fills the record, and is too large for noise.", (
-            Cut("running_share", ">", ALL_ALONG, "share of the record in which it runs"),
-            Cut("cycles", ">", 15, "cycles"),  # in which a mode with 1% damping loses 60%
-            _STEADY,
-            Cut("is_decaying", "is", False, "it is decaying"),
-            Cut("disturbances", "<", 1, "faults and steps in the record"),
-            Cut("power_share", ">", 0.05, "swing over the flow, where the voltage swings by 0.3%"),
-        )),
-        Rule("distorted", "confirm", "It has harmonics, and a mode's swings are sinusoids.", (
-            Cut("third_share", ">", 0.05, "size of a clear third harmonic, over its own"),
-            Cut("other_share", ">", 0.05, "size of a clear second or fifth, over its own"),
-        )),
-    ),
-    Stage.QUEUE_AND_COMB: (
-        Rule("on-comb", "drop", "It is one of a confirmed tone's high harmonics.", (
-            Cut("bins", "<", SAME_BINS, "bins from a multiple at which the tone has a harmonic"),
         )),
     ),
     Stage.QUEUE_OF_CHANNEL: (
@@ -291,13 +232,13 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
         )),
         Rule("broadband", "drop", "All bands are louder with it, as after a fault.", (
             Cut("over_beside", "<", Limit("least_over_beside",
-                "0.9, or 6 if its -ln p against noise is under 20"),
+                "0.9, or 6 for an unclear line after a fault"),
                 "amplitude, over that of the bands beside it"),
         )),
         Rule("ambient-level", "drop", "Ambient noise rings the grid's modes as much.", (
             Cut("standing_out", "<", Limit("least_standing_out",
-                "26, or more after a fault and in a long record"),
-                "summed scores against calm times, a mode and the bands beside it"),
+                "9.5, or more after a fault and in a long record"),
+                "summed scores: its size, and against the calm, a mode and the bands beside it"),
         )),
     ),
     Stage.JOINED: (
@@ -361,9 +302,6 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
             Cut("neg_log_p", "<", Limit("least_neg_log_p", "6, or 2.5 if five multiples pass that"),
                 "-ln p"),
         )),
-        Rule("faint-multiple", "drop", "It is too faint a harmonic to list.", (
-            Cut("size_ratio", "<", FAINTEST_HARMONIC, "size, over its fundamental's"),
-        )),
         Rule("large-multiple", "drop", "It is too large to be a harmonic.", (
             Cut("size_ratio", ">", LARGEST_HARMONIC, "size, over its fundamental's"),
         )),
@@ -392,15 +330,16 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
         # No swing of the grid turns an angle so fast, and so clearly, without moving any power.
         Rule("clock-jitter", "veto", "Jitter in a recorder's clock may have made it.", (
             Cut("in_angle", "is", True, "it is clearest in an angle"),
-            _ALONE,
+            Cut("channels_seen", "<=", 1, "channels that show it"),
             Cut("hz", ">", 2, "Hz"),
             Cut("snr", ">", 100, "SNR"),
         ), "It shows in one voltage's angle, and in no power or magnitude. Jitter in a recorder's "
            "clock makes such lines."),
         Rule("flicker", "veto", "It may be a load's flicker, or the recorder's noise.", (
             Cut("in_magnitude", "is", True, "it is clearest in a voltage's magnitude"),
-            _ALONE,
-            Cut("significance", "<", _CERTAIN, _SIGNIFICANCE),
+            Cut("channels_seen", "<=", 1, "channels that show it"),
+            # The PMUs' own tones fade in and out near the limit of detection.
+            Cut("significance", "<", 6, _SIGNIFICANCE),
         ), "It is faint, and shows in one voltage's magnitude and in no power. Flicker from a load "
            "nearby, or the recorder's own noise, can look so."),
     ),

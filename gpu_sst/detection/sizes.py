@@ -45,7 +45,7 @@ class RowLevels:
         self.minor, self.major, self.signals = both[0], both[1], signals
         # What is worth a look: any swing at all, where no level fits.
         self.least = self.minor.copy()
-        for row in np.flatnonzero(np.isnan(self.least)):
+        for row in np.flatnonzero(np.isnan(self.least)).tolist():
             self.least[row] = 1e-6 * signals.values[row].std()
 
     def grade(self, tone: Detection, peaks: np.ndarray) -> tuple[Severity, float]:

@@ -1,25 +1,17 @@
-"""What the rules ask of one tone: whether it is too large for a mode, or a recorder's own."""
+"""What the rules ask of one tone: whether a monitor knows it, or it is a recorder's own."""
 
 import numpy as np
 
 from ..recordings.signals import Signals
-from ..transforms.rows import Rows
 from .context import Context
-from .decisions import ratio
 from .detection import Detection
-from .harmonics import clear_harmonic_share
 from .shapes import SEEN_SNR
-
-_LARGE_VOLTAGE = 0.003  # of a voltage; ambient noise rings modes by a tenth of that
 
 
 class MeasuredTone:
-    def __init__(self, tone: Detection, signals: Signals, whitened: Rows, context: Context) -> None:
-        self.tone, self.signals, self.whitened, self.context = tone, signals, whitened, context
+    def __init__(self, tone: Detection, signals: Signals, context: Context) -> None:
+        self.tone, self.signals, self.context = tone, signals, context
         self.hz, self.snr, self.significance = tone.hz, tone.snr, tone.significance
-        self.steady, self.is_decaying = tone.steady, tone.trend.word == "decaying"
-        self.cycles, self.disturbances = tone.running_s * tone.hz, len(signals.disturbances)
-        self.running_share = tone.running_s / signals.end_s
         self.record_share = tone.ridge.duration_s / signals.end_s
         self.from_whole_hz = abs(tone.hz - round(tone.hz)) if round(tone.hz) else np.inf
         self.frames = round(signals.recorded_fs / tone.hz)
@@ -36,20 +28,3 @@ class MeasuredTone:
     @property
     def continues(self) -> bool:
         return self.context.continues(self.tone)
-
-    @property
-    def power_share(self) -> float:
-        signals = self.signals
-        p, q, u, _ = signals.at_terminals(np.abs(self.tone.amplitudes))
-        flows = [channel.level for channel in signals.channels[signals.rows_of("p")]]
-        swinging = np.flatnonzero((signals.voltage_of >= 0) & (u > _LARGE_VOLTAGE))
-        shares = [ratio(np.hypot(p[k], q[k]), flows[k]) for k in swinging]
-        return np.fmax.reduce(shares, initial=0)
-
-    @property
-    def third_share(self) -> float:
-        return clear_harmonic_share(self.tone, self.whitened, self.signals, (3,))
-
-    @property
-    def other_share(self) -> float:
-        return clear_harmonic_share(self.tone, self.whitened, self.signals, (2, 5))

@@ -1,6 +1,7 @@
 """From a trigger to a ridge: Algorithm 1 on a squeezed map at its scale, then a correction."""
 
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import scipy.fft
@@ -65,9 +66,8 @@ def tracking_window_s(trigger: Trigger, row: np.ndarray, fs: float) -> float:
 
 def is_sweep(ridge: Ridge, window_s: float) -> bool:
     far = sweeps(ridge) and ridge.duration_s > HANN_WIDTHS * window_s
-    return (
-        far and not RULES["wandering"].test(wobble(ridge, Spans([ridge._span]), window_s)).applies
-    )
+    bends = wobble(ridge, Spans([ridge._span]), window_s)._asdict()
+    return far and not RULES["erratic"].test(SimpleNamespace(**bends, sustained_cycles=0)).applies
 
 
 def sweep_window_s(ridge: Ridge) -> float:

@@ -7,19 +7,17 @@ import numpy as np
 
 from ..intervals import Span, Spans
 from ..ridges.refinement import Wobble, wobble
-from .decisions import ratio
 from .examination import Track
 from .noise_model import NoiseModel
 from .ringdown import (
     TRANSIENT_S,
     clear_of_transient,
-    driven_part,
     kept_up,
     may_be_ringing,
     ringing_s,
     swelling_s,
 )
-from .rules import Stage, decide
+from .rules import FADED, KEPT_UP, KEPT_UP_IF_FADING
 from .scales import AT_NYQUIST, BRIEF_S, BURST_CYCLES, CYCLES_MARGIN, FEWEST_CYCLES
 from .significance import Evidence, hours_of_noise
 from .spans import roughness
@@ -27,17 +25,16 @@ from .transients import lone_transient
 
 _FILLS = 0.75  # of the record; what fills more is no loud spell of noise, and may run in the rest
 _STARTS = 1 / 3  # of a disturbance's ringing; a burst that starts within it may be that ringing
-_SETTLED = 1 / 6  # of that ringing, after which any swell has passed
 
 
 @dataclass(eq=False)
 class MeasuredBurst:
-    """One span of a track. ``driven`` are the track's spans that are no ringdowns, once known."""
+    """One span of a track. It ``is_repeat`` if half of a steady track's bursts are driven."""
 
     track: Track
     span: Span
     noise: NoiseModel
-    driven: tuple[Span, ...] = ()
+    is_repeat: bool = False
 
     @property
     def about(self) -> str:
@@ -49,10 +46,6 @@ class MeasuredBurst:
         return self.track.ridge.median_hz
 
     @property
-    def steady(self) -> bool:
-        return self.track.steady
-
-    @property
     def cycles(self) -> float:
         return float(np.diff(self.track.ridge.phase(np.array(self.span)))[0]) / (2 * np.pi)
 
@@ -61,46 +54,29 @@ class MeasuredBurst:
         brief = self.span.length < min(CYCLES_MARGIN * BRIEF_S, self.noise.signals.end_s / 2)
         return CYCLES_MARGIN * (BURST_CYCLES if brief else FEWEST_CYCLES)
 
-    @cached_property
-    def _ringings(self) -> list[Span]:
-        """The ringing after each disturbance with which the burst starts, and in which it ends."""
-        length_s = max(ringing_s(self.hz, self.noise.min_damping), TRANSIENT_S)
-        before_s = TRANSIENT_S + 2 * self.track.envelope.window_s
-        return [
-            Span(end, end + length_s)
-            for start, end in self.noise.signals.disturbances
-            if start - before_s < self.span.start < end + _STARTS * length_s
-            and end < self.span.end < end + length_s
-        ]
-
     @property
     def ringing_outlasted(self) -> float:
-        return min(((self.span.end - r.start) / r.length for r in self._ringings), default=np.inf)
+        """Of the ringing after a disturbance with which it starts, the share that it lasts."""
+        length_s = max(ringing_s(self.hz, self.noise.min_damping), TRANSIENT_S)
+        before_s, (first, last) = TRANSIENT_S + 2 * self.track.envelope.window_s, self.span
+        return min(
+            (
+                (last - end) / length_s
+                for start, end in self.noise.signals.disturbances
+                if start - before_s < first < end + _STARTS * length_s and end < last
+            ),
+            default=np.inf,
+        )
 
     @property
-    def kept_up_after_fault(self) -> float:
-        starts = (max(self.span.start, r.start + _SETTLED * r.length) for r in self._ringings)
-        return min((self._kept_up(Span(start, self.span.end)) for start in starts), default=np.inf)
-
-    @cached_property
     def kept_up(self) -> float:
-        return self._kept_up(self.span)
-
-    def _kept_up(self, span: Span) -> float:
-        return kept_up(self.track.envelope, span, self.noise.decay(self.hz))
+        return kept_up(self.track.envelope, self.span, self.noise.decay(self.hz))
 
     @property
-    def late_share(self) -> float:
+    def least_kept_up(self) -> float:
         quarters = self.track.envelope.quarters(self.span)
-        return ratio(quarters[-1], max(quarters[:2]))
-
-    @cached_property
-    def rise(self) -> Span:
-        return driven_part(self.track.envelope, self.span)
-
-    @property
-    def rise_passes(self) -> bool:
-        return not decide(Stage.BURST, MeasuredBurst(self.track, self.rise, self.noise))
+        fades = quarters[-1] < FADED * max(quarters[:2]) and not self.is_repeat
+        return KEPT_UP_IF_FADING if fades else KEPT_UP
 
     @cached_property
     def transient_s(self) -> float | None:
@@ -121,14 +97,6 @@ class MeasuredBurst:
     def is_disturbed(self) -> bool:
         before_s = swelling_s(self.hz, self.noise.min_damping)
         return self.noise.signals.disturbances.overlaps(self.span.widened(before_s, 0))
-
-    @property
-    def driven_share(self) -> float:
-        return len(self.driven) / len(self.track.spans)
-
-    @property
-    def length_share(self) -> float:
-        return ratio(self.span.length, min(span.length for span in self.driven))
 
     @property
     def clear_parts(self) -> list[Span]:
