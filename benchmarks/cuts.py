@@ -93,8 +93,10 @@ def judge_event(event, seed):
 
 
 def is_calm(event, seed):
+    """Whether no component is above faint; and whether no unconfirmed line is either."""
     result = gpu_sst.analyze(calm_cut(event, seed))
-    return all(line.severity == "faint" for line in (*result.components, *result.unconfirmed))
+    lines = (result.components, result.components + result.unconfirmed)
+    return [all(line.severity == "faint" for line in each) for each in lines]
 
 
 def main():
@@ -108,8 +110,10 @@ def main():
         rows.append((event.path, run.cuts, *found))
     rows.append(("All", *np.sum([row[1:] for row in rows], axis=0)))
     print(markdown(["Event", "Cuts", "Comes first", "With its source"], rows))
-    rows = [(e.path, run.cuts, sum(over_cores(partial(is_calm, e), seeds))) for e in FIELD]
-    print(markdown(["Calm stretches of", "Cuts", "Nothing above faint"], rows))
+    rows = [
+        (e.path, run.cuts, *np.sum(over_cores(partial(is_calm, e), seeds), axis=0)) for e in FIELD
+    ]
+    print(markdown(["Calm stretches of", "Cuts", "No component above faint", "Nor a line"], rows))
 
 
 if __name__ == "__main__":

@@ -198,7 +198,7 @@ def false_components(records, grid_of, seed):
     recording = ambient_record(records, grid_of, seed)
     found = gpu_sst.analyze(recording, backend="cpu").components
     false = sum(c.harmonic_of is None and c.severity != "faint" for c in found)
-    return recording.duration_s / 3600, false
+    return recording.duration_s / 3600, false * (1 - seed % 2), false * (seed % 2)
 
 
 def andes_grid(run, seed):
@@ -229,9 +229,9 @@ def main():
     if "ambient" in run.parts:
         count, rows = round(run.hours * 3600 / np.mean(AMBIENT_RECORDS, axis=0)[0]), []
         for label, records in (("3 to 20 minutes", AMBIENT_RECORDS), ("30 or 90 s", SHORT_RECORDS)):
-            hours, false = over(false_components, records, count)
-            rows.append((label, count, f"{hours:.0f}", f"{false:.0f}"))
-        print(markdown(["Ambient records of", "Records", "Hours", "False, above faint"], rows))
+            hours, *false = over(false_components, records, count)
+            rows.append((label, count, f"{hours:.0f}", *map(int, false)))
+        print(markdown(["Ambient records of", "Records", "Hours", "False", "With faults"], rows))
 
 
 if __name__ == "__main__":

@@ -21,7 +21,15 @@ from .detection import Detection, Veto
 from .examination import Examination, Track
 from .fundamentals import find_half, with_fundamentals
 from .harmonics import find_harmonics
-from .levels import WINDOW_CYCLES, MeasuredSwing, band_triggers, in_band_of, spans_on
+from .levels import (
+    LEAST_SNR,
+    WINDOW_CYCLES,
+    MeasuredSwing,
+    band_triggers,
+    in_band_of,
+    is_alone,
+    spans_on,
+)
 from .linking import link_harmonics, listed_tones
 from .merging import cut_to, join, merge
 from .noise_model import NoiseModel
@@ -156,10 +164,14 @@ class _Search:
         combs = [tone for tone in tones if not tone.veto and self.harmonics(tone)]
         for comb in self.combs:
             comb.remove([harmonic.order or 1 for harmonic in self.harmonics(comb.tone)])
+        # A tone that is steady, or alone in its band, has no pieces to mend.
         tried = [
-            tone.ridge for tone in tones if tone.steady and not tone.veto and len(tone.spans) == 1
+            tone.ridge
+            for tone in tones
+            if not tone.veto and len(tone.spans) == 1 and (tone.steady or is_alone(tone, tones))
         ]
-        for trigger in sorted(self.followed, key=lambda trigger: -trigger.snr) + filled:
+        clear = (trigger for trigger in self.followed if trigger.snr > LEAST_SNR)
+        for trigger in sorted(clear, key=lambda trigger: -trigger.snr) + filled:
             if any(in_band_of(ridge, trigger.time_s, trigger.hz) for ridge in tried):
                 continue
             examination = Examination(

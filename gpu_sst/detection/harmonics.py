@@ -11,13 +11,13 @@ from ..recordings.signals import Signals
 from ..series import median
 from ..transforms.rows import Rows
 from . import entries
+from .calibration import hours_of_noise
 from .decisions import DecisionLog, ratio
 from .detection import Detection
 from .projection import project_multiples
 from .rules import Stage, decide
 from .scales import HIGHEST_ORDER
 from .shapes import ALL_BINS, MOST_ROWS, Shape, noise_in_pauses, shape_from, stretches
-from .significance import hours_of_noise
 
 _LISTED = range(2, HIGHEST_ORDER + 1)
 _NEG_LOG_P = 6.0  # that a harmonic needs

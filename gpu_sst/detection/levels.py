@@ -25,7 +25,9 @@ from .track_measures import MeasuredTrack
 from .triggers import Trigger
 
 WINDOW_CYCLES = 2.0  # the width of a window that passes about a third of an octave
-_FILLED_BAND = 4.0  # times the smooth spectrum: the mean power of a band that a swing fills
+LEAST_SNR = 40.0  # of a trigger; a swing that stands out has one with more, and most modes do not
+_FILLED_BAND = 12.0  # times the smooth spectrum: the power of a band that a swing fills
+_SCREENED_CYCLES = 200  # in a record; a swing with fewer is narrow enough for the screening
 _TRIGGER_CYCLES = 20  # in the window of such a band's trigger
 _BESIDE = 0.6  # of its frequency, each way: the bands beside a swing, short of its harmonic
 _SETTLING = 10  # cycles after a swing or a fault; a mode with 2% damping has lost 92% of its power
@@ -59,9 +61,11 @@ def band_triggers(
     """One for each half octave that a large swing fills, as that hides it from the screening."""
     whitener, signals, found = noise.whitener, noise.signals, []
     edges, fs, length = whitener.edges_hz, signals.fs, signals.values.shape[1]
-    large = whitener.powers * np.diff(edges) * 4 / fs > (minor[:, None] / _VISIBLE) ** 2
-    snrs = whitener.powers * np.exp(-whitener.log_levels.astype(float)) * large
-    for block in np.flatnonzero((snrs.max(axis=0) > _FILLED_BAND) & (edges[1:] > band[0])):
+    powers = np.exp(whitener.log_highs, dtype=float) * np.diff(edges) * 4 / fs
+    large = powers > (minor[:, None] / _VISIBLE) ** 2
+    snrs = np.exp(whitener.log_highs - whitener.log_levels, dtype=float) * large
+    hidden = edges[1:] > max(band[0], _SCREENED_CYCLES / signals.end_s)
+    for block in np.flatnonzero((snrs.max(axis=0) > _FILLED_BAND) & hidden):
         row, (low, high) = int(snrs[:, block].argmax()), edges[block : block + 2]
         segment = down_convert(noise.whitened[[row]], fs, (0, np.inf), (low, high))
         (z,), size = segment.rows, min(round(_TRIGGER_CYCLES / low * fs), length)
@@ -84,6 +88,10 @@ def band_triggers(
 def in_band_of(ridge: Ridge, times: np.ndarray | float, freqs: np.ndarray | float) -> np.ndarray:
     at = np.asarray(times)
     return ridge.covers(at) & (np.abs(freqs / ridge.at(at) - 1) < _ON_SWING)
+
+
+def is_alone(tone: Detection, tones: list[Detection]) -> bool:
+    return sum(abs(other.hz / tone.hz - 1) < 2 * _ON_SWING for other in tones) == 1
 
 
 def spans_on(tone: Detection, track: Track) -> Spans:

@@ -19,6 +19,7 @@ from ..transforms.backends.interface import Backend
 from ..transforms.plan import ORDERS, Plan, make_plan
 from ..transforms.rows import part_of
 from .ambient import Ambient
+from .calibration import significance
 from .decisions import DecisionLog, Entry
 from .detection import Detection
 from .entries import too_many
@@ -114,7 +115,7 @@ def _described(ridge: Ridge, entry: Entry, window_s: float, noise: NoiseModel) -
     return Detection(
         ridge=ridge, spans=spans, window_s=window_s, steady=False, **vars(shape),
         trend=trend(envelope, spans[0]), entry=entry,
-        significance=noise.weigh(track, spans)[0].significance(hz, noise.channels),
+        significance=significance(noise.weigh(track, spans)[0], hz, noise.channels),
     )  # fmt: skip
 
 

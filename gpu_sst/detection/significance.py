@@ -52,21 +52,6 @@ _RARER = 15.0  # a tone stands out of other times with this power; a mode's loud
 _PIECE_WIDTH = 0.1  # of a sweep's frequency, over which a mode shape holds
 _MOST_PIECES = 4  # of a tone that are weighed, longest first
 _CHOICES = 5.0  # what a further piece pays for its own place, span and MVDR weights
-_TRIALS_FACTOR = 12.0  # of smooth noise, at each cycle of each channel, for all windows and tests
-_OCTAVES = 10  # about; each gets an equal share of the false alarms
-_MODE_TRIALS_FACTOR = 1.5  # of all a grid's lightly damped modes together, at each cycle
-# That holds up to this many channels, or about 100 branches. A wider area has more plants, and so
-# more local modes, each with trials of its own.
-_CHANNELS_OF_AN_AREA = 400
-# Most trials are by faint humps; modes far above the noise are fewer by this factor.
-_FEWER_STRONG_MODES = 4.0
-_STRONG_NEG_LOG_PS = (35.0, 55.0)  # of a tone against smooth noise, over which that factor comes in
-# The rarest alarms come more often than the tests' tails say, from faults and from the odd mode
-# with yet less damping. This factor keeps them well under the default rate.
-_RARE_EVENTS = 3.0
-# The range of log10 hours over which it comes in; below, the tests alone are on the safe side.
-_RARE_HOURS = (-0.3, 1.2)
-_SLOW_HZ = 0.5  # slower modes forget no more slowly
 _PIECE_WIDTHS = 8  # at least, in a piece of a sweep; a shorter one has no bins beside it
 _LOUDNESS = np.geomspace(1, 1000, 64)  # the tone's power over the mode's usual, as it is tried
 _LOUDNESS_NEG_LOG_P = _LOUDNESS - 1 - np.log(_LOUDNESS)  # of each, in one bin
@@ -87,22 +72,6 @@ class Evidence:
     against_mode: float
     against_noise: float
     standing: float
-
-    def significance(self, hz: float, channels: int) -> float:
-        """log10 of the hours of ambient noise that give one tone as convincing."""
-        fewer = np.interp(self.against_noise, _STRONG_NEG_LOG_PS, (0, np.log(_FEWER_STRONG_MODES)))
-        areas = max(1, channels / _CHANNELS_OF_AN_AREA)
-        trials_factor = np.log(_MODE_TRIALS_FACTOR * areas * 3600 * max(hz, _SLOW_HZ)) - fewer
-        of_mode = (self.against_mode - trials_factor) / np.log(10)
-        hours = min(float(of_mode), hours_of_noise(self.against_noise, hz, channels))
-        return hours - float(np.interp(hours, _RARE_HOURS, (0, np.log10(_RARE_EVENTS))))
-
-
-def hours_of_noise(neg_log_p: float, hz: float, channels: int) -> float:
-    """log10 of the hours in which noise with a smooth spectrum gives as much once."""
-    return float(
-        (neg_log_p - np.log(_TRIALS_FACTOR * _OCTAVES * channels * 3600 * hz)) / np.log(10)
-    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,6 +14,7 @@ from ..ridges.maps import magnitude_maps, plan_for
 from ..ridges.refinement import HOP_WIDTHS, corrected, wobble
 from ..ridges.ridge import Ridge
 from ..series import quantile, running_mean, spaced
+from ..threads import limit_threads, thread_count
 from ..transforms.backends.interface import Backend
 from ..transforms.plan import ORDERS
 from .projection import powers_near
@@ -38,6 +39,7 @@ _ABOVE_NOISE = 2.5  # times the STFT's lower quartile, above which a ridge goes 
 _SHARES = (0.02, 0.5)  # of the STFT at the trigger, between which that threshold is kept
 _UNSQUEEZED = 0.05  # of the STFT is added, so that squeezing leaves no hole in a ridge
 _LOWEST_SHARE = 0.25  # of a trigger's frequency, where its map ends; below, the window is void
+_WORTH_THREADS = 2**16  # samples in all rows of a map; threads take longer to start than fewer do
 _BROAD_HOP = 0.5  # of its window, between the frames of a broad swing's map
 _BROAD_FRAMES = 7  # over which the power of that map is averaged
 _BROAD_SPREADS = 3  # to each side of such a swing's crest, where its own power has ended
@@ -120,7 +122,8 @@ def _follow(
 ) -> Ridge:
     order, hop = (ORDERS[options.method], HOP_WIDTHS) if options else (0, _BROAD_HOP)
     plan = plan_for(segment, order, window_s, hop * window_s)
-    values, plain = magnitude_maps(backend, np.ascontiguousarray(segment.rows.real), plan)
+    with limit_threads(thread_count() if segment.rows.size > _WORTH_THREADS else 1):
+        values, plain = magnitude_maps(backend, np.ascontiguousarray(segment.rows.real), plan)
     times = segment.start_s + plan.times(segment.rows.shape[1])
     frames = _nearest(times, trigger.time_s, trigger.length_s / 4)
     bins = _nearest(segment.shift_hz + plan.freqs, trigger.hz, plan.spread_hz)

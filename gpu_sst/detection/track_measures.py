@@ -7,6 +7,7 @@ import numpy as np
 
 from ..intervals import Span, Spans
 from ..ridges.refinement import Wobble, wobble
+from .calibration import hours_of_noise, significance
 from .examination import Track
 from .noise_model import NoiseModel
 from .ringdown import (
@@ -19,7 +20,7 @@ from .ringdown import (
 )
 from .rules import FADED, KEPT_UP, KEPT_UP_IF_FADING
 from .scales import AT_NYQUIST, BRIEF_S, BURST_CYCLES, CYCLES_MARGIN, FEWEST_CYCLES
-from .significance import Evidence, hours_of_noise
+from .significance import Evidence
 from .spans import roughness
 from .transients import lone_transient
 
@@ -150,7 +151,7 @@ class MeasuredTrack:
 
     @cached_property
     def significance(self) -> float:
-        return self._weighed[0].significance(self.hz, self.noise.channels)
+        return significance(self._weighed[0], self.hz, self.noise.channels)
 
     @property
     def lacking_comparison(self) -> str:
@@ -189,4 +190,4 @@ class MeasuredTrack:
             return self.significance
         clear = self._clear[0]
         without = self.noise.weigh(self.track, clear)[0] if clear else Evidence(0, 0, 0)
-        return min(self.significance, without.significance(self.hz, self.noise.channels))
+        return min(self.significance, significance(without, self.hz, self.noise.channels))

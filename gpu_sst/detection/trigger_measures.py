@@ -16,13 +16,14 @@ from ..recordings.signals import Signals
 from ..ridges.ridge import Ridge
 from ..series import median
 from ..transforms.phases import phasor
+from .calibration import hours_of_noise
 from .decisions import ratio
 from .examination import segment_around
 from .noise_model import NoiseModel
 from .projection import powers_near
 from .reference_bins import Reference
 from .scales import rare_decay
-from .significance import Trial, hours_of_noise, weigh
+from .significance import Trial, weigh
 from .triggers import Trigger, hann
 
 _STILL_THERE = 0.3  # of a trigger's power; with less left, it was the skirt of something found

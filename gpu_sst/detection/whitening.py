@@ -20,6 +20,8 @@ _SMOOTHING_VALUES = 100
 _FEWEST = 8  # coefficients in a median: enough to step over a tone
 _MOST = 128  # coefficients in a median: enough to be steady
 _MEDIAN_OF_SQUARE = 0.455  # of a standard normal variable
+_HIGH = 0.9  # the quantile of a block that a tone raises if it wanders by 3%
+_HIGH_SQUARE = 2.71  # that quantile of the square of a standard normal variable
 _DEEPEST = 1e-13  # of a channel's largest coefficient, in power; below lies float32's rounding
 _PACKED_FROM_BYTES = 2**27  # a smaller copy is not worth the time that unpacking takes
 _LAST_EDGE = 0.85  # of the band; a block beyond it would be under half as wide as the rest
@@ -28,7 +30,8 @@ _LAST_EDGE = 0.85  # of the band; a block beyond it would be under half as wide 
 class Whitener:
     """Learns each row's spectrum within a band. ``rows`` then has noise of about unit variance.
 
-    Between ``edges_hz``, ``powers`` has each row's mean density, and ``log_levels`` its smooth one.
+    Between ``edges_hz``, ``log_levels`` has each row's smooth density. ``log_highs`` has that by
+    its larger values, which a wandering tone raises.
     """
 
     def __init__(self, values: Rows, fs: float, band: tuple[float, float]) -> None:
@@ -43,14 +46,14 @@ class Whitener:
             for start, stop in zip(edges, [*edges[1:], last], strict=True)
         ]
         counts = np.array([len(range(padded)[block]) for block in self.blocks])
-        self.middles = np.column_stack([(counts - 1) // 2, counts // 2])
+        self.ranks = np.column_stack([(counts - 1) // 2, counts // 2, (_HIGH * counts).astype(int)])
         self.knots = np.log(
             [np.sqrt(b.start * b.stop + 0.5) * fs / 2 / padded for b in self.blocks]
         )
         self.smoother = _smoother(self.knots, np.diff([*edges, last]), np.array(edges))
         self.log_levels = np.empty((len(values), len(edges)), np.float32)
         self.edges_hz = np.array([*edges, last]) * fs / 2 / padded
-        self.powers = np.empty_like(self.log_levels)
+        self.log_highs = np.empty_like(self.log_levels)
         self.rows = self._whiten(values, learn=True)
 
     def like(self, values: np.ndarray) -> Rows:
@@ -72,12 +75,7 @@ class Whitener:
             block = xp.concatenate((block, block[:, : 2 * length - padded - 1 : -1]), axis=1)
             cosines = ops.dct(block, norm="ortho", overwrite_x=True)
             if learn:
-                self.log_levels[rows] = self._log_levels(cosines)
-                sums = xp.empty((len(self.blocks), len(cosines)), np.float32)
-                for own, block_of in zip(sums, self.blocks, strict=True):
-                    part = cosines[:, block_of.start : block_of.stop]
-                    own[...] = (part * part).sum(axis=1) / np.float32(part.shape[1])
-                self.powers[rows] = ops.download(sums).T
+                self.log_levels[rows], self.log_highs[rows] = self._log_levels(cosines)
             at_knots = -0.5 * self.log_levels[rows].T[..., None]
             rises = np.diff(at_knots, axis=0, append=at_knots[-1:])
             at_knots, rises, shares = map(ops.upload, (at_knots, rises, share))
@@ -91,14 +89,17 @@ class Whitener:
         ops.each_rows(work, *values.shape)
         return out
 
-    def _log_levels(self, cosines: Array) -> np.ndarray:
+    def _log_levels(self, cosines: Array) -> tuple[np.ndarray, np.ndarray]:
         ops = self.operations
         sizes = ops.xp.abs(cosines)
-        middles = ops.download(ops.select(sizes[:, None], self.blocks, self.middles))
-        medians = (middles.sum(axis=2) / 2).astype(float)
+        ranked = ops.download(ops.select(sizes[:, None], self.blocks, self.ranks))
+        medians, highs = (
+            (ranked[..., :2].sum(axis=2) / 2).astype(float),
+            ranked[..., 2].astype(float),
+        )
         floor = _DEEPEST * ops.download(sizes.max(axis=1, keepdims=True)).astype(float) ** 2
         levels = np.maximum(medians**2 / _MEDIAN_OF_SQUARE, np.where(floor > 0, floor, 1))
-        return np.log(levels) @ self.smoother.T
+        return np.log(levels) @ self.smoother.T, np.log(np.maximum(highs**2 / _HIGH_SQUARE, levels))
 
 
 def _smoother(knots: np.ndarray, counts: np.ndarray, edges: np.ndarray) -> np.ndarray:

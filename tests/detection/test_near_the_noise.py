@@ -7,6 +7,7 @@ from lines import assert_is, event, found, sine
 from scipy.signal import lfilter
 
 from gpu_sst import Forcing, Recording, analyze
+from gpu_sst.detection.calibration import significance
 from gpu_sst.detection.significance import Evidence
 from gpu_sst.detection.trains import find_train
 from gpu_sst.intervals import Span
@@ -305,5 +306,5 @@ def test_a_recorders_own_lines_are_unconfirmed():
 def test_a_wide_area_has_more_modes_that_may_ring_by_chance():
     """The line is far above the smooth noise, so that only a mode could have made it."""
     evidence = Evidence(against_mode=20, against_noise=100, standing=100)
-    few, area, wide = (evidence.significance(1.5, channels) for channels in (4, 400, 4000))
+    few, area, wide = (significance(evidence, 1.5, channels) for channels in (4, 400, 4000))
     assert few == area and area - wide == pytest.approx(1)
