@@ -117,4 +117,6 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    import cuts  # so that the workers find its cached recordings by name
+
+    cuts.main()

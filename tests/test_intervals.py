@@ -35,3 +35,8 @@ def test_an_end_belongs_to_a_span_but_is_no_overlap():
     span = Span.around(3, 1)
     assert list(span.covers(np.array([1.9, 2, 4, 4.1]))) == [False, True, True, False]
     assert not span.overlaps(Span(4, 5)) and span.overlaps(Span(3.9, 5))
+
+
+def test_what_is_left_of_spans():
+    assert Spans([(0, 10), (20, 30)]) - Spans([(25, 40), (2, 3)]) == ((0, 2), (3, 10), (20, 25))
+    assert Spans([(0, 10)]) - Spans() == ((0, 10),)

@@ -27,7 +27,7 @@ from .levels import (
     MeasuredSwing,
     band_triggers,
     in_band_of,
-    is_alone,
+    is_whole,
     spans_on,
 )
 from .linking import link_harmonics, listed_tones
@@ -164,12 +164,7 @@ class _Search:
         combs = [tone for tone in tones if not tone.veto and self.harmonics(tone)]
         for comb in self.combs:
             comb.remove([harmonic.order or 1 for harmonic in self.harmonics(comb.tone)])
-        # A tone that is steady, or alone in its band, has no pieces to mend.
-        tried = [
-            tone.ridge
-            for tone in tones
-            if not tone.veto and len(tone.spans) == 1 and (tone.steady or is_alone(tone, tones))
-        ]
+        tried = [tone.ridge for tone in tones if is_whole(tone, tones)]
         clear = (trigger for trigger in self.followed if trigger.snr > LEAST_SNR)
         for trigger in sorted(clear, key=lambda trigger: -trigger.snr) + filled:
             if any(in_band_of(ridge, trigger.time_s, trigger.hz) for ridge in tried):

@@ -19,7 +19,7 @@ from .rules import MOSTLY, Stage, decide
 from .scales import FEWEST_CYCLES, HIGHEST_ORDER, OWN_ORDERS, SAME_FREQUENCY
 from .shapes import measure_shape, stretches
 
-_ON_MULTIPLE = 0.33  # bins, within which a steady harmonic lies: two radians over its length
+_ON_MULTIPLE = 0.15  # bins, within which a steady harmonic lies: a radian over its length
 _TELLING_CYCLES = 50  # with fewer, one tone in twenty lies on a multiple by chance
 
 
@@ -45,7 +45,8 @@ def with_fundamentals(
             root = next((x for x, order in comb.orders.items() if order == 1), None)
             hours = comb.neg_log_p / math.log(10) + math.log10(noise.signals.end_s / 3600)
             new = root or replace(_at(tone, comb.hz, noise), entry=entry, significance=hours)
-            tones = [x for x in tones if x is not root] + [replace(new, veto=None)]
+            size = max(x.size for x in comb.orders)  # the noise may hide its own
+            tones = [x for x in tones if x is not root] + [replace(new, veto=None, size=size)]
     return tones
 
 

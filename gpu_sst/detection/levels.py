@@ -30,7 +30,7 @@ _FILLED_BAND = 12.0  # times the smooth spectrum: the power of a band that a swi
 _SCREENED_CYCLES = 200  # in a record; a swing with fewer is narrow enough for the screening
 _TRIGGER_CYCLES = 20  # in the window of such a band's trigger
 _BESIDE = 0.6  # of its frequency, each way: the bands beside a swing, short of its harmonic
-_SETTLING = 10  # cycles after a swing or a fault; a mode with 2% damping has lost 92% of its power
+_SETTLING = 1.25  # decay times after a swing or a fault; a mode has then lost 92% of its power
 _CALM_LENGTHS = 8  # of a swing each way, within which calm is sought
 _QUIETEST = 0.15  # of the calm, which holds even if the swing comes and goes in the rest
 _CYCLES_AN_AVERAGE = 4.0  # of calm, for each independent value of a band that holds a mode
@@ -52,6 +52,7 @@ _RISE = (0.25, 0.7)  # of its peak, between which a swing's rise is timed
 _STEP_CYCLES = 1.2 * WINDOW_CYCLES  # in which a step rises so through the window
 _STRUCK_DAMPING = 0.35  # of min_damping; a blow finds the odd mode, and two can ring in step
 _ON_SWING = 0.15  # of its frequency: what lies nearer is within its band
+_SIDEBAND = 0.05  # of the largest tone in a row; a smaller one leaves the swing steady
 _ON_HARMONIC = 0.25  # of their spacing; harmonics draw a swing's ridge to themselves
 
 
@@ -90,8 +91,18 @@ def in_band_of(ridge: Ridge, times: np.ndarray | float, freqs: np.ndarray | floa
     return ridge.covers(at) & (np.abs(freqs / ridge.at(at) - 1) < _ON_SWING)
 
 
-def is_alone(tone: Detection, tones: list[Detection]) -> bool:
-    return sum(abs(other.hz / tone.hz - 1) < 2 * _ON_SWING for other in tones) == 1
+def is_whole(tone: Detection, tones: list[Detection]) -> bool:
+    """Whether a tone has no pieces to mend: alone in its band, or steady with no sidebands."""
+    near = [x for x in tones if abs(x.hz / tone.hz - 1) < 2 * _ON_SWING]
+    single = not tone.veto and len(tone.spans) == 1
+    return single and (len(near) == 1 or (tone.steady and not _is_row(near)))
+
+
+def _is_row(tones: list[Detection]) -> bool:
+    """A swing whose size or frequency changes periodically is three or more tones side by side."""
+    largest = max(tones, key=lambda tone: tone.size)
+    beside = (x for x in tones if not x.veto and x.size > _SIDEBAND * largest.size)
+    return sum(x.steady and x.overlap(largest) > 0.5 for x in beside) >= 3
 
 
 def spans_on(tone: Detection, track: Track) -> Spans:
@@ -145,11 +156,9 @@ class MeasuredSwing(MeasuredTrack):
         sums = amplitudes_in(signals.held, fs, ridge, stretches(ridge, self.spans, window_s, fs))
         sizes = np.sqrt(np.square(np.abs(sums)).mean(axis=1))
         self.rows = np.union1d(np.argsort(-sizes / minor)[:MOST_ROWS], track.view.channels)
-        (low, high), self.minor, self.major = (
-            ridge._range,
-            minor[self.rows],
-            levels.major[self.rows],
-        )
+        (low, high), self.minor = ridge._range, minor[self.rows]
+        # A signal that comes without a unit is taken for Hz, so a frequency's size proves nothing.
+        self.major = np.where(levels.frequency, np.nan, levels.major)[self.rows]
         around = self.spans.extent.widened(_CALM_LENGTHS * self.spans.extent.length)
         band = (low * (1 - _BESIDE), high * (1 + _BESIDE))
         segment = down_convert(signals.values[self.rows], fs, around, band)
@@ -164,7 +173,8 @@ class MeasuredSwing(MeasuredTrack):
         self.running = self.spans.covers(self.times)
         self.level = median(self.powers[:, self.running])
         self.beside = median(self.rest[:, self.running]) / math.log(2) + _SILENCE
-        taken = (self.spans | signals.disturbances).widened(2 * window_s, _SETTLING / self.hz)
+        settling_s = _SETTLING / noise.decay(self.hz)
+        taken = (self.spans | signals.disturbances).widened(2 * window_s, settling_s)
         samples = np.minimum(self.times * fs, len(signals.times) - 1).astype(int)
         calm = ~taken.covers(self.times) & signals.recorded(self.rows, samples)
         per_average = _CYCLES_AN_AVERAGE * segment.fs / self.hz
@@ -207,7 +217,7 @@ class MeasuredSwing(MeasuredTrack):
 
     @property
     def times_minor(self) -> float:
-        peaks = np.sqrt(self.powers[:, self.running].max(axis=1)) / self.minor
+        peaks = np.sqrt(np.quantile(self.powers[:, self.running], 0.9, axis=1)) / self.minor
         return peaks[self.visible].max(initial=0)
 
     @property
@@ -244,7 +254,7 @@ class MeasuredSwing(MeasuredTrack):
     @property
     def covered_share(self) -> float:
         """Of its amplitude over time, what lies in the spans of one confirmed tone on it; or of
-        those that are steady, if they are a pair or run side by side.
+        those that are steady, if they are a pair.
 
         A slower tone's harmonics mislead its ridge. They count too, and beside them any confirmed
         tone on it is taken for all of it. So is one steady tone that is far surer than the swing.
@@ -254,9 +264,11 @@ class MeasuredSwing(MeasuredTrack):
             lone and self.sure[0].significance > 2 * self.significance + _FAR_SURER
         ):
             return 1.0
+        if self.sure and _is_row(self.sure):
+            return 0.0
         sizes = np.sqrt(self.powers[self.snrs.argmax()]) * self.running
         steady = [tone for tone in self.sure if tone.steady]
-        steady = [x for x in steady if len(steady) < 3 or 2 * x.running_s > self.spans.total_s]
+        steady = steady if len(steady) < 3 else []
         covers = [tone.spans for tone in self.sure] + [Spans(s for x in steady for s in x.spans)]
         theirs, freqs = np.zeros(len(sizes), bool), self.track.ridge.at(self.times)
         for other in self.combs:

@@ -9,7 +9,7 @@ from ..ridges.baseband import down_convert
 from .ambient import Ambient
 from .examination import Track
 from .reference_bins import Reference
-from .scales import BRIEF_S, least_decay, rare_decay
+from .scales import least_decay, rare_decay
 from .significance import Evidence, Trial, weigh
 from .whitening import Whitener
 
@@ -30,9 +30,8 @@ class NoiseModel:
         """The signals are a ``share`` of all the channels in which noise may make a tone."""
         self.signals, self.ambient, self.min_damping = signals, ambient, options.min_damping
         # An octave above its lower edge, what cleaning kept is whole.
-        self.whitener = whitener = Whitener(
-            signals.held, signals.fs, (2 * signals.band[0], signals.band[1])
-        )
+        whitener = Whitener(signals.held, signals.fs, (2 * signals.band[0], signals.band[1]))
+        self.whitener = whitener
         self.whitened, self.channels = whitener.rows, round(len(signals.values) / share)
         self.quiet = whitener.like(ambient.values) if ambient else None
         self.needed = -float(np.log10(options.false_alarms_per_hour))
@@ -44,10 +43,7 @@ class NoiseModel:
     def weigh(self, track: Track, spans: Spans) -> tuple[Evidence, bool]:
         """The evidence of some of a track's time, and whether there were others to compare with."""
         segment, view, fs, hz = track.segment, track.view, self.signals.fs, track.ridge.median_hz
-        # A burst that was dropped is noise, unless a fault rang it. Leaving it out would leave only
-        # a mode's quiet spells to compare with.
-        own = spans | self.signals.disturbances.widened(BRIEF_S)
-        taken = (self.signals.disturbances | filter(own.overlaps, track.spans)).widened(
+        taken = (track.spans | self.signals.disturbances).widened(
             track.envelope.window_s, _RINGING_DECAYS / self.decay(hz)
         )
         samples = np.minimum(segment.times * fs, self.whitened.shape[1] - 1).astype(int)

@@ -224,7 +224,7 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
             Cut("nyquist_share", ">", 0.93, "frequency, over half the sample rate"),
         )),
         Rule("small", "drop", "It is too small to be told for its size.", (
-            Cut("times_minor", "<", 1, "peak, over the level at which a swing is minor"),
+            Cut("times_minor", "<", 1, "size in its largest tenth, over that of a minor swing"),
         )),
         # A ringdown has up to three, which are the window's.
         Rule("not-sustained", "drop", "It is a ringdown, or too brief to tell.", (

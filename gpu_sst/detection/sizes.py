@@ -36,6 +36,8 @@ class RowLevels:
         flow = (means * factors)[kinds == "power"].max(initial=0)
         levels["power"] = np.minimum(levels["power"], levels["flow"] * (flow or np.inf))
         self.electrical, self.frequency = np.isin(kinds, ("power", "voltage")), kinds == "frequency"
+        if self.electrical.any():  # where those do not show a swing, a major one still counts
+            levels["frequency"] = np.array([levels["frequency"][1], np.inf])
         levels["angle"] = np.full(2, np.inf if self.electrical.any() else np.nan)
         both = np.transpose([levels[kind] for kind in kinds]) / factors
         for row in range(len(kinds))[signals.plain_rows]:
@@ -132,7 +134,9 @@ def _sizes(tone: Detection, others: list[Detection], signals: Signals) -> np.nda
         )
         noise = np.maximum(noise, median(np.abs(bends)) if bends.shape[1] > 2 * count else 0)
         sizes = np.abs(np.hstack(spans))
-        largest = sizes.max(axis=1)
+        # A transient raises the windows that overlap it, and the size of a steady tone lasts.
+        passed_over = (count + 1) * (tone.steady and sizes.shape[1] > 4 * (count + 1))
+        largest = np.sort(sizes, axis=1)[:, -1 - passed_over]
         if tone.trend.word == "growing":  # on to its very end
             step = sizes[:, -1] / np.maximum(sizes[:, -1 - count], 1e-100)
             most = np.exp(tone.trend.per_s * length_s / 2)

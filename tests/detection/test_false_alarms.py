@@ -5,7 +5,12 @@ import pytest
 import scipy.stats
 from helpers import fundamentals
 
-from gpu_sst import analyze, simulate
+from gpu_sst import Ridge, analyze, simulate
+from gpu_sst.detection import calibration
+from gpu_sst.detection.reference_bins import Reference
+from gpu_sst.detection.significance import Evidence, Trial, weigh
+from gpu_sst.intervals import Spans
+from gpu_sst.ridges.baseband import down_convert
 
 RATES = (0.2, 2)
 
@@ -32,3 +37,26 @@ def test_thirty_hours_stay_within_twice_the_set_rate():
 
 def test_modes_with_hardly_any_damping_do_raise_alarms():
     assert alarms((0.0002, 0.001), 0.5)[0] > allowed(0.5)[0]
+
+
+def test_p_values_are_uniform_on_noise():
+    """The least of a few correlated tests is taken, so small ones are up to 1.5 times as common."""
+    rng, ridge, spans = np.random.default_rng(0), Ridge([0, 100], [2, 2]), Spans([(0, 100)])
+
+    def p_value():
+        segment = down_convert(rng.normal(size=(1, 1000)).astype(np.float32), 10, (0, 100), (1, 3))
+        trial = Trial(segment, [Reference(segment, np.zeros(len(segment.times), bool))], 0.1, 1)
+        return np.exp(-weigh(ridge, spans, 100, trial).against_noise)
+
+    p_values, levels = np.array([p_value() for _ in range(3000)]), np.array([0.01, 0.1, 0.3, 0.8])
+    shares = (p_values < levels[:, None]).mean(axis=1)
+    assert np.all((0.7 * levels < shares) & (shares < 1.7 * levels))
+    assert scipy.stats.kstest(p_values, "uniform").statistic < 0.08
+
+
+def test_the_significance_is_read_from_the_table(monkeypatch):
+    evidence = Evidence(against_mode=12, against_noise=100, standing=100)
+    rank = calibration.rank_of(evidence, 1, 4)
+    assert np.all(np.diff(calibration.TABLE["hours"]) > 0)
+    monkeypatch.setattr(calibration, "TABLE", {"rank": [rank - 1, rank + 1], "hours": [-3, -2]})
+    assert calibration.significance(evidence, 1, 4) == pytest.approx(-2.5)

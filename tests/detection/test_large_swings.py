@@ -1,0 +1,132 @@
+"""Whatever anyone would see in a plot is told, and ambient ringing and ringdowns are not."""
+
+import cuts
+import large_swings
+import numpy as np
+import pytest
+from helpers import fundamentals, told, warned
+from lines import event, signal, sine
+
+from gpu_sst import Forcing, Recording, analyze
+from gpu_sst.detection.rules import STAGES
+
+SEEDS = range(2000, 2004)
+
+
+def hunting(t, hz=0.5):
+    """Its frequency wanders by 8%, and its size by a factor of three."""
+    phase = 2 * np.pi * hz * (t - 0.08 * (9 * np.cos(t / 9) + 4 * np.sin(t / 4)) / 2)
+    return np.sqrt(3) ** np.sin(t / 13) * np.sin(phase)
+
+
+def branch(wave, seconds, fs=10, seed=0):
+    t = np.arange(round(seconds * fs)) / fs
+    p, q = 0.3 * np.random.default_rng(seed).normal(size=(2, len(t)))
+    return Recording.from_power(500 + p + wave(t), q, fs=fs)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("kind", [large_swings.wandering, large_swings.after_a_fault])
+def test_a_large_swing_is_one_component(kind, seed):
+    recording, swing = large_swings.draw(kind, large_swings.SimulatedGrid, seed)
+    found, one, *_ = swing.judge(analyze(recording))
+    assert found and one
+
+
+@pytest.mark.parametrize("span", [(0, 200), (60, 200), (0, 120), (50, 150)])
+def test_a_swing_that_hunts_is_told_wherever_the_record_cuts_it(span):
+    def wave(t):
+        return 20 * hunting(t) * (t >= span[0]) * (t < span[1])
+
+    (swing,) = told(analyze(branch(wave, 200)))
+    assert (swing.start_s, swing.end_s) == pytest.approx(span, abs=6)
+    assert swing.severity == "major" and swing.frequency_hz == pytest.approx(0.5, rel=0.08)
+    assert swing.peak_mw == pytest.approx(np.abs(wave(np.arange(2000) / 10)).max(), rel=0.1)
+
+
+def test_a_swing_that_wanders_all_through_a_long_record_is_one_component():
+    (swing,) = told(analyze(branch(lambda t: 8 * hunting(4 * t), 1500)))
+    assert swing.frequency_hz == pytest.approx(2, rel=0.05) and swing.end_s - swing.start_s > 1400
+
+
+def test_a_few_large_cycles_are_undecided_with_the_reason():
+    recording = event(Forcing(2, 0.7, 150, -50), duration_s=15, load_noise_mw=12)
+    result = analyze(recording)
+    (swing,) = told(result)
+    assert (swing.kind, swing.code, swing.sources[0].bus) == ("undecided", "natural-mode", "2")
+    assert swing.significance < 0.7 and swing.reason in result.summary()
+
+
+@pytest.mark.parametrize("damping", [0.012, 0.03, 0.08])
+def test_a_ringdown_of_any_size_is_no_component(damping):
+    def wave(t):
+        return 300 * np.exp(-2 * np.pi * 0.8 * damping * (t - 40)) * sine(0.8, t - 40) * (t > 40)
+
+    assert not analyze(branch(wave, 160)).components
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_dip_is_no_burst_where_the_recorders_band_ends(seed):
+    values = np.random.default_rng(seed).normal(size=5000)
+    values[2500:2502] -= 60
+    for _ in range(3):
+        values = np.convolve(values, [0.25, 0.5, 0.25], "same")
+    assert not analyze(Recording.from_signals(100 + 0.01 * values, 25)).components
+
+
+@pytest.mark.parametrize("orders", [(3, 5, 7), (4, 5, 6, 9)])
+def test_a_comb_is_one_component_also_without_its_fundamental(orders):
+    result = analyze(signal(lambda t: sum(sine(0.21 * k, t) for k in orders), 900))
+    (comb,) = fundamentals(result)
+    assert comb.frequency_hz == pytest.approx(0.21, abs=2e-4)
+    assert set(orders) <= {c.harmonic_order for c in result.components}
+
+
+def test_unrelated_lines_make_no_comb():
+    freqs = (0.613, 1.049, 1.471)
+    lines = fundamentals(analyze(signal(lambda t: sum(sine(hz, t) for hz in freqs), 900)))
+    assert [line.frequency_hz for line in lines] == pytest.approx(freqs, abs=1e-3)
+
+
+def test_a_harmonic_is_not_told_without_a_fundamental_below_the_band():
+    result = analyze(event(Forcing(2, 0.3, 60, 30, shape="square"), duration_s=150), band=(0.6, 3))
+    assert not result.components and warned(result, "0.3 Hz", "below the band")
+
+
+def test_a_faint_lines_verdict_depends_on_no_band_and_no_larger_line():
+    def faint(t):
+        return 0.1 * sine(3.37, t)
+
+    def both(t):
+        return faint(t) + 60 * sine(0.4, t) * (t > 100)
+
+    runs = ((faint, None), (both, None), (both, (2.5, 5)))
+    lines = [fundamentals(analyze(branch(wave, 240), band=band))[-1] for wave, band in runs]
+    assert {(round(x.frequency_hz, 2), x.severity, x.kind) for x in lines} == {
+        (3.37, "faint", "forced")
+    }
+    assert np.ptp([line.significance for line in lines]) < 1
+
+
+@pytest.mark.parametrize(("rule", "faults_s"), [("not-sustained", [40]), ("ambient-level", [])])
+def test_ambient_grids_need_each_rule_of_level(rule, faults_s, monkeypatch):
+    def false_ones():
+        grid = {"machines": 4, "damping": (0.02, 0.04), "duration_s": 120, "faults_s": faults_s}
+        return sum(len(analyze(event(seed=seed, **grid)).components) for seed in range(2000, 2008))
+
+    assert false_ones() == 0
+    for stage, rules in STAGES.items():
+        monkeypatch.setitem(STAGES, stage, tuple(each for each in rules if each.code != rule))
+    assert false_ones() >= 2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("recorded", cuts.EVENTS, ids=lambda event: event.path)
+def test_an_event_comes_first_in_cuts_of_it(recorded, data):
+    assert [cuts.judge_event(recorded, seed) for seed in SEEDS] == [(True, True)] * len(SEEDS)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("recorded", cuts.FIELD, ids=lambda event: event.path)
+def test_calm_cuts_have_no_component_above_faint(recorded, data):
+    assert all(cuts.is_calm(recorded, seed)[0] for seed in SEEDS)
