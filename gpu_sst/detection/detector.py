@@ -27,8 +27,10 @@ from .levels import (
     MeasuredSwing,
     band_triggers,
     in_band_of,
+    is_row,
     is_whole,
     spans_on,
+    tones_near,
 )
 from .linking import link_harmonics, listed_tones
 from .merging import cut_to, join, merge
@@ -165,7 +167,12 @@ class _Search:
         for comb in self.combs:
             comb.remove([harmonic.order or 1 for harmonic in self.harmonics(comb.tone)])
         tried = [tone.ridge for tone in tones if is_whole(tone, tones)]
-        clear = (trigger for trigger in self.followed if trigger.snr > LEAST_SNR)
+        broken = [x.ridge for x in tones if not x.veto and is_row(tones_near(x, tones))]
+        clear = (
+            x
+            for x in self.followed
+            if x.snr > LEAST_SNR or any(in_band_of(ridge, x.time_s, x.hz) for ridge in broken)
+        )
         for trigger in sorted(clear, key=lambda trigger: -trigger.snr) + filled:
             if any(in_band_of(ridge, trigger.time_s, trigger.hz) for ridge in tried):
                 continue
@@ -178,7 +185,9 @@ class _Search:
             on_it = {tone: spans for tone in tones if (spans := spans_on(tone, track))}
             pieces = [replace(tone, spans=spans) for tone, spans in on_it.items()]
             swing = MeasuredSwing(track, self.noise, levels, pieces, combs)
-            if not decide(Stage.SWING, swing, track.entry):
+            if (held := decide(Stage.SWING, swing, track.entry)) and held.effect == "veto":
+                tones = [*tones, as_tone(swing, swing.significance, Veto.by(held, swing))]
+            elif not held:
                 rule = decide(Stage.EVIDENCE, swing, track.entry)
                 rule = rule or decide(Stage.SIGNIFICANT_TRACK, swing, track.entry)
                 doubt = Veto.by(rule, swing) if rule and not swing.sure else None

@@ -5,6 +5,7 @@ or above the bands beside it, and must be more than the free decay of a mode.
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 import scipy.fft
@@ -37,6 +38,7 @@ _CYCLES_AN_AVERAGE = 4.0  # of calm, for each independent value of a band that h
 # The next four are from the ambient records of benchmarks/large_swings.py.
 _BESIDE_A_MODE = 1.8  # the scale of such a spell's power over that beside it
 _STANDING_OUT = 9.5  # which about one ambient record in a hundred reaches
+_NEARLY = 10.0  # less, from which a major swing is at least listed
 _SHORT_RECORD = 25  # cycles, up to which that holds; a longer one has more trials
 _AFTER_A_FAULT = 14.0  # more, as its ringing stands out too
 _BEYOND_MAJOR = 4.0  # for each factor of e by which it is larger than major; noise seldom is
@@ -53,6 +55,7 @@ _STEP_CYCLES = 1.2 * WINDOW_CYCLES  # in which a step rises so through the windo
 _STRUCK_DAMPING = 0.35  # of min_damping; a blow finds the odd mode, and two can ring in step
 _ON_SWING = 0.15  # of its frequency: what lies nearer is within its band
 _SIDEBAND = 0.05  # of the largest tone in a row; a smaller one leaves the swing steady
+_MADE = 0.3  # of a tone beside a swing; the window passes less of one that lies outside its band
 _ON_HARMONIC = 0.25  # of their spacing; harmonics draw a swing's ridge to themselves
 
 
@@ -93,20 +96,38 @@ def in_band_of(ridge: Ridge, times: np.ndarray | float, freqs: np.ndarray | floa
 
 def is_whole(tone: Detection, tones: list[Detection]) -> bool:
     """Whether a tone has no pieces to mend: alone in its band, or steady with no sidebands."""
-    near = [x for x in tones if abs(x.hz / tone.hz - 1) < 2 * _ON_SWING]
-    single = not tone.veto and len(tone.spans) == 1
-    return single and (len(near) == 1 or (tone.steady and not _is_row(near)))
+    near, single = tones_near(tone, tones), not tone.veto and len(tone.spans) == 1
+    return single and (len(near) == 1 or (tone.steady and not is_row(near)))
 
 
-def _is_row(tones: list[Detection]) -> bool:
+def tones_near(tone: Detection, tones: list[Detection]) -> list[Detection]:
+    return [x for x in tones if abs(x.hz / tone.hz - 1) < 2 * _ON_SWING]
+
+
+def is_row(tones: list[Detection]) -> bool:
     """A swing whose size or frequency changes periodically is three or more tones side by side."""
     largest = max(tones, key=lambda tone: tone.size)
     beside = (x for x in tones if not x.veto and x.size > _SIDEBAND * largest.size)
-    return sum(x.steady and x.overlap(largest) > 0.5 for x in beside) >= 3
+    return sum(largest.overlap(x) > 0.5 or x.overlap(largest) > 0.5 for x in beside) >= 3
+
+
+def _is_sideband(tone: Detection, track: Track) -> bool:
+    """Whether the swing's own turns of size and phase make much of a steady tone beside it."""
+    ridge, segment = track.ridge, track.segment
+    if track.steady or not tone.steady or abs(tone.hz / ridge.median_hz - 1) > 2 * _ON_SWING:
+        return False
+    during = tone.runs_at(segment.times)
+    raw = segment.demodulated(ridge.phase(segment.times))
+    own = smooth(raw, track.window_s * segment.fs) * track.spans.covers(segment.times)
+    turn = ridge.phase(segment.times) - tone.ridge.phase(segment.times)
+    whole, made = (x[:, during] @ np.exp(1j * turn[during]) for x in (raw, own))
+    return bool(np.vdot(whole, made).real > _MADE * np.vdot(whole, whole).real)
 
 
 def spans_on(tone: Detection, track: Track) -> Spans:
     """Those of a tone's spans that share a third of their time, or the swing's, in its band."""
+    if _is_sideband(tone, track):
+        return tone.spans
 
     def is_on(span: Span) -> bool:
         shared = Spans([span]) & track.spans
@@ -152,7 +173,7 @@ class MeasuredSwing(MeasuredTrack):
         ]
         minor = levels.least
         self.sure = [piece for piece in pieces if not piece.veto]
-        self.vetoed = [piece for piece in pieces if piece.veto]
+        self.vetoed, self.pieces = [piece for piece in pieces if piece.veto], pieces
         sums = amplitudes_in(signals.held, fs, ridge, stretches(ridge, self.spans, window_s, fs))
         sizes = np.sqrt(np.square(np.abs(sums)).mean(axis=1))
         self.rows = np.union1d(np.argsort(-sizes / minor)[:MOST_ROWS], track.view.channels)
@@ -185,7 +206,8 @@ class MeasuredSwing(MeasuredTrack):
             ]
         )
         self.snrs = self.level / np.minimum(self.calm, self.beside)
-        self.visible = (self.snrs > _VISIBLE**2) & np.isfinite(self.minor)
+        large = [(x.seen & (_VISIBLE * abs(x.amplitudes) > minor))[self.rows] for x in self.sure]
+        self.visible = np.any([self.snrs > _VISIBLE**2, *large], axis=0) & np.isfinite(self.minor)
         self.over_beside = math.sqrt(np.max(self.level / self.beside))
 
     @property
@@ -195,13 +217,17 @@ class MeasuredSwing(MeasuredTrack):
         return _OVER_RINGING if struck else _OVER_NOISE
 
     @property
+    def _times_major(self) -> float:
+        return np.fmax.reduce(np.sqrt(self.level) / self.major * self.visible, initial=0)
+
+    @cached_property
     def standing_out(self) -> float:
         """The sum of four scores, each about the -ln p of an ambient mode that rings so.
 
         They are an F-test against the calm, the power over that beside it, the significance, and
         the size. A small local mode stands far above a quiet band, so size weighs the second too.
         """
-        majors = np.fmax.reduce(np.sqrt(self.level) / self.major * self.visible, initial=0) or 1
+        majors = self._times_major or 1
         beside = self.over_beside**2 / _BESIDE_A_MODE * min(math.sqrt(majors), 1)
         hours = max([self.significance, *(tone.significance for tone in self.vetoed)])
         # Each confirmed piece but the best vouches for the whole.
@@ -214,6 +240,10 @@ class MeasuredSwing(MeasuredTrack):
         trials = max(math.log(self.noise.signals.end_s * self.hz / _SHORT_RECORD), 0)
         rarer = max(self.needed * math.log(10) + math.log(Options.false_alarms_per_hour), 0)
         return _STANDING_OUT + _MORE_TRIALS * trials + rarer + _AFTER_A_FAULT * self.is_disturbed
+
+    @property
+    def least_listed(self) -> float:
+        return self.least_standing_out - _NEARLY * (self._times_major > 1 and not self.pieces)
 
     @property
     def times_minor(self) -> float:
@@ -264,8 +294,8 @@ class MeasuredSwing(MeasuredTrack):
             lone and self.sure[0].significance > 2 * self.significance + _FAR_SURER
         ):
             return 1.0
-        if self.sure and _is_row(self.sure):
-            return 0.0
+        if self.sure and is_row(self.sure):
+            return float(max(tone.running_s for tone in self.sure) > 2 * self.spans.total_s)
         sizes = np.sqrt(self.powers[self.snrs.argmax()]) * self.running
         steady = [tone for tone in self.sure if tone.steady]
         steady = steady if len(steady) < 3 else []

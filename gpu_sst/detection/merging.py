@@ -11,14 +11,14 @@ from ..ridges.baseband import spread_hz
 from ..ridges.refinement import between
 from ..ridges.ridge import Ridge
 from . import entries
-from .causes import ChangeOfCause, signature, similarity
+from .causes import ChangeOfCause, Signature, signature, similarity
 from .decisions import DecisionLog
 from .detection import Detection
 from .noise_model import NoiseModel
 from .pair_measures import ALIKE_SIZES, Leftover, SideEffect
 from .rules import LARGEST_STEP, MOSTLY, RULES, Stage, decide
 from .scales import CLEAR_SNR, FEWEST_CYCLES, HANN_WIDTHS, SAME_FREQUENCY
-from .shapes import MOST_ROWS, measure_shape, noise_in_pauses, stretches
+from .shapes import MOST_ROWS, SEEN_SNR, measure_shape, noise_in_pauses, stretches
 from .spans import PAUSE_CYCLES, Trend
 
 _STEP_WIDTHS = 3  # of the window; a step in frequency may hide a tone for so long
@@ -179,6 +179,11 @@ class _Succession:
             signature(even, signals, tone.ridge, span, with_flow=clear or moved)
             for tone, span in ((earlier, last), (later, first))
         )
+        if min(np.linalg.norm(x.shape) for x in (one, other)) ** 2 < SEEN_SNR:  # an end that fades
+            shapes = (
+                np.sqrt(x.snrs) * np.exp(1j * np.angle(x.amplitudes)) for x in (earlier, later)
+            )
+            one, other = (Signature(shape[rows], None) for shape in shapes)
         return similarity(one, other, not moved)
 
     def joined(self, code: str) -> Detection:

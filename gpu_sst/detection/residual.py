@@ -13,6 +13,8 @@ from ..transforms.rows import Rows
 
 # Each tone's carrier is kept for the next row, as far as all of them fit into this many samples.
 _KEPT_SAMPLES = 2**22
+_SWITCHING_CYCLES = 2  # to each side of a tone's start or stop, which no subtraction follows
+_TOWERING = 10.0  # times what lies beside it; the rules for transients see to smaller ones
 _NEAR = 1.5  # a factor in frequency: half way to a harmonic
 
 
@@ -60,9 +62,13 @@ class Residual:
         ordered = sorted(known, key=lambda channel: known[channel][1])  # furthest behind first
         values, done = np.array([known[c][0] for c in ordered]), [known[c][1] for c in ordered]
         for index in range(done[0], len(self._tones)):
-            _, samples, window_s = self._tones[index]
+            ridge, samples, window_s = self._tones[index]
             due = values[: bisect(done, index), samples]
             due -= on_ridge(due, self._carrier(index), window_s * self.fs)
+            if ridge not in self.harmonics:
+                reach = round(_SWITCHING_CYCLES * self.fs / ridge.median_hz)
+                for at in (samples.start, samples.stop):
+                    _limit(values[: bisect(done, index)], at, reach)
         for channel, row in zip(ordered, values, strict=True):
             self._rows[channel] = row.copy(), len(self._tones)
         return values[[ordered.index(channel) for channel in channels]]
@@ -75,3 +81,14 @@ class Residual:
         if (len(self._carriers) + 1) * length <= _KEPT_SAMPLES:
             self._carriers[index] = carrier
         return carrier
+
+
+def _limit(rows: np.ndarray, at: int, reach: int) -> None:
+    """Cut a towering transient down to what lies beside it. It would bend fainter ridges."""
+    first, stop = max(at - reach, 0), at + reach
+    beside = np.hstack([rows[:, max(first - reach, 0) : first], rows[:, stop : stop + reach]])
+    if beside.size:
+        most = np.abs(beside).max(axis=1, keepdims=True)
+        near = rows[:, first:stop]
+        most[np.abs(near).max(axis=1, keepdims=True, initial=0) < _TOWERING * most] = np.inf
+        np.clip(near, -most, most, out=near)

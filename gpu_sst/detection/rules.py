@@ -77,6 +77,7 @@ _LISTED = Limit("listed", "that of 2 an hour, or of 0.2 in the record if that is
 _SIMILAR = Limit("least_similarity", "0.3 or 0.35 at one frequency; 0.7 or 0.75 across a step")
 
 _SIGNIFICANCE = "significance, in log10 hours of noise"
+_STANDING_OUT = "summed scores: its size, and against the calm, a mode and the bands beside it"
 _SIZE = "size, over the other's"
 _SHARED = "share of its time in which the other runs"
 _MUTUAL = "share of their times that they have in common"
@@ -236,10 +237,14 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
                 "amplitude, over that of the bands beside it"),
         )),
         Rule("ambient-level", "drop", "Ambient noise rings the grid's modes as much.", (
-            Cut("standing_out", "<", Limit("least_standing_out",
-                "9.5, or more after a fault and in a long record"),
-                "summed scores: its size, and against the calm, a mode and the bands beside it"),
+            Cut("standing_out", "<", Limit("least_listed",
+                "that of the next rule, less 10 if it is major and not listed yet"), _STANDING_OUT),
         )),
+        Rule("loud-ambient", "veto", "Ambient noise may ring a mode as much.", (
+            Cut("standing_out", "<", Limit("least_standing_out",
+                "9.5, or more after a fault and in a long record"), _STANDING_OUT),
+        ), "It is large, but so uneven that a poorly damped mode, rung by the loads, could look "
+           "the same. A record that begins before it can settle that."),
     ),
     Stage.JOINED: (
         Rule("change-of-cause", "split", "Another plant takes it over.", (

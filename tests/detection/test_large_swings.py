@@ -49,9 +49,19 @@ def test_a_swing_that_wanders_all_through_a_long_record_is_one_component():
     assert swing.frequency_hz == pytest.approx(2, rel=0.05) and swing.end_s - swing.start_s > 1400
 
 
+@pytest.mark.parametrize("period_s", [15, 25, 60])
+def test_a_swing_that_wanders_periodically_is_one_component_with_its_sidebands(period_s):
+    def wave(t):
+        phase = 0.9 * (2 * np.pi * t + 0.1 * period_s * np.sin(2 * np.pi * t / period_s))
+        return 30 * np.sqrt(3) ** sine(1 / 37, t) * np.sin(phase)
+
+    (swing,) = told(analyze(branch(wave, 400)))
+    assert swing.frequency_hz == pytest.approx(0.9, rel=0.05) and swing.end_s - swing.start_s > 390
+
+
 def test_a_few_large_cycles_are_undecided_with_the_reason():
-    recording = event(Forcing(2, 0.7, 150, -50), duration_s=15, load_noise_mw=12)
-    result = analyze(recording)
+    forcing = large_swings._Samples(2, 1, samples=150 * hunting(np.arange(-500, 300) / 10 * 1.4))
+    result = analyze(event(forcing, duration_s=30, load_noise_mw=30))
     (swing,) = told(result)
     assert (swing.kind, swing.code, swing.sources[0].bus) == ("undecided", "natural-mode", "2")
     assert swing.significance < 0.7 and swing.reason in result.summary()
@@ -108,15 +118,17 @@ def test_a_faint_lines_verdict_depends_on_no_band_and_no_larger_line():
     assert np.ptp([line.significance for line in lines]) < 1
 
 
-@pytest.mark.parametrize(("rule", "faults_s"), [("not-sustained", [40]), ("ambient-level", [])])
-def test_ambient_grids_need_each_rule_of_level(rule, faults_s, monkeypatch):
+@pytest.mark.parametrize(
+    ("rules", "faults_s"), [({"not-sustained"}, [40]), ({"ambient-level", "loud-ambient"}, [])]
+)
+def test_ambient_grids_need_each_rule_of_level(rules, faults_s, monkeypatch):
     def false_ones():
         grid = {"machines": 4, "damping": (0.02, 0.04), "duration_s": 120, "faults_s": faults_s}
         return sum(len(analyze(event(seed=seed, **grid)).components) for seed in range(2000, 2008))
 
     assert false_ones() == 0
-    for stage, rules in STAGES.items():
-        monkeypatch.setitem(STAGES, stage, tuple(each for each in rules if each.code != rule))
+    for stage, all_rules in STAGES.items():
+        monkeypatch.setitem(STAGES, stage, tuple(x for x in all_rules if x.code not in rules))
     assert false_ones() >= 2
 
 

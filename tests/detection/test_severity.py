@@ -90,10 +90,17 @@ def test_a_size_has_one_value_in_every_table(result, tmp_path):
 
 def test_faint_lines_are_one_sentence_after_the_severe():
     faint = 0.05 * sine(2.3, T) + 0.08 * sine(3.71, T)
-    calm, shaken = analyze(branch(faint)), analyze(branch(faint + 30 * WAVE))
+    calm, shaken = analyze(branch(faint)), analyze(branch(faint + 30 * sine(0.7, T)))
     assert calm.summary() == "Nothing of consequence; 2 faint lines of under 0.09 MW are listed."
     assert [c.severity for c in shaken.components] == ["major", "faint", "faint"]
     assert shaken.summary().startswith("An oscillation at 0.7 Hz") and "2.3" not in shaken.summary()
+
+
+@pytest.mark.parametrize("mw", [3, 30, 300])
+def test_a_large_swings_start_makes_no_faint_line_look_large(mw):
+    result = analyze(branch(0.05 * sine(2.3, T) + mw * WAVE))
+    lines = result.components + result.unconfirmed
+    assert [round(line.frequency_hz, 2) for line in lines if line.severity != "faint"] == [0.7]
 
 
 def test_the_cap_drops_the_least():
