@@ -372,7 +372,8 @@ def _sources_of(
     if not (large := [tone for tone in vetoed if rank(tone.severity) and signals.terminals]):
         return {}
     tones = with_filtering_windows(large, signals.fs, settings)
-    filtered = [filter_tone(engine, signals, tone, settings) for tone in tones]
+    plain = replace(settings, method="stft")  # squeezing adds nothing to so faint a line
+    filtered = [filter_tone(engine, signals, tone, plain) for tone in tones]
     findings = locate(tones, filtered, recording, signals, locator, np.inf, [])
     return {tone: tentative(f.sources) for tone, f in zip(large, findings, strict=True)}
 

@@ -29,6 +29,7 @@ from .levels import (
     in_band_of,
     is_row,
     is_whole,
+    may_be_large,
     spans_on,
     tones_near,
 )
@@ -38,7 +39,7 @@ from .noise_model import NoiseModel
 from .pair_measures import SideEffect
 from .residual import Residual
 from .rules import Stage, decide
-from .scales import BRIEF_S, PLAIN_SNR, examined_band
+from .scales import BRIEF_S, CLEAR_SNR, PLAIN_SNR, examined_band
 from .sizes import RowLevels, sized
 from .tone_measures import MeasuredTone
 from .trigger_measures import MeasuredTrigger
@@ -176,6 +177,8 @@ class _Search:
         for trigger in sorted(clear, key=lambda trigger: -trigger.snr) + filled:
             if any(in_band_of(ridge, trigger.time_s, trigger.hz) for ridge in tried):
                 continue
+            if not may_be_large(trigger, self.signals, levels.least):
+                continue
             examination = Examination(
                 trigger, self.residual.restored(trigger.hz), self.signals, self.options, self.log
             )
@@ -259,7 +262,7 @@ class _Search:
         if tone.veto and decide(Stage.VETOED_TONE, self._measured(tone), tone.entry):
             tone = replace(tone, veto=None)
         if tone.steady or not tone.veto:  # a wide notch would hide a tone on top of a mode
-            self.residual.remove(tone.ridge, tone.spans, tone.window_s)
+            self.residual.remove(tone.ridge, tone.spans, tone.window_s, tone.snr > CLEAR_SNR)
         if not tone.veto and self.harmonics(tone):
             self.combs.append(Comb(tone, self.residual, self.signals))
         return tone

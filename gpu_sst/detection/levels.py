@@ -12,6 +12,7 @@ import scipy.fft
 
 from ..intervals import Span, Spans
 from ..options import Options
+from ..recordings.signals import Signals
 from ..ridges.baseband import down_convert, smooth
 from ..ridges.ridge import Ridge
 from ..series import median, quantile, spaced
@@ -30,6 +31,7 @@ LEAST_SNR = 40.0  # of a trigger; a swing that stands out has one with more, and
 _FILLED_BAND = 12.0  # times the smooth spectrum: the power of a band that a swing fills
 _SCREENED_CYCLES = 200  # in a record; a swing with fewer is narrow enough for the screening
 _TRIGGER_CYCLES = 20  # in the window of such a band's trigger
+_IN_ONE_BIN = 0.25  # of a swing's size, which its clearest trigger holds however it wanders
 _BESIDE = 0.6  # of its frequency, each way: the bands beside a swing, short of its harmonic
 _SETTLING = 1.25  # decay times after a swing or a fault; a mode has then lost 92% of its power
 _CALM_LENGTHS = 8  # of a swing each way, within which calm is sought
@@ -87,6 +89,12 @@ def band_triggers(
             samples = slice(first, first + size)
             found.append(Trigger(row, samples, span.middle, span.length, hz, snr, 1, 0, entry))
     return found
+
+
+def may_be_large(trigger: Trigger, signals: Signals, minor: np.ndarray) -> bool:
+    level = Ridge(np.zeros(1), np.array([trigger.hz]))
+    sizes = np.abs(amplitudes_in(signals.held, signals.fs, level, [trigger.samples])[:, 0])
+    return bool(np.any(sizes > _IN_ONE_BIN * minor))
 
 
 def in_band_of(ridge: Ridge, times: np.ndarray | float, freqs: np.ndarray | float) -> np.ndarray:

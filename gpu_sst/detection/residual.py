@@ -23,7 +23,7 @@ class Residual:
 
     def __init__(self, whitened: Rows, fs: float) -> None:
         self.whitened, self.fs = whitened, fs
-        self._tones: list[tuple[Ridge, slice, float]] = []
+        self._tones: list[tuple[Ridge, slice, float, bool]] = []
         self._rows: dict[int, tuple[np.ndarray, int]] = {}
         self.harmonics: set[Ridge] = set()
         self._carriers: dict[int, np.ndarray] = {}
@@ -38,16 +38,19 @@ class Residual:
         ]
         return self if len(other._tones) == len(self._tones) else other
 
-    def remove(self, ridge: Ridge, spans: Iterable[Span], window_s: float) -> None:
+    def remove(
+        self, ridge: Ridge, spans: Iterable[Span], window_s: float, clear: bool = False
+    ) -> None:
+        """A ``clear`` tone may leave a transient where it starts or stops."""
         for start, end in spans:
             samples = slice(round(start * self.fs), round(end * self.fs) + 1)
-            self._tones.append((ridge, samples, window_s))
+            self._tones.append((ridge, samples, window_s, clear))
 
     def removed_near(self, hz: float, within_hz: float) -> Spans:
         """When tones near a frequency were subtracted. What is left there is partly theirs."""
         return Spans(
             (samples.start / self.fs, samples.stop / self.fs)
-            for ridge, samples, _ in self._tones
+            for ridge, samples, *_ in self._tones
             if abs(ridge.median_hz - hz) < within_hz
         )
 
@@ -62,10 +65,10 @@ class Residual:
         ordered = sorted(known, key=lambda channel: known[channel][1])  # furthest behind first
         values, done = np.array([known[c][0] for c in ordered]), [known[c][1] for c in ordered]
         for index in range(done[0], len(self._tones)):
-            ridge, samples, window_s = self._tones[index]
+            ridge, samples, window_s, clear = self._tones[index]
             due = values[: bisect(done, index), samples]
             due -= on_ridge(due, self._carrier(index), window_s * self.fs)
-            if ridge not in self.harmonics:
+            if clear:
                 reach = round(_SWITCHING_CYCLES * self.fs / ridge.median_hz)
                 for at in (samples.start, samples.stop):
                     _limit(values[: bisect(done, index)], at, reach)
@@ -76,7 +79,7 @@ class Residual:
     def _carrier(self, index: int) -> np.ndarray:
         if index in self._carriers:
             return self._carriers[index]
-        (ridge, samples, _), length = self._tones[index], self.whitened.shape[1]
+        (ridge, samples, *_), length = self._tones[index], self.whitened.shape[1]
         carrier = phasor(ridge.phase(np.arange(*samples.indices(length)) / self.fs))
         if (len(self._carriers) + 1) * length <= _KEPT_SAMPLES:
             self._carriers[index] = carrier
