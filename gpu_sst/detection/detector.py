@@ -10,6 +10,7 @@ from ..intervals import Spans
 from ..notes import Note
 from ..options import Options
 from ..recordings.signals import Signals
+from ..ridges.ridge import Ridge
 from ..transforms.backends.interface import Backend
 from . import entries
 from .ambient import Ambient
@@ -21,26 +22,16 @@ from .detection import Detection, Veto
 from .examination import Examination, Track
 from .fundamentals import find_half, with_fundamentals
 from .harmonics import find_harmonics
-from .levels import (
-    LEAST_SNR,
-    WINDOW_CYCLES,
-    MeasuredSwing,
-    band_triggers,
-    in_band_of,
-    is_row,
-    is_whole,
-    may_be_large,
-    spans_on,
-    tones_near,
-)
+from .levels import LEAST_SNR, WINDOW_CYCLES, band_triggers, in_band_of, may_be_large, spans_on
 from .linking import link_harmonics, listed_tones
 from .merging import cut_to, join, merge
 from .noise_model import NoiseModel
 from .pair_measures import SideEffect
 from .residual import Residual
-from .rules import Stage, decide
+from .rules import MOSTLY, Stage, decide
 from .scales import BRIEF_S, CLEAR_SNR, PLAIN_SNR, examined_band
 from .sizes import RowLevels, sized
+from .swing_measures import MeasuredSwing
 from .tone_measures import MeasuredTone
 from .trigger_measures import MeasuredTrigger
 from .trigger_queue import TriggerQueue
@@ -164,30 +155,27 @@ class _Search:
         filled = self.context.worth_examining(
             band_triggers(self.noise, levels.least, self.band, self.log)
         )
-        combs = [tone for tone in tones if not tone.veto and self.harmonics(tone)]
         for comb in self.combs:
             comb.remove([harmonic.order or 1 for harmonic in self.harmonics(comb.tone)])
-        tried = [tone.ridge for tone in tones if is_whole(tone, tones)]
-        broken = [x.ridge for x in tones if not x.veto and is_row(tones_near(x, tones))]
-        clear = (
-            x
-            for x in self.followed
-            if x.snr > LEAST_SNR or any(in_band_of(ridge, x.time_s, x.hz) for ridge in broken)
-        )
+        tried: list[Ridge] = []
+        clear = (trigger for trigger in self.followed if trigger.snr > LEAST_SNR)
         for trigger in sorted(clear, key=lambda trigger: -trigger.snr) + filled:
             if any(in_band_of(ridge, trigger.time_s, trigger.hz) for ridge in tried):
                 continue
             if not may_be_large(trigger, self.signals, levels.least):
                 continue
-            examination = Examination(
-                trigger, self.residual.restored(trigger.hz), self.signals, self.options, self.log
-            )
+            residual = self.residual.restored(trigger.hz)
+            examination = Examination(trigger, residual, self.signals, self.options, self.log)
             if not (track := examination.as_swing(self.backend, WINDOW_CYCLES / trigger.hz)):
                 continue
-            tried.append(track.ridge)
+            own = track.ridge
+            again = any(in_band_of(x, own.times, own.freqs).mean() > MOSTLY for x in tried)
+            tried.append(own)
+            if again:
+                continue
             on_it = {tone: spans for tone in tones if (spans := spans_on(tone, track))}
             pieces = [replace(tone, spans=spans) for tone, spans in on_it.items()]
-            swing = MeasuredSwing(track, self.noise, levels, pieces, combs)
+            swing = MeasuredSwing(track, self.noise, levels, residual, pieces)
             if (held := decide(Stage.SWING, swing, track.entry)) and held.effect == "veto":
                 tones = [*tones, as_tone(swing, swing.significance, Veto.by(held, swing))]
             elif not held:

@@ -77,7 +77,8 @@ _LISTED = Limit("listed", "that of 2 an hour, or of 0.2 in the record if that is
 _SIMILAR = Limit("least_similarity", "0.3 or 0.35 at one frequency; 0.7 or 0.75 across a step")
 
 _SIGNIFICANCE = "significance, in log10 hours of noise"
-_STANDING_OUT = "summed scores: its size, and against the calm, a mode and the bands beside it"
+_STANDING_OUT = "summed scores: even, narrow, and above the calm and the bands beside it"
+_NOT_VAST = Cut("times_vast", "<", 1, "size without a transient, over 3% of the largest flow")
 _SIZE = "size, over the other's"
 _SHARED = "share of its time in which the other runs"
 _MUTUAL = "share of their times that they have in common"
@@ -219,7 +220,7 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
     ),
     Stage.SWING: (
         Rule("found-already", "drop", "The tones that were confirmed on it are all of it.", (
-            Cut("covered_share", ">", 0.85, "share of its amplitude over time that they cover"),
+            Cut("missed_share", "<", 0.15, "share of its time in which they leave more than noise"),
         )),
         Rule("mirrored", "drop", "Its band holds its own mirror image, and a filter's ringing.", (
             Cut("nyquist_share", ">", 0.93, "frequency, over half the sample rate"),
@@ -227,22 +228,23 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
         Rule("small", "drop", "It is too small to be told for its size.", (
             Cut("times_minor", "<", 1, "size in its largest tenth, over that of a minor swing"),
         )),
-        # A ringdown has up to three, which are the window's.
+        # A ringdown has up to six, in which the window rises.
         Rule("not-sustained", "drop", "It is a ringdown, or too brief to tell.", (
-            Cut("driven_cycles", "<", 6.5, "cycles that are more than a mode's free decay"),
+            Cut("driven_cycles", "<", 9, "cycles in a row in which it does not decay as a mode"),
         )),
-        Rule("broadband", "drop", "All bands are louder with it, as after a fault.", (
-            Cut("over_beside", "<", Limit("least_over_beside",
-                "0.9, or 6 for an unclear line after a fault"),
-                "amplitude, over that of the bands beside it"),
+        # A ridge through white noise has up to 0.7.
+        Rule("broadband", "drop", "All bands are louder with it.", (
+            Cut("over_beside", "<", 0.9, "amplitude, over that of the bands beside it"),
         )),
         Rule("ambient-level", "drop", "Ambient noise rings the grid's modes as much.", (
+            _NOT_VAST,
             Cut("standing_out", "<", Limit("least_listed",
-                "that of the next rule, less 10 if it is major and not listed yet"), _STANDING_OUT),
+                "that of the next rule, less 6 if it is major and not listed yet"), _STANDING_OUT),
         )),
         Rule("loud-ambient", "veto", "Ambient noise may ring a mode as much.", (
+            _NOT_VAST,
             Cut("standing_out", "<", Limit("least_standing_out",
-                "9.5, or more after a fault and in a long record"), _STANDING_OUT),
+                "14.5, or more for fewer false alarms"), _STANDING_OUT),
         ), "It is large, but so uneven that a poorly damped mode, rung by the loads, could look "
            "the same. A record that begins before it can settle that."),
     ),

@@ -14,6 +14,9 @@ from .detection import Detection
 from .shapes import amplitudes_in
 
 _FAR_FROM_ZERO = 3.0  # deviations; a signal with such a mean keeps its sign
+# Twice the most that the ambient records of benchmarks/large_swings.py hold: of the largest mean
+# flow, and of a voltage.
+_VAST_FLOW, _VAST_VOLTAGE = 0.03, 0.003
 _PEAK_CYCLES = 4  # in the shortest window; harmonics and drift lie beyond its main lobe
 _PEAK_SNR = 50.0  # on the clearest row, in the shortest window that is tried
 _MOST_WINDOWS = 200  # in a tone; shorter ones would add cost, and little to a peak
@@ -26,7 +29,7 @@ _CLEAN = 0.15  # of its peak: the most noise in a window that follows a wanderin
 class RowLevels:
     """Where ``minor`` and ``major`` begin, in each row's own scale.
 
-    They are infinite for an angle beside powers or voltages, and NaN where no level fits.
+    From ``vast`` up, no ambient noise rings a grid. They are infinite for an angle beside powers or voltages, and NaN where no level fits.
     """
 
     def __init__(self, signals: Signals, given: Levels | None) -> None:
@@ -39,12 +42,14 @@ class RowLevels:
         if self.electrical.any():  # where those do not show a swing, a major one still counts
             levels["frequency"] = np.array([levels["frequency"][1], np.inf])
         levels["angle"] = np.full(2, np.inf if self.electrical.any() else np.nan)
-        both = np.transpose([levels[kind] for kind in kinds]) / factors
+        vast = {"power": _VAST_FLOW * (flow or np.inf), "voltage": _VAST_VOLTAGE}
+        both = np.transpose([[*levels[kind], vast.get(kind, np.inf)] for kind in kinds]) / factors
         for row in range(len(kinds))[signals.plain_rows]:
             if kinds[row] in ("voltage", "other"):
                 far = means[row] > _FAR_FROM_ZERO * signals.values[row].std()
                 both[:, row] *= means[row] if far else np.nan
         self.minor, self.major, self.signals = both[0], both[1], signals
+        self.vast = np.maximum(both[1], both[2])
         # What is worth a look: any swing at all, where no level fits.
         self.least = self.minor.copy()
         for row in np.flatnonzero(np.isnan(self.least)).tolist():

@@ -159,6 +159,8 @@ def swing_span(envelope: Envelope, ridge: Ridge, within: Span, decay: float) -> 
     if last - first < FEWEST_CYCLES * cycle:
         return None
     end = first + _forcing_stop(sizes[first:last], decay / fs, width, False)
+    if not first:  # the record's start may have cut off all but its decay
+        end = max(end, min(last - 1, round(2 * FEWEST_CYCLES * cycle)))
     return (
         Span(float(times[first]), float(times[end])) if end - first > PAUSE_CYCLES * cycle else None
     )

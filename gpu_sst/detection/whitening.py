@@ -60,6 +60,11 @@ class Whitener:
         """Another recording of the same channels, through the same filters."""
         return self._whiten(values, learn=False)
 
+    def scales(self, hz: float) -> np.ndarray:
+        """What each row was divided by at a frequency."""
+        shares = [np.interp(np.log(hz), self.knots, one) for one in np.eye(len(self.knots))]
+        return np.exp(self.log_levels @ shares / 2, dtype=np.float32)
+
     def _whiten(self, values: Rows, learn: bool) -> Rows:
         ops, xp, length = self.operations, self.operations.xp, values.shape[1]
         large = 4 * len(values) * length > _PACKED_FROM_BYTES
