@@ -175,12 +175,12 @@ class _Search:
                 continue
             on_it = {tone: spans for tone in tones if (spans := spans_on(tone, track))}
             pieces = [replace(tone, spans=spans) for tone, spans in on_it.items()]
-            swing = MeasuredSwing(track, self.noise, levels, residual, pieces)
+            swing = MeasuredSwing(track, self.noise, levels, residual, pieces, self.context.opens)
             if (held := decide(Stage.SWING, swing, track.entry)) and held.effect == "veto":
                 tones = [*tones, as_tone(swing, swing.significance, Veto.by(held, swing))]
             elif not held:
-                rule = decide(Stage.EVIDENCE, swing, track.entry)
-                rule = rule or decide(Stage.SIGNIFICANT_TRACK, swing, track.entry)
+                doubts = (Stage.TOLD_SWING, Stage.EVIDENCE, Stage.SIGNIFICANT_TRACK)
+                rule = next(filter(None, (decide(x, swing, track.entry) for x in doubts)), None)
                 doubt = Veto.by(rule, swing) if rule and not swing.sure else None
                 significance = max([swing.significance, *(x.significance for x in swing.sure)])
                 tone = replace(as_tone(swing, significance, None), doubt=doubt)

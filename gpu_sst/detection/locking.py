@@ -9,7 +9,7 @@ from ..ridges.ridge import Ridge
 from ..series import median, quantile
 from .detection import Detection
 from .pair_measures import Pair
-from .rules import MOSTLY, TOGETHER
+from .rules import LARGEST_HARMONIC, MOSTLY, TOGETHER
 from .scales import HIGHEST_ORDER
 
 _LOCKED_CYCLES = 0.33  # the most that a harmonic drifts against its fundamental: two radians
@@ -49,6 +49,10 @@ class Locking(Pair):
     @cached_property
     def _moving(self) -> bool:
         return is_modulated(self.other, self.order)
+
+    @property
+    def largest_ratio(self) -> float:
+        return 1 if self.other.doubt else LARGEST_HARMONIC
 
     @property
     def least_mutual_overlap(self) -> float:

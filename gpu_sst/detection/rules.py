@@ -39,6 +39,7 @@ class Stage(StrEnum):
     QUEUE_OF_CHANNEL = "Waiting triggers on a channel"
     SUCCESSION = "A tone and an earlier one"
     SWING = "A swing in a third of an octave"
+    TOLD_SWING = "A swing that is told"
     JOINED = "A joined tone"
     MERGED = "A merged tone"
     MERGED_PAIR = "A merged tone and each other"
@@ -70,6 +71,7 @@ TOGETHER = 0.8  # of their time, for two tones of which one makes the other
 ALL_ALONG = 0.9  # of the record
 LARGEST_STEP = 0.25  # of its frequency, by which one cause may step
 RESIDUAL_SPREADS = 2.5  # what subtracting a tone leaves of it lies this near
+DYING_AWAY = "dying-away"  # the code of a swing whose cause lies before the record
 _FINEST = 1e-4  # of what it measures, the most that a recorder's own arithmetic makes
 
 _NEEDED = Limit("needed", "-log10 of false_alarms_per_hour")
@@ -78,7 +80,13 @@ _SIMILAR = Limit("least_similarity", "0.3 or 0.35 at one frequency; 0.7 or 0.75 
 
 _SIGNIFICANCE = "significance, in log10 hours of noise"
 _STANDING_OUT = "summed scores: even, narrow, and above the calm and the bands beside it"
-_NOT_VAST = Cut("times_vast", "<", 1, "size without a transient, over 3% of the largest flow")
+_WITHIN_AMBIENT = (
+    Cut("times_vast", "<", 1, "size without a transient, over 3% of the largest flow"),
+    # Twice the most that ambient records have on grids whose modes have 1% damping.
+    Cut("prominence", "<", 54, "size over major, times its power over that beside it"),
+)
+# A ringdown has up to six, in which the window rises.
+_NOT_DRIVEN = Cut("driven_cycles", "<", 9, "cycles in a row in which it does not decay as a mode")
 _SIZE = "size, over the other's"
 _SHARED = "share of its time in which the other runs"
 _MUTUAL = "share of their times that they have in common"
@@ -228,25 +236,30 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
         Rule("small", "drop", "It is too small to be told for its size.", (
             Cut("times_minor", "<", 1, "size in its largest tenth, over that of a minor swing"),
         )),
-        # A ringdown has up to six, in which the window rises.
         Rule("not-sustained", "drop", "It is a ringdown, or too brief to tell.", (
-            Cut("driven_cycles", "<", 9, "cycles in a row in which it does not decay as a mode"),
+            _NOT_DRIVEN,
+            Cut("cycles_under_way", "<", 9, "cycles, if it began before the record did"),
         )),
         # A ridge through white noise has up to 0.7.
         Rule("broadband", "drop", "All bands are louder with it.", (
             Cut("over_beside", "<", 0.9, "amplitude, over that of the bands beside it"),
         )),
         Rule("ambient-level", "drop", "Ambient noise rings the grid's modes as much.", (
-            _NOT_VAST,
+            *_WITHIN_AMBIENT,
             Cut("standing_out", "<", Limit("least_listed",
                 "that of the next rule, less 6 if it is major and not listed yet"), _STANDING_OUT),
         )),
         Rule("loud-ambient", "veto", "Ambient noise may ring a mode as much.", (
-            _NOT_VAST,
+            *_WITHIN_AMBIENT,
             Cut("standing_out", "<", Limit("least_standing_out",
                 "14.5, or more for fewer false alarms"), _STANDING_OUT),
         ), "It is large, but so uneven that a poorly damped mode, rung by the loads, could look "
            "the same. A record that begins before it can settle that."),
+    ),
+    Stage.TOLD_SWING: (
+        Rule(DYING_AWAY, "veto", "The record holds little more than its decay.", (_NOT_DRIVEN,),
+            "It began before the record did, and dies away as a natural mode does. A fault may "
+            "have rung it, or a forcing that has stopped. An earlier record can settle that."),
     ),
     Stage.JOINED: (
         Rule("change-of-cause", "split", "Another plant takes it over.", (
@@ -291,7 +304,8 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
     ),
     Stage.LOCKING: (
         Rule("phase-locked", "link", "It is a harmonic of the other.", (
-            Cut("size_ratio", "<=", LARGEST_HARMONIC, _SIZE),
+            Cut("size_ratio", "<=", Limit("largest_ratio",
+                f"{LARGEST_HARMONIC:g}, or 1 if the other is undecided"), _SIZE),
             Cut("overlap", ">=", MOSTLY, _SHARED),
             Cut("order", ">=", 2, "order"),
             # So dense a comb has a harmonic near any tone.

@@ -29,7 +29,8 @@ _CLEAN = 0.15  # of its peak: the most noise in a window that follows a wanderin
 class RowLevels:
     """Where ``minor`` and ``major`` begin, in each row's own scale.
 
-    From ``vast`` up, no ambient noise rings a grid. They are infinite for an angle beside powers or voltages, and NaN where no level fits.
+    From ``vast`` up, no ambient noise rings a grid. They are infinite for an angle beside powers
+    or voltages, and NaN where no level fits.
     """
 
     def __init__(self, signals: Signals, given: Levels | None) -> None:

@@ -43,6 +43,7 @@ _STANDING_OUT = 14.5  # which ambient noise reaches about once in 30 hours
 _NEARLY = 6.0  # less, from which a major swing is at least listed
 _TRANSIENT = 10.0  # times the usual power beside a swing
 _STRUCK_DAMPING = 0.35  # of min_damping; a blow finds the odd mode, and two can ring in step
+_UNDER_WAY = 0.5  # of its largest size; the record's edge takes up to half from a window
 _LEFT = 0.02  # of its power; a tone's fit may leave so much of a change in its size
 _SILENCE = 1e-60  # stands for a power of zero
 
@@ -78,14 +79,18 @@ class MeasuredSwing(MeasuredTrack):
         levels: RowLevels,
         residual: Residual,
         pieces: list[Detection],
+        opens: bool,
     ) -> None:
         super().__init__(track, track.spans, noise)
         signals, ridge, window_s, fs = noise.signals, track.ridge, track.window_s, noise.signals.fs
         self.pieces, self.sure = pieces, [piece for piece in pieces if not piece.veto]
+        self.opens = opens and not self.spans[0].start
         sums = amplitudes_in(signals.held, fs, ridge, stretches(ridge, self.spans, window_s, fs))
         sizes = np.sqrt(np.square(np.abs(sums)).mean(axis=1))
         rows = np.union1d(np.argsort(-sizes / levels.least)[:MOST_ROWS], track.view.channels)
-        self.minor, self.major, self.vast = levels.least[rows], levels.major[rows], levels.vast[rows]
+        self.minor, self.vast = levels.least[rows], levels.vast[rows]
+        # A signal that comes without a unit is taken for Hz, so a frequency's size proves nothing.
+        self.major = np.where(levels.frequency, np.nan, levels.major)[rows]
         low, high = ridge._range
         self.segment = segment = down_convert(
             residual.rows(rows) * noise.whitener.scales(self.hz)[rows, None],
@@ -140,6 +145,19 @@ class MeasuredSwing(MeasuredTrack):
     def times_vast(self) -> float:
         vast = self._times(self.vast)
         return 0 if vast >= 1 and self.is_struck else vast
+
+    @property
+    def prominence(self) -> float:
+        """A large ambient mode has loud bands beside it, and one that towers over them is small."""
+        return self._times(self.major) * self.over_beside**2
+
+    @property
+    def cycles_under_way(self) -> float:
+        """Its cycles, if it has its size from the first sample on, and no fault is seen."""
+        envelope = self.track.envelope
+        sizes = envelope.magnitudes[self.spans.covers(envelope.times)]
+        under_way = self.opens and sizes[0] > _UNDER_WAY * sizes.max()
+        return self.cycles * (under_way and not self.is_disturbed)
 
     @property
     def _evenness(self) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..detection.detection import Detection
 from ..detection.extraction import Phasors
+from ..detection.rules import DYING_AWAY
 from ..detection.scales import BRIEF_S, FEWEST_CYCLES, alias_hz
 from ..intervals import Spans
 from ..notes import Note
@@ -165,10 +166,13 @@ def _measured_sources(
 
 
 def _doubted(sources: list[Source], line: Detection, fs: float) -> list[Source]:
-    """The sources at low confidence, if the line may be an alias."""
-    if alias_hz(line.hz, fs) is None:
+    """The sources at low confidence, if the line may be an alias or a free decay."""
+    if alias_hz(line.hz, fs) is not None:
+        why = "An alias would have its energy flow reversed, so this is uncertain."
+    elif line.doubt and line.doubt.code == DYING_AWAY:
+        why = "In a free decay, energy leaves whatever swings most, so this is uncertain."
+    else:
         return sources
-    why = "An alias would have its energy flow reversed, so this is uncertain."
     return [replace(s, evidence=f"{s.evidence} {why}") for s in tentative(sources)]
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from ..analysis import analyze
+from ..detection.rules import DYING_AWAY
 from ..detection.scales import lowest_hz
 from ..errors import InputError, require_flag, require_positive
 from ..notes import Note, loaded_notes, stored_notes
@@ -104,7 +105,9 @@ def scan(
             where = f"{stretch.entries[0].path} from {stretch.start_s - entries[0].start_s:.0f} s"
             try:
                 state = scanner.visit(stretch)
-                pieces += state["pieces"]
+                # The stretch before has seen how a swing began that only dies away in this one.
+                opens = any(stretch.start_s == run.start_s for run in runs)
+                pieces += [p for p in state["pieces"] if opens or p.get("code") != DYING_AWAY]
                 notes += loaded_notes(state)
                 bands.append(state["band_hz"])
             except Exception as error:

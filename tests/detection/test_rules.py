@@ -52,8 +52,10 @@ def test_an_explanation_names_the_rule_without_which_the_swing_is_reported(monke
     result = analyze(recording)
     text = result.explain(1.1)
     assert not result.components and "is not reported" in text.splitlines()[0]
-    value, threshold, margin = numbers_after("cycles that are more than a mode's free decay:", text)
-    assert threshold == 6.5 and margin == pytest.approx(threshold - value, abs=0.02)
+    value, threshold, margin = numbers_after(
+        "cycles in a row in which it does not decay as a mode:", text
+    )
+    assert threshold == 9 and margin == pytest.approx(threshold - value, abs=0.02)
     others = tuple(rule for rule in STAGES[Stage.SWING] if rule.code != "not-sustained")
     monkeypatch.setitem(STAGES, Stage.SWING, others)
     assert [round(x.frequency_hz, 1) for x in analyze(recording).components] == [1.1]

@@ -193,9 +193,8 @@ class Scheduler:
             Ridge(np.array(event.piece["times"]) - start_s, event.piece["freqs"])
             for event in self.tracker.open
         )
-        context = Context(
-            len(rows) / len(self.layout), running, tuple(candidate.band for candidate in candidates)
-        )
+        sought = tuple(candidate.band for candidate in candidates)
+        context = Context(len(rows) / len(self.layout), running, sought, opens=False)
         return Window(tier, rows, first, start_s, self.date_of(start_s), self.fs, context)
 
     def _fundamentals(
