@@ -85,8 +85,12 @@ _WITHIN_AMBIENT = (
     # Twice the most that ambient records have on grids whose modes have 1% damping.
     Cut("prominence", "<", 54, "size over major, times its power over that beside it"),
 )
-# A ringdown has up to six, in which the window rises.
-_NOT_DRIVEN = Cut("driven_cycles", "<", 9, "cycles in a row in which it does not decay as a mode")
+_NOT_DRIVEN = Cut(
+    "driven_cycles",
+    "<",
+    Limit("least_driven", "9, or 10 after a transient"),
+    "cycles in a row in which it does not decay as a mode",
+)
 _SIZE = "size, over the other's"
 _SHARED = "share of its time in which the other runs"
 _MUTUAL = "share of their times that they have in common"
@@ -238,7 +242,7 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
         )),
         Rule("not-sustained", "drop", "It is a ringdown, or too brief to tell.", (
             _NOT_DRIVEN,
-            Cut("cycles_under_way", "<", 9, "cycles, if it began before the record did"),
+            Cut("cycles_under_way", "<", 9, "cycles, if it began before the record and fades slowly"),
         )),
         # A ridge through white noise has up to 0.7.
         Rule("broadband", "drop", "All bands are louder with it.", (

@@ -14,11 +14,11 @@ from ..intervals import Span, Spans
 from ..options import Options
 from ..ridges.baseband import dominant_shape, down_convert, smooth
 from ..ridges.ridge import Ridge
-from ..series import median, quantile, runs
+from ..series import median, quantile, runs, spaced
 from ..transforms.phases import phasor
 from .detection import Detection
 from .examination import Track
-from .levels import VISIBLE, fitted
+from .levels import VISIBLE, fitted, in_band_of
 from .noise_model import NoiseModel
 from .reference_bins import mvdr_weights
 from .residual import Residual
@@ -41,6 +41,8 @@ _CALM_WEIGHT = 0.5  # of the F-test against the calm, as loads are noisier at so
 _STRUCK_WEIGHT, _STRUCK_MOST = 0.2, 6.0  # the same after a transient, and the most that it gives
 _STANDING_OUT = 14.5  # which ambient noise reaches about once in 30 hours
 _NEARLY = 6.0  # less, from which a major swing is at least listed
+# A ringdown has up to six, in which the window rises. Two modes that are struck can swell for nine.
+_DRIVEN_CYCLES = 9
 _TRANSIENT = 10.0  # times the usual power beside a swing
 _STRUCK_DAMPING = 0.35  # of min_damping; a blow finds the odd mode, and two can ring in step
 _UNDER_WAY = 0.5  # of its largest size; the record's edge takes up to half from a window
@@ -84,7 +86,7 @@ class MeasuredSwing(MeasuredTrack):
         super().__init__(track, track.spans, noise)
         signals, ridge, window_s, fs = noise.signals, track.ridge, track.window_s, noise.signals.fs
         self.pieces, self.sure = pieces, [piece for piece in pieces if not piece.veto]
-        self.opens = opens and not self.spans[0].start
+        self.opens, self.harmonics = opens, residual.harmonics
         sums = amplitudes_in(signals.held, fs, ridge, stretches(ridge, self.spans, window_s, fs))
         sizes = np.sqrt(np.square(np.abs(sums)).mean(axis=1))
         rows = np.union1d(np.argsort(-sizes / levels.least)[:MOST_ROWS], track.view.channels)
@@ -132,9 +134,17 @@ class MeasuredSwing(MeasuredTrack):
     def _times(self, level: np.ndarray) -> float:
         return np.fmax.reduce(np.sqrt(self.level) / level * self.visible, initial=0)
 
+    @cached_property
+    def is_under_way(self) -> bool:
+        """Whether it has its size from the first sample on, and no fault is seen."""
+        envelope = self.track.envelope
+        sizes = envelope.magnitudes[self.spans.covers(envelope.times)]
+        large = not self.spans[0].start and sizes[0] > _UNDER_WAY * sizes.max()
+        return bool(self.opens and large and not self.is_disturbed)
+
     @property
     def is_struck(self) -> bool:
-        return self.is_disturbed or self.bursts[0].has_transient
+        return self.is_disturbed or (not self.is_under_way and self.bursts[0].has_transient)
 
     @property
     def times_minor(self) -> float:
@@ -153,11 +163,8 @@ class MeasuredSwing(MeasuredTrack):
 
     @property
     def cycles_under_way(self) -> float:
-        """Its cycles, if it has its size from the first sample on, and no fault is seen."""
-        envelope = self.track.envelope
-        sizes = envelope.magnitudes[self.spans.covers(envelope.times)]
-        under_way = self.opens and sizes[0] > _UNDER_WAY * sizes.max()
-        return self.cycles * (under_way and not self.is_disturbed)
+        """Its cycles, if it is under way and outlasts the decay that a mode should have."""
+        return self.cycles * (self.is_under_way and self.bursts[0].kept_up > 0)
 
     @property
     def _evenness(self) -> float:
@@ -196,6 +203,10 @@ class MeasuredSwing(MeasuredTrack):
         return self.least_standing_out - _NEARLY * (self._times(self.major) > 1 and not self.pieces)
 
     @property
+    def least_driven(self) -> float:
+        return _DRIVEN_CYCLES + self.is_struck
+
+    @cached_property
     def driven_cycles(self) -> float:
         """The most in a row in which it is above the calm, and falls slower than a free mode can.
 
@@ -217,10 +228,18 @@ class MeasuredSwing(MeasuredTrack):
     def missed_share(self) -> float:
         """Of its time, that in which more than ambient noise is left without its confirmed tones.
 
-        Two of them count at a time. A swing that changes periodically is three or more.
+        Two of them count at a time. A swing that changes periodically is three or more. The time in
+        which they run on beyond it counts against this. Harmonics that cross it mislead its ridge,
+        so then they are taken for all of it.
         """
         if not self.sure:
             return 1.0
+        ridge, probes = self.track.ridge, spaced(*self.spans.extent)
+        if any(
+            (x.covers(probes) & in_band_of(ridge, probes, x.at(probes))).any()
+            for x in self.harmonics
+        ):
+            return 0.0
         row, times, window_s = int(self.snrs.argmax()), self.times, self.track.window_s
         left, count = self.segment.rows[[row]], np.zeros(len(times))
         judged = self.running.copy()
@@ -235,4 +254,5 @@ class MeasuredSwing(MeasuredTrack):
         if ambient == np.inf:  # what a lone tone leaves may then be a mode under it
             ambient = np.where((count > 0) & (count.max() < 2), np.inf, self.beside[row])
         missed = (power > VISIBLE**2 * ambient) & (power > _LEFT * self.powers[row])
-        return float((missed & judged).sum() / self.running.sum())
+        beyond = (count > 0) & ~self.spans.widened(2 * window_s).covers(times)
+        return float(((missed & judged).sum() - beyond.sum()) / self.running.sum())
