@@ -31,7 +31,6 @@ class Residual:
     def restored(self, hz: float) -> "Residual":
         """With the tones near a frequency put back, but for the harmonics of others."""
         other = Residual(self.whitened, self.fs)
-        other.harmonics = self.harmonics
         other._tones = [
             tone
             for tone in self._tones

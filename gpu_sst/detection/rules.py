@@ -79,12 +79,8 @@ _LISTED = Limit("listed", "that of 2 an hour, or of 0.2 in the record if that is
 _SIMILAR = Limit("least_similarity", "0.3 or 0.35 at one frequency; 0.7 or 0.75 across a step")
 
 _SIGNIFICANCE = "significance, in log10 hours of noise"
-_STANDING_OUT = "summed scores: even, narrow, and above the calm and the bands beside it"
-_WITHIN_AMBIENT = (
-    Cut("times_vast", "<", 1, "size without a transient, over 3% of the largest flow"),
-    # Twice the most that ambient records have on grids whose modes have 1% damping.
-    Cut("prominence", "<", 54, "size over major, times its power over that beside it"),
-)
+_STANDING_OUT = "summed scores: even, narrow, large, and above the calm and the bands beside it"
+_NOT_VAST = Cut("times_vast", "<", 1, "size without a transient, over 3% of the largest flow")
 _NOT_DRIVEN = Cut(
     "driven_cycles",
     "<",
@@ -242,19 +238,19 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
         )),
         Rule("not-sustained", "drop", "It is a ringdown, or too brief to tell.", (
             _NOT_DRIVEN,
-            Cut("cycles_under_way", "<", 9, "cycles, if it began before the record and fades slowly"),
+            Cut("cycles_under_way", "<", 9, "cycles, if it is under way at 0 s and fades slowly"),
         )),
         # A ridge through white noise has up to 0.7.
         Rule("broadband", "drop", "All bands are louder with it.", (
             Cut("over_beside", "<", 0.9, "amplitude, over that of the bands beside it"),
         )),
         Rule("ambient-level", "drop", "Ambient noise rings the grid's modes as much.", (
-            *_WITHIN_AMBIENT,
+            _NOT_VAST,
             Cut("standing_out", "<", Limit("least_listed",
                 "that of the next rule, less 6 if it is major and not listed yet"), _STANDING_OUT),
         )),
         Rule("loud-ambient", "veto", "Ambient noise may ring a mode as much.", (
-            *_WITHIN_AMBIENT,
+            _NOT_VAST,
             Cut("standing_out", "<", Limit("least_standing_out",
                 "14.5, or more for fewer false alarms"), _STANDING_OUT),
         ), "It is large, but so uneven that a poorly damped mode, rung by the loads, could look "

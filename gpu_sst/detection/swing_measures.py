@@ -16,6 +16,7 @@ from ..ridges.baseband import dominant_shape, down_convert, smooth
 from ..ridges.ridge import Ridge
 from ..series import median, quantile, runs, spaced
 from ..transforms.phases import phasor
+from .combs import Comb
 from .detection import Detection
 from .examination import Track
 from .levels import VISIBLE, fitted, in_band_of
@@ -34,11 +35,14 @@ _QUIETEST = 0.15  # of the calm, which holds even if the swing comes and goes in
 _CYCLES_AN_AVERAGE = 4.0  # of calm, for each independent value of a band that holds a mode
 _TREND_CYCLES = 3.0  # the width of the window that takes a swing's slow changes from its size
 _JUDGED_CYCLES = 60  # no mode is known so well that more of them would tell more
-# The next five are from the ambient records of benchmarks/large_swings.py.
+# The next eight are from the ambient records of benchmarks/large_swings.py.
 _UNEVEN = 0.5  # times the root of its decay per radian: how much a mode's size jitters, at least
+_EVENEST = 10.0  # the most that evenness scores, as the odd mode is as even for a while
 _PEAKED = 4.0  # the most that a mode's usual amplitude stands above the bands beside it
+_PROMINENT = 4.0  # the scale of its size over major, times its power over that beside it
 _CALM_WEIGHT = 0.5  # of the F-test against the calm, as loads are noisier at some times
-_STRUCK_WEIGHT, _STRUCK_MOST = 0.2, 6.0  # the same after a transient, and the most that it gives
+_STRUCK_MOST = 6.0  # the most that this scores after a transient, whose ringing stands out too
+_SWELLING_CYCLES = 13  # for which that ringing can seem driven
 _STANDING_OUT = 14.5  # which ambient noise reaches about once in 30 hours
 _NEARLY = 6.0  # less, from which a major swing is at least listed
 # A ringdown has up to six, in which the window rises. Two modes that are struck can swell for nine.
@@ -70,6 +74,7 @@ def _unlikely(ratio: float, averages: float) -> float:
 class MeasuredSwing(MeasuredTrack):
     """A track on the rows where it is largest or clearest. ``pieces`` are the tones found on it.
 
+    ``opens`` says that nothing is known of the time before the record.
     ``level``, ``calm`` and ``beside`` are each row's power: in the swing's band while it runs and
     at other times, and in the bands beside it.
     """
@@ -81,12 +86,13 @@ class MeasuredSwing(MeasuredTrack):
         levels: RowLevels,
         residual: Residual,
         pieces: list[Detection],
+        combs: list[Comb],
         opens: bool,
     ) -> None:
         super().__init__(track, track.spans, noise)
         signals, ridge, window_s, fs = noise.signals, track.ridge, track.window_s, noise.signals.fs
         self.pieces, self.sure = pieces, [piece for piece in pieces if not piece.veto]
-        self.opens, self.harmonics = opens, residual.harmonics
+        self.combs, self.opens = combs, opens
         sums = amplitudes_in(signals.held, fs, ridge, stretches(ridge, self.spans, window_s, fs))
         sizes = np.sqrt(np.square(np.abs(sums)).mean(axis=1))
         rows = np.union1d(np.argsort(-sizes / levels.least)[:MOST_ROWS], track.view.channels)
@@ -157,11 +163,6 @@ class MeasuredSwing(MeasuredTrack):
         return 0 if vast >= 1 and self.is_struck else vast
 
     @property
-    def prominence(self) -> float:
-        """A large ambient mode has loud bands beside it, and one that towers over them is small."""
-        return self._times(self.major) * self.over_beside**2
-
-    @property
     def cycles_under_way(self) -> float:
         """Its cycles, if it is under way and outlasts the decay that a mode should have."""
         return self.cycles * (self.is_under_way and self.bursts[0].kept_up > 0)
@@ -173,7 +174,7 @@ class MeasuredSwing(MeasuredTrack):
         jitter = sizes - smooth(sizes, _TREND_CYCLES * self.cycle)
         least = np.min(np.square(jitter).sum(axis=1) / (np.square(sizes).sum(axis=1) + _SILENCE))
         usual = _UNEVEN**2 * self.noise.decay(self.hz) / (2 * np.pi * self.hz)
-        return _unlikely(min(least / usual, 1), min(self.cycles, _JUDGED_CYCLES) / 2)
+        return min(_unlikely(min(least / usual, 1), min(self.cycles, _JUDGED_CYCLES) / 2), _EVENEST)
 
     @property
     def _peakedness(self) -> float:
@@ -187,11 +188,15 @@ class MeasuredSwing(MeasuredTrack):
 
     @cached_property
     def standing_out(self) -> float:
-        """The sum of four scores, each about the -ln p of an ambient mode that rings so."""
+        """The sum of five scores, each about the -ln p of an ambient mode that rings so.
+
+        The last is for size: a large mode has loud bands beside it, and one that towers is small.
+        """
         calm = self.over_calm.max() * _CALM_WEIGHT
-        if calm > 1 and self.is_struck:
-            calm = min(self.over_calm.max() * _STRUCK_WEIGHT, _STRUCK_MOST)
-        return self._weighed[0].against_mode + self._evenness + self._peakedness + calm
+        if calm > _STRUCK_MOST and self.driven_cycles < _SWELLING_CYCLES and self.is_struck:
+            calm = _STRUCK_MOST
+        size = self._times(self.major) * self.over_beside**2 / _PROMINENT
+        return self._weighed[0].against_mode + self._evenness + self._peakedness + calm + size
 
     @property
     def least_standing_out(self) -> float:
@@ -224,21 +229,23 @@ class MeasuredSwing(MeasuredTrack):
         driven = runs(self.running & held & ~struck & (own > VISIBLE**2 * calm))
         return max((stop - first for first, stop in driven), default=0) / self.cycle
 
+    def _is_crossed_by(self, comb: Comb) -> bool:
+        times = spaced(*self.spans.extent)
+        freqs = np.outer(list(comb.removed), comb.ridge.at(times) * comb.tone.runs_at(times))
+        large = VISIBLE * comb.tone.size > max(tone.size for tone in self.sure)
+        return large and bool(in_band_of(self.track.ridge, times, freqs).any())
+
     @property
     def missed_share(self) -> float:
         """Of its time, that in which more than ambient noise is left without its confirmed tones.
 
         Two of them count at a time. A swing that changes periodically is three or more. The time in
-        which they run on beyond it counts against this. Harmonics that cross it mislead its ridge,
-        so then they are taken for all of it.
+        which they run on beyond it counts against this. A large tone's harmonics mislead its
+        ridge, so where those cross it they are taken for all of it.
         """
         if not self.sure:
             return 1.0
-        ridge, probes = self.track.ridge, spaced(*self.spans.extent)
-        if any(
-            (x.covers(probes) & in_band_of(ridge, probes, x.at(probes))).any()
-            for x in self.harmonics
-        ):
+        if any(map(self._is_crossed_by, self.combs)):
             return 0.0
         row, times, window_s = int(self.snrs.argmax()), self.times, self.track.window_s
         left, count = self.segment.rows[[row]], np.zeros(len(times))
