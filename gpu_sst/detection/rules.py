@@ -240,9 +240,9 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
             _NOT_DRIVEN,
             Cut("cycles_under_way", "<", 9, "cycles, if it is under way at 0 s and fades slowly"),
         )),
-        # A ridge through white noise has up to 0.7.
+        # A ridge along the crests of a spell of loud noise has more in one spell of a hundred.
         Rule("broadband", "drop", "All bands are louder with it.", (
-            Cut("over_beside", "<", 0.9, "amplitude, over that of the bands beside it"),
+            Cut("over_beside", "<", 1.3, "amplitude, over that of the bands beside it"),
         )),
         Rule("ambient-level", "drop", "Ambient noise rings the grid's modes as much.", (
             _NOT_VAST,

@@ -35,6 +35,7 @@ _QUIETEST = 0.15  # of the calm, which holds even if the swing comes and goes in
 _CYCLES_AN_AVERAGE = 4.0  # of calm, for each independent value of a band that holds a mode
 _TREND_CYCLES = 3.0  # the width of the window that takes a swing's slow changes from its size
 _JUDGED_CYCLES = 60  # no mode is known so well that more of them would tell more
+_WIDEST = 0.06  # a mode with more damping fills the window's band, and jitters no more
 # The next eight are from the ambient records of benchmarks/large_swings.py.
 _UNEVEN = 0.5  # times the root of its decay per radian: how much a mode's size jitters, at least
 _EVENEST = 10.0  # the most that evenness scores, as the odd mode is as even for a while
@@ -173,7 +174,7 @@ class MeasuredSwing(MeasuredTrack):
         sizes = np.abs(self.own[self.clearest][:, self.running]).astype(float)
         jitter = sizes - smooth(sizes, _TREND_CYCLES * self.cycle)
         least = np.min(np.square(jitter).sum(axis=1) / (np.square(sizes).sum(axis=1) + _SILENCE))
-        usual = _UNEVEN**2 * self.noise.decay(self.hz) / (2 * np.pi * self.hz)
+        usual = _UNEVEN**2 * min(self.noise.decay(self.hz) / (2 * np.pi * self.hz), _WIDEST)
         return min(_unlikely(min(least / usual, 1), min(self.cycles, _JUDGED_CYCLES) / 2), _EVENEST)
 
     @property

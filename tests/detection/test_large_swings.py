@@ -1,5 +1,7 @@
 """Whatever anyone would see in a plot is told, and ambient ringing and ringdowns are not."""
 
+from functools import partial
+
 import cuts
 import large_swings
 import numpy as np
@@ -7,8 +9,8 @@ import pytest
 from helpers import fundamentals, told, warned
 from lines import event, signal, sine
 
-from gpu_sst import Forcing, Recording, analyze
-from gpu_sst.detection.rules import STAGES
+from gpu_sst import Forcing, Monitor, Recording, analyze, scan
+from gpu_sst.detection.rules import STAGES, Stage
 
 SEEDS = range(2000, 2004)
 
@@ -73,6 +75,47 @@ def test_a_ringdown_of_any_size_is_no_component(damping):
         return 300 * np.exp(-2 * np.pi * 0.8 * damping * (t - 40)) * sine(0.8, t - 40) * (t > 40)
 
     assert not analyze(branch(wave, 160)).components
+
+
+def fading(t, hz, damping, from_s=0):
+    return 60 * np.exp(-2 * np.pi * hz * damping * np.maximum(t - from_s, 0)) * sine(hz, t)
+
+
+@pytest.mark.parametrize(("hz", "damping", "from_s"), [(0.6, 0.012, 0), (1.4, 0.02, 4)])
+def test_a_swing_that_the_records_start_cuts_off_is_undecided(hz, damping, from_s):
+    (swing,) = told(analyze(branch(lambda t: fading(t, hz, damping, from_s), 120)))
+    assert (swing.kind, swing.code, swing.start_s) == ("undecided", "dying-away", 0)
+    assert swing.peak_mw == pytest.approx(60, rel=0.2)
+
+
+def test_the_source_of_a_swing_that_only_dies_away_is_uncertain():
+    grid = {"duration_s": 160, "damping": (0.011, 0.013)}
+    whole = event(Forcing(2, 1.11, 60, 20, 80), **grid)
+    assert told(analyze(whole))[0].sources[0].confidence != "low"
+    (swing,) = told(analyze(whole.crop(78, 160)))
+    assert swing.code == "dying-away" and {s.confidence for s in swing.sources} == {"low"}
+
+
+def test_a_ringdown_makes_no_event_in_a_window_that_starts_within_it(tmp_path):
+    recording = branch(lambda t: fading(t, 0.8, 0.013, 175) * (t > 175), 480)
+    assert told(analyze(recording.crop(180, 480)))
+    recording.to_dataframe().to_parquet(tmp_path / "a.parquet")
+    assert scan(tmp_path / "a.parquet", tmp_path / "scan", chunk_s=300).table.empty
+    assert not Monitor().update(recording)
+
+
+def test_a_spell_of_loud_noise_is_not_told_for_its_level(monkeypatch):
+    def spell(seed, t):
+        return 6 * np.random.default_rng(seed).normal(size=len(t)) * (t > 60) * (t < 100)
+
+    def undecided():
+        results = (analyze(branch(partial(spell, seed), 200)) for seed in SEEDS)
+        return sum(c.kind == "undecided" for result in results for c in result.components)
+
+    assert undecided() == 0
+    others = tuple(rule for rule in STAGES[Stage.SWING] if rule.code != "broadband")
+    monkeypatch.setitem(STAGES, Stage.SWING, others)
+    assert undecided() >= 2
 
 
 @pytest.mark.parametrize("seed", range(3))
