@@ -1,5 +1,6 @@
 """How large a tone gets on each channel, and how severe that is."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -120,10 +121,12 @@ def _sizes(tone: Detection, others: list[Detection], signals: Signals) -> np.nda
         tone.running_s / _MOST_WINDOWS,
         _APART_BINS / max(min(apart, default=np.inf), 1e-9),
     )
-    hop, spans = round(length_s * fs / 2), []
+    hop, spans, trend = round(length_s * fs / 2), [], tone.trend
     for start, end in tone.spans:
         ends = np.arange(int(end * fs) + 1, int(start * fs) + 2 * hop, -hop)[::-1]
         if ends.size:
+            if trend.word == "decaying":  # so that a window lies on its start
+                ends -= ends[0] - 2 * hop - math.ceil(start * fs)
             windows = [slice(stop - 2 * hop, stop) for stop in ends.tolist()]
             struck = signals.disturbances.widened(length_s / 4).covers((ends - hop) / fs)
             sums = amplitudes_in(signals.held, fs, tone.ridge, windows) * ~struck
@@ -141,12 +144,13 @@ def _sizes(tone: Detection, others: list[Detection], signals: Signals) -> np.nda
         noise = np.maximum(noise, median(np.abs(bends)) if bends.shape[1] > 2 * count else 0)
         sizes = np.abs(np.hstack(spans))
         # A transient raises the windows that overlap it, and the size of a steady tone lasts.
-        passed_over = (count + 1) * (tone.steady and sizes.shape[1] > 4 * (count + 1))
-        largest = np.sort(sizes, axis=1)[:, -1 - passed_over]
-        if tone.trend.word == "growing":  # on to its very end
-            step = sizes[:, -1] / np.maximum(sizes[:, -1 - count], 1e-100)
-            most = np.exp(tone.trend.per_s * length_s / 2)
-            largest = np.maximum(largest, sizes[:, -1] * np.minimum(step, most))
+        lasting = tone.steady and trend.word == "steady" and sizes.shape[1] > 4 * (count + 1)
+        largest = np.sort(sizes, axis=1)[:, -1 - (count + 1) * lasting]
+        if trend.word != "steady":  # on to its very end, or back to its start
+            outer, inner = sizes.T[[-1, -2] if trend.per_s > 0 else [0, 1]]
+            most = np.exp(abs(trend.per_s) * length_s / 2)
+            step = np.minimum(outer / np.maximum(inner, 1e-100), most)
+            largest = np.maximum(largest, outer * step)
         clean = noise < _CLEAN * np.minimum(largest, 2 * whole)
         sure = largest - _DEVIATIONS * noise if tone.steady else largest * clean
         rms = np.sqrt(np.square(sizes).sum(axis=1) / np.maximum(np.count_nonzero(sizes, axis=1), 1))

@@ -154,7 +154,8 @@ def swing_span(envelope: Envelope, ridge: Ridge, within: Span, decay: float) -> 
         above = runs(on_ridge & (sizes > level), round(2 * PAUSE_CYCLES * cycle))
         first, last = next((run for run in above if run[0] <= top < run[1]), (0, 0))
         inside = (np.arange(len(times)) >= first) & (np.arange(len(times)) < last)
-    first += _smear(sizes[first:last], level, width) if first else 0
+    if first:  # it is the power that was smoothed
+        first += _smear(sizes[first:last] ** 2, level**2, round(2 * cycle))
     last -= _smear(sizes[first:last][::-1], level, width) if last < len(sizes) else 0
     if last - first < FEWEST_CYCLES * cycle:
         return None

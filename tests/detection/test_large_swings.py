@@ -46,6 +46,15 @@ def test_a_swing_that_hunts_is_told_wherever_the_record_cuts_it(span):
     assert swing.peak_mw == pytest.approx(np.abs(wave(np.arange(2000) / 10)).max(), rel=0.1)
 
 
+@pytest.mark.parametrize("hz", [0.15, 0.5])
+def test_a_swing_that_is_switched_on_starts_within_a_cycle_of_that(hz):
+    def wave(t):
+        return 20 * hunting(2 * hz * t) * (t > 40 / hz)
+
+    (swing,) = told(analyze(branch(wave, 130 / hz)))
+    assert swing.start_s == pytest.approx(40 / hz, abs=1 / hz)
+
+
 def test_a_swing_that_wanders_all_through_a_long_record_is_one_component():
     (swing,) = told(analyze(branch(lambda t: 8 * hunting(4 * t), 1500)))
     assert swing.frequency_hz == pytest.approx(2, rel=0.05) and swing.end_s - swing.start_s > 1400
@@ -85,7 +94,7 @@ def fading(t, hz, damping, from_s=0):
 def test_a_swing_that_the_records_start_cuts_off_is_undecided(hz, damping, from_s):
     (swing,) = told(analyze(branch(lambda t: fading(t, hz, damping, from_s), 120)))
     assert (swing.kind, swing.code, swing.start_s) == ("undecided", "dying-away", 0)
-    assert swing.peak_mw == pytest.approx(60, rel=0.2)
+    assert swing.peak_mw == pytest.approx(60, rel=0.1)
 
 
 def test_the_source_of_a_swing_that_only_dies_away_is_uncertain():
@@ -106,10 +115,10 @@ def test_a_ringdown_makes_no_event_in_a_window_that_starts_within_it(tmp_path):
 
 def test_a_spell_of_loud_noise_is_not_told_for_its_level(monkeypatch):
     def spell(seed, t):
-        return 6 * np.random.default_rng(seed).normal(size=len(t)) * (t > 60) * (t < 100)
+        return 6 * np.random.default_rng(seed).normal(size=len(t)) * (t > 100) * (t < 250)
 
     def undecided():
-        results = (analyze(branch(partial(spell, seed), 200)) for seed in SEEDS)
+        results = (analyze(branch(partial(spell, seed), 600)) for seed in SEEDS)
         return sum(c.kind == "undecided" for result in results for c in result.components)
 
     assert undecided() == 0
