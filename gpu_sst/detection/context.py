@@ -19,14 +19,12 @@ class Context:
     """The recording's channels are a ``share`` of all that are watched, and noise may try them all.
 
     ``running`` has the oscillations that earlier windows confirmed, in this one's time. If some
-    bands are ``sought``, only what bears on those is examined. What began before the recording
-    did is news only if that ``opens`` what is known.
+    bands are ``sought``, only what bears on those is examined.
     """
 
     share: float = 1.0
     running: tuple[Ridge, ...] = ()
     sought: tuple[tuple[float, float], ...] = ()
-    opens: bool = True
 
     def worth_examining(self, triggers: list[Trigger]) -> list[Trigger]:
         """Those in a band that is sought, and those that may have caused one of these."""

@@ -176,7 +176,7 @@ class _Search:
             on_it = {tone: spans for tone in tones if (spans := spans_on(tone, track))}
             pieces = [replace(tone, spans=spans) for tone, spans in on_it.items()]
             swing = MeasuredSwing(
-                track, self.noise, levels, residual, pieces, self.combs, self.context.opens
+                track, self.noise, levels, residual, pieces, self.combs, self.context is ALONE
             )
             if (held := decide(Stage.SWING, swing, track.entry)) and held.effect == "veto":
                 tones = [*tones, as_tone(swing, swing.significance, Veto.by(held, swing))]

@@ -84,7 +84,7 @@ _NOT_VAST = Cut("times_vast", "<", 1, "size without a transient, over 3% of the 
 _NOT_DRIVEN = Cut(
     "driven_cycles",
     "<",
-    Limit("least_driven", "9, or 10 after a transient"),
+    Limit("least_driven", "9; 10 after a transient; 8 if the record's end cuts it off"),
     "cycles in a row in which it does not decay as a mode",
 )
 _SIZE = "size, over the other's"

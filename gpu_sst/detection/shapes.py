@@ -37,7 +37,8 @@ def stretches(ridge: Ridge, spans: Spans, window_s: float | None, fs: float) -> 
     length_s = max(HANN_WIDTHS * (window_s or np.inf), _FEWEST_CYCLES / ridge.median_hz)
     found = []
     for start, end in spans:
-        first, stop = int(np.ceil(start * fs - 1e-6)), int(end * fs + 1e-6) + 1
+        stop = int(end * fs + 1e-6) + 1
+        first = min(int(np.ceil(start * fs - 1e-6)), stop - 1)  # a span may lie between two samples
         length = round(min(length_s * fs, stop - first))
         count = round(1.5 * (stop - first - length) / length) + 1  # a third of each overlaps
         found += [

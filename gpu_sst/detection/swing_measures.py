@@ -23,6 +23,7 @@ from .levels import VISIBLE, fitted, in_band_of
 from .noise_model import NoiseModel
 from .reference_bins import mvdr_weights
 from .residual import Residual
+from .rules import KEPT_UP_IF_FADING
 from .scales import rare_decay
 from .shapes import MOST_ROWS, amplitudes_in, stretches
 from .sizes import RowLevels
@@ -75,7 +76,7 @@ def _unlikely(ratio: float, averages: float) -> float:
 class MeasuredSwing(MeasuredTrack):
     """A track on the rows where it is largest or clearest. ``pieces`` are the tones found on it.
 
-    ``opens`` says that nothing is known of the time before the record.
+    ``alone`` says that nothing is known of the times before and after the record.
     ``level``, ``calm`` and ``beside`` are each row's power: in the swing's band while it runs and
     at other times, and in the bands beside it.
     """
@@ -88,12 +89,12 @@ class MeasuredSwing(MeasuredTrack):
         residual: Residual,
         pieces: list[Detection],
         combs: list[Comb],
-        opens: bool,
+        alone: bool,
     ) -> None:
         super().__init__(track, track.spans, noise)
         signals, ridge, window_s, fs = noise.signals, track.ridge, track.window_s, noise.signals.fs
         self.pieces, self.sure = pieces, [piece for piece in pieces if not piece.veto]
-        self.combs, self.opens = combs, opens
+        self.combs, self.alone = combs, alone
         sums = amplitudes_in(signals.held, fs, ridge, stretches(ridge, self.spans, window_s, fs))
         sizes = np.sqrt(np.square(np.abs(sums)).mean(axis=1))
         rows = np.union1d(np.argsort(-sizes / levels.least)[:MOST_ROWS], track.view.channels)
@@ -147,7 +148,7 @@ class MeasuredSwing(MeasuredTrack):
         envelope = self.track.envelope
         sizes = envelope.magnitudes[self.spans.covers(envelope.times)]
         large = not self.spans[0].start and sizes[0] > _UNDER_WAY * sizes.max()
-        return bool(self.opens and large and not self.is_disturbed)
+        return bool(self.alone and large and not self.is_disturbed)
 
     @property
     def is_struck(self) -> bool:
@@ -210,6 +211,10 @@ class MeasuredSwing(MeasuredTrack):
 
     @property
     def least_driven(self) -> float:
+        """One that is as large as ever at the record's end may have been cut short."""
+        to_the_end = self.alone and self.spans[-1].end >= self.noise.signals.end_s
+        if to_the_end and self.bursts[-1].kept_up > KEPT_UP_IF_FADING:
+            return _DRIVEN_CYCLES - 1
         return _DRIVEN_CYCLES + self.is_struck
 
     @cached_property

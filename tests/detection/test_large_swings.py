@@ -97,6 +97,12 @@ def test_a_swing_that_the_records_start_cuts_off_is_undecided(hz, damping, from_
     assert swing.peak_mw == pytest.approx(60, rel=0.1)
 
 
+@pytest.mark.parametrize("hz", [0.4, 0.7])
+def test_a_swing_after_a_fault_that_the_records_end_cuts_off_is_told(hz):
+    recording = event(Forcing(2, hz, 100, 41), duration_s=41 + 9 / hz, faults_s=[40])
+    assert told(analyze(recording))[0].frequency_hz == pytest.approx(hz, rel=0.05)
+
+
 def test_the_source_of_a_swing_that_only_dies_away_is_uncertain():
     grid = {"duration_s": 160, "damping": (0.011, 0.013)}
     whole = event(Forcing(2, 1.11, 60, 20, 80), **grid)

@@ -13,6 +13,9 @@ import gpu_sst
 from gpu_sst import Forcing, Recording, analyze
 from gpu_sst.detection.decisions import Cut, Entry, Limit, Rule
 from gpu_sst.detection.rules import RULES, STAGES, Stage, applies_to_each, decide
+from gpu_sst.detection.shapes import stretches
+from gpu_sst.intervals import Spans
+from gpu_sst.ridges.ridge import Ridge
 
 WEAK = Rule("weak", "drop", "", (Cut("a", "<", 1, "a"), Cut("b", ">=", Limit("least", ""), "b")))
 ODD = Rule("odd", "veto", "", (Cut("odd", "is", True, "odd"),))
@@ -59,6 +62,11 @@ def test_an_explanation_names_the_rule_without_which_the_swing_is_reported(monke
     others = tuple(rule for rule in STAGES[Stage.SWING] if rule.code != "not-sustained")
     monkeypatch.setitem(STAGES, Stage.SWING, others)
     assert [round(x.frequency_hz, 1) for x in analyze(recording).components] == [1.1]
+
+
+def test_a_span_between_two_samples_is_measured_on_one():
+    ridge = Ridge(np.zeros(1), np.ones(1))
+    assert stretches(ridge, Spans([(1.02, 1.08)]), 2.0, 10) == [slice(10, 11)]
 
 
 def test_a_dropped_swing_is_told_by_its_largest_power_also_if_that_is_reactive():

@@ -193,8 +193,9 @@ class Scheduler:
             Ridge(np.array(event.piece["times"]) - start_s, event.piece["freqs"])
             for event in self.tracker.open
         )
-        sought = tuple(candidate.band for candidate in candidates)
-        context = Context(len(rows) / len(self.layout), running, sought, opens=False)
+        context = Context(
+            len(rows) / len(self.layout), running, tuple(candidate.band for candidate in candidates)
+        )
         return Window(tier, rows, first, start_s, self.date_of(start_s), self.fs, context)
 
     def _fundamentals(
