@@ -81,18 +81,19 @@ def periodogram_peaks(recording):
 
 
 def lines_in(noise):
-    """The alarms at each rate, and then the unconfirmed lines."""
+    """The alarms at each rate, the swings that are told for their level, and the unconfirmed."""
     # The higher rate examines all that the lower does, so one analysis bounds both counts.
     result = analyze(noise, false_alarms_per_hour=max(RATES))
-    found = [c.significance for c in result.components if c.harmonic_of is None]
-    alarms = [sum(s >= round(-np.log10(rate), 1) for s in found) for rate in RATES]
-    return *alarms, len(result.unconfirmed)
+    found = [c for c in result.components if c.harmonic_of is None]
+    forced = [c.significance for c in found if c.kind == "forced"]
+    alarms = [sum(s >= round(-np.log10(rate), 1) for s in forced) for rate in RATES]
+    return *alarms, len(found) - len(forced), len(result.unconfirmed)
 
 
 def rates_table(rows):
     """Each row has a label, its hours, and the counts of ``lines_in``."""
     return markdown(
-        ["An hour (count)", "Hours", *(f"Set to {r:g}" for r in RATES), "Unconfirmed"],
+        ["An hour (count)", "Hours", *(f"Set to {r:g}" for r in RATES), "Undecided", "Unconfirmed"],
         [
             (label, f"{hours:.1f}", *(f"{n / hours:.2f} ({n:.0f})" for n in counts))
             for label, hours, *counts in rows
@@ -129,7 +130,7 @@ def false_alarms(run, over):
         ("With a fault and a step", {True}),
         ("All", {False, True}),
     ):
-        own = [record[1:5] for record in noise_records(run, over) if record[0] in kinds]
+        own = [record[1:-1] for record in noise_records(run, over) if record[0] in kinds]
         rows.append((label, *np.sum(own, axis=0)))
     return rates_table(rows)
 

@@ -244,6 +244,13 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
         Rule("broadband", "drop", "All bands are louder with it.", (
             Cut("over_beside", "<", 1.3, "amplitude, over that of the bands beside it"),
         )),
+        # The scores assume min_damping. A long calm shows how the band's own modes ring, and
+        # their loudest spell of an hour has about this much.
+        Rule("usual-level", "drop", "Its band swings nearly as much at other times.", (
+            _NOT_VAST,
+            Cut("calm_lengths", ">", 2, "time of the calm around it, over its own"),
+            Cut("times_calm", "<", 2.5, "amplitude, over that of the calm"),
+        )),
         Rule("ambient-level", "drop", "Ambient noise rings the grid's modes as much.", (
             _NOT_VAST,
             Cut("standing_out", "<", Limit("least_listed",

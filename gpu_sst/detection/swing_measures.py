@@ -130,6 +130,8 @@ class MeasuredSwing(MeasuredTrack):
                 for level, powers, own in zip(self.level, self.powers, calm, strict=True)
             ]
         )
+        self.calm_lengths = calm.any(axis=0).sum() / self.running.sum()
+        self.times_calm = math.sqrt(np.max(self.level / self.calm))
         self.snrs = self.level / np.minimum(self.calm, self.beside)
         large = [(x.seen & (VISIBLE * abs(x.amplitudes) > levels.least))[rows] for x in self.sure]
         self.visible = np.any([self.snrs > VISIBLE**2, *large], axis=0) & np.isfinite(self.minor)
@@ -263,7 +265,7 @@ class MeasuredSwing(MeasuredTrack):
                 judged &= ~ends.covers(times)
         carrier = phasor(self.segment.shift_phase(times) - self.phase)
         power = np.abs(smooth(left[0] * carrier, window_s * self.segment.fs)) ** 2
-        ambient = self.calm[row]
+        ambient = max(self.calm[row], self.beside[row])  # its ridge may stray to a louder band
         if ambient == np.inf:  # what a lone tone leaves may then be a mode under it
             ambient = np.where((count > 0) & (count.max() < 2), np.inf, self.beside[row])
         missed = (power > VISIBLE**2 * ambient) & (power > _LEFT * self.powers[row])

@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 from helpers import fundamentals, told, warned
 from lines import event, signal, sine
+from scipy.signal import lfilter
 
 from gpu_sst import Forcing, Monitor, Recording, analyze, scan
-from gpu_sst.detection.rules import STAGES, Stage
+from gpu_sst.detection.rules import STAGES
 
 SEEDS = range(2000, 2004)
 
@@ -25,6 +26,18 @@ def branch(wave, seconds, fs=10, seed=0):
     t = np.arange(round(seconds * fs)) / fs
     p, q = 0.3 * np.random.default_rng(seed).normal(size=(2, len(t)))
     return Recording.from_power(500 + p + wave(t), q, fs=fs)
+
+
+def rung(hz, damping, seed, t):
+    """A mode that noise rings, with a deviation of one."""
+    pole = np.exp(2 * np.pi * hz * (1j - damping) * t[1])
+    swing = lfilter([1], [1, -pole], np.random.default_rng(seed).normal(size=len(t))).real
+    return swing / swing.std()
+
+
+def leave_out(monkeypatch, *codes):
+    for stage, rules in STAGES.items():
+        monkeypatch.setitem(STAGES, stage, tuple(x for x in rules if x.code not in codes))
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -128,8 +141,18 @@ def test_a_spell_of_loud_noise_is_not_told_for_its_level(monkeypatch):
         return sum(c.kind == "undecided" for result in results for c in result.components)
 
     assert undecided() == 0
-    others = tuple(rule for rule in STAGES[Stage.SWING] if rule.code != "broadband")
-    monkeypatch.setitem(STAGES, Stage.SWING, others)
+    leave_out(monkeypatch, "broadband")
+    assert undecided() >= 2
+
+
+def test_the_loudest_spell_of_a_poorly_damped_mode_is_not_told_for_its_level(monkeypatch):
+    def undecided():
+        waves = (lambda t, seed=seed: 3 * rung(3, 0.007, seed, t) for seed in range(2000, 2012))
+        results = (analyze(branch(wave, 600)) for wave in waves)
+        return sum(c.kind == "undecided" for result in results for c in result.components)
+
+    assert undecided() == 0
+    leave_out(monkeypatch, "usual-level")
     assert undecided() >= 2
 
 
@@ -185,8 +208,7 @@ def test_ambient_grids_need_each_rule_of_level(rules, faults_s, monkeypatch):
         return sum(len(analyze(event(seed=seed, **grid)).components) for seed in range(2000, 2008))
 
     assert false_ones() == 0
-    for stage, all_rules in STAGES.items():
-        monkeypatch.setitem(STAGES, stage, tuple(x for x in all_rules if x.code not in rules))
+    leave_out(monkeypatch, *rules)
     assert false_ones() >= 2
 
 
