@@ -19,7 +19,7 @@ from .combs import Comb
 from .context import ALONE, Context
 from .decisions import DecisionLog
 from .detection import Detection, Veto
-from .examination import Examination, Track
+from .examination import Examination, Track, View
 from .fundamentals import find_half, with_fundamentals
 from .harmonics import find_harmonics
 from .levels import LEAST_SNR, WINDOW_CYCLES, band_triggers, in_band_of, may_be_large, spans_on
@@ -30,6 +30,7 @@ from .pair_measures import SideEffect
 from .residual import Residual
 from .rules import MOSTLY, Stage, decide
 from .scales import BRIEF_S, CLEAR_SNR, PLAIN_SNR, examined_band
+from .shapes import clearest_rows
 from .sizes import RowLevels, sized
 from .swing_measures import MeasuredSwing
 from .tone_measures import MeasuredTone
@@ -128,6 +129,7 @@ class _Search:
         self.queue = TriggerQueue(context.worth_examining(triggers))
         self.residual = Residual(noise.whitened, self.signals.fs)
         self.classify = partial(classify, noise=noise, keep_window=bool(options.window_std))
+        self.clearest_rows = cache(partial(clearest_rows, noise.whitened, self.signals))
         self.harmonics = cache(
             partial(find_harmonics, whitened=noise.whitened, signals=self.signals, log=log)
         )
@@ -165,7 +167,7 @@ class _Search:
             if not may_be_large(trigger, self.signals, levels.least):
                 continue
             residual = self.residual.restored(trigger.hz)
-            examination = Examination(trigger, residual, self.signals, self.options, self.log)
+            examination = self._examination(trigger, residual)
             if not (track := examination.as_swing(self.backend, WINDOW_CYCLES / trigger.hz)):
                 continue
             own = track.ridge
@@ -204,8 +206,12 @@ class _Search:
             self.rounded.append(measured.channel.name)
         return None if rule else trigger
 
+    def _examination(self, trigger: Trigger, residual: Residual) -> Examination:
+        view = View(*self.clearest_rows(trigger))
+        return Examination(trigger, view, residual, self.signals, self.options, self.log)
+
     def _examine(self, trigger: Trigger) -> list[Detection]:
-        examination = Examination(trigger, self.residual, self.signals, self.options, self.log)
+        examination = self._examination(trigger, self.residual)
         if tones := [tone for track in examination.as_beats() if (tone := self.classify(track))]:
             return tones
         ridge = examination.traced(self.backend)

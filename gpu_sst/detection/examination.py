@@ -2,6 +2,7 @@
 
 from copy import copy
 from dataclasses import dataclass
+from functools import cached_property
 from types import SimpleNamespace
 
 import numpy as np
@@ -23,7 +24,7 @@ from .projection import project
 from .residual import Residual
 from .rules import Stage, decide
 from .scales import CLEAR_SNR, FEWEST_CYCLES, HANN_WIDTHS, RESOLVING, least_decay, sweeps
-from .shapes import clearest_rows, rows_against_pauses, stretches
+from .shapes import rows_against_pauses, stretches
 from .spans import PAUSE_CYCLES, Envelope, find_spans, measure_envelope, swing_span
 from .trains import REACH_LENGTHS, find_train
 from .triggers import Trigger
@@ -92,6 +93,7 @@ class Examination:
     def __init__(
         self,
         trigger: Trigger,
+        view: View,
         residual: Residual,
         signals: Signals,
         options: Options,
@@ -100,11 +102,13 @@ class Examination:
         self.trigger, self.signals, self.options = trigger, signals, options
         self.residual, self.log = residual, log
         trigger.entry.outcome = "followed"
-        self._use_view(View(*clearest_rows(residual.whitened, signals, trigger)))
-        self.window_s = options.window_std or tracing.tracking_window_s(
-            trigger, self.rows[0], signals.fs
-        )
+        self._use_view(view)
         self.decay = least_decay(trigger.hz, options.min_damping)
+
+    @cached_property
+    def window_s(self) -> float:
+        given_s, fs = self.options.window_std, self.signals.fs
+        return given_s or tracing.tracking_window_s(self.trigger, self.rows[0], fs)
 
     def _use_view(self, view: View) -> None:
         self.view, self.rows = view, self.residual.rows(view.channels) * view.weights[:, None]

@@ -56,9 +56,10 @@ def _half_filter(count: int, sigma: float) -> tuple[ndarray, int]:
     """Its weights, once for the real and once for the imaginary part; and the step, in reals."""
     step = 2 * int(_STEP * sigma)
     step -= step % _LANES if step > _LANES else 0  # so that no vector straddles a cache line
-    half = np.exp(-(((np.arange(count) - (count - 1) / 2) / sigma) ** 2))
+    half = np.exp(-np.square((np.arange(count, dtype=np.float32) - (count - 1) / 2) / sigma))
+    half *= math.sqrt(step / 2) / half.sum()
     weights = empty_lanes((2 * count // _LANES,), np.float32).ravel()
-    weights[::2] = weights[1::2] = half * (math.sqrt(step / 2) / half.sum())
+    np.multiply(half, np.complex64(1 + 1j), out=weights.view(np.complex64))
     return weights, step
 
 

@@ -11,13 +11,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
 
 from ..detection.detection import Detection
-from ..detection.triggers import hann
+from ..detection.projection import project
 from ..recordings.signals import Signals
+from ..ridges.ridge import Ridge
 from ..series import runs
-from ..transforms.phases import phasor
 from .nodes import Node
 
 # Reference bins lie within this many bins of the tone, and within this share of its frequency,
@@ -119,20 +118,22 @@ def _spectra(
     """
     fs, (own, others) = signals.fs, _stretches(tone, signals)
     rows = np.hstack([rows, np.diff(rows[:, 2:], prepend=rows[:, 2:, :1])])
+    level = Ridge(np.zeros(1), np.array([tone.hz]))
     on_tone, noise, offsets, bins = [], [], [], np.arange(-_BINS, _BINS + 1)
     for index, samples in enumerate(own + others):
         times, running = signals.times[samples], index < len(own)
-        phase = tone.ridge.phase(times) if running else 2 * np.pi * tone.hz * times
-        spectra = scipy.fft.fft(rows[..., samples] * (hann(len(times)) * phasor(-phase)))
         bin_hz = fs / len(times)
         hz = tone.hz + bins * bin_hz
         free = (np.abs(hz - tone.hz) < _REACH * tone.hz) & (hz < fs / 2)
         for other in (other for other in neighbours if other.runs_at(times).any()):
             free &= np.abs(hz - other.hz) > (_MAIN_LOBE + 0.5) * bin_hz
+        free &= np.abs(bins) >= _MAIN_LOBE * running
+        ridge, wanted = tone.ridge if running else level, np.append(0, bins[free])
+        sums = project(rows.reshape(-1, rows.shape[2]), fs, ridge, [samples], wanted)
+        spectra = sums.reshape(*rows.shape[:2], -1)
         if running:
             on_tone.append(spectra[..., :1])
-            free &= np.abs(bins) >= _MAIN_LOBE
-        noise.append(spectra[..., bins[free]])
+        noise.append(spectra[..., 1:])
         offsets.append(np.abs(bins[free]) * bin_hz)
     first, second = (np.concatenate(x, axis=2).swapaxes(1, 2) for x in (on_tone, noise))
     if tone.hz > _LOCAL_MODES_HZ:

@@ -199,8 +199,9 @@ def test_a_band_of_a_long_fft_is_that_of_the_whole(first, count):
     assert np.abs(spectra.of(rows) - expected).max() < 0.1 * np.sqrt(18000)
 
 
-def test_projections_are_sums_along_the_ridge():
-    rows, bins, orders = noise(3, 20_000).astype(np.float32), np.array([0, -2, 0.5, 8]), range(1, 5)
+@pytest.mark.parametrize(("bins", "highest"), [([0, -2, 0.5, 8], 4), (range(-8, 9), 11)])
+def test_projections_are_sums_along_the_ridge(bins, highest):
+    rows, bins, orders = noise(3, 20_000).astype(np.float32), np.array(bins), range(1, highest + 1)
     ridge, pieces = (
         gpu_sst.Ridge(np.array([9, 400]), np.array([1, 2])),
         [slice(7, 19_000), slice(50, 90)],

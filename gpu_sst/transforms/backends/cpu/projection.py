@@ -4,6 +4,7 @@ import math
 from functools import lru_cache
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
 from ....threads import map_parallel
 from ...phases import phasor
@@ -12,6 +13,7 @@ from ..row_operations import Stretch, in_stretches
 
 _PROBE_VALUES = 2**17  # complex, in one matrix product, so that they stay in cache
 _WORTH_THREADS = 2**25  # products of a sample and a probe: a few milliseconds
+_POLYNOMIAL_ERROR = 3e-7  # about that of a sum in float32
 
 
 def project(
@@ -25,10 +27,13 @@ def project(
         _, start, size, first, _, length = stretch
         probes = carriers[first : first + size, :, None]
         if offsets != (0,):
-            probes = probes * _waves(min(most, length), length, offsets)[:size, None]
+            waves, mix = _waves(min(most, length), length, offsets)
+            probes = probes * waves[:size, None]
         sums = product(rows, slice(start, start + size), probes.reshape(size, -1).view(np.float32))
-        sums = sums.view(np.complex64).reshape(len(rows), orders, len(bins))
-        return sums if offsets == (0,) else sums * phasor(-2 * np.pi * start / length * bins)
+        sums = sums.view(np.complex64).reshape(len(rows) * orders, -1)
+        if offsets != (0,):
+            sums = sums @ (mix * phasor(-2 * np.pi * start / length * bins))
+        return sums.reshape(len(rows), orders, -1)
 
     tasks = in_stretches(pieces, most)
     large = len(rows) * len(carriers) * count > _WORTH_THREADS
@@ -39,12 +44,23 @@ def project(
 
 
 @lru_cache(maxsize=8)
-def _waves(count: int, length: int, bins: tuple[float, ...]) -> np.ndarray:
-    """The first samples of some bins of a piece of this length, as ``(sample, bin)``.
+def _waves(count: int, length: int, bins: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """Two factors of the first samples of some bins of a piece of this length, ``(sample, bin)``.
 
-    Sample ``i * side + j`` is ``slow[i] * fast[j]``, which spares nearly all of the sines.
+    Where those are a small part of a turn, a few Chebyshev polynomials make all of them. Otherwise
+    sample ``i * side + j`` is ``slow[i] * fast[j]``, which spares nearly all of the sines.
     """
+    turns = -2 * np.pi / length * np.array(bins)
+    reach = np.abs(turns).max() * count / 2
+    for terms in range(1, 2 * len(bins) // 3):
+        if 2 * (reach / 2) ** terms / math.factorial(terms) < _POLYNOMIAL_ERROR:
+            nodes = chebyshev.chebpts1(terms)
+            exact = np.exp(1j * np.outer((nodes + 1) * count / 2, turns))
+            mix = np.linalg.solve(chebyshev.chebvander(nodes, terms - 1), exact)
+            waves = chebyshev.chebvander(np.arange(count) * 2 / count - 1, terms - 1)
+            return waves.astype(np.complex64, order="C"), mix.astype(np.complex64)
     side = math.isqrt(count) + 1
-    phases = np.arange(side)[:, None] * (-2 * np.pi / length * np.array(bins))
+    phases = np.arange(side)[:, None] * turns
     fast, slow = phasor(np.array([phases, side * phases]))
-    return (slow[:, None] * fast).reshape(-1, len(bins))[:count]
+    waves = (slow[:, None] * fast).reshape(-1, len(bins))[:count]
+    return waves, np.eye(len(bins), dtype=np.complex64)
