@@ -53,6 +53,7 @@ _TRANSIENT = 10.0  # times the usual power beside a swing
 _STRUCK_DAMPING = 0.35  # of min_damping; a blow finds the odd mode, and two can ring in step
 _UNDER_WAY = 0.5  # of its largest size; the record's edge takes up to half from a window
 _LEFT = 0.02  # of its power; a tone's fit may leave so much of a change in its size
+_STRAYING = 0.05  # of its frequency; further off, its ridge may be on a mode louder than the calm
 _SILENCE = 1e-60  # stands for a power of zero
 
 
@@ -265,8 +266,9 @@ class MeasuredSwing(MeasuredTrack):
                 judged &= ~ends.covers(times)
         carrier = phasor(self.segment.shift_phase(times) - self.phase)
         power = np.abs(smooth(left[0] * carrier, window_s * self.segment.fs)) ** 2
-        ambient = max(self.calm[row], self.beside[row])  # its ridge may stray to a louder band
-        if ambient == np.inf:  # what a lone tone leaves may then be a mode under it
+        strays = np.abs(self.track.ridge.at(times) / self.hz - 1) > _STRAYING
+        ambient = np.maximum(self.calm[row], self.beside[row] * strays)
+        if self.calm[row] == np.inf:  # what a lone tone leaves may then be a mode under it
             ambient = np.where((count > 0) & (count.max() < 2), np.inf, self.beside[row])
         missed = (power > VISIBLE**2 * ambient) & (power > _LEFT * self.powers[row])
         beyond = (count > 0) & ~self.spans.widened(2 * window_s).covers(times)
