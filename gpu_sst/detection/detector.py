@@ -231,11 +231,7 @@ class _Search:
     def _widened(
         self, examination: Examination, track: Track, tone: Detection | None
     ) -> Detection | None:
-        """The verdict on all of which a track is a part: a longer tone, or a train of bursts."""
-        if tone and (full := examination.at_full_length(track, self.backend)):
-            longer = self.classify(full)
-            if longer and not longer.veto and longer.running_s > tone.running_s:
-                return longer
+        """The verdict on the train of bursts of which a track is a part, or else on the track."""
         train = examination.as_train(track)
         if not train or not (tone or self._may_start_train(track)):
             return tone

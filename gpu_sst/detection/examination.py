@@ -1,6 +1,5 @@
 """One trigger, followed: the ridge and the spans of the tone that made it."""
 
-from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from types import SimpleNamespace
@@ -23,8 +22,8 @@ from .entries import place
 from .projection import project
 from .residual import Residual
 from .rules import Stage, decide
-from .scales import CLEAR_SNR, FEWEST_CYCLES, HANN_WIDTHS, RESOLVING, least_decay, sweeps
-from .shapes import rows_against_pauses, stretches
+from .scales import CLEAR_SNR, FEWEST_CYCLES, HANN_WIDTHS, RESOLVING, least_decay
+from .shapes import stretches
 from .spans import PAUSE_CYCLES, Envelope, find_spans, measure_envelope, swing_span
 from .trains import REACH_LENGTHS, find_train
 from .triggers import Trigger
@@ -44,7 +43,6 @@ _HELD_WIDTHS = 2  # beyond its ridge, the frequency of a tone that moves is know
 _TRIGGER_REACH = 1 / 3  # of a trigger's window each way, within which its tone lies
 _TRIGGER_CORE = 1 / 4  # of that window each way, which its tone surely covers
 _HELD_BLUR = 2.0  # chance alone widens an envelope's window by less
-_FAR_LONGER = 5  # times its trigger; a shorter tone has left room for the noise in the first pick
 _TONE_WINDOW = 1.5  # times shorter than the trigger's own, so that a tone's ends still show
 
 
@@ -102,16 +100,13 @@ class Examination:
         self.trigger, self.signals, self.options = trigger, signals, options
         self.residual, self.log = residual, log
         trigger.entry.outcome = "followed"
-        self._use_view(view)
+        self.view, self.rows = view, residual.rows(view.channels) * view.weights[:, None]
         self.decay = least_decay(trigger.hz, options.min_damping)
 
     @cached_property
     def window_s(self) -> float:
         given_s, fs = self.options.window_std, self.signals.fs
         return given_s or tracing.tracking_window_s(self.trigger, self.rows[0], fs)
-
-    def _use_view(self, view: View) -> None:
-        self.view, self.rows = view, self.residual.rows(view.channels) * view.weights[:, None]
 
     def _entry(self, ridge: Ridge, spans: Spans) -> Entry:
         trigger, bin_hz = self.trigger, 1 / self.trigger.length_s
@@ -217,23 +212,6 @@ class Examination:
         if hz := steady_frequency(ridge, spans, segment, window_s):
             ridge = Ridge(ridge.times, np.full(len(ridge.times), hz))
         return self._track(ridge, spans, window_s, bool(hz), segment, envelope)
-
-    def at_full_length(self, track: Track, backend: Backend) -> Track | None:
-        """A clear tone on the rows where it is clearest over all its length, if that is far more
-        than the trigger's. The rows were picked near the trigger, where the tone hid their
-        noise."""
-        trigger, spans, window_s = self.trigger, track.spans, track.window_s
-        short = _FAR_LONGER * trigger.length_s < spans.extent.length
-        if trigger.snr < CLEAR_SNR or not short or len(spans) > 1 or sweeps(track.ridge):
-            return None
-        whitened, fs = self.residual.whitened, self.signals.fs
-        picked = rows_against_pauses(whitened, fs, track.ridge, spans, window_s)
-        if picked is None:
-            return None
-        again = copy(self)
-        again._use_view(View(*picked))
-        again.window_s = self.options.window_std or max(window_s, tracing.USUAL_CYCLES / trigger.hz)
-        return again.along(again.traced(backend), again.window_s)
 
     def as_train(self, track: Track) -> Track | None:
         """A faint, steady burst together with its repeats, if it has any."""

@@ -5,6 +5,7 @@ Noise falls with frequency, so harmonics can stand out where the forcing itself 
 
 import math
 from dataclasses import replace
+from functools import reduce
 from types import SimpleNamespace
 
 import numpy as np
@@ -15,7 +16,7 @@ from .decisions import DecisionLog
 from .detection import Detection, Veto
 from .locking import Locking, frequency_error_hz
 from .noise_model import NoiseModel
-from .rules import MOSTLY, Stage, decide
+from .rules import COMB_NEG_LOG_P, MOSTLY, Stage, decide
 from .scales import FEWEST_CYCLES, HIGHEST_ORDER, OWN_ORDERS, SAME_FREQUENCY
 from .shapes import measure_shape, stretches
 
@@ -38,7 +39,7 @@ def with_fundamentals(
         if tone not in free:
             continue
         together = [x for x in free if min(x.overlap(tone), tone.overlap(x)) > MOSTLY]
-        comb = max((_Comb(tone, k, together) for k in range(1, HIGHEST_ORDER + 1)), key=_Comb.rank)
+        comb = reduce(_likelier, (_Comb(tone, k, together) for k in range(1, HIGHEST_ORDER + 1)))
         entry = entries.of_multiple(tone, tone.ridge.scaled(comb.hz / tone.hz), log)
         if decide(Stage.COMB, comb, entry):
             free = [x for x in free if x not in comb.orders]
@@ -78,8 +79,12 @@ class _Comb:
         freqs, orders, snrs = np.transpose([(x.hz, k, x.snr) for x, k in self.orders.items()])
         self.hz = float(np.average(freqs / orders, weights=snrs * orders**2))
 
-    def rank(self) -> float:
-        return self.neg_log_p if self.cycles > FEWEST_CYCLES else -math.inf
+
+def _likelier(coarser: _Comb, finer: _Comb) -> _Comb:
+    """Where a comb is plain already, one that is finer needs as much evidence again."""
+    plain = coarser.neg_log_p > COMB_NEG_LOG_P
+    better = finer.neg_log_p > coarser.neg_log_p + COMB_NEG_LOG_P * plain
+    return finer if better and finer.cycles > FEWEST_CYCLES else coarser
 
 
 def find_half(

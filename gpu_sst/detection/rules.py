@@ -71,6 +71,7 @@ TOGETHER = 0.8  # of their time, for two tones of which one makes the other
 ALL_ALONG = 0.9  # of the record
 LARGEST_STEP = 0.25  # of its frequency, by which one cause may step
 RESIDUAL_SPREADS = 2.5  # what subtracting a tone leaves of it lies this near
+COMB_NEG_LOG_P = 7  # that tones lie on the multiples of one frequency by chance: 1 in 1,000
 DYING_AWAY = "dying-away"  # the code of a swing whose cause lies before the record
 _FINEST = 1e-4  # of what it measures, the most that a recorder's own arithmetic makes
 
@@ -306,7 +307,7 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
     Stage.COMB: (
         Rule("comb", "keep", "It is the fundamental of a row of tones.", (
             Cut("tones", ">=", 3, "tones on its multiples"),
-            Cut("neg_log_p", ">", 7, "-ln p that they lie there by chance"),  # one in a thousand
+            Cut("neg_log_p", ">", COMB_NEG_LOG_P, "-ln p that they lie there by chance"),
         )),
     ),
     Stage.LOCKING: (

@@ -26,7 +26,6 @@ _WEAKEST_ROW = 0.03  # of the clearest one's SNR; a fainter one adds nothing
 _WINDOWS = 24
 _LOWEST_THIRD = 0.19  # the mean of the lowest third of noise powers, over that of all
 _PAUSES = 10.0  # a trigger with this SNR over those windows has left room to read it
-_LEAST_NOISE = 1e-6  # of a whitened row, whose pauses may be silent
 _FEW_ROWS = 0.1  # of all; a copy of more would cost memory, and as much time as it saves
 _FEWEST_PAUSES = 4  # windows, for a median
 _FEWEST_WINDOWS = 6  # so that their quietest third has two
@@ -108,22 +107,6 @@ def clearest_rows(
     least = max(chance, _WEAKEST_ROW * snrs.max())
     ranked = [row for row in np.argsort(-snrs)[: MOST_ROWS - 1] if snrs[row] > least]
     rows = np.array(list(dict.fromkeys([*ranked, trigger.channel])))
-    return rows, (noise[rows] ** -0.5).astype(np.float32)
-
-
-def rows_against_pauses(
-    whitened: Rows, fs: float, ridge: Ridge, spans: Spans, window_s: float
-) -> tuple[np.ndarray, np.ndarray] | None:
-    """The same for a tone whose spans are known, by the noise outside them, if there is room."""
-    pieces = stretches(ridge, spans, window_s, fs)
-    noise = noise_in_pauses(whitened, fs, ridge.median_hz, spans, pieces[0].stop - pieces[0].start)
-    if not noise.any():
-        return None
-    noise = np.maximum(noise, _LEAST_NOISE)
-    power = np.square(np.abs(project(whitened, fs, ridge, pieces, np.zeros(1)))).mean(axis=(1, 2))
-    snrs = power / noise
-    rows = np.argsort(-snrs)[:MOST_ROWS]
-    rows = rows[snrs[rows] >= _WEAKEST_ROW * snrs.max()]
     return rows, (noise[rows] ** -0.5).astype(np.float32)
 
 

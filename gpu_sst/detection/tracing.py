@@ -23,7 +23,7 @@ from .scales import CYCLES_MARGIN, FEWEST_CYCLES, HANN_WIDTHS, jumps_for, least_
 from .triggers import Trigger
 
 # A window of this many cycles follows any wander, and tells tones that are 12% apart.
-USUAL_CYCLES = 5.0
+_USUAL_CYCLES = 5.0
 _ENOUGH_SNR = 64.0  # in the window, to follow a ridge through the noise's ups and downs
 _TRIGGER_SHARE = 0.25  # of a trigger's SNR holds, even if another tone passes for its noise
 # Lengths over that of a trigger's window, among which the sharpest is sought.
@@ -61,7 +61,7 @@ def tracking_window_s(trigger: Trigger, row: np.ndarray, fs: float) -> float:
     snr, length = max((_peak_power(trigger, row, fs, length), length) for length in lengths)
     sharpest = length / fs / HANN_WIDTHS
     usual = np.clip(_BRIEF_CYCLES / trigger.hz, *np.divide(sharpest, _SHARPEST_OVER_USED))
-    usual = min(USUAL_CYCLES / trigger.hz, float(usual))
+    usual = min(_USUAL_CYCLES / trigger.hz, float(usual))
     needed = sharpest * min(1, _ENOUGH_SNR / max(snr, _TRIGGER_SHARE * trigger.snr))
     return max(usual, needed, min(_LEAST_WINDOWS * least_window_s(trigger.hz, fs), sharpest))
 

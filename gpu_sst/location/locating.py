@@ -11,6 +11,7 @@ from ..detection.detection import Detection
 from ..detection.extraction import Phasors
 from ..detection.rules import DYING_AWAY
 from ..detection.scales import BRIEF_S, FEWEST_CYCLES, alias_hz
+from ..detection.shapes import SEEN_SNR
 from ..intervals import Spans
 from ..notes import Note
 from ..recordings.recording import Recording
@@ -94,22 +95,22 @@ def locate(
     for i, parent in enumerate(fundamentals(detections, flows, None, needed)):
         if parent is not None:  # a harmonic, wherever its energy comes from
             continue
-        line = detections[i]
-        if not line.in_branches:
+        k = _clearest_of_family(i, detections)
+        if not (line := detections[k]).in_branches:
             continue
         state = steady_state(recording, signals, line.ridge.start_s, line.ridge.end_s)
-        nodes = find_nodes(signals, np.isfinite(flows[i].rate) & signals.trusted)
-        balance = partial(_measured_sources, filtered[i], flows[i], signals, state, nodes, base_kv)
+        nodes = find_nodes(signals, np.isfinite(flows[k].rate) & signals.trusted)
+        balance = partial(_measured_sources, filtered[k], flows[k], signals, state, nodes, base_kv)
         sources[i], doubts[i] = balance(None)
         undecided = not sources[i] or sources[i][0].confidence == "low"
-        unsure = undecided or flows[i].weak or line.hz > _ABOVE_MODES_HZ
+        unsure = undecided or flows[k].weak or line.hz > _ABOVE_MODES_HZ
         # While a fault rings, every place departs from what it does in the noise.
         rung = sources[i] and signals.disturbances.widened(_FAULT_MARGIN_S, BRIEF_S).covers(
             np.array(line.ridge.start_s)
         )
         if needed is not None and nodes and unsure and not rung:
-            others = detections[:i] + detections[i + 1 :]
-            sources[i], doubts[i] = balance(measure_residuals(clear[i], others, signals, nodes))
+            others = detections[:k] + detections[k + 1 :]
+            sources[i], doubts[i] = balance(measure_residuals(clear[k], others, signals, nodes))
         if locator:
             sources[i] = locator.sources(line.ridge, sources[i])
     parents = fundamentals(detections, flows, sources, needed)
@@ -122,6 +123,13 @@ def locate(
     # Distortion arises all over the grid, but a harmonic's cause is its fundamental's.
     causes = [sources[i if parent is None else parent] for i, parent in enumerate(parents)]
     return list(map(Finding, detections, filtered, flows, causes, parents))
+
+
+def _clearest_of_family(index: int, detections: list[Detection]) -> int:
+    """A fundamental; or if only its harmonics show it, the clearest of those."""
+    root = detections[index]
+    family = [k for k, tone in enumerate(detections) if root in (tone, tone.parent)]
+    return index if root.snr > SEEN_SNR else max(family, key=lambda k: detections[k].snr)
 
 
 def _clear_of_faults(tone: Detection, signals: Signals) -> Detection:

@@ -77,10 +77,14 @@ def fundamentals(result: Result) -> list[tuple[int, Component]]:
     return [(i, c) for i, c in enumerate(result.components) if c.harmonic_of is None]
 
 
-def severity_of(result: Result, index: int) -> str | None:
-    """Of an oscillation, or of its largest harmonic."""
+def most_severe(result: Result, index: int) -> Component:
+    """An oscillation, or its harmonic if that is more severe."""
     family = [result.components[index], *harmonics_of(result, index)]
-    return max((component.severity for component in family), key=rank)
+    return max(family, key=lambda component: rank(component.severity))
+
+
+def severity_of(result: Result, index: int) -> str | None:
+    return most_severe(result, index).severity
 
 
 def _of_consequence(result: Result) -> list[tuple[int, Component]]:
@@ -132,6 +136,9 @@ def finding(result: Result, component: Component) -> str:
         f"An oscillation at {frequency_text(component)} ran{bursts} "
         f"{times_text(result, component)}, with {_graded(component)}{growing}"
     )
+    worst = most_severe(result, result.components.index(component))
+    if worst is not component:
+        text += f", and {_graded(worst)} in its harmonic at {frequency_text(worst)}"
     if component.sources:
         text += f"; its source is {source_text(component)}."
     else:

@@ -22,9 +22,9 @@ def pieces_of(result: Result, start_s: float, stretch: str, long: bool) -> list[
             "harmonics": len(wording.harmonics_of(result, index)),
             "source": wording.source_text(component),
             "severity": wording.severity_of(result, index),
-            "peak": wording.peak_of(component)[0],
+            "peak": wording.peak_of(wording.most_severe(result, index))[0],
             "undecided": component.reason,
-            "swings": wording.swing_text(component),
+            "swings": wording.swing_text(wording.most_severe(result, index)),
         }
         for index, component in wording.fundamentals(result)
     ]

@@ -173,6 +173,18 @@ def test_a_comb_is_one_component_also_without_its_fundamental(orders):
     assert set(orders) <= {c.harmonic_order for c in result.components}
 
 
+def test_a_comb_without_its_fundamental_is_told_with_its_harmonics_size_and_source():
+    result = analyze(event(*(Forcing(2, 0.21 * k, 40) for k in (3, 5, 7)), duration_s=900))
+    (comb,) = fundamentals(result)
+    assert (comb.severity, comb.sources[0].bus) == ("faint", "2")
+    assert "major swings of up to ±35 MW in its harmonic at 0.63 Hz" in result.summary()
+
+
+def test_one_line_between_a_combs_teeth_does_not_halve_its_fundamental():
+    result = analyze(signal(lambda t: sum(sine(0.42 * k, t) / k for k in (1, 2, 2.5, 3, 4)), 900))
+    assert sorted(round(c.frequency_hz, 2) for c in fundamentals(result)) == [0.42, 1.05]
+
+
 def test_unrelated_lines_make_no_comb():
     freqs = (0.613, 1.049, 1.471)
     lines = fundamentals(analyze(signal(lambda t: sum(sine(hz, t) for hz in freqs), 900)))
