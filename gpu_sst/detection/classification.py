@@ -3,8 +3,6 @@
 from dataclasses import replace
 from types import SimpleNamespace
 
-import numpy as np
-
 from ..intervals import Spans
 from ..ridges.refinement import between
 from ..transforms.rows import part_of
@@ -14,7 +12,7 @@ from .examination import Track
 from .noise_model import NoiseModel
 from .rules import Stage, decide
 from .scales import PLAIN_SNR
-from .shapes import amplitudes_in, measure_shape, stretches
+from .shapes import sizes_in
 from .spans import flat_window_s, trend
 from .track_measures import MeasuredBurst, MeasuredTrack
 
@@ -48,10 +46,9 @@ def _classified(track: Track, noise: NoiseModel) -> Detection | None:
 def as_tone(measured: MeasuredTrack, significance: float, veto: Veto | None) -> Detection:
     track, spans, noise = measured.track, measured.spans, measured.noise
     ridge, signals = between(track.ridge, spans.extent, track.window_s), noise.signals
-    pieces = stretches(ridge, spans, None if track.steady else track.window_s, signals.fs)
+    shape = noise.shape(ridge, spans, None if track.steady else track.window_s, track.view.channels)
     tone = Detection(
-        ridge=ridge, spans=spans, window_s=track.window_s, steady=track.steady,
-        **vars(measure_shape(noise.whitened, signals, ridge, pieces, track.view.channels)),
+        ridge=ridge, spans=spans, window_s=track.window_s, steady=track.steady, **vars(shape),
         trend=trend(track.envelope, spans[-1]), significance=significance, entry=track.entry,
         veto=veto,
     )  # fmt: skip
@@ -78,9 +75,6 @@ def _size_dropped(track: Track, noise: NoiseModel) -> None:
     signals, entry = noise.signals, track.entry
     if entry.snr <= PLAIN_SNR or signals.channels[track.view.channels[0]].is_plain:
         return
-    pieces = stretches(track.ridge, track.spans, track.window_s, signals.fs)
     powers = part_of(signals.held, signals.power_rows)
-    sizes = np.sqrt(
-        np.square(np.abs(amplitudes_in(powers, signals.fs, track.ridge, pieces))).mean(1)
-    )
+    sizes = sizes_in(powers, signals.fs, track.ridge, track.spans, track.window_s)
     entries.size(entry, signals, int(sizes.argmax()), sizes.max())

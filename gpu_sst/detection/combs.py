@@ -5,20 +5,19 @@ Once the harmonics are subtracted, the edges are gone too.
 """
 
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
-from ..recordings.signals import Signals
 from ..ridges.baseband import on_ridge
 from ..transforms.phases import phasor
 from .decisions import ratio
 from .detection import Detection
 from .locking import is_modulated
+from .noise_model import NoiseModel
 from .residual import Residual
 from .rules import Stage, decide
 from .scales import HANN_WIDTHS, HIGHEST_ORDER, OWN_ORDERS
-from .shapes import measure_shape, stretches
 from .triggers import Trigger, hann
 
 _LONE = 0.02  # of a high harmonic's power; with less beside it, it is no part of a comb
@@ -29,20 +28,14 @@ _ABOVE = 1.5  # times the tone's frequency: half way to its first harmonic
 class Comb:
     """The harmonics of one tone."""
 
-    def __init__(self, tone: Detection, residual: Residual, signals: Signals) -> None:
-        self.tone, self.residual, self.signals, self.ridge = tone, residual, signals, tone.ridge
-        self.removed: set[int] = set()
-        self._sizes: dict[int, float] = {}
+    def __init__(self, tone: Detection, residual: Residual, noise: NoiseModel) -> None:
+        self.tone, self.residual, self.noise, self.ridge = tone, residual, noise, tone.ridge
+        self.fs, self.removed, self.size_ratio = residual.fs, set[int](), cache(self._size_ratio)
 
-    def size_ratio(self, order: int) -> float:
+    def _size_ratio(self, order: int) -> float:
         """A multiple's size over the tone's. One that is far larger may be the tone's cause."""
-        if order not in self._sizes:
-            pieces = stretches(self.ridge, self.tone.spans, None, self.signals.fs)
-            whitened, ridge = self.residual.whitened, self.ridge.scaled(order)
-            self._sizes[order] = measure_shape(
-                whitened, self.signals, ridge, pieces, np.array([self.tone.clearest])
-            ).size
-        return ratio(self._sizes[order], self.tone.size)
+        multiple = self.noise.measured(self.tone, ridge=self.ridge.scaled(order), steady=True)
+        return ratio(multiple.size, self.tone.size)
 
     def takes(self, trigger: Trigger) -> bool:
         """Whether harmonics make up a trigger. If so, they are subtracted."""
@@ -75,7 +68,7 @@ class _Multiples:
         return self.tone.name
 
     def _within_lobe(self) -> list[int]:
-        trigger, ridge, fs = self.trigger, self.comb.ridge, self.comb.signals.fs
+        trigger, ridge, fs = self.trigger, self.comb.ridge, self.comb.fs
         reach, (low, high) = _LOBE_BINS / trigger.length_s, ridge._range
         if (trigger.hz - reach) / high > (trigger.hz + reach) // low:  # no multiple is ever near
             return []
@@ -92,7 +85,7 @@ class _Multiples:
         return self.comb.residual.row(self.trigger.channel)[self.trigger.samples]
 
     def _waves(self, orders: Iterable[int]) -> list[np.ndarray]:
-        sigma = max(self.tone.window_s, self.trigger.length_s / HANN_WIDTHS) * self.comb.signals.fs
+        sigma = max(self.tone.window_s, self.trigger.length_s / HANN_WIDTHS) * self.comb.fs
         values, phase = self._values[None] * self._running, self.comb.ridge.phase(self._times)
         return [on_ridge(values, phasor(order * phase), sigma)[0] for order in orders]
 

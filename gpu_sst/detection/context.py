@@ -19,12 +19,14 @@ class Context:
     """The recording's channels are a ``share`` of all that are watched, and noise may try them all.
 
     ``running`` has the oscillations that earlier windows confirmed, in this one's time. If some
-    bands are ``sought``, only what bears on those is examined.
+    bands are ``sought``, only what bears on those is examined. A record that is ``alone`` is no
+    window: nothing will be known of the times before and after it.
     """
 
     share: float = 1.0
     running: tuple[Ridge, ...] = ()
     sought: tuple[tuple[float, float], ...] = ()
+    alone: bool = False
 
     def worth_examining(self, triggers: list[Trigger]) -> list[Trigger]:
         """Those in a band that is sought, and those that may have caused one of these."""
@@ -67,4 +69,4 @@ def _carries_on(tone: Detection, ridge: Ridge) -> bool:
     )
 
 
-ALONE = Context()
+ALONE = Context(alone=True)

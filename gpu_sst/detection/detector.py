@@ -178,7 +178,7 @@ class _Search:
             on_it = {tone: spans for tone in tones if (spans := spans_on(tone, track))}
             pieces = [replace(tone, spans=spans) for tone, spans in on_it.items()]
             swing = MeasuredSwing(
-                track, self.noise, levels, residual, pieces, self.combs, self.context is ALONE
+                track, self.noise, levels, residual, pieces, self.combs, self.context.alone
             )
             if (held := decide(Stage.SWING, swing, track.entry)) and held.effect == "veto":
                 tones = [*tones, as_tone(swing, swing.significance, Veto.by(held, swing))]
@@ -256,7 +256,7 @@ class _Search:
         if tone.steady or not tone.veto:  # a wide notch would hide a tone on top of a mode
             self.residual.remove(tone.ridge, tone.spans, tone.window_s, tone.snr > CLEAR_SNR)
         if not tone.veto and self.harmonics(tone):
-            self.combs.append(Comb(tone, self.residual, self.signals))
+            self.combs.append(Comb(tone, self.residual, self.noise))
         return tone
 
     def _count_glitch(self, trigger: Trigger) -> None:

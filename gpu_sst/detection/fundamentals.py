@@ -18,7 +18,6 @@ from .locking import Locking, frequency_error_hz
 from .noise_model import NoiseModel
 from .rules import COMB_NEG_LOG_P, MOSTLY, Stage, decide
 from .scales import FEWEST_CYCLES, HIGHEST_ORDER, OWN_ORDERS, SAME_FREQUENCY
-from .shapes import measure_shape, stretches
 
 _ON_MULTIPLE = 0.15  # bins, within which a steady harmonic lies: a radian over its length
 _TELLING_CYCLES = 50  # with fewer, one tone in twenty lies on a multiple by chance
@@ -106,6 +105,4 @@ def find_half(
 def _at(tone: Detection, hz: float, noise: NoiseModel) -> Detection:
     """The tone's time, measured at another frequency."""
     ridge = Ridge(tone.ridge.times, np.full(len(tone.ridge.times), hz))
-    pieces = stretches(ridge, tone.spans, None, noise.signals.fs)
-    shape = measure_shape(noise.whitened, noise.signals, ridge, pieces, np.array([tone.clearest]))
-    return replace(tone, ridge=ridge, steady=True, **vars(shape))
+    return noise.measured(tone, ridge=ridge, steady=True)

@@ -5,7 +5,7 @@ import numpy as np
 from ..intervals import Span, Spans
 from ..recordings.signals import Signals
 from ..ridges.baseband import Segment, down_convert, smooth
-from ..ridges.ridge import Ridge
+from ..ridges.ridge import Ridge, level_at
 from ..transforms.phases import phasor
 from .decisions import DecisionLog, Entry
 from .detection import Detection
@@ -56,9 +56,8 @@ def band_triggers(
 
 
 def may_be_large(trigger: Trigger, signals: Signals, minor: np.ndarray) -> bool:
-    level = Ridge(np.zeros(1), np.array([trigger.hz]))
-    sizes = np.abs(amplitudes_in(signals.held, signals.fs, level, [trigger.samples])[:, 0])
-    return bool(np.any(sizes > _IN_ONE_BIN * minor))
+    sums = amplitudes_in(signals.held, signals.fs, level_at(trigger.hz), [trigger.samples])
+    return bool(np.any(np.abs(sums[:, 0]) > _IN_ONE_BIN * minor))
 
 
 def in_band_of(ridge: Ridge, times: np.ndarray | float, freqs: np.ndarray | float) -> np.ndarray:

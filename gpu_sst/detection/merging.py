@@ -18,7 +18,7 @@ from .noise_model import NoiseModel
 from .pair_measures import ALIKE_SIZES, Leftover, SideEffect
 from .rules import LARGEST_STEP, MOSTLY, RULES, Stage, decide
 from .scales import CLEAR_SNR, FEWEST_CYCLES, HANN_WIDTHS, SAME_FREQUENCY
-from .shapes import MOST_ROWS, SEEN_SNR, measure_shape, noise_in_pauses, stretches
+from .shapes import MOST_ROWS, SEEN_SNR, noise_in_pauses
 from .spans import PAUSE_CYCLES, Trend
 
 _STEP_WIDTHS = 3  # of the window; a step in frequency may hide a tone for so long
@@ -71,9 +71,7 @@ def _parts(
 def cut_to(tone: Detection, spans: Spans, noise: NoiseModel) -> Detection:
     """The tone over other spans, measured again."""
     ridge = between(tone.ridge, spans.extent, tone.window_s)
-    pieces = stretches(ridge, spans, None if tone.steady else tone.window_s, noise.signals.fs)
-    shape = measure_shape(noise.whitened, noise.signals, ridge, pieces, np.array([tone.clearest]))
-    return entries.describe(replace(tone, ridge=ridge, spans=spans, **vars(shape)), noise.signals)
+    return entries.describe(noise.measured(tone, ridge=ridge, spans=spans), noise.signals)
 
 
 def join(tones: list[Detection], noise: NoiseModel) -> list[Detection]:

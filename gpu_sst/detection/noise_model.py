@@ -1,15 +1,22 @@
 """The noise against which tones are tested: whitened channels, quiet times and the odd mode."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from ..intervals import Spans
 from ..options import Options
 from ..recordings.signals import Signals
 from ..ridges.baseband import down_convert
+from ..ridges.ridge import Ridge
 from .ambient import Ambient
+from .detection import Detection
 from .examination import Track
+from .projection import project
 from .reference_bins import Reference
 from .scales import least_decay, rare_decay
+from .shapes import ALL_BINS, Shape, shape_from, stretches
 from .significance import Evidence, Trial, weigh
 from .whitening import Whitener
 
@@ -39,6 +46,19 @@ class NoiseModel:
 
     def decay(self, hz: float) -> float:
         return least_decay(hz, self.min_damping)
+
+    def shape(self, ridge: Ridge, spans: Spans, window_s: float | None, rows: np.ndarray) -> Shape:
+        """Of a tone that is expected on some rows. A steady one needs no window."""
+        fs = self.signals.fs
+        pieces = stretches(ridge, spans, window_s, fs)
+        sums = project(self.whitened, fs, ridge, pieces, ALL_BINS)
+        return shape_from(sums, self.signals, ridge, pieces, rows)
+
+    def measured(self, tone: Detection, **changes: Any) -> Detection:
+        """A tone with another ridge or other spans, and the shape that it has there."""
+        new, row = replace(tone, **changes), np.array([tone.clearest])
+        shape = self.shape(new.ridge, new.spans, None if new.steady else new.window_s, row)
+        return replace(new, **vars(shape))
 
     def weigh(self, track: Track, spans: Spans) -> tuple[Evidence, bool]:
         """The evidence of some of a track's time, and whether there were others to compare with."""

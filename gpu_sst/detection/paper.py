@@ -30,7 +30,7 @@ from .noise_model import NoiseModel
 from .pair_measures import lies_near
 from .rules import Stage, decide
 from .scales import jumps_for, quantile_for
-from .shapes import MOST_ROWS, measure_shape, stretches
+from .shapes import MOST_ROWS
 from .spans import measure_envelope, trend
 
 _WINDOWS_S = (2.0, 3.0, 5.0, 7.0, 10.0)  # around the paper's 5 s
@@ -105,8 +105,7 @@ class _MeasuredRidge:
 def _described(ridge: Ridge, entry: Entry, window_s: float, noise: NoiseModel) -> Detection:
     """A ridge, with all that the default detector would measure of a tone."""
     signals, spans, hz = noise.signals, Spans([ridge._span]), ridge.median_hz
-    pieces = stretches(ridge, spans, window_s, signals.fs)
-    shape = measure_shape(noise.whitened, signals, ridge, pieces, np.arange(len(signals.values)))
+    shape = noise.shape(ridge, spans, window_s, np.arange(len(signals.values)))
     rows = np.argsort(-shape.snrs)[:MOST_ROWS]
     view = View(rows, np.ones(len(rows), np.float32))
     segment = segment_around(view.of(noise.whitened), signals, ridge, window_s, 0, noise.decay(hz))

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..intervals import Spans
 from ..recordings.signals import Signals
-from ..ridges.ridge import Ridge
+from ..ridges.ridge import Ridge, level_at
 from ..series import median, runs, spaced
 from ..transforms.rows import Rows
 from .projection import project
@@ -66,7 +66,7 @@ def noise_in_pauses(whitened: Rows, fs: float, hz: float, spans: Spans, length: 
     if len(starts) < _FEWEST_PAUSES:
         return np.zeros(len(whitened))
     nearest = starts[np.argsort(np.abs(starts / fs - np.mean(spans)))[:_WINDOWS]]
-    level = Ridge(np.zeros(1), np.array([hz]))
+    level = level_at(hz)
     sums = project(whitened, fs, level, [slice(a, a + length) for a in nearest], np.zeros(1))
     return median(np.square(np.abs(sums[..., 0]))) / np.log(2)
 
@@ -75,7 +75,7 @@ def clearest_rows(
     whitened: Rows, signals: Signals, trigger: Trigger
 ) -> tuple[np.ndarray, np.ndarray]:
     """The rows that show a trigger beyond doubt, clearest first, and weights for equal noise."""
-    level, fs = Ridge(np.zeros(1), np.array([trigger.hz])), signals.fs
+    level, fs = level_at(trigger.hz), signals.fs
     sums = project(whitened, fs, level, [trigger.samples], ALL_BINS)
     power, noise = np.abs(sums[:, 0, 0]) ** 2, noise_beside(sums[..., 1:])
     chance = np.log(len(noise)) + 2  # the SNR that noise gives the best of all rows
@@ -127,19 +127,14 @@ def amplitudes_in(rows: Rows, fs: float, ridge: Ridge, pieces: list[slice]) -> n
     return sums.astype(complex) * [2 / hann(p.stop - p.start).sum() for p in pieces]
 
 
-def measure_shape(
-    whitened: Rows, signals: Signals, ridge: Ridge, pieces: list[slice], expected: np.ndarray
-) -> Shape:
-    sums = project(whitened, signals.fs, ridge, pieces, ALL_BINS)
-    return shape_from(sums, signals, ridge, pieces, expected)
+def sizes_in(rows: Rows, fs: float, ridge: Ridge, spans: Spans, window_s: float) -> np.ndarray:
+    """Each row's rms amplitude."""
+    amplitudes = amplitudes_in(rows, fs, ridge, stretches(ridge, spans, window_s, fs))
+    return np.sqrt(np.square(np.abs(amplitudes)).mean(axis=1))
 
 
 def shape_from(
-    sums: np.ndarray,
-    signals: Signals,
-    ridge: Ridge,
-    pieces: list[slice],
-    expected: np.ndarray,
+    sums: np.ndarray, signals: Signals, ridge: Ridge, pieces: list[slice], expected: np.ndarray
 ) -> Shape:
     """A shape from the whitened rows' sums in ``ALL_BINS``.
 

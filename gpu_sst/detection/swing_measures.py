@@ -25,7 +25,7 @@ from .reference_bins import mvdr_weights
 from .residual import Residual
 from .rules import KEPT_UP_IF_FADING
 from .scales import rare_decay
-from .shapes import MOST_ROWS, amplitudes_in, stretches
+from .shapes import MOST_ROWS, sizes_in
 from .sizes import RowLevels
 from .track_measures import MeasuredTrack
 
@@ -96,8 +96,7 @@ class MeasuredSwing(MeasuredTrack):
         signals, ridge, window_s, fs = noise.signals, track.ridge, track.window_s, noise.signals.fs
         self.pieces, self.sure = pieces, [piece for piece in pieces if not piece.veto]
         self.combs, self.alone = combs, alone
-        sums = amplitudes_in(signals.held, fs, ridge, stretches(ridge, self.spans, window_s, fs))
-        sizes = np.sqrt(np.square(np.abs(sums)).mean(axis=1))
+        sizes = sizes_in(signals.held, fs, ridge, self.spans, window_s)
         rows = np.union1d(np.argsort(-sizes / levels.least)[:MOST_ROWS], track.view.channels)
         self.minor, self.vast = levels.least[rows], levels.vast[rows]
         # A signal that comes without a unit is taken for Hz, so a frequency's size proves nothing.

@@ -15,7 +15,7 @@ import numpy as np
 from ..detection.detection import Detection
 from ..detection.projection import project
 from ..recordings.signals import Signals
-from ..ridges.ridge import Ridge
+from ..ridges.ridge import level_at
 from ..series import runs
 from .nodes import Node
 
@@ -118,7 +118,6 @@ def _spectra(
     """
     fs, (own, others) = signals.fs, _stretches(tone, signals)
     rows = np.hstack([rows, np.diff(rows[:, 2:], prepend=rows[:, 2:, :1])])
-    level = Ridge(np.zeros(1), np.array([tone.hz]))
     on_tone, noise, offsets, bins = [], [], [], np.arange(-_BINS, _BINS + 1)
     for index, samples in enumerate(own + others):
         times, running = signals.times[samples], index < len(own)
@@ -128,7 +127,7 @@ def _spectra(
         for other in (other for other in neighbours if other.runs_at(times).any()):
             free &= np.abs(hz - other.hz) > (_MAIN_LOBE + 0.5) * bin_hz
         free &= np.abs(bins) >= _MAIN_LOBE * running
-        ridge, wanted = tone.ridge if running else level, np.append(0, bins[free])
+        ridge, wanted = tone.ridge if running else level_at(tone.hz), np.append(0, bins[free])
         sums = project(rows.reshape(-1, rows.shape[2]), fs, ridge, [samples], wanted)
         spectra = sums.reshape(*rows.shape[:2], -1)
         if running:

@@ -167,3 +167,8 @@ class Ridge:
         array([1.5, 2.1])
         """
         return replace(self, freqs=self.freqs * factor)
+
+
+def level_at(hz: float) -> Ridge:
+    """A ridge that has one frequency at all times."""
+    return Ridge(np.zeros(1), np.array([hz]))

@@ -15,19 +15,19 @@ from .following import Piece, apart, group_of, is_harmonic, piece_of
 
 def pieces_of(result: Result, start_s: float, stretch: str, long: bool) -> list[Piece]:
     """The oscillations of one stretch, and then its unconfirmed lines, which have a ``reason``."""
-    pieces = [
-        component_row(component._to_dict())
-        | piece_of(component, start_s, stretch, long)
-        | {
+    pieces = []
+    for index, component in wording.fundamentals(result):
+        worst = wording.most_severe(result, index)
+        told = {
             "harmonics": len(wording.harmonics_of(result, index)),
             "source": wording.source_text(component),
-            "severity": wording.severity_of(result, index),
-            "peak": wording.peak_of(wording.most_severe(result, index))[0],
+            "severity": worst.severity,
+            "peak": wording.peak_of(worst)[0],
             "undecided": component.reason,
-            "swings": wording.swing_text(wording.most_severe(result, index)),
+            "swings": wording.swing_text(worst),
         }
-        for index, component in wording.fundamentals(result)
-    ]
+        row = component_row(component._to_dict())
+        pieces.append(row | piece_of(component, start_s, stretch, long) | told)
     return pieces + [
         unconfirmed_row(line)
         | piece_of(line, start_s, stretch, long)

@@ -15,7 +15,7 @@ from gpu_sst.detection.decisions import Cut, Entry, Limit, Rule
 from gpu_sst.detection.rules import RULES, STAGES, Stage, applies_to_each, decide
 from gpu_sst.detection.shapes import stretches
 from gpu_sst.intervals import Spans
-from gpu_sst.ridges.ridge import Ridge
+from gpu_sst.ridges.ridge import level_at
 
 WEAK = Rule("weak", "drop", "", (Cut("a", "<", 1, "a"), Cut("b", ">=", Limit("least", ""), "b")))
 ODD = Rule("odd", "veto", "", (Cut("odd", "is", True, "odd"),))
@@ -65,7 +65,7 @@ def test_an_explanation_names_the_rule_without_which_the_swing_is_reported(monke
 
 
 def test_a_span_between_two_samples_is_measured_on_one():
-    ridge = Ridge(np.zeros(1), np.ones(1))
+    ridge = level_at(1)
     assert stretches(ridge, Spans([(1.02, 1.08)]), 2.0, 10) == [slice(10, 11)]
 
 
