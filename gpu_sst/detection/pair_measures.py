@@ -24,6 +24,7 @@ _RATES = np.array([5, 6, 10, 12, 15, 20, 25, 30, 50, 60])  # at which PMUs and h
 _IMAGED_ORDERS = np.arange(1, 4)  # a tone's larger harmonics have images too
 _FASTEST_MODE_HZ = 5.0  # of machines against each other, with a wide margin
 _LOUDEST_RINGING = 3.0  # times what rang it
+_KEPT_RINGING = 0.1  # the same, for a mode that repeated bursts ring in step
 _MATCHING_LENGTH = 0.6  # of the other's length; a tone that lasts so long is a match for it
 _MATCHING_SIZE = 0.3  # of the other's size, which such a tone must have too
 
@@ -163,40 +164,6 @@ class SideEffect(Pair):
         return self.image_rate / 2
 
     @property
-    def _faster(self) -> float:
-        """How many times faster the other is. Inertia hides a forcing by the square of that."""
-        return max(1.0, self.other.hz / self.tone.hz)
-
-    @property
-    def unhidden_size_ratio(self) -> float:
-        return self.size_ratio / self._faster**2
-
-    @property
-    def other_pause_s(self) -> float:
-        return np.median(np.diff(np.ravel(self.other.spans))[1::2])
-
-    @property
-    def other_snr_there(self) -> float:
-        return self.other.snrs[self.tone.clearest]
-
-    @property
-    def least_other_snr(self) -> float:
-        return SEEN_SNR if self.tone.hz > _FASTEST_MODE_HZ else 0
-
-    @property
-    def ends_apart_s(self) -> float:
-        own, others = self.tone.ridge, self.other.ridge
-        return max(abs(own.start_s - others.start_s), abs(own.end_s - others.end_s))
-
-    @property
-    def most_ends_apart_s(self) -> float:
-        return self.tone.window_s + self.other.ridge.duration_s / self.other_bursts
-
-    @property
-    def longest_s(self) -> float:
-        return self.tone.spans.longest.length
-
-    @property
     def _decay(self) -> float:
         return least_decay(self.tone.hz, self.min_damping)
 
@@ -208,14 +175,23 @@ class SideEffect(Pair):
         )
         return RINGING_DECAYS / slowest + tone.window_s
 
+    @cached_property
+    def unrung_s(self) -> float:
+        """Each time that the other is switched, it rings the mode anew."""
+        edges, spans = np.ravel(self.other.spans), self.tone.spans
+        return max(np.diff([a, *edges[(edges > a) & (edges < b)], b]).max() for a, b in spans)
+
     @property
     def loudest_ringing(self) -> float:
-        """Each time that the other is switched, it rings the mode anew. Inertia hides a fast
-        forcing, but not the kick of its start."""
-        edges, spans = np.ravel(self.other.spans), self.tone.spans
-        unrung = max(np.diff([a, *edges[(edges > a) & (edges < b)], b]).max() for a, b in spans)
-        lasts = unrung > _MATCHING_LENGTH * min(self.other.running_s, RINGING_DECAYS / self._decay)
-        return _MATCHING_SIZE if lasts else _LOUDEST_RINGING * self._faster
+        """Inertia hides a faster forcing by the square of its frequency, but not its kicks."""
+        tone, other = self.tone, self.other
+        faster = max(1.0, other.hz / tone.hz)
+        if tone.spans.longest.length > self.ringing_s:
+            # Above the modes, bursts make tones only on the channels that they are seen on.
+            seen = tone.hz < _FASTEST_MODE_HZ or other.snrs[tone.clearest] > SEEN_SNR
+            return _KEPT_RINGING * faster**2 if seen and len(other.spans) > 2 else 0
+        lasts = self.unrung_s / min(other.running_s, RINGING_DECAYS / self._decay)
+        return _MATCHING_SIZE if lasts > _MATCHING_LENGTH else _LOUDEST_RINGING * faster
 
     @property
     def unexplained_bursts(self) -> int:
@@ -225,5 +201,6 @@ class SideEffect(Pair):
         steps = np.abs(other.ridge.at(times + other.window_s) - freqs) > spread_hz(other.window_s)
         crossings = np.r_[np.diff(np.floor(tone.hz / freqs)) != 0, False]
         moments = np.r_[np.ravel(other.spans), times[steps | crossings]]
-        before_s = 2 * min(tone.window_s, self.longest_s / 4) + 1 / other.hz + 1 / self._decay
+        blur_s = 2 * min(tone.window_s, tone.spans.longest.length / 4)
+        before_s = blur_s + 1 / other.hz + 1 / self._decay
         return sum(not np.any((moments > a - before_s) & (moments < b)) for a, b in tone.spans)

@@ -383,28 +383,15 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
         ), "It runs with the oscillation at {m.other.hz:.3g} Hz, and mirrors it about "
            "{m.mirror_hz:g} Hz. Filling in a channel of {m.image_rate} samples/s makes such an "
            "image."),
-        Rule("rung-by-bursts", "veto", "The other's bursts may ring a mode in step.", (
-            Cut("other_bursts", ">=", 3, "the other's bursts"),
-            Cut("other_pause_s", "<", Limit("ringing_s", "3 decay times, and a width"),
-                "the other's usual pause, in s"),
-            Cut("unhidden_size_ratio", "<=", 0.1, f"{_SIZE} before inertia hid that"),
-            # Above the modes, bursts make tones only on the channels that they are seen on.
-            Cut("other_snr_there", ">=", Limit("least_other_snr", "10, above 5 Hz"),
-                "the other's SNR on its clearest channel"),
-            Cut("ends_apart_s", "<", Limit("most_ends_apart_s", "a width, and the bursts' period"),
-                "seconds between their starts, or their ends"),
-            Cut("overlap", "<", TOGETHER, _SHARED),
-        ), "It runs with the bursts at {m.other.hz:.3g} Hz, and through their pauses. Bursts that "
-           "repeat ring the grid's natural modes in step, which makes such lines."),
         Rule("rung-by-switching", "veto", "The other's start, stop or move may have rung a mode.", (
             _OTHER_CONFIRMED,
-            Cut("longest_s", "<=", Limit("ringing_s", "3 decay times, and a width"),
-                "its longest burst, in s"),
-            Cut("size_ratio", "<=", Limit("loudest_ringing", "3 or more, but 0.3 if it lasts"),
-                _SIZE),
+            Cut("unrung_s", "<=", Limit("ringing_s", "3 decay times, and a width"),
+                "the most seconds that it runs with no start or stop of the other"),
+            Cut("size_ratio", "<=", Limit("loudest_ringing",
+                "3 or more; but 0.3 if it lasts, and 0.1 if only bursts can keep it up"), _SIZE),
             Cut("unexplained_bursts", "<", 1, "its bursts that follow no such moment"),
-        ), "It is short, and comes as the oscillation at {m.other.hz:.3g} Hz starts, stops or "
-           "moves, which rings the grid's natural modes."),
+        ), "It comes as the oscillation at {m.other.hz:.3g} Hz starts, stops or moves, which "
+           "rings the grid's natural modes."),
     ),
     Stage.HARMONIC: (
         Rule("high-harmonic", "drop", "It is too high a harmonic to list.", (
