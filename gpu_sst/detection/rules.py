@@ -390,8 +390,8 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
             Cut("size_ratio", "<=", Limit("loudest_ringing",
                 "3 or more; but 0.3 if it lasts, and 0.1 if only bursts can keep it up"), _SIZE),
             Cut("unexplained_bursts", "<", 1, "its bursts that follow no such moment"),
-        ), "It comes as the oscillation at {m.other.hz:.3g} Hz starts, stops or moves, which "
-           "rings the grid's natural modes."),
+        ), "It comes as the oscillation at {m.other.hz:.3g} Hz starts, stops or moves. That rings "
+           "the grid's natural modes, and bursts can keep them ringing through their pauses."),
     ),
     Stage.HARMONIC: (
         Rule("high-harmonic", "drop", "It is too high a harmonic to list.", (
