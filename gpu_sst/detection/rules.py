@@ -19,6 +19,7 @@ from .scales import (
     HIGHEST_ORDER,
     OWN_ORDERS,
     PLAIN_SNR,
+    STRUCK_CYCLES,
 )
 
 
@@ -143,12 +144,10 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
         )),
     ),
     Stage.BURST: (
-        Rule("too-few-cycles", "drop", "It cannot be told from a swing or two of noise.", (
-            Cut("cycles", "<", Limit("least_cycles", f"{CYCLES_MARGIN * FEWEST_CYCLES:g}, or "
-                f"{CYCLES_MARGIN * BURST_CYCLES:g} within {BRIEF_S:g} s"), "cycles"),
-        )),
-        Rule("short-after-fault", "drop", "It ends while a fault or step may still ring.", (
-            Cut("ringing_outlasted", "<", 0.5, "share of the disturbance's ringing that it lasts"),
+        Rule("too-few-cycles", "drop", "It cannot be told from a few swings of noise or ringing.", (
+            Cut("cycles", "<", Limit("least_cycles", f"{CYCLES_MARGIN * FEWEST_CYCLES:g}; "
+                f"{CYCLES_MARGIN * BURST_CYCLES:g} within {BRIEF_S:g} s; {STRUCK_CYCLES} while a "
+                "fault or step may ring"), "cycles"),
         )),
         Rule("ringdown", "drop", "It dies away as a natural mode does.", (
             Cut("kept_up", "<", Limit("least_kept_up",

@@ -17,6 +17,7 @@ from ..transforms.plan import require_band
 FEWEST_CYCLES = 5
 BRIEF_S = 10.0  # glitches and switching come in groups that are shorter than this
 BURST_CYCLES = 9  # that so brief a burst needs
+STRUCK_CYCLES = 10  # that one after a transient needs: two modes that are struck can swell for nine
 # What is measured of them can fall short by this share, as their ends fade into the noise.
 CYCLES_MARGIN = 0.8
 _LOWEST_HZ = 0.01  # the edge of what operators watch; below it lies the grid's dispatch

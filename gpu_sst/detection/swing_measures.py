@@ -24,7 +24,7 @@ from .noise_model import NoiseModel
 from .reference_bins import mvdr_weights
 from .residual import Residual
 from .rules import KEPT_UP_IF_FADING
-from .scales import rare_decay
+from .scales import STRUCK_CYCLES, rare_decay
 from .shapes import MOST_ROWS, sizes_in
 from .sizes import RowLevels
 from .track_measures import MeasuredTrack
@@ -47,8 +47,7 @@ _STRUCK_MOST = 6.0  # the most that this scores after a transient, whose ringing
 _SWELLING_CYCLES = 13  # for which that ringing can seem driven
 _STANDING_OUT = 14.5  # which ambient noise reaches about once in 30 hours
 _NEARLY = 6.0  # less, from which a major swing is at least listed
-# A ringdown has up to six, in which the window rises. Two modes that are struck can swell for nine.
-_DRIVEN_CYCLES = 9
+_DRIVEN_CYCLES = 9  # a ringdown has up to six, in which the window rises
 _TRANSIENT = 10.0  # times the usual power beside a swing
 _STRUCK_DAMPING = 0.35  # of min_damping; a blow finds the odd mode, and two can ring in step
 _UNDER_WAY = 0.5  # of its largest size; the record's edge takes up to half from a window
@@ -217,20 +216,21 @@ class MeasuredSwing(MeasuredTrack):
         to_the_end = self.alone and self.spans[-1].end >= self.noise.signals.end_s
         if to_the_end and self.bursts[-1].kept_up > KEPT_UP_IF_FADING:
             return _DRIVEN_CYCLES - 1
-        return _DRIVEN_CYCLES + self.is_struck
+        return STRUCK_CYCLES if self.is_struck else _DRIVEN_CYCLES
 
     @cached_property
     def driven_cycles(self) -> float:
         """The most in a row in which it is above the calm, and falls slower than a free mode can.
 
         Beating modes swell on one channel, so this is of the summed power of several. Moments at
-        which a transient fills the bands beside it do not count.
+        which a transient rings it anew, or fills the bands beside it, do not count.
         """
         weights = self.minor[self.visible] ** -2.0
         own = weights @ self.powers[self.visible] + _SILENCE
         rest = weights @ np.abs(self.rest[self.visible]).astype(float) ** 2
         rest = smooth(rest, self.track.window_s * self.segment.fs)
         struck = rest > np.maximum(_TRANSIENT * median(rest[self.running]), own)
+        struck |= self.noise.signals.disturbances.widened(1 / self.segment.fs).covers(self.times)
         calm = np.nan_to_num(weights @ self.calm[self.visible], posinf=0)
         decay = _STRUCK_DAMPING * self.noise.decay(self.hz)
         held = np.gradient(np.log(own) / 2) * self.segment.fs > -decay

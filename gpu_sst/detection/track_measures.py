@@ -11,7 +11,6 @@ from .calibration import hours_of_noise, significance
 from .examination import Track
 from .noise_model import NoiseModel
 from .ringdown import (
-    TRANSIENT_S,
     clear_of_transient,
     kept_up,
     may_be_ringing,
@@ -19,13 +18,12 @@ from .ringdown import (
     swelling_s,
 )
 from .rules import FADED, KEPT_UP, KEPT_UP_IF_FADING
-from .scales import AT_NYQUIST, BRIEF_S, BURST_CYCLES, CYCLES_MARGIN, FEWEST_CYCLES
+from .scales import AT_NYQUIST, BRIEF_S, BURST_CYCLES, CYCLES_MARGIN, FEWEST_CYCLES, STRUCK_CYCLES
 from .significance import Evidence
 from .spans import roughness
 from .transients import lone_transient
 
 _FILLS = 0.75  # of the record; what fills more is no loud spell of noise, and may run in the rest
-_STARTS = 1 / 3  # of a disturbance's ringing; a burst that starts within it may be that ringing
 
 
 @dataclass(eq=False)
@@ -52,22 +50,10 @@ class MeasuredBurst:
 
     @property
     def least_cycles(self) -> float:
+        if self.is_disturbed and self.span.length < ringing_s(self.hz, self.noise.min_damping):
+            return STRUCK_CYCLES
         brief = self.span.length < min(CYCLES_MARGIN * BRIEF_S, self.noise.signals.end_s / 2)
         return CYCLES_MARGIN * (BURST_CYCLES if brief else FEWEST_CYCLES)
-
-    @property
-    def ringing_outlasted(self) -> float:
-        """Of the ringing after a disturbance with which it starts, the share that it lasts."""
-        length_s = max(ringing_s(self.hz, self.noise.min_damping), TRANSIENT_S)
-        before_s, (first, last) = TRANSIENT_S + 2 * self.track.envelope.window_s, self.span
-        return min(
-            (
-                (last - end) / length_s
-                for start, end in self.noise.signals.disturbances
-                if start - before_s < first < end + _STARTS * length_s and end < last
-            ),
-            default=np.inf,
-        )
 
     @property
     def kept_up(self) -> float:
@@ -86,6 +72,8 @@ class MeasuredBurst:
         if not may_be_ringing(self.span, self.hz, noise.min_damping):
             return None
         before_s = swelling_s(self.hz, noise.min_damping)
+        if known := noise.signals.disturbances & self.span.widened(before_s, 0):
+            return known[-1].end
         return lone_transient(
             noise.whitened, noise.signals.fs, self.track.ridge, self.span, before_s
         )
@@ -131,7 +119,7 @@ class MeasuredTrack:
     def clear_bursts(self) -> int:
         if self.filter_rings_s == np.inf and self.noise.signals.disturbances:
             return 0
-        return sum(not (burst.is_disturbed or burst.has_transient) for burst in self.bursts)
+        return sum(not burst.has_transient for burst in self.bursts)
 
     @cached_property
     def _wobble(self) -> Wobble:
