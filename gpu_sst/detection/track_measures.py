@@ -17,7 +17,7 @@ from .ringdown import (
     ringing_s,
     swelling_s,
 )
-from .rules import FADED, KEPT_UP, KEPT_UP_IF_FADING
+from .rules import EVEN, FADED, KEPT_UP, KEPT_UP_IF_FADING
 from .scales import AT_NYQUIST, BRIEF_S, BURST_CYCLES, CYCLES_MARGIN, FEWEST_CYCLES, STRUCK_CYCLES
 from .significance import Evidence
 from .spans import roughness
@@ -174,7 +174,7 @@ class MeasuredTrack:
 
     @cached_property
     def clear_significance(self) -> float:
-        if not self.has_transient:
+        if not self.has_transient or self.roughness <= EVEN:
             return self.significance
         clear = self._clear[0]
         without = self.noise.weigh(self.track, clear)[0] if clear else Evidence(0, 0, 0)
