@@ -13,13 +13,19 @@ from ..ridges.baseband import on_ridge
 from ..transforms.phases import phasor
 from .decisions import ratio
 from .detection import Detection
-from .locking import is_modulated
+from .locking import frequency_error_hz, is_modulated
 from .noise_model import NoiseModel
 from .residual import Residual
-from .rules import Stage, decide
+from .rules import LARGEST_HARMONIC, SAME_BINS, Stage, decide
 from .scales import HANN_WIDTHS, HIGHEST_ORDER, OWN_ORDERS
+from .trigger_queue import TriggerQueue
 from .triggers import Trigger, hann
 
+_RESOLVING_CYCLES = 3  # in a window that tells the harmonics apart
+_LONG_SHARE = 0.25  # of the tone's length, in a window that places them well
+_ONSET_BINS = 0.02  # by which the ringing of an onset moves a frequency
+_TRIAL_ERRORS = np.linspace(-2, 2, 401)  # frequencies, in errors: a fiftieth of a bin apart or less
+_NEIGHBOURS = (-4, -2, -1, 1, 2, 4)  # a high harmonic has one of these orders beside it
 _LONE = 0.02  # of a high harmonic's power; with less beside it, it is no part of a comb
 _LOBE_BINS = 2  # a Hann window's reach
 _ABOVE = 1.5  # times the tone's frequency: half way to its first harmonic
@@ -36,6 +42,36 @@ class Comb:
         """A multiple's size over the tone's. One that is far larger may be the tone's cause."""
         multiple = self.noise.measured(self.tone, ridge=self.ridge.scaled(order), steady=True)
         return ratio(multiple.size, self.tone.size)
+
+    def clear(self, queue: TriggerQueue) -> None:
+        """Take the harmonics of a steady tone out of the queue and the signals, all at once.
+
+        One at a time, the rest would hide each, and their ringing edges would pass for a swing.
+        """
+        tone = self.tone
+        shortest_s = max(_RESOLVING_CYCLES / tone.hz, _LONG_SHARE * tone.running_s)
+        inside = queue.waiting & (queue.lengths > shortest_s) & (queue.freqs > _ABOVE * tone.hz)
+        inside &= tone.runs_at(queue.times)
+        if not tone.steady or not inside.any():
+            return
+        hz = self._spacing(queue.freqs[inside], queue.lengths[inside], queue.snrs[inside])
+        self.ridge, orders = tone.ridge.scaled(hz / tone.hz), np.rint(queue.freqs / hz).astype(int)
+        bins = np.abs(queue.freqs - orders * hz) * queue.lengths
+        on_comb = inside & (bins < SAME_BINS)
+        seen = set(orders[on_comb & (orders > OWN_ORDERS)].tolist())
+        present = [n for n in seen if n <= HIGHEST_ORDER or seen & {n + k for k in _NEIGHBOURS}]
+        clearer = set(orders[on_comb & (queue.snrs > tone.snr)].tolist())
+        present = [n for n in present if n not in clearer or self.size_ratio(n) <= LARGEST_HARMONIC]
+        queue.drop(Stage.QUEUE_AND_COMB, inside & np.isin(orders, present), tone.name, bins=bins)
+        self.remove(present)
+
+    def _spacing(self, freqs: np.ndarray, lengths: np.ndarray, snrs: np.ndarray) -> float:
+        """The tone's frequency as the triggers on its multiples give it, far more exactly."""
+        error = frequency_error_hz(self.tone) + _ONSET_BINS / self.tone.running_s
+        trials = self.tone.hz + error * _TRIAL_ERRORS[:, None]
+        bins = (freqs - np.rint(freqs / trials) * trials) * lengths
+        fit = np.exp(-2 * bins**2) @ np.log(snrs) - _TRIAL_ERRORS**2
+        return float(trials[fit.argmax(), 0])
 
     def takes(self, trigger: Trigger) -> bool:
         """Whether harmonics make up a trigger. If so, they are subtracted."""

@@ -257,6 +257,7 @@ class _Search:
             self.residual.remove(tone.ridge, tone.spans, tone.window_s, tone.snr > CLEAR_SNR)
         if not tone.veto and self.harmonics(tone):
             self.combs.append(Comb(tone, self.residual, self.noise))
+            self.combs[-1].clear(self.queue)
         return tone
 
     def _count_glitch(self, trigger: Trigger) -> None:

@@ -16,7 +16,7 @@ from .decisions import DecisionLog
 from .detection import Detection, Veto
 from .locking import Locking, frequency_error_hz
 from .noise_model import NoiseModel
-from .rules import COMB_NEG_LOG_P, MOSTLY, Stage, decide
+from .rules import COMB_NEG_LOG_P, FAINTEST_HARMONIC, MOSTLY, Stage, decide
 from .scales import FEWEST_CYCLES, HIGHEST_ORDER, OWN_ORDERS, SAME_FREQUENCY
 
 _ON_MULTIPLE = 0.15  # bins, within which a steady harmonic lies: a radian over its length
@@ -38,6 +38,7 @@ def with_fundamentals(
         if tone not in free:
             continue
         together = [x for x in free if min(x.overlap(tone), tone.overlap(x)) > MOSTLY]
+        together = [x for x in together if _are_comparable(x, tone)]
         comb = reduce(_likelier, (_Comb(tone, k, together) for k in range(1, HIGHEST_ORDER + 1)))
         entry = entries.of_multiple(tone, tone.ridge.scaled(comb.hz / tone.hz), log)
         if decide(Stage.COMB, comb, entry):
@@ -48,6 +49,11 @@ def with_fundamentals(
             size = max(x.size for x in comb.orders)  # the noise may hide its own
             tones = [x for x in tones if x is not root] + [replace(new, veto=None, size=size)]
     return tones
+
+
+def _are_comparable(*tones: Detection) -> bool:
+    """Specks beside a large tone say nothing of its period."""
+    return min(x.size for x in tones) >= FAINTEST_HARMONIC * max(x.size for x in tones)
 
 
 def _has_harmonic(root: Detection, tones: list[Detection]) -> bool:

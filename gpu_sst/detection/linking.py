@@ -70,7 +70,9 @@ class _UnderComb(Pair):
 
     def __init__(self, harmonic: Detection, other: Detection, reach: int) -> None:
         super().__init__(harmonic, other)
-        self.bins_from_comb = self.bins_from_multiple if 0 < self.order <= reach else np.inf
+        order = round(harmonic.hz / other.hz)
+        bins = abs(harmonic.hz - order * other.hz) * harmonic.running_s
+        self.bins_from_comb = bins if 0 < order <= reach else np.inf
 
 
 def _parent_of(tone: Detection, reach: dict[Detection, int]) -> Detection | None:

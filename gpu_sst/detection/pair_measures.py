@@ -4,7 +4,6 @@ from functools import cached_property
 
 import numpy as np
 
-from ..intervals import Spans
 from ..recordings.signals import Signals
 from ..ridges.baseband import spread_hz
 from ..ridges.ridge import Ridge
@@ -17,7 +16,7 @@ from .detection import Detection
 from .ringdown import RINGING_DECAYS
 from .rules import IMAGE_BINS, RESIDUAL_SPREADS
 from .scales import least_decay, rare_decay
-from .shapes import SEEN_SNR, sizes_in
+from .shapes import SEEN_SNR
 
 ALIKE_SIZES = 2.0  # within this factor, size does not tell a tone from what is left of it
 _EDGE_CYCLES = 2  # to within which the edges of a burst are known
@@ -69,14 +68,6 @@ class Pair:
         return self.tone.hz / self.other.hz
 
     @property
-    def order(self) -> int:
-        return round(self.frequency_ratio)
-
-    @property
-    def bins_from_multiple(self) -> float:
-        return abs(self.tone.hz - self.order * self.other.hz) * self.tone.running_s
-
-    @property
     def overlap(self) -> float:
         return self.tone.overlap(self.other)
 
@@ -120,13 +111,6 @@ class Leftover(Pair):
         ridge, other = self.tone.ridge, self.other
         near = lies_near(ridge, other.ridge, RESIDUAL_SPREADS * spread_hz(other.window_s))
         return np.mean(near[self.tone.runs_at(ridge.times)])
-
-    @property
-    def kept_elsewhere(self) -> float:
-        tone, other, row = self.tone, self.other, self.tone.clearest
-        rest, ridge = Spans([(other.spans - tone.spans).longest]), other.ridge.scaled(self.order)
-        (size,) = sizes_in(self.signals.values[[row]], self.signals.fs, ridge, rest, None)
-        return ratio(size, abs(tone.amplitudes[row]))
 
     @cached_property
     def _running(self) -> np.ndarray:

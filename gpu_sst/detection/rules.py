@@ -37,6 +37,7 @@ class Stage(StrEnum):
     SIGNIFICANT_TRACK = "A significant track"
     SHAPE = "A track's shape"
     VETOED_TONE = "A vetoed tone"
+    QUEUE_AND_COMB = "Waiting triggers and a steady comb"
     QUEUE_OF_CHANNEL = "Waiting triggers on a channel"
     SUCCESSION = "A tone and an earlier one"
     SWING = "A swing in a third of an octave"
@@ -67,6 +68,7 @@ FADED = 0.75  # of its early amplitude, in the last quarter of a span
 EVEN = 0.05  # in roughness; ten cycles of a ringdown have more, down to a damping of 0.3%
 FAINTEST_HARMONIC = 0.005  # of its fundamental's size; a fainter one is not worth listing
 LARGEST_HARMONIC = 10.0  # of its fundamental's size; no resonance makes one larger
+SAME_BINS = 0.8  # a trigger this near a multiple is that harmonic, in a long window
 IMAGE_BINS = 0.5  # an image lies this near its place
 MOSTLY = 0.6  # of a tone's time
 TOGETHER = 0.8  # of their time, for two tones of which one makes the other
@@ -209,6 +211,11 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
             Cut("continues", "is", True, "an earlier window confirmed it"),
         )),
     ),
+    Stage.QUEUE_AND_COMB: (
+        Rule("on-comb", "drop", "It is one of a row of the tone's higher harmonics.", (
+            Cut("bins", "<", SAME_BINS, "bins from the multiple"),
+        )),
+    ),
     Stage.QUEUE_OF_CHANNEL: (
         # Such a channel is broken, and would take minutes.
         Rule("glitchy-channel", "drop", "Its channel is full of glitches.", (
@@ -299,15 +306,6 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
             # Bursts in step have sidebands through their pauses; a tone within a pause is none.
             Cut("overlap", ">", 0, _SHARED),
             Cut("near_share", ">", MOSTLY, "share of its time that it lies so near"),
-        )),
-        Rule("piece-of-harmonic", "drop", "It is a stretch of one of the other's harmonics.", (
-            _OTHER_CONFIRMED,
-            Cut("order", ">", OWN_ORDERS, "order"),
-            Cut("overlap", ">=", TOGETHER, _SHARED),
-            Cut("mutual_overlap", "<", TOGETHER, _MUTUAL),
-            Cut("bins_from_multiple", "<", 1, "bins from the multiple"),
-            Cut("size_ratio", "<=", LARGEST_HARMONIC, _SIZE),
-            Cut("kept_elsewhere", ">", 0.5, "that multiple at other times, over its amplitude"),
         )),
         Rule("switching-sideband", "drop", "It is only the switching of a train of bursts.", (
             Cut("other_bursts", ">=", 2, "the other's bursts"),

@@ -127,9 +127,7 @@ def amplitudes_in(rows: Rows, fs: float, ridge: Ridge, pieces: list[slice]) -> n
     return sums.astype(complex) * [2 / hann(p.stop - p.start).sum() for p in pieces]
 
 
-def sizes_in(
-    rows: Rows, fs: float, ridge: Ridge, spans: Spans, window_s: float | None
-) -> np.ndarray:
+def sizes_in(rows: Rows, fs: float, ridge: Ridge, spans: Spans, window_s: float) -> np.ndarray:
     """Each row's rms amplitude."""
     amplitudes = amplitudes_in(rows, fs, ridge, stretches(ridge, spans, window_s, fs))
     return np.sqrt(np.square(np.abs(amplitudes)).mean(axis=1))

@@ -118,6 +118,8 @@ class MeasuredSwing(MeasuredTrack):
         self.rest = scipy.fft.ifft(scipy.fft.fft(demodulated - self.own) * near)
         self.powers = np.abs(self.own).astype(float) ** 2
         self.level = median(self.powers[:, self.running])
+        left, whole = np.max(self.level / self.minor**2), np.max(sizes / levels.least) ** 2
+        self.is_leftover = left < _LEFT * whole
         self.beside = self._usual(self.rest) / math.log(2) + _SILENCE
         settling_s = _SETTLING / noise.decay(self.hz)
         taken = (self.spans | signals.disturbances).widened(2 * window_s, settling_s)
@@ -249,8 +251,11 @@ class MeasuredSwing(MeasuredTrack):
 
         Two of them count at a time. A swing that changes periodically is three or more. The time in
         which they run on beyond it counts against this. A large tone's harmonics mislead its
-        ridge, so where those cross it they are taken for all of it.
+        ridge, so where those cross it they are taken for all of it. So are they of one that is only
+        what their subtraction has left.
         """
+        if self.combs and self.is_leftover:
+            return 0.0
         if not self.sure:
             return 1.0
         if any(map(self._is_crossed_by, self.combs)):

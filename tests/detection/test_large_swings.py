@@ -1,5 +1,6 @@
 """Whatever anyone would see in a plot is told, and ambient ringing and ringdowns are not."""
 
+import re
 from functools import partial
 
 import cuts
@@ -10,7 +11,7 @@ from helpers import fundamentals, told, warned
 from lines import event, signal, sine
 from scipy.signal import lfilter
 
-from gpu_sst import Forcing, Monitor, Recording, analyze, scan
+from gpu_sst import Forcing, Monitor, Recording, analyze, scan, simulate
 from gpu_sst.detection.rules import STAGES
 
 SEEDS = range(2000, 2004)
@@ -132,6 +133,48 @@ def test_a_ringdown_makes_no_event_in_a_window_that_starts_within_it(tmp_path):
     assert not Monitor().update(recording)
 
 
+@pytest.mark.parametrize("seed", [41, 93, 231, 401, 897])
+def test_a_mode_that_is_struck_twice_is_not_driven(seed):
+    """In each of these, the second of a fault and a lost load renews the first one's ringing."""
+    short, grid = large_swings.SHORT_RECORDS, large_swings.SimulatedGrid
+    assert not told(analyze(large_swings.ambient_record(short, grid, seed)))
+
+
+@pytest.mark.parametrize("seed", [42, 97])
+def test_a_minor_forcing_that_ends_while_a_fault_may_still_ring_is_told(seed):
+    recording, swing = large_swings.draw(
+        large_swings.after_a_fault, large_swings.SimulatedGrid, seed
+    )
+    assert all(swing.judge(analyze(recording))[:4])
+
+
+@pytest.mark.parametrize("hz", [6.3, 8.5])
+def test_a_strong_brief_burst_is_not_taken_for_the_ringing_of_its_own_switching(hz):
+    (burst,) = told(analyze(event(Forcing(2, hz, 300, 30, 30 + 10 / hz), duration_s=60, fs=30)))
+    assert burst.kind == "forced" and burst.frequency_hz == pytest.approx(hz, rel=0.01)
+    assert burst.significance > 0.7
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("hz", "mw"), [(0.06, 100), (0.06, 600), (0.12, 600)])
+def test_a_strong_square_wave_is_one_component(hz, mw, seed):
+    forcing = Forcing(2, hz, mw, 100, shape="square")
+    (wave,) = fundamentals(analyze(event(forcing, duration_s=400, seed=seed)))
+    assert wave.frequency_hz == pytest.approx(hz, rel=0.005) and wave.sources[0].bus == "2"
+
+
+@pytest.mark.parametrize("hz", [0.15, 0.21])
+def test_what_subtracting_a_harmonic_leaves_is_no_swing(hz):
+    """The ninth harmonic builds up through a mode beside it, which has about 1% damping."""
+
+    def wave(t):
+        onset = np.exp(-(t - 100).clip(0) / 10) * sine(9 * hz * 0.99, t)
+        return (500 * sine(hz, t) + 300 * (sine(9 * hz, t) - onset)) * (t > 100)
+
+    (swing,) = told(analyze(branch(wave, 400)))
+    assert swing.frequency_hz == pytest.approx(hz, rel=0.005)
+
+
 def test_a_spell_of_loud_noise_is_not_told_for_its_level(monkeypatch):
     def spell(seed, t):
         return 6 * np.random.default_rng(seed).normal(size=len(t)) * (t > 100) * (t < 250)
@@ -177,12 +220,21 @@ def test_a_comb_without_its_fundamental_is_told_with_its_harmonics_size_and_sour
     result = analyze(event(*(Forcing(2, 0.21 * k, 40) for k in (3, 5, 7)), duration_s=900))
     (comb,) = fundamentals(result)
     assert (comb.severity, comb.sources[0].bus) == ("faint", "2")
-    assert "major swings of up to ±35 MW in its harmonic at 0.63 Hz" in result.summary()
+    alone = simulate([Forcing(2, 0.63, 40)], machines=3, seed=7, load_noise_mw=0).p[:, -600:]
+    words = re.search(r"major swings of up to ±(\d+) MW in its harmonic at 0.63", result.summary())
+    assert int(words[1]) == pytest.approx(np.ptp(alone, axis=1).max() / 2, rel=0.1)
 
 
 def test_one_line_between_a_combs_teeth_does_not_halve_its_fundamental():
     result = analyze(signal(lambda t: sum(sine(0.42 * k, t) / k for k in (1, 2, 2.5, 3, 4)), 900))
     assert sorted(round(c.frequency_hz, 2) for c in fundamentals(result)) == [0.42, 1.05]
+
+
+def test_specks_between_a_large_tones_multiples_give_it_no_fundamental():
+    def wave(t):
+        return 900 * sine(0.42, t) + sum(sine(0.42 * k, t) for k in (2.5, 4.5, 6.5))
+
+    assert fundamentals(analyze(signal(wave, 900)))[0].frequency_hz == pytest.approx(0.42, abs=1e-3)
 
 
 def test_unrelated_lines_make_no_comb():
