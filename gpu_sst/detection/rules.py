@@ -65,7 +65,6 @@ KEPT_UP = 0.4
 # A burst that fades must keep up more: the odd mode decays slowly, and two can swell together.
 KEPT_UP_IF_FADING = 0.75
 FADED = 0.75  # of its early amplitude, in the last quarter of a span
-EVEN = 0.05  # in roughness; ten cycles of a ringdown have more, down to a damping of 0.3%
 FAINTEST_HARMONIC = 0.005  # of its fundamental's size; a fainter one is not worth listing
 LARGEST_HARMONIC = 10.0  # of its fundamental's size; no resonance makes one larger
 SAME_BINS = 0.8  # a trigger this near a multiple is that harmonic, in a long window
@@ -92,13 +91,11 @@ _NOT_DRIVEN = Cut(
     Limit("least_driven", "9; 10 after a transient; 8 if the record's end cuts it off"),
     "cycles in a row in which it does not decay as a mode",
 )
-_ROUGHNESS = "deviation of its amplitude, over the mean"
 _SIZE = "size, over the other's"
 _SHARED = "share of its time in which the other runs"
 _MUTUAL = "share of their times that they have in common"
 _OTHER_CONFIRMED = Cut("other_is_vetoed", "is", False, "the other is unconfirmed")
 _FILLS = Cut("record_share", ">", ALL_ALONG, "share of the record from its start to its end")
-_UNEVEN = Cut("roughness", ">", EVEN, _ROUGHNESS)
 _TAKES_OVER = Cut("overlap", "<", MOSTLY, "share of either's time in which both run")
 _ONE_CAUSE = (
     Cut("is_its_ringing", "is", False, "the later is the earlier one's ringing"),
@@ -166,7 +163,6 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
             Cut("longest_s", "<", Limit("filter_rings_s", "2, or any at half the sample rate"),
                 "its longest burst, in s"),
             Cut("clear_bursts", "<", 1, "its bursts that are clear of any transient"),
-            _UNEVEN,
         )),
         Rule("erratic", "drop", "Its ridge twists as the crests of noise do.", (
             # Over two widths each way, the crest of noise bends by about a spread, or by the width
@@ -190,13 +186,12 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
         )),
         # A mode that noise rings has 0.52.
         Rule("rough", "drop", "Its amplitude comes and goes as a natural mode's does.", (
-            Cut("roughness", ">", 0.3, _ROUGHNESS),
+            Cut("roughness", ">", 0.3, "deviation of its amplitude, over the mean"),
         )),
     ),
     Stage.SIGNIFICANT_TRACK: (
         Rule("transient", "veto", "A transient may have rung it.", (
             Cut("has_transient", "is", True, "it comes with a transient"),
-            _UNEVEN,
             Cut("clear_significance", "<=", _NEEDED, "significance clear of that one's ringing"),
         ), "It comes with a jolt at {m.transient_s:.1f} s, such as a fault or a lost load, and "
            "does not last clearly beyond the natural modes' ringing."),

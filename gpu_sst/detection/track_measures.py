@@ -17,12 +17,14 @@ from .ringdown import (
     ringing_s,
     swelling_s,
 )
-from .rules import EVEN, FADED, KEPT_UP, KEPT_UP_IF_FADING
+from .rules import FADED, KEPT_UP, KEPT_UP_IF_FADING
 from .scales import AT_NYQUIST, BRIEF_S, BURST_CYCLES, CYCLES_MARGIN, FEWEST_CYCLES, STRUCK_CYCLES
 from .significance import Evidence
 from .spans import roughness
 from .transients import lone_transient
 
+_FILTER_RINGS_S = 2.0  # in so short a burst, a transient cannot be placed at one end either
+_EVEN = 0.05  # in roughness; ten cycles of a ringdown have more, down to a damping of 0.3%
 _FILLS = 0.75  # of the record; what fills more is no loud spell of noise, and may run in the rest
 
 
@@ -74,6 +76,9 @@ class MeasuredBurst:
         before_s = swelling_s(self.hz, noise.min_damping)
         if known := noise.signals.disturbances & self.span.widened(before_s, 0):
             return known[-1].end
+        brief = self.span.length < _FILTER_RINGS_S
+        if brief and roughness(self.track.envelope, Spans([self.span])) < _EVEN:
+            return None  # no ringing is so even: what shows at other frequencies is its switching
         return lone_transient(
             noise.whitened, noise.signals.fs, self.track.ridge, self.span, before_s
         )
@@ -106,7 +111,7 @@ class MeasuredTrack:
         self.damping_percent = 100 * noise.min_damping
         self.longest_s = spans.longest.length
         self.nyquist_share = self.hz / (noise.signals.fs / 2)
-        self.filter_rings_s = np.inf if self.nyquist_share > AT_NYQUIST else 2.0
+        self.filter_rings_s = np.inf if self.nyquist_share > AT_NYQUIST else _FILTER_RINGS_S
         self.cycles = self.hz * spans.total_s
         self.fills = spans.total_s > _FILLS * noise.signals.end_s
         self.sustained_cycles = self.hz * noise.signals.end_s if self.fills else 0
@@ -174,7 +179,7 @@ class MeasuredTrack:
 
     @cached_property
     def clear_significance(self) -> float:
-        if not self.has_transient or self.roughness <= EVEN:
+        if not self.has_transient:
             return self.significance
         clear = self._clear[0]
         without = self.noise.weigh(self.track, clear)[0] if clear else Evidence(0, 0, 0)
