@@ -133,16 +133,16 @@ def _sizes(tone: Detection, others: list[Detection], signals: Signals) -> np.nda
             # A span may begin and end in the noise, which is no part of the tone's size.
             own = np.abs(sums[tone.clearest])
             first, last = np.flatnonzero(own >= median(own) / 4)[[0, -1]]
-            spans.append(sums[:, first : last + 1])
+            spans.append(sums[:, first : last + 1].astype(np.complex64))
     found, count = np.array([whole, whole]), 1
     surest = whole * (1 - _DEVIATIONS * np.sqrt(noise_s / tone.running_s))
     while spans := [sums for sums in spans if sums.shape[1] > count]:
         noise = whole * np.sqrt(noise_s / length_s / (count + 1) * 2)
         bends = np.hstack(
-            [x[:, count:-count] - (x[:, : -2 * count] + x[:, 2 * count :]) / 2 for x in spans]
+            [x[:, count:-count] - (x[:, : -2 * count] + x[:, 2 * count :]) * 0.5 for x in spans]
         )
         noise = np.maximum(noise, median(np.abs(bends)) if bends.shape[1] > 2 * count else 0)
-        sizes = np.abs(np.hstack(spans))
+        sizes = np.abs(np.hstack(spans)).astype(float)
         # A transient raises the windows that overlap it, and the size of a steady tone lasts.
         lasting = tone.steady and trend.word == "steady" and sizes.shape[1] > 4 * (count + 1)
         largest = np.sort(sizes, axis=1)[:, -1 - (count + 1) * lasting]
@@ -155,5 +155,5 @@ def _sizes(tone: Detection, others: list[Detection], signals: Signals) -> np.nda
         sure = largest - _DEVIATIONS * noise if tone.steady else largest * clean
         rms = np.sqrt(np.square(sizes).sum(axis=1) / np.maximum(np.count_nonzero(sizes, axis=1), 1))
         found, surest = np.where(sure > surest, [rms, largest], found), np.maximum(sure, surest)
-        spans, count = [(x[:, count:] + x[:, :-count]) / 2 for x in spans], 2 * count
+        spans, count = [(x[:, count:] + x[:, :-count]) * 0.5 for x in spans], 2 * count
     return found

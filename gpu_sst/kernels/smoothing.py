@@ -39,6 +39,12 @@ def along_carrier(rows: ndarray, carrier: ndarray, sigma: float) -> ndarray:
 
 @cache_if_short(64)
 def _gains(length: int, sigma: float) -> ndarray:
+    reach = math.ceil(2 * _REACH * sigma)
+    if length > 4 * reach:  # the window overhangs only near the ends
+        ends = _gains(2 * reach, sigma)
+        return np.concatenate(
+            [ends[: 2 * reach], np.ones(2 * (length - 2 * reach), np.float32), ends[2 * reach :]]
+        )
     ones = np.ones((1, 2 * length), np.float32)
     return 1 / _run(ones, _NONE, sigma, ones[0])[0]
 

@@ -12,7 +12,7 @@ from ..packing import PackedRows, product
 from ..row_operations import Stretch, in_stretches
 
 _PROBE_VALUES = 2**17  # complex, in one matrix product, so that they stay in cache
-_WORTH_THREADS = 2**25  # products of a sample and a probe: a few milliseconds
+_WORTH_THREADS = 2**27  # products of a sample and a probe: about ten milliseconds
 _POLYNOMIAL_ERROR = 3e-7  # about that of a sum in float32
 
 

@@ -22,6 +22,8 @@ from ..row_operations import (
 from .band_spectra import BandSpectra
 from .projection import project
 
+_WORTH_THREADS = 2**20  # samples; with fewer, starting the threads takes longer than they save
+
 
 class HostRows(RowOperations):
     xp = np
@@ -42,7 +44,8 @@ class HostRows(RowOperations):
     def map_rows(
         self, work: Callable[[slice], R], count: int, length: int, fewest: int = FFT_ROWS
     ) -> Iterator[R]:
-        return map_parallel(work, row_blocks(count, length, fewest))
+        run = map_parallel if count * length > _WORTH_THREADS else map
+        return run(work, row_blocks(count, length, fewest))
 
     def ifft(self, block: np.ndarray) -> np.ndarray:
         return scipy.fft.ifft(block, overwrite_x=True)
