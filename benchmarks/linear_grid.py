@@ -69,7 +69,7 @@ class LinearGrid:
         out[:, 0] = 0
         return scipy.fft.irfft(out, length).reshape(4, len(self.names), length)
 
-    def _load_density(self, hz):
+    def load_density(self, hz):
         """The two-sided density of a load's noise, in shares of the load squared per Hz."""
         return 2 * LOAD_MEMORY_S * LOAD_NOISE**2 / (1 + (2 * np.pi * hz * LOAD_MEMORY_S) ** 2)
 
@@ -77,7 +77,7 @@ class LinearGrid:
         """The response to the loads' noise."""
         padded = scipy.fft.next_fast_len(length + round(_SETTLING_S * fs), real=True)
         white = scipy.fft.rfft(rng.standard_normal((2 * len(self.loads), padded), np.float32))
-        colour = np.sqrt(fs * self._load_density(scipy.fft.rfftfreq(padded, 1 / fs)))
+        colour = np.sqrt(fs * self.load_density(scipy.fft.rfftfreq(padded, 1 / fs)))
         sizes = np.r_[self.loads.real, self.loads.imag][:, None]
         return self._solve(np.arange(len(white)), white * sizes * colour, padded, fs)[..., :length]
 
@@ -86,7 +86,7 @@ class LinearGrid:
         count = 2 * len(self.loads)
         gains = self.c / (2j * np.pi * hz - self.poles) @ self.b[:, :count] + self.d[:, :count]
         gains *= np.r_[self.loads.real, self.loads.imag]
-        of_loads = np.square(np.abs(gains)).sum(axis=1).reshape(4, -1) * self._load_density(hz)
+        of_loads = np.square(np.abs(gains)).sum(axis=1).reshape(4, -1) * self.load_density(hz)
         of_pmus = np.full(of_loads.shape, VOLTAGE_NOISE**2)
         of_pmus[:2] = np.square(self.steady[:2]).sum(axis=0) * (VOLTAGE_NOISE**2 + CURRENT_NOISE**2)
         return of_loads + of_pmus / fs

@@ -3,7 +3,8 @@
 ``read``, ``example`` and ``simulate`` give a ``Recording``. ``analyze`` turns that into a
 ``Result``, whose components each have a ridge, sources and branch flows. ``scan`` and ``batch`` do
 the same for many files, and a ``Monitor`` for samples as they come. ``read_model`` reads a grid
-model once for all of these. ``stft``, ``fsst`` and ``fsst2`` transform any signals.
+model once for all of these. ``estimate_modes`` follows the grid's damping. ``stft``, ``fsst`` and
+``fsst2`` transform any signals.
 
 The names in ``__all__`` are the public interface. Every submodule is private.
 """
@@ -23,18 +24,22 @@ __all__ = [
     "Forcing",
     "InputError",
     "Map",
+    "Mode",
     "Model",
+    "Modes",
     "Monitor",
     "Outcome",
     "Recording",
     "Result",
     "Ridge",
+    "Ringdown",
     "Source",
     "TimeFrequency",
     "Unconfirmed",
     "Waveforms",
     "analyze",
     "batch",
+    "estimate_modes",
     "example",
     "fsst",
     "fsst2",
@@ -54,18 +59,22 @@ _HOMES = {
     "Component": ".results.component",
     "Forcing": ".simulation",
     "Map": ".ridges.maps",
+    "Mode": ".results.modes",
     "Model": ".grid.kept",
+    "Modes": ".results.modes",
     "Monitor": ".workflows.live.monitor",
     "Outcome": ".workflows.outcome",
     "Recording": ".recordings.recording",
     "Result": ".results.result",
     "Ridge": ".ridges.ridge",
+    "Ringdown": ".results.modes",
     "Source": ".location.source",
     "TimeFrequency": ".transforms.time_frequency",
     "Unconfirmed": ".results.component",
     "Waveforms": ".results.component",
     "analyze": ".analysis",
     "batch": ".workflows.batch",
+    "estimate_modes": ".mode_meter",
     "example": ".readers.example",
     "fsst": ".transforms.frontend",
     "fsst2": ".transforms.frontend",
@@ -81,11 +90,13 @@ if TYPE_CHECKING:
     from .grid.kept import Model
     from .grid.psse.reading import read_model
     from .location.source import Source
+    from .mode_meter import estimate_modes
     from .readers.example import example
     from .readers.reading import read
     from .recordings.channels import Channel
     from .recordings.recording import Recording
     from .results.component import BranchFlow, ChannelSwing, Component, Unconfirmed, Waveforms
+    from .results.modes import Mode, Modes, Ringdown
     from .results.result import Result
     from .ridges.maps import Map
     from .ridges.ridge import Ridge

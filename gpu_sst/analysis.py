@@ -15,15 +15,20 @@ from .detection.decisions import DecisionLog
 from .detection.detection import Detection
 from .detection.detector import detect
 from .detection.entries import conclude
-from .detection.extraction import filter_tone, with_filtering_windows
+from .detection.extraction import Phasors, filter_tone, with_filtering_windows
 from .detection.paper import detect_as_printed
 from .detection.rules import RULES
 from .detection.scales import alias_hz, cleaning_band, search_band
 from .detection.sizes import RowLevels, sized
 from .errors import InputError, listed
 from .grid.kept import Model, file_names, require_model_arguments
+from .intervals import Span
 from .location.locating import Finding, locate, tentative
 from .location.source import Source
+from .modes.ambient import SHORTEST_S, AmbientData, forced_tones
+from .modes.kinds import with_kinds
+from .modes.mode import BAND, FittedMode
+from .modes.ringdowns import FittedRingdown, find_ringdowns
 from .notes import Note, as_note
 from .options import OPTION_NAMES, Detector, Method, Options, naming_unknown_options
 from .recordings.cleaning import clean, require_length
@@ -31,6 +36,7 @@ from .recordings.recording import Recording
 from .recordings.signals import Signals
 from .report.wording import FASTEST_PMU, alias_warnings
 from .results import building
+from .results.building_modes import build_modes, build_ringdown
 from .results.component import Component
 from .results.coverage import describe_search, require_room
 from .results.display import map_of, shows
@@ -83,8 +89,9 @@ def analyze(
     filter_max_hz: float | None = Options.filter_max_hz,
     cross_check: bool = Options.cross_check,
     severity_levels: Levels | None = Options.severity_levels,
+    damping_levels: tuple[float, float] = Options.damping_levels,
 ) -> Result:
-    """Find the forced oscillations in a recording, and where they come from.
+    """Find the oscillations in a recording, where they come from, and the grid's damping.
 
     Every option has a default that works. A "spread" below is the standard deviation of the
     window's spectrum, ``1 / (2 pi window_std)`` Hz. The jumps and the threshold's window are
@@ -160,12 +167,15 @@ def analyze(
         The peaks at which ``minor`` and ``major`` begin, for any of ``power`` (1 and 10 MVA),
         ``flow`` (0.01 and 0.1 of the largest mean flow, where that gives less), ``voltage`` (0.001
         and 0.01), ``frequency`` (0.002 and 0.02 Hz) and ``other`` (0.005 and 0.05 of its mean).
+    damping_levels : (float, float)
+        The ratios that a natural mode must surely be under, to be ``critical`` and ``low``.
 
     Returns
     -------
     Result
         Its ``components`` are empty if there is only ambient noise. ``unconfirmed`` has the lines
-        that may be natural modes, ``searched`` says what was covered, and ``explain`` says why.
+        that may be natural modes, and ``modes`` and ``ringdowns`` the grid's damping. ``searched``
+        says what was covered, and ``explain`` says why.
 
     Raises
     ------
@@ -195,14 +205,14 @@ def analyze(
     settings = Options(**{name: arguments[name] for name in OPTION_NAMES})
     require_model_arguments(network, dynamics)
     job = partial(_run, recording, settings, network=network, dynamics=dynamics, ambient=ambient)
-    return _on_backend(job, recording, backend=backend, device=device, memory_mb=memory_mb)
+    return on_backend(job, recording, backend=backend, device=device, memory_mb=memory_mb)
 
 
 def analyze_window(
     recording: Recording, settings: Options, run: dict[str, Any], **inputs: Any
 ) -> Result:
     """``analyze``, for a monitor. ``run`` has the backend's options; ``inputs`` go to ``_find``."""
-    return _on_backend(partial(_run, recording, settings, **inputs), recording, **run)
+    return on_backend(partial(_run, recording, settings, **inputs), recording, **run)
 
 
 def components_of_window(
@@ -211,45 +221,45 @@ def components_of_window(
     """The components and the warnings of ``analyze_window``, without the cost of its maps."""
 
     def job(engine: Backend) -> tuple[tuple[Component, ...], list[Note]]:
-        found = _find(recording, settings, engine, **inputs)
+        seen, findings, _ = _find(recording, settings, engine, **inputs)
         return building.build_components(
-            found.findings, {}, found.signals, recording.fs, settings.cross_check
-        ), found.notes
+            findings, {}, seen.signals, recording.fs, settings.cross_check
+        ), seen.notes
 
-    return _on_backend(job, recording, **run)
+    return on_backend(job, recording, **run)
 
 
-def _on_backend(
+def on_backend(
     job: Callable[[Backend], T], recording: Recording, backend: BackendName, **run: Any
 ) -> T:
+    """Run a job on the backend that suits a recording."""
     large = len(recording._table) * recording._length >= selection.GPU_FROM_SAMPLES
     with _LIBRARIES.limit(limits=1, user_api="blas"):
         return run_on_backend(job, backend, **run, large=large)
 
 
-class _Found(NamedTuple):
-    """Only the paper's detector has made a map by now."""
+class Observed(NamedTuple):
+    """What a recording holds. Only the paper's detector has filtered its tones and made a map."""
 
     signals: Signals
     band: tuple[float, float]
-    findings: list[Finding]
+    tones: list[Detection]
     vetoed: list[Detection]
+    ringdowns: list[FittedRingdown]
+    filtered: list[Phasors] | None
     tf_map: Map | None
     notes: list[Note]
     log: DecisionLog
-    locator: "Locator | None"
 
 
-def _find(
+def observe(
     recording: Recording,
     settings: Options,
     engine: Backend,
-    network: str | Path | Model | None,
-    dynamics: str | Path | None,
     ambient: Recording | None,
-    context: Context = ALONE,
-) -> _Found:
-    """The method: clean, detect, filter, locate."""
+    context: Context,
+) -> Observed:
+    """The method's first half: clean, detect, and tell what is forced from what is natural."""
     notes = [*map(as_note, recording.warnings), *settings.notes()]
     require_length(recording)
     band = search_band(settings, recording.fs, recording.duration_s, recording._top_hz)
@@ -260,27 +270,39 @@ def _find(
         band[1],
         engine,
     )
-    locator = _locator(network, dynamics, recording, signals, notes)
     noise = known_ambient(signals, ambient, settings)
     require_room(signals, settings)
-    vetoed: list[Detection] = []
-    log = DecisionLog(RULES)
+    log, levels = DecisionLog(RULES), RowLevels(signals, settings.severity_levels)
     if settings.detector == "paper":
         tones, filtered, tf_map = detect_as_printed(engine, signals, settings, noise, notes, log)
-        tones, needed = (
-            sized(tones, RowLevels(signals, settings.severity_levels)),
-            None,
-        )
-    else:
-        tones, vetoed = detect(
-            engine.on_host(), signals, band, settings, noise, notes, log, context
-        )
+        return Observed(signals, band, sized(tones, levels), [], [], filtered, tf_map, notes, log)
+    tones, vetoed = detect(engine.on_host(), levels, band, settings, noise, notes, log, context)
+    ringdowns = find_ringdowns(levels, tones)
+    tones = with_kinds(tones, signals, ringdowns, settings.min_damping)
+    vetoed = with_kinds(vetoed, signals, ringdowns, settings.min_damping)
+    return Observed(signals, band, tones, vetoed, ringdowns, None, None, notes, log)
+
+
+def _find(
+    recording: Recording,
+    settings: Options,
+    engine: Backend,
+    network: str | Path | Model | None,
+    dynamics: str | Path | None,
+    ambient: Recording | None,
+    context: Context = ALONE,
+) -> tuple[Observed, list[Finding], "Locator | None"]:
+    """The method: observe, filter, locate."""
+    model = _model(network, dynamics)
+    seen = observe(recording, settings, engine, ambient, context)
+    signals, tones, filtered, needed = seen.signals, seen.tones, seen.filtered, None
+    locator = _locator(model, recording, signals, seen.notes)
+    if filtered is None:
         tones = with_filtering_windows(tones, signals.fs, settings)
         filtered = [filter_tone(engine, signals, tone, settings) for tone in tones]
-        tf_map, needed = None, -np.log10(settings.false_alarms_per_hour)
-    findings = locate(tones, filtered, recording, signals, locator, needed, notes)
-    findings = _without_those_below(findings, band[0], notes)
-    return _Found(signals, band, findings, vetoed, tf_map, notes, log, locator)
+        needed = -np.log10(settings.false_alarms_per_hour)
+    findings = locate(tones, filtered, recording, signals, locator, needed, seen.notes)
+    return seen, _without_those_below(findings, seen.band[0], seen.notes), locator
 
 
 def _without_those_below(
@@ -301,9 +323,8 @@ def _without_those_below(
 
 def _run(recording: Recording, settings: Options, engine: Backend, **inputs: Any) -> Result:
     """What ``_find`` finds, with its maps and all that a report needs."""
-    signals, band, findings, vetoed, tf_map, notes, log, locator = _find(
-        recording, settings, engine, **inputs
-    )
+    seen, findings, locator = _find(recording, settings, engine, **inputs)
+    signals, band, _, vetoed, ringdowns, _, tf_map, notes, log = seen
     for finding in findings:
         conclude(finding.detection, "component" if finding.parent is None else "harmonic", signals)
     for tone in vetoed:
@@ -322,6 +343,8 @@ def _run(recording: Recording, settings: Options, engine: Backend, **inputs: Any
         findings, maps, signals, recording.fs, settings.cross_check
     )
     searched = describe_search(recording, signals, band, settings)
+    modes, unsearched = _natural_modes(seen, settings)
+    searched["not_searched"] += map(str, unsearched)
     used = asdict(settings) | {
         "band": list(band),
         "window_std": tf_map.window_std,
@@ -330,6 +353,7 @@ def _run(recording: Recording, settings: Options, engine: Backend, **inputs: Any
         "severity_levels": {
             k: list(v) for k, v in {**LEVELS, **(settings.severity_levels or {})}.items()
         },
+        "damping_levels": list(settings.damping_levels),
         "quiet": settings.quiet and list(settings.quiet),
         **file_names(inputs["network"], inputs["dynamics"]),
         "ambient": inputs["ambient"] and inputs["ambient"]._label,
@@ -346,6 +370,8 @@ def _run(recording: Recording, settings: Options, engine: Backend, **inputs: Any
     return Result(
         components=components,
         unconfirmed=building.build_unconfirmed(vetoed, sources, signals),
+        modes=build_modes(modes, signals, settings.damping_levels),
+        ringdowns=tuple(build_ringdown(x, signals, settings.damping_levels) for x in ringdowns),
         searched=searched,
         map=tf_map,
         warnings=tuple(dict.fromkeys(notes + alias_warnings(components, signals.recorded_fs))),
@@ -397,26 +423,44 @@ def _maps(
     }
 
 
+def _natural_modes(seen: Observed, settings: Options) -> tuple[list[FittedMode], list[str]]:
+    """The modes of the whole record; or why none were sought."""
+    signals, (low, high) = seen.signals, np.clip(seen.band, *BAND).tolist()
+    if settings.detector == "paper":
+        return [], ["Natural modes and ringdowns: the paper's detector does not tell them."]
+    if low >= high:
+        return [], [
+            f"Natural modes: they lie from {BAND[0]:g} to {BAND[1]:g} Hz, outside the band."
+        ]
+    if signals.end_s < SHORTEST_S - 1:
+        return [], [
+            f"Natural modes: the record is too short, as their damping takes {SHORTEST_S:g} s."
+        ]
+    lines = forced_tones(seen.tones, seen.vetoed, signals, settings.min_damping)
+    data = AmbientData(signals, Span(0, signals.end_s), lines, seen.ringdowns)
+    if not data.is_long_enough:
+        return [], [f"Natural modes: {data.shortfall}."]
+    return data.modes((low, high)), [*data.notes]
+
+
+def _model(network: str | Path | Model | None, dynamics: str | Path | None) -> Model | None:
+    if network is None or isinstance(network, Model):
+        return network
+    from .grid.psse.reading import read_model
+
+    return read_model(network, dynamics or None)
+
+
 def _locator(
-    network: str | Path | Model | None,
-    dynamics: str | Path | None,
-    recording: Recording,
-    signals: Signals,
-    notes: list[Note],
+    model: Model | None, recording: Recording, signals: Signals, notes: list[Note]
 ) -> "Locator | None":
-    if network is None:
+    if model is None:
         return None
     if not signals.terminals:
-        notes.append(
-            Note(
-                "model-not-used",
-                "The grid model was not used: it needs branches with powers and voltages.",
-            )
-        )
+        text = "The grid model was not used: it needs branches with powers and voltages."
+        notes.append(Note("model-not-used", text))
         return None
-    from .grid.psse.reading import read_model
     from .location.model_based.locator import Locator
 
-    model = network if isinstance(network, Model) else read_model(network, dynamics or None)
     notes += model.warnings
     return Locator(model._grid, recording, signals, notes)

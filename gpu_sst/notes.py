@@ -5,13 +5,14 @@ from typing import Literal, Self
 
 Code = Literal[
     "above-band", "alias", "ambient-not-used", "archive-gap", "band-reduced", "below-band",
-    "channel-left-out", "channel-map", "conflicting-ends", "disturbance-bridged", "encoding",
-    "file-skipped", "gaps-filled", "glitches", "half-rate", "history-restarted", "hop-too-long",
-    "interpolated", "max-components", "model-left-out", "model-mismatch", "model-not-used",
-    "model-stand-in", "model-unbalanced", "no-energy-flow", "no-header", "not-analysed",
-    "option-ignored", "other", "outliers-replaced", "pairing-assumed", "plain-signals",
-    "power-mismatch", "rounding", "rows-dropped", "samples-masked", "stream", "time-assumed",
-    "unit-assumed", "voltage-level", "watch",
+    "channel-left-out", "channel-map", "conflicting-ends", "critical-damping",
+    "disturbance-bridged", "encoding", "file-skipped", "gaps-filled", "glitches", "half-rate",
+    "history-restarted", "hop-too-long", "interpolated", "max-components", "model-left-out",
+    "model-mismatch", "model-not-used", "model-stand-in", "model-unbalanced", "no-energy-flow",
+    "no-header", "no-modes", "not-analysed", "option-ignored", "other", "outliers-replaced",
+    "pairing-assumed", "plain-signals", "power-mismatch", "rounding", "rows-dropped",
+    "samples-masked", "stream", "taken-out", "time-assumed", "unit-assumed", "voltage-level",
+    "watch",
 ]  # fmt: skip
 
 

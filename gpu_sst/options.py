@@ -23,6 +23,7 @@ Method = Literal["stft", "fsst", "fsst2"]
 Detector = Literal["calibrated", "paper"]
 P = ParamSpec("P")
 T = TypeVar("T")
+_INTERVALS = {"band": "Hz", "quiet": "seconds", "damping_levels": "fractions"}
 _IGNORED = {"calibrated": ("starts", "peel_hz"), "paper": ("false_alarms_per_hour",)}
 
 
@@ -52,6 +53,7 @@ class Options:
     filter_max_hz: float | None = None
     cross_check: bool = False
     severity_levels: Levels | None = None
+    damping_levels: tuple[float, float] = (0.03, 0.05)
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, get_args(Method))
@@ -66,15 +68,15 @@ class Options:
                 raise InputError(f"{name} takes a number, not {value}.")
             elif name == "severity_levels":
                 value = require_levels(value)
-            elif name in ("band", "quiet"):
-                value = require_interval(name, value, "Hz" if name == "band" else "seconds")
+            elif name in _INTERVALS:
+                value = require_interval(name, value, _INTERVALS[name])
             elif isinstance(item.default, int):
                 value = require_count(name, value)
             else:
                 value = require_positive(name, value)
             object.__setattr__(self, name, value)
-        for name in ("false_alarm_level", "min_damping"):
-            if getattr(self, name) >= 1:
+        for name in ("false_alarm_level", "min_damping", "damping_levels"):
+            if max(value if isinstance(value := getattr(self, name), tuple) else (value,)) >= 1:
                 raise InputError(f"{name} is a fraction, such as 0.03, not {getattr(self, name)}.")
 
     @property

@@ -6,6 +6,7 @@ The swing equations are linearised on a lossless network and solved mode by mode
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal, TypedDict, Unpack, overload
 
 import numpy as np
 from scipy import signal, sparse, spatial
@@ -14,6 +15,9 @@ from scipy.sparse.linalg import splu
 
 from .errors import InputError, require_choice, require_count, require_interval, require_positive
 from .recordings.recording import Recording
+
+if TYPE_CHECKING:
+    from .results.modes import Mode
 
 _BASE_MVA, _OMEGA = 100.0, 2 * np.pi * 60
 _SETTLING_S = 60.0
@@ -129,6 +133,31 @@ def random_grid(machines: int, rng: np.random.Generator) -> Grid:
     )
 
 
+class _GridOptions(TypedDict, total=False):
+    machines: int
+    duration_s: float
+    fs: float
+    seed: int
+    damping: tuple[float, float]
+    load_noise_mw: float
+    faults_s: Sequence[float]
+    steps_s: Sequence[float]
+
+
+@overload
+def simulate(
+    forcings: Sequence[Forcing] = (),
+    *,
+    return_modes: Literal[False] = False,
+    **options: Unpack[_GridOptions],
+) -> Recording: ...
+@overload
+def simulate(
+    forcings: Sequence[Forcing] = (),
+    *,
+    return_modes: Literal[True],
+    **options: Unpack[_GridOptions],
+) -> tuple[Recording, tuple["Mode", ...]]: ...
 def simulate(
     forcings: Sequence[Forcing] = (),
     *,
@@ -140,7 +169,8 @@ def simulate(
     load_noise_mw: float = 2.0,
     faults_s: Sequence[float] = (),
     steps_s: Sequence[float] = (),
-) -> Recording:
+    return_modes: bool = False,
+) -> Recording | tuple[Recording, tuple["Mode", ...]]:
     """Simulate PMUs at one end of every branch of a random grid, about four for each machine.
 
     Parameters
@@ -161,11 +191,15 @@ def simulate(
         The standard deviation of each load's random variation.
     faults_s, steps_s : list of float
         Times of a 0.1 s fault, and of a lost load, each at a random bus.
+    return_modes : bool
+        Also return the grid's true modes.
 
     Returns
     -------
     Recording
         Without measurement noise.
+    tuple of Mode
+        With ``return_modes``, least damped first. Each shape is in MW, and its largest is 1.
 
     References
     ----------
@@ -214,7 +248,11 @@ def simulate(
     ties = np.eye(3 * machines, machines) / grid.transient_reactance
     share = network.solve(ties)  # of each bus's angle that follows each rotor
     stiffness = np.diag(1 / grid.transient_reactance) - ties.T @ share
-    rotors = _swing(grid, stiffness, mechanical + share.T.astype(np.float32) @ active, ratios, fs)
+    shapes, filters = _modes(grid, stiffness, ratios, fs)
+    modal = shapes.T @ (mechanical + share.T.astype(np.float32) @ active)
+    for mode, own in enumerate(filters):
+        modal[mode] = signal.lfilter(*own, modal[mode])
+    rotors = shapes @ modal
 
     incidence, steady = grid.incidence(), grid.steady_angles()
     near, to_mva = grid.ends[:, 0], _BASE_MVA / grid.reactance[:, None]
@@ -230,19 +268,47 @@ def simulate(
         p[:, out], q[:, out] = across * to_mva, incidence @ log_v * to_mva + absorbed
         v[:, out], theta[:, out] = kv * np.exp(log_v[near]), (angle + steady[:, None])[near]
     names = [f"Sub:{a + 1}:Ln:{a + 1}-{b + 1}" for a, b in grid.ends]
-    return Recording.from_power(p, q, v, theta, fs, names=names)
+    recording = Recording.from_power(p, q, v, theta, fs, names=names)
+    if not return_modes:
+        return recording
+    flows = to_mva * (incidence @ (share @ shapes))
+    modes = (_true_mode(filters[k][1], flows[:, k], recording) for k in range(1, machines))
+    return recording, tuple(sorted(modes, key=lambda mode: mode.damping))
 
 
-def _swing(
-    grid: Grid, stiffness: np.ndarray, power: np.ndarray, ratios: np.ndarray, fs: float
-) -> np.ndarray:
-    """Rotor angles from ``M x'' + D x' + K x = power``."""
+def _modes(
+    grid: Grid, stiffness: np.ndarray, ratios: np.ndarray, fs: float
+) -> tuple[np.ndarray, list[tuple[np.ndarray, np.ndarray]]]:
+    """Of ``M x'' + D x' + K x = power``: the rotors' shapes, and the filter of each mode."""
     scale = np.sqrt(_OMEGA / (2 * grid.inertia_s * grid.rating))
     squares, shapes = np.linalg.eigh(stiffness * np.outer(scale, scale))
-    shapes = (shapes * scale[:, None]).astype(np.float32)
-    modal = shapes.T @ power
-    for mode, omega in enumerate(np.sqrt(np.abs(squares))):
-        # The first mode is the grid's common drift, which governors and loads hold back.
-        poles = [1, 2 * ratios[mode] * omega, omega**2] if mode else [1, 1.5, 0.02]
-        modal[mode] = signal.lfilter(*signal.bilinear([1], poles, fs), modal[mode])
-    return shapes @ modal
+    poles = [
+        [1, 2 * ratio * omega, omega**2]
+        for ratio, omega in zip(ratios, np.sqrt(np.abs(squares)), strict=True)
+    ]
+    poles[0] = [1, 1.5, 0.02]  # the grid's common drift, which governors and loads hold back
+    filters = [signal.bilinear([1], own, fs) for own in poles]
+    return (shapes * scale[:, None]).astype(np.float32), filters
+
+
+def _true_mode(denominator: np.ndarray, flows: np.ndarray, recording: Recording) -> "Mode":
+    """By its filter's pole, which at a low rate is not quite the one that was drawn."""
+    from .options import Options
+    from .results.component import ChannelSwing
+    from .results.modes import Mode, status_of
+
+    pole = np.log(complex(np.roots(denominator)[0])) * recording.fs
+    damping, order = float(-pole.real / abs(pole)), np.argsort(-np.abs(flows))
+    shape = (flows[order] / flows[order[0]]).tolist()
+    return Mode(
+        frequency_hz=float(abs(pole.imag) / (2 * np.pi)),
+        damping=damping,
+        damping_range=(damping, damping),
+        status=status_of(damping, Options.damping_levels),
+        start_s=0.0,
+        end_s=recording.duration_s,
+        channels=tuple(
+            ChannelSwing(recording.names[row], "MW", abs(size), 180.0 * (size < 0))
+            for row, size in zip(order, shape, strict=True)
+        ),
+    )

@@ -21,8 +21,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 for _command in (
-    events.demo, events.analyze, events.inspect, workflows.scan, workflows.batch, live.watch,
-    diagnostics.bench, diagnostics.selftest,
+    events.demo, events.analyze, events.modes, events.inspect, workflows.scan, workflows.batch,
+    live.watch, diagnostics.bench, diagnostics.selftest,
 ):  # fmt: skip
     app.command()(_command)
 
@@ -55,7 +55,10 @@ def main(arguments: list[str] | None = None) -> None:
     def show(message: Any, *_: Any, **__: Any) -> None:
         complain("warning", str(message))
 
-    one_event = sys.argv[1:2] in (["analyze"], ["demo"], ["inspect"]) and "--live" not in sys.argv
+    one_event = (
+        sys.argv[1:2] in (["analyze"], ["demo"], ["modes"], ["inspect"])
+        and "--live" not in sys.argv
+    )
     if arguments is None and one_event:
         _prepare_for_one_event()
     if hasattr(sys.stdout, "reconfigure"):

@@ -10,9 +10,18 @@ import typer
 import gpu_sst
 
 from ..errors import InputError, require_positive
+from ..options import Options
 from . import flags
 from .live import demo as live_demo
-from .printing import complain, say, show_explanation, show_json, show_result, show_table
+from .printing import (
+    complain,
+    say,
+    show_explanation,
+    show_json,
+    show_modes,
+    show_result,
+    show_table,
+)
 
 if TYPE_CHECKING:
     from ..readers.reading import Reading
@@ -85,6 +94,44 @@ def _analyze(
     if out:
         result.save(out)
         print(f"Wrote {out / 'report.html'}", file=sys.stderr)
+
+
+def modes(
+    paths: EventPaths,
+    window: Annotated[
+        float | None, typer.Option(metavar="S", help="Follow the damping in sliding windows.")
+    ] = None,
+    json: flags.Json = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write modes.html, .json and .csv.")
+    ] = None,
+    band: Annotated[tuple[float, float], typer.Option(metavar="LOW HIGH", help="Hz.")] = (0.1, 2.5),
+    damping_levels: Annotated[
+        tuple[float, float],
+        typer.Option(metavar="CRITICAL LOW", help="The ratios under which a mode is so called."),
+    ] = Options.damping_levels,
+    start: flags.Start = None,
+    end: flags.End = None,
+    channels: flags.Channels = None,
+    keep_flagged: flags.KeepFlagged = False,
+    rate: flags.Rate = None,
+) -> None:
+    """Measure the damping of the grid's natural modes, in four minutes or more of ambient data."""
+    recording = gpu_sst.read(paths, channels=channels, keep_flagged=keep_flagged, rate=rate)
+    if start is not None or end is not None:
+        recording = recording.crop(start, end)
+    found = gpu_sst.estimate_modes(recording, band, window, damping_levels=damping_levels)
+    for warning in found.warnings:
+        complain("warning", warning)
+    if json:
+        show_json(found._to_dict())
+    else:
+        show_modes(found)
+    if out:
+        from ..report.folder import write_modes
+
+        write_modes(found, recording._label, out)
+        print(f"Wrote {out / 'modes.html'}", file=sys.stderr)
 
 
 def inspect(

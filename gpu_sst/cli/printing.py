@@ -5,6 +5,7 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Iterable, Sequence
+from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 from ..errors import printable
@@ -12,6 +13,7 @@ from ..errors import printable
 if TYPE_CHECKING:
     from rich.console import RenderableType
 
+    from ..results.modes import Mode
     from ..results.result import Result
 
 
@@ -65,6 +67,16 @@ def show_explanation(text: str) -> None:
     print()
     for line in text.splitlines():
         say(line.lstrip(), len(line) - len(line.lstrip()), hang=2)
+
+
+def show_modes(modes: Sequence["Mode"]) -> None:
+    from ..report import mode_wording
+
+    for sentence in mode_wording.windows_text(modes):
+        say(sentence)
+    for (start_s, end_s), own in groupby(modes, lambda mode: (mode.start_s, mode.end_s)):
+        print(f"\nFrom {start_s:.0f} to {end_s:.0f} s")
+        show_table(mode_wording.MODE_HEADER, map(mode_wording.mode_row, own), 3)
 
 
 def show_result(result: "Result") -> None:

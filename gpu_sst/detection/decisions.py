@@ -7,7 +7,9 @@ from typing import Any, Literal, NamedTuple, SupportsFloat
 import numpy as np
 
 Relation = Literal["<", "<=", ">", ">=", "is"]
-Effect = Literal["drop", "keep", "veto", "confirm", "join", "split", "link", "list"]
+Effect = Literal[
+    "drop", "keep", "veto", "confirm", "join", "split", "link", "list", "natural", "unstable"
+]
 _COMPARE = {
     "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "is": operator.eq,
 }  # fmt: skip

@@ -40,7 +40,8 @@ class Detection:
 
     A harmonic is phase-locked to ``order`` times the frequency of its ``parent``. A ``veto`` leaves
     a tone unconfirmed; one that is told all the same keeps it as its ``doubt``. ``peaks`` are its
-    largest amplitudes, and reach ``times_minor`` the level at which a swing is minor.
+    largest amplitudes, and reach ``times_minor`` the level at which a swing is minor. Its
+    ``nature`` is "natural" or "unstable" if it is a mode, and its ``doubt`` then says why.
     """
 
     ridge: Ridge
@@ -62,6 +63,12 @@ class Detection:
     peaks: np.ndarray = field(default_factory=lambda: np.empty(0))
     severity: Severity = "faint"
     times_minor: float = 0.0
+    nature: str | None = None
+    doubling_s: float | None = None
+
+    @property
+    def kind(self) -> str:
+        return self.nature or ("undecided" if self.doubt else "forced")
 
     @property
     def hz(self) -> float:

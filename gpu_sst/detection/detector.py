@@ -9,7 +9,6 @@ from ..errors import listed
 from ..intervals import Spans
 from ..notes import Note
 from ..options import Options
-from ..recordings.signals import Signals
 from ..ridges.ridge import Ridge
 from ..transforms.backends.interface import Backend
 from . import entries
@@ -49,7 +48,7 @@ _BELOW_RESOLUTION = ("solver-error", "rounding")  # the rules whose work users a
 
 def detect(
     backend: Backend,
-    signals: Signals,
+    levels: RowLevels,
     band: tuple[float, float],
     options: Options,
     ambient: Ambient | None,
@@ -60,10 +59,10 @@ def detect(
     """The oscillations in a band with their harmonics; and the vetoed tones, clearest first.
 
     ``backend`` makes the small maps on which ridges are followed. Work on all rows runs where
-    ``signals`` are held.
+    the signals of ``levels`` are held.
     """
+    signals = levels.signals
     noise = NoiseModel(signals, options, ambient, context.share)
-    levels = RowLevels(signals, options.severity_levels)
     search = _Search(
         backend, examined_band(band, signals.end_s), options, noise, notes, log, context
     )

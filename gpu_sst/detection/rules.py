@@ -55,6 +55,7 @@ class Stage(StrEnum):
     BAND = "Each tone and harmonic"
     HALF = "Half of a vetoed tone's frequency"
     RANKING = "The components, largest first"
+    NATURE = "An oscillation that is told"
     PAPER_RIDGE = "A ridge of the paper's detector"
     PAPER_LOCKING = "A ridge of the paper's detector and a lower one that moves"
 
@@ -76,6 +77,7 @@ LARGEST_STEP = 0.25  # of its frequency, by which one cause may step
 RESIDUAL_SPREADS = 2.5  # what subtracting a tone leaves of it lies this near
 COMB_NEG_LOG_P = 7  # that tones lie on the multiples of one frequency by chance: 1 in 1,000
 DYING_AWAY = "dying-away"  # the code of a swing whose cause lies before the record
+FREE_DECAY = "free-decay"
 _FINEST = 1e-4  # of what it measures, the most that a recorder's own arithmetic makes
 
 _NEEDED = Limit("needed", "-log10 of false_alarms_per_hour")
@@ -91,6 +93,18 @@ _NOT_DRIVEN = Cut(
     Limit("least_driven", "9; 10 after a transient; 8 if the record's end cuts it off"),
     "cycles in a row in which it does not decay as a mode",
 )
+_ONE_FREQUENCY = (
+    Cut("cycles", ">", 9, "its cycles"),
+    Cut("moved_share", "<", 0.06, "range of its frequency, over the median"),
+)
+_MODAL = (
+    *_ONE_FREQUENCY,
+    Cut("is_modal", "is", True, "its envelope fits a mode that noise rings, and shows no forcing"),
+    # The tests against a mode have already ruled out one with more.
+    Cut("damping", "<", Limit("most_damping", "twice min_damping, or 0.05 if it is undecided"),
+        "damping of that mode"),
+)  # fmt: skip
+_DECAY_TIMES = "decay times of that mode in the window"
 _SIZE = "size, over the other's"
 _SHARED = "share of its time in which the other runs"
 _MUTUAL = "share of their times that they have in common"
@@ -422,6 +436,38 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
     Stage.RANKING: (
         Rule("max-components", "drop", "There are more components than were asked for.", (
             Cut("rank", ">", Limit("most", "max_components"), "its place"),
+        )),
+    ),
+    Stage.NATURE: (
+        Rule(FREE_DECAY, "natural", "It is a mode of a ringdown.", (
+            Cut("is_ringdown", "is", True, "it decays as a mode of a fitted ringdown"),
+        ), "It dies away freely, as a mode with {m.damping_percent:.1f}% damping."),
+        Rule("exponential", "unstable", "It grows as a mode with negative damping does.", (
+            *_ONE_FREQUENCY,
+            Cut("doublings", ">", 1.5, "doublings of its size, clear of the noise"),
+            # Our filters spread a step over less.
+            Cut("doubling_cycles", ">", 2, "cycles in a doubling"),
+            # A forcing that is ramped up has 1, and one that is switched on at a resonance more.
+            Cut("slowing", "<", 0.35, "change of its growth rate, over that of an even ramp"),
+        ), "It grows exponentially, and doubles in {m.doubling_s:.3g} s."),
+        Rule("rung-by-noise", "natural", "It is a poorly damped mode that the loads ring.", (
+            *_MODAL,
+            # A mode's size stays within that of a forcing in one record of 200, over five.
+            Cut("decay_times", ">", 4, _DECAY_TIMES),
+            Cut("roughness", ">", 0.3, "deviation of its amplitude, over the mean"),
+        ), "Its size and phase wander as those of a mode with about {m.damping_percent:.1f}% "
+           "damping that the loads ring."),
+        Rule("may-be-natural", "veto", "A poorly damped mode could behave so.", (
+            *_MODAL,
+            # In five decay times, hardly a mode rings so loudly that it seems to have less.
+            Cut("decay_times", ">", 1, _DECAY_TIMES),
+        ), "Its size and phase wander as those of a poorly damped mode do, but it is too brief to "
+           "be sure. A longer record can settle that."),
+        Rule("over-its-mode", "confirm", "No damping lets noise alone make it.", (
+            Cut("is_doubted", "is", True, "it is undecided"),
+            Cut("watched_s", ">", 240, "time around it without a fault, in s"),
+            Cut("cycles", ">", 36, "its cycles"),
+            Cut("steady_line", ">", 15, "log-likelihood that a steady forcing adds to any mode's"),
         )),
     ),
     Stage.PAPER_RIDGE: (

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..detection.detection import Detection
 from ..detection.extraction import Phasors
-from ..detection.rules import DYING_AWAY
+from ..detection.rules import DYING_AWAY, FREE_DECAY
 from ..detection.scales import BRIEF_S, FEWEST_CYCLES, alias_hz
 from ..detection.shapes import SEEN_SNR
 from ..intervals import Spans
@@ -175,6 +175,8 @@ def _measured_sources(
 
 def _doubted(sources: list[Source], line: Detection, fs: float) -> list[Source]:
     """The sources at low confidence, if the line may be an alias or a free decay."""
+    if line.nature:
+        return _negative_dampers(sources, line)
     if alias_hz(line.hz, fs) is not None:
         why = "An alias would have its energy flow reversed, so this is uncertain."
     elif line.doubt and line.doubt.code == DYING_AWAY:
@@ -182,6 +184,18 @@ def _doubted(sources: list[Source], line: Detection, fs: float) -> list[Source]:
     else:
         return sources
     return [replace(s, evidence=f"{s.evidence} {why}") for s in tentative(sources)]
+
+
+def _negative_dampers(sources: list[Source], mode: Detection) -> list[Source]:
+    """What clearly feeds a mode. Energy also comes from what rings it, or struck it."""
+    if not sources or (mode.doubt and mode.doubt.code == FREE_DECAY):
+        return []
+    first, why = sources[0], "It damps this mode negatively, and nothing need be forcing it."
+    unstable = mode.nature == "unstable"
+    is_clear = first.confidence != "low" and (unstable or first.asset in ("generator", "hvdc"))
+    if not (is_clear or (unstable and first.beyond)):  # where its energy enters names no plant
+        return []
+    return [replace(first, control=None, evidence=f"{first.evidence} {why}")]
 
 
 def _no_source(lacking: str) -> Note:

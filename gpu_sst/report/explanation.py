@@ -10,14 +10,15 @@ from ..detection.scales import SAME_FREQUENCY
 from ..detection.triggers import PROMINENCE
 from ..errors import printable
 from ..results.result import Result
-from .wording import size_text
+from .numbers import swing_size_text
 
 _TOLD = 3  # entries; the rest are counted
 _RELATIONS = {"<": "under", "<=": "at most", ">": "over", ">=": "at least"}
 _EFFECTS = {
     "drop": "drops it", "keep": "keeps it", "veto": "leaves it unconfirmed",
     "confirm": "confirms it", "join": "joins it to another", "split": "splits it",
-    "link": "links it", "list": "lists it",
+    "link": "links it", "list": "lists it", "natural": "calls it natural",
+    "unstable": "calls it unstable",
 }  # fmt: skip
 _KINDS = {"trigger": "A trigger", "tone": "A tone", "multiple": "A multiple of a tone"}
 
@@ -87,8 +88,7 @@ def _entry_lines(entry: Entry, log: DecisionLog, in_full: bool) -> list[str]:
     seen = f"{_KINDS[entry.kind]} at {low if low == high else f'{low} to {high}'} Hz"
     seen += f", from {entry.start_s:.1f} to {entry.end_s:.1f} s"
     if entry.amplitude is not None:
-        size = f"\N{PLUS-MINUS SIGN}{size_text(entry.amplitude)} {entry.unit}".rstrip()
-        seen += f", with {size} on {entry.channel}"
+        seen += f", with {swing_size_text(entry.amplitude, entry.unit)} on {entry.channel}"
     elif entry.channel:
         seen += f", on {entry.channel}"
     if entry.snr > 0:

@@ -5,7 +5,8 @@ import io
 import platform
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from importlib.metadata import version
 from typing import Any
 
@@ -15,10 +16,12 @@ import numpy as np
 from ..intervals import Spans
 from ..results.building import REACTIVE
 from ..results.component import Component
+from ..results.modes import Mode, Modes
 from ..results.result import Result
-from . import wording
+from . import mode_wording, wording
 
 _WIDTH_IN = 4.6  # legible at a phone's width; a desktop shows two side by side
+_COMPASSES = 3  # of the least damped modes
 _PLAIN_WAVEFORMS = 4  # as many as a branch has quantities
 _STYLE: Any = {
     "font.size": 9,
@@ -37,7 +40,7 @@ _TEMPLATES = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_TEMPLATES.globals["wording"] = wording
+_TEMPLATES.globals.update(wording=wording, mode_wording=mode_wording)
 
 
 def _figure(draw: Callable[[Any], object], height: float, rows: int = 0) -> str:
@@ -102,6 +105,23 @@ def _component_figures(result: Result, component: Component) -> dict[str, str]:
     return figures
 
 
+def _mode_figures(modes: Sequence[Mode], levels: tuple[float, float]) -> dict[str, Any]:
+    """The damping of all, and the shapes in the last window: of its first mode, and any low one."""
+    from .mode_plots import plot_compass, plot_damping
+
+    first, *rest = (mode for mode in modes if mode.start_s == modes[-1].start_s)
+    shown = [first, *(mode for mode in rest if mode.status != "normal")][:_COMPASSES]
+    return {
+        "damping": _figure(partial(plot_damping, modes, levels), 2.8),
+        "compasses": [_figure(partial(plot_compass, mode), 2.6) for mode in shown],
+    }
+
+
+def modes_html(modes: Modes, name: str) -> str:
+    images = _mode_figures(modes, modes.damping_levels) if modes else None
+    return _TEMPLATES.get_template("modes.html").render(modes=modes, name=name, images=images)
+
+
 def report_html(result: Result) -> str:
     from . import plots
 
@@ -121,6 +141,7 @@ def report_html(result: Result) -> str:
         map=_figure(lambda ax: plots.plot_map(result, ax), 3.2),
         threshold=_figure(lambda ax: plots.plot_threshold(result, ax), 1.8),
         figures=lambda component: _component_figures(result, component),
+        mode_figures=lambda modes: _mode_figures(modes, result.options["damping_levels"]),
         versions=f"gpu-sst {result.version} on {result.backend}; "
         f"Python {platform.python_version()}, {libraries}",
     )

@@ -28,7 +28,7 @@ def plain(text: str, most: int = 44) -> str:
     return text.replace("$", r"\$")
 
 
-def _axes(ax: Axes | None) -> Axes:
+def axes_for(ax: Axes | None) -> Axes:
     if ax is not None:
         return ax
     from matplotlib import pyplot
@@ -55,7 +55,7 @@ def _image(ax: Axes, times: np.ndarray, freqs: np.ndarray, values: np.ndarray, l
 def plot_transform(
     times: np.ndarray, freqs: np.ndarray, magnitudes: np.ndarray, title: str, ax: Axes | None
 ) -> Axes:
-    ax = _axes(ax)
+    ax = axes_for(ax)
     _image(ax, times, freqs, magnitudes, "Magnitude (unit of the signal)")
     ax.set_title(title)
     return ax
@@ -78,7 +78,7 @@ def _shown(result: Result, tf: Map) -> tuple[list[Component], np.ndarray]:
 
 def plot_map(result: Result, ax: Axes | None, tf: Map | None = None) -> Axes:
     """The result's map, or a component's own."""
-    ax, tf = _axes(ax), tf or result.map
+    ax, tf = axes_for(ax), tf or result.map
     components, shown = _shown(result, tf)
     label = f"{'All branches' if tf.unit == 'MVA' else 'Signals'} ({plain(tf.unit or 'no unit')})"
     _image(
@@ -131,7 +131,7 @@ def plot_threshold(result: Result, ax: Axes) -> Axes:
 
 
 def plot_energy(component: Component, ax: Axes | None) -> Axes:
-    ax = _axes(ax)
+    ax = axes_for(ax)
     names = [branch.name for branch in component.branches[:5] if branch.energy_rate is not None]
     if not names:
         reason = "Energy flow needs voltage magnitudes and angles."

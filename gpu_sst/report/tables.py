@@ -1,12 +1,14 @@
 """A result as data frames."""
 
-from dataclasses import fields
+from collections.abc import Iterable
+from dataclasses import astuple, fields
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..results.component import ChannelSwing, Component, Unconfirmed
+from ..results.modes import Mode
 from ..results.result import Result
 
 _FIRST_COLUMNS = [
@@ -16,11 +18,21 @@ _FIRST_COLUMNS = [
 # These go last in every table, so that each column of an earlier release keeps its place.
 LATER_COLUMNS = ["trend", "bursts", "alias_hz"]
 LATEST_COLUMNS = ["severity", "kind", "peak_mw", "peak_mvar", "growth_per_s", "code"]
-COMPONENT_COLUMNS = [*_FIRST_COLUMNS, "harmonic_order", *LATER_COLUMNS, *LATEST_COLUMNS]
+COMPONENT_COLUMNS = [
+    *_FIRST_COLUMNS,
+    "harmonic_order",
+    *LATER_COLUMNS,
+    *LATEST_COLUMNS,
+    "doubling_s",
+]
 EVENT_COLUMNS = [name for name in _FIRST_COLUMNS if name != "harmonic_of"]
 UNCONFIRMED_COLUMNS = [
     *(item.name for item in fields(Unconfirmed) if item.name != "sources"),
     "bus", "beyond", "area", "asset",
+]  # fmt: skip
+_MODE_COLUMNS = [
+    "frequency_hz", "damping", "damping_low", "damping_high", "status", "start_s", "end_s",
+    "channel", "unit", "amplitude",
 ]  # fmt: skip
 _SERIES_BRANCHES = 10  # for each component; the saved arrays hold all
 
@@ -56,6 +68,22 @@ def channels_frame(result: Result) -> pd.DataFrame:
 
 def unconfirmed_frame(result: Result) -> pd.DataFrame:
     return pd.DataFrame(map(unconfirmed_row, result.unconfirmed), columns=UNCONFIRMED_COLUMNS)
+
+
+def modes_frame(modes: Iterable[Mode]) -> pd.DataFrame:
+    rows = [
+        (m.frequency_hz, m.damping, *m.damping_range, m.status, m.start_s, m.end_s, *largest)
+        for m in modes
+        for largest in [astuple(m.channels[0])[:3]]
+    ]
+    return pd.DataFrame(rows, columns=_MODE_COLUMNS)
+
+
+def ringdowns_frame(result: Result) -> pd.DataFrame:
+    """A row for each mode of each ringdown."""
+    rows = [(r.time_s, r.severity, r.peak_mw) for r in result.ringdowns for _ in r.modes]
+    own = pd.DataFrame(rows, columns=["time_s", "severity", "peak_mw"])
+    return own.join(modes_frame(mode for r in result.ringdowns for mode in r.modes))
 
 
 def branches_frame(result: Result) -> pd.DataFrame:

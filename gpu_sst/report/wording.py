@@ -10,11 +10,14 @@ from ..results.building import POWER_UNITS, largest_swing
 from ..results.component import Component, Unconfirmed
 from ..results.result import Result
 from ..severity import rank
+from .mode_wording import critical_text, damping_text, ringdown_text
+from .numbers import size_text as size_text
+from .numbers import swing_size_text
 
-_PLUS_MINUS = "\N{PLUS-MINUS SIGN}"
 _MOVING = 0.07  # of its frequency; a line that moves further is given as a range
 _DOUBTS_TOLD, _BURSTS_TOLD = 3, 12  # in a summary; the rest are counted
 _CLOCK_FROM_S = 900.0
+_OPENINGS: dict[str | None, str] = {"natural": "A natural", "unstable": "An unstable"}
 # A recorder that is faster than any PMU shows the mains' ripple, as at least this many fast lines.
 FASTEST_PMU, _RIPPLE_LINES = 120.0, 3
 
@@ -24,10 +27,6 @@ def frequency_text(component: Component) -> str:
     if high - low > _MOVING * component.frequency_hz:
         return f"{low:.2g} to {high:.2g} Hz" if high < 1 else f"{low:.2f} to {high:.2f} Hz"
     return f"{component.frequency_hz:.3g} Hz"
-
-
-def size_text(value: float) -> str:
-    return f"{value:.0f}" if value >= 10 else f"{value:.2g}"
 
 
 def times_text(result: Result, line: Component | Unconfirmed) -> str:
@@ -64,7 +63,7 @@ def swing_text(line: Component | Unconfirmed, named: bool = True) -> str:
     """Its peak; with its channel, unless it is a component's power on some branch."""
     peak, unit, channel = peak_of(line)
     in_branch = isinstance(line, Component) and line.branches and unit in POWER_UNITS
-    size = f"{_PLUS_MINUS}{size_text(peak)} {unit}".rstrip()
+    size = swing_size_text(peak, unit)
     return f"{size} on {channel}" if named and not in_branch else size
 
 
@@ -132,18 +131,29 @@ def label(result: Result, component: Component) -> str:
 def finding(result: Result, component: Component) -> str:
     bursts = f" in {len(component.spans)} bursts" if len(component.spans) > 1 else ""
     growing = " and growing" if component.trend == "growing" else ""
+    opening = _OPENINGS.get(component.kind, "An")
     text = (
-        f"An oscillation at {frequency_text(component)} ran{bursts} "
+        f"{opening} oscillation at {frequency_text(component)} ran{bursts} "
         f"{times_text(result, component)}, with {_graded(component)}{growing}"
     )
     worst = most_severe(result, result.components.index(component))
     if worst is not component:
         text += f", and {_graded(worst)} in its harmonic at {frequency_text(worst)}"
-    if component.sources:
-        text += f"; its source is {source_text(component)}."
-    else:
-        text += "; its source could not be named." if component.branches else "."
-    return text + undecided_text(component.reason) + alias_text(component.alias_hz)
+    text += cause_text(
+        component.kind,
+        source_text(component) if component.sources else None,
+        bool(component.branches),
+    )
+    return text + kind_text(component.kind, component.reason) + alias_text(component.alias_hz)
+
+
+def cause_text(kind: str | None, source: str | None, has_branches: bool) -> str:
+    """The end of a sentence on an oscillation."""
+    if kind in _OPENINGS:
+        nobody = "; no plant clearly feeds it." if has_branches else "."
+        return f"; what damps it negatively is {source}." if source else nobody
+    nobody = "; its source could not be named." if has_branches else "."
+    return f"; its source is {source}." if source else nobody
 
 
 def _graded(line: Component | Unconfirmed) -> str:
@@ -156,8 +166,17 @@ def source_text(line: Component | Unconfirmed) -> str:
     return f"{first._phrase()}, with {first.confidence} confidence" if first else "not known"
 
 
-def undecided_text(reason: str | None) -> str:
+def kind_text(kind: str | None, reason: str | None) -> str:
+    if kind in _OPENINGS:
+        return f" {reason}"
     return f" Whether it is forced is undecided. {reason}" if reason else ""
+
+
+def blame_text(kind: str | None, source: str, reason: str | None) -> str:
+    """For a short entry: the source, and why it is not called forced."""
+    if kind in _OPENINGS:
+        return f"It is {kind}. Negative damping: {source}.{kind_text(kind, reason)}"
+    return f"Source: {source}.{kind_text(kind, reason)}"
 
 
 def alias_text(alias_hz: float | None) -> str:
@@ -170,18 +189,32 @@ def summary(result: Result) -> list[str]:
 
 
 def opening(result: Result) -> list[str]:
-    """What goes before the oscillations: any unconfirmed line that is more severe than they are."""
-    return [_doubt(result, line) for line in _doubts(result)[0]]
+    """What goes before the oscillations: all else that is more severe than they are."""
+    return _natural(result)[0] + [_doubt(result, line) for line in _doubts(result)[0]]
+
+
+def _natural(result: Result) -> tuple[list[str], list[str]]:
+    """On damping and ringdowns: what leads, and what follows. Critical damping counts as major."""
+    ringdowns = sorted(result.ringdowns, key=lambda own: (-rank(own.severity), -own.peak))
+    told = [(rank("major"), text) for text in critical_text(result.modes)]
+    for own in ringdowns[:_DOUBTS_TOLD]:
+        told.append((rank(own.severity), ringdown_text(own, _clock_text(result, own.time_s))))
+    caused = (i for i, component in headlines(result) if component.kind != "natural")
+    worst = max((rank(severity_of(result, i)) for i in caused), default=0)
+    rest = [text for severity, text in told if severity <= worst]
+    if times := [size_text(own.time_s) for own in ringdowns[_DOUBTS_TOLD:]]:
+        rest.append(f"More ringdowns are at {listed(times)} s.")
+    return [text for severity, text in told if severity > worst], rest
 
 
 def closing(result: Result) -> list[str]:
     """What follows them: that there are none, and all that matters less."""
     _, lesser, rest = _doubts(result)
-    told = [_doubt(result, line) for line in lesser]
+    told = _natural(result)[1] + [_doubt(result, line) for line in lesser]
     if rest:
         freqs = (f"{line.frequency_hz:.3g}" for line in rest)
         told.append(f"Also unconfirmed: {listed(freqs, len(rest))} Hz.")
-    told += ripple_text(result) + _faint_text(result)
+    told += ripple_text(result) + _faint_text(result) + damping_text(result.modes)
     if headlines(result) or (faint(result) and not (opening(result) or ripple(result))):
         return told
     low, high = result.searched["band_hz"]
@@ -206,7 +239,11 @@ def _faint_text(result: Result) -> list[str]:
     under = f"{(math.floor(peak / step) + 1) * step:g} {unit}".rstrip()
     text = f"{_counted(len(lines), 'faint line', 'faint lines')} of under {under}"
     text += " is listed" if len(lines) == 1 else " are listed"
-    more = _of_consequence(result) or any(rank(line.severity) for line in result.unconfirmed)
+    more = any([
+        *_of_consequence(result), *result.ringdowns,
+        *(rank(line.severity) for line in result.unconfirmed),
+        *(mode.status != "normal" for mode in result.modes),
+    ])  # fmt: skip
     return [f"{text} too." if more else f"Nothing of consequence; {text}."]
 
 

@@ -65,7 +65,8 @@ def build_components(
                 trend=tone.trend.word,
                 growth_per_s=float(f"{tone.trend.per_s:.3g}"),
                 severity=tone.severity,
-                kind="undecided" if tone.doubt else "forced",
+                kind=tone.kind,
+                doubling_s=tone.doubling_s and float(f"{tone.doubling_s:.3g}"),
                 reason=tone.doubt and tone.doubt.reason,
                 code=tone.doubt and tone.doubt.code,
                 harmonic_of=None if finding.parent is None else order.index(finding.parent),
@@ -76,7 +77,7 @@ def build_components(
                 sources=tuple(finding.sources),
                 branches=tuple(
                     BranchFlow(
-                        names[i], _known(flows.rate[i]), _figure(mw[i]), _figure(mvar[i]),
+                        names[i], _known(flows.rate[i]), figure(mw[i]), figure(mvar[i]),
                         _known(checks[i]),
                     )
                     for i in ranking[: None if powered else 0]
@@ -132,8 +133,8 @@ def _power_sizes(tone: Detection, signals: Signals) -> dict[str, Any]:
     if tone.in_branches:
         for unit, rows in (("mw", signals.rows_of("p")), ("mvar", signals.rows_of("q"))):
             shown = tone.seen[rows] | (tone.snrs[rows] == tone.snrs[rows].max())
-            sizes[f"amplitude_{unit}"] = _figure(np.abs(tone.amplitudes[rows])[shown].max())
-            sizes[f"peak_{unit}"] = _figure(tone.peaks[rows][shown].max())
+            sizes[f"amplitude_{unit}"] = figure(np.abs(tone.amplitudes[rows])[shown].max())
+            sizes[f"peak_{unit}"] = figure(tone.peaks[rows][shown].max())
     return sizes
 
 
@@ -158,9 +159,9 @@ def _swings(tone: Detection, signals: Signals) -> tuple[ChannelSwing, ...]:
         ChannelSwing(
             channel.name,
             channel.unit,
-            _figure(channel.scale * abs(tone.amplitudes[row])),
+            figure(channel.scale * abs(tone.amplitudes[row])),
             round(float(np.angle(tone.amplitudes[row], deg=True)), 1) + 0.0,
-            _figure(channel.scale * tone.peaks[row]),
+            figure(channel.scale * tone.peaks[row]),
         )
         for row, channel in ((row, signals.channels[row]) for row in ranked[tone.seen[ranked]])
     )
@@ -203,9 +204,9 @@ def _alias(tone: Detection, fs: float) -> float | None:
     return mirror and _hz(mirror)
 
 
-def _figure(value: float) -> float:
+def figure(value: float) -> float:
     return float(f"{value:.4g}")
 
 
 def _known(value: float) -> float | None:
-    return _figure(value) if np.isfinite(value) else None
+    return figure(value) if np.isfinite(value) else None

@@ -47,7 +47,7 @@ class BranchFlow:
 
 @dataclass(frozen=True)
 class ChannelSwing:
-    """One component on one channel.
+    """One component, or one natural mode, on one channel.
 
     Attributes
     ----------
@@ -60,7 +60,8 @@ class ChannelSwing:
     phase_deg : float
         Its lead over the component's first channel.
     peak : float or None
-        The same where it is largest. None in a result stored before this was measured.
+        The same where it is largest. None for a mode, and in a result stored before this was
+        measured.
 
     Examples
     --------
@@ -183,10 +184,13 @@ class Component:
         The slope of its amplitude's logarithm there.
     severity : {"faint", "minor", "major", None}
         By its peak, against ``severity_levels``.
-    kind : {"forced", "undecided", None}
-        An undecided one is told for its size, but may be a natural mode.
+    kind : {"forced", "natural", "unstable", "undecided", None}
+        A natural one is a poorly damped mode that rings loudly, and an unstable one a mode that
+        grows. An undecided one is told for its size, but may be either forced or natural.
     reason, code : str or None
-        Why it is undecided, and the rule that says so.
+        Why it is not called forced, and the rule that says so.
+    doubling_s : float or None
+        For an unstable one, the time in which it doubled while it grew freely.
     harmonic_of : int or None
         The index in ``Result.components`` of its fundamental, whose sources it shares.
     harmonic_order : int or None
@@ -200,7 +204,8 @@ class Component:
     peak_mw, peak_mvar : float or None
         The same at the moment when each is largest.
     sources : tuple of Source
-        Most likely first. Empty if the evidence supports none.
+        Most likely first. Empty if the evidence supports none. That of a natural or unstable
+        swing is what damps it negatively.
     branches : tuple of BranchFlow
         Largest energy rate first.
     channels : tuple of ChannelSwing
@@ -228,6 +233,7 @@ class Component:
     kind: str | None = None
     reason: str | None = None
     code: str | None = None
+    doubling_s: float | None = None
     harmonic_of: int | None
     harmonic_order: int | None = None
     alias_hz: float | None = None

@@ -14,6 +14,7 @@ from ..notes import Note, stored_notes
 from ..recordings.terminal import Terminal
 from ..ridges.maps import Map
 from .component import Component, Unconfirmed
+from .modes import Mode, Ringdown
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,6 +33,11 @@ class Result:
         The severe first, and of one severity the strongest. Empty if there is only ambient noise.
     unconfirmed : tuple of Unconfirmed
         Lines that stand out, but that a lightly damped mode or the measurement could explain.
+    modes : tuple of Mode
+        The grid's natural modes, least damped first. Empty if the record has too little ambient
+        data, which ``searched`` then says.
+    ringdowns : tuple of Ringdown
+        The free swings after faults and steps, from ``minor`` up and in their order.
     searched : dict
         The ``band_hz``, ``shortest_burst_cycles``, ``shortest_burst_s``, ``channels`` and
         ``units`` that were searched, and in ``not_searched`` what was not, and why.
@@ -57,6 +63,8 @@ class Result:
 
     components: tuple[Component, ...]
     unconfirmed: tuple[Unconfirmed, ...] = ()
+    modes: tuple[Mode, ...] = ()
+    ringdowns: tuple[Ringdown, ...] = ()
     searched: dict[str, Any] = field(default_factory=dict)
     map: Map
     warnings: tuple[Note, ...]
@@ -88,6 +96,8 @@ class Result:
             "format": FORMAT,
             "components": [component._to_dict() for component in self.components],
             "unconfirmed": [line._to_dict() for line in self.unconfirmed],
+            "modes": [mode._to_dict() for mode in self.modes],
+            "ringdowns": [ringdown._to_dict() for ringdown in self.ringdowns],
             "searched": deepcopy(self.searched),
             **stored_notes(self.warnings),
             "recording": dict(self.recording),
@@ -103,7 +113,8 @@ class Result:
         -------
         str
             A sentence for each oscillation and unconfirmed line from ``minor`` up, the severe
-            first; and one for all that are faint, or that says that there is nothing.
+            first; and one for all that are faint, or that says that there is nothing. Critical
+            damping and large ringdowns lead, unless an oscillation is as severe.
 
         Examples
         --------

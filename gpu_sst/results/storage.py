@@ -20,6 +20,7 @@ from ..recordings.terminal import Terminal
 from ..ridges.maps import Map
 from ..ridges.ridge import Ridge
 from .component import BranchFlow, ChannelSwing, Component, Unconfirmed
+from .modes import Mode, Ringdown
 from .result import FORMAT, Result
 
 # Format 2 of arrays.npz adds each map's window and unit, components' own maps, and plain signals.
@@ -88,6 +89,8 @@ def load(path: Path) -> Result:
             unconfirmed=tuple(
                 Unconfirmed(**x | {"sources": _sources(x)}) for x in data["unconfirmed"]
             ),
+            modes=tuple(map(Mode._from_dict, data.get("modes", ()))),
+            ringdowns=tuple(map(Ringdown._from_dict, data.get("ringdowns", ()))),
             map=_map("map", arrays),
             warnings=tuple(loaded_notes(data)),
             **{

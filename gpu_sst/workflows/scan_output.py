@@ -9,7 +9,7 @@ from ..notes import Note
 from ..output import replacing, write_csv, write_text
 from ..report.page import index_html
 from ..report.tables import EVENT_COLUMNS, LATER_COLUMNS, LATEST_COLUMNS, UNCONFIRMED_COLUMNS
-from ..report.wording import alias_text, undecided_text
+from ..report.wording import alias_text, blame_text
 from ..severity import rank
 from . import archive, jobs
 from .events import Piece, severe_first
@@ -91,8 +91,9 @@ def _name(piece: Piece) -> str:
 def _text(piece: Piece) -> str:
     text = (
         f"{piece['frequency_hz']:.3g} Hz for {piece['end_s'] - piece['start_s']:.0f} s, with "
-        f"{piece['severity']} swings of up to {piece['swings']}. Source: {piece['source']}."
+        f"{piece['severity']} swings of up to {piece['swings']}. "
+        + blame_text(piece.get("kind"), piece["source"], piece.get("undecided"))
     )
     if "reason" in piece:
         return f"Unconfirmed: {text} {piece['reason']}{alias_text(piece['alias_hz'])}"
-    return text + undecided_text(piece["undecided"]) + alias_text(piece["alias_hz"])
+    return text + alias_text(piece["alias_hz"])

@@ -47,6 +47,7 @@ class MethodOptions(TypedDict, total=False):
     filter_max_hz: float | None
     cross_check: bool
     severity_levels: Levels | None
+    damping_levels: tuple[float, float]
 
 
 class WorkflowOptions(MethodOptions, total=False):

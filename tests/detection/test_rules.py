@@ -33,7 +33,8 @@ def numbers_after(label, text):
 def test_the_table_is_whole():
     assert list(STAGES) == list(Stage) and len(RULES) == sum(map(len, STAGES.values()))
     for rule in RULES.values():
-        assert rule.cuts and bool(rule.reason) == (rule.effect in ("veto", "list")), rule.code
+        told = rule.effect in ("veto", "list", "natural", "unstable")
+        assert rule.cuts and bool(rule.reason) == told, rule.code
 
 
 def test_the_first_rule_that_applies_decides_and_each_that_was_tried_leaves_a_record(monkeypatch):

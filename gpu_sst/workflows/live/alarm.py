@@ -81,6 +81,6 @@ class Alarm:
         return (
             f"{when}: alarm {self.id} {verb}. {wording.frequency_text(tone)}, "
             f"{tone.severity}, up to {wording.swing_text(tone)}, {state}. "
-            f"Source: {wording.source_text(tone)}.{wording.undecided_text(tone.reason)}"
+            f"{wording.blame_text(tone.kind, wording.source_text(tone), tone.reason)}"
             f"{wording.alias_text(tone.alias_hz)} {self.reason or ''}"
         ).rstrip()

@@ -54,6 +54,12 @@ class _Collector(Collector):
         yield Counter("gpu_sst_alarms", "Alarms that have started.", status.raised)
         yield Gauge("gpu_sst_behind_seconds", "The backlog of samples.", status.behind_s)
         yield Gauge("gpu_sst_newest_sample_timestamp_seconds", "By the data's clock.", newest)
+        modes = status.modes if status.watching else ()
+        critical = sum(mode.status == "critical" for mode in modes) if modes else math.nan
+        yield Gauge("gpu_sst_critical_modes", "NaN while no mode is measured.", critical)
+        hz, damping = (modes[0].frequency_hz, modes[0].damping) if modes else (math.nan, math.nan)
+        yield Gauge("gpu_sst_least_damping_ratio", "Of any natural mode.", damping)
+        yield Gauge("gpu_sst_least_damped_frequency_hertz", "Of that mode.", hz)
         yield from _of_streams(status)
         yield from _of_alarms(status)
 

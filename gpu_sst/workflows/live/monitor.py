@@ -12,6 +12,7 @@ from ...grid.kept import Model, require_model_arguments
 from ...notes import Note, as_note
 from ...options import Method, Options, make_options
 from ...recordings.recording import Recording
+from ...results.modes import Mode
 from ...results.result import Result
 from ...severity import SEVERITIES
 from ...transforms.plan import require_band
@@ -19,6 +20,7 @@ from ...transforms.selection import BACKENDS, BackendName, select_backend
 from ..jobs import reason
 from ..settings import MethodOptions
 from .alarm import Alarm
+from .damping import DampingWatch
 from .examiner import Examiner
 from .layout import ChannelLayout
 from .scheduler import BLIND_S, Scheduler
@@ -53,6 +55,9 @@ class Monitor:
     ----------
     alarms : tuple of Alarm
         Those that are open, each with the latest that is known of it.
+    modes : tuple of Mode
+        The natural modes of the last ten minutes, least damped first. They are measured every
+        150 s, from five minutes on. Critical damping is told by a warning, and is no alarm.
     watching : bool
         Whether the newest samples could be searched. If not, no alarm does not mean a calm grid.
     warnings : tuple of str
@@ -105,6 +110,7 @@ class Monitor:
         run: dict[str, Any] = {"backend": backend, "device": device, "memory_mb": memory_mb}
         self._examiner = Examiner(settings, run, network, ambient, self._note)
         self._tracker = Tracker(least, min_severity, self._tell)
+        self._damping = DampingWatch(self._examiner, self._note)
         self._scheduler: Scheduler | None = None
         self._origin: datetime | None = None  # the date of time zero, by the latest samples
         self._notes: OrderedDict[str, Note] = OrderedDict()
@@ -114,6 +120,10 @@ class Monitor:
     @property
     def alarms(self) -> tuple[Alarm, ...]:
         return tuple(alarm for alarm, _ in self._open())
+
+    @property
+    def modes(self) -> tuple[Mode, ...]:
+        return self._damping.modes
 
     @property
     def watching(self) -> bool:
@@ -194,6 +204,7 @@ class Monitor:
     def _step(self, scheduler: Scheduler) -> None:
         try:
             scheduler.step()
+            self._damping.step(scheduler.tiers[0], scheduler.now_s())
         except Exception as error:  # the samples are kept, and the next second may be sound
             text = f"A second could not be analysed: {reason(error)}"
             self._note(Note("not-analysed", text), type(error).__name__)

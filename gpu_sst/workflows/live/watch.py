@@ -12,6 +12,8 @@ from ...readers.streams.aligner import BEHIND_S
 from ...readers.streams.feed import Feed
 from ...readers.streams.health import Health
 from ...recordings.recording import Recording
+from ...report.mode_wording import mode_text
+from ...results.modes import Mode
 from .alarm import Alarm
 from .alarm_log import AlarmLog
 from .monitor import Monitor
@@ -32,6 +34,7 @@ class Status:
     raised: int
     at: datetime | None
     behind_s: float
+    modes: tuple[Mode, ...] = ()
 
     @property
     def headline(self) -> str:
@@ -44,6 +47,8 @@ class Status:
         else:
             text = "No oscillation in what is seen" if down else "No oscillation"
         text += f", as of {self.at:%Y-%m-%d %H:%M:%S} UTC."
+        if critical := [mode_text(mode) for mode in self.modes if mode.status == "critical"]:
+            text += f" CRITICAL DAMPING: {critical[0]}."
         if down:
             text += f" {down} of {len(self.streams)} streams give no data."
         if self.behind_s > BEHIND_S:
@@ -108,5 +113,5 @@ class Watch:
         fresh = time.monotonic() < self._stale_at and not all(own.problem for own in streams)
         return Status(
             self._watching and fresh, streams, self.health, self.alarms, self.raised, self.at,
-            aligner.behind_s,
+            aligner.behind_s, self.monitor.modes,
         )  # fmt: skip

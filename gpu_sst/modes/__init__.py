@@ -1,0 +1,1 @@
+"""Natural modes: their damping in ambient noise and in ringdowns, and whether a swing is one."""

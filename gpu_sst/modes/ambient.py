@@ -1,0 +1,193 @@
+"""The natural modes that the loads' noise rings, band by band over all channels."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+import scipy.fft
+
+from ..detection.detection import Detection
+from ..intervals import Span, Spans
+from ..notes import Note
+from ..recordings.signals import Signals
+from ..series import runs
+from ..threads import map_parallel, row_blocks
+from .envelopes import MeasuredEnvelope
+from .kinds import MeasuredNature
+from .lines import Baseband, waveform
+from .mode import MARGIN_HZ, MOST_DAMPING, TOP_SHARE, FittedMode
+from .ringdowns import FittedRingdown
+from .subspace import find_poles
+
+SHORTEST_S = 240.0  # of ambient data; in less, 5% at 0.4 Hz cannot be known to a point
+_FEWEST_CYCLES = 50  # of a mode, likewise
+_BAND_HZ = 0.6  # holds about as many modes as can be parted at once
+_SLACK_HZ = 0.02  # beyond a band, so that no mode falls between two
+_RAMP_S = 10.0  # of the taper beside what is cut out
+_BRIEF = 0.3  # of the window; a tone that runs for less is cut out, and no waveform is fitted
+_RINGING_S = 30.0  # after such a tone or a fault
+_MOST_MISSING = 0.02  # of the ambient time; a channel that lacks more is not used, if others are
+_SPARE_COMPONENTS = 8  # in a randomised search for the principal ones
+_COHERENT = 1.8  # times sqrt(variates / samples); few chance poles have more
+_MOST_ERROR = 0.3  # of the decay; a pole with more is the sum of several, or chance
+_SMALL_ERROR = 0.005  # in damping; with less, even a mode of hardly any is worth telling
+_FEWEST_DECAYS = 1.5  # in the window; a pole with fewer cannot be told from a line
+_TESTED_BELOW = 0.035  # in damping: a line that the detector missed would pass for such a mode
+
+
+def forced_tones(
+    told: list[Detection], vetoed: list[Detection], signals: Signals, min_damping: float
+) -> list[Detection]:
+    """Those of the tones that are no part of the ambient swings."""
+
+    def is_forced(tone: Detection) -> bool:
+        if tone.kind == "natural" or tone.hz > signals.band[1]:
+            return False
+        sure = not tone.veto and tone.kind != "undecided"
+        return sure or not MeasuredNature(tone, signals, [], min_damping).is_modal
+
+    return list(filter(is_forced, told + vetoed))
+
+
+class AmbientData:
+    """A window of some signals, without its transients, gaps and brief tones.
+
+    ``tones`` are the forced ones. Those that run for long are known inputs.
+    """
+
+    def __init__(
+        self,
+        signals: Signals,
+        span: Span,
+        tones: Sequence[Detection],
+        ringdowns: Sequence[FittedRingdown],
+    ) -> None:
+        self.signals, self.span = signals, span
+        self.samples = slice(round(span.start * signals.fs), round(span.end * signals.fs) + 1)
+        self.times = signals.times[self.samples][1:]
+        self.notes: list[Note] = []
+        cut = signals.disturbances.widened(0, _RINGING_S) | (own.span for own in ringdowns)
+        self.lines: list[tuple[Detection, Span]] = []
+        for tone in tones:
+            spans = tone.spans.bridged(2 * tone.window_s) & span
+            if spans.total_s < _BRIEF * span.length or tone.kind == "unstable":
+                cut |= spans.widened(0, _RINGING_S)
+            else:
+                self.lines += [(tone, own) for own in spans]
+        kept, presence = ~cut.covers(self.times), signals.presence[:, self.samples][:, 1:]
+        kept &= presence.mean(axis=0) > 0.5
+        missing = np.count_nonzero(kept & ~presence, axis=1)
+        used = missing <= max(_MOST_MISSING * kept.sum(), missing.min())
+        self.rows = np.flatnonzero([used[channel.presence] for channel in signals.channels])
+        kept &= presence[used].mean(axis=0) > 0.5
+        self.pieces = Spans(
+            (self.times[a], self.times[b - 1])
+            for a, b in runs(kept)
+            if b - a > 3 * _RAMP_S * signals.fs
+        )
+
+    @property
+    def is_long_enough(self) -> bool:
+        return self.pieces.total_s >= SHORTEST_S - 1
+
+    @property
+    def shortfall(self) -> str:
+        return (
+            f"that takes {SHORTEST_S:g} s of ambient data, and {self.pieces.total_s:.0f} s are "
+            "clear of transients, gaps and brief oscillations"
+        )
+
+    def taper(self, times: np.ndarray) -> np.ndarray:
+        inside = np.zeros(len(times))
+        for start, end in self.pieces:
+            inside = np.maximum(inside, np.minimum(times - start, end - times))
+        return np.sin(np.pi / 2 * np.minimum(inside / _RAMP_S, 1)) ** 2
+
+    @cached_property
+    def waveforms(self) -> list[Baseband]:
+        return [waveform(tone, self.signals, span) for tone, span in self.lines]
+
+    def modes(self, band: tuple[float, float]) -> list[FittedMode]:
+        """Those that are known well enough to tell, least damped first."""
+        low = max(band[0], _FEWEST_CYCLES / max(self.pieces.total_s, 1))
+        high = min(band[1], self.signals.band[1], TOP_SHARE * self.signals.fs)
+        if low >= high or not self.is_long_enough:
+            return []
+        edges = np.linspace(low, high, math.ceil((high - low) / _BAND_HZ - 1e-6) + 1)
+        spectra = _Spectra(self, high + MARGIN_HZ)
+        found: list[FittedMode] = []
+        for own in (spectra.modes(*pair) for pair in pairwise(edges)):
+            twins = [(a, b) for a in found for b in own if a.is_like(b)]
+            worse = [max(pair, key=lambda mode: mode.error) for pair in twins]
+            found = [mode for mode in found + own if mode not in worse]
+        return sorted((m for m in found if low <= m.hz <= high), key=lambda mode: mode.damping)
+
+
+class _Spectra:
+    """The tapered spectra of the rows' changes. Differences leave no drift to leak."""
+
+    def __init__(self, data: AmbientData, top_hz: float) -> None:
+        self.data, signals = data, data.signals
+        size = scipy.fft.next_fast_len(len(data.times), real=True)
+        self.length_s = size / signals.fs
+        count = min(round(top_hz * self.length_s), size // 2)
+        taper = data.taper(data.times).astype(np.float32)
+        self.share = float(np.sum(taper**2) ** 2 / np.sum(taper**4) / size)
+        self.to_amplitude = 2 / math.sqrt(size * np.sum(taper**2))
+
+        def transform(some: slice) -> np.ndarray:
+            changes = np.diff(signals.values[data.rows[some], data.samples])
+            return scipy.fft.rfft(changes * taper, size)[:, :count].copy()
+
+        self.values = np.vstack(list(map_parallel(transform, row_blocks(len(data.rows), size))))
+
+    def modes(self, low: float, high: float) -> list[FittedMode]:
+        data, first = self.data, round(max(low - MARGIN_HZ, low / 2) * self.length_s)
+        own = self.values[:, first : round((high + MARGIN_HZ) * self.length_s)]
+        count, first_hz = own.shape[1], first / self.length_s
+        rate, samples = count / self.length_s, self.share * count
+        times = self.data.times[0] + np.arange(count) / rate
+        poles = find_poles(own, samples, self._inputs(times, first_hz, first_hz + rate))
+        values, errors = poles.values * rate + 2j * np.pi * first_hz, poles.errors * rate
+        modes = []
+        for k, pole in enumerate(values.tolist()):
+            shape, shares = (
+                np.zeros(len(data.signals.channels), complex),
+                np.zeros(len(data.signals.channels)),
+            )
+            gain = 2 * math.sin(pole.imag / 2 / data.signals.fs)  # of a difference
+            shape[data.rows] = poles.parts[:, k] * poles.norms * self.to_amplitude / gain
+            shares[data.rows] = np.minimum(np.abs(poles.parts[:, k]) ** 2, 1)
+            mode = FittedMode(pole, float(errors[k]), data.span, shape, shares)
+            inside = low - _SLACK_HZ < mode.hz < high + _SLACK_HZ and mode.damping < MOST_DAMPING
+            if not inside or poles.coherences[k] < _COHERENT or not poles.has_peak(k):
+                continue
+            if mode.damping < _TESTED_BELOW:
+                swing = Baseband(times, scipy.fft.ifft(poles.coordinates[k]), first_hz)
+                if not self._rings(mode, swing):
+                    text = f"A peak at {mode.hz:.3g} Hz does not ring as a mode does."
+                    data.notes.append(Note("taken-out", text))
+                    continue
+            if mode.error < max(_MOST_ERROR * mode.decay, _SMALL_ERROR * abs(pole)):
+                modes.append(mode)
+        return modes
+
+    def _rings(self, mode: FittedMode, swing: Baseband) -> bool:
+        """Whether a pole's coordinate is a mode's, and no line's."""
+        piece = self.data.pieces.longest.widened(-_RAMP_S)
+        envelope = MeasuredEnvelope(swing.moved_to(mode.hz).within(piece), Spans([piece]))
+        return envelope.is_modal and mode.decay * self.data.pieces.total_s > _FEWEST_DECAYS
+
+    def _inputs(self, times: np.ndarray, low: float, high: float) -> np.ndarray:
+        """The spectra of the forced lines in a band, under the taper and under its slope."""
+        taper, inputs = self.data.taper(times), []
+        for index, (tone, span) in enumerate(self.data.lines):
+            if low < tone.hz < high:
+                line = self.data.waveforms[index]
+                size = np.interp(times, line.times, np.abs(line.values)) * span.covers(times)
+                phase = np.interp(times, line.times, np.unwrap(np.angle(line.values)))
+                wave = size * np.exp(1j * (phase + 2 * np.pi * (line.shift_hz - low) * times))
+                inputs += [wave * taper, wave * np.gradient(taper)]
+        return scipy.fft.fft(np.reshape(inputs, (-1, len(times))))

@@ -1,0 +1,80 @@
+"""Natural modes and ringdowns in words."""
+
+from collections.abc import Sequence
+
+from ..errors import listed
+from ..results.modes import Mode, Ringdown
+from .numbers import size_text, swing_size_text
+
+_MODES_TOLD = 3  # in a sentence; the rest are counted
+
+
+def percent(ratio: float) -> str:
+    return f"{100 * ratio:.1f}"
+
+
+def range_text(mode: Mode) -> str:
+    return " to ".join(map(percent, mode.damping_range))
+
+
+def mode_text(mode: Mode) -> str:
+    return f"{percent(mode.damping)}% at {mode.frequency_hz:.3g} Hz ({range_text(mode)}%)"
+
+
+def largest_text(mode: Mode) -> str:
+    first = mode.channels[0]
+    return f"{swing_size_text(first.amplitude, first.unit)} on {first.name}"
+
+
+def mode_row(mode: Mode) -> tuple[str, ...]:
+    """Under ``MODE_HEADER``."""
+    hz, damping = f"{mode.frequency_hz:.3f}", percent(mode.damping)
+    return hz, damping, range_text(mode), mode.status, largest_text(mode)
+
+
+MODE_HEADER = ("Hz", "Damping (%)", "95% interval", "Status", "Largest swing")
+
+
+def critical_text(modes: Sequence[Mode]) -> list[str]:
+    if not (critical := [mode for mode in modes if mode.status == "critical"]):
+        return []
+    return [
+        f"The grid's damping is critical: {listed(map(mode_text, critical), _MODES_TOLD)}. "
+        f"{'That natural mode' if len(critical) == 1 else 'The first of these natural modes'} "
+        f"rings with {largest_text(critical[0])}."
+    ]
+
+
+def damping_text(modes: Sequence[Mode]) -> list[str]:
+    """For modes of which none is critical."""
+    if not modes or critical_text(modes):
+        return []
+    if low := [mode for mode in modes if mode.status == "low"]:
+        return [f"The grid's damping is low: {listed(map(mode_text, low), _MODES_TOLD)}."]
+    return [f"The least damping of a natural mode is {mode_text(modes[0])}."]
+
+
+def ringdown_text(ringdown: Ringdown, clock: str = "") -> str:
+    when = (
+        f"at {size_text(ringdown.time_s)} s{clock}" if ringdown.time_s else "at the record's start"
+    )
+    text = (
+        f"A ringdown {when} has {ringdown.severity} swings of up to "
+        f"{swing_size_text(ringdown.peak, ringdown.unit)} on {ringdown.channel}. "
+        f"Its damping is {listed(map(mode_text, ringdown.modes), _MODES_TOLD)}."
+    )
+    if critical := [f"{m.frequency_hz:.3g}" for m in ringdown.modes if m.status == "critical"]:
+        text += f" That is critical at {listed(critical)} Hz."
+    return text
+
+
+def windows_text(modes: Sequence[Mode]) -> list[str]:
+    """Of the window with the surest lack of damping."""
+    if not modes:
+        return ["No natural mode stands out of the noise."]
+    worst = min(modes, key=lambda mode: mode.damping_range[1])
+    own = [mode for mode in modes if mode.start_s == worst.start_s]
+    when = f" That is at its worst, from {worst.start_s:.0f} to {worst.end_s:.0f} s."
+    return [
+        text + when * (len(own) < len(modes)) for text in critical_text(own) or damping_text(own)
+    ]
