@@ -241,7 +241,7 @@ def on_backend(
 class Observed(NamedTuple):
     """What a recording holds. Only the paper's detector has filtered its tones and made a map."""
 
-    signals: Signals
+    levels: RowLevels
     band: tuple[float, float]
     tones: list[Detection]
     vetoed: list[Detection]
@@ -250,6 +250,10 @@ class Observed(NamedTuple):
     tf_map: Map | None
     notes: list[Note]
     log: DecisionLog
+
+    @property
+    def signals(self) -> Signals:
+        return self.levels.signals
 
 
 def observe(
@@ -275,12 +279,12 @@ def observe(
     log, levels = DecisionLog(RULES), RowLevels(signals, settings.severity_levels)
     if settings.detector == "paper":
         tones, filtered, tf_map = detect_as_printed(engine, signals, settings, noise, notes, log)
-        return Observed(signals, band, sized(tones, levels), [], [], filtered, tf_map, notes, log)
+        return Observed(levels, band, sized(tones, levels), [], [], filtered, tf_map, notes, log)
     tones, vetoed = detect(engine.on_host(), levels, band, settings, noise, notes, log, context)
     ringdowns = find_ringdowns(levels, tones)
     tones = with_kinds(tones, signals, ringdowns, settings.min_damping)
     vetoed = with_kinds(vetoed, signals, ringdowns, settings.min_damping)
-    return Observed(signals, band, tones, vetoed, ringdowns, None, None, notes, log)
+    return Observed(levels, band, tones, vetoed, ringdowns, None, None, notes, log)
 
 
 def _find(
@@ -324,7 +328,8 @@ def _without_those_below(
 def _run(recording: Recording, settings: Options, engine: Backend, **inputs: Any) -> Result:
     """What ``_find`` finds, with its maps and all that a report needs."""
     seen, findings, locator = _find(recording, settings, engine, **inputs)
-    signals, band, _, vetoed, ringdowns, _, tf_map, notes, log = seen
+    _, band, _, vetoed, ringdowns, _, tf_map, notes, log = seen
+    signals = seen.signals
     for finding in findings:
         conclude(finding.detection, "component" if finding.parent is None else "harmonic", signals)
     for tone in vetoed:
@@ -437,7 +442,7 @@ def _natural_modes(seen: Observed, settings: Options) -> tuple[list[FittedMode],
             f"Natural modes: the record is too short, as their damping takes {SHORTEST_S:g} s."
         ]
     lines = forced_tones(seen.tones, seen.vetoed, signals, settings.min_damping)
-    data = AmbientData(signals, Span(0, signals.end_s), lines, seen.ringdowns)
+    data = AmbientData(seen.levels, Span(0, signals.end_s), lines, seen.ringdowns)
     if not data.is_long_enough:
         return [], [f"Natural modes: {data.shortfall}."]
     return data.modes((low, high)), [*data.notes]

@@ -100,7 +100,7 @@ def modes_in(recording: Recording, settings: Options, windows: Spans, context: C
     def job(engine: Backend) -> Modes:
         seen = observe(recording, searching, engine, None, context)
         lines = forced_tones(seen.tones, seen.vetoed, seen.signals, settings.min_damping)
-        data = [AmbientData(seen.signals, span, lines, seen.ringdowns) for span in windows]
+        data = [AmbientData(seen.levels, span, lines, seen.ringdowns) for span in windows]
         if not any(own.is_long_enough for own in data):
             raise InputError(f"Damping cannot be measured: {data[0].shortfall}.")
         fits = [fit for own in data for fit in own.modes((low, high))]

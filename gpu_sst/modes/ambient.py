@@ -9,6 +9,7 @@ import numpy as np
 import scipy.fft
 
 from ..detection.detection import Detection
+from ..detection.sizes import RowLevels
 from ..intervals import Span, Spans
 from ..notes import Note
 from ..recordings.signals import Signals
@@ -29,11 +30,12 @@ _RAMP_S = 10.0  # of the taper beside what is cut out
 _BRIEF = 0.3  # of the window; a tone that runs for less is cut out, and no waveform is fitted
 _RINGING_S = 30.0  # after such a tone or a fault
 _MOST_MISSING = 0.02  # of the ambient time; a channel that lacks more is not used, if others are
-_SPARE_COMPONENTS = 8  # in a randomised search for the principal ones
 _COHERENT = 1.8  # times sqrt(variates / samples); few chance poles have more
 _MOST_ERROR = 0.3  # of the decay; a pole with more is the sum of several, or chance
 _SMALL_ERROR = 0.005  # in damping; with less, even a mode of hardly any is worth telling
-_FEWEST_DECAYS = 1.5  # in the window; a pole with fewer cannot be told from a line
+# Decay times in the window, for a faint swing and a larger one. With fewer than five a mode may
+# look like a line. Loads make many faint lines, while a mode with so little damping rings loudly.
+_FEWEST_DECAYS = (5.0, 1.5)
 _TESTED_BELOW = 0.035  # in damping: a line that the detector missed would pass for such a mode
 
 
@@ -59,12 +61,13 @@ class AmbientData:
 
     def __init__(
         self,
-        signals: Signals,
+        levels: RowLevels,
         span: Span,
         tones: Sequence[Detection],
         ringdowns: Sequence[FittedRingdown],
     ) -> None:
-        self.signals, self.span = signals, span
+        self.signals = signals = levels.signals
+        self.minor, self.span = levels.least, span
         self.samples = slice(round(span.start * signals.fs), round(span.end * signals.fs) + 1)
         self.times = signals.times[self.samples][1:]
         self.notes: list[Note] = []
@@ -167,7 +170,9 @@ class _Spectra:
             if mode.damping < _TESTED_BELOW:
                 swing = Baseband(times, scipy.fft.ifft(poles.coordinates[k]), first_hz)
                 if not self._rings(mode, swing):
-                    text = f"A peak at {mode.hz:.3g} Hz does not ring as a mode does."
+                    text = (
+                        f"A peak at {mode.hz:.3g} Hz may be a line, and was not taken for a mode."
+                    )
                     data.notes.append(Note("taken-out", text))
                     continue
             if mode.error < max(_MOST_ERROR * mode.decay, _SMALL_ERROR * abs(pole)):
@@ -178,7 +183,9 @@ class _Spectra:
         """Whether a pole's coordinate is a mode's, and no line's."""
         piece = self.data.pieces.longest.widened(-_RAMP_S)
         envelope = MeasuredEnvelope(swing.moved_to(mode.hz).within(piece), Spans([piece]))
-        return envelope.is_modal and mode.decay * self.data.pieces.total_s > _FEWEST_DECAYS
+        fewest = _FEWEST_DECAYS[bool(np.any(np.abs(mode.shape) > self.data.minor))]
+        decays = mode.decay * self.data.pieces.total_s
+        return decays > fewest and envelope.is_modal and not envelope.is_even(mode.pole)
 
     def _inputs(self, times: np.ndarray, low: float, high: float) -> np.ndarray:
         """The spectra of the forced lines in a band, under the taper and under its slope."""

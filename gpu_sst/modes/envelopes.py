@@ -11,6 +11,7 @@ import numpy as np
 import scipy.fft
 
 from ..intervals import Spans
+from ..ridges.baseband import smooth
 from .lines import Baseband
 
 _BLOCK_CYCLES = 3.0  # at least, in one value of the envelope: modes a third away then cancel
@@ -18,6 +19,7 @@ _MOST_BLOCKS = 300
 _FEWEST_BLOCKS = 12  # fewer fit anything
 # The log-likelihoods that a mode's own envelope stays under, in about 199 of 200 windows.
 _STEADY_LINE, _MISFIT = 12.0, 9.0
+_EVENNESS = 4.6  # likewise; it is much the same for any damping and length
 _MEMORIES = np.array([-0.25, 0, 0.25, 0.45, 0.6, 0.75, 0.85, 0.93, 0.98])  # of the moving average
 _EDGES = (0, 1 / 16, 1 / 4, 1)  # of the bands in which the innovations' spectrum is compared
 _MOST_AVERAGES = 20  # that a band counts for; real noise is white only roughly
@@ -90,6 +92,17 @@ class MeasuredEnvelope:
         # A fit takes out the slowest changes, so to have less of those proves nothing.
         levels[:, 0] = np.maximum(levels[:, 0], 1)
         return float(np.sum(np.minimum(counts / 2, _MOST_AVERAGES) * (levels - 1 - np.log(levels))))
+
+    def is_even(self, pole: complex) -> bool:
+        """Whether its power is steadier than this pole's would be, as a wandering line's is.
+
+        A mode's power deviates by as much as its mean. Faster changes than its own are left out.
+        """
+        decay, turn = -pole.real * self.step_s, (pole.imag - 2 * np.pi * self.hz) * self.step_s
+        still = self.values * np.exp(-1j * turn * np.arange(self.blocks))
+        powers = np.abs(smooth(still, min(0.5 / decay, self.blocks))) ** 2
+        independent = decay * self.blocks / 1.5
+        return bool(powers.var() < powers.mean() ** 2 * np.exp(-_EVENNESS / np.sqrt(independent)))
 
     @property
     def roughness(self) -> float:

@@ -14,8 +14,9 @@ _ROWS = 12  # the clearest; enough to cancel the modes beside it
 _BESIDE = 0.2  # of its frequency, to each side
 _LOADING = 1e-5  # of the diagonal, against channels that are copies of each other
 # A slower octave of a waveform's changes is noise if it has at most this many times the density of
-# the last. Around a mode's own frequency its noise is flat, and a wander's density rises steeply.
-_LIKE_NOISE = 2.0
+# the last. A mode's noise rises towards its own frequency too, which only the size can show.
+_PHASE_NOISE, _SIZE_NOISE = 2.0, 3.0
+_EDGE = 3  # samples at each end, which the conversion to baseband spoils
 _TREND_DEGREE = 2  # of the phase in time, which is that of an even sweep
 
 
@@ -60,20 +61,34 @@ def waveform(tone: Detection, signals: Signals, span: Span) -> Baseband:
 
     Each change that is fitted also takes some of the ambient swing of a mode beneath it.
     """
-    times, values, hz = own = coordinate(tone, signals, span)
+    whole = coordinate(tone, signals, span)
+    times, values, hz = own = whole.within(span.widened(-_EDGE / whole.fs))
     turned = tone.ridge.phase(times) - 2 * np.pi * hz * times
     slow = smooth(values * np.exp(-1j * turned), tone.window_s * own.fs / 2)
     phase = turned + np.unwrap(np.angle(slow))
+    still = values * np.exp(-1j * phase) / np.abs(slow).mean()
     trend = np.polynomial.Polynomial.fit(times, phase, _TREND_DEGREE)(times)
-    changes = scipy.fft.dct([np.abs(slow) / np.abs(slow).mean(), phase - trend])
-    powers = np.square(changes)
-    count = min(max(round(span.length / tone.window_s), 2), len(times) // 2)
-    noise = powers[:, count : 2 * count].mean(axis=1).min()
-    while count > 1:
-        octave = powers[:, count // 2 : count].mean(axis=1)
-        if octave.max() > _LIKE_NOISE * (1 + 3 / np.sqrt(count)) * noise:
-            break
-        count, noise = count // 2, max(noise, octave.min())
-    changes[:, count:] = 0
-    size, rest = scipy.fft.idct(changes)
+    changes = scipy.fft.dct([still.real, phase - trend + still.imag])
+    radial, around = np.square(changes)
+    most = min(max(round(span.length / tone.window_s), 2), len(times) // 2)
+    noise = radial[most : 2 * most].mean()
+    sizes = _needed(radial, np.zeros(most), _SIZE_NOISE, noise)
+    radial[:sizes] = 0
+    phases = _needed(around, radial[:most], _PHASE_NOISE, noise)
+    kept = changes * (np.arange(len(times)) < np.array([[sizes], [phases]]))
+    # The fitted phase has taken noise with it. As much is in the size, so that is given back.
+    lent = kept[1, _TREND_DEGREE + 1 : phases]
+    lent -= changes[0, sizes : sizes + len(lent)] * (-1) ** np.arange(len(lent))
+    size, rest = scipy.fft.idct(kept)
     return own._replace(values=size * np.exp(1j * (trend + rest)))
+
+
+def _needed(powers: np.ndarray, floor: np.ndarray, like: float, noise: float) -> int:
+    """How many of the slowest changes stand out of the faster ones' noise, and of a ``floor``."""
+    count = len(floor)
+    while count > 1:
+        octave, least = (x[count // 2 : count].mean() for x in (powers, floor))
+        if octave > like * (1 + 3 / np.sqrt(count)) * max(noise, least):
+            break
+        count, noise = count // 2, max(noise, octave)
+    return count

@@ -91,7 +91,8 @@ def _fit(means: Means, strike: Strike) -> FittedRingdown | None:
     told = swinging & (hz * span.length > _FEWEST_CYCLES) & (damping < MOST_DAMPING)
     told &= (energies > _LEAST_SHARE * power.sum()) & (hz < TOP_SHARE * means.fs) & (damping > 0)
     told &= errors < np.maximum(-_MOST_ERROR * poles.real, _SMALL_ERROR * np.abs(poles))
-    if late > _FALLEN * early or not told.any():
+    # Enough sinusoids fit any noise or dip, but then none of them is much of it.
+    if late > _FALLEN * early or energies[told].sum() <= np.square(left).sum():
         return None
 
     gains = np.sinc(hz / means.fs) / np.sinc(hz / levels.signals.fs)  # of the means

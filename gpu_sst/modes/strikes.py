@@ -19,6 +19,7 @@ _RATE = 4 * BAND[1]  # samples/s, at least, of the means that are fitted; some u
 _TREND_S = 3  # a swing is what departs from the mean of so long
 _ROWS = 24  # that swing most at each moment; a wide area's mean would hide a local ringdown
 _STRUCK = 9.0  # times the power before it, which three seconds must have
+_RUNG = 2.5  # times that power, in the free swing's first seconds; a glitch leaves it as it was
 _BEFORE_S = 20  # in which that power is read
 _ENDED = 1.5  # times that power, or
 _FAINTEST = 1e-4  # of its own largest, at which it has ended
@@ -101,7 +102,8 @@ def find_strikes(means: Means) -> Iterator[Strike]:
             continue
         free_s, during = span.end, powers[:, int(start) : int(span.end)]
         earlier = powers[:, max(second - _BEFORE_S, 0) : second] if second else during[:, -3:]
-        if during.max() > _SMALLEST:
+        opening = power[math.ceil(start) :][: int(SHORTEST_S) - 1].mean()
+        if during.max() > _SMALLEST and opening > _RUNG * before[second]:
             usual = earlier.mean(axis=1)
             excess = during[:, : int(_USUAL_S)].mean(axis=1) - usual
             yield Strike(own[0].start if own else float(second), span, usual, excess)
