@@ -9,6 +9,7 @@ include the days of the grids. Unstable days are left out. peer needs pyoma-2.
 
 import argparse
 import logging
+import os
 import time
 from collections import Counter, defaultdict
 from functools import cache, partial
@@ -137,16 +138,21 @@ def forced(run):
 
 
 def peer_damping(rows, hz):
-    """pyOMA2's SSI, at the stable pole nearest to a frequency. Its limits on poles are relaxed."""
+    """pyOMA2's SSI, at the stable pole nearest to a frequency. Its limits on poles are relaxed.
+
+    Of twelve choices of lags, order and scaling, this one had the least error with no forcing.
+    """
     logging.disable(logging.WARNING)
+    os.environ["TQDM_DISABLE"] = "1"
     from pyoma2.algorithms import SSI
     from pyoma2.setup import SingleSetup
 
-    setup = SingleSetup(scipy.signal.decimate(scipy.signal.detrend(rows), 2).T, FS / 2)
+    changes = np.diff(scipy.signal.decimate(scipy.signal.detrend(rows), 2)).T
+    setup = SingleSetup(changes / (changes.std(axis=0) + 1e-12), FS / 2)
     limits = {"xi_max": 0.5, "mpc_lim": 0.0, "mpd_lim": 10.0, "CoV_max": 10.0}
-    setup.add_algorithms(ssi := SSI(name="ssi", method="cov", br=20, ordmax=80, hc=limits))
+    setup.add_algorithms(ssi := SSI(name="ssi", method="cov", br=10, ordmax=80, step=2, hc=limits))
     setup.run_by_name("ssi")
-    stable = np.where(ssi.result.Lab == 1, ssi.result.Fn_poles, ssi.result.Fn_poles * np.nan)
+    stable = np.where(ssi.result.Lab == 1, ssi.result.Fn_poles, np.nan)
     for freqs in (stable, ssi.result.Fn_poles):
         apart = np.nan_to_num(np.abs(freqs / hz - 1), nan=np.inf)
         if (orders := np.flatnonzero(apart.min(axis=0) < 0.02)).size:
@@ -274,36 +280,20 @@ def kind_run(kind, run, seed):
     return told.kind, ("right" if named == [made[1]] else "wrong") if named and made[1] else ""
 
 
+OUTCOMES = {
+    **{kind: kind for kind in ("forced", "undecided", "natural", "unstable")},
+    "critical": "Only a critical mode", "listed": "Only unconfirmed", "untold": "Not told",
+    "right": "Its plant", "wrong": "Another",
+}  # fmt: skip
+
+
 def kinds(run):
-    rows, words = (
-        [],
-        (
-            "forced",
-            "undecided",
-            "natural",
-            "unstable",
-            "critical",
-            "listed",
-            "untold",
-            "right",
-            "wrong",
-        ),
-    )
+    rows = []
     for kind in KINDS:
         runs = over(run, partial(kind_run, kind), 2 * run.draws, GRIDS[:2])
         counts = Counter(word for each in runs for word in each)
-        rows.append((kind, len(runs), *(counts[word] for word in words)))
-    header = [
-        "Swing",
-        "Draws",
-        *words[:4],
-        "Only a critical mode",
-        "Only unconfirmed",
-        "Not told",
-        "Its plant",
-        "Another",
-    ]
-    return markdown(header, rows)
+        rows.append((kind, len(runs), *(counts[word] for word in OUTCOMES)))
+    return markdown(["Swing", "Draws", *OUTCOMES.values()], rows)
 
 
 def cost(run):

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -37,6 +36,7 @@ _SMALL_ERROR = 0.005  # in damping; with less, even a mode of hardly any is wort
 # look like a line. Loads make many faint lines, while a mode with so little damping rings loudly.
 _FEWEST_DECAYS = (5.0, 1.5)
 _TESTED_BELOW = 0.035  # in damping: a line that the detector missed would pass for such a mode
+_MAY_BE_A_LINE = "A peak at {:.3g} Hz may be a line, and was not taken for a mode."
 
 
 def forced_tones(
@@ -108,10 +108,6 @@ class AmbientData:
             inside = np.maximum(inside, np.minimum(times - start, end - times))
         return np.sin(np.pi / 2 * np.minimum(inside / _RAMP_S, 1)) ** 2
 
-    @cached_property
-    def waveforms(self) -> list[Baseband]:
-        return [waveform(tone, self.signals, span) for tone, span in self.lines]
-
     def modes(self, band: tuple[float, float]) -> list[FittedMode]:
         """Those that are known well enough to tell, least damped first."""
         low = max(band[0], _FEWEST_CYCLES / max(self.pieces.total_s, 1))
@@ -121,7 +117,8 @@ class AmbientData:
         edges = np.linspace(low, high, math.ceil((high - low) / _BAND_HZ - 1e-6) + 1)
         spectra = _Spectra(self, high + MARGIN_HZ)
         found: list[FittedMode] = []
-        for own in (spectra.modes(*pair) for pair in pairwise(edges)):
+        for own, doubted in map_parallel(lambda pair: spectra.modes(*pair), [*pairwise(edges)]):
+            self.notes += [Note("taken-out", _MAY_BE_A_LINE.format(mode.hz)) for mode in doubted]
             twins = [(a, b) for a in found for b in own if a.is_like(b)]
             worse = [max(pair, key=lambda mode: mode.error) for pair in twins]
             found = [mode for mode in found + own if mode not in worse]
@@ -145,8 +142,12 @@ class _Spectra:
             return scipy.fft.rfft(changes * taper, size)[:, :count].copy()
 
         self.values = np.vstack(list(map_parallel(transform, row_blocks(len(data.rows), size))))
+        self.lines = [
+            (waveform(tone, signals, span), span) for tone, span in data.lines if tone.hz < top_hz
+        ]
 
-    def modes(self, low: float, high: float) -> list[FittedMode]:
+    def modes(self, low: float, high: float) -> tuple[list[FittedMode], list[FittedMode]]:
+        """Those of one band, and the poles that may be lines."""
         data, first = self.data, round(max(low - MARGIN_HZ, low / 2) * self.length_s)
         own = self.values[:, first : round((high + MARGIN_HZ) * self.length_s)]
         count, first_hz = own.shape[1], first / self.length_s
@@ -154,12 +155,10 @@ class _Spectra:
         times = self.data.times[0] + np.arange(count) / rate
         poles = find_poles(own, samples, self._inputs(times, first_hz, first_hz + rate))
         values, errors = poles.values * rate + 2j * np.pi * first_hz, poles.errors * rate
-        modes = []
+        modes, doubted = [], []
         for k, pole in enumerate(values.tolist()):
-            shape, shares = (
-                np.zeros(len(data.signals.channels), complex),
-                np.zeros(len(data.signals.channels)),
-            )
+            shares = np.zeros(len(data.signals.channels))
+            shape = shares.astype(complex)
             gain = 2 * math.sin(pole.imag / 2 / data.signals.fs)  # of a difference
             shape[data.rows] = poles.parts[:, k] * poles.norms * self.to_amplitude / gain
             shares[data.rows] = np.minimum(np.abs(poles.parts[:, k]) ** 2, 1)
@@ -170,14 +169,11 @@ class _Spectra:
             if mode.damping < _TESTED_BELOW:
                 swing = Baseband(times, scipy.fft.ifft(poles.coordinates[k]), first_hz)
                 if not self._rings(mode, swing):
-                    text = (
-                        f"A peak at {mode.hz:.3g} Hz may be a line, and was not taken for a mode."
-                    )
-                    data.notes.append(Note("taken-out", text))
+                    doubted.append(mode)
                     continue
             if mode.error < max(_MOST_ERROR * mode.decay, _SMALL_ERROR * abs(pole)):
                 modes.append(mode)
-        return modes
+        return modes, doubted
 
     def _rings(self, mode: FittedMode, swing: Baseband) -> bool:
         """Whether a pole's coordinate is a mode's, and no line's."""
@@ -190,9 +186,8 @@ class _Spectra:
     def _inputs(self, times: np.ndarray, low: float, high: float) -> np.ndarray:
         """The spectra of the forced lines in a band, under the taper and under its slope."""
         taper, inputs = self.data.taper(times), []
-        for index, (tone, span) in enumerate(self.data.lines):
-            if low < tone.hz < high:
-                line = self.data.waveforms[index]
+        for line, span in self.lines:
+            if low < line.shift_hz < high:
                 size = np.interp(times, line.times, np.abs(line.values)) * span.covers(times)
                 phase = np.interp(times, line.times, np.unwrap(np.angle(line.values)))
                 wave = size * np.exp(1j * (phase + 2 * np.pi * (line.shift_hz - low) * times))

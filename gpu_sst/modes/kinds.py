@@ -92,7 +92,9 @@ class MeasuredNature:
         top = int((sizes * self.own.covers(times)).argmax())
         limited = times[top] < self.own.start + _GROWING_TO * self.own.length
         high, calm = sizes[top] / (2 if limited else 1.1), sizes[times < self.own.start]
-        low = max(high / _GROWTH_RANGE, _ABOVE_CALM * np.median(calm) if calm.size else 0)
+        if not calm.size:  # its own ripple shows the noise
+            calm = np.abs(sizes - smooth(sizes, self.tone.window_s * self.swing.fs).real)
+        low = max(high / _GROWTH_RANGE, _ABOVE_CALM * np.median(calm))
         stop = int(((sizes >= high) & (times >= self.own.start)).argmax()) + 1
         first = int(np.flatnonzero(np.r_[True, sizes[1:stop] <= low])[-1])
         return times[first:stop], np.log(sizes[first:stop] + np.finfo(float).tiny)

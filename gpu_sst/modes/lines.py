@@ -53,7 +53,8 @@ def coordinate(tone: Detection, signals: Signals, span: Span) -> Baseband:
         slow = smooth(mixed, tone.window_s * segment.fs) * tone.runs_at(times)
         mixed = np.linalg.solve(gram, own @ slow.conj()).conj() @ own
     turned = tone.ridge.phase(times) - 2 * np.pi * tone.hz * times
-    return Baseband(times, mixed * np.exp(1j * turned), tone.hz)
+    inside = slice(edge := min(_EDGE, len(times) // 4), len(times) - edge)
+    return Baseband(times[inside], (mixed * np.exp(1j * turned))[inside], tone.hz)
 
 
 def waveform(tone: Detection, signals: Signals, span: Span) -> Baseband:
@@ -61,8 +62,7 @@ def waveform(tone: Detection, signals: Signals, span: Span) -> Baseband:
 
     Each change that is fitted also takes some of the ambient swing of a mode beneath it.
     """
-    whole = coordinate(tone, signals, span)
-    times, values, hz = own = whole.within(span.widened(-_EDGE / whole.fs))
+    times, values, hz = own = coordinate(tone, signals, span)
     turned = tone.ridge.phase(times) - 2 * np.pi * hz * times
     slow = smooth(values * np.exp(-1j * turned), tone.window_s * own.fs / 2)
     phase = turned + np.unwrap(np.angle(slow))
