@@ -29,8 +29,8 @@ _RAMP_S = 10.0  # of the taper beside what is cut out
 _BRIEF = 0.3  # of the window; a tone that runs for less is cut out, and no waveform is fitted
 _RINGING_S = 30.0  # after such a tone or a fault
 _MOST_MISSING = 0.02  # of the ambient time; a channel that lacks more is not used, if others are
-_COHERENT = 1.8  # times sqrt(variates / samples); few chance poles have more
-_MOST_ERROR = 0.3  # of the decay; a pole with more is the sum of several, or chance
+_COHERENT = 1.65  # times sqrt(variates / samples); few chance poles have more
+_MOST_ERROR = 0.45  # of the decay; a pole with more is the sum of several, or chance
 _SMALL_ERROR = 0.005  # in damping; with less, even a mode of hardly any is worth telling
 # Decay times in the window, for a faint swing and a larger one. With fewer than five a mode may
 # look like a line. Loads make many faint lines, while a mode with so little damping rings loudly.

@@ -10,10 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 import scipy.linalg
+import scipy.special
 
 _FEWEST_LAGS = 3  # with two, modes of nearly one frequency are not parted
-_MOST_LAGS = 16  # of a few channels; more fit the ripple of their spectra with sharp poles
-_MOST_VARIATES = 84  # components times lags; more add chance poles, and find no more modes
+_MOST_LAGS = 10  # of a few channels; more fit the ripple of their spectra with sharp poles
+_MOST_VARIATES = 96  # components times lags; more add chance poles, and find no more modes
 _SAMPLES_A_VARIATE = 12  # at least, or chance correlations reach those of real modes
 # A canonical correlation counts from this multiple of sqrt(variates / samples). Chance reaches
 # two: a few states of noise do no harm, and a weak mode's that is left out biases its neighbours.
@@ -23,8 +24,9 @@ _ROUNDING = 1e-10  # of the largest component's power; float32 leaves as much in
 _INPUT_LAGS = 12  # about; so many span all the lags of a narrow line
 _INPUT_RANGE = 1e-5  # in power, down to which an input's lags differ
 _SIDES = (2, 5)  # half widths from a pole, between which its peak has fallen to a ninth
+_SIDE_BINS = 30  # as far as they reach at least, beside a narrow peak
 _PEAK = 2.0  # times the power there; a mode with less is mostly noise, or the skirts of others
-_PEAK_DEVIATIONS = 4.0  # of that ratio's logarithm, which no ripple of the spectrum reaches
+_PEAK_CHANCE = 1e-5  # of that ratio, as a ripple of a flat spectrum; a band has a few hundred places
 _LOADING = 1e-9  # of the mean power; data with no noise have a singular covariance
 
 
@@ -48,14 +50,14 @@ class Poles:
         """Whether the data have a peak as wide as a pole's, over their level beside it."""
         powers, pole = np.abs(self.coordinates[index]) ** 2, self.values[index]
         per_bin = 2 * np.pi / len(powers)
-        widths = (np.arange(len(powers)) * per_bin - pole.imag) / max(-pole.real, 2 * per_bin)
-        peak = powers[np.abs(widths) < 1]
-        sides = [powers[(x > _SIDES[0]) & (x < _SIDES[1])] for x in (widths, -widths)]
+        bins, width = np.arange(len(powers)) - pole.imag / per_bin, max(-pole.real / per_bin, 2)
+        peak, reach = powers[np.abs(bins) < width], max(_SIDES[1] * width, _SIDE_BINS)
+        sides = [powers[(x > _SIDES[0] * width) & (x < reach)] for x in (bins, -bins)]
         if not (sides := [side for side in sides if 2 * len(side) > len(peak)]):
             return False
-        log_ratio = np.log(peak.mean()) - np.mean([np.log(side.mean()) for side in sides])
-        scatter = np.sqrt(1 / len(peak) + 1 / sum(map(len, sides)))
-        return bool(log_ratio > max(np.log(_PEAK), _PEAK_DEVIATIONS * scatter))
+        ratio = peak.mean() / np.exp(np.mean([np.log(side.mean()) for side in sides]))
+        chance = scipy.special.fdtrc(2 * len(peak), 2 * sum(map(len, sides)), ratio)
+        return bool(ratio > _PEAK and chance < _PEAK_CHANCE)
 
 
 def find_poles(spectra: np.ndarray, samples: float, inputs: np.ndarray) -> Poles:

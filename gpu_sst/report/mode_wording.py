@@ -38,9 +38,10 @@ MODE_HEADER = ("Hz", "Damping (%)", "95% interval", "Status", "Largest swing")
 def critical_text(modes: Sequence[Mode]) -> list[str]:
     if not (critical := [mode for mode in modes if mode.status == "critical"]):
         return []
+    critical.sort(key=lambda mode: -mode.channels[0].amplitude)
     return [
         f"The grid's damping is critical: {listed(map(mode_text, critical), _MODES_TOLD)}. "
-        f"{'That natural mode' if len(critical) == 1 else 'The first of these natural modes'} "
+        f"{'That natural mode' if len(critical) == 1 else 'The first and largest of these natural modes'} "
         f"rings with {largest_text(critical[0])}."
     ]
 
