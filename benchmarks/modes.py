@@ -1,7 +1,7 @@
 """The mode meter, ringdowns and the kinds of swings, on linearised ANDES grids.
 
-    python benchmarks/modes.py CACHE [ambient] [forced] [peer] [ringdowns] [kinds] [cost]
-        [--first-seed N] [--draws N]
+    python benchmarks/modes.py CACHE [ambient] [simulated] [forced] [peer] [ringdowns] [kinds]
+        [cost] [--first-seed N] [--draws N]
 
 CACHE is a folder for the linearised grids. The constants were set on seeds below 1000, which
 include the days of the grids. Unstable days are left out. peer needs pyoma-2.
@@ -67,6 +67,34 @@ def holds(estimate, mode):
 def share(flags):
     flags = list(flags)
     return f"{sum(flags)} of {len(flags)} ({100 * np.mean(flags):.1f}%)" if flags else ""
+
+
+def simulated_run(machines, seed):
+    grid = {"machines": machines, "duration_s": 600, "fs": FS, "damping": (0.035, 0.12)}
+    recording, true = gpu_sst.simulate(seed=seed, return_modes=True, **grid)
+    true = [cases.TrueMode(0, mode.frequency_hz, mode.damping, 1, 1) for mode in true]
+    result = gpu_sst.analyze(recording, backend="cpu")
+    pairs, critical = matched(result.modes, true), is_falsely_critical(result.modes, true)
+    held = sum(holds(estimate, mode) for mode, estimate in pairs.items())
+    return (
+        len(true),
+        len(pairs),
+        held,
+        len(result.modes) - len(pairs),
+        critical,
+        len(result.ringdowns),
+    )
+
+
+def simulated(run):
+    """Ten minutes of ``simulate``, which has no measurement noise and no mode under 3.5%."""
+    seeds = range(run.first_seed, run.first_seed + run.draws)
+    rows = [
+        (machines, *np.sum(over_cores(partial(simulated_run, machines), seeds), axis=0))
+        for machines in (3, 8, 30, 100)
+    ]
+    header = ["Machines", "Modes", "Found", "Interval holds", "Others told", "False critical"]
+    return markdown([*header, "False ringdowns"], rows)
 
 
 def ambient_run(run, seed):
@@ -334,7 +362,7 @@ def cost(run):
     return markdown(["analyze", "s", "Added by modes"], rows)
 
 
-PARTS = {part.__name__: part for part in (ambient, forced, peer, ringdowns, kinds, cost)}
+PARTS = {part.__name__: part for part in (ambient, simulated, forced, peer, ringdowns, kinds, cost)}
 
 
 def main():

@@ -348,7 +348,9 @@ def _run(recording: Recording, settings: Options, engine: Backend, **inputs: Any
         findings, maps, signals, recording.fs, settings.cross_check
     )
     searched = describe_search(recording, signals, band, settings)
-    modes, unsearched = _natural_modes(seen, settings)
+    fits, unsearched = _natural_modes(seen, settings)
+    modes = build_modes(fits, signals, settings.damping_levels)
+    notes += alias_warnings(components, signals.recorded_fs, modes)
     searched["not_searched"] += map(str, unsearched)
     used = asdict(settings) | {
         "band": list(band),
@@ -375,11 +377,11 @@ def _run(recording: Recording, settings: Options, engine: Backend, **inputs: Any
     return Result(
         components=components,
         unconfirmed=building.build_unconfirmed(vetoed, sources, signals),
-        modes=build_modes(modes, signals, settings.damping_levels),
+        modes=modes,
         ringdowns=tuple(build_ringdown(x, signals, settings.damping_levels) for x in ringdowns),
         searched=searched,
         map=tf_map,
-        warnings=tuple(dict.fromkeys(notes + alias_warnings(components, signals.recorded_fs))),
+        warnings=tuple(dict.fromkeys(notes)),
         options=used,
         recording=about,
         backend=engine.name,

@@ -11,6 +11,7 @@ from .modes.mode import BAND, MARGIN_HZ
 from .notes import Note
 from .options import Options
 from .recordings.recording import Recording
+from .report.wording import alias_warnings
 from .results.building_modes import build_modes
 from .results.modes import Modes
 from .transforms.backends.interface import Backend
@@ -110,8 +111,9 @@ def modes_in(recording: Recording, settings: Options, windows: Spans, context: C
             text = f"Too little ambient data for modes in the windows from {listed(short)} s."
             notes.append(Note("not-analysed", text))
         notes += [note for own in data for note in own.notes]
-        levels = settings.damping_levels
-        return Modes._of(build_modes(fits, seen.signals, levels), notes, levels)
+        modes = build_modes(fits, seen.signals, settings.damping_levels)
+        notes += alias_warnings((), seen.signals.recorded_fs, modes)
+        return Modes._of(modes, notes, settings.damping_levels)
 
     return on_backend(job, recording, "cpu", device=None)
 

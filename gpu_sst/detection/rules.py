@@ -463,12 +463,6 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
             Cut("decay_times", ">", 1, _DECAY_TIMES),
         ), "Its size and phase wander as those of a poorly damped mode do, but it is too brief to "
            "be sure. A longer record can settle that."),
-        Rule("over-its-mode", "confirm", "No damping lets noise alone make it.", (
-            Cut("is_doubted", "is", True, "it is undecided"),
-            Cut("watched_s", ">", 240, "time around it without a fault, in s"),
-            Cut("cycles", ">", 36, "its cycles"),
-            Cut("steady_line", ">", 15, "log-likelihood that a steady forcing adds to any mode's"),
-        )),
     ),
     Stage.PAPER_RIDGE: (
         Rule("short-ridge", "drop", "It is too short.", (

@@ -29,12 +29,13 @@ _RAMP_S = 10.0  # of the taper beside what is cut out
 _BRIEF = 0.3  # of the window; a tone that runs for less is cut out, and no waveform is fitted
 _RINGING_S = 30.0  # after such a tone or a fault
 _MOST_MISSING = 0.02  # of the ambient time; a channel that lacks more is not used, if others are
-_COHERENT = 1.65  # times sqrt(variates / samples); few chance poles have more
+_COHERENT = 1.7  # times sqrt(variates / samples); few chance poles have more
 _MOST_ERROR = 0.45  # of the decay; a pole with more is the sum of several, or chance
 _SMALL_ERROR = 0.005  # in damping; with less, even a mode of hardly any is worth telling
 # Decay times in the window, for a faint swing and a larger one. With fewer than five a mode may
 # look like a line. Loads make many faint lines, while a mode with so little damping rings loudly.
-_FEWEST_DECAYS = (5.0, 1.5)
+_FEWEST_DECAYS = (5.0, 3.0)
+_PLAIN_SHARE = 0.5  # of its band; a faint peak with less, and in no branch's power, is a load's
 _TESTED_BELOW = 0.035  # in damping: a line that the detector missed would pass for such a mode
 _MAY_BE_A_LINE = "A peak at {:.3g} Hz may be a line, and was not taken for a mode."
 
@@ -47,8 +48,10 @@ def forced_tones(
     def is_forced(tone: Detection) -> bool:
         if tone.kind == "natural" or tone.hz > signals.band[1]:
             return False
-        sure = not tone.veto and tone.kind != "undecided"
-        return sure or not MeasuredNature(tone, signals, [], min_damping).is_modal
+        if not tone.veto and tone.kind != "undecided":
+            return True
+        envelope = MeasuredNature(tone, signals, [], min_damping).likeliest
+        return not envelope.is_modal or envelope.is_even(envelope.pole)
 
     return list(filter(is_forced, told + vetoed))
 
@@ -179,7 +182,10 @@ class _Spectra:
         """Whether a pole's coordinate is a mode's, and no line's."""
         piece = self.data.pieces.longest.widened(-_RAMP_S)
         envelope = MeasuredEnvelope(swing.moved_to(mode.hz).within(piece), Spans([piece]))
-        fewest = _FEWEST_DECAYS[bool(np.any(np.abs(mode.shape) > self.data.minor))]
+        loud = bool(np.any(np.abs(mode.shape) > self.data.minor))
+        if not (loud or self.data.signals.terminals or mode.shares.max() > _PLAIN_SHARE):
+            return False
+        fewest = _FEWEST_DECAYS[loud]
         decays = mode.decay * self.data.pieces.total_s
         return decays > fewest and envelope.is_modal and not envelope.is_even(mode.pole)
 

@@ -98,9 +98,10 @@ class MeasuredEnvelope:
 
         A mode's power deviates by as much as its mean. Faster changes than its own are left out.
         """
-        decay, turn = -pole.real * self.step_s, (pole.imag - 2 * np.pi * self.hz) * self.step_s
+        decay = max(-pole.real * self.step_s, 1 / self.blocks)
+        turn = (pole.imag - 2 * np.pi * self.hz) * self.step_s
         still = self.values * np.exp(-1j * turn * np.arange(self.blocks))
-        powers = np.abs(smooth(still, min(0.5 / decay, self.blocks))) ** 2
+        powers = np.abs(smooth(still, 0.5 / decay)) ** 2
         independent = decay * self.blocks / 1.5
         return bool(powers.var() < powers.mean() ** 2 * np.exp(-_EVENNESS / np.sqrt(independent)))
 

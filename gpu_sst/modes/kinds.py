@@ -29,7 +29,7 @@ class MeasuredNature:
         self, tone: Detection, signals: Signals, ringdowns: list[FittedRingdown], min_damping: float
     ) -> None:
         self.tone, self.signals, self.min_damping = tone, signals, min_damping
-        self.rung = next(filter(None, (ringdown.mode_of(tone) for ringdown in ringdowns)), None)
+        self.rung = next(filter(None, (own.mode_of(tone, signals) for own in ringdowns)), None)
         self.is_ringdown, self.is_doubted = self.rung is not None, bool(tone.veto or tone.doubt)
         self.moved_share = float(np.ptp(tone.usual_range)) / tone.hz
         self.most_damping = 2 * min_damping if not self.is_doubted else 0.05
@@ -43,7 +43,7 @@ class MeasuredNature:
         wide = extent.widened(extent.length)
         self.wide = Span(max(wide.start, calm.start), min(wide.end, calm.end))
         self.own = Span(max(extent.start, calm.start), min(extent.end, calm.end))
-        self.cycles, self.watched_s = self.own.length * tone.hz, self.wide.length
+        self.cycles = self.own.length * tone.hz
 
     @cached_property
     def swing(self) -> Baseband:
@@ -78,10 +78,6 @@ class MeasuredNature:
     @property
     def roughness(self) -> float:
         return self.likeliest.roughness
-
-    @property
-    def steady_line(self) -> float:
-        return self.envelopes[0].steady_line
 
     @cached_property
     def _growth(self) -> tuple[np.ndarray, np.ndarray]:
@@ -149,8 +145,6 @@ def _judged(tone: Detection, measured: MeasuredNature) -> Detection:
         return tone
     if tone.veto:
         return replace(tone, veto=Veto.by(rule, measured)) if rule.effect == "natural" else tone
-    if rule.effect == "confirm":
-        return replace(tone, doubt=None)
     doubling_s = measured.doubling_s if rule.effect == "unstable" else None
     nature = rule.effect if rule.effect in ("natural", "unstable") else None
     return replace(tone, nature=nature, doubt=Veto.by(rule, measured), doubling_s=doubling_s)

@@ -11,6 +11,7 @@ BAND = (0.1, 2.5)  # Hz, of the electromechanical modes
 MARGIN_HZ = 0.2  # beyond a band, for the skirts of its modes
 TOP_SHARE = 0.45  # of the sample rate; above it, a recorder's filter shapes the spectrum
 MOST_DAMPING = 0.25  # beyond it a mode makes no peak, and is mostly the sum of several
+_ALIKE = 0.5  # the modal assurance of one mode's shapes, as two bands see it
 _DEVIATIONS = 1.96  # to each side of a 95% interval
 
 
@@ -48,8 +49,9 @@ class FittedMode:
         return self.damping - reach + skew, self.damping + reach + skew
 
     def is_like(self, other: "FittedMode") -> bool:
-        """Whether two fits are of one mode: near each other, and of one shape."""
-        reach = 2 * _DEVIATIONS * math.hypot(self.error, other.error)
+        """Whether two fits are near each other, and of one shape by the modal assurance."""
+        if abs(self.pole - other.pole) > 2 * _DEVIATIONS * math.hypot(self.error, other.error):
+            return False
         own, its = (np.sqrt(m.shares) * np.exp(1j * np.angle(m.shape)) for m in (self, other))
         assurance = abs(np.vdot(own, its)) ** 2 / (self.shares.sum() * other.shares.sum())
-        return bool(abs(self.pole - other.pole) < reach and assurance > 0.5)
+        return bool(assurance > _ALIKE)

@@ -8,7 +8,9 @@ import numpy as np
 from ..detection.detection import Detection
 from ..detection.sizes import RowLevels
 from ..intervals import Span
+from ..recordings.signals import Signals
 from ..severity import SEVERITIES, Severity
+from .lines import coordinate
 from .mode import BAND, MOST_DAMPING, TOP_SHARE, FittedMode
 from .pencil import fit_sinusoids
 from .strikes import SHORTEST_S, Means, Strike, find_strikes
@@ -21,6 +23,8 @@ _LEAST_SHARE = 0.02  # of the swing's energy; a smaller mode is mostly the error
 _MOST_ERROR = 0.35  # of a decay; a mode with more is too poorly known to tell
 _SMALL_ERROR = 0.01  # in damping; with less, it is told all the same
 _SURE_ERROR = 0.15  # of a decay: with less, a tone is surely that mode
+_SURE_DECAYS = 1.2  # likewise, in the fit: any slow fading looks exponential for less
+_SURE_SHARE = 0.97  # likewise, of its energy: it takes several poles to fit a cause that stops
 _FEWEST_CYCLES = 2.0  # of a mode, within the fit
 _MODEL_ERROR = 0.05  # of a decay, for the modes that are merged or left out
 _RIVAL = 0.3  # of its size; under a tone so large, the swing is not free
@@ -40,13 +44,19 @@ class FittedRingdown:
     severity: Severity
     times_minor: float
 
-    def mode_of(self, tone: Detection) -> FittedMode | None:
+    def mode_of(self, tone: Detection, signals: Signals) -> FittedMode | None:
         """The mode whose decay a tone is."""
         with_it = abs(tone.ridge.start_s - self.span.start) < self.span.length / 2
         if not with_it or tone.trend.word != "decaying":
             return None
-        near = [mode for mode in self.modes if _is_at(mode, tone)]
-        return near[0] if near and near[0].error < _SURE_ERROR * near[0].decay else None
+        if not (own := next((mode for mode in self.modes if _is_at(mode, tone)), None)):
+            return None
+        if own.error > _SURE_ERROR * own.decay or own.decay * own.span.length < _SURE_DECAYS:
+            return None
+        times, values, hz = coordinate(tone, signals, own.span)
+        free = np.exp((own.pole - 2j * np.pi * hz) * (times - times[0]))
+        share = (abs(np.vdot(free, values)) / np.linalg.norm(free) / np.linalg.norm(values)) ** 2
+        return own if share > _SURE_SHARE else None
 
 
 def find_ringdowns(levels: RowLevels, tones: list[Detection]) -> list[FittedRingdown]:
@@ -56,17 +66,21 @@ def find_ringdowns(levels: RowLevels, tones: list[Detection]) -> list[FittedRing
         return []
     means = Means(levels)
     found = (_fit(means, strike) for strike in find_strikes(means))
-    return [own for each in found if each and (own := _clear_of(each, tones))]
+    return [own for each in found if each and (own := _clear_of(each, tones, signals))]
 
 
 def _is_at(mode: FittedMode, tone: Detection) -> bool:
     return abs(mode.hz - tone.hz) < max(1 / mode.span.length, mode.decay / math.pi)
 
 
-def _clear_of(ringdown: FittedRingdown, tones: list[Detection]) -> FittedRingdown | None:
+def _clear_of(
+    ringdown: FittedRingdown, tones: list[Detection], signals: Signals
+) -> FittedRingdown | None:
     """Without the poles that are tones; or None, if those are much of it."""
-    rivals = [t for t in tones if t.spans.overlaps(ringdown.span) and not ringdown.mode_of(t)]
-    rivals = [tone for tone in rivals if BAND[0] / 2 < tone.hz < 2 * BAND[1]]
+    near = (
+        t for t in tones if t.spans.overlaps(ringdown.span) and BAND[0] / 2 < t.hz < 2 * BAND[1]
+    )
+    rivals = [tone for tone in near if not ringdown.mode_of(tone, signals)]
     modes = [mode for mode in ringdown.modes if not any(_is_at(mode, tone) for tone in rivals)]
     large = any(tone.times_minor > _RIVAL * ringdown.times_minor for tone in rivals)
     return None if large or modes[:1] != ringdown.modes[:1] else replace(ringdown, modes=modes)

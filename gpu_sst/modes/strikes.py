@@ -21,6 +21,7 @@ _ROWS = 24  # that swing most at each moment; a wide area's mean would hide a lo
 _STRUCK = 9.0  # times the power before it, which three seconds must have
 _RUNG = 2.5  # times that power, in the free swing's first seconds; a glitch leaves it as it was
 _BEFORE_S = 20  # in which that power is read
+_LULL_S = 180  # and in which it is read again, as one mode's ambient swing has shorter lulls
 _ENDED = 1.5  # times that power, or
 _FAINTEST = 1e-4  # of its own largest, at which it has ended
 _SETTLING_S = 0.5  # after the strike, for what dies away at once
@@ -82,9 +83,9 @@ def find_strikes(means: Means) -> Iterator[Strike]:
     power = np.partition(powers, -count, axis=0)[-count:].mean(axis=0, dtype=float)
     ahead = running_mean(np.r_[power, power[-1]], 3, "symmetric")[1:]
     # The first seconds have nothing before them, so the calmer part of the record stands in.
-    calm = np.full(_BEFORE_S, np.quantile(power, 0.25))
-    before = median(sliding_window_view(np.r_[calm, power[:-1]], _BEFORE_S))
-    struck = np.minimum(power, ahead) > _STRUCK * before
+    before = _median_before(power, _BEFORE_S, np.quantile(power, 0.25))
+    usual = _median_before(power, _LULL_S, np.median(power) if len(power) > _LULL_S else 0.0)
+    struck = np.minimum(power, ahead) > _STRUCK * np.maximum(before, usual)
     faults, free_s = signals.disturbances, 0.0
     struck[[min(int(fault.start), len(power) - 1) for fault in faults]] = True
     lasting = running_mean(power, 5, "symmetric")
@@ -104,6 +105,10 @@ def find_strikes(means: Means) -> Iterator[Strike]:
         earlier = powers[:, max(second - _BEFORE_S, 0) : second] if second else during[:, -3:]
         opening = power[math.ceil(start) :][: int(SHORTEST_S) - 1].mean()
         if during.max() > _SMALLEST and opening > _RUNG * before[second]:
-            usual = earlier.mean(axis=1)
-            excess = during[:, : int(_USUAL_S)].mean(axis=1) - usual
-            yield Strike(own[0].start if own else float(second), span, usual, excess)
+            calm = earlier.mean(axis=1)
+            excess = during[:, : int(_USUAL_S)].mean(axis=1) - calm
+            yield Strike(own[0].start if own else float(second), span, calm, excess)
+
+
+def _median_before(power: np.ndarray, seconds: int, earlier: float) -> np.ndarray:
+    return median(sliding_window_view(np.r_[np.full(seconds, earlier), power[:-1]], seconds))

@@ -15,18 +15,24 @@ import scipy.special
 _FEWEST_LAGS = 3  # with two, modes of nearly one frequency are not parted
 _MOST_LAGS = 10  # of a few channels; more fit the ripple of their spectra with sharp poles
 _MOST_VARIATES = 96  # components times lags; more add chance poles, and find no more modes
+_FEW_VARIATES = 24  # to which lags fill up a few channels; more split their wide modes
 _SAMPLES_A_VARIATE = 12  # at least, or chance correlations reach those of real modes
 # A canonical correlation counts from this multiple of sqrt(variates / samples). Chance reaches
 # two: a few states of noise do no harm, and a weak mode's that is left out biases its neighbours.
 _STATE = 1.7
+_GAP = (
+    2.05,
+    2.3,
+)  # with none in this range, every mode is clear of chance, and noise would split it
 _SPARE_COMPONENTS = 8  # in a randomised search for the principal ones
-_ROUNDING = 1e-10  # of the largest component's power; float32 leaves as much in the rest
+_ROUNDING = 1e-5  # of the largest component's power; a fainter one may be rounding, with its lines
 _INPUT_LAGS = 12  # about; so many span all the lags of a narrow line
 _INPUT_RANGE = 1e-5  # in power, down to which an input's lags differ
 _SIDES = (2, 5)  # half widths from a pole, between which its peak has fallen to a ninth
 _SIDE_BINS = 30  # as far as they reach at least, beside a narrow peak
 _PEAK = 2.0  # times the power there; a mode with less is mostly noise, or the skirts of others
-_PEAK_CHANCE = 1e-5  # of that ratio, as a ripple of a flat spectrum; a band has a few hundred places
+_WIDE, _FLANK = 0.4, 1.3  # a pole with this decay may be a slope, unless each flank is lower
+_PEAK_CHANCE = 1e-5  # of that ratio, in a flat spectrum; a band has a few hundred places
 _LOADING = 1e-9  # of the mean power; data with no noise have a singular covariance
 
 
@@ -52,6 +58,10 @@ class Poles:
         per_bin = 2 * np.pi / len(powers)
         bins, width = np.arange(len(powers)) - pole.imag / per_bin, max(-pole.real / per_bin, 2)
         peak, reach = powers[np.abs(bins) < width], max(_SIDES[1] * width, _SIDE_BINS)
+        flanks = [powers[(x > width) & (x < reach)] for x in (bins, -bins)]
+        falls = all(len(own) > 1 and peak.mean() > _FLANK * own.mean() for own in flanks)
+        if -pole.real > _WIDE and not falls:
+            return False
         sides = [powers[(x > _SIDES[0] * width) & (x < reach)] for x in (bins, -bins)]
         if not (sides := [side for side in sides if 2 * len(side) > len(peak)]):
             return False
@@ -67,7 +77,7 @@ def find_poles(spectra: np.ndarray, samples: float, inputs: np.ndarray) -> Poles
     """
     variates, count = int(min(_MOST_VARIATES, samples / _SAMPLES_A_VARIATE)), spectra.shape[1]
     most = min(max(variates // _FEWEST_LAGS, 1), len(spectra))
-    lags = min(max(variates // most, _FEWEST_LAGS), _MOST_LAGS)
+    lags = min(max(min(variates, _FEW_VARIATES) // most, _FEWEST_LAGS), _MOST_LAGS)
     turn = np.exp(2j * np.pi * np.arange(count) / count)
     known = _spanning(inputs, turn, lags)
     free = _without(spectra, known)
@@ -112,7 +122,9 @@ def _identify(
     regression = _h(scipy.linalg.solve_triangular(past, blocks(before, after), lower=True))
     weighted = scipy.linalg.solve_triangular(future, regression, lower=True)
     squares, variates = np.linalg.eigh(_h(weighted) @ weighted)
-    order = int(np.sum(squares > _STATE**2 * rows * lags / samples))
+    sizes = np.sqrt(np.maximum(squares, 0) * samples / (rows * lags))
+    is_clear = not np.any((sizes > _GAP[0]) & (sizes < _GAP[1]))
+    order = int(np.sum(sizes > (_GAP[0] if is_clear else _STATE)))
     variates = variates[:, -min(max(order, 1), rows * (lags - 1)) :]
     observability = regression @ variates
     observer = np.linalg.pinv(observability[:-rows])

@@ -41,7 +41,7 @@ def critical_text(modes: Sequence[Mode]) -> list[str]:
     critical.sort(key=lambda mode: -mode.channels[0].amplitude)
     return [
         f"The grid's damping is critical: {listed(map(mode_text, critical), _MODES_TOLD)}. "
-        f"{'That natural mode' if len(critical) == 1 else 'The first and largest of these natural modes'} "
+        f"{'That natural mode' if len(critical) == 1 else 'The largest of these natural modes'} "
         f"rings with {largest_text(critical[0])}."
     ]
 

@@ -4,10 +4,12 @@ import math
 from collections.abc import Iterable
 from datetime import datetime, timedelta
 
+from ..detection.scales import alias_hz
 from ..errors import listed
 from ..notes import Note
 from ..results.building import POWER_UNITS, largest_swing
 from ..results.component import Component, Unconfirmed
+from ..results.modes import Mode
 from ..results.result import Result
 from ..severity import rank
 from .mode_wording import critical_text, damping_text, ringdown_text
@@ -299,9 +301,14 @@ def search_text(result: Result) -> str:
     )
 
 
-def alias_warnings(components: Iterable[Component], fs: float) -> list[Note]:
-    doubtful = [f"{c.frequency_hz:.3g}" for c in components if c.alias_hz]
-    if not doubtful:
+def alias_warnings(
+    components: Iterable[Component], fs: float, modes: Iterable[Mode] = ()
+) -> list[Note]:
+    freqs = [c.frequency_hz for c in components if c.alias_hz]
+    freqs += [
+        m.frequency_hz for m in modes if m.status != "normal" and alias_hz(m.frequency_hz, fs)
+    ]
+    if not (doubtful := list(dict.fromkeys(f"{hz:.3g}" for hz in freqs))):
         return []
     return [
         Note(

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Self
 
 from ..notes import Note, stored_notes
+from ..options import Options
 from .component import ChannelSwing
 
 if TYPE_CHECKING:
@@ -103,12 +104,12 @@ class Modes(tuple[Mode, ...]):
     --------
     >>> import gpu_sst
     >>> calm = gpu_sst.simulate(machines=2, duration_s=600, fs=10)
-    >>> [mode.start_s for mode in gpu_sst.estimate_modes(calm, window_s=400)]
+    >>> sorted({mode.start_s for mode in gpu_sst.estimate_modes(calm, window_s=400)})
     [0.0, 100.0, 200.0]
     """
 
-    warnings: tuple[Note, ...]
-    damping_levels: tuple[float, float]
+    warnings: tuple[Note, ...] = ()
+    damping_levels: tuple[float, float] = Options.damping_levels
 
     @classmethod
     def _of(cls, modes: Iterable[Mode], notes: Iterable[Note], levels: tuple[float, float]) -> Self:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from ..analysis import analyze
-from ..detection.rules import DYING_AWAY
+from ..detection.rules import DYING_AWAY, FREE_DECAY
 from ..detection.scales import lowest_hz
 from ..errors import InputError, require_flag, require_positive
 from ..notes import Note, loaded_notes, stored_notes
@@ -107,7 +107,7 @@ def scan(
                 state = scanner.visit(stretch)
                 # The stretch before has seen how a swing began that only dies away in this one.
                 opens = any(stretch.start_s == run.start_s for run in runs)
-                pieces += [p for p in state["pieces"] if opens or p.get("code") != DYING_AWAY]
+                pieces += [p for p in state["pieces"] if opens or not _only_fades(p, stretch)]
                 notes += loaded_notes(state)
                 bands.append(state["band_hz"])
             except Exception as error:
@@ -120,6 +120,11 @@ def scan(
     return Outcome(
         table, failures, scanner.analysed, scanner.skipped, tuple(notes), unconfirmed, searched
     )
+
+
+def _only_fades(piece: dict[str, Any], stretch: archive.Stretch) -> bool:
+    cut_off = piece["start_s"] < stretch.start_s + 1 / piece["frequency_hz"]
+    return bool(piece.get("code") in ((DYING_AWAY, FREE_DECAY) if cut_off else (DYING_AWAY,)))
 
 
 def _files_in(path: Path) -> list[Path]:

@@ -8,11 +8,10 @@ import large_swings
 import numpy as np
 import pytest
 from helpers import fundamentals, told, warned
-from lines import event, signal, sine
-from scipy.signal import lfilter
+from lines import branch, event, leave_out, rung, signal, sine
 
 from gpu_sst import Forcing, Monitor, Recording, analyze, scan, simulate
-from gpu_sst.detection.rules import STAGES
+from gpu_sst.detection.rules import STAGES, Stage
 
 SEEDS = range(2000, 2004)
 
@@ -21,24 +20,6 @@ def hunting(t, hz=0.5):
     """Its frequency wanders by 8%, and its size by a factor of three."""
     phase = 2 * np.pi * hz * (t - 0.08 * (9 * np.cos(t / 9) + 4 * np.sin(t / 4)) / 2)
     return np.sqrt(3) ** np.sin(t / 13) * np.sin(phase)
-
-
-def branch(wave, seconds, fs=10, seed=0):
-    t = np.arange(round(seconds * fs)) / fs
-    p, q = 0.3 * np.random.default_rng(seed).normal(size=(2, len(t)))
-    return Recording.from_power(500 + p + wave(t), q, fs=fs)
-
-
-def rung(hz, damping, seed, t):
-    """A mode that noise rings, with a deviation of one."""
-    pole = np.exp(2 * np.pi * hz * (1j - damping) * t[1])
-    swing = lfilter([1], [1, -pole], np.random.default_rng(seed).normal(size=len(t))).real
-    return swing / swing.std()
-
-
-def leave_out(monkeypatch, *codes):
-    for stage, rules in STAGES.items():
-        monkeypatch.setitem(STAGES, stage, tuple(x for x in rules if x.code not in codes))
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -105,10 +86,14 @@ def fading(t, hz, damping, from_s=0):
 
 
 @pytest.mark.parametrize(("hz", "damping", "from_s"), [(0.6, 0.012, 0), (1.4, 0.02, 4)])
-def test_a_swing_that_the_records_start_cuts_off_is_undecided(hz, damping, from_s):
-    (swing,) = told(analyze(branch(lambda t: fading(t, hz, damping, from_s), 120)))
-    assert (swing.kind, swing.code, swing.start_s) == ("undecided", "dying-away", 0)
+def test_a_swing_that_the_records_start_cuts_off_is_told(hz, damping, from_s, monkeypatch):
+    recording = branch(lambda t: fading(t, hz, damping, from_s), 120)
+    (swing,) = told(analyze(recording))
+    assert (swing.kind, swing.code, swing.start_s) == ("natural", "free-decay", 0)
     assert swing.peak_mw == pytest.approx(60, rel=0.1)
+    leave_out(monkeypatch, "free-decay")
+    (swing,) = told(analyze(recording))
+    assert (swing.kind, swing.code, swing.start_s) == ("undecided", "dying-away", 0)
 
 
 @pytest.mark.parametrize("hz", [0.4, 0.7])
@@ -117,10 +102,12 @@ def test_a_swing_after_a_fault_that_the_records_end_cuts_off_is_told(hz):
     assert told(analyze(recording))[0].frequency_hz == pytest.approx(hz, rel=0.05)
 
 
-def test_the_source_of_a_swing_that_only_dies_away_is_uncertain():
+def test_the_source_of_a_swing_that_only_dies_away_is_uncertain(monkeypatch):
     grid = {"duration_s": 160, "damping": (0.011, 0.013)}
     whole = event(Forcing(2, 1.11, 60, 20, 80), **grid)
     assert told(analyze(whole))[0].sources[0].confidence != "low"
+    assert not told(analyze(whole.crop(78, 160)))[0].sources
+    leave_out(monkeypatch, "free-decay")
     (swing,) = told(analyze(whole.crop(78, 160)))
     assert swing.code == "dying-away" and {s.confidence for s in swing.sources} == {"low"}
 
@@ -183,6 +170,7 @@ def test_a_spell_of_loud_noise_is_not_told_for_its_level(monkeypatch):
         results = (analyze(branch(partial(spell, seed), 600)) for seed in SEEDS)
         return sum(c.kind == "undecided" for result in results for c in result.components)
 
+    monkeypatch.setitem(STAGES, Stage.NATURE, ())  # so that only a level makes it undecided
     assert undecided() == 0
     leave_out(monkeypatch, "broadband")
     assert undecided() >= 2
@@ -194,6 +182,7 @@ def test_the_loudest_spell_of_a_poorly_damped_mode_is_not_told_for_its_level(mon
         results = (analyze(branch(wave, 600)) for wave in waves)
         return sum(c.kind == "undecided" for result in results for c in result.components)
 
+    monkeypatch.setitem(STAGES, Stage.NATURE, ())  # which would call it natural
     assert undecided() == 0
     leave_out(monkeypatch, "usual-level")
     assert undecided() >= 2

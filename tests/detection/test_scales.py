@@ -9,6 +9,7 @@ import gpu_sst
 from gpu_sst import Forcing, Recording, analyze
 from gpu_sst.detection.decisions import DecisionLog
 from gpu_sst.detection.detector import detect
+from gpu_sst.detection.sizes import RowLevels
 from gpu_sst.location.admittance import measure_residuals
 from gpu_sst.location.nodes import Node
 from gpu_sst.options import Options
@@ -220,7 +221,8 @@ def test_a_result_says_what_was_searched_and_what_was_not():
 @pytest.mark.parametrize(("bus", "departing"), [(2, [False, True, False]), (6, [False] * 3)])
 def test_only_a_forced_plant_departs_from_its_admittance(bus, departing):
     signals = clean(event(Forcing(bus, 0.25, 4, 200), duration_s=500, fs=5), (0.01, 2.5), [])
-    (line, *_), _ = detect(CpuBackend(), signals, (0.05, 2.5), Options(), None, [], DecisionLog({}))
+    levels = RowLevels(signals, None)
+    (line, *_), _ = detect(CpuBackend(), levels, (0.05, 2.5), Options(), None, [], DecisionLog({}))
     plants = [Node(str(k), True, terminals=[k], signs=[1]) for k in range(3)]
     assert list(measure_residuals(line, [], signals, plants).ratio > 10) == departing
 

@@ -1,0 +1,74 @@
+"""Forced, natural or unstable: each rule decides cases that no other does."""
+
+import numpy as np
+import pytest
+from helpers import told
+from lines import branch, leave_out, rung, signal, sine
+
+import gpu_sst
+from gpu_sst import analyze
+
+
+def growing(hz, doubling_s, from_s, limit=np.inf):
+    return lambda t: np.minimum(2 ** ((t - from_s) / doubling_s), limit) * sine(hz, t)
+
+
+def decaying(hz, decay, from_s):
+    return lambda t: 80 * (t > from_s) * np.exp(-decay * (t - from_s)) * sine(hz, t)
+
+
+def ringing(hz, damping):
+    return lambda t: 30 * rung(hz, damping, 0, t)
+
+
+CASES = [
+    ("exponential", "unstable", growing(0.7, 12, 60, limit=40), 180),
+    ("exponential", "unstable", growing(0.3, 20, 40), 150),
+    ("free-decay", "natural", decaying(0.8, 0.03, 60), 240),
+    ("free-decay", "natural", decaying(1.2, 0.04, 0), 120),
+    ("rung-by-noise", "natural", ringing(1.1, 0.003), 600),
+    ("rung-by-noise", "natural", ringing(0.6, 0.002), 1200),
+    ("may-be-natural", "undecided", ringing(1.1, 0.002), 150),
+    ("may-be-natural", "undecided", ringing(0.5, 0.002), 300),
+]
+
+
+@pytest.mark.parametrize(("rule", "kind", "wave", "seconds"), CASES)
+def test_a_rule_decides_its_cases(rule, kind, wave, seconds, monkeypatch):
+    recording = branch(wave, seconds)
+    result = analyze(recording)
+    swing = told(result)[0]
+    assert swing.kind == kind and rule in result.explain(swing.frequency_hz)
+    leave_out(monkeypatch, rule)
+    assert told(analyze(recording))[0].kind != kind
+
+
+@pytest.mark.parametrize(("hz", "doubling_s"), [(0.7, 12), (1.4, 5)])
+def test_an_unstable_swing_has_its_doubling_time(hz, doubling_s):
+    result = analyze(branch(growing(hz, doubling_s, 60, limit=60), 180))
+    assert told(result)[0].doubling_s == pytest.approx(doubling_s, rel=0.1)
+    assert "An unstable oscillation" in result.summary() and "doubles in" in result.summary()
+
+
+@pytest.mark.parametrize(
+    "size",
+    [lambda t: np.clip(t - 60, 0, 60), lambda t: 50 * np.maximum(1 - np.exp((60 - t) / 15), 0)],
+    ids=["ramped up", "switched on at a resonance"],
+)
+def test_a_forcing_that_swells_is_not_unstable(size):
+    (swing,) = told(analyze(signal(lambda t: size(t) * sine(0.7, t), 180)))
+    assert (swing.kind, swing.doubling_s) == ("forced", None)
+
+
+def test_an_unstable_swing_names_what_feeds_it_and_no_control_loop(data):
+    result = analyze(gpu_sst.read(data / "iso-ne/case3.csv"))
+    swing = result.components[0]
+    assert swing.kind == "unstable" and swing.sources[0].control is None
+    assert "what damps it negatively is beyond Sub:2:Ln:2" in result.summary()
+
+
+def test_a_mode_that_the_loads_ring_blames_no_plant():
+    calm = gpu_sst.simulate(machines=2, duration_s=1200, fs=5, damping=(0.002, 0.0021))
+    result = analyze(calm)
+    assert [(c.kind, c.sources) for c in told(result)] == [("natural", ())]
+    assert "no plant clearly feeds it" in result.summary()
