@@ -33,7 +33,7 @@ _SIDE_BINS = 30  # as far as they reach at least, beside a narrow peak
 _PEAK = 2.0  # times the power there; a mode with less is mostly noise, or the skirts of others
 _WIDE, _FLANK = 0.4, 1.3  # a pole with this decay may be a slope, unless each flank is lower
 _PEAK_CHANCE = 1e-5  # of that ratio, in a flat spectrum; a band has a few hundred places
-_LOADING = 1e-9  # of the mean power; data with no noise have a singular covariance
+_LOADING = 1e-3  # of each component's power; with no noise at all, any slope predicts the future
 
 
 @dataclass(frozen=True, eq=False)

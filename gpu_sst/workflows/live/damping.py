@@ -17,7 +17,8 @@ from ...results.modes import Mode
 from .examiner import Examiner, Window
 from .history import Tier
 
-_EVERY_S = 150.0  # a quarter of the history: sooner, an estimate would hardly differ
+_WINDOW_S = 600.0  # in which 3% is known to about a point, and a change soon shows
+_EVERY_S = _WINDOW_S / 4  # sooner, an estimate would hardly differ
 _MOST_ROWS = 400  # spread over a wide area, they show its wide modes at a small cost
 _SAME_MODE = 0.05  # of its frequency
 
@@ -36,25 +37,27 @@ class DampingWatch:
             self.modes = ()
         elif tier.count % (round(_EVERY_S) * max(1, round(tier.fs))) == 0:
             self.modes = ()  # whatever happens next, the last estimate is out of date
-            self.modes = self._estimate(tier, now_s - (tier.held - 1) / tier.fs)
+            self.modes = self._estimate(tier, now_s)
             self._tell(now_s)
 
-    def _estimate(self, tier: Tier, start_s: float) -> tuple[Mode, ...]:
+    def _estimate(self, tier: Tier, now_s: float) -> tuple[Mode, ...]:
+        held = min(tier.held, round(_WINDOW_S * tier.fs))
+        start_s = now_s - (held - 1) / tier.fs
         places, options = list(tier.layout.rows_at), self.examiner.options
         rows = tier.layout.rows_of(places[:: len(tier.layout) // _MOST_ROWS + 1], _MOST_ROWS)
-        window = Window(tier, rows, tier.count - tier.held, start_s, None, tier.fs, Context())
+        window = Window(tier, rows, tier.count - held, start_s, None, tier.fs, Context())
         low, high = np.clip(options.band or BAND, *BAND).tolist()
         if low >= min(high, tier.fs / 2):
             return ()
         try:
             found = modes_in(
                 window.recording(), replace(options, band=(low, high)),
-                Spans([(0, tier.held / tier.fs)]), window.context,
+                Spans([(0, held / tier.fs)]), window.context,
             )  # fmt: skip
         except InputError as error:
             self.note(Note("no-modes", str(error)), "no-modes")
             return ()
-        first, last = round(start_s, 1), round(start_s + tier.held / tier.fs, 1)
+        first, last = round(start_s, 1), round(start_s + held / tier.fs, 1)
         return tuple(replace(mode, start_s=first, end_s=last) for mode in found)
 
     def _tell(self, now_s: float) -> None:
