@@ -25,7 +25,7 @@ from scipy.optimize import linear_sum_assignment
 import gpu_sst
 from gpu_sst import analysis
 
-GRIDS, DAYS, MINUTES = ("wecc", "npcc", "ieee39"), 3, 20
+GRIDS, DAYS, MINUTES = ("wecc", "npcc", "ieee39"), 6, 20
 TIMES = np.arange(round(60 * MINUTES * FS)) / FS
 
 
@@ -369,8 +369,8 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cache")
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
-    parser.add_argument("--draws", type=int, default=30)
-    parser.add_argument("--first-seed", type=int, default=400_000)
+    parser.add_argument("--draws", type=int, default=40)
+    parser.add_argument("--first-seed", type=int, default=500_000)
     run = parser.parse_args()
     print_hardware()
     for part in run.parts or PARTS:

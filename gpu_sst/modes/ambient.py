@@ -157,17 +157,19 @@ class _Spectra:
         rate, samples = count / self.length_s, self.share * count
         times = self.data.times[0] + np.arange(count) / rate
         poles = find_poles(own, samples, self._inputs(times, first_hz, first_hz + rate))
-        values, errors = poles.values * rate + 2j * np.pi * first_hz, poles.errors * rate
+        freqs = poles.values.imag * rate / (2 * np.pi) + first_hz
+        inside = (freqs > low - _SLACK_HZ) & (freqs < high + _SLACK_HZ)
+        coherent: list[int] = np.flatnonzero(inside & (poles.coherences > _COHERENT)).tolist()
         modes, doubted = [], []
-        for k, pole in enumerate(values.tolist()):
+        for k in filter(poles.has_peak, coherent):
+            pole = poles.refined(k) * rate + 2j * np.pi * first_hz
             shares = np.zeros(len(data.signals.channels))
             shape = shares.astype(complex)
             gain = 2 * math.sin(pole.imag / 2 / data.signals.fs)  # of a difference
             shape[data.rows] = poles.parts[:, k] * poles.norms * self.to_amplitude / gain
             shares[data.rows] = np.minimum(np.abs(poles.parts[:, k]) ** 2, 1)
-            mode = FittedMode(pole, float(errors[k]), data.span, shape, shares)
-            inside = low - _SLACK_HZ < mode.hz < high + _SLACK_HZ and mode.damping < MOST_DAMPING
-            if not inside or poles.coherences[k] < _COHERENT or not poles.has_peak(k):
+            mode = FittedMode(pole, float(poles.errors[k] * rate), data.span, shape, shares)
+            if mode.damping > MOST_DAMPING:
                 continue
             if mode.damping < _TESTED_BELOW:
                 swing = Baseband(times, scipy.fft.ifft(poles.coordinates[k]), first_hz)

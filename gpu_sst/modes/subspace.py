@@ -12,6 +12,8 @@ import scipy.fft
 import scipy.linalg
 import scipy.special
 
+from .whittle import refit
+
 _FEWEST_LAGS = 3  # with two, modes of nearly one frequency are not parted
 _MOST_LAGS = 10  # of a few channels; more fit the ripple of their spectra with sharp poles
 _MOST_VARIATES = 96  # components times lags; more add chance poles, and find no more modes
@@ -31,8 +33,9 @@ _INPUT_RANGE = 1e-5  # in power, down to which an input's lags differ
 _SIDES = (2, 5)  # half widths from a pole, between which its peak has fallen to a ninth
 _SIDE_BINS = 30  # as far as they reach at least, beside a narrow peak
 _PEAK = 2.0  # times the power there; a mode with less is mostly noise, or the skirts of others
-_WIDE, _FLANK = 0.4, 1.3  # a pole with this decay may be a slope, unless each flank is lower
+_WIDE, _FLANK = 0.6, 1.3  # a pole with this decay may be a slope, unless each flank is lower
 _PEAK_CHANCE = 1e-5  # of that ratio, in a flat spectrum; a band has a few hundred places
+_OWN_PEAK = 2.0  # times the variance of a fit to one peak, as its neighbours' skirts bend it too
 _LOADING = 1e-3  # of each component's power; with no noise at all, any slope predicts the future
 
 
@@ -51,6 +54,12 @@ class Poles:
     coordinates: np.ndarray
     parts: np.ndarray
     norms: np.ndarray
+
+    def refined(self, index: int) -> complex:
+        """A pole, moved towards that of its own peak. Crowded modes read high without that."""
+        own, error = refit(np.abs(self.coordinates[index]) ** 2, self.values[index])
+        share = 1 / (1 + _OWN_PEAK * (error / self.errors[index]) ** 2)
+        return complex(self.values[index] + share * (own - self.values[index]))
 
     def has_peak(self, index: int) -> bool:
         """Whether the data have a peak as wide as a pole's, over their level beside it."""

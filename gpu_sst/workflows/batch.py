@@ -11,6 +11,7 @@ from typing import Any, Unpack
 from ..errors import require_count, require_flag
 from ..output import make_folder, write_csv, write_json, write_text
 from ..readers.reading import Paths, as_paths
+from ..results.result import Result
 from ..severity import rank
 from ..transforms.selection import made_current
 from . import executors, jobs
@@ -156,9 +157,7 @@ def _run_event(
             "finding": result.summary(),
             "warnings": len(result.warnings),
             "unconfirmed": len(result.unconfirmed),
-            "worst": max(
-                (rank(line.severity) for line in result.components + result.unconfirmed), default=0
-            ),
+            "worst": max(map(rank, _severities(result)), default=0),
             "rows": [
                 component_row(c._to_dict()) for c in result.components if c.harmonic_of is None
             ],
@@ -201,6 +200,15 @@ def _summarise(
     write_csv(out / "summary.csv", table)
     entries.sort(key=lambda entry: -entry["worst"])
     shaken = sum(entry["worst"] > 0 for entry in entries)
-    lead = f"{len(events)} events: {shaken} with swings above faint, and {len(failures)} failed."
+    lead = f"{len(events)} events: {shaken} of consequence, and {len(failures)} failed."
     write_text(out / "index.html", index_html("Batch of events", lead, entries, []))
     return Outcome(table, failures, attempted - len(failures), len(events) - attempted)
+
+
+def _severities(result: Result) -> list[str | None]:
+    """Critical damping counts as major."""
+    return [
+        *(line.severity for line in result.components + result.unconfirmed),
+        *(ringdown.severity for ringdown in result.ringdowns),
+        *("major" for mode in result.modes if mode.status == "critical"),
+    ]
