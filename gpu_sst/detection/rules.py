@@ -95,15 +95,18 @@ _NOT_DRIVEN = Cut(
 )
 _ONE_FREQUENCY = (
     Cut("cycles", ">", 9, "its cycles"),
-    Cut("moved_share", "<", 0.06, "range of its frequency, over the median"),
+    Cut("moved_share", "<", 0.1, "range of its frequency, over the median"),
 )
-_MODAL = (
-    *_ONE_FREQUENCY,
-    Cut("is_modal", "is", True, "its envelope fits a mode that noise rings, and shows no forcing"),
-    # The tests against a mode have already ruled out one with more.
-    Cut("damping", "<", Limit("most_damping", "twice min_damping, or 0.05 if it is undecided"),
-        "damping of that mode"),
-)  # fmt: skip
+# The tests against a mode have already ruled out one with more.
+_POORLY_DAMPED = Cut(
+    "damping",
+    "<",
+    Limit("most_damping", "twice min_damping, or 0.05 if it is undecided"),
+    "damping of that mode",
+)
+_GRADUAL = Cut("doubling_cycles", ">", 2, "cycles in a doubling")  # filters spread a step over less
+_DOUBLINGS = "doublings of its size, clear of the noise"
+_SLOWING = "change of its growth rate, over that of an even ramp"
 _DECAY_TIMES = "decay times of that mode in the window"
 _SIZE = "size, over the other's"
 _SHARED = "share of its time in which the other runs"
@@ -444,25 +447,34 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
         ), "It dies away freely, as a mode with {m.damping_percent:.1f}% damping."),
         Rule("exponential", "unstable", "It grows as a mode with negative damping does.", (
             *_ONE_FREQUENCY,
-            Cut("doublings", ">", 1.5, "doublings of its size, clear of the noise"),
-            # Our filters spread a step over less.
-            Cut("doubling_cycles", ">", 2, "cycles in a doubling"),
+            Cut("doublings", ">", 1.5, _DOUBLINGS),
+            _GRADUAL,
             # A forcing that is ramped up has 1, and one that is switched on at a resonance more.
-            Cut("slowing", "<", 0.35, "change of its growth rate, over that of an even ramp"),
+            Cut("slowing", "<", 0.35, _SLOWING),
         ), "It grows exponentially, and doubles in {m.doubling_s:.3g} s."),
         Rule("rung-by-noise", "natural", "It is a poorly damped mode that the loads ring.", (
-            *_MODAL,
+            *_ONE_FREQUENCY,
+            Cut("is_modal", "is", True, "its envelope fits a rung mode, and shows no forcing"),
+            _POORLY_DAMPED,
             # A mode's size stays within that of a forcing in one record of 200, over five.
             Cut("decay_times", ">", 4, _DECAY_TIMES),
             Cut("roughness", ">", 0.3, "deviation of its amplitude, over the mean"),
         ), "Its size and phase wander as those of a mode with about {m.damping_percent:.1f}% "
            "damping that the loads ring."),
         Rule("may-be-natural", "veto", "A poorly damped mode could behave so.", (
-            *_MODAL,
+            *_ONE_FREQUENCY,
+            Cut("is_nearly_modal", "is", True, "its envelope fits a rung mode, or nearly"),
+            _POORLY_DAMPED,
             # In five decay times, hardly a mode rings so loudly that it seems to have less.
             Cut("decay_times", ">", 1, _DECAY_TIMES),
         ), "Its size and phase wander as those of a poorly damped mode do, but it is too brief to "
            "be sure. A longer record can settle that."),
+        Rule("may-be-unstable", "veto", "An unstable mode could grow so.", (
+            *_ONE_FREQUENCY,
+            Cut("doublings", ">", 0.9, _DOUBLINGS),
+            _GRADUAL,
+            Cut("slowing", "<", 0.6, _SLOWING),
+        ), "It grows much as an unstable mode does, and doubles in {m.doubling_s:.3g} s."),
     ),
     Stage.PAPER_RIDGE: (
         Rule("short-ridge", "drop", "It is too short.", (

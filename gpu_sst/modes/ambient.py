@@ -25,6 +25,7 @@ SHORTEST_S = 240.0  # of ambient data; in less, 5% at 0.4 Hz cannot be known to 
 _FEWEST_CYCLES = 50  # of a mode, likewise
 _BAND_HZ = 0.6  # holds about as many modes as can be parted at once
 _SLACK_HZ = 0.02  # beyond a band, so that no mode falls between two
+_BESIDE_POWER = 0.6  # the weight of other rows; active powers show the modes best, and part them
 _RAMP_S = 10.0  # of the taper beside what is cut out
 _BRIEF = 0.3  # of the window; a tone that runs for less is cut out, and no waveform is fitted
 _RINGING_S = 30.0  # after such a tone or a fault
@@ -145,6 +146,8 @@ class _Spectra:
             return scipy.fft.rfft(changes * taper, size)[:, :count].copy()
 
         self.values = np.vstack(list(map_parallel(transform, row_blocks(len(data.rows), size))))
+        is_power = [signals.channels[row].quantity == "p" for row in data.rows]
+        self.weights = np.where(is_power, 1, _BESIDE_POWER).astype(np.float32)
         self.lines = [
             (waveform(tone, signals, span), span) for tone, span in data.lines if tone.hz < top_hz
         ]
@@ -156,7 +159,9 @@ class _Spectra:
         count, first_hz = own.shape[1], first / self.length_s
         rate, samples = count / self.length_s, self.share * count
         times = self.data.times[0] + np.arange(count) / rate
-        poles = find_poles(own, samples, self._inputs(times, first_hz, first_hz + rate))
+        poles = find_poles(
+            own, samples, self._inputs(times, first_hz, first_hz + rate), self.weights
+        )
         freqs = poles.values.imag * rate / (2 * np.pi) + first_hz
         inside = (freqs > low - _SLACK_HZ) & (freqs < high + _SLACK_HZ)
         coherent: list[int] = np.flatnonzero(inside & (poles.coherences > _COHERENT)).tolist()

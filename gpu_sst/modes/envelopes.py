@@ -19,6 +19,7 @@ _MOST_BLOCKS = 300
 _FEWEST_BLOCKS = 12  # fewer fit anything
 # The log-likelihoods that a mode's own envelope stays under, in about 199 of 200 windows.
 _STEADY_LINE, _MISFIT = 12.0, 9.0
+_ROUGH, _ROUGH_LINE = 0.35, 20.0  # a forcing that stands out of the noise is more even
 _EVENNESS = 4.6  # likewise; it is much the same for any damping and length
 _MEMORIES = np.array([-0.25, 0, 0.25, 0.45, 0.6, 0.75, 0.85, 0.93, 0.98])  # of the moving average
 _EDGES = (0, 1 / 16, 1 / 4, 1)  # of the bands in which the innovations' spectrum is compared
@@ -55,6 +56,12 @@ class MeasuredEnvelope:
     def is_modal(self) -> bool:
         enough = self.blocks >= _FEWEST_BLOCKS
         return enough and self.misfit < _MISFIT and self.steady_line < _STEADY_LINE
+
+    @property
+    def is_nearly_modal(self) -> bool:
+        """A window that was cut to a mode's loud spell favours a line, but that leaves it rough."""
+        rough = self.blocks >= _FEWEST_BLOCKS and self.roughness > _ROUGH
+        return self.is_modal or (rough and self.misfit < _MISFIT and self.steady_line < _ROUGH_LINE)
 
     @property
     def pole(self) -> complex:

@@ -64,6 +64,10 @@ class MeasuredNature:
         return self.likeliest.is_modal
 
     @property
+    def is_nearly_modal(self) -> bool:
+        return self.is_modal or self.envelopes[-1].is_nearly_modal
+
+    @property
     def decay_times(self) -> float:
         return self.likeliest.decay_times
 

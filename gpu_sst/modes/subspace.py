@@ -79,10 +79,13 @@ class Poles:
         return bool(ratio > _PEAK and chance < _PEAK_CHANCE)
 
 
-def find_poles(spectra: np.ndarray, samples: float, inputs: np.ndarray) -> Poles:
+def find_poles(
+    spectra: np.ndarray, samples: float, inputs: np.ndarray, weights: np.ndarray
+) -> Poles:
     """Of ``spectra[row, bin]``, without what the spectra of known ``inputs`` explain.
 
-    ``samples`` counts the bins, less the share of the time that is masked.
+    ``samples`` counts the bins, less the share of the time that is masked. ``weights`` say how
+    much each row counts in the principal components.
     """
     variates, count = int(min(_MOST_VARIATES, samples / _SAMPLES_A_VARIATE)), spectra.shape[1]
     most = min(max(variates // _FEWEST_LAGS, 1), len(spectra))
@@ -92,7 +95,7 @@ def find_poles(spectra: np.ndarray, samples: float, inputs: np.ndarray) -> Poles
     free = _without(spectra, known)
     norms = np.linalg.norm(free, axis=1) + np.finfo(np.float32).tiny
     free = free / norms[:, None]
-    components = (_principal_mixing(free, most) / norms) @ spectra
+    components = (_principal_mixing(free * weights[:, None], most) * weights / norms) @ spectra
     roots, observed, predicted, instruments = _identify(components, known, turn, lags, samples)
 
     # Each root is the ratio of two covariances with one instrument, so this is its sandwich error.

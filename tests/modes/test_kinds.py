@@ -28,8 +28,10 @@ CASES = [
     ("free-decay", "natural", decaying(1.2, 0.04, 0), 120),
     ("rung-by-noise", "natural", ringing(1.1, 0.003), 600),
     ("rung-by-noise", "natural", ringing(0.6, 0.002), 1200),
-    ("may-be-natural", "undecided", ringing(1.1, 0.002), 150),
+    ("may-be-natural", "undecided", ringing(0.8, 0.001), 400),
     ("may-be-natural", "undecided", ringing(0.5, 0.002), 300),
+    ("may-be-unstable", "undecided", lambda t: 30 * growing(1.0, 150, 0)(t), 200),
+    ("may-be-unstable", "undecided", lambda t: 60 * (t / 150) ** 2.5 * sine(0.6, t), 150),
 ]
 
 
