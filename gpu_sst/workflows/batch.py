@@ -200,7 +200,10 @@ def _summarise(
     write_csv(out / "summary.csv", table)
     entries.sort(key=lambda entry: -entry["worst"])
     shaken = sum(entry["worst"] > 0 for entry in entries)
-    lead = f"{len(events)} events: {shaken} of consequence, and {len(failures)} failed."
+    lead = (
+        f"{len(events)} events: {shaken} with swings above faint or critical damping, and "
+        f"{len(failures)} failed."
+    )
     write_text(out / "index.html", index_html("Batch of events", lead, entries, []))
     return Outcome(table, failures, attempted - len(failures), len(events) - attempted)
 

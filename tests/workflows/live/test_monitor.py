@@ -9,6 +9,7 @@ from itertools import count, pairwise
 import numpy as np
 import pytest
 from helpers import altered, subset, warned
+from lines import leave_out
 from synthetic_model import write_model
 
 import gpu_sst
@@ -154,7 +155,8 @@ def test_a_young_line_that_decays_waits_for_its_tail(trend, now_s, waits):
     )
 
 
-def test_a_swing_that_grows_waits_for_the_least_size_and_is_updated():
+def test_a_swing_that_grows_waits_for_the_least_size_and_is_updated(monkeypatch):
+    leave_out(monkeypatch, "may-be-unstable")  # so that no change of its kind brings the update
     forcings = [Forcing(2, 0.5, 8, start) for start in (50, 90, 110, 110)]
     found = Monitor(min_amplitude=15).update(noisy(*forcings, seconds=170))
     sizes = [alarm.component.amplitude_mw for alarm in found]
