@@ -23,7 +23,7 @@ from mode_cases import FS
 from scipy.optimize import linear_sum_assignment
 
 import gpu_sst
-from gpu_sst import analysis
+from gpu_sst import analysis, observing
 
 GRIDS, DAYS, MINUTES = ("wecc", "npcc", "ieee39"), 6, 20
 TIMES = np.arange(round(60 * MINUTES * FS)) / FS
@@ -336,8 +336,12 @@ def cost(run):
 
         return call
 
-    for name in ("find_ringdowns", "with_kinds", "_natural_modes", "build_modes"):
-        setattr(analysis, name, timed(getattr(analysis, name)))
+    for module, names in (
+        (observing, ("find_ringdowns", "with_kinds")),
+        (analysis, ("modes_of_record", "build_modes")),
+    ):
+        for name in names:
+            setattr(module, name, timed(getattr(module, name)))
     forcing, rows = [gpu_sst.Forcing(7, 0.7, 60, 200)], []
     records = {
         "2,000 branches, 10 minutes": partial(

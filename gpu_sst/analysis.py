@@ -1,59 +1,43 @@
 """The whole method, stage by stage."""
 
-from collections.abc import Callable
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
-from .detection.ambient import known_ambient
 from .detection.context import ALONE, Context
-from .detection.decisions import DecisionLog
 from .detection.detection import Detection
-from .detection.detector import detect
 from .detection.entries import conclude
-from .detection.extraction import Phasors, filter_tone, with_filtering_windows
-from .detection.paper import detect_as_printed
-from .detection.rules import RULES
-from .detection.scales import alias_hz, cleaning_band, search_band
-from .detection.sizes import RowLevels, sized
+from .detection.extraction import filter_tone, with_filtering_windows
+from .detection.scales import alias_hz
 from .errors import InputError, listed
 from .grid.kept import Model, file_names, require_model_arguments
-from .intervals import Span
 from .location.locating import Finding, locate, tentative
 from .location.source import Source
-from .modes.ambient import SHORTEST_S, AmbientData, forced_tones
-from .modes.kinds import with_kinds
-from .modes.mode import BAND, FittedMode
-from .modes.ringdowns import FittedRingdown, find_ringdowns
-from .notes import Note, as_note
+from .mode_meter import modes_of_record
+from .notes import Note
+from .observing import Observed, observe, on_backend
 from .options import OPTION_NAMES, Detector, Method, Options, naming_unknown_options
-from .recordings.cleaning import clean, require_length
 from .recordings.recording import Recording
 from .recordings.signals import Signals
 from .report.wording import FASTEST_PMU, alias_warnings
 from .results import building
 from .results.building_modes import build_modes, build_ringdown
 from .results.component import Component
-from .results.coverage import describe_search, require_room
+from .results.coverage import describe_search
 from .results.display import map_of, shows
 from .results.result import Result
 from .ridges.maps import Map
 from .severity import LEVELS, Levels, rank
-from .transforms import selection
 from .transforms.backends.interface import Backend
-from .transforms.selection import BackendName, run_on_backend
+from .transforms.selection import BackendName
 from .version import __version__
 
 if TYPE_CHECKING:
     from .location.model_based.locator import Locator
 
-T = TypeVar("T")
-# The matrices here are small, and BLAS threads that spin between calls starve the kernels.
-_LIBRARIES = ThreadpoolController()
 _OWN_MAP_ROWS = 16  # a further map is for the report, and these show an oscillation as well as all
 
 
@@ -229,64 +213,6 @@ def components_of_window(
     return on_backend(job, recording, **run)
 
 
-def on_backend(
-    job: Callable[[Backend], T], recording: Recording, backend: BackendName, **run: Any
-) -> T:
-    """Run a job on the backend that suits a recording."""
-    large = len(recording._table) * recording._length >= selection.GPU_FROM_SAMPLES
-    with _LIBRARIES.limit(limits=1, user_api="blas"):
-        return run_on_backend(job, backend, **run, large=large)
-
-
-class Observed(NamedTuple):
-    """What a recording holds. Only the paper's detector has filtered its tones and made a map."""
-
-    levels: RowLevels
-    band: tuple[float, float]
-    tones: list[Detection]
-    vetoed: list[Detection]
-    ringdowns: list[FittedRingdown]
-    filtered: list[Phasors] | None
-    tf_map: Map | None
-    notes: list[Note]
-    log: DecisionLog
-
-    @property
-    def signals(self) -> Signals:
-        return self.levels.signals
-
-
-def observe(
-    recording: Recording,
-    settings: Options,
-    engine: Backend,
-    ambient: Recording | None,
-    context: Context,
-) -> Observed:
-    """The method's first half: clean, detect, and tell what is forced from what is natural."""
-    notes = [*map(as_note, recording.warnings), *settings.notes()]
-    require_length(recording)
-    band = search_band(settings, recording.fs, recording.duration_s, recording._top_hz)
-    signals = clean(
-        recording,
-        cleaning_band(band, recording.fs, recording.duration_s, settings),
-        notes,
-        band[1],
-        engine,
-    )
-    noise = known_ambient(signals, ambient, settings)
-    require_room(signals, settings)
-    log, levels = DecisionLog(RULES), RowLevels(signals, settings.severity_levels)
-    if settings.detector == "paper":
-        tones, filtered, tf_map = detect_as_printed(engine, signals, settings, noise, notes, log)
-        return Observed(levels, band, sized(tones, levels), [], [], filtered, tf_map, notes, log)
-    tones, vetoed = detect(engine.on_host(), levels, band, settings, noise, notes, log, context)
-    ringdowns = find_ringdowns(levels, tones)
-    tones = with_kinds(tones, signals, ringdowns, settings.min_damping)
-    vetoed = with_kinds(vetoed, signals, ringdowns, settings.min_damping)
-    return Observed(levels, band, tones, vetoed, ringdowns, None, None, notes, log)
-
-
 def _find(
     recording: Recording,
     settings: Options,
@@ -328,8 +254,7 @@ def _without_those_below(
 def _run(recording: Recording, settings: Options, engine: Backend, **inputs: Any) -> Result:
     """What ``_find`` finds, with its maps and all that a report needs."""
     seen, findings, locator = _find(recording, settings, engine, **inputs)
-    _, band, _, vetoed, ringdowns, _, tf_map, notes, log = seen
-    signals = seen.signals
+    signals, band, vetoed, notes = seen.signals, seen.band, seen.vetoed, seen.notes
     for finding in findings:
         conclude(finding.detection, "component" if finding.parent is None else "harmonic", signals)
     for tone in vetoed:
@@ -340,7 +265,7 @@ def _run(recording: Recording, settings: Options, engine: Backend, **inputs: Any
     if signals.recorded_fs > FASTEST_PMU:  # its ripple goes last
         leading.sort(key=lambda tone: bool(alias_hz(tone.hz, signals.recorded_fs)))
     maps: dict[int, Map] = {}
-    if tf_map is None:
+    if (tf_map := seen.tf_map) is None:
         tf_map, maps = _maps(engine, signals, band, findings, leading, settings)
 
     sources = _sources_of(vetoed, recording, signals, settings, engine, locator)
@@ -348,7 +273,7 @@ def _run(recording: Recording, settings: Options, engine: Backend, **inputs: Any
         findings, maps, signals, recording.fs, settings.cross_check
     )
     searched = describe_search(recording, signals, band, settings)
-    fits, unsearched = _natural_modes(seen, settings)
+    fits, unsearched = modes_of_record(seen, settings)
     modes = build_modes(fits, signals, settings.damping_levels)
     notes += alias_warnings(components, signals.recorded_fs, modes)
     searched["not_searched"] += map(str, unsearched)
@@ -378,7 +303,9 @@ def _run(recording: Recording, settings: Options, engine: Backend, **inputs: Any
         components=components,
         unconfirmed=building.build_unconfirmed(vetoed, sources, signals),
         modes=modes,
-        ringdowns=tuple(build_ringdown(x, signals, settings.damping_levels) for x in ringdowns),
+        ringdowns=tuple(
+            build_ringdown(each, signals, settings.damping_levels) for each in seen.ringdowns
+        ),
         searched=searched,
         map=tf_map,
         warnings=tuple(dict.fromkeys(notes)),
@@ -386,7 +313,7 @@ def _run(recording: Recording, settings: Options, engine: Backend, **inputs: Any
         recording=about,
         backend=engine.name,
         version=__version__,
-        _decisions=log,
+        _decisions=seen.log,
         _terminals=signals.terminals,
         _traces=building.most_affected_traces(recording, signals, leading),
         _plain={channel.name: channel.unit for channel in plain},
@@ -428,26 +355,6 @@ def _maps(
         and rank(finding.detection.severity)
         and not shows(main, finding.detection)
     }
-
-
-def _natural_modes(seen: Observed, settings: Options) -> tuple[list[FittedMode], list[str]]:
-    """The modes of the whole record; or why none were sought."""
-    signals, (low, high) = seen.signals, np.clip(seen.band, *BAND).tolist()
-    if settings.detector == "paper":
-        return [], ["Natural modes and ringdowns: the paper's detector does not tell them."]
-    if low >= high:
-        return [], [
-            f"Natural modes: they lie from {BAND[0]:g} to {BAND[1]:g} Hz, outside the band."
-        ]
-    if signals.end_s < SHORTEST_S - 1:
-        return [], [
-            f"Natural modes: the record is too short, as their damping takes {SHORTEST_S:g} s."
-        ]
-    lines = forced_tones(seen.tones, seen.vetoed, signals, settings.min_damping)
-    data = AmbientData(seen.levels, Span(0, signals.end_s), lines, seen.ringdowns)
-    if not data.is_long_enough:
-        return [], [f"Natural modes: {data.shortfall}."]
-    return data.modes((low, high)), [*data.notes]
 
 
 def _model(network: str | Path | Model | None, dynamics: str | Path | None) -> Model | None:

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from .analysis import observe, on_backend
 from .detection.context import ALONE, Context
 from .errors import InputError, listed, require_positive
 from .intervals import Span, Spans
-from .modes.ambient import SHORTEST_S, AmbientData, forced_tones
-from .modes.mode import BAND, MARGIN_HZ
+from .modes.ambient import SHORTEST_S
+from .modes.mode import BAND, MARGIN_HZ, FittedMode
 from .notes import Note
+from .observing import Observed, observe, on_backend
 from .options import Options
 from .recordings.recording import Recording
 from .report.wording import alias_warnings
@@ -100,13 +100,12 @@ def modes_in(recording: Recording, settings: Options, windows: Spans, context: C
 
     def job(engine: Backend) -> Modes:
         seen = observe(recording, searching, engine, None, context)
-        lines = forced_tones(seen.tones, seen.vetoed, seen.signals, settings.min_damping)
-        data = [AmbientData(seen.levels, span, lines, seen.ringdowns) for span in windows]
+        data = [seen.ambient_in(span) for span in windows]
         if not any(own.is_long_enough for own in data):
             raise InputError(f"Damping cannot be measured: {data[0].shortfall}.")
         fits = [fit for own in data for fit in own.modes((low, high))]
         notes = [note for note in seen.notes if note.code not in ("above-band", "max-components")]
-        notes += _taken_out([tone.hz for tone in lines], [r.span for r in seen.ringdowns])
+        notes += _taken_out([tone.hz for tone in seen.lines], [r.span for r in seen.ringdowns])
         if short := [f"{own.span.start:.0f}" for own in data if not own.is_long_enough]:
             text = f"Too little ambient data for modes in the windows from {listed(short)} s."
             notes.append(Note("not-analysed", text))
@@ -116,6 +115,22 @@ def modes_in(recording: Recording, settings: Options, windows: Spans, context: C
         return Modes._of(modes, notes, settings.damping_levels)
 
     return on_backend(job, recording, "cpu", device=None)
+
+
+def modes_of_record(seen: Observed, settings: Options) -> tuple[list[FittedMode], list[str]]:
+    """For ``analyze``: the modes of the whole record; or why none were sought."""
+    end_s, (low, high) = seen.signals.end_s, np.clip(seen.band, *BAND).tolist()
+    if settings.detector == "paper":
+        return [], ["Natural modes and ringdowns: the paper's detector does not tell them."]
+    if low >= high:
+        why = f"they lie from {BAND[0]:g} to {BAND[1]:g} Hz, outside the band"
+    elif end_s < SHORTEST_S - 1:
+        why = f"the record is too short, as their damping takes {SHORTEST_S:g} s"
+    elif not (data := seen.ambient_in(Span(0, end_s))).is_long_enough:
+        why = data.shortfall
+    else:
+        return data.modes((low, high)), [*data.notes]
+    return [], [f"Natural modes: {why}."]
 
 
 def _taken_out(freqs: list[float], ringdowns: list[Span]) -> list[Note]:

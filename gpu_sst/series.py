@@ -63,6 +63,16 @@ def running_mean(
     return (sums[..., width:] - sums[..., :-width]) / width
 
 
+def modal_assurance(one: np.ndarray, other: np.ndarray) -> float:
+    """The share of one shape's power that has the other."""
+    return float(abs(np.vdot(one, other)) / (np.linalg.norm(one) * np.linalg.norm(other) or 1)) ** 2
+
+
+def roughness(sizes: np.ndarray) -> float:
+    """The deviation of an amplitude over its mean. A mode that noise rings has 0.52."""
+    return float(sizes.std() / (sizes.mean() or 1))
+
+
 def wrapped(angle: np.ndarray) -> np.ndarray:
     return angle - 2 * np.pi * np.rint(angle / (2 * np.pi))
 

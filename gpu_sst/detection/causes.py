@@ -13,6 +13,7 @@ from ..intervals import Span, Spans
 from ..recordings.signals import Signals
 from ..ridges.baseband import dominant_shape
 from ..ridges.ridge import Ridge
+from ..series import modal_assurance
 from ..transforms.rows import Rows
 from .detection import Detection
 from .projection import project
@@ -107,7 +108,7 @@ class ChangeOfCause:
     def modal_assurance(self) -> float:
         sums = project(self.whitened, self.signals.fs, self.tone.ridge, self._pieces, np.zeros(1))
         sides = np.split(sums[self.tone.snrs > SEEN_SNR, :, 0], [len(self._exports[0])], axis=1)
-        return _modal_assurance(*map(dominant_shape, sides))
+        return modal_assurance(*map(dominant_shape, sides))
 
     @cached_property
     def sides(self) -> tuple[Spans, Spans]:
@@ -125,11 +126,6 @@ def _cosine(one: np.ndarray, other: np.ndarray) -> float:
     return float(np.vdot(one, other).real / (np.linalg.norm(one) * np.linalg.norm(other) or 1))
 
 
-def _modal_assurance(one: np.ndarray, other: np.ndarray) -> float:
-    """The share of one shape's power that has the other."""
-    return float(abs(np.vdot(one, other)) / (np.linalg.norm(one) * np.linalg.norm(other) or 1)) ** 2
-
-
 def similarity(one: Signature, other: Signature, same_frequency: bool) -> tuple[float, float]:
     """How alike two stretches are, and what they must exceed to have one cause.
 
@@ -138,4 +134,4 @@ def similarity(one: Signature, other: Signature, same_frequency: bool) -> tuple[
     """
     if one.flow is not None and other.flow is not None:
         return _cosine(one.flow, other.flow), _OTHER_FLOW if same_frequency else _SAME_FLOW
-    return _modal_assurance(one.shape, other.shape), _OTHER_SHAPE if same_frequency else _SAME_SHAPE
+    return modal_assurance(one.shape, other.shape), _OTHER_SHAPE if same_frequency else _SAME_SHAPE

@@ -105,6 +105,8 @@ _POORLY_DAMPED = Cut(
     "damping of that mode",
 )
 _GRADUAL = Cut("doubling_cycles", ">", 2, "cycles in a doubling")  # filters spread a step over less
+# A mode that noise rings has 0.52.
+_ROUGH = Cut("roughness", ">", 0.3, "deviation of its amplitude, over the mean")
 _DOUBLINGS = "doublings of its size, clear of the noise"
 _SLOWING = "change of its growth rate, over that of an even ramp"
 _DECAY_TIMES = "decay times of that mode in the window"
@@ -201,10 +203,7 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
         Rule("in-the-noise", "drop", "It does not stand out enough to be listed.", (
             Cut("standing", "<=", _LISTED, "significance against noise with no mode"),
         )),
-        # A mode that noise rings has 0.52.
-        Rule("rough", "drop", "Its amplitude comes and goes as a natural mode's does.", (
-            Cut("roughness", ">", 0.3, "deviation of its amplitude, over the mean"),
-        )),
+        Rule("rough", "drop", "Its amplitude comes and goes as a natural mode's does.", (_ROUGH,)),
     ),
     Stage.SIGNIFICANT_TRACK: (
         Rule("transient", "veto", "A transient may have rung it.", (
@@ -458,7 +457,7 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
             _POORLY_DAMPED,
             # A mode's size stays within that of a forcing in one record of 200, over five.
             Cut("decay_times", ">", 4, _DECAY_TIMES),
-            Cut("roughness", ">", 0.3, "deviation of its amplitude, over the mean"),
+            _ROUGH,
         ), "Its size and phase wander as those of a mode with about {m.damping_percent:.1f}% "
            "damping that the loads ring."),
         Rule("may-be-natural", "veto", "A poorly damped mode could behave so.", (

@@ -242,9 +242,3 @@ def flat_window_s(envelope: Envelope, spans: Spans, window_s: float) -> float:
     while longer > window_s and np.mean((sizes - smooth(sizes, longer / step_s)) ** 2) > allowed:
         longer /= 2
     return max(longer, window_s)
-
-
-def roughness(envelope: Envelope, spans: Spans) -> float:
-    """The deviation of a tone's amplitude over its mean. A mode that noise rings has 0.52."""
-    sizes = np.concatenate([envelope.over(span) for span in spans])
-    return float(sizes.std() / (sizes.mean() or 1))

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..intervals import Span, Spans
 from ..ridges.refinement import Wobble, wobble
+from ..series import roughness
 from .calibration import hours_of_noise, significance
 from .examination import Track
 from .noise_model import NoiseModel
@@ -20,7 +21,6 @@ from .ringdown import (
 from .rules import FADED, KEPT_UP, KEPT_UP_IF_FADING
 from .scales import AT_NYQUIST, BRIEF_S, BURST_CYCLES, CYCLES_MARGIN, FEWEST_CYCLES, STRUCK_CYCLES
 from .significance import Evidence
-from .spans import roughness
 from .transients import lone_transient
 
 _FILTER_RINGS_S = 2.0  # in so short a burst, a transient cannot be placed at one end either
@@ -77,7 +77,7 @@ class MeasuredBurst:
         if known := noise.signals.disturbances & self.span.widened(before_s, 0):
             return known[-1].end
         brief = self.span.length < _FILTER_RINGS_S
-        if brief and roughness(self.track.envelope, Spans([self.span])) < _EVEN:
+        if brief and roughness(self.track.envelope.over(self.span)) < _EVEN:
             return None  # no ringing is so even: what shows at other frequencies is its switching
         return lone_transient(
             noise.whitened, noise.signals.fs, self.track.ridge, self.span, before_s
@@ -158,7 +158,7 @@ class MeasuredTrack:
 
     @property
     def roughness(self) -> float:
-        return roughness(self.track.envelope, self.spans)
+        return roughness(np.concatenate([self.track.envelope.over(span) for span in self.spans]))
 
     @cached_property
     def _clear(self) -> tuple[Spans, float | None]:

@@ -11,11 +11,9 @@ from ..detection.detection import Detection
 from ..detection.sizes import RowLevels
 from ..intervals import Span, Spans
 from ..notes import Note
-from ..recordings.signals import Signals
 from ..series import runs
 from ..threads import map_parallel, row_blocks
 from .envelopes import MeasuredEnvelope
-from .kinds import MeasuredNature
 from .lines import Baseband, waveform
 from .mode import MARGIN_HZ, MOST_DAMPING, TOP_SHARE, FittedMode
 from .ringdowns import FittedRingdown
@@ -39,22 +37,6 @@ _FEWEST_DECAYS = (5.0, 3.0)
 _PLAIN_SHARE = 0.5  # of its band; a faint peak with less, and in no branch's power, is a load's
 _TESTED_BELOW = 0.035  # in damping: a line that the detector missed would pass for such a mode
 _MAY_BE_A_LINE = "A peak at {:.3g} Hz may be a line, and was not taken for a mode."
-
-
-def forced_tones(
-    told: list[Detection], vetoed: list[Detection], signals: Signals, min_damping: float
-) -> list[Detection]:
-    """Those of the tones that are no part of the ambient swings."""
-
-    def is_forced(tone: Detection) -> bool:
-        if tone.kind == "natural" or tone.hz > signals.band[1]:
-            return False
-        if not tone.veto and tone.kind != "undecided":
-            return True
-        envelope = MeasuredNature(tone, signals, [], min_damping).likeliest
-        return not envelope.is_modal or envelope.is_even(envelope.pole)
-
-    return list(filter(is_forced, told + vetoed))
 
 
 class AmbientData:

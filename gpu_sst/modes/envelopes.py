@@ -12,6 +12,7 @@ import scipy.fft
 
 from ..intervals import Spans
 from ..ridges.baseband import smooth
+from ..series import roughness
 from .lines import Baseband
 
 _BLOCK_CYCLES = 3.0  # at least, in one value of the envelope: modes a third away then cancel
@@ -19,8 +20,8 @@ _MOST_BLOCKS = 300
 _FEWEST_BLOCKS = 12  # fewer fit anything
 # The log-likelihoods that a mode's own envelope stays under, in about 199 of 200 windows.
 _STEADY_LINE, _MISFIT = 12.0, 9.0
-_ROUGH, _ROUGH_LINE = 0.35, 20.0  # a forcing that stands out of the noise is more even
 _EVENNESS = 4.6  # likewise; it is much the same for any damping and length
+_ROUGH, _ROUGH_LINE = 0.35, 20.0  # a forcing that stands out of the noise is more even
 _MEMORIES = np.array([-0.25, 0, 0.25, 0.45, 0.6, 0.75, 0.85, 0.93, 0.98])  # of the moving average
 _EDGES = (0, 1 / 16, 1 / 4, 1)  # of the bands in which the innovations' spectrum is compared
 _MOST_AVERAGES = 20  # that a band counts for; real noise is white only roughly
@@ -114,8 +115,7 @@ class MeasuredEnvelope:
 
     @property
     def roughness(self) -> float:
-        sizes = np.abs(self.values)
-        return float(sizes.std() / sizes.mean())
+        return roughness(np.abs(self.values))
 
 
 def _fit(values: np.ndarray, inputs: np.ndarray) -> _Arma:

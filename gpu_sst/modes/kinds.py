@@ -12,7 +12,7 @@ from ..intervals import Span
 from ..recordings.signals import Signals
 from ..ridges.baseband import smooth
 from .envelopes import MeasuredEnvelope
-from .lines import Baseband, coordinate
+from .lines import Baseband, along_ridge, coordinate
 from .mode import BAND
 from .ringdowns import FittedRingdown
 
@@ -28,7 +28,7 @@ class MeasuredNature:
     def __init__(
         self, tone: Detection, signals: Signals, ringdowns: list[FittedRingdown], min_damping: float
     ) -> None:
-        self.tone, self.signals, self.min_damping = tone, signals, min_damping
+        self.tone, self.signals = tone, signals
         self.rung = next(filter(None, (own.mode_of(tone, signals) for own in ringdowns)), None)
         self.is_ringdown, self.is_doubted = self.rung is not None, bool(tone.veto or tone.doubt)
         self.moved_share = float(np.ptp(tone.usual_range)) / tone.hz
@@ -86,9 +86,8 @@ class MeasuredNature:
     @cached_property
     def _growth(self) -> tuple[np.ndarray, np.ndarray]:
         """The times and log amplitudes from where it leaves the calm to where it nears a limit."""
-        times, values, hz = self.swing
-        turned = self.tone.ridge.phase(times) - 2 * np.pi * hz * times
-        sizes = np.abs(smooth(values * np.exp(-1j * turned), _WINDOW_CYCLES / hz * self.swing.fs))
+        times = self.swing.times
+        sizes = np.abs(along_ridge(self.tone, self.swing, _WINDOW_CYCLES / self.tone.hz))
         top = int((sizes * self.own.covers(times)).argmax())
         limited = times[top] < self.own.start + _GROWING_TO * self.own.length
         high, calm = sizes[top] / (2 if limited else 1.1), sizes[times < self.own.start]
@@ -128,8 +127,9 @@ class MeasuredNature:
 
 def with_kinds(
     tones: list[Detection], signals: Signals, ringdowns: list[FittedRingdown], min_damping: float
-) -> list[Detection]:
+) -> dict[Detection, MeasuredNature]:
     """The tones, each with the kind of its fundamental. Faint ones beyond the modes keep theirs."""
+    natures = {tone: MeasuredNature(tone, signals, ringdowns, min_damping) for tone in tones}
     new: dict[Detection, Detection] = {}
     for tone in sorted(tones, key=lambda tone: tone.parent is not None):
         if parent := tone.parent and new[tone.parent]:
@@ -137,10 +137,24 @@ def with_kinds(
             doubt = parent.doubt if changed else tone.doubt
             new[tone] = replace(tone, parent=parent, nature=parent.nature, doubt=doubt)
         elif tone.severity != "faint" or BAND[0] < tone.hz < BAND[1]:
-            new[tone] = _judged(tone, MeasuredNature(tone, signals, ringdowns, min_damping))
+            new[tone] = _judged(tone, natures[tone])
         else:
             new[tone] = tone
-    return [new[tone] for tone in tones]
+    return {new[tone]: natures[tone] for tone in tones}
+
+
+def forced_tones(natures: dict[Detection, MeasuredNature]) -> list[Detection]:
+    """Those that are no part of the ambient swings."""
+
+    def is_forced(tone: Detection) -> bool:
+        if tone.kind == "natural" or tone.hz > natures[tone].signals.band[1]:
+            return False
+        if not tone.veto and tone.kind != "undecided":
+            return True
+        envelope = natures[tone].likeliest
+        return not envelope.is_modal or envelope.is_even(envelope.pole)
+
+    return list(filter(is_forced, natures))
 
 
 def _judged(tone: Detection, measured: MeasuredNature) -> Detection:

@@ -52,9 +52,19 @@ def coordinate(tone: Detection, signals: Signals, span: Span) -> Baseband:
     for _ in range(2):
         slow = smooth(mixed, tone.window_s * segment.fs) * tone.runs_at(times)
         mixed = np.linalg.solve(gram, own @ slow.conj()).conj() @ own
-    turned = tone.ridge.phase(times) - 2 * np.pi * tone.hz * times
+    turned = _drift(tone, times)
     inside = slice(edge := min(_EDGE, len(times) // 4), len(times) - edge)
     return Baseband(times[inside], (mixed * np.exp(1j * turned))[inside], tone.hz)
+
+
+def _drift(tone: Detection, times: np.ndarray) -> np.ndarray:
+    """The phase of its ridge, less that of its median frequency."""
+    return tone.ridge.phase(times) - 2 * np.pi * tone.hz * times
+
+
+def along_ridge(tone: Detection, swing: Baseband, window_s: float) -> np.ndarray:
+    """The smoothed complex amplitude of its ``coordinate``."""
+    return smooth(swing.values * np.exp(-1j * _drift(tone, swing.times)), window_s * swing.fs)
 
 
 def waveform(tone: Detection, signals: Signals, span: Span) -> Baseband:
@@ -62,10 +72,9 @@ def waveform(tone: Detection, signals: Signals, span: Span) -> Baseband:
 
     Each change that is fitted also takes some of the ambient swing of a mode beneath it.
     """
-    times, values, hz = own = coordinate(tone, signals, span)
-    turned = tone.ridge.phase(times) - 2 * np.pi * hz * times
-    slow = smooth(values * np.exp(-1j * turned), tone.window_s * own.fs / 2)
-    phase = turned + np.unwrap(np.angle(slow))
+    times, values, _ = own = coordinate(tone, signals, span)
+    slow = along_ridge(tone, own, tone.window_s / 2)
+    phase = _drift(tone, times) + np.unwrap(np.angle(slow))
     still = values * np.exp(-1j * phase) / np.abs(slow).mean()
     trend = np.polynomial.Polynomial.fit(times, phase, _TREND_DEGREE)(times)
     changes = scipy.fft.dct([still.real, phase - trend + still.imag])

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..intervals import Span
+from ..series import modal_assurance
 
 BAND = (0.1, 2.5)  # Hz, of the electromechanical modes
 MARGIN_HZ = 0.2  # beyond a band, for the skirts of its modes
 TOP_SHARE = 0.45  # of the sample rate; above it, a recorder's filter shapes the spectrum
 MOST_DAMPING = 0.25  # beyond it a mode makes no peak, and is mostly the sum of several
-_ALIKE = 0.5  # the modal assurance of one mode's shapes, as two bands see it
+ALIKE = 0.5  # the modal assurance of one mode's shapes, as two bands or windows see it
 _DEVIATIONS = 1.96  # to each side of a 95% interval
 
 
@@ -53,5 +54,4 @@ class FittedMode:
         if abs(self.pole - other.pole) > 2 * _DEVIATIONS * math.hypot(self.error, other.error):
             return False
         own, its = (np.sqrt(m.shares) * np.exp(1j * np.angle(m.shape)) for m in (self, other))
-        assurance = abs(np.vdot(own, its)) ** 2 / (self.shares.sum() * other.shares.sum())
-        return bool(assurance > _ALIKE)
+        return modal_assurance(own, its) > ALIKE

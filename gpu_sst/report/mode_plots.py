@@ -8,7 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 
+from ..modes.mode import ALIKE
 from ..results.modes import Mode
+from ..series import modal_assurance
+from .numbers import swing_size_text
 from .plots import BLUE, GREEN, GREY, ORANGE, PINK, axes_for, plain
 
 _COLOURS = (BLUE, GREEN, PINK, "#56B4E9", "black", GREY)
@@ -63,7 +66,7 @@ def followed(modes: Sequence[Mode]) -> list[list[Mode]]:
             for track in tracks
             if track[-1].start_s < mode.start_s
             and abs(track[-1].frequency_hz / mode.frequency_hz - 1) < _SAME_MODE
-            and _assurance(track[-1], mode) > 0.5
+            and _assurance(track[-1], mode) > ALIKE
         ]
         if near:
             max(near, key=lambda track: _assurance(track[-1], mode)).append(mode)
@@ -80,9 +83,7 @@ def _shape(mode: Mode, unit: str) -> dict[str, complex]:
 def _assurance(one: Mode, other: Mode) -> float:
     """The modal assurance criterion, in the first one's first unit."""
     a, b = (_shape(mode, one.channels[0].unit) for mode in (one, other))
-    common = sum(a[name] * np.conj(b[name]) for name in a if name in b)
-    norms = np.linalg.norm([*a.values()]) * np.linalg.norm([*b.values()])
-    return float(abs(common) / (norms or 1)) ** 2
+    return modal_assurance(*np.array([(a.get(name, 0), b.get(name, 0)) for name in a | b]).T)
 
 
 def plot_compass(mode: Mode, ax: Axes | None) -> Axes:
@@ -104,7 +105,7 @@ def plot_compass(mode: Mode, ax: Axes | None) -> Axes:
         ax.add_patch(Circle((0, 0), radius, fill=False, color="0.8", lw=0.6))
     ax.set(aspect="equal", xlim=(-1.08, 1.08), ylim=(-1.08, 1.08))
     ax.set_axis_off()
-    size = f"\N{PLUS-MINUS SIGN}{abs(first):.2g} {plain(unit, 12)}"
+    size = swing_size_text(abs(first), plain(unit, 12))
     ax.set_title(f"{mode.frequency_hz:.3g} Hz; the rim is {size}", fontsize="medium")
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize="small")
     return ax
