@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -36,6 +37,11 @@ _SMALL_ERROR = 0.005  # in damping; with less, even a mode of hardly any is wort
 _FEWEST_DECAYS = (5.0, 3.0)
 _PLAIN_SHARE = 0.5  # of its band; a faint peak with less, and in no branch's power, is a load's
 _TESTED_BELOW = 0.035  # in damping: a line that the detector missed would pass for such a mode
+# In damping: the deviation that a mode gains under a line which drifts, or is followed in part. Its
+# waveform takes too much or too little, and what is left of a line passes for less damping.
+_UNDER_A_LINE = 0.007
+_FOLLOWED = 0.9  # of the window; a steady line that is followed for so long comes out exactly
+_BESIDE_A_LINE = 0.01  # of its frequency, beyond a mode's half width
 _MAY_BE_A_LINE = "A peak at {:.3g} Hz may be a line, and was not taken for a mode."
 
 
@@ -108,7 +114,17 @@ class AmbientData:
             twins = [(a, b) for a in found for b in own if a.is_like(b)]
             worse = [max(pair, key=lambda mode: mode.error) for pair in twins]
             found = [mode for mode in found + own if mode not in worse]
-        return sorted((m for m in found if low <= m.hz <= high), key=lambda mode: mode.damping)
+        inside = (self._allowing_for_lines(mode) for mode in found if low <= mode.hz <= high)
+        return sorted(inside, key=lambda mode: mode.damping)
+
+    def _allowing_for_lines(self, mode: FittedMode) -> FittedMode:
+        reach = (mode.damping + _BESIDE_A_LINE) * mode.hz
+        for tone, span in self.lines:
+            low, high = tone.usual_range
+            is_exact = tone.steady and span.length > _FOLLOWED * self.span.length
+            if low - reach < mode.hz < high + reach and not is_exact:
+                return replace(mode, error=math.hypot(mode.error, _UNDER_A_LINE * abs(mode.pole)))
+        return mode
 
 
 class _Spectra:
