@@ -26,7 +26,7 @@ def refusal_of(error):
 
 
 def _component(found):
-    kind = "component" if found.harmonic_of is None else f"harmonic {found.harmonic_order}"
+    kind = found.kind if found.harmonic_of is None else f"harmonic {found.harmonic_order}"
     sources = (
         " ".join(filter(None, (s.bus, s.beyond, s.asset, s.control, s.confidence)))
         for s in found.sources

@@ -109,7 +109,6 @@ _GRADUAL = Cut("doubling_cycles", ">", 2, "cycles in a doubling")  # filters spr
 _ROUGH = Cut("roughness", ">", 0.3, "deviation of its amplitude, over the mean")
 _DOUBLINGS = "doublings of its size, clear of the noise"
 _SLOWING = "change of its growth rate, over that of an even ramp"
-_DECAY_TIMES = "decay times of that mode in the window"
 _SIZE = "size, over the other's"
 _SHARED = "share of its time in which the other runs"
 _MUTUAL = "share of their times that they have in common"
@@ -456,16 +455,15 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
             Cut("is_modal", "is", True, "its envelope fits a rung mode, and shows no forcing"),
             _POORLY_DAMPED,
             # A mode's size stays within that of a forcing in one record of 200, over five.
-            Cut("decay_times", ">", 4, _DECAY_TIMES),
+            Cut("decay_times", ">", 4, "decay times of that mode in the window"),
             _ROUGH,
         ), "Its size and phase wander as those of a mode with about {m.damping_percent:.1f}% "
            "damping that the loads ring."),
         Rule("may-be-natural", "veto", "A poorly damped mode could behave so.", (
             *_ONE_FREQUENCY,
-            Cut("is_nearly_modal", "is", True, "its envelope fits a rung mode, or nearly"),
-            _POORLY_DAMPED,
             # In five decay times, hardly a mode rings so loudly that it seems to have less.
-            Cut("decay_times", ">", 1, _DECAY_TIMES),
+            Cut("possible_decay_times", ">", 1, "decay times of a rung mode that nearly fits it"),
+            _POORLY_DAMPED,
         ), "Its size and phase wander as those of a poorly damped mode do, but it is too brief to "
            "be sure. A longer record can settle that."),
         Rule("may-be-unstable", "veto", "An unstable mode could grow so.", (

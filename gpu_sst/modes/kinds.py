@@ -64,8 +64,9 @@ class MeasuredNature:
         return self.likeliest.is_modal
 
     @property
-    def is_nearly_modal(self) -> bool:
-        return self.is_modal or self.envelopes[-1].is_nearly_modal
+    def possible_decay_times(self) -> float:
+        """In any window that a rung mode fits, or nearly."""
+        return max((each.decay_times for each in self.envelopes if each.is_nearly_modal), default=0)
 
     @property
     def decay_times(self) -> float:
