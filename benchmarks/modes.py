@@ -373,8 +373,8 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cache")
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
-    parser.add_argument("--draws", type=int, default=40)
-    parser.add_argument("--first-seed", type=int, default=500_000)
+    parser.add_argument("--draws", type=int, default=60)
+    parser.add_argument("--first-seed", type=int, default=700_000)
     run = parser.parse_args()
     print_hardware()
     for part in run.parts or PARTS:

@@ -24,6 +24,8 @@ _NEG_LOG_P = 6.0  # that a harmonic needs
 _RICH = 5  # where so many are found, the waveform has most of the others too
 _NEG_LOG_P_IF_RICH = 2.5  # that those then need
 _OF_PAUSES = 0.5  # the noise at other times is read from few windows, so it counts at this share
+_FEWEST_PIECES = 8  # to show what changes; in fewer, a wide mode does not add up to a harmonic
+_MODE_PEAK = 4.0  # times its power two bins aside, if it is a bin wide to each side
 _OUTLIER = 3.0  # a piece counts up to this many times the median of all
 
 
@@ -75,7 +77,8 @@ def find_harmonics(
         neg_log_ps[order] = _neg_log_p_on(power, its_rows)
         if neg_log_ps[order] > _NEG_LOG_P_IF_RICH:  # unless a mode lies there
             under = noise_in_pauses(whitened, fs, order * fundamental.hz, fundamental.spans, length)
-            power[..., 1:] = np.maximum(power[..., 1:], _OF_PAUSES * under[:, None, None])
+            under = np.maximum(_OF_PAUSES * under, _wide_mode(sums))
+            power[..., 1:] = np.maximum(power[..., 1:], under[:, None, None])
             neg_log_ps[order] = _neg_log_p_on(power, its_rows)
     rich = sum(neg_log_p > _NEG_LOG_P for neg_log_p in neg_log_ps.values()) >= _RICH
     least, found = _NEG_LOG_P_IF_RICH if rich else _NEG_LOG_P, []
@@ -92,6 +95,18 @@ def find_harmonics(
             )  # fmt: skip
             found.append(entries.describe(harmonic, signals))
     return found
+
+
+def _wide_mode(sums: np.ndarray) -> np.ndarray:
+    """The power that a mode wider than a bin may have in the first of ``sums[row, piece, bin]``.
+
+    Its swing changes from one piece to the next, and reaches the nearest bins.
+    """
+    if sums.shape[1] < _FEWEST_PIECES:
+        return np.zeros(len(sums))
+    changing = median(np.abs(np.diff(sums[..., 0])) ** 2) / (2 * np.log(2))
+    beside = np.mean(np.abs(sums[..., np.abs(ALL_BINS) == 2]) ** 2, axis=(1, 2))
+    return np.minimum(changing, _MODE_PEAK * beside)
 
 
 def _neg_log_p_on(power: np.ndarray, its_rows: np.ndarray) -> float:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from helpers import altered, fundamentals, subset
-from lines import assert_is, event, found, sine
+from lines import assert_is, event, found, rung, signal, sine
 from scipy.signal import lfilter
 
 from gpu_sst import Forcing, Recording, analyze
@@ -154,6 +154,17 @@ def test_a_line_at_a_multiple_of_an_unconfirmed_one_is_still_listed(seed):
     result = analyze(lines)
     listed = sorted(line.frequency_hz for line in (*result.components, *result.unconfirmed))
     assert listed == pytest.approx([1.6, 3.2], abs=0.1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("harmonic", "orders"), [(0, [None]), (8, [None, 2])])
+def test_a_mode_under_a_long_sweeps_multiple_is_no_harmonic(harmonic, orders, seed):
+    def wave(t):
+        swept = t + 0.03 * (t**2 / 1200 - t)
+        return 100 * sine(1, swept) + harmonic * sine(2, swept) + 8 * rung(2, 0.03, seed + 1, t)
+
+    result = analyze(signal(wave, 1200, seed=seed))
+    assert [component.harmonic_order for component in result.components] == orders
 
 
 def test_high_harmonics_that_a_resonance_raises_belong_to_their_fundamental():

@@ -75,6 +75,16 @@ def test_a_forced_line_on_a_mode_hardly_moves_its_damping(drift, times_rms, unfo
     assert abs(np.mean(moved)) < 0.005
 
 
+def test_only_a_line_that_drifts_widens_the_interval_of_the_mode_beneath_it(unforced):
+    def widening(drift, hz):
+        modes = estimate_modes(four_channels(SEEDS[0], 5 * sine(0.4, TIMES + PHASES[drift])))
+        own, calm = (np.ptp(nearest(each, hz).damping_range) for each in (modes, unforced[0]))
+        return np.sqrt(abs(own**2 - calm**2)) / (2 * 1.96)
+
+    assert widening("wander", 0.4) == pytest.approx(0.007, rel=0.3)
+    assert widening("steady", 0.4) < 0.004 and widening("wander", 0.7) < 0.001
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 def test_half_a_percent_on_one_channel_leads_the_summary(seed):
     result = analyze(signal(lambda t: 20 * rung(0.34, 0.005, seed, t), 1200, fs=5, seed=seed))

@@ -1,5 +1,7 @@
 """Forced, natural or unstable: each rule decides cases that no other does."""
 
+from itertools import accumulate
+
 import numpy as np
 import pytest
 from helpers import told
@@ -60,6 +62,20 @@ def test_an_unstable_swing_has_its_doubling_time(hz, doubling_s):
 def test_a_forcing_that_swells_is_not_unstable(size):
     (swing,) = told(analyze(signal(lambda t: size(t) * sine(0.7, t), 180)))
     assert (swing.kind, swing.doubling_s) == ("forced", None)
+
+
+@pytest.mark.slow
+def test_under_two_in_a_hundred_spells_of_poor_damping_are_called_forced():
+    """The detector cuts a tone to its loudest time, in which a mode looks like a forcing."""
+    t = np.arange(3200) / 10
+    roots = np.exp(2 * np.pi * (1j - np.where(t < 120, 0.08, 0.005)) / 10)
+
+    def kinds(seed):
+        steps = zip(roots, np.random.default_rng(seed).normal(size=len(t)), strict=True)
+        swing = np.real([*accumulate(steps, lambda z, step: step[0] * z + step[1], initial=0)])
+        return [c.kind for c in analyze(branch(lambda _: swing[1:], 320, seed=seed)).components]
+
+    assert sum("forced" in kinds(seed) for seed in range(150)) < 3
 
 
 def test_an_unstable_swing_names_what_feeds_it_and_no_control_loop(data):
