@@ -457,6 +457,8 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
             # A mode's size stays within that of a forcing in one record of 200, over five.
             Cut("decay_times", ">", 4, "decay times of that mode in the window"),
             _ROUGH,
+            # A grid's modes have up to a quarter, and a short calm may have half of their power.
+            Cut("calm_damping", "<", 0.5, "damping that would leave it as calm as at other times"),
         ), "Its size and phase wander as those of a mode with about {m.damping_percent:.1f}% "
            "damping that the loads ring."),
         Rule("may-be-natural", "veto", "A poorly damped mode could behave so.", (

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..detection.decisions import ratio
 from ..detection.detection import Detection, Veto
 from ..detection.rules import Stage, decide
 from ..intervals import Span
@@ -79,6 +80,14 @@ class MeasuredNature:
     @property
     def damping_percent(self) -> float:
         return 100 * self.damping
+
+    @property
+    def calm_damping(self) -> float:
+        """What its mode would need to be as calm as it is at other times, under the same loads."""
+        powers, runs = np.abs(self.swing.values) ** 2, self.tone.runs_at(self.swing.times)
+        if runs.all() or not runs.any():
+            return self.damping
+        return self.damping * ratio(powers[runs].mean(), powers[~runs].mean())
 
     @property
     def roughness(self) -> float:

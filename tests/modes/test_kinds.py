@@ -64,6 +64,15 @@ def test_a_forcing_that_swells_is_not_unstable(size):
     assert (swing.kind, swing.doubling_s) == ("forced", None)
 
 
+@pytest.mark.parametrize(("hz", "damping"), [(0.6, 0.01), (1.1, 0.005)])
+@pytest.mark.parametrize(("calm", "kind"), [(0.3, "natural"), (0.01, "undecided")])
+def test_no_damping_explains_a_calm_that_is_far_quieter_than_the_swing(hz, damping, calm, kind):
+    def wave(t):
+        return 30 * np.where(t < 400, calm * rung(hz, 0.1, 1, t), rung(hz, damping, 2, t))
+
+    assert told(analyze(branch(wave, 1000)))[0].kind == kind
+
+
 @pytest.mark.slow
 def test_under_two_in_a_hundred_spells_of_poor_damping_are_called_forced():
     """The detector cuts a tone to its loudest time, in which a mode looks like a forcing."""
