@@ -81,19 +81,19 @@ def periodogram_peaks(recording):
 
 
 def lines_in(noise):
-    """The alarms at each rate, the swings that are told for their level, and the unconfirmed."""
-    # The higher rate examines all that the lower does, so one analysis bounds both counts.
-    result = analyze(noise, false_alarms_per_hour=max(RATES))
-    found = [c for c in result.components if c.harmonic_of is None]
-    forced = [c.significance for c in found if c.kind == "forced"]
-    alarms = [sum(s >= round(-np.log10(rate), 1) for s in forced) for rate in RATES]
-    return *alarms, len(found) - len(forced), len(result.unconfirmed)
+    """The components at each rate; how many of the first are not forced; and the unconfirmed."""
+    # The higher rate examines all that the lower does, so most records need one analysis.
+    high = analyze(noise, false_alarms_per_hour=RATES[1])
+    low = analyze(noise, false_alarms_per_hour=RATES[0]) if high.components else high
+    kinds = [[c.kind for c in x.components if c.harmonic_of is None] for x in (low, high)]
+    return *map(len, kinds), sum(kind != "forced" for kind in kinds[0]), len(high.unconfirmed)
 
 
 def rates_table(rows):
     """Each row has a label, its hours, and the counts of ``lines_in``."""
+    rates = [f"Set to {rate:g}" for rate in RATES]
     return markdown(
-        ["An hour (count)", "Hours", *(f"Set to {r:g}" for r in RATES), "Undecided", "Unconfirmed"],
+        ["An hour (count)", "Hours", *rates, f"Not forced, at {RATES[0]:g}", "Unconfirmed"],
         [
             (label, f"{hours:.1f}", *(f"{n / hours:.2f} ({n:.0f})" for n in counts))
             for label, hours, *counts in rows
