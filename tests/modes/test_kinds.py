@@ -47,6 +47,11 @@ def test_a_rule_decides_its_cases(rule, kind, wave, seconds, monkeypatch):
     assert told(analyze(recording))[0].kind != kind
 
 
+def test_a_brief_ringing_that_also_seems_to_grow_is_undecided():
+    swing = told(analyze(branch(ringing(1.1, 0.002), 150)))[0]
+    assert (swing.kind, swing.code) == ("undecided", "may-be-natural")
+
+
 @pytest.mark.parametrize(("hz", "doubling_s"), [(0.7, 12), (1.4, 5)])
 def test_an_unstable_swing_has_its_doubling_time(hz, doubling_s):
     result = analyze(branch(growing(hz, doubling_s, 60, limit=60), 180))
