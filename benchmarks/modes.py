@@ -374,7 +374,7 @@ def main():
     parser.add_argument("cache")
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
     parser.add_argument("--draws", type=int, default=60)
-    parser.add_argument("--first-seed", type=int, default=700_000)
+    parser.add_argument("--first-seed", type=int, default=800_000)
     run = parser.parse_args()
     print_hardware()
     for part in run.parts or PARTS:

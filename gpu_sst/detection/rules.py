@@ -107,6 +107,7 @@ _POORLY_DAMPED = Cut(
 _GRADUAL = Cut("doubling_cycles", ">", 2, "cycles in a doubling")  # filters spread a step over less
 # A mode that noise rings has 0.52.
 _ROUGH = Cut("roughness", ">", 0.3, "deviation of its amplitude, over the mean")
+_MODAL = "its envelope fits a rung mode, and shows no forcing"
 _DOUBLINGS = "doublings of its size, clear of the noise"
 _SLOWING = "change of its growth rate, over that of an even ramp"
 _SIZE = "size, over the other's"
@@ -452,7 +453,7 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
         ), "It grows exponentially, and doubles in {m.doubling_s:.3g} s."),
         Rule("rung-by-noise", "natural", "It is a poorly damped mode that the loads ring.", (
             *_ONE_FREQUENCY,
-            Cut("is_modal", "is", True, "its envelope fits a rung mode, and shows no forcing"),
+            Cut("is_modal", "is", True, _MODAL),
             _POORLY_DAMPED,
             # A mode's size stays within that of a forcing in one record of 200, over five.
             Cut("decay_times", ">", 4, "decay times of that mode in the window"),
@@ -474,6 +475,14 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
             _GRADUAL,
             Cut("slowing", "<", 0.6, _SLOWING),
         ), "It grows much as an unstable mode does, and doubles in {m.doubling_s:.3g} s."),
+        # The noise that rings an unstable mode also bends its growth, until it is well clear of it.
+        Rule("negative-damping", "veto", "A mode with negative damping could behave so.", (
+            *_ONE_FREQUENCY,
+            Cut("is_modal", "is", True, _MODAL),
+            # The onset of a forcing passes for up to two.
+            Cut("modal_doublings", ">", 3, "doublings of that mode"),
+        ), "Its size and phase behave as those of a mode with {m.damping_percent:.1f}% damping, "
+           "which is unstable. Its growth is too uneven to be sure."),
     ),
     Stage.PAPER_RIDGE: (
         Rule("short-ridge", "drop", "It is too short.", (

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -40,6 +39,12 @@ _TESTED_BELOW = 0.035  # in damping: a line that the detector missed would pass 
 # In damping: the deviation that a mode gains under a line which drifts, or is followed in part. Its
 # waveform takes too much or too little, and what is left of a line passes for less damping.
 _UNDER_A_LINE = 0.007
+# Likewise, for a pole that may be a weak line itself. Its status is then "low" at worst.
+_IF_A_LINE = 0.011
+_WEAK_LINE = 3.0  # times a pole's amplitude; a line that is no larger is followed only roughly
+_REST_BELOW = 0.015  # in damping; what is left of such a line makes so narrow a peak
+_SLOW_DECAYS = 1.0  # decay times; over so long, a weak line shows as an even power
+_MANY_DECAYS = 20.0  # in the window; with fewer, so much smoothing evens a mode's power too
 _FOLLOWED = 0.9  # of the window; a steady line that is followed for so long comes out exactly
 _BESIDE_A_LINE = 0.01  # of its frequency, beyond a mode's half width
 _MAY_BE_A_LINE = "A peak at {:.3g} Hz may be a line, and was not taken for a mode."
@@ -118,13 +123,17 @@ class AmbientData:
         return sorted(inside, key=lambda mode: mode.damping)
 
     def _allowing_for_lines(self, mode: FittedMode) -> FittedMode:
-        reach = (mode.damping + _BESIDE_A_LINE) * mode.hz
+        reach, doubt = (mode.damping + _BESIDE_A_LINE) * mode.hz, 0.0
         for tone, span in self.lines:
             low, high = tone.usual_range
-            is_exact = tone.steady and span.length > _FOLLOWED * self.span.length
-            if low - reach < mode.hz < high + reach and not is_exact:
-                return replace(mode, error=math.hypot(mode.error, _UNDER_A_LINE * abs(mode.pole)))
-        return mode
+            if not low - reach < mode.hz < high + reach:
+                continue
+            own, line = (abs(each[tone.clearest]) for each in (mode.shape, tone.amplitudes))
+            if mode.damping < _REST_BELOW and line < _WEAK_LINE * own:
+                return mode.doubted_by(_IF_A_LINE)
+            if not (tone.steady and span.length > _FOLLOWED * self.span.length):
+                doubt = _UNDER_A_LINE
+        return mode.doubted_by(doubt) if doubt else mode
 
 
 class _Spectra:
@@ -174,19 +183,23 @@ class _Spectra:
             mode = FittedMode(pole, float(poles.errors[k] * rate), data.span, shape, shares)
             if mode.damping > MOST_DAMPING:
                 continue
+            is_known = mode.error < max(_MOST_ERROR * mode.decay, _SMALL_ERROR * abs(pole))
             if mode.damping < _TESTED_BELOW:
                 swing = Baseband(times, scipy.fft.ifft(poles.coordinates[k]), first_hz)
-                if not self._rings(mode, swing):
+                piece = data.pieces.longest.widened(-_RAMP_S)
+                envelope = MeasuredEnvelope(swing.moved_to(mode.hz).within(piece), Spans([piece]))
+                if not self._rings(mode, envelope):
                     doubted.append(mode)
                     continue
-            if mode.error < max(_MOST_ERROR * mode.decay, _SMALL_ERROR * abs(pole)):
+                is_long = mode.decay * piece.length > _MANY_DECAYS
+                if is_long and envelope.is_even(mode.pole, _SLOW_DECAYS):
+                    mode = mode.doubted_by(_IF_A_LINE)
+            if is_known:
                 modes.append(mode)
         return modes, doubted
 
-    def _rings(self, mode: FittedMode, swing: Baseband) -> bool:
+    def _rings(self, mode: FittedMode, envelope: MeasuredEnvelope) -> bool:
         """Whether a pole's coordinate is a mode's, and no line's."""
-        piece = self.data.pieces.longest.widened(-_RAMP_S)
-        envelope = MeasuredEnvelope(swing.moved_to(mode.hz).within(piece), Spans([piece]))
         loud = bool(np.any(np.abs(mode.shape) > self.data.minor))
         if not (loud or self.data.signals.terminals or mode.shares.max() > _PLAIN_SHARE):
             return False

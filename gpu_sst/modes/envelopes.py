@@ -54,15 +54,18 @@ class MeasuredEnvelope:
         return _fit(self.values, np.empty((1, 0, self.blocks)))
 
     @property
+    def _fits(self) -> bool:
+        return self.blocks >= _FEWEST_BLOCKS and self.misfit < _MISFIT
+
+    @property
     def is_modal(self) -> bool:
-        enough = self.blocks >= _FEWEST_BLOCKS
-        return enough and self.misfit < _MISFIT and self.steady_line < _STEADY_LINE
+        return self._fits and self.steady_line < _STEADY_LINE
 
     @property
     def is_nearly_modal(self) -> bool:
         """A window that was cut to a mode's loud spell favours a line, but that leaves it rough."""
-        rough = self.blocks >= _FEWEST_BLOCKS and self.roughness > _ROUGH
-        return self.is_modal or (rough and self.misfit < _MISFIT and self.steady_line < _ROUGH_LINE)
+        most = _ROUGH_LINE if self._fits and self.roughness > _ROUGH else _STEADY_LINE
+        return self._fits and self.steady_line < most
 
     @property
     def pole(self) -> complex:
@@ -101,15 +104,15 @@ class MeasuredEnvelope:
         levels[:, 0] = np.maximum(levels[:, 0], 1)
         return float(np.sum(np.minimum(counts / 2, _MOST_AVERAGES) * (levels - 1 - np.log(levels))))
 
-    def is_even(self, pole: complex) -> bool:
+    def is_even(self, pole: complex, decay_times: float = 0.5) -> bool:
         """Whether its power is steadier than this pole's would be, as a wandering line's is.
 
-        A mode's power deviates by as much as its mean. Faster changes than its own are left out.
+        A mode's power deviates by as much as its mean. It is smoothed over some decay times.
         """
         decay = max(-pole.real * self.step_s, 1 / self.blocks)
         turn = (pole.imag - 2 * np.pi * self.hz) * self.step_s
         still = self.values * np.exp(-1j * turn * np.arange(self.blocks))
-        powers = np.abs(smooth(still, 0.5 / decay)) ** 2
+        powers = np.abs(smooth(still, decay_times / decay)) ** 2
         independent = decay * self.blocks / 1.5
         return bool(powers.var() < powers.mean() ** 2 * np.exp(-_EVENNESS / np.sqrt(independent)))
 

@@ -122,6 +122,11 @@ class MeasuredNature:
         return float(np.ptp(self._growth[0])) / self.doubling_s
 
     @property
+    def modal_doublings(self) -> float:
+        """While it runs, of the mode that fits its envelope."""
+        return self.likeliest.pole.real * self.own.length / math.log(2)
+
+    @property
     def doubling_cycles(self) -> float:
         return self.doubling_s * self.tone.hz
 

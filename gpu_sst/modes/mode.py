@@ -1,7 +1,7 @@
 """One natural mode, as it was fitted."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -48,6 +48,10 @@ class FittedMode:
         reach = _DEVIATIONS * self.error / abs(self.pole)
         skew = reach**2 / (4 * max(self.damping, reach / 2))
         return self.damping - reach + skew, self.damping + reach + skew
+
+    def doubted_by(self, damping: float) -> "FittedMode":
+        """With a further, independent deviation of its damping."""
+        return replace(self, error=math.hypot(self.error, damping * abs(self.pole)))
 
     def is_like(self, other: "FittedMode") -> bool:
         """Whether two fits are near each other, and of one shape by the modal assurance."""

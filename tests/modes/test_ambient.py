@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from helpers import altered, warned
 from lines import event, rung, signal, sine
+from scipy.ndimage import gaussian_filter1d
 
 import gpu_sst
 from gpu_sst import Forcing, InputError, Recording, analyze, estimate_modes
@@ -83,6 +84,28 @@ def test_only_a_line_that_drifts_widens_the_interval_of_the_mode_beneath_it(unfo
 
     assert widening("wander", 0.4) == pytest.approx(0.007, rel=0.3)
     assert widening("steady", 0.4) < 0.004 and widening("wander", 0.7) < 0.001
+
+
+@pytest.mark.parametrize("seed", SEEDS[:2])
+@pytest.mark.parametrize(("size", "status"), [(2, "low"), (15, "critical")])
+def test_a_narrow_peak_beside_a_weak_line_may_be_the_rest_of_it(size, status, seed):
+    def wave(t):
+        return 20 * (rung(0.8, 0.008, seed, t) + size * sine(0.803, t))
+
+    assert nearest(estimate_modes(signal(wave, 1200, fs=5, seed=seed)), 0.8).status == status
+
+
+@pytest.mark.slow
+def test_a_weak_line_that_wanders_unseen_is_seldom_critical():
+    """One channel cannot part it from the mode, and its even power is the only sign."""
+
+    def is_critical(seed):
+        wander = gaussian_filter1d(np.random.default_rng(seed).normal(size=len(TIMES)), 100)
+        line = sine(0.8, TIMES + np.cumsum(0.005 * wander / wander.std()) * TIMES[1])
+        recording = signal(lambda t: 20 * (rung(0.8, 0.035, seed, t) + 1.3 * line), 1200, fs=5)
+        return any(mode.status == "critical" for mode in estimate_modes(recording))
+
+    assert sum(map(is_critical, range(30))) < 10  # half of them, without that sign
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -23,6 +23,17 @@ def ringing(hz, damping):
     return lambda t: 30 * rung(hz, damping, 0, t)
 
 
+def losing_damping(hz, damping, from_s, seed):
+    """A mode that noise rings, with 8% at first."""
+
+    def wave(t):
+        roots = np.exp(2 * np.pi * hz * (1j - np.where(t < from_s, 0.08, damping)) * t[1])
+        steps = zip(roots, np.random.default_rng(seed).normal(size=len(t)), strict=True)
+        return np.real([*accumulate(steps, lambda z, step: step[0] * z + step[1], initial=0)])[1:]
+
+    return wave
+
+
 CASES = [
     ("exponential", "unstable", growing(0.7, 12, 60, limit=40), 180),
     ("exponential", "unstable", growing(0.3, 20, 40), 150),
@@ -34,6 +45,9 @@ CASES = [
     ("may-be-natural", "undecided", ringing(0.5, 0.002), 300),
     ("may-be-unstable", "undecided", lambda t: 30 * growing(1.0, 150, 0)(t), 200),
     ("may-be-unstable", "undecided", lambda t: 60 * (t / 150) ** 2.5 * sine(0.6, t), 150),
+    # Noise bends the growth so in about one draw of twenty.
+    ("negative-damping", "undecided", losing_damping(0.8, -0.017, 60, seed=33), 110),
+    ("negative-damping", "undecided", losing_damping(1.3, -0.012, 60, seed=2), 105),
 ]
 
 
@@ -81,13 +95,10 @@ def test_no_damping_explains_a_calm_that_is_far_quieter_than_the_swing(hz, dampi
 @pytest.mark.slow
 def test_under_two_in_a_hundred_spells_of_poor_damping_are_called_forced():
     """The detector cuts a tone to its loudest time, in which a mode looks like a forcing."""
-    t = np.arange(3200) / 10
-    roots = np.exp(2 * np.pi * (1j - np.where(t < 120, 0.08, 0.005)) / 10)
 
     def kinds(seed):
-        steps = zip(roots, np.random.default_rng(seed).normal(size=len(t)), strict=True)
-        swing = np.real([*accumulate(steps, lambda z, step: step[0] * z + step[1], initial=0)])
-        return [c.kind for c in analyze(branch(lambda _: swing[1:], 320, seed=seed)).components]
+        recording = branch(losing_damping(1.0, 0.005, 120, seed), 320, seed=seed)
+        return [c.kind for c in analyze(recording).components]
 
     assert sum("forced" in kinds(seed) for seed in range(150)) < 3
 
