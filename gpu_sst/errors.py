@@ -75,6 +75,11 @@ def listed(names: Iterable[object], most: int = 8) -> str:
     return ", ".join(texts[:most]) + rest
 
 
+def escaped(name: object) -> str:
+    """A path, or text with one, with each byte of it that is not UTF-8 written as ``\\xfc``."""
+    return str(name).encode(errors="surrogateescape").decode(errors="backslashreplace")
+
+
 def printable(text: str) -> str:
     """Text from a file, without the control characters that a terminal or an image would act on."""
     return "".join(c if c.isprintable() else "\N{REPLACEMENT CHARACTER}" for c in text)

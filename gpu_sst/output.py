@@ -13,6 +13,9 @@ from .errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
+# Windows lets no file be replaced while a program has it open.
+_CLOSE_IT = "If it is open in Excel or another program, close it there and run this again."
+
 
 def make_folder(folder: Path) -> None:
     try:
@@ -31,7 +34,9 @@ def replacing(path: Path) -> Iterator[Path]:
         yield scratch
         os.replace(scratch, path)
     except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
+        is_held = isinstance(error, PermissionError) and scratch.exists() and path.is_file()
+        advice = _CLOSE_IT if is_held else "Choose another place."
+        raise InputError(f"Cannot write {path}: {error.strerror}. {advice}") from None
     finally:
         if scratch.exists():
             scratch.unlink()

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import InputError, listed, require_flag, require_positive
+from ..errors import InputError, escaped, listed, require_flag, require_positive
 from ..notes import Note
 from ..recordings.recording import Recording
 from .branches.assembly import assemble
@@ -118,7 +118,7 @@ def understand(
     keep_flagged, rate = require_flag("keep_flagged", keep_flagged), checked_rate(rate)
     paths, given = as_paths(path), load_map(channels, notes)
     blocks = read_blocks(open_files(paths, notes), given.encoding, rate, notes)
-    label = listed((path.resolve().name for path in paths), 2)
+    label = listed((escaped(path.resolve().name) for path in paths), 2)
     return understand_blocks(blocks, given, label, keep_flagged, rate, notes)
 
 

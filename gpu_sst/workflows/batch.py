@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Unpack
 
-from ..errors import require_count, require_flag
+from ..errors import escaped, require_count, require_flag
 from ..output import make_folder, write_csv, write_json, write_text
 from ..readers.reading import Paths, as_paths
 from ..results.result import Result
@@ -179,12 +179,12 @@ def _summarise(
     rows, entries, failures = [], [], {}
     for event, state in zip(events, states, strict=True):
         row = {
-            "event": str(event.path),
+            "event": escaped(event.path),
             "folder": event.folder.name,
             "warnings": state.get("warnings"),
             "unconfirmed": state.get("unconfirmed"),
         }
-        name = f"{event.path.parent.name}/{event.path.name}"
+        name = escaped(f"{event.path.parent.name}/{event.path.name}")
         entry = {"name": name, "worst": state.get("worst", 0)}
         if "error" in state:
             failures[str(event.path)] = state["error"]

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, escaped
 from ..output import check_format
 from ..readers.files.unpacking import looks_like_data
 
@@ -64,7 +64,7 @@ def read_state(path: Path) -> dict[str, Any] | None:
 
 
 def reason(error: Exception) -> str:
-    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    return escaped(error if isinstance(error, InputError) else f"{type(error).__name__}: {error}")
 
 
 @contextmanager

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from ..errors import escaped
 from ..notes import Note
 from ..output import replacing, write_csv, write_text
 from ..report.page import index_html
@@ -74,7 +75,7 @@ def write_scan(
 def _placed(piece: Piece, entries: list[archive.Entry]) -> Piece:
     """With its file, its dates, and its times counted from the archive's start."""
     file = next(e for e in reversed(entries) if e.start_s <= piece["start_s"] + 0.1).path.name
-    placed = piece | {"file": file}
+    placed = piece | {"file": escaped(file)}
     for edge in ("start", "end"):
         seconds = piece[f"{edge}_s"]
         date = archive.EPOCH + timedelta(seconds=round(seconds, 1))

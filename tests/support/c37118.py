@@ -29,7 +29,7 @@ def frame(kind, idcode, body, soc=SOC, fraction=0, version=1):
 
 @dataclass
 class Pmu:
-    """A phasor whose name starts with V is a voltage. ``format`` is the FORMAT word."""
+    """A phasor whose name starts or ends with V is a voltage. ``format`` is the FORMAT word."""
 
     station: str
     phasors: list
@@ -41,7 +41,7 @@ class Pmu:
     turn: float = 0.0
 
     def scale(self, name):
-        return 10.0 if name.startswith("V") else 0.25
+        return 10.0 if "V" in name[:1] + name[-1:] else 0.25
 
     def describe(self, idcode, third):
         def name(text):
@@ -56,7 +56,7 @@ class Pmu:
         body += struct.pack(">4H", self.format, len(self.phasors), len(self.analogs), self.words)
         body += b"".join(map(name, names))
         for k, own in enumerate(self.phasors):
-            current, scale = not own.startswith("V"), self.scale(own)
+            current, scale = "V" not in own[:1] + own[-1:], self.scale(own)
             if third:
                 code = 8 * current + (self.types[k] if self.types else 1)
                 body += struct.pack(

@@ -1,12 +1,15 @@
 """Decodes a file's bytes as text."""
 
 import codecs
+import re
 from pathlib import Path
 
 from ...errors import InputError
 from ...notes import Note
 from .unpacking import File, open_files
 
+_HEAD = 2**20  # characters, in which a header ends
+_PADDING = re.compile(r"(?<=[^\0\n])\0+(?=[\s,;|\":])")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -21,6 +24,17 @@ def read_text_file(path: str | Path, notes: list[Note]) -> str:
 
 
 def decode(file: File, encoding: str | None, notes: list[Note]) -> str:
+    """Without the NUL characters that pad names of a fixed width."""
+    text = _decoded(file, encoding, notes)
+    if "\0" not in text[:_HEAD]:
+        return text
+    text, count = _PADDING.subn("", text)
+    if count:
+        notes.append(Note("encoding", f"{file.name}: {count} cells were padded with NUL."))
+    return text
+
+
+def _decoded(file: File, encoding: str | None, notes: list[Note]) -> str:
     content = bytes(file.content)
     encoding = encoding or _wide_encoding(content[:4096])
     try:

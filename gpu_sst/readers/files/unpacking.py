@@ -10,14 +10,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
-from ...errors import InputError
+from ...errors import InputError, escaped
 from ...notes import Note
 from . import limits
 
 Content = bytes | mmap.mmap
 DATA_SUFFIXES = frozenset({
     ".csv", ".tsv", ".txt", ".xls", ".xlsx", ".xlsm", ".parquet", ".pq", ".gz", ".zip", ".cfg",
-    ".dat", ".cff", ".c37",
+    ".dat", ".cff", ".c37", ".mat",
 })  # fmt: skip
 _DOCUMENTS = ("readme", "license", "licence", "notice", "changelog")
 _DEEPEST = 3
@@ -48,7 +48,7 @@ def open_files(paths: list[Path], notes: list[Note]) -> list[File]:
         try:
             for member in _members(path, notes):
                 name = f"{member.resolve().parent.name}/" * nested + member.name
-                files += _unpack(File(name, _load(member)), notes, 0)
+                files += _unpack(File(escaped(name), _load(member)), notes, 0)
                 limits.check(len(files), limits.FILES, "The number of files")
         except FileNotFoundError:
             if path.parts[0] in ("tcp:", "udp:", "listen:"):

@@ -17,7 +17,7 @@ from ..tables.stamps import parse_stamps
 from ..tables.text import read_text
 from .bookkeeping import sorted_out
 from .comtrade_config import BINARY, Config, parse_config, to_primary
-from .tags import OPENPDC, parse_tag, stem_channel
+from .tags import OPENPDC, parse_tag, phasor_channel
 
 LAYOUT = "phasor COMTRADE"
 _PHASE_CODE = re.compile(r"([P+ABCRST123N0-])\s*([mari])", re.I)
@@ -227,7 +227,7 @@ def _phasor(
         return [first.alone(), second.alone()]
     kind = "v" if "V" in unit else "i"
     tagged = OPENPDC.fullmatch(first.label)
-    size = parse_tag(first.label) if tagged else stem_channel("", first.label, kind + "m", unit)
+    size = parse_tag(first.label) if tagged else phasor_channel("", first.label, kind + "m", unit)
     size = replace(size, name=first.name, quantity=kind + "m", unit=unit, phase=phase, mark=None)
     angle = replace(
         size, name=second.name, quantity=kind + "a", unit=unit_name(second.unit) or second.unit

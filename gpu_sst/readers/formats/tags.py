@@ -9,6 +9,9 @@ from ..channel import HALVES, Block, Channel, Mark
 from .names import read_name, station_of
 
 OPENPDC = re.compile(r"(.+)-P([MA])(\d+):\w*?([VI])H?", re.I)
+# openPDC ends a phasor's label with its sequence or phase, and its kind: BUS1 +SV, LINE1 BPI.
+_OPENPDC_PHASOR = re.compile(r"(.*?)[ _]+([+\-0](?=S)|[ABC](?=P))[SP]([VI])")
+_OPENPDC_HALF = re.compile(rf"({_OPENPDC_PHASOR.pattern})[ :._-]+(?i:(mag|ang)(?:nitude|le)?)")
 # Micro-PMUs call their voltages L1 to L3, and their currents C1 to C3.
 _MICRO_PMU = re.compile(r"(?:(.*?)[ :._/-]+)?([LC])([123])(MAG|ANG)", re.I)
 _ENDING = re.compile(r"(?:(.*?)[\s:._/-]+)?([A-Za-z]+)")
@@ -29,6 +32,9 @@ def parse_tag(tag: str, unit: str | None = None) -> Channel:
         quantity = (kind + part).lower()
         unit = channel.unit or {"vm": "V", "im": "A"}.get(quantity, "deg")
         return Channel(tag, quantity, station, f"{station}:{number}", unit)
+    if match := _OPENPDC_HALF.fullmatch(bare):
+        quantity = (match[4] + match[5][0]).lower()
+        return phasor_channel(tag, match[1], quantity, channel.unit)
     if match := _MICRO_PMU.fullmatch(bare):
         stem, letter, number, part = match.groups()
         quantity, stem = ("v" if letter in "Ll" else "i") + part[0].lower(), stem or UNNAMED
@@ -51,6 +57,15 @@ def stem_channel(tag: str, stem: str, quantity: str, unit: str | None) -> Channe
     """A column of a known quantity, with the group and phase that ``stem`` gives."""
     channel = read_name(f"{stem}:{_WORDS[quantity]}")
     return replace(channel, name=tag, quantity=quantity, unit=unit, otherwise=None)
+
+
+def phasor_channel(tag: str, label: str, quantity: str, unit: str | None) -> Channel:
+    """Likewise for half of a phasor, by the ``label`` of that phasor alone."""
+    match = _OPENPDC_PHASOR.fullmatch(label)
+    if not match or match[3].lower() != quantity[0]:
+        return stem_channel(tag, label, quantity, unit)
+    group = match[1] or UNNAMED
+    return Channel(tag, quantity, station_of(group), group, unit, match[2])
 
 
 def choose_readings(blocks: list[Block]) -> None:

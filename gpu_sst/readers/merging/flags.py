@@ -4,6 +4,7 @@ import numpy as np
 
 from ...errors import listed
 from ...notes import Note
+from ...recordings.terminal import UNNAMED
 from ..channel import UNITS, Channel
 from .timeline import TimeGrid
 
@@ -22,9 +23,24 @@ def mask_flagged(grid: TimeGrid, keep: bool, notes: list[Note]) -> str | None:
             return channel.origin == flag.origin
         return channel.station == flag.station or flag.station not in stations or len(stations) == 1
 
+    flags = [channel for channel in grid.channels.values() if channel.quantity == "invalid"]
+
+    def is_foreign(flag: Channel, bad: np.ndarray) -> bool:
+        """Whether it names a PMU that is not in the file, and is not a flag of the whole row."""
+        if flag.origin or flag.group in grid.channels or flag.station in ("", UNNAMED):
+            return False
+        if any(flag.station in own or own in flag.station for own in stations if own):
+            return False
+        by_name = ":" in flag.name and (len(stations) > 1 or bad.mean() > _MOST_MASKED)
+        return by_name or any(other.station in stations for other in flags)
+
     raised, masked = [], dict[str, np.ndarray]()
-    for name, flag in grid.channels.items():
-        if flag.quantity != "invalid" or not (bad := grid.values[name] > 0).any():
+    for flag in flags:
+        if not (bad := grid.values[name := flag.name] > 0).any():
+            continue
+        if is_foreign(flag, bad):
+            text = f"{name} flags a PMU that has no measurement here, and was passed over."
+            notes.append(Note("channel-left-out", text))
             continue
         raised.append(name)
         outcome = "kept as asked" if keep else "masked (--keep-flagged keeps them)"

@@ -133,7 +133,7 @@ def _without_repeats(
     rows, seconds = rows[order], seconds[order]
     last = np.diff(seconds, append=np.inf) > 1e-5
     repeats = np.flatnonzero(~last)
-    if len(repeats) > 0.3 * len(rows) and last.sum() >= 4:
+    if len(repeats) > 0.3 * len(rows) and last.sum() > 1:
         one, other = rows[repeats[:2000]], rows[repeats[:2000] + 1]
         measured = [x for channel, x in block.columns if channel.quantity != "bookkeeping"][:20]
         differ = np.any([np.abs(x[one] - x[other]) > 0 for x in measured], axis=0)
@@ -141,6 +141,11 @@ def _without_repeats(
             _require_one_series(
                 [x[rows[:2000]] for x in measured], len(rows) / last.sum(), block.file
             )
+            if last.sum() == 2:  # either may be cut short
+                raise InputError(
+                    f"{block.file}: its {len(rows)} rows have only two time stamps, "
+                    f"{np.ptp(seconds):g} s apart. Export the times with milliseconds, {_REMEDY}."
+                )
             return rows, _spread(seconds, np.flatnonzero(np.r_[True, last[:-1]]), block.file, notes)
     if repeats.size:
         notes.append(

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from ...recordings.terminal import ISONE_NAME, UNNAMED
 from ..channel import Channel
-from ..formats.tags import parse_tag, stem_channel
+from ..formats.tags import parse_tag, phasor_channel
 from .configuration import Configuration, Phasor, Pmu
 
 LAYOUT = "IEEE C37.118"
@@ -60,7 +60,7 @@ def _columns(pmu: Pmu, label: str) -> list[Channel]:
 
 def _halves(phasor: Phasor, name: str, names: set[str]) -> list[Channel]:
     kind, unit = ("i", "A") if phasor.is_current else ("v", "V")
-    size = stem_channel(f"{name}:mag", name, kind + "m", unit)
+    size = phasor_channel(f"{name}:mag", name, kind + "m", unit)
     if phasor.phase == "+" and size.mark and size.phase in "-0":  # I2 is a second current
         size = replace(size, phase="+", group=size.mark.whole, mark=None)
     elif phasor.phase not in (None, "+"):

@@ -1,4 +1,4 @@
-"""Tables that are not text: workbooks, Parquet and data frames."""
+"""Tables that are not text: workbooks, Parquet, MATLAB's files and data frames."""
 
 import io
 from collections.abc import Sequence
@@ -13,6 +13,7 @@ from ...errors import InputError
 from ...notes import Note
 from ..files import limits
 from ..files.unpacking import File
+from .matlab import MAGIC, read_matlab
 from .table import Table, decimal_mark, first_data_row
 from .text import read_text
 
@@ -26,9 +27,12 @@ _HEAD_ROWS = 60  # in which the header ends
 
 def read_tables(file: File, encoding: str | None, notes: list[Note]) -> list[Table]:
     magic = file.content[:4]
-    if magic not in (_PARQUET, *_WORKBOOKS):
+    is_matlab = file.content[:7] == MAGIC and b"MAT-file" in file.content[:20]
+    if magic not in (_PARQUET, *_WORKBOOKS) and not is_matlab:
         return [read_text(file, encoding, notes)]
     try:
+        if is_matlab:
+            return [read_matlab(file, notes)]
         return [_parquet(file)] if magic == _PARQUET else _workbook(file, notes)
     except (InputError, KeyboardInterrupt, SystemExit, MemoryError):
         raise
@@ -107,7 +111,9 @@ def frame_table(frame: "pd.DataFrame", name: str) -> Table:
     if frame.index.name is not None or frame.index.dtype.kind not in "iu":
         labels.insert(0, (frame.index.name or "Time",) * frame.columns.nlevels)
         series.insert(0, frame.index.to_series())
-    header = [[str(cell).strip() for cell in level] for level in zip(*labels, strict=True)]
+    header = [
+        [str(cell).strip("\0").strip() for cell in level] for level in zip(*labels, strict=True)
+    ]
     columns = [
         pa.chunked_array([pa.array(column)])
         if column.dtype.kind in "fiuMm"

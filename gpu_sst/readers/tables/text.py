@@ -26,6 +26,7 @@ from .table import (
 )
 
 _QUOTED_OR_BARE = re.compile(r"""'([^']*)'|"([^"]*)"|(\S+)""")
+_QUOTED_BETWEEN_COMMAS = re.compile(r',"[^"]*"(,|$)|^"[^"]*",')
 _SAMPLE_LINES = 60
 
 
@@ -41,8 +42,8 @@ def read_text(file: File, encoding: str | None, notes: list[Note]) -> Table:
         raise InputError(f"{file.name} is empty. Export the event again.")
     if any("\0" in text for text in texts[:3]):
         raise InputError(
-            f"{file.name} is not in a known format: it is neither text, a workbook nor Parquet. "
-            "Export it as CSV."
+            f"{file.name} is not in a known format: it is neither text, a workbook, Parquet nor "
+            "MATLAB's. Export it as CSV."
         )
     limits.check(max(map(len, texts)), 200 * limits.COLUMNS, f"A line's length in {file.name}")
     delimiter = max("\t;, |", key=lambda mark: _values_per_line(texts, mark))
@@ -118,6 +119,8 @@ def _values_per_line(texts: list[str], delimiter: str) -> tuple[bool, int]:
     cells = [cell for row in rows for cell in row]
     others = {",": "\t;", " ": "\t;|"}.get(delimiter, "")
     clashes = sum(any(mark in line for mark in others) for line in lines)
+    if delimiter == " ":
+        clashes += sum(bool(_QUOTED_BETWEEN_COMMAS.search(line)) for line in lines)
     if delimiter == "," and not any(re.fullmatch(r"-?\d+\.\d+", c) for c in cells):
         # These may be decimal commas between spaces.
         clashes += sum(bool(re.fullmatch(r"-?\d+ +-?\d+", cell)) for cell in cells)

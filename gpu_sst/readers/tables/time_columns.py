@@ -27,6 +27,7 @@ _FIELD_NAMES = (
 _FEWEST_MS, _UNEVEN = 8, 0.35
 # Angles and energies can rise as evenly as time does.
 _DRIFTING = re.compile(r"ang|phase|theta|phi|deg|rad|-pa\d|\b[vi]p?a\b|energy|wh\b", re.I)
+_EPOCH_S = (9e8, 2.5e9)  # from 1998 to 2049
 _QUALITY_BITS = 2**24  # FRACSEC's top byte is the clock's quality
 
 
@@ -162,7 +163,7 @@ def _runs(values: np.ndarray) -> bool:
 
 
 def _unnamed(table: Table, notes: list[Note]) -> Stamps | None:
-    """The first column, if it rises in even steps that are not a count. One may come before it."""
+    """The first column, if it rises in even steps or from 1970. A count may come before it."""
     for index in range(min(2, len(table.columns))):
         values = table.numbers(index) if table.is_numeric(index) else np.empty(0)
         steps = np.diff(values[np.isfinite(values)])
@@ -172,7 +173,10 @@ def _unnamed(table: Table, notes: list[Note]) -> Stamps | None:
         if _whole(values) and usual < _FEWEST_MS and np.nanmedian(values) < 6e8:
             continue
         even = np.mean((steps == 0) | (np.abs(steps / usual - 1) < _UNEVEN)) > 0.9
-        if not even or _DRIFTING.search(" ".join(table.labels(index))):
+        # A logger's steps are as uneven as its events, but few things rise through such numbers.
+        if not (even or _EPOCH_S[0] < np.nanmedian(values) < _EPOCH_S[1]) or _DRIFTING.search(
+            " ".join(table.labels(index))
+        ):
             return None
         notes.append(
             Note(
