@@ -21,6 +21,7 @@ __all__ = [
     "Channel",
     "ChannelSwing",
     "Component",
+    "DataFault",
     "Forcing",
     "InputError",
     "Map",
@@ -68,6 +69,7 @@ _HOMES = {
     "Result": ".results.result",
     "Ridge": ".ridges.ridge",
     "Ringdown": ".results.modes",
+    "DataFault": ".recordings.quality.faults",
     "Source": ".location.source",
     "TimeFrequency": ".transforms.time_frequency",
     "Unconfirmed": ".results.component",
@@ -94,6 +96,7 @@ if TYPE_CHECKING:
     from .readers.example import example
     from .readers.reading import read
     from .recordings.channels import Channel
+    from .recordings.quality.faults import DataFault
     from .recordings.recording import Recording
     from .results.component import BranchFlow, ChannelSwing, Component, Unconfirmed, Waveforms
     from .results.modes import Mode, Modes, Ringdown

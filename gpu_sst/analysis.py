@@ -201,14 +201,14 @@ def analyze_window(
 
 def components_of_window(
     recording: Recording, settings: Options, run: dict[str, Any], **inputs: Any
-) -> tuple[tuple[Component, ...], list[Note]]:
-    """The components and the warnings of ``analyze_window``, without the cost of its maps."""
+) -> tuple[tuple[Component, ...], Observed]:
+    """The components of ``analyze_window`` and what it observed, without the cost of its maps."""
 
-    def job(engine: Backend) -> tuple[tuple[Component, ...], list[Note]]:
+    def job(engine: Backend) -> tuple[tuple[Component, ...], Observed]:
         seen, findings, _ = _find(recording, settings, engine, **inputs)
         return building.build_components(
             findings, {}, seen.signals, recording.fs, settings.cross_check
-        ), seen.notes
+        ), seen
 
     return on_backend(job, recording, **run)
 
@@ -306,6 +306,7 @@ def _run(recording: Recording, settings: Options, engine: Backend, **inputs: Any
         ringdowns=tuple(
             build_ringdown(each, signals, settings.damping_levels) for each in seen.ringdowns
         ),
+        data_faults=signals.faults,
         searched=searched,
         map=tf_map,
         warnings=tuple(dict.fromkeys(notes)),

@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 Code = Literal[
     "above-band", "alias", "ambient-not-used", "archive-gap", "band-reduced", "below-band",
-    "channel-left-out", "channel-map", "conflicting-ends", "critical-damping",
+    "channel-left-out", "channel-map", "conflicting-ends", "critical-damping", "data-fault",
     "disturbance-bridged", "encoding", "file-skipped", "gaps-filled", "glitches", "half-rate",
     "history-restarted", "hop-too-long", "interpolated", "max-components", "model-left-out",
     "model-mismatch", "model-not-used", "model-stand-in", "model-unbalanced", "no-energy-flow",

@@ -25,6 +25,7 @@ _IMAGED_ORDERS = np.arange(1, 4)  # a tone's larger harmonics have images too
 _FASTEST_MODE_HZ = 5.0  # of machines against each other, with a wide margin
 _LOUDEST_RINGING = 3.0  # times what rang it
 _KEPT_RINGING = 0.1  # the same, for a mode that repeated bursts ring in step
+_MOST_FASTER = 10.0  # times; beyond that, a faint fast tone would explain any swing away
 _MATCHING_LENGTH = 0.6  # of the other's length; a tone that lasts so long is a match for it
 _MATCHING_SIZE = 0.3  # of the other's size, which such a tone must have too
 
@@ -185,7 +186,7 @@ class SideEffect(Pair):
     def loudest_ringing(self) -> float:
         """Inertia hides a faster forcing by the square of its frequency, but not its kicks."""
         tone, other = self.tone, self.other
-        faster = max(1.0, other.hz / tone.hz)
+        faster = min(max(1.0, other.hz / tone.hz), _MOST_FASTER)
         if tone.spans.longest.length > self.ringing_s:
             # Above the modes, bursts make tones only on the channels that they are seen on.
             seen = tone.hz < _FASTEST_MODE_HZ or other.snrs[tone.clearest] > SEEN_SNR

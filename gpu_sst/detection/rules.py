@@ -141,6 +141,12 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
         )),
     ),
     Stage.SHARPENED: (
+        Rule("under-the-floor", "drop", "Compression or coarse rounding may have made it.", (
+            Cut("times_floor", "<", 1, "amplitude, over the most that its channel's fault makes"),
+        )),
+        Rule("above-the-rate", "drop", "Its channel was sampled too slowly to show it.", (
+            Cut("share_too_fast", ">", 0.25, "share of its window at that lower rate"),
+        )),
         # A simulation has no noise. Its solver's error lies under this share of a channel's swing,
         # as do its fourth differences, which would be eight times any noise.
         Rule("solver-error", "drop", "It is a simulator's tolerance.", (

@@ -53,9 +53,9 @@ class RowLevels:
         self.minor, self.major, self.signals = both[0], both[1], signals
         self.vast = np.maximum(both[1], both[2])
         # What is worth a look: any swing at all, where no level fits.
-        self.least = self.minor.copy()
+        self.least = np.maximum(self.minor, signals.floors)
         for row in np.flatnonzero(np.isnan(self.least)).tolist():
-            self.least[row] = 1e-6 * signals.values[row].std()
+            self.least[row] = max(1e-6 * signals.values[row].std(), signals.floors[row])
 
     def grade(self, tone: Detection, peaks: np.ndarray) -> tuple[Severity, float]:
         """A tone's severity, and its peak over the level at which it would be minor."""
@@ -64,6 +64,7 @@ class RowLevels:
             return "minor", float(
                 1 + peaks[tone.clearest] / self.signals.values[tone.clearest].std()
             )
+        counted &= peaks >= self.signals.floors
         shown, p, q = peaks * counted, self.signals.rows_of("p"), self.signals.rows_of("q")
         shown[p] = np.hypot(shown[p], shown[q])
         with np.errstate(divide="ignore", invalid="ignore"):

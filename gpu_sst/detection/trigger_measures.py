@@ -12,6 +12,7 @@ import scipy.fft
 
 from ..intervals import Span, Spans
 from ..recordings.channels import TO_RADIANS
+from ..recordings.quality.mending import Limit
 from ..recordings.signals import Signals
 from ..ridges.ridge import Ridge
 from ..series import median
@@ -64,6 +65,19 @@ class MeasuredTrigger:
         window = hann(len(values))
         probe = window * phasor(-2 * np.pi * trigger.hz / fs * np.arange(len(values)))
         return float(2 * abs(probe @ values) / window.sum())
+
+    @property
+    def times_floor(self) -> float:
+        floor = self.signals.floors[self.sharpened.channel]
+        return self.amplitude / floor if floor else np.inf
+
+    @property
+    def share_too_fast(self) -> float:
+        """Of its window, in which its channel had too low a rate for it."""
+        trigger = self.sharpened
+        _, top_hz, span = self.signals.limits.get(trigger.channel, Limit())
+        window = Spans([Span.around(trigger.time_s, trigger.length_s / 2)])
+        return (window & span).total_s / trigger.length_s if trigger.hz > top_hz else 0.0
 
     @cached_property
     def _swing(self) -> float:

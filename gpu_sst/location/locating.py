@@ -113,6 +113,8 @@ def locate(
             sources[i], doubts[i] = balance(measure_residuals(clear[k], others, signals, nodes))
         if locator:
             sources[i] = locator.sources(line.ridge, sources[i])
+        if _may_mislead(line, flows[k], signals):
+            sources[i] = _uncertain(sources[i], "A fault of the data may have changed the flows.")
     parents = fundamentals(detections, flows, sources, needed)
     notes += [note for i, parent in enumerate(parents) if parent is None for note in doubts[i]]
     notes += _missing_voltages(signals)
@@ -183,7 +185,23 @@ def _doubted(sources: list[Source], line: Detection, fs: float) -> list[Source]:
         why = "In a free decay, energy leaves whatever swings most, so this is uncertain."
     else:
         return sources
+    return _uncertain(sources, why)
+
+
+def _uncertain(sources: list[Source], why: str) -> list[Source]:
     return [replace(s, evidence=f"{s.evidence} {why}") for s in tentative(sources)]
+
+
+def _may_mislead(line: Detection, flows: Flows, signals: Signals) -> bool:
+    """Whether what a fault leaves unknown at some terminal could outweigh the largest rate."""
+    if not (signals.limits or signals.doubted.any()):
+        return False
+    sizes, floors = (
+        np.array(signals.at_terminals(x)) for x in (abs(line.amplitudes), signals.floors)
+    )
+    errors = np.pi * line.hz * (sizes * floors[::-1]).sum(axis=0)
+    errors += signals.doubted * np.hypot(flows.rate, flows.companion) * 2
+    return bool(np.any(errors * np.isfinite(flows.rate) > np.fmax.reduce(np.abs(flows.rate))))
 
 
 def _negative_dampers(sources: list[Source], mode: Detection) -> list[Source]:

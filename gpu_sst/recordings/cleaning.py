@@ -12,9 +12,12 @@ from ..series import long_runs, rough_quantile
 from ..transforms.rows import HOST, RowOperations
 from .channels import TO_RADIANS, Quantity
 from .cleaner import Cleaner
+from .quality.assessment import assess
+from .quality.mending import Mending
 from .recording import Recording
+from .repairs import long_gap
 from .signals import CleanChannel, Signals
-from .usability import Usable, find_usable, is_live_bus, long_gap
+from .usability import Usable, find_usable, is_live_bus
 
 _FEWEST_SAMPLES = 16
 _KINDS = {"p": "power", "q": "power", "v": "voltage", "theta": "angle"}  # as rows are repaired
@@ -45,14 +48,17 @@ def clean(
     """
     fs = recording.fs
     require_length(recording)
-    usable = find_usable(recording, notes)
+    mended = assess(recording)
+    faults = mended.faults
+    notes += [fault._note() for fault in faults]
+    usable = find_usable(mended, notes)
     kept, health = usable.kept, usable.health
     owners: dict[tuple[int, int], int] = {}
     for position, index in enumerate(kept):
         if health[index].has_voltage:
             owners.setdefault(health[index].voltage_key, position)
     slots = {key: slot for slot, key in enumerate(owners)}
-    rows = _Rows(recording, usable, list(owners.values()))
+    rows = _Rows(mended, usable, list(owners.values()))
 
     cleaner = Cleaner(recording._length, fs, band, usable.disturbances, searched_to_hz)
     held, repairs, spectrum = cleaner.run(rows.raw, operations)
@@ -96,15 +102,22 @@ def clean(
         recording._recorded_fs or fs,
         tuple(values for values, _, _ in rows.raw),
         held,
+        faults,
+        {
+            k: mended.limits[c.source]
+            for k, c in enumerate(rows.channels)
+            if c.source in mended.limits
+        },
+        np.array([mended.branches[i] in mended.doubted for i in kept], bool),
     )
 
 
 class _Rows:
     """The raw rows of ``Signals``, in their order, with their channels and missing samples."""
 
-    def __init__(self, recording: Recording, usable: Usable, owners: list[int]) -> None:
+    def __init__(self, mended: Mending, usable: Usable, owners: list[int]) -> None:
         """``owners`` are the kept terminals that stand for each distinct voltage."""
-        table, parts, values = recording._table, recording._parts, recording._rows()
+        table, parts, values = mended.table, mended.parts, mended.rows
         self.channels: list[CleanChannel] = []
         self.missing: list[np.ndarray] = []
         measured = [(table.terminals[i], i, usable.health[i]) for i in usable.kept]

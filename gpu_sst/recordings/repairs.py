@@ -5,7 +5,13 @@ import numpy as np
 from ..series import rough_quantile, wrapped
 
 IMPOSSIBLE = 1e12  # no measurement is so large: it is a code for a missing one
+LONG_GAP_S = 1.0
 _SPIKE_REACH = np.arange(-5, 6)
+
+
+def long_gap(fs: float) -> int:
+    """The samples from which a gap is left out of the analysis, and not just interpolated."""
+    return max(2, round(LONG_GAP_S * fs))
 
 
 def repair(

@@ -12,6 +12,8 @@ import numpy as np
 from ..intervals import Spans
 from ..transforms.rows import Rows
 from .channels import Quantity
+from .quality.faults import DataFault
+from .quality.mending import Limit
 from .terminal import Terminal
 
 
@@ -68,6 +70,9 @@ class Signals:
     recorded_fs: float  # the recorder's own rate, about which lines may have folded
     as_recorded: tuple[np.ndarray, ...]  # each row before cleaning, at the recording's rate
     held: Rows  # ``values`` as the backend holds them, for work on all rows
+    faults: tuple[DataFault, ...]
+    limits: dict[int, Limit]  # of the rows that a fault has left with any
+    doubted: np.ndarray  # for each terminal, whether its repair may be wrong
 
     def rows_of(self, first: Quantity, last: Quantity | None = None) -> slice:
         """The rows of one quantity, or of those from it to another in the order of ``Quantity``."""
@@ -134,6 +139,13 @@ class Signals:
     def recorded(self, rows: Iterable[int], samples: slice | np.ndarray) -> np.ndarray:
         """False in the long gaps of these rows of ``values``."""
         return np.array([self.presence[self.channels[row].presence, samples] for row in rows])
+
+    @cached_property
+    def floors(self) -> np.ndarray:
+        """For each row, the amplitude under which a swing may be the work of its fault."""
+        floors = np.zeros(len(self.channels))
+        floors[list(self.limits)] = [limit.floor for limit in self.limits.values()]
+        return floors
 
     @cached_property
     def times(self) -> np.ndarray:

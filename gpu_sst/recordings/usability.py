@@ -13,10 +13,10 @@ from ..notes import Note
 from ..series import long_runs, rough_quantile, wrapped
 from ..threads import map_parallel
 from .disturbances import find_disturbances
-from .recording import Recording
+from .quality.mending import Mending
+from .repairs import LONG_GAP_S, long_gap
 from .terminal import Terminal
 
-LONG_GAP_S = 1.0
 _VOLTAGE_SWING = 0.3  # of its median; a live bus leaves this range only during a fault
 _MOSTLY = 0.8  # of a record; a channel that is missing or frozen for longer is left out
 # Of the largest flow. No instrument resolves less: it is what a simulator's arithmetic leaves on a
@@ -53,46 +53,48 @@ class Usable:
     disturbances: list[tuple[int, int]]
 
 
-def find_usable(recording: Recording, notes: list[Note]) -> Usable:
-    names = recording.names
+def find_usable(mended: Mending, notes: list[Note]) -> Usable:
+    names = [terminal.name for terminal in mended.table.terminals]
 
     def examine(index: int) -> Health:
         with np.errstate(all="ignore"):
-            return _examine(recording, index)
+            return _examine(mended, index)
 
     health = list(map_parallel(examine, range(len(names))))
-    _mark_junk_and_duplicates(recording, health)
+    _mark_junk_and_duplicates(mended, health)
     for fault in dict.fromkeys(item.fault for item in health if item.fault):
         affected = [name for name, item in zip(names, health, strict=True) if item.fault == fault]
         notes.append(_left_out(fault, affected))
     kept = [index for index, item in enumerate(health) if not item.fault]
-    plain = _usable_plain(recording, notes)
+    plain = _usable_plain(mended, notes)
     if not kept and not plain:
         what = "terminal" if names else "signal"
         raise InputError(f"No {what} is usable. {notes[-1]} Check the export, or its channel map.")
-    if partly := [names[i] for i in kept if health[i].bad.size > LONG_GAP_S * recording.fs]:
+    if partly := [names[i] for i in kept if health[i].bad.size > LONG_GAP_S * mended.fs]:
         notes.append(
             Note(
                 "samples-masked",
                 f"Frozen or impossible for a while, and masked there: {listed(partly)}.",
             )
         )
-    conflicted = _conflicting_ends(recording, kept, notes)
+    conflicted = _conflicting_ends(mended, kept, notes)
     sites = defaultdict(list)
     for index in kept:
-        sites[recording._terminals[index].bus].append((recording.p[index], health[index].jumps))
+        sites[mended.table.terminals[index].bus].append(
+            (mended.parts.p[index], health[index].jumps)
+        )
     lone = [[(x, _jumps(np.abs(np.diff(x, 2))))] for x in plain.values()]
-    disturbances = find_disturbances([*sites.values(), *lone], recording.fs)
+    disturbances = find_disturbances([*sites.values(), *lone], mended.fs)
     return Usable(kept, list(plain), health, conflicted, disturbances)
 
 
-def _usable_plain(recording: Recording, notes: list[Note]) -> dict[int, np.ndarray]:
+def _usable_plain(mended: Mending, notes: list[Note]) -> dict[int, np.ndarray]:
     """The plain signals that hold data and move, by their rows."""
     usable, faults = {}, defaultdict(list)
-    signals = zip(recording._table.signals, recording._parts.signals, strict=True)
+    signals = zip(mended.table.signals, mended.parts.signals, strict=True)
     for index, ((name, _), row) in enumerate(signals):
         known = np.isfinite(row)
-        if _is_mostly(long_runs(~known, long_gap(recording.fs))) or not known.any():
+        if _is_mostly(long_runs(~known, long_gap(mended.fs))) or not known.any():
             faults["without data"].append(name)
         elif _is_constant(row[known]):
             faults["constant"].append(name)
@@ -112,19 +114,14 @@ def is_live_bus(v: np.ndarray, theta: np.ndarray) -> bool:
     return bool(known.any() and np.mean(live, where=known) > _MOSTLY)
 
 
-def long_gap(fs: float) -> int:
-    """The samples from which a gap is left out of the analysis, and not just interpolated."""
-    return max(2, round(LONG_GAP_S * fs))
-
-
 def _jumps(bend: np.ndarray) -> np.ndarray:
     """The samples at which a signal jumps, from the size of its second differences."""
     return np.flatnonzero(bend > _ABRUPT * rough_quantile(bend[bend > 0], 0.9)) + 1
 
 
-def _examine(recording: Recording, index: int) -> Health:
-    p, q, v, theta = (x[index] for x in (recording.p, recording.q, recording.v, recording.theta))
-    gap = long_gap(recording.fs)
+def _examine(mended: Mending, index: int) -> Health:
+    p, q, v, theta = mended.of(mended.branches[index])
+    gap = long_gap(mended.fs)
     known = np.isfinite(p) & np.isfinite(q)
     level = rough_quantile(v, 0.5)
     has_voltage = not _is_mostly(long_runs(~np.isfinite(v + theta), gap))
@@ -174,13 +171,13 @@ def _checksums(first: np.ndarray, second: np.ndarray) -> tuple[int, int]:
     )
 
 
-def _mark_junk_and_duplicates(recording: Recording, health: list[Health]) -> None:
+def _mark_junk_and_duplicates(mended: Mending, health: list[Health]) -> None:
     usual = rough_quantile(np.array([item.noise for item in health if not item.fault]), 0.75)
     seen: defaultdict[tuple[int, int], list[Terminal]] = defaultdict(list)
     largest = max((item.size for item in health if item.size > 0), default=0)
     residue = min(_RESIDUE * largest, _MOST_RESIDUE_MVA)
     for terminal, item, p, q in zip(
-        recording._terminals, health, recording.p, recording.q, strict=True
+        mended.table.terminals, health, mended.parts.p, mended.parts.q, strict=True
     ):
         if item.fault:
             continue
@@ -199,19 +196,19 @@ def _parallel(one: Terminal, other: Terminal) -> bool:
     return (one.bus, one.far_bus) == (other.bus, other.far_bus) and one.circuit != other.circuit
 
 
-def _conflicting_ends(recording: Recording, kept: list[int], notes: list[Note]) -> set[int]:
+def _conflicting_ends(mended: Mending, kept: list[int], notes: list[Note]) -> set[int]:
     """The terminals that disagree with the other end of their line, in polarity or in time."""
     lines = defaultdict(list)
     for index in kept:
-        terminal = recording._terminals[index]
+        terminal = mended.table.terminals[index]
         if terminal.far_bus is not None:
             lines[frozenset((terminal.bus, terminal.far_bus))].append(index)
     conflicted = set()
     for indices in lines.values():
         for a, b in combinations(indices, 2):
-            one, other = recording._terminals[a], recording._terminals[b]
+            one, other = mended.table.terminals[a], mended.table.terminals[b]
             same_line = one.circuit == other.circuit or len(indices) == 2
-            if one.bus != other.bus and same_line and (cause := _conflict(recording, a, b)):
+            if one.bus != other.bus and same_line and (cause := _conflict(mended, a, b)):
                 notes.append(
                     Note(
                         "conflicting-ends",
@@ -223,20 +220,21 @@ def _conflicting_ends(recording: Recording, kept: list[int], notes: list[Note]) 
     return conflicted
 
 
-def _conflict(recording: Recording, a: int, b: int) -> str | None:
-    known = np.flatnonzero(np.isfinite(recording.p[a] + recording.p[b]))[:20000]
+def _conflict(mended: Mending, a: int, b: int) -> str | None:
+    p, _, _, theta, *_ = mended.parts
+    known = np.flatnonzero(np.isfinite(p[a] + p[b]))[:20000]
     if known.size < 100:
         return None
     # Differences over a few samples favour the swings over both trend and noise.
-    one, other = (recording.p[i, known[5:]] - recording.p[i, known[:-5]] for i in (a, b))
+    one, other = (p[i][known[5:]] - p[i][known[:-5]] for i in (a, b))
     size = scipy.fft.next_fast_len(2 * len(one), real=True)
     lagged = scipy.fft.irfft(scipy.fft.rfft(one, size) * scipy.fft.rfft(other, size).conj(), size)
     correlation = np.roll(lagged, len(one) // 2)[: len(one)]
     correlation /= np.linalg.norm(one) * np.linalg.norm(other) or 1
     middle, best = len(correlation) // 2, int(np.argmax(np.abs(correlation)))
-    flows = [rough_quantile(recording.p[i], 0.5) for i in (a, b)]
-    apart = rough_quantile(wrapped(recording.theta[a] - recording.theta[b]), 0.5)
-    lag_s = abs(best - middle) / recording.fs
+    flows = [rough_quantile(p[i], 0.5) for i in (a, b)]
+    apart = rough_quantile(wrapped(theta[a] - theta[b]), 0.5)
+    lag_s = abs(best - middle) / mended.fs
     late = lag_s > 0.04 and abs(correlation[best]) > max(0.7, abs(correlation[middle]) + 0.01)
     if flows[0] * flows[1] > 0 and correlation[middle] > 0.7 and not late:
         return "power leaves both: one current's polarity is reversed"

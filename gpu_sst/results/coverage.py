@@ -56,6 +56,8 @@ def describe_search(
     used = set(names)
     if unused := [name for name in recording._searched_names if name not in used]:
         limits.append(f"{listed(unused)}: not usable, as the warnings say.")
+    if limited := dict.fromkeys(signals.channels[row].name for row in signals.limits):
+        limits.append(f"Small or fast swings of {listed(limited, 4)}: see the faults of the data.")
     if gaps := runs(np.logical_not(signals.presence.any(axis=0))):
         spans = (f"{start / signals.fs:.0f} to {stop / signals.fs:.0f} s" for start, stop in gaps)
         limits.append(f"From {listed(spans, _GAPS_NAMED)}: no channel has data.")

@@ -11,6 +11,7 @@ import numpy as np
 from ..detection.decisions import DecisionLog
 from ..errors import InputIndexError, require_flag, require_positive
 from ..notes import Note, stored_notes
+from ..recordings.quality.faults import DataFault
 from ..recordings.terminal import Terminal
 from ..ridges.maps import Map
 from .component import Component, Unconfirmed
@@ -38,6 +39,8 @@ class Result:
         data, which ``searched`` then says.
     ringdowns : tuple of Ringdown
         The free swings after faults and steps, from ``minor`` up and in their order.
+    data_faults : tuple of DataFault
+        Faults of the measurement, which were repaired or allowed for. ``warnings`` tells them too.
     searched : dict
         The ``band_hz``, ``shortest_burst_cycles``, ``shortest_burst_s``, ``channels`` and
         ``units`` that were searched, and in ``not_searched`` what was not, and why.
@@ -65,6 +68,7 @@ class Result:
     unconfirmed: tuple[Unconfirmed, ...] = ()
     modes: tuple[Mode, ...] = ()
     ringdowns: tuple[Ringdown, ...] = ()
+    data_faults: tuple[DataFault, ...] = ()
     searched: dict[str, Any] = field(default_factory=dict)
     map: Map
     warnings: tuple[Note, ...]
@@ -98,6 +102,7 @@ class Result:
             "unconfirmed": [line._to_dict() for line in self.unconfirmed],
             "modes": [mode._to_dict() for mode in self.modes],
             "ringdowns": [ringdown._to_dict() for ringdown in self.ringdowns],
+            "data_faults": [fault._to_dict() for fault in self.data_faults],
             "searched": deepcopy(self.searched),
             **stored_notes(self.warnings),
             "recording": dict(self.recording),

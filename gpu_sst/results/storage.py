@@ -16,6 +16,7 @@ from ..errors import InputError
 from ..location.source import Source
 from ..notes import loaded_notes
 from ..output import check_format, replacing, write_json
+from ..recordings.quality.faults import DataFault
 from ..recordings.terminal import Terminal
 from ..ridges.maps import Map
 from ..ridges.ridge import Ridge
@@ -91,6 +92,7 @@ def load(path: Path) -> Result:
             ),
             modes=tuple(map(Mode._from_dict, data.get("modes", ()))),
             ringdowns=tuple(map(Ringdown._from_dict, data.get("ringdowns", ()))),
+            data_faults=tuple(map(DataFault._from_dict, data.get("data_faults", ()))),
             map=_map("map", arrays),
             warnings=tuple(loaded_notes(data)),
             **{

@@ -247,10 +247,22 @@ def test_a_scan_finds_slow_lines_weak_ones_and_close_ones(tmp_path, monkeypatch)
 
 
 def test_the_image_of_a_slower_channel_is_no_alarm():
+    """Noise that was added later hides the straight lines, so only the image shows the rate."""
+
     def halve_the_rate(*arrays):
         for rows in arrays:
             rows[:4, 1:-1:2] = (rows[:4, :-2:2] + rows[:4, 2::2]) / 2
+            rows *= 1 + 1e-6 * np.random.default_rng(0).normal(size=rows.shape[1])
 
     result = analyze(altered(event(Forcing(2, 1.7, 60, 20), duration_s=60, fs=30), halve_the_rate))
     assert [round(c.frequency_hz, 1) for c in fundamentals(result)] == [1.7]
     assert [round(line.frequency_hz, 1) for line in result.unconfirmed if line.alias_hz] == [13.3]
+
+
+def test_faint_fast_bursts_explain_no_large_slow_swing_away():
+    def wave(t):
+        bursts = 0.5 * sine(10.7, t) * (t > 90) * ((t - 90) % 60 < 30)
+        return 60 * sine(0.075, t) * (t > 95) * (t < 330) + bursts
+
+    result = analyze(signal(wave, 360, fs=30, noise=0.3))
+    assert [round(c.frequency_hz, 1) for c in fundamentals(result)] == [0.1, 10.7]

@@ -15,6 +15,7 @@ from ...errors import InputError
 from ...grid.kept import Model
 from ...notes import Note
 from ...options import Options
+from ...recordings.quality.faults import DataFault
 from ...recordings.recording import Recording
 from ...results.component import Component
 from ...results.result import Result
@@ -86,13 +87,16 @@ class Examiner:
         rate = _SHARE_OF_ALARMS * options.false_alarms_per_hour
         self.options = replace(options, false_alarms_per_hour=rate)
         self.run, self.model, self.ambient, self.note = run, model, ambient, note
+        self._faulty: set[tuple[str, str]] = set()
 
     def components(self, window: Window, with_model: bool) -> tuple[Component, ...] | None:
         """What a window holds, or None if that could not be told."""
         if window.tier.count - window.first < FEWEST_SAMPLES:
             return None
         try:
-            found, notes = self._call(components_of_window, window, window.recording(), with_model)
+            found, seen = self._call(components_of_window, window, window.recording(), with_model)
+            notes = [note for note in seen.notes if note.code != "data-fault"]
+            self._tell(seen.signals.faults, window.start_s)
         except Exception as error:  # the next window may be sound, and must be watched
             found = None
             notes = [Note("not-analysed", f"A window could not be analysed: {reason(error)}")]
@@ -102,6 +106,14 @@ class Examiner:
         if any(is_alternating(tone, window.recorded_fs) for tone in found or ()):
             self.note(_ALTERNATING, _ALTERNATING.code)
         return found
+
+    def _tell(self, faults: tuple[DataFault, ...], start_s: float) -> None:
+        """Each fault once for each channel, in the stream's own time."""
+        for fault in faults:
+            if new := tuple(x for x in fault.channels if (fault.code, x) not in self._faulty):
+                self._faulty |= {(fault.code, name) for name in new}
+                note = replace(fault, channels=new)._note(start_s)
+                self.note(note, note)
 
     def result(self, window: Window) -> tuple[Recording, Result]:
         recording = window.recording()
