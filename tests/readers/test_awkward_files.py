@@ -63,6 +63,15 @@ def test_version_7_3_names_its_extra(tmp_path, monkeypatch):
         read(tmp_path / "e.mat")
 
 
+def test_a_mat_file_that_crashes_scipy_is_refused(tmp_path):
+    scipy.io.savemat(path := tmp_path / "e.mat", {"x": VALUES})
+    content = bytearray(path.read_bytes())
+    content[176:178] = b"\xff\x7f"  # the type of its values, which SciPy looks up unchecked
+    path.write_bytes(content)
+    with pytest.raises(InputError, match="damaged"):
+        read(path)
+
+
 def test_a_mat_file_with_no_series_says_so(tmp_path):
     scipy.io.savemat(tmp_path / "e.mat", {"note": "nothing"})
     with pytest.raises(InputError, match="no matrix or vector"):

@@ -6,6 +6,8 @@ import measurement_faults as faults
 import numpy as np
 import pytest
 from helpers import altered, fundamentals, told, warned
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from lines import event, leave_out, signal, sine
 from measurement_faults import Phasors
 
@@ -104,6 +106,39 @@ def test_a_slower_rate_that_was_filled_with_straight_lines_is_known():
     assert [(f.code, len(f.channels)) for f in result.data_faults] == [("lower-rate", 4)]
     assert [round(c.frequency_hz, 1) for c in fundamentals(result)] == [1.7]
     assert not any(line.alias_hz for line in result.unconfirmed)
+
+
+def test_a_slower_voltage_leaves_the_powers_as_they_were_measured():
+    def thin_out(p, q, v, theta):
+        v[0, 1::2] = theta[0, 1::2] = np.nan
+
+    recording = altered(event(**GRID), thin_out)
+    mended = assess(recording)
+    assert np.array_equal(mended.parts.p[0], recording.p[0])
+    assert set(mended.limits) == set(mended.branches[0].rows[2:])
+
+
+@settings(max_examples=60, deadline=None, derandomize=True)
+@given(st.data())
+def test_any_mixture_of_faults_is_assessed(data):
+    rng = np.random.default_rng(data.draw(st.integers(0, 1000)))
+    length, fs = data.draw(st.sampled_from([16, 170, 1300])), data.draw(st.sampled_from([5, 30]))
+    noise = data.draw(st.sampled_from([0, 1e-4])) * rng.normal(size=(4, 3, length))
+    p, q, v, theta = np.reshape([300, 60, 200, 1], (4, 1, 1)) * (1 + noise)
+    pmus = Phasors.of(Recording.from_power(p, q, v, theta, fs), rng.uniform(0, 0.2))
+    with np.errstate(all="ignore"):
+        for fault in data.draw(st.lists(st.sampled_from(list(faults.FAULTS)), max_size=3)):
+            if np.isfinite(pmus.values).all():
+                fault(pmus, [0, 1], rng)
+        pmus.values[data.draw(st.integers(0, 3)), 1, rng.integers(length) :] = data.draw(
+            st.sampled_from([0, np.nan, np.inf, 1e30])
+        )
+        recording = pmus.recording()
+    for each in (recording, Recording.from_signals(recording.values, fs)):
+        mended = assess(each)
+        assert np.shape(mended.rows) == each.values.shape
+        assert all(0 <= f.start_s <= f.end_s <= each.duration_s for f in mended.faults)
+        assert all(np.isfinite(limit.floor) for limit in mended.limits.values())
 
 
 def test_a_plain_signal_that_is_held_for_seconds_has_a_lower_rate():

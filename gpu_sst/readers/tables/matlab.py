@@ -1,6 +1,10 @@
 """MATLAB's .mat files: a matrix, vectors or a struct of them, as one table."""
 
 import io
+import os
+import pickle
+import subprocess
+import sys
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -16,6 +20,13 @@ from .table import TIME_NAME, Table
 
 MAGIC = b"MATLAB "
 _DEEPEST = 8  # structs within structs
+_LOAD = """
+import io, math, pickle, sys, scipy.io
+stream = io.BytesIO(sys.stdin.buffer.read())
+if sum(math.prod(shape) for _, shape, _ in scipy.io.whosmat(stream)) > float(sys.argv[1]):
+    sys.exit(f"it has over {sys.argv[1]} values")
+pickle.dump(scipy.io.loadmat(stream, simplify_cells=True), sys.stdout.buffer)
+"""
 
 
 def read_matlab(file: File, notes: list[Note]) -> Table:
@@ -93,11 +104,14 @@ def _leaves(item: Any, name: str, depth: int) -> Iterator[tuple[str, np.ndarray]
 
 
 def _from_version_5(stream: io.BytesIO) -> dict[str, Any]:
-    from scipy.io import loadmat, whosmat
-
-    for name, shape, _ in whosmat(stream):
-        limits.check(np.prod(shape, dtype=float), limits.VALUES, f"The number of values in {name}")
-    return loadmat(stream, simplify_cells=True)
+    """In a process of its own, since SciPy's reader crashes on some damaged files."""
+    command = [sys.executable, "-P", "-c", _LOAD, str(limits.VALUES)]
+    path = {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+    done = subprocess.run(command, input=stream.read(), capture_output=True, env=os.environ | path)
+    if done.returncode:
+        lines = done.stderr.decode(errors="replace").splitlines()
+        raise ValueError(lines[-1] if lines and done.returncode == 1 else "it crashed the reader")
+    return dict(pickle.loads(done.stdout))
 
 
 def _from_hdf5(stream: io.BytesIO, name: str) -> dict[str, Any]:

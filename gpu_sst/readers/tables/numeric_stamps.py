@@ -17,7 +17,7 @@ _DAY_OF_1970 = {"spreadsheet": 25569, "MATLAB": 719529}
 _LONGEST_STEP_DAYS = 9e-4  # over a minute; as seconds, this would be over 1,000 samples/s
 # Between a PMU's frames, in milliseconds. No recorder takes a sample every 16.7 or 33.3 s, but
 # some do at the whole steps.
-_ODD_STEPS_MS, _WHOLE_STEPS_MS = (1e3 / 120, 1e3 / 60, 1e3 / 30, 1e3 / 15), (20, 40, 50, 100)
+_ODD_STEPS_MS, _WHOLE_STEPS_MS = (1e3 / 120, 1e3 / 60, 1e3 / 30, 1e3 / 15), (20, 40, 50, 100, 1000)
 RATE_REMEDY = "give the samples a second with --rate"
 
 

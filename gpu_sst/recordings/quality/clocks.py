@@ -46,11 +46,9 @@ def _sudden(steps: np.ndarray) -> np.ndarray:
 def _angle_jumps(mending: Mending, site: Site) -> tuple[np.ndarray, np.ndarray] | None:
     """The first sample after each jump, and its size."""
     theta = mending.rows[site.rows[3]]
-    steps = theta[1:] - theta[:-1]
-    bends = np.abs(steps[1:] - steps[:-1])
-    least = max(_LEAST_JUMP, _JUMP_NOISE * rough_quantile(bends, 0.5))
-    at = np.flatnonzero(bends[1:-2] > least / 2) + 2
-    if not (at := at[np.abs(wrapped(bends[at - 1])) > least / 2]).size:
+    sudden = np.abs(_sudden(theta[1:] - theta[:-1]))
+    least = max(_LEAST_JUMP, _JUMP_NOISE * rough_quantile(sudden, 0.5))
+    if not (at := np.flatnonzero(sudden[1:-1] > least) + 2).size:
         return None
     near = wrapped(np.diff(theta[at[:, None] + _AROUND].astype(float)))
     sizes = wrapped(_sudden(near)[:, 1])

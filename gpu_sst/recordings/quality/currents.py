@@ -21,9 +21,9 @@ _LEAST_VOTES, _SURE_VOTES = 2.5, 3.5
 _THIRD = np.exp(2j * np.pi / 3)
 # Degrees from the active axis, once it is turned back: of the swings, and of the steady flow. A
 # flow of several times the median is never mostly reactive, so that may lie further.
-_SWING_WITHIN, _FLOW_WITHIN, _LARGE_FLOW_WITHIN, _LARGE_FLOW = 20.0, 20.0, 32.0, 1.5
-_FLAT = 0.5  # of the swings' power, which lies along their axis and not across it
-_SMALL_FLOW = 0.25  # of the median; a smaller one has any angle
+_SWING_WITHIN, _FLOW_WITHIN, _LARGE_FLOW_WITHIN, _LARGE_FLOW = 25.0, 20.0, 32.0, 1.5
+_FLAT = 0.4  # of the swings' power, which lies along their axis and not across it
+_SMALL_FLOW = 0.1  # of the median; a smaller one has any angle
 
 
 def mend_currents(mending: Mending) -> None:

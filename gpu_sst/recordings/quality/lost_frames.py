@@ -1,35 +1,26 @@
-"""Frames that were repeated or left blank, and stretches at a lower rate.
-
-Straight lines across regular gaps would modulate every swing, and give it sidebands.
-"""
+"""Frames that were repeated or left blank, and stretches at a lower rate."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ...series import long_runs, rough_quantile, runs
 from ..repairs import IMPOSSIBLE, long_gap, without_gaps
 from .faults import FaultCode
-from .mending import Limit, Mending, Site, current_of, noise_for
+from .filling import predict, spline
+from .mending import Limit, Mending, Site, current_of, noise_for, resolution
 
 _FEWEST_GAPS = 6  # fewer make no lines, and are left to the straight lines of cleaning
-_LONGEST_PERIOD_S = 10.0  # between gaps, on average; likewise
+_LONGEST_PERIOD_S = 10.0  # between gaps, in the median; likewise
 _PERIODIC, _JITTER = 0.6, 0.2  # so many gaps come within this share of the usual period
-_OVER_CHANCE = 4.0  # times as many repeats as of any one step, which rounding makes as often
-_SMALL_STEPS = (
-    0.4  # the lowest tenth of the steps over their median: 0.2 in noise, 0.6 in a deadband
-)
+_OVER_CHANCE = 4.0  # times as many repeats as rounding would make
+# The lowest tenth of the steps, over their median: 0.2 in noise, and 0.6 or more in a deadband.
+_SMALL_STEPS = 0.4
 _SUDDEN = 8.0  # times the smallest steps, after a repeat; a smooth signal rests where it turns
-_LIVELY = (
-    0.9  # of the new frames, in which the angle and a size change; a deadband holds each by itself
-)
-_REGULAR = 0.9  # of their steps, within a sample of the usual one
+_LIVELY = 0.9  # of the new frames change the angle and a size; a deadband holds each by itself
 _SLOW_SAMPLES = 30  # in a row, each between gaps, for a rate
+_REGULAR = 0.9  # of their steps, within a sample of the usual one
 _UNEVEN = 3.0  # times their usual step, beyond which a gap is an outage
-_SPLINE_DEGREE = 5  # leaves an image of 2e-4 of a tone at a fifth of the rate
 _FLAT_SHARE = 0.45  # of the lower rate; a tone above that has a large image
 _FOURTH_DIFFERENCE = 0.674 * 70**0.5  # its median size, in white noise of unit deviation
-_ORDER = 32  # of the autoregression that predicts a gap; it spans the longest at 30 samples/s
-_ROUNDS = 4  # of fitting it and filling, each of which cuts the sidebands about threefold
 
 
 def mend_lost_frames(mending: Mending) -> None:
@@ -49,6 +40,7 @@ def refill(mending: Mending, site: Site, made_up: np.ndarray | None = None) -> N
         return
     blank = ~np.all([np.abs(x) < IMPOSSIBLE for x in rows.values()], axis=0)
     held = _held(list(rows.values())) if made_up is None else made_up
+    rows = {row: x for row, x in rows.items() if held.any() or not np.isfinite(x).all()}
     lost, gap = blank | held, long_gap(mending.fs)
     slow = _slow_stretches(np.flatnonzero(~lost))
     short = lost & ~long_runs(lost, gap)
@@ -68,29 +60,37 @@ def refill(mending: Mending, site: Site, made_up: np.ndarray | None = None) -> N
             rows = {row: np.where(blank, np.nan, x) for row, x in rows.items()}
             short[:] = False
 
-    def filled(row: int) -> np.ndarray:
-        scale = 2 * np.pi / turn if (turn := mending.table.turns[row]) else 1.0
-        x, _ = without_gaps(scale * rows[row].astype(float), np.flatnonzero(lost), bool(turn))
-        done = short.copy()
-        # Noise like that of the rest, or the rest would stand out of the silence above the rate.
-        bends = np.abs(np.diff(np.where(lost, np.nan, x), 4))
-        deviation = rough_quantile(bends[np.isfinite(bends)], 0.5) / _FOURTH_DIFFERENCE
-        noise = np.nan_to_num(deviation) * noise_for(x) if slow else x
-        for at in slow:
-            own = slice(at[0], at[-1])
-            x[own], done[own] = _spline(at, x[at] - noise[at]) + noise[own], True
-        if short.any():
-            _predict(x, np.flatnonzero(short))
-        return np.where(done | ~lost, x / scale, np.where(blank, np.nan, rows[row]))
-
-    for row in rows:
-        mending.rows[row] = filled(row) if slow or short.any() else rows[row]
+    for row, x in rows.items():
+        if slow or short.any():
+            x = np.where(blank, np.nan, x)
+            x = _filled(x, mending.table.turns[row], lost, short, slow)
+        mending.rows[row] = x
     if slow:
         step = max(np.median(np.diff(at)) for at in slow)
         span = mending.span(slow[0][0], slow[-1][-1])
         mending.tell("lower-rate", site, span, step)
         mending.inexact.add(site)
         mending.limits |= dict.fromkeys(rows, Limit(0, _FLAT_SHARE * mending.fs / step, span))
+
+
+def _filled(
+    row: np.ndarray, turn: float, lost: np.ndarray, short: np.ndarray, slow: list[np.ndarray]
+) -> np.ndarray:
+    """With its short gaps and its slow stretches filled. An angle comes back unwrapped."""
+    scale = 2 * np.pi / turn if turn else 1.0
+    x, _ = without_gaps(scale * row.astype(float), np.flatnonzero(lost), bool(turn))
+    done = short | ~lost
+    if slow:
+        # Noise like that of the rest, or the rest would stand out of the silence above the rate.
+        bends = np.abs(np.diff(np.where(lost, np.nan, x), 4))
+        deviation = rough_quantile(bends[np.isfinite(bends)], 0.5) / _FOURTH_DIFFERENCE
+        noise = np.nan_to_num(deviation) * noise_for(x)
+        for at in slow:
+            own = slice(at[0], at[-1])
+            x[own], done[own] = spline(at, x[at] - noise[at]) + noise[own], True
+    if short.any():
+        predict(x, np.flatnonzero(short))
+    return np.where(done, x / scale, row)
 
 
 def _held(rows: list[np.ndarray]) -> np.ndarray:
@@ -102,15 +102,16 @@ def _held(rows: list[np.ndarray]) -> np.ndarray:
     if not (held.any() and sizes.size):
         return np.zeros_like(held)
     usual = rough_quantile(sizes, 0.5)
-    by_chance = np.unique(np.round(sizes / usual, 4), return_counts=True)[1].max()
     is_fine = rough_quantile(sizes, 0.1) < _SMALL_STEPS * usual
     stored = [rows[2], current_of(*rows)[0], rows[3]] if len(rows) == 4 else rows[:1]
     lively, sudden = np.transpose([_changes(x, held, new) for x in stored])
     is_lively = lively[:2].max() > _LIVELY
     if len(stored) > 1:  # an angle that often rests by itself may do so with all the rest
         is_lively &= lively[2] > max(_LIVELY, 1 - held.sum() / new.sum() / _OVER_CHANCE)
-    is_clear = held.sum() > _OVER_CHANCE * by_chance and sudden.max() > _SUDDEN
-    return held & (is_clear and is_fine and is_lively)
+    else:
+        by_chance = np.unique(np.round(sizes / usual, 4), return_counts=True)[1].max()
+        is_lively &= held.sum() > _OVER_CHANCE * by_chance
+    return held & (sudden.max() > _SUDDEN and is_fine and is_lively)
 
 
 def _changes(x: np.ndarray, held: np.ndarray, new: np.ndarray) -> tuple[float, float]:
@@ -120,11 +121,6 @@ def _changes(x: np.ndarray, held: np.ndarray, new: np.ndarray) -> tuple[float, f
     moves = sizes > resolution(x) * np.fmax.reduce(np.abs(x))
     after = rough_quantile(sizes[held[:-1] & new], 0.5)
     return np.mean(moves[new]), np.nan_to_num(np.divide(after, rough_quantile(sizes[moves], 0.02)))
-
-
-def resolution(values: np.ndarray) -> float:
-    """The share of a value that is lost in forming a power and parting it again."""
-    return max(8 * float(np.finfo(values.dtype).eps), 1e-11)
 
 
 def _slow_stretches(known: np.ndarray) -> list[np.ndarray]:
@@ -139,38 +135,3 @@ def _slow_stretches(known: np.ndarray) -> list[np.ndarray]:
         if b - a >= _SLOW_SAMPLES
         and np.mean(np.abs(steps[a:b] - np.median(steps[a:b])) < 1.5) > _REGULAR
     ]
-
-
-def _spline(at: np.ndarray, values: np.ndarray) -> np.ndarray:
-    from scipy.interpolate import make_interp_spline
-
-    return make_interp_spline(at, values, _SPLINE_DEGREE)(np.arange(at[0], at[-1]))
-
-
-def _predict(x: np.ndarray, gaps: np.ndarray) -> None:
-    """Give some samples the values that an autoregression of the whole row finds likeliest.
-
-    The method is that of Janssen, Veldhuis and Vries (IEEE Trans. ASSP 34, 1986).
-    """
-    from scipy.linalg import solveh_banded
-
-    order = min(_ORDER, len(x) // 8)
-    trend = np.linspace(x[0], x[-1], len(x))
-    trend += np.mean(x - trend)
-    rest = np.pad(x - trend, order, "reflect", reflect_type="odd")
-    at = gaps + order
-    apart = np.array(
-        [np.r_[at[k:], np.full(min(k, len(at)), np.inf)] - at for k in range(order + 1)]
-    )
-    apart = np.minimum(apart, order + 1).astype(int)[: len(at)]
-    for _ in range(_ROUNDS if rest.any() else 0):
-        frames = np.ascontiguousarray(sliding_window_view(rest[order:-order], order + 1))
-        gram = frames.T @ frames
-        gram += gram[::-1, ::-1] + 1e-10 * gram[0, 0] * np.eye(order + 1)
-        taps = np.r_[1, -np.linalg.solve(gram[1:, 1:], gram[1:, 0])]
-        kernel = np.correlate(taps, taps, "full")
-        kernel[order] *= 1 + 1e-12
-        rest[at] -= solveh_banded(
-            np.r_[kernel[order:], 0][apart], np.convolve(rest, kernel, "same")[at], lower=True
-        )
-    x[gaps] = rest[at] + trend[gaps]

@@ -100,6 +100,11 @@ def by_bus(mending: Mending, sites: Sequence[Site]) -> list[list[int]]:
     return list(buses.values())
 
 
+def resolution(values: np.ndarray) -> float:
+    """The share of a value that is lost in forming a power and parting it again."""
+    return max(8 * float(np.finfo(values.dtype).eps), 1e-11)
+
+
 def noise_for(row: np.ndarray) -> np.ndarray:
     """White noise of unit deviation. Equal rows get the same, so that a shared voltage stays so."""
     return np.random.default_rng(zlib.crc32(np.ascontiguousarray(row).data)).normal(size=len(row))

@@ -19,7 +19,9 @@ _SMOOTH_S = 15.0  # over which it is averaged
 _FEWEST_CYCLES = 4.0
 _MOST_PER_HZ = 1.3 / (2 * 50)  # of the offset, with a margin
 _SIDE_BINS = np.r_[-7:-1, 2:12]  # beyond the taper's main lobe
-_LEAST_SNR = 16.0  # noise reaches it in one voltage of 60,000
+_LOUD_BINS, _QUIET_MEAN = 3, 0.64  # so many may hold a swing; in noise the rest have this mean
+_LEAST_SNR = 20.0  # noise reaches it in about one voltage of 100,000
+_SNR_BESIDE, _FEWEST_SURE = 4.0, 2  # enough for a PMU, once so many others show it
 _LEFT_SNR = 8.0  # of what it leaves in a power, beyond a share of itself
 _LEFT_SHARE = 0.3
 _SWING_SNR, _SWING_SIZE = 30.0, 4.0  # a power with so much, and so many times the most, does swing
@@ -45,16 +47,20 @@ def take_out_ripple(mending: Mending) -> None:
     snrs, left, left_snrs = np.real(rest)
     if np.any((left_snrs > _SWING_SNR) & (left > _SWING_SIZE * _MOST_PER_HZ)):
         return
-    is_shown = (snrs > _LEAST_SNR) & (np.abs(images) < _MOST_PER_HZ)
     is_explained = (left_snrs < _LEFT_SNR) | (left < _LEFT_SHARE * np.abs(images))
-    for own in by_bus(mending, sites):
-        if is_shown[own].all() and is_explained[own].mean() >= 0.5:
-            for k in own:
-                image = images[k] * np.interp(np.arange(mending.length), at, offsets)
-                p, q, v, theta = mending.of(sites[k])
-                phasors = _without(image, v, theta), _without(image, *current_of(p, q, v, theta))
-                mending.put(sites[k], branch_of(*phasors[0], *phasors[1]))
-                mending.tell("off-nominal-ripple", sites[k], mending.span(), abs(images[k]) * usual)
+    buses = [
+        own
+        for own in by_bus(mending, sites)
+        if np.abs(images[own]).max() < _MOST_PER_HZ and is_explained[own].mean() >= 0.5
+    ]
+    sure = sum(snrs[own].min() > _LEAST_SNR for own in buses)
+    least = _SNR_BESIDE if sure >= _FEWEST_SURE else _LEAST_SNR
+    offsets = np.interp(np.arange(mending.length), at, offsets)
+    for k in (k for own in buses if snrs[own].min() > least for k in own):
+        (p, q, v, theta), image = mending.of(sites[k]), images[k] * offsets
+        phasors = _without(image, v, theta), _without(image, *current_of(p, q, v, theta))
+        mending.put(sites[k], branch_of(*phasors[0], *phasors[1]))
+        mending.tell("off-nominal-ripple", sites[k], mending.span(), abs(images[k]) * usual)
 
 
 def _without(image: np.ndarray, size: np.ndarray, angle: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -83,7 +89,9 @@ def _measure(offsets: np.ndarray, rows: np.ndarray) -> np.ndarray:
 
     def line(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         powers = np.abs(sums) ** 2
-        return sums[:, 0], powers[:, 0] / powers[:, 1:].mean(axis=1)
+        return sums[:, 0], powers[:, 0] / np.sort(powers[:, 1:])[:, :-_LOUD_BINS].mean(
+            axis=1
+        ) * _QUIET_MEAN
 
     images, snrs = line(2 * (u * carrier.conj()) @ bins)
     error = images[:, None] * carrier
