@@ -75,7 +75,7 @@ def lower_rate(pmus, rows, rng):
     rng.choice([blank, hold])(pmus, rows, lost)
 
 
-def _kept_by_deadband(x, band):
+def kept_by_deadband(x, band):
     kept, x = [0], x.tolist()
     for k in range(1, len(x)):
         if abs(x[k] - x[kept[-1]]) > band:
@@ -83,7 +83,7 @@ def _kept_by_deadband(x, band):
     return kept
 
 
-def _kept_by_swinging_door(x, band):
+def kept_by_swinging_door(x, band):
     kept, x, low, high = [0], x.tolist(), -np.inf, np.inf
     for k in range(1, len(x)):
         rise, run = x[k] - x[kept[-1]], k - kept[-1]
@@ -106,15 +106,15 @@ def _compress(pmus, rows, rng, keep, degrees, with_lines):
 
 
 def deadband_steps(pmus, rows, rng):
-    _compress(pmus, rows, rng, _kept_by_deadband, between(rng, 0.05, 0.5), False)
+    _compress(pmus, rows, rng, kept_by_deadband, between(rng, 0.05, 0.5), False)
 
 
 def deadband_lines(pmus, rows, rng):
-    _compress(pmus, rows, rng, _kept_by_deadband, between(rng, 0.1, 2), True)
+    _compress(pmus, rows, rng, kept_by_deadband, between(rng, 0.1, 2), True)
 
 
 def swinging_door(pmus, rows, rng):
-    _compress(pmus, rows, rng, _kept_by_swinging_door, between(rng, 0.02, 0.2), True)
+    _compress(pmus, rows, rng, kept_by_swinging_door, between(rng, 0.02, 0.2), True)
 
 
 def rounding(pmus, rows, rng):

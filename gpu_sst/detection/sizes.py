@@ -18,6 +18,7 @@ _FAR_FROM_ZERO = 3.0  # deviations; a signal with such a mean keeps its sign
 # Twice the most that the ambient records of benchmarks/large_swings.py hold: of the largest mean
 # flow, and of a voltage.
 _VAST_FLOW, _VAST_VOLTAGE = 0.03, 0.003
+_DISTORTED = 5.0  # times a row's floor; compression distorts a large swing by more than a calm
 _PEAK_CYCLES = 4  # in the shortest window; harmonics and drift lie beyond its main lobe
 _PEAK_SNR = 50.0  # on the clearest row, in the shortest window that is tried
 _MOST_WINDOWS = 200  # in a tone; shorter ones would add cost, and little to a peak
@@ -64,7 +65,7 @@ class RowLevels:
             return "minor", float(
                 1 + peaks[tone.clearest] / self.signals.values[tone.clearest].std()
             )
-        counted &= peaks >= self.signals.floors
+        counted &= peaks >= self.signals.floors_at(tone.hz) * (_DISTORTED if tone.parent else 1)
         shown, p, q = peaks * counted, self.signals.rows_of("p"), self.signals.rows_of("q")
         shown[p] = np.hypot(shown[p], shown[q])
         with np.errstate(divide="ignore", invalid="ignore"):

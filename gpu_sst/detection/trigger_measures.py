@@ -68,8 +68,8 @@ class MeasuredTrigger:
 
     @property
     def times_floor(self) -> float:
-        floor = self.signals.floors[self.sharpened.channel]
-        return self.amplitude / floor if floor else np.inf
+        floor = self.signals.floors_at(self.sharpened.hz)[self.sharpened.channel]
+        return float(self.amplitude / floor) if floor else np.inf
 
     @property
     def share_too_fast(self) -> float:

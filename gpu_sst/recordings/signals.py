@@ -13,6 +13,7 @@ from ..intervals import Spans
 from ..transforms.rows import Rows
 from .channels import Quantity
 from .quality.faults import DataFault
+from .quality.floors import FAST_FLOOR, FAST_HZ, TOP_SHARE
 from .quality.mending import Limit
 from .terminal import Terminal
 
@@ -146,6 +147,11 @@ class Signals:
         floors = np.zeros(len(self.channels))
         floors[list(self.limits)] = [limit.floor for limit in self.limits.values()]
         return floors
+
+    def floors_at(self, hz: float) -> np.ndarray:
+        if hz > TOP_SHARE * self.recorded_fs:
+            return np.where(self.floors > 0, np.inf, 0)
+        return self.floors * (FAST_FLOOR if hz > FAST_HZ else 1)
 
     @cached_property
     def times(self) -> np.ndarray:

@@ -187,6 +187,19 @@ def test_a_rule_decides_its_cases(rule, make, monkeypatch):
     assert len(fundamentals(analyze(recording))) > len(found)
 
 
+@pytest.mark.parametrize("keep", [faults.kept_by_swinging_door, faults.kept_by_deadband])
+@pytest.mark.parametrize("hz", [0.25, 0.9])
+def test_a_swing_that_compression_leaves_plain_to_see_is_told(keep, hz):
+    """It is three bands high, and so has only a few knots in a cycle."""
+    t, rng = np.arange(3600) / 30, np.random.default_rng(0)
+    noise = np.convolve(rng.normal(size=len(t)), np.hanning(15), "same") * 3
+    power = 5000 + noise + 30 * sine(hz, t) * (t > 40)
+    kept = keep(power, 10)
+    result = analyze(Recording.from_signals(np.interp(t, t[kept], power[kept]), 30, units="MW"))
+    assert [fault.code for fault in result.data_faults] == ["compression"]
+    assert [c.frequency_hz for c in told(result)] == [pytest.approx(hz, rel=0.02)]
+
+
 def test_what_a_compression_hides_is_told_as_not_searched():
     recording, names = struck(faults.swinging_door)
     assert any(names[0] in line for line in analyze(recording).searched["not_searched"])

@@ -7,6 +7,7 @@ from .floors import TONE_PER_STEP, set_floors
 from .mending import Mending, resolution
 
 _PROBES, _PROBE = 3, 160  # stretches of so many samples, in which all sites are screened
+_MANY = 0.25  # of the sites; if so many are compressed, the others may well be
 _STRAIGHT = 0.1  # of a probe's bends are zero, in any series that is worth a closer look
 _UNHIDDEN = 1.2  # the mean square bend, in last digits, under which noise does not hide them
 _OFF_LATTICE, _EXACT_TO = 0.1, 30  # digits, from a whole number of them that is at most this
@@ -20,15 +21,19 @@ def allow_for_coarseness(mending: Mending) -> None:
     probes = (firsts.astype(int)[:, None] + np.arange(_PROBE)).ravel()
     for width in (4, 2, 1):
         sites = [s for s in mending.sites if len(s.rows) == width and s not in mending.inexact]
+        sites = [site for site in sites if not mending.table.turns[site.rows[0]]]
         if not sites:
             continue
-        turns = mending.table.turns[[site.rows[0] for site in sites]]
-        screened = mending.measured(sites, probes, _screen)
-        for site, turn, (is_suspect, *floors) in zip(sites, turns, screened.tolist(), strict=True):
-            if is_suspect and not turn and allow_for_compression(mending, site):
-                continue
-            if width > 1 and any(floors):
-                set_floors(mending, site, "rounding", np.array(floors))
+        screened = dict(zip(sites, mending.measured(sites, probes, _screen), strict=True))
+        for site, (is_suspect, *_) in screened.items():
+            if is_suspect:
+                allow_for_compression(mending, site)
+        if len(mending.inexact & set(sites)) > _MANY * len(sites):
+            for site in [site for site in sites if site not in mending.inexact]:
+                allow_for_compression(mending, site, is_likely=True)
+        for site, own in screened.items():
+            if width > 1 and own[1:].any() and site not in mending.inexact:
+                set_floors(mending, site, "rounding", own[1:])
 
 
 def _screen(rows: np.ndarray) -> np.ndarray:

@@ -13,14 +13,16 @@ from .mending import Mending, Site, branch_of, current_of, resolution
 FILLED = 0.25  # of the samples, at least, in a compressed series
 FEWEST_STEPS = 4  # that a series spans, if they are not the edges of a square wave
 _SOME_FILLED = 0.1  # of the samples of a second series of its site
+_FILLED_ALONE = 0.8  # of its samples, with no such second series
 _STILL = 0.95  # of its samples; a series that holds so many also bears the first one out
 _SOME_HELD = 0.02  # of its samples, for any other series of that site to get a floor
-_TONE_PER_KNOT = 0.6  # of a knot's distance from the line between its neighbours
-_FAR_KNOTS = 0.85  # the quantile of those distances, which are larger during a swing
+# Of a knot's usual distance from the line between its neighbours, which is about four bands.
+_TONE_PER_KNOT = 0.3
 _ROUNDED_SIZES = 4  # that one step of a converter takes, once it is written in decimals
 _DIGITS = 2.5  # by which rounding bends a straight line, at most
 _SHARP_DIGITS, _SHARP_SHARE = 8.0, 0.3  # such knots stand alone; a smooth curve has none
 _FEWEST_KNOTS = 4
+_TRIANGLE_SIDES = 2  # lengths between its knots; a compression has more
 _WIDEST_BAND = 0.05  # of a level, or in radians; no historian is set so, but a square wave may be
 _ONE_RATE = 0.95  # of the knots, on one lattice
 _TOGETHER = 0.9  # of the samples in which any series holds, all do
@@ -59,43 +61,42 @@ def sharp_knots(counts: np.ndarray) -> np.ndarray:
     return (counts[..., 1:-1] > _SHARP_DIGITS) & (beside < _DIGITS)
 
 
-def allow_for_compression(mending: Mending, site: Site) -> bool:
-    """Allow for a site's compression, if it has that."""
+def allow_for_compression(mending: Mending, site: Site, is_likely: bool = False) -> None:
+    """If a site has that. Less shows it where it ``is_likely``, as other sites have it."""
     rows = np.array(mending.of(site))
     steps, levels = stored_series(rows)
-    noises = resolution(rows) * levels
-    losses = [_loss(*each) for each in zip(steps, noises, strict=True)]
+    noises, is_angle = resolution(rows) * levels, np.zeros(len(steps), bool)
+    is_angle[len(rows) - 1 :: 2] = len(rows) > 1
+    losses = [_loss(*each) for each in zip(steps, noises, is_angle, strict=True)]
     if len(rows) == 4:  # the powers were stored, or the current; the others only follow them
-        is_held = losses[0].held >= max(losses[4].held, FILLED)
-        of_powers = is_held or (
-            losses[0].knots.size and not losses[4].knots.size and losses[5].filled < FILLED
-        )
-        derived = slice(4, 6) if of_powers else slice(2)
-        losses[derived] = _Loss(), _Loss()
+        p, size, angle = losses[0], *losses[4:]
+        is_held = p.held >= max(size.held, FILLED)
+        is_straight = p.knots.size and not size.knots.size and angle.filled < FILLED
+        losses[slice(4, 6) if is_held or is_straight else slice(2)] = _Loss(), _Loss()
     if (filled := _filled_evenly(losses, mending.length, mending.fs)) is not None:
         refill(mending, site, filled)
-        return True
+        return
     if len(rows) == 1:
         least, most = 0 * levels, TONE_PER_STEP * np.ptp(rows[np.isfinite(rows)]) / FEWEST_STEPS
     else:
-        levels[len(rows) - 1 :: 2] = 1
-        least, most = LEAST_BAND * levels, _WIDEST_BAND * levels
+        least, most = (band * np.where(is_angle, 1, levels) for band in (LEAST_BAND, _WIDEST_BAND))
     floors, shares, held = np.transpose([loss[:3] for loss in losses])
-    shares *= floors < most
+    is_square = (floors >= most) & (held > _SOME_HELD)
+    floors, shares = np.where(is_square, 0, [np.fmin(floors, most), shares])
     signs = shares > _SOME_FILLED
     # A historian treats all tags alike, while one quantity of a simulation may run straight.
-    if shares.max() < FILLED or np.count_nonzero(signs | (held > _STILL)) < min(2, len(rows)):
-        return False
+    is_alone = np.count_nonzero(signs | (held > _STILL)) < min(2, len(rows))
+    if shares.max() < (_SOME_HELD if is_likely else _FILLED_ALONE if is_alone else FILLED):
+        return
     holds = np.abs(steps[signs]) <= noises[signs, None]
-    few = _SOME_FILLED * mending.length
-    if len(holds) > 1 and holds.all(axis=0).sum() > _TOGETHER * holds.any(axis=0).sum() > few:
+    together = holds.all(axis=0).sum() if len(set(is_angle[signs])) == 2 else 0
+    if together > max(_TOGETHER * holds.any(axis=0).sum(), _SOME_FILLED * mending.length):
         # A size and an angle that only change together were rounded as real and imaginary parts.
         set_floors(mending, site, "rounding", floors * signs)
-        return True
+        return
     if len(rows) > 1:
         _unwind_wraps(mending, site, steps)
-    set_floors(mending, site, "compression", np.fmax(floors * (floors < most), least))
-    return True
+    set_floors(mending, site, "compression", np.fmax(floors, least))
 
 
 def _filled_evenly(losses: list[_Loss], length: int, fs: float) -> np.ndarray | None:
@@ -110,18 +111,25 @@ def _filled_evenly(losses: list[_Loss], length: int, fs: float) -> np.ndarray | 
     return np.arange(length) % step != places.argmax() if is_even else None
 
 
-def _loss(steps: np.ndarray, least: float) -> _Loss:
+def _loss(steps: np.ndarray, least: float, is_angle: bool) -> _Loss:
     sizes, bends = np.abs(steps), np.abs(np.diff(steps))
     moves, held = np.flatnonzero(sizes > least), float(np.mean(sizes <= least))
     if not moves.size:
         return _Loss(held=held)
     counts = bends / bends[bends > least].min(initial=np.inf)
     knots, sharp = np.flatnonzero(counts > _DIGITS) + 1, np.count_nonzero(sharp_knots(counts))
-    if sharp >= max(_FEWEST_KNOTS, _SHARP_SHARE * len(knots)):
+    if sharp >= _FEWEST_KNOTS:
         lengths = np.diff(knots, prepend=0, append=len(steps))
         reach = lengths[1:] * lengths[:-1] / (lengths[1:] + lengths[:-1])
-        floor = _TONE_PER_KNOT * quantile(bends[knots - 1] * reach, _FAR_KNOTS)
-        return _Loss(floor, float(np.mean(counts <= _DIGITS)), held, knots)
+        distance = quantile(bends[knots - 1] * reach, 0.5)
+        if not is_angle:  # a deadband keeps what has moved by its width, as a drift soon does
+            distance = max(distance, quantile(np.nan_to_num(sizes[knots] * lengths[1:]), 0.25))
+        floor, filled = _TONE_PER_KNOT * distance, float(np.mean(counts <= _DIGITS))
+        if sharp >= _SHARP_SHARE * len(knots):
+            is_triangle = len(np.unique(lengths[1:-1])) <= _TRIANGLE_SIDES
+            return _Loss(floor, 0 if is_triangle else filled, held, knots)
+        if held <= _SOME_HELD and filled > _SOME_FILLED:
+            return _Loss(floor, 0, held)
     band = quantile(sizes[moves], 0.25)
     # Rounding makes the same few steps again and again, while each of a deadband's is another.
     usual = sizes[np.abs(sizes / band - 1) < 0.3] / band
@@ -137,7 +145,8 @@ def _unwind_wraps(mending: Mending, site: Site, steps: np.ndarray) -> None:
     phasors = [*rows[2:], *current_of(*rows)] if len(rows) == 4 else rows
     for k, own in zip(range(1, len(phasors), 2), steps[len(rows) - 1 :: 2], strict=True):
         phasors[k] = angle = phasors[k].astype(float)
-        for a, b in runs(np.abs(own) > _WILD * rough_quantile(np.abs(own), 0.75)):
+        wild = _WILD * rough_quantile(np.abs(own), 0.75)
+        for a, b in runs(own > wild) + runs(own < -wild):
             turned = own[a:b].sum()
             if turns := round(turned / (2 * np.pi)):
                 path = np.cumsum(own[a:b])

@@ -14,9 +14,11 @@ from .mending import Limit, Mending, Site, noise_for
 
 TONE_PER_STEP = 2 / np.pi  # the most that the steps of a staircase make
 LEAST_BAND = 1e-4  # of a level, about a PMU's noise: for a series that shows no band of its own
+# Above the grid's modes a floor is so many times as high: the errors lie there, and few swings.
+FAST_HZ, FAST_FLOOR = 2.0, 2.5
 _WORTH_TELLING = 0.3  # of the size at which a swing is minor
 _DITHER = 0.5  # of the floor
-_TOP_SHARE = 0.45  # of the rate; steps at every other sample read twice as large near Nyquist
+TOP_SHARE = 0.45  # of the rate; nothing counts above it, where alternating steps read double
 
 
 def set_floors(mending: Mending, site: Site, code: FaultCode, floors: np.ndarray) -> None:
@@ -30,8 +32,10 @@ def set_floors(mending: Mending, site: Site, code: FaultCode, floors: np.ndarray
     size, unit, times_minor = floors[0], "", 1.0
     if len(rows) == 4:
         apparent = np.hypot(*levels[:2])
-        along, across = floors[2] / shares[2] + floors[4] * levels[2] / apparent, floors[3::2].sum()
-        powers = np.nan_to_num(levels[:2] * along + levels[1::-1] * across)
+        along = np.hypot(floors[2] / shares[2], floors[4] * levels[2] / apparent)
+        powers = np.nan_to_num(
+            np.hypot(levels[:2] * along, levels[1::-1] * np.hypot(*floors[3::2]))
+        )
         floors = np.r_[np.maximum(floors[:2], powers), floors[2:4]]
         size, unit = floors[:2].max(), "MVA"
         times_minor = max(size / LEVELS["power"][0], floors[2] / shares[2] / LEVELS["voltage"][0])
@@ -47,4 +51,4 @@ def set_floors(mending: Mending, site: Site, code: FaultCode, floors: np.ndarray
     for row, x, floor, share in zip(site.rows, rows, floors, shares, strict=True):
         if floor := floor or LEAST_BAND * share * (np.ptp(x) == 0):
             mending.rows[row] = x + _DITHER * floor * noise_for(x)
-            mending.limits[row] = Limit(floor / share, _TOP_SHARE * mending.fs, mending.span())
+            mending.limits[row] = Limit(floor / share)

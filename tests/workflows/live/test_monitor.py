@@ -5,6 +5,7 @@ import pickle
 from dataclasses import replace
 from datetime import datetime, timedelta
 from itertools import count, pairwise
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -338,7 +339,8 @@ def test_warnings_that_share_a_code_are_each_told_once(monkeypatch, event):
 
     def with_warnings(*_, **__):
         texts = (f"Measured {what} that it lacks: {next(windows)}." for what in ("buses", "lines"))
-        return (), [Note("model-mismatch", text) for text in texts]
+        notes = [Note("model-mismatch", text) for text in texts]
+        return (), SimpleNamespace(notes=notes, signals=SimpleNamespace(faults=()))
 
     monkeypatch.setattr(examiner, "components_of_window", with_warnings)
     monitor = Monitor()
