@@ -78,11 +78,9 @@ def find_usable(mended: Mending, notes: list[Note]) -> Usable:
             )
         )
     conflicted = _conflicting_ends(mended, kept, notes)
-    sites = defaultdict(list)
+    sites, powers = defaultdict(list), mended.parts.p
     for index in kept:
-        sites[mended.table.terminals[index].bus].append(
-            (mended.parts.p[index], health[index].jumps)
-        )
+        sites[mended.table.terminals[index].bus].append((powers[index], health[index].jumps))
     lone = [[(x, _jumps(np.abs(np.diff(x, 2))))] for x in plain.values()]
     disturbances = find_disturbances([*sites.values(), *lone], mended.fs)
     return Usable(kept, list(plain), health, conflicted, disturbances)
@@ -221,19 +219,19 @@ def _conflicting_ends(mended: Mending, kept: list[int], notes: list[Note]) -> se
 
 
 def _conflict(mended: Mending, a: int, b: int) -> str | None:
-    p, _, _, theta, *_ = mended.parts
-    known = np.flatnonzero(np.isfinite(p[a] + p[b]))[:20000]
+    p, _, _, theta = zip(*(mended.of(mended.branches[i]) for i in (a, b)), strict=True)
+    known = np.flatnonzero(np.isfinite(p[0] + p[1]))[:20000]
     if known.size < 100:
         return None
     # Differences over a few samples favour the swings over both trend and noise.
-    one, other = (p[i][known[5:]] - p[i][known[:-5]] for i in (a, b))
+    one, other = (x[known[5:]] - x[known[:-5]] for x in p)
     size = scipy.fft.next_fast_len(2 * len(one), real=True)
     lagged = scipy.fft.irfft(scipy.fft.rfft(one, size) * scipy.fft.rfft(other, size).conj(), size)
     correlation = np.roll(lagged, len(one) // 2)[: len(one)]
     correlation /= np.linalg.norm(one) * np.linalg.norm(other) or 1
     middle, best = len(correlation) // 2, int(np.argmax(np.abs(correlation)))
-    flows = [rough_quantile(p[i], 0.5) for i in (a, b)]
-    apart = rough_quantile(wrapped(theta[a] - theta[b]), 0.5)
+    flows = [rough_quantile(x, 0.5) for x in p]
+    apart = rough_quantile(wrapped(theta[0] - theta[1]), 0.5)
     lag_s = abs(best - middle) / mended.fs
     late = lag_s > 0.04 and abs(correlation[best]) > max(0.7, abs(correlation[middle]) + 0.01)
     if flows[0] * flows[1] > 0 and correlation[middle] > 0.7 and not late:

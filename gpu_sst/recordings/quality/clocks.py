@@ -46,11 +46,12 @@ def _sudden(steps: np.ndarray) -> np.ndarray:
 def _angle_jumps(mending: Mending, site: Site) -> tuple[np.ndarray, np.ndarray] | None:
     """The first sample after each jump, and its size."""
     theta = mending.rows[site.rows[3]]
-    sudden = np.abs(_sudden(theta[1:] - theta[:-1]))
+    steps = wrapped(theta[1:] - theta[:-1])
+    sudden = np.abs(_sudden(steps))
     least = max(_LEAST_JUMP, _JUMP_NOISE * rough_quantile(sudden, 0.5))
     if not (at := np.flatnonzero(sudden[1:-1] > least) + 2).size:
         return None
-    near = wrapped(np.diff(theta[at[:, None] + _AROUND].astype(float)))
+    near = steps[at[:, None] + _AROUND[:-1]].astype(float)
     sizes = wrapped(_sudden(near)[:, 1])
     beside = np.abs(np.diff(near[:, [0, 1, 3, 4]])).max(axis=1, initial=0)
     kept = (np.abs(sizes) > least) & (beside < _SUDDEN * np.abs(sizes))

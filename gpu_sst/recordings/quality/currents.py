@@ -58,54 +58,58 @@ def mend_currents(mending: Mending) -> None:
 
 
 def _measure(fs: float, rows: np.ndarray) -> np.ndarray:
-    """For each branch: its current's best lag and the votes for it; its swings' axis; its flow.
-
-    The network has no memory, so a voltage and its current share a part with real weights at one
-    lag. Each band's log-likelihood of that is ``-n ln det(1 - R)``, where R has their squared
-    canonical correlations. The axis is a complex number at twice its angle.
-    """
+    """For each branch: its current's best lag and the votes for it; its swings' axis; its flow."""
     rows = _without_gaps(rows)
     flows = rows[0].mean(axis=1) + 1j * rows[1].mean(axis=1)
     taper, edges, turns = _tables(rows.shape[2] - 1, fs)
     spectra = scipy.fft.rfft(_changes(rows, flows) * taper)[..., edges[0] : edges[-1]]
-    firsts, counts = edges[:-1] - edges[0], np.diff(edges)
-
-    def by_band(values: np.ndarray) -> np.ndarray:
-        return np.add.reduceat(values, firsts, axis=-1)
-
+    edges = edges - edges[0]
     # No bin counts for more than another, or a tone would decide its whole band.
     powers = np.square(spectra.real) + np.square(spectra.imag)
-    weights = 1 / (powers * np.repeat(1 / by_band(powers), counts, axis=-1)).sum(axis=0)
-    uu, tt, ii, ff = by_band(powers * weights).astype(float)
-    weighted = spectra[:3].conj() * weights
-    ut, fi = (by_band((weighted[k] * spectra[k + 1]).real).astype(float) for k in (0, 2))
-    pairs = (weighted[:2, None] * spectra[2:]).view(np.float32).reshape(-1, 2 * counts.sum())
-    lagged = [pairs[:, 2 * a : 2 * b] @ turns[2 * a : 2 * b] for a, b in pairwise(edges - edges[0])]
-    ui, uf, ti, tf = (
-        np.transpose(lagged, (2, 1, 0)).reshape(len(_LAGS), 4, *uu.shape).swapaxes(0, 1)
-    )
-    trace = tt * (ff * ui**2 - 2 * fi * ui * uf + ii * uf**2)
-    trace += uu * (ff * ti**2 - 2 * fi * ti * tf + ii * tf**2)
-    trace -= 2 * ut * (ff * ui * ti - fi * (ui * tf + uf * ti) + ii * uf * tf)
-    shared = (
-        (trace - np.square(ui * tf - uf * ti, dtype=float)) / (uu * tt - ut**2) / (ii * ff - fi**2)
-    )
-    evidence = -counts * np.log(np.maximum(1 - shared, 1e-6))
-    gains = evidence - evidence[_LAGS == 0]
-    votes = np.nansum(gains / (evidence.max(axis=0) + _CHANCE), axis=2)
-
-    # The power's change over its steady value is that of ln V, plus the conjugate of that of ln I.
-    swings = slice(firsts[_SWING_BANDS.stop])
-    along, across = (
-        spectra[0, :, swings] + spectra[2, :, swings],
-        spectra[1, :, swings] - spectra[3, :, swings],
-    )
-    aa, cc, ac = (
-        np.add.reduceat((x.conj() * y).real * weights[:, swings], firsts[_SWING_BANDS], axis=1)
-        for x, y in ((along, along), (across, across), (along, across))
-    )
-    axes = np.mean((aa - cc + 2j * ac) / (aa + cc), axis=1) * (flows / np.abs(flows)) ** 2
+    powers /= np.repeat(np.add.reduceat(powers, edges[:-1], axis=2), np.diff(edges), axis=2)
+    spectra = spectra * powers.sum(axis=0) ** -0.5
+    votes = _votes(spectra, edges, turns)
+    axes = _swing_axes(spectra, edges) * (flows / np.abs(flows)) ** 2
     return np.c_[_LAGS[votes.argmax(axis=0)], votes.max(axis=0), axes, flows]
+
+
+def _products(one: np.ndarray, other: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """The real part of their cross spectrum, summed in each band."""
+    parts = (x[..., : edges[-1]].view(np.float32) for x in (one, other))
+    return np.add.reduceat(np.multiply(*parts), 2 * edges[:-1], axis=-1).astype(float)
+
+
+def _votes(spectra: np.ndarray, edges: np.ndarray, turns: np.ndarray) -> np.ndarray:
+    """For each lag and branch, the sum over the bands of the share of their evidence that it gains.
+
+    The network has no memory, so a voltage and its current share a part with real weights at one
+    lag. A band's log-likelihood of that is ``-n ln det(1 - R)``, where R has their squared
+    canonical correlations. Below, u and t stand for the voltage's size and angle, and i and f for
+    the current's.
+    """
+    uu, tt, ii, ff = _products(spectra, spectra, edges)
+    ut, fi = _products(spectra[::2], spectra[1::2], edges)
+    pairs = (spectra[:2, None].conj() * spectra[2:]).view(np.float32).reshape(-1, 2 * edges[-1])
+    lagged = np.transpose([pairs[:, a:b] @ turns[a:b] for a, b in pairwise(2 * edges)])
+    ui, uf, ti, tf = lagged.reshape(len(_LAGS), 4, *uu.shape).swapaxes(0, 1).astype(float)
+    shared = tt * (ff * ui**2 - 2 * fi * ui * uf + ii * uf**2)
+    shared += uu * (ff * ti**2 - 2 * fi * ti * tf + ii * tf**2)
+    shared -= 2 * ut * (ff * ui * ti - fi * (ui * tf + uf * ti) + ii * uf * tf)
+    shared -= (ui * tf - uf * ti) ** 2
+    left = 1 - shared / (uu * tt - ut**2) / (ii * ff - fi**2)
+    evidence = -np.diff(edges) * np.log(np.maximum(left, 1e-6))
+    return np.nansum((evidence - evidence[_LAGS == 0]) / (evidence.max(axis=0) + _CHANCE), axis=2)
+
+
+def _swing_axes(spectra: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """At twice the angle from the steady flow to its swings' axis; of size 1 if they are flat."""
+    edges = edges[_SWING_BANDS.start : _SWING_BANDS.stop + 1]
+    u, theta, size, angle = spectra[..., : edges[-1]]
+    along, across = u + size, theta - angle
+    aa, cc, ac = (
+        _products(*pair, edges) for pair in ((along, along), (across, across), (along, across))
+    )
+    return np.mean((aa - cc + 2j * ac) / (aa + cc), axis=1)
 
 
 def _without_gaps(rows: np.ndarray) -> np.ndarray:

@@ -88,8 +88,8 @@ class Mending:
             with np.errstate(all="ignore"):
                 return measure(self.sampled(sites[some], samples))
 
-        count = 4 * len(self.rows[0][samples])
-        return np.concatenate(list(map_parallel(work, row_blocks(len(sites), count))))
+        blocks = row_blocks(len(sites), 4 * len(self.rows[0][samples]))
+        return np.concatenate(list((map_parallel if len(blocks) > 2 else map)(work, blocks)))
 
 
 def by_bus(mending: Mending, sites: Sequence[Site]) -> list[list[int]]:
