@@ -43,6 +43,18 @@ def print_hardware():
     print("; ".join(f"{name} {value}" for name, value in hardware.describe([]).items()), end="\n\n")
 
 
+def run_parts(parts, parser, draws):
+    """The command of a benchmark on linearised grids. Each part returns its table."""
+    parser.add_argument("cache")
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
+    parser.add_argument("--draws", type=int, default=draws)
+    parser.add_argument("--first-seed", type=int, default=800_000)
+    run = parser.parse_args()
+    print_hardware()
+    for part in run.parts or parts:
+        print(parts[part](run), flush=True)
+
+
 def markdown(header, rows):
     lines = [header, ["---"] * len(header), *rows]
     return "".join("| " + " | ".join(map(str, line)) + " |\n" for line in lines)

@@ -13,12 +13,12 @@ from functools import partial
 from itertools import count
 
 import numpy as np
-from common import markdown, over_cores, print_hardware
+from common import markdown, over_cores, run_parts
 from linear_grid import linear_grid
 from measurement_faults import FAULTS, Phasors, between
 
 import gpu_sst
-from gpu_sst.recordings import cleaning
+from gpu_sst.recordings.quality.assessment import assess
 
 GRIDS, DAYS, FS = ("wecc", "npcc", "ieee39"), 6, 30.0
 
@@ -43,14 +43,14 @@ def forcing(grid, length, hz, rng, shape=np.sin):
 def verdict(result, hz, plant):
     """Whether something above faint is invented, the event is lost, or an innocent plant leads."""
 
-    def is_event(line, orders):
-        return any(abs(line.frequency_hz / (k * hz) - 1) < 0.03 for k in orders) if hz else False
+    def is_event(line):
+        return bool(hz) and abs(line.frequency_hz / hz - 1) < 0.03
 
     told = [c for c in result.components if c.severity != "faint"]
-    event = next((c for c in told if is_event(c, [1])), None)
+    event = next((c for c in told if is_event(c)), None)
     first = event and next(iter(event.sources), None)
     blames = bool(first) and first.confidence != "low" and not first.beyond and first.bus != plant
-    invents = bool(result.ringdowns) or any(not is_event(c, [1]) for c in told)
+    invents = bool(result.ringdowns) or any(not is_event(c) for c in told)
     return invents, bool(hz) and not event, blames, bool(first) and first.bus == plant
 
 
@@ -138,7 +138,7 @@ def clean_run(run, seed):
     if seed // len(GRIDS) % 2:
         swings = swings + forcing(grid, swings.shape[2], between(rng, 0.2, 2), rng)[1]
     recording = Phasors.of(grid.record(swings, FS, rng), rng.uniform(-0.05, 0.05)).recording()
-    found = cleaning.assess(recording).faults
+    found = assess(recording).faults
     if run.list and found:
         print("clean", seed, found)
     return bool(found)
@@ -165,7 +165,7 @@ def cost(_):
         recording, turns = gpu_sst.Recording.from_power(*arrays, FS, names=simulated.names), []
         for _ in range(3 if machines > 100 else 9):
             start = time.perf_counter()
-            cleaning.assess(recording)
+            assess(recording)
             middle = time.perf_counter()
             gpu_sst.analyze(recording, backend="cpu")
             whole = time.perf_counter() - middle
@@ -180,16 +180,9 @@ PARTS = {part.__name__: part for part in (faults, real, clean, cost)}
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cache")
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
-    parser.add_argument("--draws", type=int, default=36, help="of each fault")
-    parser.add_argument("--first-seed", type=int, default=800_000)
     parser.add_argument("--only", action="append", choices=[fault.__name__ for fault in FAULTS])
     parser.add_argument("--list", action="store_true")
-    run = parser.parse_args()
-    print_hardware()
-    for part in run.parts or PARTS:
-        print(PARTS[part](run), flush=True)
+    run_parts(PARTS, parser, draws=36)
 
 
 if __name__ == "__main__":

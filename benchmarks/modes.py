@@ -17,7 +17,7 @@ from functools import cache, partial
 import mode_cases as cases
 import numpy as np
 import scipy.signal
-from common import markdown, over_cores, print_hardware
+from common import markdown, over_cores, run_parts
 from linear_grid import linear_grid
 from mode_cases import FS
 from scipy.optimize import linear_sum_assignment
@@ -370,15 +370,7 @@ PARTS = {part.__name__: part for part in (ambient, simulated, forced, peer, ring
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cache")
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
-    parser.add_argument("--draws", type=int, default=60)
-    parser.add_argument("--first-seed", type=int, default=800_000)
-    run = parser.parse_args()
-    print_hardware()
-    for part in run.parts or PARTS:
-        print(PARTS[part](run), flush=True)
+    run_parts(PARTS, argparse.ArgumentParser(description=__doc__), draws=60)
 
 
 if __name__ == "__main__":

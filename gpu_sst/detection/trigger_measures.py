@@ -76,8 +76,10 @@ class MeasuredTrigger:
         """Of its window, in which its channel had too low a rate for it."""
         trigger = self.sharpened
         _, top_hz, span = self.signals.limits.get(trigger.channel, Limit())
+        if trigger.hz <= top_hz:
+            return 0.0
         window = Spans([Span.around(trigger.time_s, trigger.length_s / 2)])
-        return (window & span).total_s / trigger.length_s if trigger.hz > top_hz else 0.0
+        return (window & span).total_s / trigger.length_s
 
     @cached_property
     def _swing(self) -> float:

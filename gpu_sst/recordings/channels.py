@@ -12,6 +12,7 @@ from .arguments import unique_names
 from .terminal import Terminal
 
 T = TypeVar("T")
+ByRow = TypeVar("ByRow", np.ndarray, list)
 Quantity = Literal["p", "q", "v", "theta", "signal"]
 TO_RADIANS = {"rad": 1.0, "deg": np.pi / 180}
 # The end of a channel's name, and its unit.
@@ -137,7 +138,7 @@ class ChannelTable:
         """For each row, a whole turn in its unit if it is an angle, and else zero."""
         return np.array([2 * np.pi / TO_RADIANS.get(c.unit.lower(), np.inf) for c in self.channels])
 
-    def split(self, by_row: np.ndarray) -> Parts[np.ndarray]:
+    def split(self, by_row: ByRow) -> Parts[ByRow]:
         """Views of something that has the table's rows."""
         return Parts._make(by_row[rows.start : rows.stop] for rows in self.rows)
 

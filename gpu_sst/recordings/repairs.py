@@ -14,6 +14,13 @@ def long_gap(fs: float) -> int:
     return max(2, round(LONG_GAP_S * fs))
 
 
+def repeats(is_same: np.ndarray) -> np.ndarray:
+    """The samples that are the same as the last, but for those at a simulation's quiet start."""
+    flags = np.append(False, is_same)
+    flags[: len(flags) if is_same.all() else 1 + int(is_same.argmin())] = False
+    return flags
+
+
 def repair(
     values: np.ndarray, bad: np.ndarray, kind: str, disturbances: list[tuple[int, int]]
 ) -> tuple[np.ndarray, int, int]:

@@ -149,6 +149,8 @@ class Signals:
         return floors
 
     def floors_at(self, hz: float) -> np.ndarray:
+        if not self.limits:
+            return self.floors
         if hz > TOP_SHARE * self.recorded_fs:
             return np.where(self.floors > 0, np.inf, 0)
         return self.floors * (FAST_FLOOR if hz > FAST_HZ else 1)

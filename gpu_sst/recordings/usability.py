@@ -14,7 +14,7 @@ from ..series import long_runs, rough_quantile, wrapped
 from ..threads import map_parallel
 from .disturbances import find_disturbances
 from .quality.mending import Mending
-from .repairs import LONG_GAP_S, long_gap
+from .repairs import LONG_GAP_S, long_gap, repeats
 from .terminal import Terminal
 
 _VOLTAGE_SWING = 0.3  # of its median; a live bus leaves this range only during a fault
@@ -124,11 +124,8 @@ def _examine(mended: Mending, index: int) -> Health:
     level = rough_quantile(v, 0.5)
     has_voltage = not _is_mostly(long_runs(~np.isfinite(v + theta), gap))
     wild = np.abs(v - level) > _VOLTAGE_SWING * level
-    still = np.append(False, (p[1:] == p[:-1]) & (q[1:] == q[:-1]))
-    # A simulation starts at rest, and an open line stays at zero: neither is a frozen PMU.
-    at_rest = len(still) if still[1:].all() else 1 + int(still[1:].argmin())
-    still[:at_rest] = False
-    frozen = long_runs(still & (p != 0), 2 * gap)
+    still = repeats((p[1:] == p[:-1]) & (q[1:] == q[:-1]))
+    frozen = long_runs(still & (p != 0), 2 * gap)  # an open line stays at zero
     bend = np.abs(np.diff(p, 2)) + np.abs(np.diff(q, 2))
     turning = np.diff(theta[np.isfinite(theta)][:2000], 2)
     if _is_mostly(long_runs(~known, gap)):

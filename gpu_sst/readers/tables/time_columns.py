@@ -174,9 +174,8 @@ def _unnamed(table: Table, notes: list[Note]) -> Stamps | None:
             continue
         even = np.mean((steps == 0) | (np.abs(steps / usual - 1) < _UNEVEN)) > 0.9
         # A logger's steps are as uneven as its events, but few things rise through such numbers.
-        if not (even or _EPOCH_S[0] < np.nanmedian(values) < _EPOCH_S[1]) or _DRIFTING.search(
-            " ".join(table.labels(index))
-        ):
+        is_epoch = _EPOCH_S[0] < np.nanmedian(values) < _EPOCH_S[1]
+        if not (even or is_epoch) or _DRIFTING.search(" ".join(table.labels(index))):
             return None
         notes.append(
             Note(

@@ -50,7 +50,7 @@ def stored_series(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if len(rows) == 4:
         levels[:2] = np.hypot(*levels[:2])
     if len(rows) > 1:
-        angles = slice(3 if len(rows) == 4 else 1, None, 2)
+        angles = slice(len(rows) - 1, None, 2)
         steps[angles], levels[angles] = wrapped(steps[angles]), np.fmax(levels[angles], np.pi)
     return steps, levels
 

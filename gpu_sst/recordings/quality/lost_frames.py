@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...series import long_runs, rough_quantile, runs
-from ..repairs import IMPOSSIBLE, long_gap, without_gaps
+from ..repairs import IMPOSSIBLE, long_gap, repeats, without_gaps
 from .faults import FaultCode
 from .filling import predict, spline
 from .mending import Limit, Mending, Site, current_of, noise_for, resolution
@@ -49,27 +49,26 @@ def refill(mending: Mending, site: Site, made_up: np.ndarray | None = None) -> N
     starts = np.flatnonzero(short[1:] & ~short[:-1]) + 1
     if len(starts) < _FEWEST_GAPS or np.median(np.diff(starts)) > _LONGEST_PERIOD_S * mending.fs:
         short[:] = False
+    if not (slow or short.any()):
+        return
     if short.any():
         code: FaultCode = "held-frames" if 2 * np.sum(short & held) > short.sum() else "dropouts"
         mending.tell(code, site, mending.span(starts[0], starts[-1]), short.mean())
-        mending.inexact.add(site)
         blank |= short
         periods = np.diff(starts)
         if np.mean(np.abs(periods - (usual := np.median(periods))) < _JITTER * usual) < _PERIODIC:
             # Random gaps make no lines, while a fit to many of them would make its own.
-            rows = {row: np.where(blank, np.nan, x) for row, x in rows.items()}
             short[:] = False
-
+    mending.inexact.add(site)
     for row, x in rows.items():
+        x = np.where(blank, np.nan, x)
         if slow or short.any():
-            x = np.where(blank, np.nan, x)
             x = _filled(x, mending.table.turns[row], lost, short, slow)
         mending.rows[row] = x
     if slow:
         step = max(np.median(np.diff(at)) for at in slow)
         span = mending.span(slow[0][0], slow[-1][-1])
         mending.tell("lower-rate", site, span, step)
-        mending.inexact.add(site)
         mending.limits |= dict.fromkeys(rows, Limit(0, _FLAT_SHARE * mending.fs / step, span))
 
 
@@ -96,8 +95,7 @@ def _filled(
 def _held(rows: list[np.ndarray]) -> np.ndarray:
     """The frames that repeat the last, unless rounding or a deadband explains that."""
     steps = np.abs(np.diff(rows))
-    held, new = np.r_[False, (steps == 0).all(axis=0)], (steps > 0).any(axis=0)
-    held[: 1 + int(held[1:].argmin())] = False  # a simulation starts at rest
+    held, new = repeats((steps == 0).all(axis=0)), (steps > 0).any(axis=0)
     sizes = steps[0, steps[0] > 0]
     if not (held.any() and sizes.size):
         return np.zeros_like(held)

@@ -52,7 +52,7 @@ class Mending:
 
     @property
     def parts(self) -> Parts[list[np.ndarray]]:
-        return Parts._make(self.rows[own.start : own.stop] for own in self.table.rows)
+        return self.table.split(self.rows)
 
     @property
     def faults(self) -> tuple[DataFault, ...]:

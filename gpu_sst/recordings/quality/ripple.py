@@ -89,9 +89,8 @@ def _measure(offsets: np.ndarray, rows: np.ndarray) -> np.ndarray:
 
     def line(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         powers = np.abs(sums) ** 2
-        return sums[:, 0], powers[:, 0] / np.sort(powers[:, 1:])[:, :-_LOUD_BINS].mean(
-            axis=1
-        ) * _QUIET_MEAN
+        quiet = np.sort(powers[:, 1:])[:, :-_LOUD_BINS].mean(axis=1)
+        return sums[:, 0], powers[:, 0] / quiet * _QUIET_MEAN
 
     images, snrs = line(2 * (u * carrier.conj()) @ bins)
     error = images[:, None] * carrier
