@@ -41,10 +41,18 @@ def assert_close(ours, theirs, rtol=1e-4):
     assert (error < rtol * size + 1e-8).all() and size.min() > 1e-5
 
 
+def with_torque_for_power(record, power):
+    """ANDES does not divide the turbine's power by its speed, which adds that power to D."""
+    model, values = split(record)
+    if model in ("GENROU", "GENSAL"):
+        values[CATALOGUE[model][1].fields.index("D")] -= power
+    return " ".join(map(str, [model, *values]))
+
+
 @pytest.mark.parametrize("case", ANDES["units"], ids=lambda case: case["records"][-1][:16])
 def test_against_andes(case):
     """What the last record adds to its unit, so that a slow loop is not lost in the machine."""
-    *others, _ = records = case["records"]
+    *others, _ = records = [with_torque_for_power(r, case["power"][0]) for r in case["records"]]
     at = complex(*case["power"]), ANDES["v"]
     bare = admittances(unit(*others), *at)[..., :2] if others else 0
     theirs = np.array(case["admittance"]).view(complex).reshape(-1, 2, 2) - bare
@@ -80,8 +88,11 @@ def scrx(c, x, error, v, current, field_current):
 
 def dc1(c, x, error, v, current, field_current):
     efd = x.x["e"]
-    vr = x.lag("a", c.KA * x.lead_lag("l", error - x.slope("f", efd, c.KF, c.TF), c.TC, c.TB), c.TA)
-    return x.integral("e", (vr - ((c.KE or -curve(c, FIELD)) + curve(c, efd)) * efd) / c.TE)
+    feedback = x.slope("f", efd, c.KF, c.TF)
+    feedback = x.lag("g", feedback, c.TF2) if hasattr(c, "TF2") else feedback
+    vr = x.lag("a", c.KA * x.lead_lag("l", error - feedback, c.TC, c.TB), c.TA)
+    ke = c.KE or (c.VRMAX or c.SE2 * c.E2) / (10 * FIELD) - curve(c, FIELD)
+    return x.integral("e", (vr - (ke + curve(c, efd)) * efd) / c.TE)
 
 
 def ieeet2(c, x, error, v, current, field_current):
@@ -113,7 +124,25 @@ def esac6a(c, x, error, v, current, field_current):
     return alternator(c, x, regulator, field_current)
 
 
+def st6b(c, x, error, v, current, field_current):
+    va = c.KPA * error + x.integral("i", c.KIA * error) + x.slope("d", error, c.KDA, c.TDA)
+    efd = v * (c.KFF * va + c.KM * (va - x.x["g"]))
+    x.lag("g", c.KG * efd, c.TG)
+    return efd
+
+
+def st8c(c, x, error, v, current, field_current):
+    short = c.KPR * error + x.integral("i", c.KIR * error) - x.lag("f", c.KF * field_current, c.TF)
+    vr = x.lag("a", c.KA * (c.KPA * short + x.integral("j", c.KIA * short)), c.TA)
+    kp = c.KP * np.exp(1j * np.radians(c.THETAP))
+    source = abs(kp * v + 1j * (c.KI + kp * c.XL) * current) if c.SW1 == 1 else c.KP
+    boost = c.KI2 and rectified(c.KI2 * abs(current), c.KC2, field_current)
+    return vr * rectified(source, c.KC, field_current) + boost
+
+
 def expic1(c, x, error, v, current, field_current):
+    if c.KF:
+        error -= x.lag("g", x.slope("f", x.x["b"], c.KF, c.TF1), c.TF2)
     va = c.KA * (c.TA1 * error + x.integral("i", error))
     drive = x.lag("b", x.lead_lag("a", va, c.TA3, c.TA2), c.TA4)
     if c.KP:
@@ -129,6 +158,19 @@ def expic1(c, x, error, v, current, field_current):
         (scrx, "SCRX 0.25 13 60 0.05 -4 4 0 0"),
         (scrx, "SCRX 0.25 13 60 0.05 -4 4 1 0"),
         (dc1, "ESDC1A 0.03 40 0.05 0.3 0.1 9 -9 0 0.9 0.04 1 0 2.3 0.13 3.1 0.38"),
+        (dc1, "ESDC1A 0.03 40 0.05 0.3 0.1 0 -9 0 0.9 0.04 1 0 2.3 0.13 3.1 0.38"),
+        (dc1, "IEEEX1 0.03 40 0.05 0.3 0.1 9 -9 1 0.9 0.04 1 0 2.3 0 3.1 0.38"),
+        (dc1, "EXDC1 0.03 40 0.05 0.3 0.1 9 -9 1 0.9 0.04 1 0.2 2.3 0.13 3.1 0.38"),
+        (st6b, "ST6B 1 0.012 18 45 0.5 0.04 9 -9 1.1 0.9 1 17 4 9 -9 0.8 0.02"),
+        *(
+            (
+                st8c,
+                f"ST8C 0 0 0 {fed} 0.02 30 8 9 -9 4 1.5 9 -9 1.1 0.01 9 -9 0.9 0.03 0.1 "
+                f"1.4 0.3 0.1 12 9 0.05 {boost} 9",
+            )
+            for fed, boost in ((1, 0), (2, 0.8))
+        ),
+        (expic1, "EXPIC1 0.02 3 1.2 1 -1 0.05 0.1 0.03 1 -1 0.1 1 0.2 7 0 0 0 1 0 1.2 0 6.4 0 0"),
         (dc1, "EXDC2 0.03 40 0.05 0.3 0.1 9 -9 1 0.9 0.04 1 0 2.3 0.13 3.1 0.38"),
         (ieeet2, "IEEET2 0.02 300 0.04 9 -9 1 0.44 0.07 2 0.4 2.5 0.05 3.5 0.2"),
         *(
@@ -195,6 +237,71 @@ def test_ggov1_against_its_diagram(droop, flag, dm, kimw, rating):
     assert_close(control_responses(record), theirs)
 
 
+def pid_and_water(c, x, error, speed, water_s):
+    """The derivative is taken through the first of the two lags."""
+    first = x.lag("a", c.KP * error + x.integral("i", c.KI * error), c.TA)
+    gate = x.lag("g", x.lag("b", first + x.slope("d", error, c.KD, c.TA), c.TA), c.TB)
+    power = np.interp(gate / 2, [c.G0, c.G1, c.G2, 1], [0, c.P1, c.P2, c.P3])
+    return x.lead_lag("w", power, -water_s, water_s / 2) - c.DTURB * speed
+
+
+def pidgov(c, x, p, speed, reference):
+    droop = x.lag("r", c.RPERM * (reference - (x.x["g"] / 2 if c.FLAG else p)), c.TREG)
+    return pid_and_water(c, x, 2 * (droop - speed), speed, c.ATW * c.TW)
+
+
+def wpidhy(c, x, p, speed, reference):
+    droop = x.lag("r", c.REG * (p - reference), c.TREG)
+    return pid_and_water(c, x, 2 * (droop - speed), speed, c.TW)
+
+
+def degov(c, x, p, speed, reference):
+    error = reference - speed
+    if hasattr(c, "DROOP"):
+        error -= c.DROOP * (x.lag("p", p, c.TE) if c.FLAG else x.x["t"])
+    x.integral("box", x.lag("rate", (error - x.x["box"]) / c.T1, c.T2))
+    order = x.lead_lag("a", x.x["box"] + c.T3 * x.x["rate"], c.T4, c.T5)
+    return x.integral("t", c.K * x.lag("b", order, c.T6)) * (1 + speed)
+
+
+def wsieg1(c, x, p, speed, reference):
+    valve = x.lag("v", reference - 2 * c.K * x.lead_lag("l", speed, c.T2, c.T1), c.T3) / 2
+    flow = x.lag("4", np.interp(valve, [0, c.GV1, c.GV2], [0, c.PGV1, c.PGV2]), c.T4)
+    return c.K1 * flow + c.K3 * x.lag("5", flow, c.T5)
+
+
+GATE_CURVE = "0.05 0.3 0.25 0.7 0.8 1.05"
+DIESEL = "0.02 0.03 0.2 12 0.25 0.01 0.04 0 1.1 0"
+
+
+@pytest.mark.parametrize(
+    ("diagram", "record"),
+    [
+        *(
+            (pidgov, f"PIDGOV {flag} 0.05 0.4 2.5 0.6 0.7 0.05 0.2 0.4 {GATE_CURVE} 1 0 0.9 1.6")
+            for flag in (0, 1)
+        ),
+        (wpidhy, f"WPIDHY 1 -0.05 2 0.5 0.3 0.03 0.1 9 -9 1 0 2.3 1 0 0.5 {GATE_CURVE}"),
+        (degov, f"DEGOV {DIESEL}"),
+        *((degov, f"DEGOV1 {flag} {DIESEL} 0.05 0.3") for flag in (0, 1)),
+        (
+            wsieg1,
+            "WSIEG1 0 0 20 0.2 0.1 0.3 1 -1 1 0 0.3 0.3 0 7 0.7 0 0 0 0 0 0 0 0 0 0 "
+            "0.3 0.5 1 1 0 0 0 0 0 0 0",
+        ),
+    ],
+)
+def test_governors_against_their_diagrams(diagram, record):
+    """The diagrams hold twice a valve's opening, so that the search starts on its curve."""
+    c = constants(record)
+
+    def whole(x, v, p, q, speed, field_current, stabiliser, reference):
+        return diagram(c, x, p, speed, reference)
+
+    theirs = responses(whole, [V, POWER.real, POWER.imag, 0, 0, 0], [POWER.real], S)[:, 0]
+    assert_close(control_responses(record), theirs)
+
+
 def pss2(c, x, p, speed):
     first = x.lag("c", x.slope("b", x.slope("a", speed, c.TW1, c.TW1), c.TW2, c.TW2), c.T6)
     second = x.lag("e", c.KS2 * x.slope("d", p, c.TW3, c.TW3), c.T7)  # TW4 is zero: bypassed
@@ -204,6 +311,11 @@ def pss2(c, x, p, speed):
             signal = x.lead_lag(("ramp", n, m), signal, c.T8 * (m == 0), c.T9)
     signal = x.lead_lag("g", x.lead_lag("f", c.KS1 * (signal - second), c.T1, c.T2), c.T3, c.T4)
     return x.lead_lag("h", signal, c.T10, c.T11) if hasattr(c, "T10") else signal
+
+
+def stab1(c, x, p, speed):
+    washed = x.slope("a", speed, c.KT * c.T, c.T)
+    return x.lead_lag("c", x.lead_lag("b", washed, c.T1T3 * c.T3, c.T3), c.T2T4 * c.T4, c.T4)
 
 
 def stab2a(c, x, p, speed):
@@ -222,6 +334,7 @@ PSS2A = "PSS2A 1 0 3 0 5 1 10 9 0.02 10 0 10 1.25 1 0.5 0.1 12 0.16 0.02 0.15 0.
     [
         (pss2, PSS2A),
         (pss2, PSS2A.replace("2A", "2B").replace(" 5 1 ", " 2 4 ") + " 0.1 0.04"),
+        (stab1, "STAB1 2 10 2.5 0.02 0.56 5.4 0.05"),
         (stab2a, "STAB2A 1.1 2 1.5 1.8 0.55 0.9 0.01 0.03"),
         (lambda c, x, p, speed: 0, "IEEEVC 0.02 0.08"),
     ],
@@ -252,6 +365,56 @@ def test_a_stabiliser_with_usual_settings_damps_a_local_swing(stabiliser):
     assert absorbed(MACHINE, exciter, stabiliser) > absorbed(MACHINE, exciter) + 0.01
 
 
+def turn_shaft(c, x, turbine, electrical):
+    speed = x.x["w"]
+    x.integral("w", ((turbine - c.D * speed) / (1 + speed) - electrical) / (2 * c.H))
+    x.integral("rotor", 2 * np.pi * 60 * speed)
+
+
+@pytest.mark.parametrize("record", [
+    "GENSAL 5 0.05 0.2 5 0 1 0.75 0.4 0.25 0.1 0.11 0.62",
+    "GENSAE 5 0.05 0.2 5 0 1 0.75 0.4 0.25 0.1 0.11 0.62",
+    "GENROE 8 0.03 0.4 0.05 6 0.5 1.8 1.7 0.3 0.55 0.25 0.2 0.1 0.4",
+    "GENROU 8 0.03 0.4 0.05 6.175 0.05 1.8 1.7 0.3 0.55 0.25 0.2 0 1",
+])  # fmt: skip
+def test_machines_against_their_differential_equations(record):
+    c, model = constants(record), record.split()[0]
+
+    def factor(flux):
+        if model.endswith("E"):
+            return c.S10 * flux ** (np.log(c.S12 / c.S10) / np.log(1.2))
+        return saturation(flux, 1, c.S10, 1.2, c.S12)
+
+    def flux_of(x, axis, x1):
+        return x.x[axis] + (x.x[axis, 2] - x.x[axis]) * (x1 - c.XD2) / (x1 - c.XL)
+
+    def windings(x, axis, current, drive, x0, x1, t1, t2):
+        damper = x.x[axis] - x.x[axis, 2] - (x1 - c.XL) * current
+        reaction = (x0 - x1) * (current + damper * (x1 - c.XD2) / (x1 - c.XL) ** 2)
+        x.integral(axis, (drive - x.x[axis] - reaction) / t1)
+        x.integral((axis, 2), damper / t2)
+
+    def diagram(x, u, theta, torque, field, steady_torque, steady_field):
+        v = np.exp(u + 1j * (theta + np.pi / 2 - x.x["rotor"]))
+        e_q = flux_of(x, "d", c.XD1)
+        e_d = flux_of(x, "q", c.XQ1) if model.startswith("GENRO") else x.x["q"]
+        current = (complex(e_d, e_q) - v) / (1j * c.XD2)
+        both = factor(np.hypot(e_d, e_q)) * np.array([e_q, e_d * (c.XQ - c.XL) / (c.XD - c.XL)])
+        lost = (factor(x.x["d"]) * x.x["d"], 0) if model == "GENSAL" else both
+        windings(x, "d", current.real, steady_field + field - lost[0], c.XD, c.XD1, c.TD1, c.TD2)
+        if model.startswith("GENRO"):
+            windings(x, "q", -current.imag, -lost[1], c.XQ, c.XQ1, c.TQ1, c.TQ2)
+        else:
+            x.lag("q", (c.XQ - c.XD2) * current.imag - lost[1], c.TQ2)
+        out = v * current.conjugate()
+        turn_shaft(c, x, steady_torque + torque, out.real)
+        return np.array([out.real, out.imag])
+
+    theirs = responses(diagram, [np.log(V), 0, 0, 0], [POWER.real, POWER.imag], S)
+    for column in range(4):
+        assert_close(admittances(unit(record))[..., column], theirs[..., column])
+
+
 @pytest.mark.parametrize("step_up", [None, StepUp(0.004 + 0.13j, 1.04)])
 @pytest.mark.parametrize("record", [
     "GENTPJ 6 0.04 0.7 0.06 4 0.5 1.8 1.7 0.3 0.5 0.23 0.26 0.14 0.1 0.35 0.08",
@@ -261,8 +424,7 @@ def test_gentpj_against_its_differential_equations(record, step_up):
     c, z, tap = constants(record), *((step_up.impedance, step_up.tap) if step_up else (0, 1))
 
     def diagram(x, u, theta, torque, field, steady_torque, steady_field):
-        speed, rotor = x.x["w"], x.x["rotor"]
-        network = np.exp(u + 1j * (theta + np.pi / 2 - rotor)) / tap
+        network = np.exp(u + 1j * (theta + np.pi / 2 - x.x["rotor"])) / tap
         e_d, e_q, current = x.x["ed2"] - 0.5, x.x["eq2"], 0j
         for _ in range(30):  # the reactances depend on the current, by saturation
             gap = abs(network + (z + 1j * c.XL) * current) + c.KIS * abs(current)
@@ -281,8 +443,7 @@ def test_gentpj_against_its_differential_equations(record, step_up):
         x.integral("ed2", (sq * (e_d1 - e_d) + (c.XQ1 - c.XQ2) * i_q) / c.TQ2)
         out = network * current.conjugate()
         electrical = out.real + z.real * abs(current) ** 2
-        x.integral("w", (steady_torque + torque - electrical - c.D * speed) / (2 * c.H))
-        x.integral("rotor", 2 * np.pi * 60 * speed)
+        turn_shaft(c, x, steady_torque + torque, electrical)
         return np.array([out.real, out.imag])
 
     theirs = responses(diagram, [np.log(V), 0, 0, 0], [POWER.real, POWER.imag], S)

@@ -60,7 +60,6 @@ def test_each_record_that_fits_nothing_is_named():
         ("1 'ESAC8B' 1 0 1 2 /", "it is not known"),
         ("1 'EXST1' 1 0.02 9 /", "it lacks constants"),
         ("1 'SEXS' 1 0.1 10 high 0.1 /", "a constant is not a number"),
-        ("1 'EXPIC1' 1 0 3 1 1 -1 0 0 0 1 -1 0.1 1 1 7 0 0 0 1 0 1.2 0 6 0 0.1 /", "rate feedback"),
     ],
 )
 def test_a_typical_exciter_stands_in_for_one_that_cannot_be_used(read, record, why):
@@ -70,10 +69,22 @@ def test_a_typical_exciter_stands_in_for_one_that_cannot_be_used(read, record, w
 
 
 def test_a_typical_machine_stands_in_for_one_that_is_not_known(read):
-    model = read("1 'GENQEC' 1 1 2 3 /\n" + EXCITER)
-    assert (
-        device(model) is STAND_IN and len(model.unused) == 2 and warned(model, "Typical machines")
-    )
+    model = read("1 'GENQEC' 1 1 2 3 /")
+    assert device(model) is STAND_IN and warned(model, "Typical machines")
+
+
+@pytest.mark.parametrize("machine", ["1 'GENQEC' 1 1 2 3 /\n", "1 'GENROU' 1 6 /\n"])
+def test_a_typical_machine_keeps_the_controls_that_are_known(read, machine):
+    model = read(machine + EXCITER + "1 'TGOV1' 1 0.04 0.5 1 0 2 7 0 /")
+    assert (device(model).exciter.constants.K, device(model).governor.constants.R) == (70, 0.04)
+    assert len(model.unused) == 1 and warned(model, "Typical machines")
+    assert device(model).windings == STAND_IN.windings and not model._grid.units[0].known
+
+
+def test_iee2st_is_the_record_of_st2cut(read):
+    record = "1 '{}' 1 1 0 3 0 7 -0.3 0.03 0.1 8 9 0.3 0.04 0.2 0.05 0.1 0.07 1 -1 0 0 /"
+    one, other = (device(read(MACHINE + record.format(name))) for name in ("IEE2ST", "ST2CUT"))
+    assert one.stabiliser.constants == other.stabiliser.constants
 
 
 def test_an_inverter_without_a_model_is_not_made_a_machine(read):

@@ -76,6 +76,10 @@ def test_other_spellings_are_the_same_network(name):
     [
         ("'MID'", "'O'BRIEN, A/B'"),
         ("'MID'", '"MID"'),
+        ("'MID'", "'12' TAP     '"),
+        (",'MID',", " '12' TAP' "),
+        ("\n1,0\n", "\n\n"),  # a winding that has its defaults
+        ("\n1,0,0,0,0,0,0,0,1.1,0.9,1.1,0.9,33,0,0,0,0\n", "\n \n"),
         (",", " "),
         ("\n", "\r\n"),
         ("0.05,", "5.0D-2,"),

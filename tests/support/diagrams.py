@@ -61,7 +61,9 @@ def responses(diagram, inputs, outputs, frequencies):
 
 
 def saturation(x, x1, factor1, x2, factor2):
-    """The factor B (x - A)^2 / x through two points."""
+    """The factor B (x - A)^2 / x through two points, or none if the first is zero."""
+    if not factor1:
+        return 0.0
     ratio = np.sqrt(x1 * factor1 / (x2 * factor2))
     knee = (x1 - ratio * x2) / (1 - ratio)
     return x1 * factor1 * max(x - knee, 0) ** 2 / (x1 - knee) ** 2 / x

@@ -26,15 +26,19 @@ _EXCITER_MODELS = re.compile(
 )
 _TEXTS = ("CIRCUIT", "M")  # constants that may be an id, and not a number
 _ORDER = ("machine", "converter", "exciter")  # what others are fitted to comes first
+_MACHINE_CONTROLS = ("exciter", "compensator", "stabiliser", "governor")
 
 
 @dataclass(frozen=True)
 class Assembled:
-    """``refused`` has the reason for each record that is not used, by its index."""
+    """``refused`` has the reason for each record that is not used, by its index.
+
+    ``typical`` is the part for which a typical one stands in: "machine", "exciter" or None.
+    """
 
     device: Device | None
     refused: dict[int, str]
-    typical_exciter: bool
+    typical: str | None
 
 
 def assemble(
@@ -51,15 +55,18 @@ def assemble(
             refused[places[place]] = "a later record takes its place"
         places[place] = index
     device: Device | None = None
+    typical = None
     for place in dict.fromkeys(p for p in (*_ORDER, *places) if p in places):
+        if device is None and place in _MACHINE_CONTROLS:
+            device, typical = replace(STAND_IN, mva=mva), "machine"
         try:
             device = _with_record(device, *records[places[place]], mva, source_x)
         except UnusableError as error:
             refused[places[place]] = str(error)
     lost_exciter = any(_is_exciter(records[index][0]) for index in refused)
     if isinstance(device, Machine) and lost_exciter and not device.exciter:
-        return Assembled(replace(device, exciter=STAND_IN.exciter), refused, True)
-    return Assembled(device, refused, False)
+        device, typical = replace(device, exciter=STAND_IN.exciter), "exciter"
+    return Assembled(device, refused, typical)
 
 
 def _is_exciter(model: str) -> bool:

@@ -5,13 +5,14 @@ import math
 
 import numpy as np
 
-from .blocks import Block, Constants, UnusableError
+from .blocks import Block, Constants
 from .saturation import Saturation
 from .signals import Excitation, Terminal, lag, lead_lag
 
 # A rectifier's three modes of commutation end at these loads, by IEEE Std 421.5.
 _FIRST_MODE_ENDS, _SECOND_MODE_ENDS = math.sqrt(3) / 4, 0.75
 _ROOT_3 = math.sqrt(3)
+_RESTING_SHARE = 0.1  # of its ceiling, at which PSS/E starts the regulator of a self-excited field
 
 
 def _rectifier(kc: float, load: float) -> tuple[float, float]:
@@ -38,13 +39,21 @@ def _supply_for(kc: float, field: float) -> float:
     return field * (second if kc <= _SECOND_MODE_ENDS * second else third)
 
 
-def _rotating(c: Constants, s: complex, voltage: float) -> complex:
-    """A rotating exciter's input for each unit of its output, at a steady output of ``voltage``.
+def _curve(c: Constants) -> Saturation:
+    return Saturation.through(c.E1, c.SE1, c.E2, c.SE2)
 
-    As in PSS/E, a KE of zero stands for the value at which the regulator's steady output is zero.
-    """
-    curve = Saturation.through(c.E1, c.SE1, c.E2, c.SE2)
-    return (c.KE or -curve.factor(voltage)) + curve.slope(voltage) + s * c.TE or 1
+
+def _rotating(c: Constants, s: complex, voltage: float) -> complex:
+    """A rotating exciter's input for each unit of its output, at a steady output of ``voltage``."""
+    return c.KE + _curve(c).slope(voltage) + s * c.TE or 1
+
+
+def _commutator(c: Constants, s: complex, field: float) -> complex:
+    """The same for a DC exciter, where a KE of zero stands for that of a self-excited field."""
+    if c.KE or not c.TE:
+        return _rotating(c, s, field)
+    resting = _RESTING_SHARE * (c.VRMAX or c.SE2 * c.E2)
+    return _rotating(c, s, field) + resting / field - _curve(c).factor(field)
 
 
 def _closed(forward: complex, feedback: complex) -> complex:
@@ -68,14 +77,14 @@ def _scrx(c: Constants, at: Excitation) -> np.ndarray:
 def _dc(c: Constants, at: Excitation) -> np.ndarray:
     s = at.terminal.s
     leads = lead_lag(s, c.TC, c.TB) if hasattr(c, "TC") else 1
-    forward = c.KA * leads * lag(s, c.TA) / _rotating(c, s, at.field)
-    return _closed(forward, _rate(c, s)) * at.error(c.TR)
+    forward = c.KA * leads * lag(s, c.TA) / _commutator(c, s, at.field)
+    return _closed(forward, _rate(c, s) * lag(s, getattr(c, "TF2", 0))) * at.error(c.TR)
 
 
 def _ieeet2(c: Constants, at: Excitation) -> np.ndarray:
     s = at.terminal.s
     regulator = _closed(c.KA * lag(s, c.TA), _rate(c, s) * lag(s, c.TF2))
-    return regulator / _rotating(c, s, at.field) * at.error(c.TR)
+    return regulator / _commutator(c, s, at.field) * at.error(c.TR)
 
 
 def _alternator(c: Constants, at: Excitation, regulator: complex, feedback: complex) -> np.ndarray:
@@ -103,8 +112,7 @@ def _exac2(c: Constants, at: Excitation) -> np.ndarray:
 def _esac6a(c: Constants, at: Excitation) -> np.ndarray:
     """Its limiter of the exciter's field current acts only while that is above VFELIM."""
     s, supply = at.terminal.s, _supply_for(c.KC, at.field)
-    curve = Saturation.through(c.E1, c.SE1, c.E2, c.SE2)
-    excess = (c.KE + curve.factor(supply)) * supply + c.KD * at.field - c.VFELIM
+    excess = (c.KE + _curve(c).factor(supply)) * supply + c.KD * at.field - c.VFELIM
     limiter = c.KH * lead_lag(s, c.TJ, c.TH) if 0 < c.KH * excess < c.VHMAX else 0
     return _alternator(c, at, c.KA * lead_lag(s, c.TK, c.TA) * lead_lag(s, c.TC, c.TB), limiter)
 
@@ -125,20 +133,29 @@ def _esst1a(c: Constants, at: Excitation) -> np.ndarray:
     return _closed(forward, _rate(c, s)) * (at.error(c.TR) + late)
 
 
-def _supply(c: Constants, at: Excitation, kp: complex, xl: float) -> tuple[float, np.ndarray]:
-    """VB of a static exciter fed from the terminal's voltage and current, and its change."""
-    size, change = at.terminal.magnitude(kp, 1j * (c.KI + kp * xl))
-    load = c.KC * at.field / size
-    by_supply, by_current = _rectifier(c.KC, load)
-    supply, ceiling = size * _rectified_share(load), getattr(c, "VBMAX", 0) or math.inf
-    if supply > ceiling:
+def _bridge(
+    at: Excitation, source: tuple[float, np.ndarray], kc: float, ceiling: float
+) -> tuple[float, np.ndarray]:
+    """What a rectifier makes of a source's steady voltage and its change. Zero is no ceiling."""
+    size, change = source
+    load = kc * at.field / size
+    by_supply, by_current = _rectifier(kc, load)
+    supply = size * _rectified_share(load)
+    if supply > (ceiling or math.inf):
         return ceiling, 0 * change
     return supply, by_supply * change + by_current * at.field_current
 
 
+def _supply(c: Constants, at: Excitation) -> tuple[float, np.ndarray]:
+    """VB of a static exciter fed from the terminal's voltage and current, and its change."""
+    theta, xl, ceiling = (getattr(c, name, 0) for name in ("THETAP", "XL", "VBMAX"))
+    kp = cmath.rect(c.KP, math.radians(theta))
+    return _bridge(at, at.terminal.magnitude(kp, 1j * (c.KI + kp * xl)), c.KC, ceiling)
+
+
 def _inner_loop(c: Constants, at: Excitation, outer: complex, inner: complex) -> np.ndarray:
     """A regulator of the voltage, around one of the field that drives a terminal-fed bridge."""
-    supply, change = _supply(c, at, cmath.rect(c.KP, math.radians(c.THETAP)), c.XL)
+    supply, change = _supply(c, at)
     driven = supply * inner * outer * at.error(c.TR) + at.field / supply * change
     return driven / (1 + c.KG * supply * inner)
 
@@ -153,15 +170,32 @@ def _esst4b(c: Constants, at: Excitation) -> np.ndarray:
     return _inner_loop(c, at, (c.KPR + c.KIR / s) * lag(s, c.TA), c.KPM + c.KIM / s)
 
 
+def _st6b(c: Constants, at: Excitation) -> np.ndarray:
+    s, v = at.terminal.s, at.terminal.v
+    regulator = (c.KPA + c.KIA / s + c.KDA * s * lag(s, c.TDA)) * (c.KFF + c.KM)
+    driven = v * regulator * at.error(c.TR) + at.field * at.terminal.u
+    return driven / (1 + v * c.KM * c.KG * lag(s, c.TG))
+
+
+def _st8c(c: Constants, at: Excitation) -> np.ndarray:
+    """A regulator of the voltage, around one of the field's current."""
+    s, still = at.terminal.s, 0 * at.field_current
+    supply, change = _supply(c, at) if c.SW1 == 1 else _bridge(at, (c.KP, still), c.KC, c.VBMAX)
+    boost, by_boost = 0.0, still
+    if (source := at.terminal.magnitude(0, c.KI2))[0] > c.KC2 * at.field:
+        boost, by_boost = _bridge(at, source, c.KC2, c.VB2MAX)
+    error = (c.KPR + c.KIR / s) * at.error(c.TR) - c.KF * lag(s, c.TF) * at.field_current
+    regulated = (c.KPA + c.KIA / s) * c.KA * lag(s, c.TA) * error
+    return supply * regulated + (at.field - boost) / supply * change + by_boost
+
+
 def _expic1(c: Constants, at: Excitation) -> np.ndarray:
-    if c.KF:
-        raise UnusableError("its rate feedback is not modelled")
     s = at.terminal.s
-    output = c.KA * (c.TA1 + 1 / s) * lead_lag(s, c.TA3, c.TA2, c.TA4) * at.error(c.TR)
+    regulator = c.KA * (c.TA1 + 1 / s) * lead_lag(s, c.TA3, c.TA2, c.TA4)
+    output = _closed(regulator, s * c.KF * lag(s, c.TF1, c.TF2)) * at.error(c.TR)
     if c.KP or c.KI:
-        supply, change = _supply(c, at, c.KP, 0)
-        curve = Saturation.through(c.E1, c.SE1, c.E2, c.SE2)
-        steady = at.field * (c.KE + curve.factor(at.field) if c.TE else 1)
+        supply, change = _supply(c, at)
+        steady = at.field * (c.KE + _curve(c).factor(at.field) if c.TE else 1)
         output = supply * output + steady / supply * change
     return output / _rotating(c, s, at.field) if c.TE else output
 
@@ -179,6 +213,7 @@ EXCITERS = {
     "IEEET1": Block(_dc, f"TR KA TA VRMAX VRMIN KE TE KF TF | SWITCH {_SATURATION}"),
     "IEEET2": Block(_ieeet2, f"TR KA TA VRMAX VRMIN KE TE KF TF TF2 | {_SATURATION}"),
     "IEEEX1": _DC,
+    "EXDC1": Block(_dc, f"TR KA TA TB TC VRMAX VRMIN KE TE KF TF TF2 {_SATURATION}"),
     "EXDC2": _DC,
     "ESDC1A": _DC,
     "ESDC2A": _DC,
@@ -209,6 +244,12 @@ EXCITERS = {
     ),
     "ESST4B": Block(
         _esst4b, "TR KPR KIR VRMAX VRMIN TA KPM KIM VMMAX VMMIN KG KP | KI VBMAX KC XL THETAP"
+    ),
+    "ST6B": Block(_st6b, "OEL TR KPA KIA KDA TDA VAMAX VAMIN KFF KM KCI KLR ILR VRMAX VRMIN KG TG"),
+    "ST8C": Block(
+        _st8c,
+        "OEL UEL SCL SW1 TR KPR KIR VPIMAX VPIMIN KPA KIA VAMAX VAMIN KA TA VRMAX VRMIN KF TF KC "
+        "KP KI XL THETAP VBMAX KC2 KI2 VB2MAX",
     ),
     "EXPIC1": Block(
         _expic1,

@@ -1,13 +1,14 @@
 """A synchronous machine with its controls."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from .blocks import Block, Constants, Control
-from .saturation import Saturation
+from .saturation import ExponentialSaturation, Saturation
 from .signals import Excitation, Shaft
-from .windings import Axis, SaturatedReactances, Stator, Windings
+from .windings import Axis, SaturatedField, SaturatedReactances, Stator, Windings
 
 LOOPS = ("governor", "exciter")
 _INFINITE_INERTIA_S = 1e4  # in PSS/E, a classical machine with no inertia is an infinite bus
@@ -17,12 +18,16 @@ _USUAL_FIELD_S = 6.0  # for a classical machine, whose record has no field but w
 
 @dataclass(frozen=True)
 class Machine:
-    """Per unit on its rating of ``mva``. The defaults are a typical steam unit."""
+    """Per unit on its rating of ``mva``. The defaults are a typical steam unit.
+
+    The turbine's torque is its power over its speed, except in a ``classical`` machine.
+    """
 
     inertia_s: float = 4.0
     damping: float = 0.0
     windings: Windings = field(default_factory=Windings)
     mva: float = 100.0
+    classical: bool = False
     exciter: Control | None = None
     compensator: Control | None = None
     stabiliser: Control | None = None
@@ -43,8 +48,9 @@ class Machine:
         sensed = self.compensator(shaft) if self.compensator else v * u
         stabiliser = self.stabiliser(shaft) if self.stabiliser else 0 * u
         excitation = Excitation(shaft, circuits.field, circuits.field_current, sensed, stabiliser)
+        damping = self.damping + (0 if self.classical else power.real)
         balances = np.array([
-            (2 * self.inertia_s * s + self.damping) * speed + dp - turbine,
+            (2 * self.inertia_s * s + damping) * speed + dp - turbine,
             turbine - forced_torque - (self.governor(shaft) if self.governor else 0),
             efd - forced_field - (self.exciter(excitation) if self.exciter else 0),
             circuits.direct,
@@ -54,20 +60,35 @@ class Machine:
         return out[:, :4] - out[:, 4:] @ np.linalg.solve(balances[:, 4:], balances[:, :4])
 
 
-def _saturation(c: Constants) -> Saturation:
+def _saturation(c: Constants, curve: type[Saturation] = Saturation) -> Saturation:
     low, high = _SATURATION_FLUXES
-    return Saturation.through(low, c.S10, high, c.S12)
+    return curve.through(low, c.S10, high, c.S12)
 
 
-def _round_rotor(c: Constants, _: float) -> Machine:
-    d = Axis(c.XD, c.XD1, c.XD2, c.TD1, c.TD2, c.XL)
-    q = Axis(c.XQ, c.XQ1, c.XD2, c.TQ1, c.TQ2, c.XL)
-    return Machine(c.H, c.D, Windings(d, q, _saturation(c), (q.x - c.XL) / (d.x - c.XL)))
+def _direct_axis(c: Constants) -> Axis:
+    return Axis(c.XD, c.XD1, c.XD2, c.TD1, c.TD2, c.XL)
 
 
-def _salient_pole(c: Constants, _: float) -> Machine:
-    d = Axis(c.XD, c.XD1, c.XD2, c.TD1, c.TD2, c.XL)
-    return Machine(c.H, c.D, Windings(d, Axis(c.XQ, c.XQ, c.XD2, 0.0, c.TQ2, c.XL), _saturation(c)))
+def _lone_damper(c: Constants) -> Axis:
+    """A salient pole's quadrature axis, which has one winding."""
+    return Axis(c.XQ, c.XD2, c.XD2, c.TQ2, 0.0, c.XL)
+
+
+def _saturating_both_axes(c: Constants, q: Axis, curve: type[Saturation]) -> Machine:
+    share = (c.XQ - c.XL) / (c.XD - c.XL)
+    return Machine(c.H, c.D, Windings(_direct_axis(c), q, _saturation(c, curve), share))
+
+
+def _round_rotor(c: Constants, _: float, curve: type[Saturation] = Saturation) -> Machine:
+    return _saturating_both_axes(c, Axis(c.XQ, c.XQ1, c.XD2, c.TQ1, c.TQ2, c.XL), curve)
+
+
+def _gensal(c: Constants, _: float) -> Machine:
+    return Machine(c.H, c.D, SaturatedField(_direct_axis(c), _lone_damper(c), _saturation(c)))
+
+
+def _gensae(c: Constants, _: float) -> Machine:
+    return _saturating_both_axes(c, _lone_damper(c), ExponentialSaturation)
 
 
 def _gentpj(c: Constants, _: float) -> Machine:
@@ -80,16 +101,16 @@ def _gentpj(c: Constants, _: float) -> Machine:
 
 def _classical(c: Constants, source_x: float) -> Machine:
     axis = Axis(source_x, source_x, source_x, _USUAL_FIELD_S, 0.0, 0.0)
-    return Machine(c.H or _INFINITE_INERTIA_S, c.D, Windings(axis, axis))
+    return Machine(c.H or _INFINITE_INERTIA_S, c.D, Windings(axis, axis), classical=True)
 
 
-_ROUND_ROTOR = Block(_round_rotor, "TD1 TD2 TQ1 TQ2 H D XD XQ XD1 XQ1 XD2 XL | S10 S12")
-_SALIENT_POLE = Block(_salient_pole, "TD1 TD2 TQ2 H D XD XQ XD1 XD2 XL | S10 S12")
+_ROUND_ROTOR = "TD1 TD2 TQ1 TQ2 H D XD XQ XD1 XQ1 XD2 XL | S10 S12"
+_SALIENT_POLE = "TD1 TD2 TQ2 H D XD XQ XD1 XD2 XL | S10 S12"
 MACHINES = {
-    "GENROU": _ROUND_ROTOR,
-    "GENROE": _ROUND_ROTOR,
-    "GENSAL": _SALIENT_POLE,
-    "GENSAE": _SALIENT_POLE,
+    "GENROU": Block(_round_rotor, _ROUND_ROTOR),
+    "GENROE": Block(partial(_round_rotor, curve=ExponentialSaturation), _ROUND_ROTOR),
+    "GENSAL": Block(_gensal, _SALIENT_POLE),
+    "GENSAE": Block(_gensae, _SALIENT_POLE),
     "GENTPJ": Block(_gentpj, "TD1 TD2 TQ1 TQ2 H D XD XQ XD1 XQ1 XD2 XQ2 XL | S10 S12 KIS"),
     "GENCLS": Block(_classical, "H D"),
 }

@@ -43,6 +43,13 @@ def _pss2(c: Constants, at: Shaft) -> np.ndarray:
     return c.KS1 * leads * (tracking * (first + c.KS3 * second) - second)
 
 
+def _stab1(c: Constants, at: Shaft) -> np.ndarray:
+    """Its record gives the gain and the leads over their lags."""
+    s = at.s
+    leads = lead_lag(s, c.T1T3 * c.T3, c.T3) * lead_lag(s, c.T2T4 * c.T4, c.T4)
+    return c.KT * c.T * s * lag(s, c.T) * leads * at.speed
+
+
 def _stab2a(c: Constants, at: Shaft) -> np.ndarray:
     s = at.s
     washed = -((c.K2 * s * c.T2 * lag(s, c.T2)) ** 3) * at.p
@@ -59,5 +66,6 @@ STABILISERS = {
     ),
     "PSS2A": Block(_pss2, f"{_PSS2} | VSTMAX VSTMIN"),
     "PSS2B": Block(_pss2, f"{_PSS2} T10 T11 | VS1MAX VS1MIN VS2MAX VS2MIN VSTMAX VSTMIN"),
+    "STAB1": Block(_stab1, "KT T T1T3 T3 T2T4 T4 | HLIM"),
     "STAB2A": Block(_stab2a, "K2 T2 K3 T3 K4 K5 T5 | HLIM"),
 }

@@ -95,19 +95,37 @@ class Windings:
         """About the steady state ``at``, for changes ``by`` and that of the field voltage."""
         d, q = self.d, self.q
         (d_gain, xd), (q_gain, xq) = d.response(s), q.response(s)
-        # Saturation follows the size of the subtransient flux, and takes field from both axes.
+        transient = d.transient_flux(s, by.vq, by.i_d)
+        steady, direct, quadrature = self._saturating(at, by, transient)
+        return Circuits(
+            by.vq + xd * by.i_d - d_gain * (efd - direct),
+            by.vd - xq * by.i_q + q_gain * self.q_saturation * quadrature,
+            at.vq + d.x * at.i_d + steady,
+            efd - s * d.t1 * transient,
+        )
+
+    def _saturating(self, at: Stator, by: Stator, transient: np.ndarray) -> tuple[Any, Any, Any]:
+        """The field current that saturation takes, and the change of that on each axis.
+
+        It follows the size of the subtransient flux.
+        """
+        d, q = self.d, self.q
         flux = at.vq + d.x2 * at.i_d, at.vd - q.x2 * at.i_q
         change = by.vq + d.x2 * by.i_d, by.vd - q.x2 * by.i_q
         size = abs(flux[0] + 1j * flux[1])
         factor, slope = self.saturation.factor(size), self.saturation.slope(size)
         rise = (slope - factor) * (flux[0] * change[0] + flux[1] * change[1]) / size**2
-        lost = factor * change[0] + flux[0] * rise, factor * change[1] + flux[1] * rise
-        return Circuits(
-            by.vq + xd * by.i_d - d_gain * (efd - lost[0]),
-            by.vd - xq * by.i_q + q_gain * self.q_saturation * lost[1],
-            at.vq + d.x * at.i_d + factor * flux[0],
-            efd - s * d.t1 * d.transient_flux(s, by.vq, by.i_d),
-        )
+        direct, quadrature = (factor * change[axis] + flux[axis] * rise for axis in (0, 1))
+        return factor * flux[0], direct, quadrature
+
+
+@dataclass(frozen=True)
+class SaturatedField(Windings):
+    """GENSAL: saturation follows the flux behind the direct axis's transient reactance."""
+
+    def _saturating(self, at: Stator, by: Stator, transient: np.ndarray) -> tuple[Any, Any, Any]:
+        flux = abs(at.vq + self.d.x1 * at.i_d)
+        return self.saturation.factor(flux) * flux, self.saturation.slope(flux) * transient, 0
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ from ..devices.catalogue import constant_count
 from .fields import number, split_fields
 
 _USER_MODEL_HEADER = 6  # fields that give its kind and sizes, before its constants
-# Other names of a model, mostly from the time when it was supplied as a user's model.
+# Other names of a model or of its record, mostly from the time when it was a user's model.
 _ALIASES = {
     "GENTPJ1": "GENTPJ", "GENTPJU1": "GENTPJ", "REGCAU1": "REGCA1", "REECAU1": "REECA1",
     "REECBU1": "REECB1", "REECCU1": "REECC1", "REPCAU1": "REPCA1", "REPCTA1": "REPCA1",
-    "REPCTAU1": "REPCA1",
+    "REPCTAU1": "REPCA1", "IEE2ST": "ST2CUT", "ESST6B": "ST6B",
 }  # fmt: skip
 
 

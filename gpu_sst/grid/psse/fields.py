@@ -3,7 +3,10 @@
 import re
 
 # A quote closes only before a separator, since names such as O'BRIEN hold one.
-_TOKEN = re.compile(r"""'.*?'(?![^\s,/])|".*?"(?![^\s,/])|/.*|,|[^\s,/]+""")
+_TEXT = r"""'.*?'(?![^\s,/])|".*?"(?![^\s,/])"""
+# Nor does it close before a space, as in '12' TAP', if the next one could then open nothing.
+_APOSTROPHE = r"'[^,'/]*'\s[^,'/]*'(?=\s*,|(?![^\s/])(?:[^'/]|'[^'/]*')*(?:/|$))"
+_TOKEN = re.compile(rf"{_APOSTROPHE}|{_TEXT}|/.*|,|[^\s,/]+")
 _FORTRAN_DOUBLE = re.compile(r"[-+]?[\d.]+[dD][-+]?\d+")
 
 

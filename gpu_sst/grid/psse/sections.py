@@ -65,7 +65,8 @@ _Line = tuple[int, list[str], str]  # its number, fields and comment
 
 def split_case(name: str, text: str) -> RawCase:
     """Sections are counted off in their order, except where a comment names them."""
-    lines = enumerate(re.split(r"\r\n?|\n", text.rstrip("\x1a\0")), 1)
+    texts = re.split(r"\r\n?|\n", text.rstrip("\x1a\0"))
+    lines = enumerate(texts, 1)
     _, header, remark = next(_data_lines(lines), (0, [], ""))
     body = deque(_data_lines(islice(lines, 2, None)))
     if not 0 < number(header, 1, 100.0) < math.inf or not header or math.isnan(number(header, 0)):
@@ -82,6 +83,8 @@ def split_case(name: str, text: str) -> RawCase:
         line, fields, comment = body.popleft()
         if fields[0] != "0" or any(number(fields, at) for at in range(1, len(fields))):
             rows = _rows(section, version, fields, body)
+            if section == "TRANSFORMER" and body and _goes_on(section, version, rows):
+                rows = _with_blank_windings(rows, texts[line - 1 : body[0][0] - 1])
             # A table of corrections may do without its closing zeros.
             is_whole = section == "IMPEDANCE CORRECTION" or not _goes_on(section, version, rows)
             records.append(Record(line, rows, is_whole))
@@ -155,11 +158,21 @@ def _rows(
     return rows
 
 
+def _with_blank_windings(rows: list[list[str]], texts: list[str]) -> list[list[str]]:
+    """A short transformer's lines, if blank ones make it whole: such a winding has its defaults."""
+    whole = [split_fields(text)[0] or ["", ""] for text in texts if text.lstrip()[:1] != "@"]
+    return whole if len(whole) == _transformer_lines(rows[0]) and whole[:2] == rows[:2] else rows
+
+
+def _transformer_lines(first: list[str]) -> int:
+    return 5 if number(first, 2) else 4
+
+
 def _goes_on(section: str | None, version: int, rows: list[list[str]]) -> bool:
     """True if a record has more lines than these."""
     first = rows[0]
     if section == "TRANSFORMER":
-        return len(rows) < (5 if number(first, 2) else 4)
+        return len(rows) < _transformer_lines(first)
     if section in ("TWO-TERMINAL DC", "VSC DC LINE"):
         return len(rows) < 3
     if section == "MULTI-TERMINAL DC":  # its converters, DC buses and DC links

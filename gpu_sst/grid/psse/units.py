@@ -52,10 +52,9 @@ def build_units(
         if built.device is None and _is_inverter(extra, own):
             stand_ins["Constant power stands"].append(bus)
         elif built.device is None:
-            built = replace(built, device=STAND_IN)
-            stand_ins["Typical machines stand"].append(bus)
-        elif built.typical_exciter:
-            stand_ins["Typical exciters stand"].append(bus)
+            built = replace(built, device=STAND_IN, typical="machine")
+        if built.typical:
+            stand_ins[f"Typical {built.typical}s stand"].append(bus)
         units.append(_unit(model, model.position[bus], generator, extra, built))
     for what, buses in stand_ins.items():
         where = f"the generators at {listed(dict.fromkeys(buses))}"
@@ -113,13 +112,13 @@ def _unit(
     model: GridModel, bus: int, generator: dict[str, Any], extra: dict[str, str], built: Assembled
 ) -> Unit:
     power = complex(generator["pg"], generator["qg"]) / model.base_mva
-    has_record = built.device not in (None, STAND_IN)
+    has_record = built.device is not None and built.typical != "machine"
     rating = max(
         generator["mbase"] / model.base_mva, 0 if has_record else abs(power), _SMALLEST_RATING
     )
     impedance = complex(float(extra.get("psse_rt", 0)), float(extra.get("psse_xt", 0)))
     step_up = StepUp(impedance, float(extra.get("psse_gtap", 1)) or 1.0) if impedance else None
-    return Unit(bus, power, rating, built.device, has_record and not built.typical_exciter, step_up)
+    return Unit(bus, power, rating, built.device, has_record and not built.typical, step_up)
 
 
 def _place(record: DynamicRecord) -> str:
