@@ -57,7 +57,12 @@ def batch(
 
 def _finish(outcome: "Outcome", first: list[str], unit: str, table: Path) -> None:
     columns = [*first, "frequency_hz", "severity", "peak_mw", "peak_mvar"]
-    columns += ["bus", "beyond", "confidence"]
+    columns += [
+        "bus",
+        *["name"] * bool(outcome.table["name"].notna().any()),
+        "beyond",
+        "confidence",
+    ]
     ranks = outcome.table.severity.map({"major": 0, "minor": 1}).fillna(2).to_numpy()
     shown = outcome.table[columns].iloc[ranks.argsort(kind="stable")[:_SHOWN]].astype(object)
     if len(shown):

@@ -53,6 +53,7 @@ class GridModel:
     base_mva: float
     nominal_hz: float
     buses: list[str]
+    names: dict[str, str]  # of the buses that have one
     base_kv: np.ndarray
     areas: list[str | None]
     voltage: np.ndarray

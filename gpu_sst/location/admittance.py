@@ -35,6 +35,7 @@ _FEWEST_REFERENCES = _TERMS + 3  # with fewer, the variance of the fit is a gues
 _MOST_NODES = 80  # with the largest swings; a source is among them, and more only cost time
 _SAMPLES_AT_ONCE = 2**18  # of one row of all nodes; bounds the spectra
 LEAST_RESIDUAL = 5.0  # nine in ten unforced plants have less
+_CLEAR_VOLTAGE = 9.0  # times the power of its noise: three standard errors
 # A device departs alone at this multiple of any other's ratio, and of the least. In simulated
 # events an unforced plant reached 22 below the machines' resonances, but 78 among them.
 _ALONE = 100.0
@@ -47,12 +48,19 @@ class AdmittanceResiduals:
     ``ratio`` is its square over the variance of the prediction: about one where nothing is forced,
     and zero where that cannot be told. ``mva`` is its amplitude, and ``share`` is that over the
     largest swing at any node. ``apparent`` is the energy rate if all of its swing carried energy.
+
+    ``voltage`` is the swing of the voltage's phasor there, which is that of the power over the
+    strength of the place. ``pushing`` is the cosine of Q against V and of P against the angle:
+    one where a swing is pushed into the grid's reactance, and minus one where it is taken up.
+    Each is zero where noise hides the voltage's swing.
     """
 
     ratio: np.ndarray
     mva: np.ndarray
     share: np.ndarray
     apparent: np.ndarray
+    voltage: np.ndarray
+    pushing: np.ndarray
 
 
 def measure_residuals(
@@ -62,21 +70,22 @@ def measure_residuals(
     p, q, u, theta = signals.at_terminals(tone.amplitudes)
     swings = np.array([np.hypot(abs(p[n.nearest].sum()), abs(q[n.nearest].sum())) for n in nodes])
     tested = np.argsort(-swings)[:_MOST_NODES]
-    ratio, size, total = np.zeros((3, len(nodes)))
+    ratio, size, total, voltage, pushing = np.zeros((5, len(nodes)))
     for some in np.array_split(
         tested, min(len(tested), len(tested) * len(signals.times) // _SAMPLES_AT_ONCE + 1)
     ):
         rows = np.array(
             [_rows_of(signals.terminal_rows[:, nodes[k].nearest], signals) for k in some]
         )
-        on_tone, noise = _spectra(rows, tone, neighbours, signals)
+        on_tone, noise = spectra(rows, tone, neighbours, signals)
         total[some] = np.sqrt(np.square(np.abs(on_tone[..., :2])).mean(axis=1).sum(axis=1))
-        if noise.shape[1] >= _FEWEST_REFERENCES:
-            ratio[some], size[some] = _unexplained(on_tone, noise)
+        ratio[some], size[some] = unexplained(on_tone, noise)
+        voltage[some], pushing[some] = _voltage_swings(on_tone, noise)
     share = size / (total.max() or 1)
     rates = np.pi * tone.hz * (np.abs(p * theta) + np.abs(q * u))
     apparent = np.array([rates[node.terminals].sum() for node in nodes])
-    return AdmittanceResiduals(ratio, share * swings.max(), share, apparent)
+    pushing *= [node.signs[node.terminals.index(node.nearest[0])] for node in nodes]
+    return AdmittanceResiduals(ratio, share * swings.max(), share, apparent, voltage, pushing)
 
 
 def lone_device(residuals: AdmittanceResiduals, nodes: Sequence[Node], hz: float) -> int | None:
@@ -85,6 +94,18 @@ def lone_device(residuals: AdmittanceResiduals, nodes: Sequence[Node], hz: float
     first = int(np.argmax(ratios))
     rival = np.delete(ratios, first).max(initial=LEAST_RESIDUAL)
     return first if hz < _LOCAL_MODES_HZ and ratios[first] > _ALONE * rival else None
+
+
+def _voltage_swings(on_tone: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each node's ``voltage`` and ``pushing``, from whichever of u and theta stands clear."""
+    powers, voltages = on_tone[..., 1::-1], on_tone[..., 2:4]
+    floor = np.square(np.abs(noise[..., 2:4])).sum(axis=1) / max(noise.shape[1], 1)
+    square = np.square(np.abs(voltages)).mean(axis=1)
+    clear = square > _CLEAR_VOLTAGE * floor
+    products = powers * voltages.conj() * clear[:, None]
+    sizes = np.abs(products).sum(axis=(1, 2))
+    pushing = products.real.sum(axis=(1, 2)) / np.where(sizes > 0, sizes, 1)
+    return np.sqrt((square * clear).sum(axis=1)), pushing
 
 
 def _rows_of(rows: np.ndarray, signals: Signals) -> np.ndarray:
@@ -109,7 +130,7 @@ def _stretches(tone: Detection, signals: Signals) -> tuple[list[slice], list[sli
     return own[:_MOST_STRETCHES], others[:_MOST_STRETCHES]
 
 
-def _spectra(
+def spectra(
     rows: np.ndarray, tone: Detection, neighbours: Sequence[Detection], signals: Signals
 ) -> tuple[np.ndarray, np.ndarray]:
     """P, Q and the terms, as ``(node, look, row)``: on the tone, and on the noise near it.
@@ -129,10 +150,10 @@ def _spectra(
         free &= np.abs(bins) >= _MAIN_LOBE * running
         ridge, wanted = tone.ridge if running else level_at(tone.hz), np.append(0, bins[free])
         sums = project(rows.reshape(-1, rows.shape[2]), fs, ridge, [samples], wanted)
-        spectra = sums.reshape(*rows.shape[:2], -1)
+        sums = sums.reshape(*rows.shape[:2], -1)
         if running:
-            on_tone.append(spectra[..., :1])
-        noise.append(spectra[..., 1:])
+            on_tone.append(sums[..., :1])
+        noise.append(sums[..., 1:])
         offsets.append(np.abs(bins[free]) * bin_hz)
     first, second = (np.concatenate(x, axis=2).swapaxes(1, 2) for x in (on_tone, noise))
     if tone.hz > _LOCAL_MODES_HZ:
@@ -143,9 +164,11 @@ def _spectra(
     return first.astype(complex), second.astype(complex)
 
 
-def _unexplained(on_tone: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def unexplained(on_tone: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The error of predicting the tone's P and Q from a fit to the noise: over its variance, where
-    that is the larger, and as an amplitude."""
+    that is the larger, and as an amplitude. Both are zero if there is too little noise to fit."""
+    if noise.shape[1] < _FEWEST_REFERENCES:
+        return np.zeros(len(noise)), np.zeros(len(noise))
     scales = np.maximum(np.linalg.norm(noise[..., 2:], axis=1, keepdims=True), 1e-30)
     terms, tone_terms = noise[..., 2:] / scales, on_tone[..., 2:] / scales
     inverse = np.linalg.pinv(terms)

@@ -5,16 +5,20 @@ what reached it over unmeasured lines. So the unmeasured grid is balanced as one
 plants feed into it accounts for as much that comes out of it, and only an excess is blamed.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from ..detection.extraction import Phasors
 from ..recordings.signals import Signals
-from .admittance import LEAST_RESIDUAL, AdmittanceResiduals, lone_device
+from .admittance import AdmittanceResiduals
 from .control_loop import loop_from_terminal
-from .energy import Flows
+from .departures import ABOVE_MODES_HZ, against_signs, departing
+from .energy import STANDARD_ERRORS, Flows
+from .entries import Inflows
 from .nodes import Node
+from .signs import Signs
 from .source import Source
 from .steady_state import SteadyState
 
@@ -30,22 +34,13 @@ _MOST_SOURCES = 4  # a longer list names nobody
 # Further sources need this share of the first one's export. An entry point needs more than a
 # device, since one source's energy often enters over several lines.
 _FURTHER_DEVICE, _FURTHER_ENTRY = 0.15, 0.7
-# A clear first source leads the runner-up by these factors, and exceeds its own standard error by
-# the usual three. The device needs the larger lead because it is then called high confidence.
-_DEVICE_LEAD, _ENTRY_LEAD, _STANDARD_ERRORS = 2, 1.5, 3
+# A clear first source leads the runner-up by these factors. The device needs the larger lead
+# because it is then called high confidence.
+_DEVICE_LEAD, _ENTRY_LEAD = 2, 1.5
 _DOMINANT = 0.7  # of the largest flow; a device that exports less leaves room for another source
-# With departures, nodes are ranked by the log of their ratio, and this multiple of the log of their
-# share: where a forcing enters it is whole, and everywhere else it is a part.
-_SIZE_WEIGHT = 3.0
-_ENERGY_WEIGHT, _MOST_ERRORS = 0.7, 4  # added for each standard error of export, up to so many
-# Added for a device. It is taken from a bus with one measured line, which is seldom all that it
-# has, and twice from a far end.
-_DEVICE_ODDS = 1.5
-_LOSSES = 0.03  # of the apparent rate: what resistance may add to an export, of either sign
-# Below the modes, other plants' governors can supply a swing's energy, and the forced plant then
-# takes energy in. So there an import does not clear a device that departs.
-_BELOW_MODES_HZ = 0.1
-_FEWEST_BUSES = 5  # a transit bus always departs, so it can only stand out among this many
+# A bus, or a device with no other sign, needs this lead over every other place. With less, most
+# were passing on energy that also came out elsewhere.
+_ALONE = 2.2
 
 
 def _corrected_rates(flows: Flows, signals: Signals) -> np.ndarray:
@@ -59,158 +54,173 @@ def _corrected_rates(flows: Flows, signals: Signals) -> np.ndarray:
     return np.nan_to_num(flows.rate + share * flows.companion) * signals.trusted
 
 
-def sources_from_balance(
-    phasors: Phasors,
-    flows: Flows,
-    signals: Signals,
-    state: SteadyState,
-    nodes: list[Node],
-    residuals: AdmittanceResiduals | None,
-) -> list[Source]:
-    """The nodes that export energy, most likely first. Weak and fast lines have departures too."""
-    rates = _corrected_rates(flows, signals)
-    export = [float(node.total(rates)) for node in nodes]
-    largest = np.abs(rates).max()
-    errors = [float(np.linalg.norm(flows.error[node.terminals])) for node in nodes]
-    # Among so many places that only pass energy on, noise gives some a large export.
-    least = [
-        error * (_STANDARD_ERRORS if flows.weak and not node.kind else 1)
-        for node, error in zip(nodes, errors, strict=True)
-    ]
-    candidates = sorted(
-        (i for i in range(len(nodes)) if export[i] > max(_LEAST_EXPORT * largest, least[i])),
-        key=lambda i: -export[i],
-    )
-    devices = [i for i in candidates if nodes[i].kind]
-    fed = sum(export[i] for i in devices)
-    unexplained = [
-        i for i in candidates if not nodes[i].kind and export[i] > _UNEXPLAINED_ABOVE * fed
-    ]
-    ranked = sorted(
-        devices + unexplained, key=lambda i: -export[i] * (_DEVICE_WEIGHT if nodes[i].kind else 1)
-    )
-    sources = []
-    for i in ranked[:_MOST_SOURCES]:
-        node, first = nodes[i], i == ranked[0]
-        if export[i] < (_FURTHER_DEVICE if node.kind else _FURTHER_ENTRY) * export[ranked[0]]:
-            continue
-        runner_up = max((export[j] for j in ranked if j != i), default=0.0)
-        noise = _STANDARD_ERRORS * errors[i]
-        figures = _figures(node, flows, signals, export[i], largest)
-        if not node.kind:
-            clear = first and export[i] > max(_ENTRY_LEAD * runner_up, noise)
-            sources.append(_entry(node, rates, signals, figures, "medium" if clear else "low"))
-            continue
-        clear = first and export[i] > max(_DEVICE_LEAD * runner_up, noise, _DOMINANT * largest)
-        control = None
-        if node.kind == "generator" and first and not unexplained:
-            control = _control(node, phasors, flows, state)
-        if control == "exciter" and not clear:  # a sound exciter can feed another's swing too
-            control = None
-        sources.append(
-            Source(
-                bus=node.bus,
-                asset=node.kind,
-                control=control,
-                confidence="high" if clear else "low" if unexplained else "medium",
-                evidence=f"The {node.kind} is measured directly, and exports energy. {figures}",
-            )
-        )
-    if residuals is None:
-        return sources
-    certainty = np.array(export) / np.maximum(np.hypot(errors, _LOSSES * residuals.apparent), 1e-30)
-    if phasors.ridge.median_hz < _BELOW_MODES_HZ:
-        certainty = np.where([bool(n.kind) for n in nodes], np.maximum(certainty, 0), certainty)
-    forced = _departing(nodes, residuals, certainty, rates, signals, phasors.ridge.median_hz)
-    if forced is None:
-        return sources
-    if sources and sources[0].confidence != "low":
+class Balance:
+    """One line's energy at each node. ``signs`` examines a node, which costs time.
+
+    What damps a mode negatively need show no sign of a forcing.
+    """
+
+    def __init__(
+        self,
+        phasors: Phasors,
+        flows: Flows,
+        signals: Signals,
+        state: SteadyState,
+        signs: Callable[[Node], Signs],
+        is_mode: bool,
+        nodes: list[Node],
+    ) -> None:
+        self.phasors, self.flows, self.signals, self.state = phasors, flows, signals, state
+        self.nodes, self.signs, self.is_mode = nodes, signs, is_mode
+        self.hz, self.rates = phasors.ridge.median_hz, _corrected_rates(flows, signals)
+        self.export = np.array([node.total(self.rates) for node in nodes])
+        self.errors = np.array([np.linalg.norm(flows.error[node.terminals]) for node in nodes])
+        self.largest = np.abs(self.rates).max()
+        sure = np.abs(self.rates) > (STANDARD_ERRORS if flows.weak else 1) * flows.error
+        self.inflows = Inflows(signals.terminals, nodes, self.rates * sure)
+
+    def sources(self, residuals: AdmittanceResiduals | None) -> list[Source]:
+        """Most likely first. With ``residuals``, a place that departs may come ahead."""
+        if residuals is None:
+            return self._by_energy(np.zeros(len(self.nodes), bool))
+        sources = self._by_energy(against_signs(residuals, self.hz))
+        if not (found := departing(self.nodes, residuals, self.export, self.errors, self.hz)):
+            return sources
+        i, evidence = found
+        node = self.nodes[i]
+        # Every transit bus departs, and a sound plant a little. Clear energy is the better guide.
+        by_energy = sources and (sources[0].confidence != "low" or not self.flows.weak)
+        if by_energy and self.hz < ABOVE_MODES_HZ and not (node.kind and self.signs(node).departs):
+            return sources
+        if node.kind:
+            forced = Source(bus=node.bus, asset=node.kind, evidence=evidence)
+        else:
+            forced = replace(self._place(i, evidence, False), confidence="low")
+        if not sources or sources[0].confidence == "low":
+            return [forced]
         if (sources[0].bus, sources[0].beyond) == (forced.bus, forced.beyond):
             return sources
         return [forced, replace(sources[0], confidence="low", control=None)]
-    return [forced]
 
+    def _by_energy(self, ruled_out: np.ndarray) -> list[Source]:
+        export, nodes = self.export, self.nodes
+        is_device = np.array([bool(node.kind) for node in nodes], bool)
+        # Among so many places that only pass energy on, noise gives some a large export.
+        least = self.errors * np.where(is_device | (not self.flows.weak), 1, STANDARD_ERRORS)
+        exports = (export > np.maximum(_LEAST_EXPORT * self.largest, least)) & ~ruled_out
+        devices = exports & is_device
+        if not self.is_mode and self.inflows.rates.min() < -_LEAST_EXPORT * self.largest:
+            for i in np.flatnonzero(devices):
+                devices[i] = not self.signs(nodes[i]).only_regulates
+        unexplained = exports & ~is_device & (export > _UNEXPLAINED_ABOVE * export[devices].sum())
+        order = np.argsort(-export * np.where(is_device, _DEVICE_WEIGHT, 1), kind="stable")
+        ranked = [i for i in order.tolist() if devices[i] or unexplained[i]]
+        sources: dict[tuple[str, str | None], Source] = {}
+        for i in ranked[:_MOST_SOURCES]:
+            first = i == ranked[0]
+            if (
+                export[i]
+                < (_FURTHER_DEVICE if is_device[i] else _FURTHER_ENTRY) * export[ranked[0]]
+            ):
+                continue
+            lead = _DEVICE_LEAD if is_device[i] else _ENTRY_LEAD
+            runner_up = max((export[j] for j in ranked if j != i), default=0.0)
+            clear = first and export[i] > max(lead * runner_up, STANDARD_ERRORS * self.errors[i])
+            if is_device[i]:
+                source = self._device(i, first, clear, unexplained.any())
+            else:
+                source = self._place(i, self._figures(i), clear)
+            if source and (first or source.asset or source.beyond):
+                sources.setdefault((source.bus, source.beyond), source)
+        return list(sources.values())
 
-def _departing(
-    nodes: list[Node],
-    residuals: AdmittanceResiduals,
-    certainty: np.ndarray,
-    rates: np.ndarray,
-    signals: Signals,
-    hz: float,
-) -> Source | None:
-    """The node that a line's departures and energy flows single out together, if any.
-
-    ``certainty`` is each node's export in standard errors.
-    """
-    odds = [1 if n.kind else -2 if not n.measured else -(len(n.nearest) == 1) for n in nodes]
-    with np.errstate(divide="ignore"):
-        scores = np.log(residuals.ratio) + _SIZE_WEIGHT * np.log(residuals.share)
-    scores += _ENERGY_WEIGHT * np.clip(certainty, -_MOST_ERRORS, _MOST_ERRORS)
-    best = int(np.argmax(scores + _DEVICE_ODDS * np.array(odds)))
-    if (alone := lone_device(residuals, nodes, hz)) is not None:
-        best = alone  # not its line's far end, which has the same departure and the opposite flow
-    elif residuals.ratio[best] < LEAST_RESIDUAL or certainty[best] < -_STANDARD_ERRORS:
-        return None
-    node = nodes[best]
-    if not node.kind and sum(other.measured for other in nodes) < _FEWEST_BUSES:
-        return None
-    flow = "Its energy flow alone is too small to decide"
-    if certainty[best] < -_STANDARD_ERRORS:
-        flow = "It takes energy in, as a forced device can"
-    found = (
-        f"{flow}. Of the power here, "
-        f"{residuals.mva[best]:.2g} MVA does not follow the voltage as it does in the noise. "
-        f"That is {10 * np.log10(residuals.ratio[best]):.0f} dB above the error of that test. The "
-        f"export of energy is {certainty[best]:+.1f} standard errors."
-    )
-    if node.kind:
-        return Source(bus=node.bus, asset=node.kind, evidence=found)
-    side = "at this bus or behind an unmeasured branch" if node.measured else "beyond this branch"
-    return replace(
-        _entry(node, rates, signals, "", "low"), evidence=f"{found} The source is {side}."
-    )
-
-
-def _figures(node: Node, flows: Flows, signals: Signals, export: float, largest: float) -> str:
-    """The node's export as the table of branches gives it, and as it was ranked if that differs."""
-    names = [signals.terminals[index].name for index in node.terminals]
-    where = f"on {names[0]}" if len(names) == 1 else f"net over {len(names)} branches"
-    # The table has four digits, and the words must round as a reader of it would.
-    plain, corrected = (f"{float(f'{rate:.4g}'):.3g}" for rate in (node.total(flows.rate), export))
-    share = f"{export / largest:.0%} of the largest flow on any branch"
-    if plain == corrected:
-        return f"That is {plain} MW rad/s {where}, {share}."
-    return (
-        f"That is {plain} MW rad/s {where}. Sources are ranked after a correction for the grid's "
-        f"resistance (complex DEF), which makes it {corrected}, {share}."
-    )
-
-
-def _entry(
-    node: Node, rates: np.ndarray, signals: Signals, figures: str, confidence: str
-) -> Source:
-    """The source for a node where energy enters what is measured."""
-    if node.measured:
+    def _device(self, i: int, first: bool, clear: bool, unexplained: bool) -> Source | None:
+        """A measured device that exports energy. A further one needs a sign of its own."""
+        node, signs, weak = self.nodes[i], self.signs(self.nodes[i]), self.flows.weak
+        control = self._control(node) if node.kind == "generator" else None
+        departs = signs.departs if first else signs.departs_widely
+        found = {
+            "Its power does not follow the voltage as it does in the noise.": departs,
+            "Its swings are those of a forced turbine.": control == "governor",
+            "Its Q swings with the voltage, and so drives it.": signs.drives_voltage and not weak,
+        }
+        shown = [text for text, holds in found.items() if holds]
+        if not (first or shown):
+            return None
+        backed = bool(shown) or self.is_mode
+        clear = clear and backed and self.export[i] > _DOMINANT * self.largest
+        likely = not unexplained and ((backed or self._stands_alone(i)) if first else departs)
+        # A sound exciter can feed another's swing too.
+        if not first or unexplained or (control == "exciter" and not clear):
+            control = None
+        opening = f"The {node.kind} is measured directly, and exports energy. {self._figures(i)}"
         return Source(
             bus=node.bus,
-            confidence=confidence,
-            evidence="More energy leaves this bus than arrives on its measured branches, so the "
-            f"source is at it or behind an unmeasured one. {figures}",
+            asset=node.kind,
+            control=control,
+            confidence="high" if clear else "medium" if likely else "low",
+            evidence=" ".join([opening, *shown[: not self.is_mode]]),
         )
-    terminal = signals.terminals[min(node.terminals, key=lambda index: rates[index])]
-    far = f", from bus {terminal.far_bus}" if terminal.far_bus else ""
-    return Source(
-        bus=terminal.bus,
-        beyond=terminal.name,
-        confidence=confidence,
-        evidence=f"Energy comes in from outside what is measured{far}. {figures}",
-    )
 
+    def _place(self, i: int, figures: str, clear: bool) -> Source:
+        """A bus that is closed, or else the line that the energy of a node comes in on."""
+        node, confidence = self.nodes[i], "medium" if clear else "low"
+        if node.measured and self._stands_alone(i) and self.signs(node).is_closed:
+            found = (
+                "More energy leaves this bus than arrives, and the swings of Q show no branch that "
+                f"is not measured. {figures}"
+            )
+            return Source(bus=node.bus, confidence=confidence, evidence=found)
+        entry = self.inflows.from_node(node)
+        if entry is None and self.hz < ABOVE_MODES_HZ:
+            entry = self.inflows.beside(node)
+        if entry is None:
+            found = (
+                "The source is at this bus or behind an unmeasured branch of it, and no measured "
+                f"line shows which. {figures}"
+            )
+            return Source(bus=node.bus, evidence=found)
+        terminal = self.signals.terminals[entry]
+        far = f", from bus {terminal.far_bus}" if terminal.far_bus else ""
+        found = f"Energy comes in from outside what is measured{far}."
+        if node.measured:
+            found = (
+                f"Energy comes in on this line{far}. Most of it is seen to leave bus {node.bus}, "
+                "which may only pass on what its unmeasured branches bring."
+            )
+        return Source(
+            bus=terminal.bus,
+            beyond=terminal.name,
+            confidence=confidence,
+            alternatives=(node.bus,) * node.measured,
+            evidence=f"{found} {figures}",
+        )
 
-def _control(node: Node, phasors: Phasors, flows: Flows, state: SteadyState) -> str | None:
-    own = node.terminals.index(node.nearest[0])
-    p, q, u, theta = (x[:, flows.steady] for x in phasors.at(np.array(node.terminals)))
-    signs = np.array(node.signs)
-    swings = np.array([signs @ p, signs @ q, u[own], theta[own]])
-    return loop_from_terminal(complex(node.total(state.power)), swings, phasors.ridge.median_hz)
+    def _stands_alone(self, i: int) -> bool:
+        return bool(self.export[i] > _ALONE * np.delete(self.export, i).max(initial=0))
+
+    def _figures(self, i: int) -> str:
+        """A node's export as the table of branches gives it, and as it was ranked."""
+        node, export = self.nodes[i], self.export[i]
+        names = [self.signals.terminals[index].name for index in node.terminals]
+        where = f"on {names[0]}" if len(names) == 1 else f"net over {len(names)} branches"
+        # The table has four digits, and the words must round as a reader of it would.
+        plain, corrected = (
+            f"{float(f'{rate:.4g}'):.3g}" for rate in (node.total(self.flows.rate), export)
+        )
+        share = f"{export / self.largest:.0%} of the largest flow on any branch"
+        if plain == corrected:
+            return f"That is {plain} MW rad/s {where}, {share}."
+        return (
+            f"That is {plain} MW rad/s {where}. Sources are ranked after a correction for the "
+            f"grid's resistance (complex DEF), which makes it {corrected}, {share}."
+        )
+
+    def _control(self, node: Node) -> str | None:
+        own = node.terminals.index(node.nearest[0])
+        p, q, u, theta = (
+            x[:, self.flows.steady] for x in self.phasors.at(np.array(node.terminals))
+        )
+        signs = np.array(node.signs)
+        swings = np.array([signs @ p, signs @ q, u[own], theta[own]])
+        return loop_from_terminal(complex(node.total(self.state.power)), swings, self.hz)

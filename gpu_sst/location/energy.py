@@ -19,6 +19,7 @@ _RINGDOWN_MARGINS, _SHORTEST_RINGDOWN_S = 1.5, 5.0
 _LEAST_STEADY_SHARE = 0.25  # of the frames; a mean over fewer would not stand for the event
 # Frames this many window deviations apart are about independent: the Gaussian's area, sqrt(2 pi).
 _INDEPENDENT_WINDOWS = 2.5
+STANDARD_ERRORS = 3  # by which a rate is beyond doubt
 _TERMINALS_AT_ONCE = 256  # bounds the working arrays
 # Maslennikov's band-pass filter, as the paper specifies it in its section II.E.
 _PASS_BAND, _STOP_BAND = (0.95, 1.05), (0.9, 1.1)  # times the frequency

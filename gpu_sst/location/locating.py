@@ -1,6 +1,6 @@
 """Energy flows, sources and harmonic families for all that was detected."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -16,21 +16,22 @@ from ..intervals import Spans
 from ..notes import Note
 from ..recordings.recording import Recording
 from ..recordings.signals import Signals
+from ..recordings.terminal import station_names
 from .admittance import AdmittanceResiduals, measure_residuals
-from .balance import sources_from_balance
+from .balance import Balance
 from .coherent import coherent_flows
+from .departures import ABOVE_MODES_HZ
 from .energy import Flows, measure_flows
 from .generator_voltage import VoltageClass, classify_voltages
 from .harmonic_families import fundamentals
 from .nodes import Node, find_nodes, with_plants
+from .signs import examiner
 from .source import Source
 from .steady_state import SteadyState, steady_state
 
 if TYPE_CHECKING:
     from .model_based.locator import Locator
 
-# No machine resonates above this, so a forcing there moves much power and little energy.
-_ABOVE_MODES_HZ = 2.0
 _FAULT_MARGIN_S = 1.0  # PMUs' filters, and our bridge, spread a fault by less
 _PLANT = frozenset({VoltageClass.GENERATOR, VoltageClass.GENERATOR_IF_LINE_TO_LINE})
 # What to say of buses that are named as plants under only one reading of their voltage.
@@ -100,16 +101,18 @@ def locate(
             continue
         state = steady_state(recording, signals, line.ridge.start_s, line.ridge.end_s)
         nodes = find_nodes(signals, np.isfinite(flows[k].rate) & signals.trusted)
-        balance = partial(_measured_sources, filtered[k], flows[k], signals, state, nodes, base_kv)
+        others = detections[:k] + detections[k + 1 :]
+        signs = examiner(clear[k], others, signals)
+        of_nodes = partial(Balance, filtered[k], flows[k], signals, state, signs, bool(line.nature))
+        balance = partial(_measured_sources, of_nodes, signals, state, nodes, base_kv)
         sources[i], doubts[i] = balance(None)
         undecided = not sources[i] or sources[i][0].confidence == "low"
-        unsure = undecided or flows[k].weak or line.hz > _ABOVE_MODES_HZ
+        unsure = undecided or flows[k].weak or line.hz > ABOVE_MODES_HZ
         # While a fault rings, every place departs from what it does in the noise.
         rung = sources[i] and signals.disturbances.widened(_FAULT_MARGIN_S, BRIEF_S).covers(
             np.array(line.ridge.start_s)
         )
         if needed is not None and nodes and unsure and not rung:
-            others = detections[:k] + detections[k + 1 :]
             sources[i], doubts[i] = balance(measure_residuals(clear[k], others, signals, nodes))
         if locator:
             sources[i] = locator.sources(line.ridge, sources[i])
@@ -118,8 +121,9 @@ def locate(
     parents = fundamentals(detections, flows, sources, needed)
     notes += [note for i, parent in enumerate(parents) if parent is None for note in doubts[i]]
     notes += _missing_voltages(signals)
+    names = station_names(signals.terminals) | (locator.model.names if locator else {})
     sources = [
-        _doubted(own, line, signals.recorded_fs)
+        [replace(s, name=names.get(s.bus)) for s in _doubted(own, line, signals.recorded_fs)]
         for own, line in zip(sources, detections, strict=True)
     ]
     # Distortion arises all over the grid, but a harmonic's cause is its fundamental's.
@@ -147,8 +151,7 @@ def tentative(sources: list[Source]) -> list[Source]:
 
 
 def _measured_sources(
-    phasors: Phasors,
-    flows: Flows,
+    of_nodes: Callable[[list[Node]], Balance],
     signals: Signals,
     state: SteadyState,
     nodes: list[Node],
@@ -160,7 +163,7 @@ def _measured_sources(
 
     def balance(plant_classes: frozenset[VoltageClass]) -> list[Source]:
         known = with_plants(nodes, state, [found in plant_classes for found in classes])
-        return sources_from_balance(phasors, flows, signals, state, known, residuals)
+        return of_nodes(known).sources(residuals)
 
     sources = balance(_PLANT)
     notes: list[Note] = []

@@ -13,6 +13,8 @@ class Source:
     ----------
     bus : str
         The source's bus or, with ``beyond``, the measured bus where its energy comes in.
+    name : str or None
+        That bus's name in the grid model, or else its station's in the recording.
     beyond : str or None
         The branch behind which the source lies, outside what is measured.
     area : str or None
@@ -24,7 +26,8 @@ class Source:
     confidence : {"high", "medium", "low"}
         How far it leads every other explanation.
     alternatives : tuple of str
-        Other buses that the data cannot tell from this one.
+        Other buses that the data cannot tell from this one. With ``beyond``, a measured bus that
+        most of the energy leaves: the source may be at it, or behind an unmeasured branch of it.
     evidence : str
         The reason, in words.
 
@@ -44,14 +47,18 @@ class Source:
     confidence: str = "low"
     alternatives: tuple[str, ...] = ()
     evidence: str = ""
+    name: str | None = None
 
     def _phrase(self) -> str:
         bus = "the PMU's own bus" if self.bus == UNNAMED else f"bus {self.bus}"
+        bus = f"{self.name}, {bus}" if self.name else bus
         if self.beyond:
             branch = "the measured branch" if self.beyond == UNNAMED else self.beyond
-            return f"beyond {branch}, entering at {bus}"
+            behind = "".join(f", or at or behind bus {other}" for other in self.alternatives)
+            return f"beyond {branch}, entering at {bus}{behind}"
         what = "HVDC terminal" if self.asset == "hvdc" else self.asset
         what = f"{what}'s {self.control}" if self.control else what
-        text = f"the {what} at {bus}" if what else bus
+        is_open = self.confidence == "low" and not self.area  # no model has placed it
+        text = f"the {what} at {bus}" if what else f"at or behind {bus}" if is_open else bus
         text += f" ({self.area})" if self.area else ""
         return text + (f" or bus {', '.join(self.alternatives)}" if self.alternatives else "")

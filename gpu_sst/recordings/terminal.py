@@ -1,14 +1,17 @@
 """One measured end of a branch, and what its name says about its place in the grid."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 KINDS = ("line", "generator", "machine", "load", "hvdc", "other")
 UNNAMED = "PMU"  # the branch and bus of columns whose names give only their quantity
 _ISONE_KINDS = {"ln": "line", "gen": "generator", "load": "load", "hvdc": "hvdc"}
 ISONE_NAME = re.compile(r"sub\s*:\s*([^:]+?)\s*:\s*(ln|gen|load|bus|hvdc|facts)\s*:\s*(.+)", re.I)
-_CONTEST_NAME = re.compile(r"(\d+)\s*\|([^|]*)\|\s*(\d+)\s*\|[^|]*\|([^|]*)")
+_CONTEST_NAME = re.compile(r"(\d+)\s*\|([^|]*)\|\s*(\d+)\s*\|([^|]*)\|([^|]*)")
 _PSSE_NAME = re.compile(r"(\d+)\s+TO\s+(\d+)(?:\s+CKT\s*'?([^']*)'?)?", re.I)
+
+_STATION = re.compile(r"(?!(?:bus|node|sub)[ ._#-]*\d*:)([^:]+):", re.I)  # of a PMU, or its file
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,23 @@ def terminal_from_name(name: str, bus: str | None = None) -> Terminal:
         return Terminal(name, near, kind=kind)
     if match := _CONTEST_NAME.fullmatch(name):
         kv = re.search(r"(\d+\.?\d*)\s*$", match[2])
-        return Terminal(name, match[1], match[3], match[4].strip(), "line", kv and float(kv[1]))
+        return Terminal(name, match[1], match[3], match[5].strip(), "line", kv and float(kv[1]))
     if match := _PSSE_NAME.fullmatch(name):
         return Terminal(name, match[1], match[2], (match[3] or "1").strip())
     return Terminal(name, bus or name)
+
+
+def station_names(terminals: Iterable[Terminal]) -> dict[str, str]:
+    """By bus, what the branches' names call its station, where that is more than the bus."""
+    names = {}
+    for terminal in terminals:
+        if match := _CONTEST_NAME.fullmatch(terminal.name):
+            for bus, text in ((terminal.bus, match[2]), (terminal.far_bus, match[4])):
+                names[bus] = re.sub(r"\s*\d+\.\d*\s*$", "", text).strip()  # without its kV
+        elif match := ISONE_NAME.fullmatch(terminal.name) or _STATION.match(terminal.name):
+            names[terminal.bus] = match[1].strip()
+    return {
+        bus: name
+        for bus, name in names.items()
+        if bus and name != bus and re.search(r"[^\W\d]", name)
+    }

@@ -23,6 +23,7 @@ _MOSTLY = 0.8  # of a record; a channel that is missing or frozen for longer is 
 # branch that carries nothing. The cap holds where the largest flow is itself junk.
 _RESIDUE, _MOST_RESIDUE_MVA = 1e-12, 1e-9
 _ABRUPT = 12  # a second difference this many times a channel's 90th percentile is a jump
+_SAME_CURRENT = np.radians(1.2)  # between two PMUs that each keep the standard's 1% of vector error
 
 
 @dataclass
@@ -216,7 +217,7 @@ def _conflicting_ends(mended: Mending, kept: list[int], notes: list[Note]) -> se
 
 
 def _conflict(mended: Mending, a: int, b: int) -> str | None:
-    p, _, _, theta = zip(*(mended.of(mended.branches[i]) for i in (a, b)), strict=True)
+    p, q, _, theta = zip(*(mended.of(mended.branches[i]) for i in (a, b)), strict=True)
     known = np.flatnonzero(np.isfinite(p[0] + p[1]))[:20000]
     if known.size < 100:
         return None
@@ -235,7 +236,11 @@ def _conflict(mended: Mending, a: int, b: int) -> str | None:
         return "power leaves both: one current's polarity is reversed"
     if late:
         return f"their swings are {lag_s:.2f} s apart: one PMU's clock is off"
-    if abs(apart) > np.radians(75) or (apart * flows[0] < 0 and abs(apart) > np.radians(5)):
+    # Power flows against the angle through a series capacitor, whose two currents then agree.
+    ends = [complex(flow, rough_quantile(x, 0.5)) for flow, x in zip(flows, q, strict=True)]
+    in_series = abs(np.angle(-ends[0] * ends[1].conjugate()) - apart) < _SAME_CURRENT
+    backwards = apart * flows[0] < 0 and abs(apart) > np.radians(5) and not in_series
+    if abs(apart) > np.radians(75) or backwards:
         return (
             f"their angles differ by {np.degrees(apart):.0f} degrees, which does not fit the flow: "
             "one PMU's clock or phasing is off"

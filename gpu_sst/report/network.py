@@ -19,6 +19,7 @@ class Diagram:
     places: dict[Node, tuple[int, int]]
     measured: set[Node]
     sources: set[Node]
+    names: dict[Node, str]
 
     @property
     def rows(self) -> int:
@@ -62,16 +63,19 @@ def lay_out(component: Component, terminals: tuple[Terminal, ...]) -> Diagram:
         for s in component.sources
         if s is component.sources[0] or s.confidence != "low"
     }
-    return Diagram(arrows, places, {(terminal.bus, True) for terminal in terminals}, sources)
+    names = {(s.bus, True): s.name for s in component.sources if s.name}
+    measured = {(terminal.bus, True) for terminal in terminals}
+    return Diagram(arrows, places, measured, sources, names)
 
 
 def plot_network(diagram: Diagram, ax: Axes) -> Axes:
     columns = 1 + max(column for column, _ in diagram.places.values())
     boxes = {}
     for node, (column, row) in diagram.places.items():
-        source = node in diagram.sources
+        source, width = node in diagram.sources, max(6, 36 // columns)
+        lines = filter(None, (node[0], diagram.names.get(node)))
         boxes[node] = ax.text(
-            column, row, plain(node[0], max(6, 36 // columns)), ha="center", va="center",
+            column, row, "\n".join(plain(line, width) for line in lines), ha="center", va="center",
             weight="bold" if source else "normal", color="white" if source else "black",
             bbox={
                 "boxstyle": "round,pad=0.3", "fc": ORANGE if source else "white", "ec": "black",

@@ -24,11 +24,12 @@ COMPONENT_COLUMNS = [
     *LATER_COLUMNS,
     *LATEST_COLUMNS,
     "doubling_s",
+    "name",
 ]
 EVENT_COLUMNS = [name for name in _FIRST_COLUMNS if name != "harmonic_of"]
 UNCONFIRMED_COLUMNS = [
     *(item.name for item in fields(Unconfirmed) if item.name != "sources"),
-    "bus", "beyond", "area", "asset",
+    "bus", "beyond", "area", "asset", "name",
 ]  # fmt: skip
 _MODE_COLUMNS = [
     "frequency_hz", "damping", "damping_low", "damping_high", "status", "start_s", "end_s",

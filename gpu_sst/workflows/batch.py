@@ -196,7 +196,7 @@ def _summarise(
         page = "report.html" if (event.folder / "report.html").exists() else "result.json"
         entries.append({**entry, "text": state["finding"], "link": f"{event.folder.name}/{page}"})
     columns = ["event", "folder", "status", *EVENT_COLUMNS, "warnings", "error", *LATER_COLUMNS]
-    table = pd.DataFrame(rows, columns=[*columns, "unconfirmed", *LATEST_COLUMNS])
+    table = pd.DataFrame(rows, columns=[*columns, "unconfirmed", *LATEST_COLUMNS, "name"])
     write_csv(out / "summary.csv", table)
     entries.sort(key=lambda entry: -entry["worst"])
     shaken = sum(entry["worst"] > 0 for entry in entries)

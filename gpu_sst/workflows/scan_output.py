@@ -15,10 +15,19 @@ from ..severity import rank
 from . import archive, jobs
 from .events import Piece, severe_first
 
-_COLUMNS = ["start", "end", *EVENT_COLUMNS, "harmonics", "file", *LATER_COLUMNS, *LATEST_COLUMNS]
+_COLUMNS = [
+    "start",
+    "end",
+    *EVENT_COLUMNS,
+    "harmonics",
+    "file",
+    *LATER_COLUMNS,
+    *LATEST_COLUMNS,
+    "name",
+]
 _TEXTS = (
     "bus", "beyond", "area", "asset", "control", "confidence", "file", "trend", "severity", "kind",
-    "code",
+    "code", "name",
 )  # fmt: skip
 _TYPES = (
     dict.fromkeys(_COLUMNS, "float64")

@@ -13,7 +13,7 @@ _FORTRAN_DOUBLE = re.compile(r"[-+]?[\d.]+[dD][-+]?\d+")
 def split_fields(line: str) -> tuple[list[str], str]:
     """The fields, and the comment from its slash on. An omitted field is empty.
 
-    Text keeps its quotes, as single ones with no others inside.
+    Text keeps its quotes, as single ones. An apostrophe inside becomes a typographic one.
     """
     fields, awaited = list[str](), True
     for token in _TOKEN.findall(line):
@@ -22,7 +22,8 @@ def split_fields(line: str) -> tuple[list[str], str]:
         if token == ",":
             fields += [""] * awaited
         elif "'" in token or '"' in token:
-            fields.append("'" + re.sub("['\"]", " ", token).strip() + "'")
+            text = re.sub("['\"]", "\u2019", token.strip("'\"")).strip()
+            fields.append(f"'{text}'")
         else:
             fields.append(token.upper().replace("D", "E") if _is_double(token) else token)
         awaited = token == ","

@@ -52,6 +52,7 @@ def build_network(name: str, case: Row, converters: list[tuple[float, complex]])
         base_mva=base,
         nominal_hz=case["base_frequency"] or _DEFAULT_HZ,
         buses=[str(bus["id"]) for bus in buses],
+        names={str(bus["id"]): text for bus in buses if (text := (bus.get("name") or "").strip())},
         base_kv=np.array([bus["base_kv"] for bus in buses]),
         areas=[
             areas.get(bus["area"]) or (bus["area"] and str(bus["area"])) or None for bus in buses

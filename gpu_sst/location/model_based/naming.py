@@ -28,7 +28,7 @@ def name_sources(search: Search, measured: list[Source]) -> list[Source]:
     bus, behind = best.sources[0].bus, _margins(search)
     partner = _other_converter(model, best)
     seconds = [partner] if partner is not None else _second_source(search, best)
-    companions = [s for s in measured if s.bus != model.buses[bus] and s.confidence != "low"]
+    companions = [s for s in measured if s.bus != model.buses[bus] and _feeds(s, measured)]
     if partner is not None:
         behind.pop(partner, None)
 
@@ -63,7 +63,10 @@ def name_sources(search: Search, measured: list[Source]) -> list[Source]:
     # A further source may only be adding negative damping, so no loop is blamed for it.
     sources = [
         first,
-        *(replace(source, control=None, confidence="medium") for source in companions),
+        *(
+            replace(s, control=None, confidence=s.confidence.replace("high", "medium"))
+            for s in companions
+        ),
     ]
     for second in (b for b in seconds if model.buses[b] not in [s.bus for s in sources]):
         text = "The fit needs a second source here, which also feeds the oscillation."
@@ -77,6 +80,11 @@ def name_sources(search: Search, measured: list[Source]) -> list[Source]:
             Source(bus=model.buses[second], asset=kind, confidence="medium", evidence=text)
         )
     return sources
+
+
+def _feeds(device: Source, measured: list[Source]) -> bool:
+    """Where the measurements' first answer is of low confidence, it and the rest may be guesses."""
+    return device.confidence != "low" or measured[0].confidence != "low"
 
 
 def _margins(search: Search) -> dict[int, float]:

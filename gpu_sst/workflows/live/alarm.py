@@ -8,6 +8,7 @@ from ...report import wording
 from ...results.component import Component
 
 FORMAT = 1
+_KEPT = " That is from before its PMU lost data."
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -29,6 +30,8 @@ class Alarm:
         The oscillation as it is known by then, with its times counted as ``at_s`` is.
     reason : str or None
         Why it ends. That may be a loss of data, and so no proof that the grid is calm.
+    source_kept : bool
+        The PMU that showed the source has lost data, so the source is the one from before that.
 
     Examples
     --------
@@ -45,6 +48,7 @@ class Alarm:
     at: datetime | None
     component: Component
     reason: str | None = None
+    source_kept: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         """The alarm as plain data.
@@ -68,6 +72,7 @@ class Alarm:
             "at": self.at and self.at.isoformat(timespec="milliseconds") + "Z",
             "component": self.component._to_dict(),
             "reason": self.reason,
+            "source_kept": self.source_kept,
             "format": FORMAT,
         }
 
@@ -82,5 +87,5 @@ class Alarm:
             f"{when}: alarm {self.id} {verb}. {wording.frequency_text(tone)}, "
             f"{tone.severity}, up to {wording.swing_text(tone)}, {state}. "
             f"{wording.blame_text(tone.kind, wording.source_text(tone), tone.reason)}"
-            f"{wording.alias_text(tone.alias_hz)} {self.reason or ''}"
+            f"{_KEPT * self.source_kept}{wording.alias_text(tone.alias_hz)} {self.reason or ''}"
         ).rstrip()

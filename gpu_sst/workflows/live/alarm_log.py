@@ -50,13 +50,14 @@ class AlarmLog:
                 self._failed(error)
 
     def report(self, alarm: Alarm, event: Event) -> None:
-        """A later report replaces the first, unless it has lost the start, or the line."""
+        """A later report replaces the first, unless it has lost the start, line or source."""
         if not (evidence := self.monitor._evidence(event)):
             return
         recording, result, start_s = evidence
         folder = self.folders[alarm.id]
         shows = any(event.candidate.is_near(*line.frequency_range_hz) for line in result.components)
-        if (start_s > alarm.component.start_s or not shows) and (folder / "result.json").exists():
+        lacks = start_s > alarm.component.start_s or not shows or alarm.source_kept
+        if lacks and (folder / "result.json").exists():
             folder /= "end"
         make_folder(folder)
         with replacing(folder / "recording.parquet") as scratch:

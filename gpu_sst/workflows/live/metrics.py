@@ -77,12 +77,16 @@ def _of_streams(status: Status) -> list[Metric]:
     return [up, frames, faults]
 
 
+_SOURCE = ("name", "beyond", "asset", "confidence")
+
+
 def _of_alarms(status: Status) -> list[Metric]:
     labels = ["id", "bus"]
     hz = Gauge("gpu_sst_alarm_frequency_hertz", "Of an open alarm.", labels=labels)
     size = Gauge("gpu_sst_alarm_amplitude_megawatts", "Zero to peak.", labels=labels)
     peak = Gauge("gpu_sst_alarm_peak_megawatts", "The largest of that.", labels=labels)
     severity = Gauge("gpu_sst_alarm_severity", "0 is faint, 1 minor and 2 major.", labels=labels)
+    source = Gauge("gpu_sst_alarm_source", "1, with its first source.", labels=[*labels, *_SOURCE])
     for alarm in status.alarms:
         line = alarm.component
         own = [str(alarm.id), line.sources[0].bus if line.sources else ""]
@@ -90,4 +94,6 @@ def _of_alarms(status: Status) -> list[Metric]:
         size.add_metric(own, math.nan if line.amplitude_mw is None else line.amplitude_mw)
         peak.add_metric(own, math.nan if line.peak_mw is None else line.peak_mw)
         severity.add_metric(own, rank(line.severity))
-    return [hz, size, peak, severity]
+        for first in line.sources[:1]:
+            source.add_metric([*own, *(getattr(first, label) or "" for label in _SOURCE)], 1)
+    return [hz, size, peak, severity, source]

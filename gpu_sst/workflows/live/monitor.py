@@ -258,7 +258,7 @@ class Monitor:
         at_s = round(self._scheduler.now_s(), 3)
         return Alarm(
             event=kind, id=event.id, at_s=at_s, at=self._date_of(at_s), component=event.component,
-            reason=why,
+            reason=why, source_kept=event.kept,
         )  # fmt: skip
 
     def _tell(self, kind: str, event: Event, why: str | None) -> None:

@@ -19,6 +19,7 @@ from ..following import Piece, piece_of
 from .candidates import Candidate, Candidates, by_turns
 from .examiner import FEWEST_SAMPLES, Examiner, Window, is_alternating
 from .history import Tier, decimate_into, make_tiers
+from .kept_source import has_lost_data, with_sources_of, witness_of
 from .layout import ChannelLayout
 from .onsets import OnsetWindow, make_onset_windows
 from .precursors import should_wait
@@ -255,13 +256,24 @@ class Scheduler:
                 continue
             if event in tracker.ended or (not event and tracker.comb_of(piece)):
                 continue
+            kept = event and self._with_kept_source(event, tone, window)
+            if kept:
+                piece |= {key: event.piece[key] for key in ("bus", "confidence") if event}
             event = tracker.follow(
-                event, piece, tone, window.start_s, self._candidate_of(tone, piece)
+                event, piece, kept or tone, window.start_s, self._candidate_of(tone, piece)
             )
+            event.kept = bool(kept)
+            event.witness = event.witness if kept else witness_of(tone, self.layout)
             seen[event] = harmonics
         for event, harmonics in seen.items():
             tracker.absorb(event, harmonics, list(seen))
         return list(seen)
+
+    def _with_kept_source(self, event: Event, tone: Component, window: Window) -> Component | None:
+        since = window.first + round(tone.start_s * window.tier.fs)
+        if event.witness and has_lost_data(window.tier, event.witness, since):
+            return with_sources_of(event.component, tone, event.witness)
+        return None
 
     def _review(self, event: Event, seen: bool) -> None:
         """Tell what is new of an event. It starts and ends only on a thorough analysis run."""

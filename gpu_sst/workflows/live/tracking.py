@@ -26,13 +26,19 @@ _FADED = "The oscillation can no longer be told from the noise."
 
 @dataclass(eq=False)
 class Event:
-    """An oscillation that is followed. It has an ``id`` once it is large enough for an alarm."""
+    """An oscillation that is followed. It has an ``id`` once it is large enough for an alarm.
+
+    ``witness`` is the branch that showed its source, which is ``kept`` while that lacks data.
+    """
 
     piece: Piece
     component: Component
     candidate: Candidate
     id: int = 0
     told: Component | None = None
+    witness: str | None = None
+    kept: bool = False
+    told_kept: bool = False
 
     @property
     def hz(self) -> float:
@@ -109,8 +115,10 @@ class Tracker:
         if not event.id and self.is_large(event):
             event.id, event.told = next(self._ids), event.component
             self.tell("start", event, None)
-        elif event.told and _differs(event.component, event.told):
-            event.told = event.component
+        elif event.told and (
+            _differs(event.component, event.told) or event.kept != event.told_kept
+        ):
+            event.told, event.told_kept = event.component, event.kept
             self.tell("update", event, None)
 
     def absorb(self, fundamental: Event, harmonics: Sequence[Piece], seen: Sequence[Event]) -> None:
