@@ -34,6 +34,7 @@ TIMES = np.arange(int(DURATION_S * RATE)) / RATE
 BAND_HZ = (0.2, 1.5)
 LOAD_NOISE = 0.003
 SMALLEST_MVA = 15.0  # a loop too slow to shake any line this much is drawn again
+MOST_DRAWS = 200
 # The largest forcing: per unit of the plant's rating, of voltage, and of 100 MVA.
 LIMIT = {"governor": 0.6, "exciter": 0.08, "load": 1.0}
 MOST_DAMPING = 0.15  # of a mode that counts as a resonance
@@ -54,7 +55,7 @@ def forcing_inputs(system, kind):
                 inputs.append((bus, model.vref0.v, i, 1.0))
             else:
                 rating = system.SynGen.get("Sn", model.syn.v[i]) / 100
-                droop = model.R.v[i] if hasattr(model, "R") else 1.0
+                droop = model.R.v[i] if hasattr(model, "R") and model is not system.TGOV1N else 1.0
                 inputs.append((bus, model.paux0.v, i, rating * droop))
     return inputs
 
@@ -76,6 +77,9 @@ class Day:
             self.triangle, self.basis = scipy.linalg.rsf2csf(*scipy.linalg.schur(a))
             if is_stable(self.triangle.diagonal()):
                 break
+        poles = self.triangle.diagonal()
+        hz, light = poles.imag / (2 * np.pi), -poles.real < MOST_DAMPING * np.abs(poles)
+        self.modes_hz = hz[light & (hz > BAND_HZ[0]) & (hz < BAND_HZ[1])]
         seen, noise = np.r_[system.Bus.v.a, system.Bus.a.a], self.b[:, len(self.inputs) :]
         self.c, self.d = c[seen], d[seen]
         whole = np.r_[np.c_[a, noise], np.zeros((len(loads), len(a) + len(loads)))]
@@ -102,11 +106,8 @@ class Day:
 
     def resonance(self, place, rng):
         """A natural mode's frequency. The more the place can excite a mode, the likelier it is."""
-        poles = self.triangle.diagonal()
-        hz, light = poles.imag / (2 * np.pi), -poles.real < MOST_DAMPING * np.abs(poles)
-        modes = hz[light & (hz > BAND_HZ[0]) & (hz < BAND_HZ[1])]
-        odds = np.array([self.swing_mva(place, mode) for mode in modes]) ** 2
-        return float(rng.choice(modes, p=odds / odds.sum()))
+        odds = np.array([self.swing_mva(place, mode) for mode in self.modes_hz]) ** 2
+        return float(rng.choice(self.modes_hz, p=odds / odds.sum()))
 
     def run_linear(self, place, hz, amplitude, rng):
         """Voltages under a sinusoid and white load noise."""
@@ -143,20 +144,22 @@ class Day:
         return v * np.exp(1j * angle)
 
 
-def simulate(seed, day, nonlinear):
+def simulate(seed, day, nonlinear, placement=measured_terminals, band=BAND_HZ):
     """The arrays of one event and the truth about it, or None if it could not be solved."""
     rng = np.random.default_rng(seed)
     kind = "exciter" if seed % 3 == 0 else str(rng.choice(["governor", "load"], p=[0.6, 0.4]))
-    at_mode = seed // 3 % 3 == 0
-    while True:
+    at_mode = seed // 3 % 3 == 0 and band == BAND_HZ and len(day.modes_hz) > 0
+    for _ in range(MOST_DRAWS):
         place = rng.choice([i for i, each in enumerate(day.inputs) if each[0] == kind])
-        hz = day.resonance(place, rng) if at_mode else rng.uniform(*BAND_HZ)
+        hz = day.resonance(place, rng) if at_mode else rng.uniform(*band)
         swing = day.swing_mva(place, hz)
         if swing * LIMIT[kind] > SMALLEST_MVA:
             break
+    else:
+        return None
     amplitude = min(rng.uniform(20, 80) / swing, LIMIT[kind])
     system, bus = day.system, day.inputs[place][1]
-    terminals, measured = measured_terminals(system, rng)
+    terminals, measured = placement(system, rng)
     voltage = (day.run_nonlinear if nonlinear else day.run_linear)(place, hz, amplitude, rng)
     if voltage is None:
         return None

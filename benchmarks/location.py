@@ -52,11 +52,16 @@ def load_event(path):
         return recording, json.loads(str(event["truth"]))
 
 
+def forced_line(result, truth):
+    leading = (c for c in result.components if c.harmonic_of is None)
+    return next((c for c in leading if abs(c.frequency_hz - truth["frequency_hz"]) < 0.02), None)
+
+
 def score(result, truth):
     """The event's counts, and its first source."""
     leading = [c for c in result.components if c.harmonic_of is None]
-    found = [c for c in leading if abs(c.frequency_hz - truth["frequency_hz"]) < 0.02]
-    first = found[0].sources[0] if found and found[0].sources else None
+    found = forced_line(result, truth)
+    first = found.sources[0] if found and found.sources else None
     right = bool(first) and first.bus == truth["bus"] and first.beyond is None
     high = bool(first) and first.confidence == "high"
     asset = "load" if truth["kind"] == "load" else "generator"

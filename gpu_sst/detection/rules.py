@@ -77,7 +77,7 @@ LARGEST_STEP = 0.25  # of its frequency, by which one cause may step
 RESIDUAL_SPREADS = 2.5  # what subtracting a tone leaves of it lies this near
 COMB_NEG_LOG_P = 7  # that tones lie on the multiples of one frequency by chance: 1 in 1,000
 DYING_AWAY = "dying-away"  # the code of a swing whose cause lies before the record
-FREE_DECAY = "free-decay"
+FREE_DECAY, NATURAL_MODE = "free-decay", "natural-mode"
 _FINEST = 1e-4  # of what it measures, the most that a recorder's own arithmetic makes
 
 _NEEDED = Limit("needed", "-log10 of false_alarms_per_hour")
@@ -199,7 +199,7 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
         )),
     ),
     Stage.EVIDENCE: (
-        Rule("natural-mode", "veto", "Noise, or a mode that noise rings, could have made it.", (
+        Rule(NATURAL_MODE, "veto", "Noise, or a mode that noise rings, could have made it.", (
             Cut("significance", "<=", _NEEDED, _SIGNIFICANCE),
         ), "A natural mode with {m.damping_percent:g}% damping could ring like this for "
            "{m.cycles:.0f} cycles{m.lacking_comparison}. A longer record, or an ambient one, can "

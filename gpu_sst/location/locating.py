@@ -9,7 +9,7 @@ import numpy as np
 
 from ..detection.detection import Detection
 from ..detection.extraction import Phasors
-from ..detection.rules import DYING_AWAY, FREE_DECAY
+from ..detection.rules import DYING_AWAY, FREE_DECAY, NATURAL_MODE
 from ..detection.scales import BRIEF_S, FEWEST_CYCLES, alias_hz
 from ..detection.shapes import SEEN_SNR
 from ..intervals import Spans
@@ -114,7 +114,8 @@ def locate(
         )
         if needed is not None and nodes and unsure and not rung:
             sources[i], doubts[i] = balance(measure_residuals(clear[k], others, signals, nodes))
-        if locator:
+        # What is held back as rung by noise has no one source for a model's long search to find.
+        if locator and not (line.veto and line.veto.code == NATURAL_MODE):
             sources[i] = locator.sources(line.ridge, sources[i])
         if _may_mislead(line, flows[k], signals):
             sources[i] = _uncertain(sources[i], "A fault of the data may have changed the flows.")

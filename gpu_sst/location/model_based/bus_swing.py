@@ -31,8 +31,8 @@ def swing_at(fit: Fit, bus: int) -> BusSwing:
     picked[pair, [0, 1]] = 1
     moved = (fit.errors.T @ fit.response.factors.solve(picked, "T")).T  # u and theta, by each error
     signature, shared = fit.columns[:, pair], (moved * variances) @ fit.columns.conj().T
-    factor = fit.factor(variances, np.sum(sensors, axis=0))
-    weights = linalg.cho_solve((factor, True), np.c_[signature, shared.conj().T]).conj().T
+    factor = linalg.cho_factor(fit.covariance(variances, np.sum(sensors, axis=0)))
+    weights = linalg.cho_solve(factor, np.c_[signature, shared.conj().T]).conj().T
     precision = weights[:2] @ signature + _PRIOR / fit.source_variance(signature) * np.eye(2)
     spread = np.linalg.inv(precision)
     # The voltage follows from the injection, and from the errors that the rest of z shows.

@@ -8,7 +8,6 @@ the measurements, and so the cost grows in proportion to the grid.
 """
 
 import copy
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +20,9 @@ from .matching import Match
 from .snapshots import Snapshot
 
 _MOST_MEASUREMENTS = 300  # the clearest; the dense algebra grows with the cube of their number
+# On a large grid most errors are too far from any PMU, or too small, to matter. So many are kept at
+# least, and more until the rest explain less than this many measurements' worth together.
+_FEWEST_ERRORS, _NEGLECTED = 1500, 0.5
 # The errors' degrees of freedom, as complex Student variables. So few let an outage be one large
 # error at little cost.
 _TAIL = 2.0
@@ -111,48 +113,65 @@ class Fit:
         self.columns = np.asfortranarray((self.errors.T @ transfer).T)  # as BLAS takes it
         self.columns[:, 2 * count :] += direct[keep].toarray()
         self.columns /= unit[:, None]
+        self.rough_rows = self.columns.T.astype(np.complex64)
 
         self.scales = np.ones(5)  # devices, branches, loads, gain, noise
         self.outliers = np.ones(self.columns.shape[1])
         self.bad_sensors = np.ones(len(keep))
         self.size = np.abs(model.load) + np.abs(model.converter)
         ambient = np.r_[np.tile(self.size**2, 2), np.zeros(ends)]
-        seen = np.square(np.abs(self.columns)) @ ambient
-        self.ambient = ambient * _LOAD_NOISE_SHARE * np.median(self.noise / np.maximum(seen, TINY))
+        squares = np.square(self.columns.real) + np.square(self.columns.imag)
+        seen = np.maximum(squares @ ambient, TINY)
+        self.ambient = ambient * _LOAD_NOISE_SHARE * np.median(self.noise / seen)
+        self.relative, self.slope = _device_errors(model, self.size)
         self.known_directions: dict[Hypothesis, np.ndarray] = {}
         self.sources: list[Hypothesis] = []
+        self.plain_products = _products_by_bus(self.columns[:, : 2 * count])
+        # How clearly each error shows in the measurements, for each unit of its variance.
+        self.clarity: np.ndarray | None = None
         # The first guess at the state lets every device take a share, in proportion to its size.
         loose = np.r_[np.tile((model.rating + self.size) ** 2, 2), np.zeros(ends)]
-        loose /= np.median(np.square(np.abs(self.columns)) @ loose)
-        factor = self.factor(loose, _FIRST_GUESS_MISFIT * np.abs(self.z) ** 2 + self.noise)
-        self._set_state(loose * (self.columns.conj().T @ linalg.cho_solve((factor, True), self.z)))
+        loose /= np.median(squares @ loose)
+        first = self.covariance(loose, _FIRST_GUESS_MISFIT * np.abs(self.z) ** 2 + self.noise)
+        self._set_state(
+            loose
+            * (linalg.cho_solve(linalg.cho_factor(first), self.z).conj() @ self.columns).conj()
+        )
 
-    def factor(
-        self, variances: np.ndarray, diagonal: np.ndarray, signatures: Sequence[np.ndarray] = ()
-    ) -> np.ndarray:
-        """The lower Cholesky factor of z's covariance, from errors, sensors and sized sources."""
-        covariance = blas.zherk(1.0, self.columns * np.sqrt(variances), lower=True)
-        covariance += np.diag(diagonal + _RIDGE * covariance.diagonal().real)
-        for signature in signatures:
-            covariance += signature @ signature.conj().T
-        return linalg.cholesky(covariance, lower=True, check_finite=False)
+    def screen(self) -> None:
+        """Find how clearly each error shows, with the errors' sizes as they are and no source."""
+        if len(self.outliers) > _FEWEST_ERRORS:
+            self.clarity = _whitened_energy(self._whitener([]), self.rough_rows)
+
+    def _kept(self, variances: np.ndarray) -> np.ndarray:
+        """The errors that matter at these variances."""
+        if self.clarity is None:
+            return np.flatnonzero(variances)
+        order = np.argsort(explained := variances * self.clarity)
+        neglected = np.searchsorted(np.cumsum(explained[order]), _NEGLECTED)
+        return np.sort(order[min(neglected, len(order) - _FEWEST_ERRORS) :])
+
+    def covariance(self, variances: np.ndarray, diagonal: np.ndarray) -> np.ndarray:
+        """That of z, from the variances of the errors and of the sensors."""
+        # In real parts, since NumPy's symmetric product leaves other threads free to run.
+        parts = self.columns.T[kept := self._kept(variances)].view(float)
+        parts *= np.sqrt(variances[kept])[:, None]
+        products = (parts.T @ parts).view(complex)
+        covariance = (products[::2] - 1j * products[1::2]).conj()
+        return covariance + np.diag(diagonal + _RIDGE * covariance.diagonal().real)
 
     def _set_state(self, errors: np.ndarray) -> None:
         """Solve for the state, and size each device's and branch's error by its swing in it."""
         count, model, ends = self.count, self.model, len(self.model.near)
+        # What follows from the errors' sizes is worked out when it is first needed.
+        self.of_errors: np.ndarray | None = None
+        self.white_products: dict[tuple[Hypothesis, ...], tuple[np.ndarray, np.ndarray]] = {}
         self.state = self.response.factors.solve(self.errors @ errors)
         swing = np.abs(self.response.devices @ self.state).reshape(2, count)
         u = np.abs(self.state[:count])
-        relative, slope = np.full(count, _DEVICE_ERROR), _LOAD_SLOPE_ERROR * self.size
-        for unit in model.units:
-            if unit.device and not unit.known:
-                relative[unit.bus] = _STAND_IN_ERROR
-            slope[unit.bus] += unit.size * (
-                _UNIT_SLOPE_ERROR if unit.known else _UNKNOWN_UNIT_SLOPE_ERROR
-            )
         devices = (
-            relative**2 * (swing**2 + _DEVICE_SPILL * swing[::-1] ** 2)
-            + (slope * u) ** 2
+            self.relative**2 * (swing**2 + _DEVICE_SPILL * swing[::-1] ** 2)
+            + (self.slope * u) ** 2
             + self.unmodelled_flows
         )
         flows = (self.response.flow_slopes @ self.state).reshape(2, 2, ends // 2)
@@ -193,9 +212,10 @@ class Fit:
 
     def _whitener(self, sources: list[Hypothesis]) -> np.ndarray:
         """``W`` with ``W^H W`` the inverse covariance, when these sources may take any size."""
-        columns, sensors = self.variances()
-        free = [x * np.sqrt(self.source_variance(x)) for x in map(self._signature, sources)]
-        factor = self.factor(np.sum(columns, axis=0), np.sum(sensors, axis=0), free)
+        if self.of_errors is None:
+            self.of_errors = self.covariance(*(np.sum(x, axis=0) for x in self.variances()))
+        free = (x @ x.conj().T * self.source_variance(x) for x in map(self._signature, sources))
+        factor = linalg.cholesky(sum(free, self.of_errors), lower=True, check_finite=False)
         return lapack.ztrtri(factor, lower=True)[0]
 
     def source_variance(self, signature: np.ndarray) -> float:
@@ -208,14 +228,17 @@ class Fit:
         for _ in range(rounds):
             columns, sensors = self.variances()
             whitener = self._whitener(sources)
-            white, residual = blas.ztrmm(1.0, whitener, self.columns, lower=True), whitener @ self.z
-            gradient = [(residual.conj() @ matrix).conj() for matrix in (white, whitener)]
-            curvature = [_column_energy(matrix) for matrix in (white, whitener)]
+            totals = np.sum(columns, axis=0), np.sum(sensors, axis=0)
+            pull = (whitener @ self.z).conj() @ whitener
+            gradient = [(pull @ self.columns).conj(), pull.conj()]
+            curvature = [
+                self._curvature(whitener, totals[0]),
+                np.vecdot(whitener.T, whitener.T).real,
+            ]
             for group, part in enumerate(columns + sensors):
                 side = int(group >= len(columns))
                 ratio = (part @ np.abs(gradient[side]) ** 2 + 1) / (part @ curvature[side] + 1)
                 self.scales[group] = np.clip(self.scales[group] * ratio, *_SCALE_LIMITS)
-            totals = np.sum(columns, axis=0), np.sum(sensors, axis=0)
             if robust:
                 for weights, total, slope, bend in zip(
                     (self.outliers, self.bad_sensors), totals, gradient, curvature, strict=True
@@ -231,6 +254,13 @@ class Fit:
                 errors[[source.bus, self.count + source.bus]] += self.directions(source) @ amount
             self._set_state(errors)
             self.injected = errors[: 2 * self.count].reshape(2, -1)
+
+    def _curvature(self, whitener: np.ndarray, variances: np.ndarray) -> np.ndarray:
+        """The clarity of each error under a whitener. A neglected one keeps the screening's."""
+        curvature = np.zeros(len(variances)) if self.clarity is None else self.clarity.copy()
+        kept = self._kept(variances)
+        curvature[kept] = _whitened_energy(whitener, self.rough_rows[kept])
+        return curvature
 
     def fork(self) -> "Fit":
         """A copy that can learn on its own."""
@@ -251,39 +281,57 @@ class Fit:
 
     def gains(self, others: list[Hypothesis], candidates: list[Hypothesis]) -> np.ndarray:
         """Two rows: the log-likelihood that each candidate adds to ``others``; its share of z."""
-        whitener = self._whitener(others)
+        if tuple(others) not in self.white_products:
+            whitener = self._whitener(others)
+            white = blas.ztrmm(1.0, whitener, self.columns[:, : 2 * self.count], lower=True)
+            pulls = ((whitener @ self.z).conj() @ white).conj().reshape(2, -1).T[..., None]
+            self.white_products[tuple(others)] = _products_by_bus(white), pulls
         buses = np.array([candidate.bus for candidate in candidates])
         directions = np.array([self.directions(candidate) for candidate in candidates])
-        pairs = np.stack([buses, self.count + buses], axis=1)
-        raw = self.columns[:, : 2 * self.count]
-        plain, white = (
-            x.T[pairs].swapaxes(1, 2) @ directions
-            for x in (raw, blas.ztrmm(1.0, whitener, raw, lower=True))
-        )
-        variance = np.sum(np.abs(self.z) ** 2) / (np.sum(np.abs(plain) ** 2, axis=(1, 2)) + TINY)
-        adjoint = white.conj().swapaxes(1, 2)
-        information = np.eye(2) + variance[:, None, None] * (adjoint @ white)
-        gradient = (adjoint @ (whitener @ self.z))[..., None]
-        amount = variance[:, None, None] * np.linalg.solve(information, gradient)
-        gain = (
-            np.sum(gradient.conj() * amount, axis=(1, 2)).real - np.linalg.slogdet(information)[1]
-        )
-        return np.array(
-            [gain, np.linalg.norm(plain @ amount, axis=(1, 2)) / np.linalg.norm(self.z)]
-        )
+        (products, pulls), adjoint = self.white_products[tuple(others)], directions.conj().mT
+        plain, white = (adjoint @ x[buses] @ directions for x in (self.plain_products, products))
+        measured = np.sum(np.abs(self.z) ** 2)
+        variance = measured / (np.trace(plain, axis1=1, axis2=2).real[:, None, None] + TINY)
+        information, gradient = np.eye(2) + variance * white, adjoint @ pulls[buses]
+        amount = variance * np.linalg.solve(information, gradient)
+        gain = (gradient.conj().mT @ amount).real.ravel() - np.linalg.slogdet(information)[1]
+        made = np.abs(amount.conj().mT @ plain @ amount).ravel()
+        return np.array([gain, np.sqrt(made / measured)])
 
     def shares(self) -> np.ndarray:
         """How much of the measured oscillation each bus's injection makes, by amplitude."""
-        made = self.columns[:, : 2 * self.count] * self.injected.ravel()
-        return np.linalg.norm(
-            made[:, : self.count] + made[:, self.count :], axis=0
-        ) / np.linalg.norm(self.z)
+        injected = self.injected.T[..., None]
+        made = np.abs(injected.conj().mT @ self.plain_products @ injected).ravel()
+        return np.sqrt(made) / np.linalg.norm(self.z)
 
     def work(self) -> np.ndarray:
         """The energy that each bus's injection puts in, in arbitrary units."""
         return (self.injected * self.state.reshape(2, -1)[::-1].conj()).imag.sum(axis=0)
 
 
-def _column_energy(matrix: np.ndarray) -> np.ndarray:
-    parts = np.ascontiguousarray(matrix.T).view(float)
-    return np.einsum("ij,ij->i", parts, parts)
+def _device_errors(model: GridModel, load: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """At each bus: the error of its devices' swing, and their unmodelled response to voltage."""
+    relative, slope = np.full(len(load), _DEVICE_ERROR), _LOAD_SLOPE_ERROR * load
+    for unit in model.units:
+        if unit.device and not unit.known:
+            relative[unit.bus] = _STAND_IN_ERROR
+        slope[unit.bus] += unit.size * (
+            _UNIT_SLOPE_ERROR if unit.known else _UNKNOWN_UNIT_SLOPE_ERROR
+        )
+    return relative, slope
+
+
+def _products_by_bus(columns: np.ndarray) -> np.ndarray:
+    """The 2 by 2 inner products of each bus's columns, from all of P and then all of Q."""
+    p, q = np.split(columns.T, 2)
+    across = np.vecdot(p, q)
+    return np.array([[np.vecdot(p, p), across], [across.conj(), np.vecdot(q, q)]]).transpose(
+        2, 0, 1
+    )
+
+
+def _whitened_energy(whitener: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """In single precision, and in two halves, of which the first lacks the triangle's zeros."""
+    half, upper = len(whitener) // 2, whitener.T.astype(np.complex64)
+    halves = rows[:, :half] @ upper[:half, :half], rows @ upper[:, half:]
+    return np.sum([np.vecdot(white, white).real for white in halves], axis=0, dtype=float)

@@ -4,11 +4,13 @@ A robust fit sides with the source that it starts from, since it can treat the t
 model error. So each likely bus gets a fit of its own, and the fits are compared.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...grid.model import GridModel
+from ...threads import map_parallel
 from .inference import TINY, Fit, Hypothesis
 
 # The share of the measured amplitude that a source must make. A noisy load can fit better than the
@@ -84,9 +86,11 @@ class Search:
         work = np.sum([fit.work() for fit in fits], axis=0)
         own = [source.bus for source in sources]
         # A fit can use its source to correct a wrong line, and treat the true source as a model
-        # error. That error then still supplies the energy, which is penalised.
+        # error. That error then still does the work, which is penalised. Its sign is no guide, as a
+        # forced exciter can take energy in.
         supplied = np.abs(work[own]).sum() + _LEAST_SUPPLY * np.abs(work).max() + TINY
-        score -= _SUPPLY_WEIGHT * float(np.log1p(np.delete(work, own).max(initial=0) / supplied))
+        elsewhere = np.abs(np.delete(work, own)).max(initial=0)
+        score -= _SUPPLY_WEIGHT * float(np.log1p(elsewhere / supplied))
         return Trial(sources, fits, score, np.mean([fit.shares() for fit in fits], axis=0), work)
 
     def _size_penalty(self, source: Hypothesis, fit: Fit) -> float:
@@ -101,14 +105,14 @@ class Search:
         own = np.flatnonzero(self.buses == bus)
         return self.candidates[own[np.argmax(odds[own])]]
 
-    def _try_leaders(self, odds: np.ndarray, count: int, also: list[int]) -> None:
+    def _leaders(self, odds: np.ndarray, count: int, also: Sequence[int] = ()) -> list[Hypothesis]:
         ranked = [i for i in np.argsort(-odds)[:_SHORTLIST] if np.isfinite(odds[i])]
-        for bus in [*list(dict.fromkeys(self.buses[ranked].tolist()))[:count], *also]:
-            self._try(self.best_at(bus, odds))
+        buses = [*list(dict.fromkeys(self.buses[ranked].tolist()))[:count], *also]
+        return [self.best_at(bus, odds) for bus in buses]
 
-    def _try(self, source: Hypothesis) -> None:
-        if source not in self.trials:
-            self.trials[source] = self.attempt([source])
+    def _try(self, sources: list[Hypothesis]) -> None:
+        new = [[source] for source in dict.fromkeys(sources) if source not in self.trials]
+        self.trials |= {trial.sources[0]: trial for trial in map_parallel(self.attempt, new)}
 
     def ranked(self) -> list[Trial]:
         """The trials whose source makes enough of the oscillation, best first."""
@@ -122,12 +126,15 @@ class Search:
 
     def run(self) -> bool:
         """Try the likely sources. True if any one of them makes most of the oscillation."""
+        for fit in self.fits:
+            fit.screen()
         rough = self.odds(self.fits, [], _LEAST_FIRST_SHARE)
         for fit in self.fits:
             fit.learn([self.candidates[int(np.argmax(rough))]], _SHARED_ROUNDS, robust=False)
+            fit.screen()
         favoured = [bus for bus in self.favoured if bus in self.buses]
-        self._try_leaders(self.odds(self.fits, [], _LEAST_FIRST_SHARE), _LEADERS, favoured)
-        self._try_leaders(rough, _FIRST_GUESSES, [])
+        leaders = self._leaders(self.odds(self.fits, [], _LEAST_FIRST_SHARE), _LEADERS, favoured)
+        self._try(leaders + self._leaders(rough, _FIRST_GUESSES))
         # Whatever the fits so far treated as a large error may be the source itself.
         shares = np.max(
             [trial.shares for trial in self.trials.values()] or [0 * self.model.rating], axis=0
@@ -135,13 +142,12 @@ class Search:
         suspects = [
             bus for bus in np.argsort(-shares)[:_LARGEST_ERRORS].tolist() if bus in self.buses
         ]
-        self._try_leaders(self.odds(self.fits, [], 0.0), 0, suspects)
+        self._try(self._leaders(self.odds(self.fits, [], 0.0), 0, suspects))
         if self.ranked():
             supplier = int(np.argmax(self.ranked()[0].work))
             if supplier != self.ranked()[0].sources[0].bus:
-                for source in (c for c in self.candidates if c.bus == supplier):
-                    self._try(source)
-            self._try_leaders(self.alternatives(self.ranked()[0]), _ALTERNATIVES, [])
+                self._try([source for source in self.candidates if source.bus == supplier])
+            self._try(self._leaders(self.alternatives(self.ranked()[0]), _ALTERNATIVES))
         return bool(self.ranked())
 
     def alternatives(self, trial: Trial) -> np.ndarray:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from ...grid.model import GridModel, real_rows
 from ..steady_state import SteadyState
@@ -115,7 +115,7 @@ class _Problem:
             residual, rows = self._linearised(model, state)
             weights = 1 / (1 + (step >= _PLAIN_STEPS) * residual**2 / _OUTLIER_DEVIATIONS**2)
             weighted = rows.T @ sparse.diags_array(weights)
-            state = state + splu(sparse.csc_array(weighted @ rows)).solve(weighted @ residual)
+            state = state + _factors(weighted @ rows).solve(weighted @ residual)
             magnitudes = state[: len(model.buses)]
             magnitudes[:] = np.clip(magnitudes, -_LARGEST_LOG_VOLTAGE, _LARGEST_LOG_VOLTAGE)
         residual = self._linearised(model, state)[0] / _OUTLIER_DEVIATIONS
@@ -128,7 +128,7 @@ class _Problem:
         state = np.r_[np.log(np.abs(point.voltage)), np.angle(point.voltage / model.voltage)]
         state[len(model.buses) :] += self.prior[len(model.buses) :]
         residual, rows = self._linearised(model, state)
-        factors = splu(sparse.csc_array(rows.T @ rows))
+        factors = _factors(rows.T @ rows)
         residual -= rows @ factors.solve(rows.T @ residual)
         flows = sparse.csr_array(
             (model.flows(point.voltage)[0], (np.arange(ends), np.arange(ends) % (ends // 2)))
@@ -149,6 +149,11 @@ class _Problem:
         best = [int(screened[k]) for k in np.argsort(-gains) if gains[k] > _OUTAGE_GAIN]
         distinct = {(model.near[b], model.far[b], model.mutual[b]): b for b in reversed(best)}
         return [b for b in best if b in distinct.values()][:_VERIFIED]
+
+
+def _factors(normal: sparse.sparray) -> SuperLU:
+    """Of normal equations, which are positive definite, and so need no pivots and fill in less."""
+    return splu(sparse.csc_array(normal), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
 
 
 def _phasors(state: np.ndarray) -> np.ndarray:
