@@ -17,7 +17,7 @@ from .control_loop import loop_from_terminal
 from .departures import ABOVE_MODES_HZ, against_signs, departing
 from .energy import STANDARD_ERRORS, Flows
 from .entries import Inflows
-from .nodes import Node
+from .nodes import Node, is_wide
 from .signs import Signs
 from .source import Source
 from .steady_state import SteadyState
@@ -83,19 +83,28 @@ class Balance:
         """Most likely first. With ``residuals``, a place that departs may come ahead."""
         if residuals is None:
             return self._by_energy(np.zeros(len(self.nodes), bool))
+        sources = self._with_departures(residuals)
+        # Above the modes, even a clear entry point was wrong one time in ten.
+        is_fast = self.hz > ABOVE_MODES_HZ
+        return [replace(s, confidence="low") if is_fast and not s.asset else s for s in sources]
+
+    def _with_departures(self, residuals: AdmittanceResiduals) -> list[Source]:
         sources = self._by_energy(against_signs(residuals, self.hz))
         if not (found := departing(self.nodes, residuals, self.export, self.errors, self.hz)):
             return sources
         i, evidence = found
         node = self.nodes[i]
         # Every transit bus departs, and a sound plant a little. Clear energy is the better guide.
-        by_energy = sources and (sources[0].confidence != "low" or not self.flows.weak)
-        if by_energy and self.hz < ABOVE_MODES_HZ and not (node.kind and self.signs(node).departs):
+        is_slow = self.hz < ABOVE_MODES_HZ
+        by_energy = sources and (
+            sources[0].confidence != "low" or (is_slow and not self.flows.weak)
+        )
+        if by_energy and not (node.kind and (self.signs(node).departs or not is_slow)):
             return sources
         if node.kind:
             forced = Source(bus=node.bus, asset=node.kind, evidence=evidence)
         else:
-            forced = replace(self._place(i, evidence, False), confidence="low")
+            forced = self._place(i, evidence, clear=False, elsewhere=is_slow)
         if not sources or sources[0].confidence == "low":
             return [forced]
         if (sources[0].bus, sources[0].beyond) == (forced.bus, forced.beyond):
@@ -136,20 +145,23 @@ class Balance:
 
     def _device(self, i: int, first: bool, clear: bool, unexplained: bool) -> Source | None:
         """A measured device that exports energy. A further one needs a sign of its own."""
-        node, signs, weak = self.nodes[i], self.signs(self.nodes[i]), self.flows.weak
+        node, signs = self.nodes[i], self.signs(self.nodes[i])
         control = self._control(node) if node.kind == "generator" else None
         departs = signs.departs if first else signs.departs_widely
         found = {
             "Its power does not follow the voltage as it does in the noise.": departs,
             "Its swings are those of a forced turbine.": control == "governor",
-            "Its Q swings with the voltage, and so drives it.": signs.drives_voltage and not weak,
+            "Its Q swings with the voltage, and so drives it.": signs.drives_voltage,
         }
         shown = [text for text, holds in found.items() if holds]
         if not (first or shown):
             return None
-        backed = bool(shown) or self.is_mode
+        # Where the rates are noisy, a sound plant at its resonance was seen to drive its voltage.
+        backed = len(shown) > (signs.drives_voltage and self.flows.weak) or self.is_mode
         clear = clear and backed and self.export[i] > _DOMINANT * self.largest
-        likely = not unexplained and ((backed or self._stands_alone(i)) if first else departs)
+        likely = not unexplained and (
+            (backed or (self._stands_alone(i) and is_wide(self.nodes))) if first else departs
+        )
         # A sound exciter can feed another's swing too.
         if not first or unexplained or (control == "exciter" and not clear):
             control = None
@@ -162,9 +174,9 @@ class Balance:
             evidence=" ".join([opening, *shown[: not self.is_mode]]),
         )
 
-    def _place(self, i: int, figures: str, clear: bool) -> Source:
-        """A bus that is closed, or else the line that the energy of a node comes in on."""
-        node, confidence = self.nodes[i], "medium" if clear else "low"
+    def _place(self, i: int, figures: str, clear: bool, elsewhere: bool = True) -> Source:
+        """A bus that is closed, or else a line that energy comes in on, perhaps ``elsewhere``."""
+        node, confidence = self.nodes[i], "medium" if clear and is_wide(self.nodes) else "low"
         if node.measured and self._stands_alone(i) and self.signs(node).is_closed:
             found = (
                 "More energy leaves this bus than arrives, and the swings of Q show no branch that "
@@ -172,7 +184,7 @@ class Balance:
             )
             return Source(bus=node.bus, confidence=confidence, evidence=found)
         entry = self.inflows.from_node(node)
-        if entry is None and self.hz < ABOVE_MODES_HZ:
+        if entry is None and elsewhere:
             entry = self.inflows.beside(node)
         if entry is None:
             found = (

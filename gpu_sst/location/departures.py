@@ -4,7 +4,7 @@ import numpy as np
 
 from .admittance import LEAST_RESIDUAL, AdmittanceResiduals, lone_device
 from .energy import STANDARD_ERRORS
-from .nodes import Node
+from .nodes import Node, is_wide
 
 # No machine resonates above this, so a forcing there moves much power and little energy.
 ABOVE_MODES_HZ = 2.0
@@ -19,7 +19,6 @@ _LOSSES = 0.03  # of the apparent rate: what resistance may add to an export, of
 # Below the modes, other plants' governors can supply a swing's energy, and the forced plant then
 # takes energy in. So there an import does not clear a device that departs.
 _BELOW_MODES_HZ = 0.1
-_FEWEST_BUSES = 5  # a transit bus always departs, so it can only stand out among this many
 # A fast swing fades with distance. So there a place's voltage swings by at least this share of the
 # most anywhere, and its powers do not oppose that by a cosine below this, or it is not the source.
 _LEAST_VOLTAGE, _OPPOSING = 0.3, -0.3
@@ -52,7 +51,7 @@ def departing(
         best = alone  # not its line's far end, which has the same departure and the opposite flow
     elif ratio[best] < LEAST_RESIDUAL or certainty[best] < -STANDARD_ERRORS:
         return None
-    if not nodes[best].kind and sum(other.measured for other in nodes) < _FEWEST_BUSES:
+    if not (nodes[best].kind or is_wide(nodes)):  # a transit bus always departs
         return None
     flow = "Its energy flow alone is too small to decide"
     if certainty[best] < -STANDARD_ERRORS:

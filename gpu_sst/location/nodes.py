@@ -9,6 +9,7 @@ from ..recordings.signals import Signals
 from .steady_state import SteadyState
 
 _BULK_MW = 10.0  # a low-voltage bus that sends out less may be a feeder
+_FEWEST_BUSES = 5  # with two to four, even a clear entry point was wrong one time in twelve
 
 
 @dataclass
@@ -57,6 +58,11 @@ def find_nodes(signals: Signals, usable: np.ndarray) -> list[Node]:
         elif (terminal.far_bus, terminal.bus) not in ends:
             touch(("bus", terminal.far_bus), terminal.far_bus, index, -1)
     return list(nodes.values())
+
+
+def is_wide(nodes: list[Node]) -> bool:
+    """Whether enough buses are measured for a place to stand out among them."""
+    return sum(node.measured for node in nodes) >= _FEWEST_BUSES
 
 
 def with_plants(
