@@ -96,9 +96,8 @@ class Balance:
         node = self.nodes[i]
         # Every transit bus departs, and a sound plant a little. Clear energy is the better guide.
         is_slow = self.hz < ABOVE_MODES_HZ
-        by_energy = sources and (
-            sources[0].confidence != "low" or (is_slow and not self.flows.weak)
-        )
+        is_strong = is_slow and not self.flows.weak
+        by_energy = sources and (is_strong or sources[0].confidence != "low")
         if by_energy and not (node.kind and (self.signs(node).departs or not is_slow)):
             return sources
         if node.kind:
@@ -118,19 +117,19 @@ class Balance:
         least = self.errors * np.where(is_device | (not self.flows.weak), 1, STANDARD_ERRORS)
         exports = (export > np.maximum(_LEAST_EXPORT * self.largest, least)) & ~ruled_out
         devices = exports & is_device
+        # Where energy also comes in from elsewhere, a plant that only regulates is passed over.
         if not self.is_mode and self.inflows.rates.min() < -_LEAST_EXPORT * self.largest:
             for i in np.flatnonzero(devices):
-                devices[i] = not self.signs(nodes[i]).only_regulates
+                is_sound = self.signs(nodes[i]).only_regulates
+                devices[i] = not is_sound or self._control(nodes[i]) == "governor"
         unexplained = exports & ~is_device & (export > _UNEXPLAINED_ABOVE * export[devices].sum())
         order = np.argsort(-export * np.where(is_device, _DEVICE_WEIGHT, 1), kind="stable")
         ranked = [i for i in order.tolist() if devices[i] or unexplained[i]]
         sources: dict[tuple[str, str | None], Source] = {}
         for i in ranked[:_MOST_SOURCES]:
             first = i == ranked[0]
-            if (
-                export[i]
-                < (_FURTHER_DEVICE if is_device[i] else _FURTHER_ENTRY) * export[ranked[0]]
-            ):
+            share = _FURTHER_DEVICE if is_device[i] else _FURTHER_ENTRY
+            if export[i] < share * export[ranked[0]]:
                 continue
             lead = _DEVICE_LEAD if is_device[i] else _ENTRY_LEAD
             runner_up = max((export[j] for j in ranked if j != i), default=0.0)
@@ -146,8 +145,7 @@ class Balance:
     def _device(self, i: int, first: bool, clear: bool, unexplained: bool) -> Source | None:
         """A measured device that exports energy. A further one needs a sign of its own."""
         node, signs = self.nodes[i], self.signs(self.nodes[i])
-        control = self._control(node) if node.kind == "generator" else None
-        departs = signs.departs if first else signs.departs_widely
+        control, departs = self._control(node), signs.departs if first else signs.departs_widely
         found = {
             "Its power does not follow the voltage as it does in the noise.": departs,
             "Its swings are those of a forced turbine.": control == "governor",
@@ -159,9 +157,8 @@ class Balance:
         # Where the rates are noisy, a sound plant at its resonance was seen to drive its voltage.
         backed = len(shown) > (signs.drives_voltage and self.flows.weak) or self.is_mode
         clear = clear and backed and self.export[i] > _DOMINANT * self.largest
-        likely = not unexplained and (
-            (backed or (self._stands_alone(i) and is_wide(self.nodes))) if first else departs
-        )
+        alone = self._stands_alone(i) and is_wide(self.nodes)
+        likely = not unexplained and (backed or alone if first else departs)
         # A sound exciter can feed another's swing too.
         if not first or unexplained or (control == "exciter" and not clear):
             control = None
@@ -229,6 +226,8 @@ class Balance:
         )
 
     def _control(self, node: Node) -> str | None:
+        if node.kind != "generator":
+            return None
         own = node.terminals.index(node.nearest[0])
         p, q, u, theta = (
             x[:, self.flows.steady] for x in self.phasors.at(np.array(node.terminals))

@@ -1,4 +1,5 @@
 import contextlib
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from synthetic_model import write_model
 
 import gpu_sst
 from gpu_sst import Forcing, analyze, simulate
+from gpu_sst.location.model_based import inference
 
 MACHINES, SEED = 10, 4
 
@@ -133,3 +135,18 @@ def test_a_line_that_carries_only_rounding_is_left_out(model):
     result = analyze(recording, **model)
     assert warned(result, "out of service", recording.names[20])
     assert [component.sources[0].bus for component in fundamentals(result)] == ["17"]
+
+
+def test_errors_too_faint_to_matter_are_left_out_of_the_fit(model, monkeypatch):
+    """As on a large grid. The answer stays, and so does its lead."""
+    recording, counts = forced(Forcing(4, 0.75, 40), hidden=["4", "5"]), []
+    whole, kept = sources(recording, **model)[0], inference.Fit._kept
+
+    def counted(fit, variances):
+        counts.append(len(found := kept(fit, variances)) / np.count_nonzero(variances))
+        return found
+
+    monkeypatch.setattr(inference, "_FEWEST_ERRORS", 10)
+    monkeypatch.setattr(inference.Fit, "_kept", counted)
+    screened = sources(recording, **model)[0]
+    assert replace(screened, evidence="") == replace(whole, evidence="") and min(counts) < 0.9

@@ -135,6 +135,17 @@ def test_the_two_ends_of_a_line_are_compared(event, fault, words):
     assert (result.components[0].sources[0].confidence == "high") == (fault == "none")
 
 
+@pytest.mark.parametrize("in_series", [True, False])
+def test_only_a_series_capacitor_carries_power_against_its_angle(event, in_series):
+    bus, far = event.names[1].split(":")[-1].split("-")
+    power = -(event.p[1] + 1j * event.q[1]) * np.exp(0.15j * in_series)
+    other = [power.real, power.imag, event.v[1], event.theta[1] + 0.15]
+    arrays = map(np.vstack, zip((event.p, event.q, event.v, event.theta), other, strict=True))
+    names = [*event.names, f"Sub:{far}:Ln:{bus}-{far}"]
+    result = gpu_sst.analyze(gpu_sst.Recording.from_power(*arrays, 30, names=names))
+    assert warned(result, "two ends", "angles differ") != in_series
+
+
 def test_a_gap_across_the_wrap_is_unwrapped_before_it_is_filled(event):
     def drift(p, q, v, theta, gap):
         theta[:] = np.angle(

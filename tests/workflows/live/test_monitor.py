@@ -350,3 +350,31 @@ def test_warnings_that_share_a_code_are_each_told_once(monkeypatch, event):
         "Measured buses that it lacks: 1.",
         "Measured lines that it lacks: 2.",
     ]
+
+
+@pytest.mark.parametrize("loss", ["blank", "frozen", "gone"])
+def test_an_alarm_keeps_its_source_when_its_pmu_is_lost(loss):
+    whole, monitor = noisy(Forcing(2, 0.8, 40, 40, 200), seconds=240), Monitor()
+    later, own = whole.crop(70, 240), [name.startswith("Sub:2:") for name in whole.names]
+
+    def lose(*arrays):
+        for x in arrays:
+            x[own] = np.nan if loss == "blank" else x[own, :1]
+
+    if loss == "gone":
+        later = subset(later, lambda name: not name.startswith("Sub:2:"))
+    else:
+        later = replace(altered(later, lose), start=later.start)
+    before, after = monitor.update(whole.crop(0, 70)), monitor.update(later)
+    assert story(before + after) == [("start", 1), ("end", 1)]
+    named = {(s.bus, s.asset) for alarm in before + after for s in alarm.component.sources}
+    assert named == {("2", "generator")}
+    assert not any(alarm.source_kept for alarm in before) and after[-1].to_dict()["source_kept"]
+    assert any(alarm.event == "update" and "lost data" in alarm._sentence() for alarm in after)
+    assert after[-1].component.sources[0].evidence.count("Sub:2:Ln:2-") == 2
+
+
+def test_the_source_of_a_recorded_loss_is_kept(data):
+    alarms = Monitor().update(gpu_sst.read(data / "artefacts/source-pmu-lost.csv.gz"))
+    assert story(alarms) == [("start", 1), ("end", 1)]
+    assert {source.bus for alarm in alarms for source in alarm.component.sources} == {"65"}

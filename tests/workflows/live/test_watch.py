@@ -532,6 +532,7 @@ def test_a_silent_stream_is_never_shown_as_a_calm_grid(grid, monkeypatch):
         text = shown()
     assert "1 OPEN ALARM" in text and "at bus [red]2\N{REPLACEMENT CHARACTER}[2J" in text
     assert "alarms_total 1" in text and "gpu_sst_alarm_frequency_hertz{bus=" in text
+    assert 'gpu_sst_alarm_source{asset="generator",beyond="",bus=' in text
 
 
 @pytest.mark.slow
