@@ -1,16 +1,19 @@
 """Locate events on ACTIVSg2000, simulated with ANDES's linearised equations.
 
-    GPU_SST_DATA=... python benchmarks/large_grid.py
+    GPU_SST_DATA=... python benchmarks/large_grid.py [--day N] [--against CHECKOUT]
 
 ANDES has simple models in the place of GGOV1, EXPIC1 and SCRX. It cannot start this case's AC
 exciters, which are made simple too, nor ESDC1A, which becomes its twin. So beside the day's other
 changes, many of its controls differ from those that the locator reads. Each event is a steady
 sinusoid, without the transient of its start, over the grid's response to its loads' noise.
+
+With ``--against``, the events are timed here and in another release, in a process for each.
 """
 
+import argparse
+import json
 import re
 import tempfile
-import time
 from collections import Counter
 from pathlib import Path
 
@@ -18,14 +21,15 @@ import andes
 import numpy as np
 from andes_events import BAND_HZ, LIMIT, LOAD_NOISE, ONSET_S, SMALLEST_MVA, TIMES, forcing_inputs
 from andes_grids import RATE, input_slopes, line_powers, measured_terminals, perturbed_grid
-from common import data_folder, markdown
+from common import data_folder, markdown, print_hardware, run_in
 from location import ROWS, as_measured, score
+from release import THIS
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 import gpu_sst
 
-DAY, EVENTS = 400, 12
+EVENTS_OF_A_KIND = 4
 AMBIENT_HZ = 2.5  # each frequency of the noise costs a factorisation, and the modes lie below this
 RAMP_S = 3.0
 
@@ -83,27 +87,51 @@ def event(system, solve, noise, kind, rng):
     return recording, {"bus": str(int(bus)), "kind": kind, "frequency_hz": hz}
 
 
+def compare_times(recordings, files, other, folder):
+    for number, r in enumerate(recordings):
+        np.savez(folder / f"event-{number}", p=r.p, q=r.q, v=r.v, theta=r.theta, names=r.names)
+    code = f"import release; release.locate_saved({len(recordings)}, *{files!r})"
+    ours, theirs = (np.array(json.loads(run_in(c, folder, "-c", code)))[1:] for c in (THIS, other))
+    rows = []
+    for name, weights in (("The whole analysis", [1, 0]), ("What the model adds", [1, -1])):
+        a, b = ours @ weights, theirs @ weights
+        spread = f"{min(b / a):.1f} to {max(b / a):.1f}"
+        rows.append(
+            [name, f"{a.mean():.1f}", f"{b.mean():.1f}", f"{b.sum() / a.sum():.2f}", spread]
+        )
+    header = ["After a first event", "This, s", "Other, s", "Times as fast", "In single events"]
+    return markdown(header, rows)
+
+
 def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--day", type=int, default=400)
+    parser.add_argument("--against", type=Path)
+    run = parser.parse_args()
     andes.config_logger(stream_level=50)
-    files = [str(data_folder() / f"models/ACTIVSg2000.{suffix}") for suffix in ("raw", "dyr")]
+    files = [
+        str(data_folder().resolve() / f"models/ACTIVSg2000.{suffix}") for suffix in ("raw", "dyr")
+    ]
     with tempfile.TemporaryDirectory() as folder:
         dyr = Path(folder) / "andes.dyr"
         text = Path(files[1]).read_text().replace("ESDC1A", "ESDC2A")
         dyr.write_text(re.sub(r"'E[XS]AC\d.?' +(\S+)[^/]*", r"'SEXS' \1 0.2 5 100 0.2 -9 9 ", text))
-        system = perturbed_grid((files[0], str(dyr)), DAY)
-    rng, start = np.random.default_rng(DAY), time.perf_counter()
-    model, counts = gpu_sst.read_model(*files), Counter()
-    print(f"Read in {time.perf_counter() - start:.1f} s; {len(model.unused)} records not used")
-    solve = solver(system)
+        system = perturbed_grid((files[0], str(dyr)), run.day)
+    rng, solve = np.random.default_rng(run.day), solver(system)
     noise = ambient(system, solve, rng)
-    for kind in list(LIMIT) * (EVENTS // len(LIMIT)):
-        (recording, truth), start = event(system, solve, noise, kind, rng), time.perf_counter()
+    events = [event(system, solve, noise, kind, rng) for kind in list(LIMIT) * EVENTS_OF_A_KIND]
+    model, counts = gpu_sst.read_model(*files), Counter()
+    for recording, truth in events:
         own, first = score(gpu_sst.analyze(recording, network=model), truth)
         said = first and (first.bus, first.control, first.confidence, first.alternatives)
-        took = f"{len(recording.names)} branches in {time.perf_counter() - start:.0f} s"
-        print(kind, truth["bus"], f"{truth['frequency_hz']:.2f} Hz:", said, took, flush=True)
+        print(truth["kind"], truth["bus"], f"{truth['frequency_hz']:.2f} Hz:", said, flush=True)
         counts.update(own)
-    print(markdown(["", "ACTIVSg2000"], [[row, counts[row]] for row in ROWS]))
+    print(markdown(["", "ACTIVSg2000"], [[row, counts[row]] for row in ROWS]), flush=True)
+    if run.against:
+        print_hardware()
+        with tempfile.TemporaryDirectory() as folder:
+            recordings = [recording for recording, _ in events]
+            print(compare_times(recordings, files, run.against.resolve(), Path(folder)))
 
 
 if __name__ == "__main__":

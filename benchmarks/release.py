@@ -24,15 +24,28 @@ ANALYSES, COMMANDS, COMPILATIONS = 3, 15, 3  # turns; short runs are the noisies
 THIS = Path(gpu_sst.__file__).parents[1]
 
 
-def analyse_saved(path):
-    """Prints the seconds of a warm analysis, the process's peak, the input's MB and the sources."""
+def saved(path):
     with np.load(path) as stored:
         arrays = [stored[name] for name in ("p", "q", "v", "theta")]
-        recording = gpu_sst.Recording.from_power(*arrays, 30, names=stored["names"])
-    gpu_sst.analyze(gpu_sst.example(), backend="cpu")
+        return gpu_sst.Recording.from_power(*arrays, 30, names=stored["names"])
+
+
+def timed_analysis(recording, **options):
     start = time.perf_counter()
-    result = gpu_sst.analyze(recording, backend="cpu")
-    seconds = time.perf_counter() - start
+    return gpu_sst.analyze(recording, backend="cpu", **options), time.perf_counter() - start
+
+
+def locate_saved(count, *files):
+    """Prints the seconds of each saved event, with a model that is read once and without."""
+    model, events = gpu_sst.read_model(*files), (saved(f"event-{k}.npz") for k in range(count))
+    print([[timed_analysis(event, network=n)[1] for n in (model, None)] for event in events])
+
+
+def analyse_saved(path):
+    """Prints the seconds of a warm analysis, the process's peak, the input's MB and the sources."""
+    recording = saved(path)
+    gpu_sst.analyze(gpu_sst.example(), backend="cpu")
+    result, seconds = timed_analysis(recording)
     own = [c for c in result.components if c.harmonic_of is None]
     found = [f"{c.frequency_hz:.2f} Hz at {c.sources[0].bus if c.sources else None}" for c in own]
     print(json.dumps([seconds, memory_mb(), 4 * recording.p.nbytes / 1e6, found]))

@@ -20,7 +20,9 @@ _DRIVING = 0.3
 # The admittance residual of a forced device. Sound plants that exported most of the energy stayed
 # under 20, and forced ones whose Q did not drive the voltage had over 60.
 _DEPARTING = 35.0
-_LEAST_SHARE = 0.3  # of the largest swing at any terminal; nine in ten sound plants depart by less
+# Of the largest swing at any terminal. In a quiet record, the bend of an admittance that the fit
+# lacks can leave the first. Nine in ten sound plants that export energy leave less than the second.
+_LEAST_SHARE, _WIDE_SHARE = 0.05, 0.3
 # An unmeasured branch carries Q as well as P. So a bus is closed if its measured branches leave
 # less than the first of these in Mvar for each MW of the swing. The second will do if it departs,
 # and if in the noise they leave less than this share of their own Q.
@@ -48,11 +50,11 @@ class Signs:
 
     @property
     def departs(self) -> bool:
-        return self.departure > _DEPARTING
+        return self.departure > _DEPARTING and self.share > _LEAST_SHARE
 
     @property
     def departs_widely(self) -> bool:
-        return self.departs and self.share > _LEAST_SHARE
+        return self.departs and self.share > _WIDE_SHARE
 
     @property
     def only_regulates(self) -> bool:

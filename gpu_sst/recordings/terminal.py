@@ -48,16 +48,14 @@ def terminal_from_name(name: str, bus: str | None = None) -> Terminal:
 
 
 def station_names(terminals: Iterable[Terminal]) -> dict[str, str]:
-    """By bus, what the branches' names call its station, where that is more than the bus."""
+    """For each bus that is a number, what the branches' names call its station."""
     names = {}
     for terminal in terminals:
         if match := _CONTEST_NAME.fullmatch(terminal.name):
-            for bus, text in ((terminal.bus, match[2]), (terminal.far_bus, match[4])):
-                names[bus] = re.sub(r"\s*\d+\.\d*\s*$", "", text).strip()  # without its kV
+            for bus, text in ((terminal.bus, match[2]), (terminal.far_bus or "", match[4])):
+                names[bus] = re.sub(r"\d+\.\d*\s*$", "", text).strip()  # without its kV
         elif match := ISONE_NAME.fullmatch(terminal.name) or _STATION.match(terminal.name):
             names[terminal.bus] = match[1].strip()
     return {
-        bus: name
-        for bus, name in names.items()
-        if bus and name != bus and re.search(r"[^\W\d]", name)
+        bus: name for bus, name in names.items() if bus.isdecimal() and any(map(str.isalpha, name))
     }

@@ -45,6 +45,7 @@ def test_an_inverter(hz, fs):
     assert component.alias_hz == (None if hz < 5 else pytest.approx(fs - hz, abs=0.01))
     assert warned(result, "alias") == ("alias" in result.summary()) == (hz > 5)
     assert hz < 5 or {source.confidence for source in component.sources} == {"low"}
+    assert not any(source.asset for source in component.sources)
 
 
 def test_a_fast_line_that_wanders():

@@ -59,6 +59,7 @@ def test_alarms_have_it(files):
         (terminal_from_name("Sub:Mill:Ln:north"), {}),
         (Terminal("Sub:3:Ln:3-4", "7"), {}),
         (Terminal("Bus 7:IA", "7"), {}),
+        (Terminal("export:IA", "Mill"), {}),
     ],
 )
 def test_stations_are_named_by_their_branches(terminal, names):
