@@ -37,9 +37,13 @@ def name_sources(search: Search, measured: list[Source]) -> list[Source]:
     alike = [b for b in sorted(behind, key=behind.__getitem__) if behind[b] < _ALIKE]
     further = [*seconds, *(model.position[s.bus] for s in companions)]
     alike = [b for b in alike if b not in further][:_MOST_ALTERNATIVES]
-    asset, control = (
-        ("hvdc", None) if partner is not None else asset_and_loop(model, best.fits, bus, alike)
-    )
+    direct = next((s for s in measured if s.bus == model.buses[bus]), None)
+    asset: str | None = "hvdc"
+    control = None
+    if partner is None:
+        asset, control = asset_and_loop(
+            model, best.fits, bus, alike, direct.control if direct else None
+        )
     evidence = "In the grid model a source here explains the measured swings"
     if nearest is not None and np.isfinite(margin):
         lead = f"{max(margin, 0):.0f}"
@@ -47,7 +51,7 @@ def name_sources(search: Search, measured: list[Source]) -> list[Source]:
             lead = f"more than {_LARGEST_QUOTED_MARGIN}"
         evidence += f" better than at bus {model.buses[nearest]}, by {lead} in log-likelihood"
     evidence += f"; its P and Q are those of a forced {control}." if control else "."
-    if direct := next((s for s in measured if s.bus == model.buses[bus]), None):
+    if direct:
         evidence += " " + direct.evidence
         asset = asset or direct.asset
         if not checkable_loops(best.fits[0], bus):
