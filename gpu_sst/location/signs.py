@@ -93,14 +93,13 @@ def _signs(node: Node, tone: Detection, neighbours: Sequence[Detection], signals
     amplitudes = np.array(signals.at_terminals(tone.amplitudes)[:2])
     swings = np.linalg.norm(amplitudes, axis=0)
     # The spectra are not scaled as amplitudes.
-    scale = np.linalg.norm(swings[node.terminals]) / _rms(
-        np.linalg.norm(looks[0][..., :2], axis=(0, 2))
-    )
+    in_spectra = _rms(np.linalg.norm(looks[0][..., :2], axis=(0, 2)))
+    scale = np.linalg.norm(swings[node.terminals]) / in_spectra
     return Signs(
         float(departure),
         float(mva * scale / (swings.max() or 1)),
         float(np.vdot(u, q).real / len(q) / _rms(u) / _rms(q)),
-        _rms(q) / _rms(p),
+        _rms(q) / _rms(p) if looks[0][..., 1].any() else np.nan,  # Q that is not measured
         _rms(noise[0, :, 1]) / _rms(np.linalg.norm(looks[1][..., 1], axis=0)),
     )
 

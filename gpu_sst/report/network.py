@@ -73,9 +73,9 @@ def plot_network(diagram: Diagram, ax: Axes) -> Axes:
     boxes = {}
     for node, (column, row) in diagram.places.items():
         source, width = node in diagram.sources, max(6, 36 // columns)
-        lines = filter(None, (node[0], diagram.names.get(node)))
+        words = filter(None, (node[0], diagram.names.get(node)))
         boxes[node] = ax.text(
-            column, row, "\n".join(plain(line, width) for line in lines), ha="center", va="center",
+            column, row, " ".join(plain(word, width) for word in words), ha="center", va="center",
             weight="bold" if source else "normal", color="white" if source else "black",
             bbox={
                 "boxstyle": "round,pad=0.3", "fc": ORANGE if source else "white", "ec": "black",

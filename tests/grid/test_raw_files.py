@@ -97,6 +97,14 @@ def test_free_format(read, old, new):
     assert_same(read(BASE.replace(old, new)), read(BASE))
 
 
+@pytest.mark.parametrize("name", ["apostrophe", "blank-winding"])
+def test_no_equipment_is_lost_to_a_quote_or_a_blank_line(data, name):
+    model = read_model(data / f"artefacts/{name}.raw")
+    assert_same(model, stored("base.raw"))
+    assert (len(model._grid.buses), len(model._grid.near) // 2) == (6, 5)
+    assert model._grid.names["2"] == {"apostrophe": "12' TAP", "blank-winding": "MID"}[name]
+
+
 def test_a_winding_that_is_out_leaves_the_other_two():
     whole = impedances(stored("base.raw"))
     assert impedances(stored("stat3.raw")) == {p: z for p, z in whole.items() if "5" not in p}

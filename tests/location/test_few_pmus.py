@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import fundamentals, subset
+from helpers import altered, fundamentals, subset
 from scipy.signal import lfilter
 
 from gpu_sst import Forcing, Recording, analyze, read, simulate
@@ -60,6 +60,12 @@ def test_a_bus_whose_branches_balance_in_q_is_closed_and_blamed():
     assert (first.bus, first.beyond, first.confidence) == ("2", None, "medium")
     rival = sources(closed | {"Sub:6:Ln:6-7": line(-20)})[0]
     assert (rival.beyond, rival.alternatives) == ("Sub:6:Ln:6-7", ("2",))
+
+
+def test_a_bus_is_not_closed_by_a_q_that_was_not_measured():
+    terminals = {f"Sub:{k}:Ln:{k}-{k + 10}": line(30 if k == 2 else 0.3) for k in range(1, 7)}
+    recording = altered(pmus(0.7, terminals), lambda p, q, v, theta: q.fill(0))
+    assert fundamentals(analyze(recording))[0].sources[0].confidence == "low"
 
 
 def test_an_entry_point_is_not_trusted_among_two_buses():

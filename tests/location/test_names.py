@@ -9,7 +9,7 @@ from synthetic_model import write_model
 import gpu_sst
 from gpu_sst.recordings.terminal import Terminal, station_names, terminal_from_name
 
-NAME = "O\u2019<B>MILL"
+NAME = "O'<B>MILL"
 
 
 @pytest.fixture(scope="module")
@@ -46,8 +46,9 @@ def test_scans_and_batches_have_it(files, tmp_path, run):
 
 def test_alarms_have_it(files):
     path, model = files
-    alarm = gpu_sst.Monitor(**model).update(gpu_sst.read(path))[-1]
-    assert alarm.to_dict()["component"]["sources"][0]["name"] == NAME and NAME in alarm._sentence()
+    alarms = gpu_sst.Monitor(**model).update(gpu_sst.read(path))
+    assert {alarm.to_dict()["component"]["sources"][0]["name"] for alarm in alarms} == {NAME}
+    assert NAME in alarms[0]._sentence()
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..model import SMALLEST_REACTANCE, GridModel
+from .fields import as_name
 
 _DEFAULT_HZ = 60.0  # PSS/E's, where a case states none
 Row = dict[str, Any]
@@ -14,7 +15,7 @@ Row = dict[str, Any]
 def build_network(name: str, case: Row, converters: list[tuple[float, complex]]) -> GridModel:
     """The model without its generating units. ``converters`` has buses, and the MVA drawn there."""
     base = case["base_mva"]
-    areas = {area["number"]: area.get("name") for area in case["areas"]}
+    areas = {area["number"]: as_name(area.get("name")) for area in case["areas"]}
     buses = [bus for bus in case["buses"] if bus["kind"].upper() != "ISOLATED"]
     branches = [_corrected(b, b["extras"].get("impedance_correction")) for b in case["branches"]]
     branches += [_switch(switch) for switch in case["switches"]]
@@ -52,7 +53,7 @@ def build_network(name: str, case: Row, converters: list[tuple[float, complex]])
         base_mva=base,
         nominal_hz=case["base_frequency"] or _DEFAULT_HZ,
         buses=[str(bus["id"]) for bus in buses],
-        names={str(bus["id"]): text for bus in buses if (text := (bus.get("name") or "").strip())},
+        names={str(bus["id"]): text for bus in buses if (text := as_name(bus.get("name")))},
         base_kv=np.array([bus["base_kv"] for bus in buses]),
         areas=[
             areas.get(bus["area"]) or (bus["area"] and str(bus["area"])) or None for bus in buses

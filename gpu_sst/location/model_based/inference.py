@@ -4,7 +4,7 @@ The measurements are ``z = T (source + errors) + noise``, where ``T`` is the mod
 errors are all that the model gets wrong, as random injections: each device's response, each
 branch's flow, and the loads' own noise. Their sizes are learnt from ``z``, with heavy tails, so
 that a line that is out or a plant that is off takes its own blame. All dense algebra is the size of
-the measurements, and so the cost grows in proportion to the grid.
+the measurements, and on a large grid it leaves out the errors that show too faintly to matter.
 """
 
 import copy
@@ -133,10 +133,8 @@ class Fit:
         loose = np.r_[np.tile((model.rating + self.size) ** 2, 2), np.zeros(ends)]
         loose /= np.median(squares @ loose)
         first = self.covariance(loose, _FIRST_GUESS_MISFIT * np.abs(self.z) ** 2 + self.noise)
-        self._set_state(
-            loose
-            * (linalg.cho_solve(linalg.cho_factor(first), self.z).conj() @ self.columns).conj()
-        )
+        pull = linalg.cho_solve(linalg.cho_factor(first), self.z).conj()
+        self._set_state(loose * (pull @ self.columns).conj())
 
     def screen(self) -> None:
         """Find how clearly each error shows, with the errors' sizes as they are and no source."""
@@ -325,9 +323,7 @@ def _products_by_bus(columns: np.ndarray) -> np.ndarray:
     """The 2 by 2 inner products of each bus's columns, from all of P and then all of Q."""
     p, q = np.split(columns.T, 2)
     across = np.vecdot(p, q)
-    return np.array([[np.vecdot(p, p), across], [across.conj(), np.vecdot(q, q)]]).transpose(
-        2, 0, 1
-    )
+    return np.c_[np.vecdot(p, p), across, across.conj(), np.vecdot(q, q)].reshape(-1, 2, 2)
 
 
 def _whitened_energy(whitener: np.ndarray, rows: np.ndarray) -> np.ndarray:

@@ -95,6 +95,7 @@ class Examiner:
             return None
         try:
             found, seen = self._call(components_of_window, window, window.recording(), with_model)
+            found = tuple(map(self._named, found))
             notes = [note for note in seen.notes if note.code != "data-fault"]
             self._tell(seen.signals.faults, window.start_s)
         except Exception as error:  # the next window may be sound, and must be watched
@@ -106,6 +107,12 @@ class Examiner:
         if any(is_alternating(tone, window.recorded_fs) for tone in found or ()):
             self.note(_ALTERNATING, _ALTERNATING.code)
         return found
+
+    def _named(self, tone: Component) -> Component:
+        """With the model's names, also from a run that does not wait for its fit."""
+        names = self.model._grid.names if self.model else {}
+        sources = (replace(s, name=names.get(s.bus, s.name)) for s in tone.sources)
+        return replace(tone, sources=tuple(sources))
 
     def _tell(self, faults: tuple[DataFault, ...], start_s: float) -> None:
         """Each fault once for each channel, in the stream's own time."""

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...results.component import Component
+from ...series import long_runs
 from .history import Tier
 from .layout import ChannelLayout
 
@@ -21,9 +22,8 @@ def witness_of(component: Component, layout: ChannelLayout) -> str | None:
         return None
     first = component.sources[0]
     own = [b for b in component.branches if layout.place_of[b.name] == ("bus", first.bus)]
-    return (
-        first.beyond or max(own or component.branches, key=lambda b: abs(b.energy_rate or 0)).name
-    )
+    largest = max(own or component.branches, key=lambda branch: abs(branch.energy_rate or 0))
+    return first.beyond or largest.name
 
 
 def has_lost_data(tier: Tier, branch: str, since: int) -> bool:
@@ -31,7 +31,7 @@ def has_lost_data(tier: Tier, branch: str, since: int) -> bool:
     rows = np.flatnonzero(np.array(tier.layout.table.owners) == branch)
     values = tier.samples(rows, min(max(since, tier.count - tier.held), tier.count), tier.count)
     still = np.isnan(values[:, 1:]).any(axis=0) | (np.diff(values) == 0).all(axis=0)
-    return not rows.size or still.sum() > max(_LOST_S * tier.fs, 1)
+    return not rows.size or bool(long_runs(still, max(round(_LOST_S * tier.fs), 2)).any())
 
 
 def with_sources_of(earlier: Component, later: Component, witness: str) -> Component | None:

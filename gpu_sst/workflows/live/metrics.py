@@ -77,16 +77,15 @@ def _of_streams(status: Status) -> list[Metric]:
     return [up, frames, faults]
 
 
-_SOURCE = ("name", "beyond", "asset", "confidence")
-
-
 def _of_alarms(status: Status) -> list[Metric]:
-    labels = ["id", "bus"]
+    labels, of_source = ["id", "bus"], ("name", "beyond", "asset", "confidence")
     hz = Gauge("gpu_sst_alarm_frequency_hertz", "Of an open alarm.", labels=labels)
     size = Gauge("gpu_sst_alarm_amplitude_megawatts", "Zero to peak.", labels=labels)
     peak = Gauge("gpu_sst_alarm_peak_megawatts", "The largest of that.", labels=labels)
     severity = Gauge("gpu_sst_alarm_severity", "0 is faint, 1 minor and 2 major.", labels=labels)
-    source = Gauge("gpu_sst_alarm_source", "1, with its first source.", labels=[*labels, *_SOURCE])
+    source = Gauge(
+        "gpu_sst_alarm_source", "1, with its first source.", labels=[*labels, *of_source]
+    )
     for alarm in status.alarms:
         line = alarm.component
         own = [str(alarm.id), line.sources[0].bus if line.sources else ""]
@@ -95,5 +94,5 @@ def _of_alarms(status: Status) -> list[Metric]:
         peak.add_metric(own, math.nan if line.peak_mw is None else line.peak_mw)
         severity.add_metric(own, rank(line.severity))
         for first in line.sources[:1]:
-            source.add_metric([*own, *(getattr(first, label) or "" for label in _SOURCE)], 1)
+            source.add_metric([*own, *(getattr(first, label) or "" for label in of_source)], 1)
     return [hz, size, peak, severity, source]
