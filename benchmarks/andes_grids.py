@@ -17,7 +17,7 @@ GRIDS = {
     "wecc": ("wecc/wecc.raw", "wecc/wecc_full.dyr"),
     "npcc": ("npcc/npcc.raw", "npcc/npcc_full.dyr"),
     "ieee39": ("ieee39/ieee39_full.xlsx", None),
-    "ieee14": ("ieee14/ieee14_full.xlsx", None),
+    "kundur": ("kundur/kundur_full.xlsx", None),
 }
 RATE = 30.0
 FASTEST_S = 1e-4  # stands in for a time constant of zero

@@ -16,7 +16,7 @@ from .admittance import AdmittanceResiduals
 from .control_loop import loop_from_terminal
 from .departures import ABOVE_MODES_HZ, against_signs, departing
 from .energy import STANDARD_ERRORS, Flows
-from .entries import Inflows
+from .entries import line_upstream, lines_into
 from .nodes import Node, is_wide
 from .signs import Signs
 from .source import Source
@@ -26,6 +26,7 @@ from .steady_state import SteadyState
 # angles, where the plain rate is sound, to a swing of voltages.
 _Q_OVER_P = (0.3, 1.5)
 _MOST_COMPANION = 0.4  # stands for the grid's R/X, loads included
+_MOSTLY_VOLTAGE = 1.0  # of that ratio, from which a clear entry point was wrong one time in five
 _LEAST_EXPORT = 0.05  # of the largest flow; the imbalance of a bus's metering is smaller
 # An export counts as unexplained beyond this multiple of what the measured devices feed in, and a
 # device's export is ranked at this multiple. Loop flows can exceed what the source supplies.
@@ -43,14 +44,17 @@ _DOMINANT = 0.7  # of the largest flow; a device that exports less leaves room f
 _ALONE = 2.2
 
 
+def _q_over_p(flows: Flows) -> float:
+    return float(np.linalg.norm(flows.mvar) / (np.linalg.norm(flows.mw) or 1))
+
+
 def _corrected_rates(flows: Flows, signals: Signals) -> np.ndarray:
     """Energy rates by complex DEF, and zero at terminals that cannot be used.
 
     Resistance adds energy of either sign to a swing of voltage. Turning the power by the grid's
     impedance angle takes that out.
     """
-    ratio = np.linalg.norm(flows.mvar) / (np.linalg.norm(flows.mw) or 1)
-    share = float(np.interp(ratio, _Q_OVER_P, [0.0, _MOST_COMPANION]))
+    share = float(np.interp(_q_over_p(flows), _Q_OVER_P, [0.0, _MOST_COMPANION]))
     return np.nan_to_num(flows.rate + share * flows.companion) * signals.trusted
 
 
@@ -77,7 +81,7 @@ class Balance:
         self.errors = np.array([np.linalg.norm(flows.error[node.terminals]) for node in nodes])
         self.largest = np.abs(self.rates).max()
         sure = np.abs(self.rates) > (STANDARD_ERRORS if flows.weak else 1) * flows.error
-        self.inflows = Inflows(signals.terminals, nodes, self.rates * sure)
+        self.sure_rates = self.rates * sure
 
     def sources(self, residuals: AdmittanceResiduals | None) -> list[Source]:
         """Most likely first. With ``residuals``, a place that departs may come ahead."""
@@ -118,7 +122,7 @@ class Balance:
         exports = (export > np.maximum(_LEAST_EXPORT * self.largest, least)) & ~ruled_out
         devices = exports & is_device
         # Where energy also comes in from elsewhere, a plant that only regulates is passed over.
-        if not self.is_mode and self.inflows.rates.min() < -_LEAST_EXPORT * self.largest:
+        if not self.is_mode and self.sure_rates.min() < -_LEAST_EXPORT * self.largest:
             for i in np.flatnonzero(devices):
                 is_sound = self.signs(nodes[i]).only_regulates
                 devices[i] = not is_sound or self._control(nodes[i]) == "governor"
@@ -173,16 +177,19 @@ class Balance:
 
     def _place(self, i: int, figures: str, clear: bool, elsewhere: bool = True) -> Source:
         """A bus that is closed, or else a line that energy comes in on, perhaps ``elsewhere``."""
-        node, confidence = self.nodes[i], "medium" if clear and is_wide(self.nodes) else "low"
+        is_likely = clear and is_wide(self.nodes) and _q_over_p(self.flows) < _MOSTLY_VOLTAGE
+        node, confidence = self.nodes[i], "medium" if is_likely else "low"
         if node.measured and self._stands_alone(i) and self.signs(node).is_closed:
             found = (
                 "More energy leaves this bus than arrives, and the swings of Q show no branch that "
                 f"is not measured. {figures}"
             )
             return Source(bus=node.bus, confidence=confidence, evidence=found)
-        entry = self.inflows.from_node(node)
-        if entry is None and elsewhere:
-            entry = self.inflows.beside(node)
+        entry: int | None = min(node.terminals, key=self.rates.__getitem__)
+        if node.measured:
+            places = [other for other in self.nodes if not other.kind] if elsewhere else [node]
+            lines = lines_into(places, self.signals.terminals)
+            entry = line_upstream(node, lines, self.sure_rates, self.phasors, self.flows)
         if entry is None:
             found = (
                 "The source is at this bus or behind an unmeasured branch of it, and no measured "
