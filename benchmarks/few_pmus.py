@@ -97,7 +97,7 @@ def answers_of_day(job, pmus, band):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--days", type=int, nargs=2, default=(60_000, 60_018))
+    parser.add_argument("--days", type=int, nargs=2, default=(70_000, 70_018))
     parser.add_argument("--grids", nargs="+", default=("wecc", "npcc", "ieee39"))
     parser.add_argument("--pmus", type=int, nargs=2)
     parser.add_argument("--band", type=float, nargs=2, default=BAND_HZ)

@@ -102,7 +102,7 @@ class Balance:
         is_slow = self.hz < ABOVE_MODES_HZ
         is_strong = is_slow and not self.flows.weak
         by_energy = sources and (is_strong or sources[0].confidence != "low")
-        if by_energy and not (node.kind and (self.signs(node).departs or not is_slow)):
+        if by_energy and not (node.kind and (not is_slow or self._is_forced(node))):
             return sources
         if node.kind:
             forced = Source(bus=node.bus, asset=node.kind, evidence=evidence)
@@ -149,17 +149,17 @@ class Balance:
     def _device(self, i: int, first: bool, clear: bool, unexplained: bool) -> Source | None:
         """A measured device that exports energy. A further one needs a sign of its own."""
         node, signs = self.nodes[i], self.signs(self.nodes[i])
-        control, departs = self._control(node), signs.departs if first else signs.departs_widely
+        control = self._control(node)
+        departs = self._is_forced(node) and (first or signs.departs_widely)
         found = {
             "Its power does not follow the voltage as it does in the noise.": departs,
             "Its swings are those of a forced turbine.": control == "governor",
             "Its Q swings with the voltage, and so drives it.": signs.drives_voltage,
         }
         shown = [text for text, holds in found.items() if holds]
-        if not (first or shown):
+        if not (first or shown or signs.follows_voltage):
             return None
-        # Where the rates are noisy, a sound plant at its resonance was seen to drive its voltage.
-        backed = len(shown) > (signs.drives_voltage and self.flows.weak) or self.is_mode
+        backed = bool(shown) or self.is_mode
         clear = clear and backed and self.export[i] > _DOMINANT * self.largest
         alone = self._stands_alone(i) and is_wide(self.nodes)
         likely = not unexplained and (backed or alone if first else departs)
@@ -211,6 +211,9 @@ class Balance:
             alternatives=(node.bus,) * node.measured,
             evidence=f"{found} {figures}",
         )
+
+    def _is_forced(self, node: Node) -> bool:
+        return self.signs(node).departs and not self.signs(node).only_regulates
 
     def _stands_alone(self, i: int) -> bool:
         return bool(self.export[i] > _ALONE * np.delete(self.export, i).max(initial=0))

@@ -14,9 +14,12 @@ from ..recordings.signals import Signals
 from .admittance import spectra, unexplained
 from .nodes import Node
 
-# The cosine of Q against V from which a device drives its voltage. A machine and its regulator
-# oppose a swing that comes from outside.
-_DRIVING = 0.3
+# Cosines of Q against V. A machine and its regulator oppose a swing that comes from outside, or
+# follow it loosely. Of plants that swung mostly in Q, the forced had over 0.9, the sound under 0.4.
+_FOLLOWING, _DRIVING = 0.3, 0.8
+# Mvar for each MW, from which the swing is the regulator's. Its admittance bends too much for a fit
+# to the noise, so that a departure shows nothing.
+_REGULATED = 2.0
 # The admittance residual of a forced device. Sound plants that exported most of the energy stayed
 # under 20, and forced ones whose Q did not drive the voltage had over 60.
 _DEPARTING = 35.0
@@ -45,8 +48,13 @@ class Signs:
     q_of_noise: float
 
     @property
+    def follows_voltage(self) -> bool:
+        return self.q_with_v > _FOLLOWING
+
+    @property
     def drives_voltage(self) -> bool:
-        return self.q_with_v > _DRIVING
+        """A sound plant at its resonance can do so with a little Q, but its admittance holds."""
+        return self.q_with_v > _DRIVING and (self.q_of_swing > 1 or self.share > _WIDE_SHARE)
 
     @property
     def departs(self) -> bool:
@@ -58,8 +66,8 @@ class Signs:
 
     @property
     def only_regulates(self) -> bool:
-        """Whether it swings mostly in Q, and against the voltage, as a sound plant does."""
-        return self.q_of_swing > 1 and not (self.drives_voltage or self.departs)
+        """Whether it swings mostly in Q, and does not drive the voltage, as a sound plant."""
+        return self.q_of_swing > (_REGULATED if self.departs else 1) and not self.drives_voltage
 
     @property
     def is_closed(self) -> bool:

@@ -77,19 +77,24 @@ def test_an_entry_point_is_not_trusted_among_two_buses():
     ]
 
 
-def regulating(gain, u):
-    """A plant whose Q opposes its voltage late, in the noise too, and so feeds any swing of it."""
+def regulating(gain, u, in_noise=1):
+    """A plant whose Q opposes its voltage late, and so feeds any swing of it."""
     rng = np.random.default_rng(1)
-    u = u * np.cos(2 * np.pi * 0.7 * TIMES) * (TIMES > 100) + 3e-4 * rng.normal(size=len(TIMES))
+    swing, noise = u * np.cos(2 * np.pi * 0.7 * TIMES) * (TIMES > 100), rng.normal(size=len(TIMES))
+    u, felt = (swing + 3e-4 * share * noise for share in (1, in_noise))
     p, q, theta = np.array([[0.01], [0.01], [1e-5]]) * rng.normal(size=(3, len(TIMES)))
-    return 200 + p, q - gain * lfilter([0.5], [1, -0.5], u), 11.5 * np.exp(u), theta
+    return 200 + p, q - gain * lfilter([0.5], [1, -0.5], felt), 11.5 * np.exp(u), theta
 
 
+@pytest.mark.parametrize("in_noise", [1, 0.5])
 @pytest.mark.parametrize("forced", ["beyond", "plant"])
-def test_a_sound_plant_that_feeds_a_swing_is_neither_first_nor_second(forced):
+def test_a_sound_plant_that_feeds_a_swing_is_neither_first_nor_second(forced, in_noise):
+    """Also if its regulator acts less on the noise, so that it departs."""
     terminal = {"beyond": line(-8), "plant": line(30, 0, kv=11.5)}[forced]
     other = pmus(0.7, {"Sub:2:Ln:2-1": terminal})
-    arrays = zip((other.p, other.q, other.v, other.theta), regulating(4000, 0.01), strict=True)
+    arrays = zip(
+        (other.p, other.q, other.v, other.theta), regulating(4000, 0.01, in_noise), strict=True
+    )
     names = [*other.names, "Sub:8:Ln:8-9"]
     (swing,) = fundamentals(analyze(Recording.from_power(*map(np.vstack, arrays), FS, names=names)))
     rates = {branch.name: branch.energy_rate for branch in swing.branches}

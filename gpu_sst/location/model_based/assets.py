@@ -20,19 +20,19 @@ def asset_and_loop(
     """``alike`` are other buses that the source could be at.
 
     No loop is named if the other one would be blamed at any of them. The loop that the plant's own
-    PMU shows, ``measured``, needs only to be the model's likeliest too.
+    PMU shows, ``measured``, needs no lead over the other.
     """
     if not model.rating[bus]:
         return _drawing(model, bus), None
     odds = kind_odds(model, fits, bus)
     first, *others = sorted(odds, key=odds.__getitem__, reverse=True)
-    if first == measured:
-        return "generator", first
     plant = max(value for kind, value in odds.items() if kind != "load")
     if abs(odds.get("load", -np.inf) - plant) < _OVER_ANY:
         return None, None
     if first == "load":
         return _drawing(model, bus), None
+    if first == measured:
+        return "generator", first
     if first not in checkable_loops(fits[0], bus) or odds[first] - odds[others[0]] < _OVER_ANY:
         return "generator", None
     (other,) = set(LOOPS) - {first}
