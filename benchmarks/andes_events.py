@@ -35,6 +35,7 @@ BAND_HZ = (0.2, 1.5)
 LOAD_NOISE = 0.003
 SMALLEST_MVA = 15.0  # a loop too slow to shake any line this much is drawn again
 MOST_DRAWS = 200
+MOST_DRIFT = 0.05  # per second; a day that runs away faster, without swinging, is drawn again
 # The largest forcing: per unit of the plant's rating, of voltage, and of 100 MVA.
 LIMIT = {"governor": 0.6, "exciter": 0.08, "load": 1.0}
 MOST_DAMPING = 0.15  # of a mode that counts as a resonance
@@ -75,9 +76,9 @@ class Day:
             fu, gu = (np.array(part).T for part in zip(*slopes, strict=True))
             a, self.b, c, d = Linearised.of(system).state_space(fu, gu)
             self.triangle, self.basis = scipy.linalg.rsf2csf(*scipy.linalg.schur(a))
-            if is_stable(self.triangle.diagonal()):
+            poles = self.triangle.diagonal()
+            if is_stable(poles) and poles.real.max() < MOST_DRIFT:
                 break
-        poles = self.triangle.diagonal()
         hz, light = poles.imag / (2 * np.pi), -poles.real < MOST_DAMPING * np.abs(poles)
         self.modes_hz = hz[light & (hz > BAND_HZ[0]) & (hz < BAND_HZ[1])]
         seen, noise = np.r_[system.Bus.v.a, system.Bus.a.a], self.b[:, len(self.inputs) :]
