@@ -286,7 +286,7 @@ class Scheduler:
                 event.piece, alarms, self.candidates.all, self.now_s()
             )
         if starts or (reason and event.id):
-            # An alarm does not wait for a model's fit, which may take half a minute.
+            # An alarm does not wait for a model's fit, which may take some seconds.
             shown = self._examine(
                 self.thorough_window(event), [event.candidate], with_model=bool(reason)
             )
