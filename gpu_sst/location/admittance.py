@@ -84,7 +84,7 @@ def measure_residuals(
     share = size / (total.max() or 1)
     rates = np.pi * tone.hz * (np.abs(p * theta) + np.abs(q * u))
     apparent = np.array([rates[node.terminals].sum() for node in nodes])
-    pushing *= [node.signs[node.terminals.index(node.nearest[0])] for node in nodes]
+    pushing *= [node.signs[node.voltage_at] for node in nodes]
     return AdmittanceResiduals(ratio, share * swings.max(), share, apparent, voltage, pushing)
 
 

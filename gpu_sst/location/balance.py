@@ -238,7 +238,7 @@ class Balance:
     def _control(self, node: Node) -> str | None:
         if node.kind != "generator":
             return None
-        own = node.terminals.index(node.nearest[0])
+        own = node.voltage_at
         p, q, u, theta = (
             x[:, self.flows.steady] for x in self.phasors.at(np.array(node.terminals))
         )

@@ -32,6 +32,11 @@ class Node:
         own = [i for i, sign in zip(self.terminals, self.signs, strict=True) if sign > 0]
         return own or self.terminals[: None if self.kind else 1]
 
+    @property
+    def voltage_at(self) -> int:
+        """The position among its terminals of the one whose voltage stands for the node's."""
+        return self.terminals.index(self.nearest[0])
+
 
 def find_nodes(signals: Signals, usable: np.ndarray) -> list[Node]:
     """The nodes that the usable terminals touch."""

@@ -20,8 +20,8 @@ _FOLLOWING, _DRIVING = 0.3, 0.8
 # Mvar for each MW, from which the swing is the regulator's. Its admittance bends too much for a fit
 # to the noise, so that a departure shows nothing.
 _REGULATED = 2.0
-# The admittance residual of a forced device. Sound plants that exported most of the energy stayed
-# under 20, and forced ones whose Q did not drive the voltage had over 60.
+# The admittance residual of a forced device. Sound plants that exported most of the energy mostly
+# stayed under 20, unless they swung in Q. Most forced ones with no other sign had over 60.
 _DEPARTING = 35.0
 # Of the largest swing at any terminal. In a quiet record, the bend of an admittance that the fit
 # lacks can leave the first. Nine in ten sound plants that export energy leave less than the second.
@@ -92,7 +92,7 @@ def examiner(
 
 def _signs(node: Node, tone: Detection, neighbours: Sequence[Detection], signals: Signals) -> Signs:
     rows = signals.values[signals.terminal_rows[:, node.terminals].T]
-    looks, own = spectra(rows, tone, neighbours, signals), node.terminals.index(node.nearest[0])
+    looks, own = spectra(rows, tone, neighbours, signals), node.voltage_at
     on_tone, noise = (
         np.c_[np.tensordot(node.signs, x[..., :2], 1), x[own, :, 2:]][None] for x in looks
     )
