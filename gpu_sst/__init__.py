@@ -88,7 +88,7 @@ _HOMES = {
     "msst": ".toolkit.fourier",
     "read": ".readers.reading",
     "read_model": ".grid.psse.reading",
-    "scan": ".workflows.scan",
+    "scan": ".workflows.scans.scan",
     "simulate": ".simulation",
     "stft": ".toolkit.fourier",
     "wsst": ".toolkit.wavelet",
@@ -119,7 +119,7 @@ if TYPE_CHECKING:
     from .workflows.live.alarm import Alarm
     from .workflows.live.monitor import Monitor
     from .workflows.outcome import Outcome
-    from .workflows.scan import scan
+    from .workflows.scans.scan import scan
 else:
     # Hidden from type checkers, which would otherwise accept any misspelt name.
     def __getattr__(name: str) -> Any:

@@ -3,7 +3,7 @@
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -25,9 +25,10 @@ from .recordings.signals import Signals
 from .report.wording import FASTEST_PMU, alias_warnings
 from .results import building
 from .results.building_modes import build_modes, build_ringdown
-from .results.component import Component
+from .results.component import Component, Unconfirmed
 from .results.coverage import describe_search
 from .results.display import map_of, shows
+from .results.modes import Mode, Ringdown
 from .results.result import Result
 from .ridges.maps import Map
 from .severity import LEVELS, Levels, rank
@@ -195,8 +196,31 @@ def analyze(
 def analyze_window(
     recording: Recording, settings: Options, run: dict[str, Any], **inputs: Any
 ) -> Result:
-    """``analyze``, for a monitor. ``run`` has the backend's options; ``inputs`` go to ``_find``."""
+    """``analyze``, for workflows. ``run`` has the backend's options; ``inputs`` go to ``_find``."""
     return on_backend(partial(_run, recording, settings, **inputs), recording, **run)
+
+
+class Survey(NamedTuple):
+    """The findings of a result, and what was observed. ``unsearched`` is said of the modes."""
+
+    components: tuple[Component, ...]
+    unconfirmed: tuple[Unconfirmed, ...]
+    modes: tuple[Mode, ...]
+    ringdowns: tuple[Ringdown, ...]
+    unsearched: list[str]
+    seen: Observed
+
+
+def survey(
+    recording: Recording, settings: Options, run: dict[str, Any], with_modes: bool, **inputs: Any
+) -> Survey:
+    """All that ``analyze_window`` finds, without the cost of its maps."""
+
+    def job(engine: Backend) -> Survey:
+        found = _find(recording, settings, engine, **inputs)
+        return _survey(recording, settings, engine, *found, {}, with_modes)
+
+    return on_backend(job, recording, **run)
 
 
 def components_of_window(
@@ -268,15 +292,9 @@ def _run(recording: Recording, settings: Options, engine: Backend, **inputs: Any
     if (tf_map := seen.tf_map) is None:
         tf_map, maps = _maps(engine, signals, band, findings, leading, settings)
 
-    sources = _sources_of(vetoed, recording, signals, settings, engine, locator)
-    components = building.build_components(
-        findings, maps, signals, recording.fs, settings.cross_check
-    )
+    found = _survey(recording, settings, engine, seen, findings, locator, maps, True)
     searched = describe_search(recording, signals, band, settings)
-    fits, unsearched = modes_of_record(seen, settings)
-    modes = build_modes(fits, signals, settings.damping_levels)
-    notes += alias_warnings(components, signals.recorded_fs, modes)
-    searched["not_searched"] += map(str, unsearched)
+    searched["not_searched"] += map(str, found.unsearched)
     used = asdict(settings) | {
         "band": list(band),
         "window_std": tf_map.window_std,
@@ -300,12 +318,10 @@ def _run(recording: Recording, settings: Options, engine: Backend, **inputs: Any
     }
     plain = signals.channels[signals.plain_rows]
     return Result(
-        components=components,
-        unconfirmed=building.build_unconfirmed(vetoed, sources, signals),
-        modes=modes,
-        ringdowns=tuple(
-            build_ringdown(each, signals, settings.damping_levels) for each in seen.ringdowns
-        ),
+        components=found.components,
+        unconfirmed=found.unconfirmed,
+        modes=found.modes,
+        ringdowns=found.ringdowns,
         data_faults=signals.faults,
         searched=searched,
         map=tf_map,
@@ -319,6 +335,29 @@ def _run(recording: Recording, settings: Options, engine: Backend, **inputs: Any
         _traces=building.most_affected_traces(recording, signals, leading),
         _plain={channel.name: channel.unit for channel in plain},
     )
+
+
+def _survey(
+    recording: Recording,
+    settings: Options,
+    engine: Backend,
+    seen: Observed,
+    findings: list[Finding],
+    locator: "Locator | None",
+    maps: dict[int, Map],
+    with_modes: bool,
+) -> Survey:
+    signals, levels = seen.signals, settings.damping_levels
+    sources = _sources_of(seen.vetoed, recording, signals, settings, engine, locator)
+    components = building.build_components(
+        findings, maps, signals, recording.fs, settings.cross_check
+    )
+    fits, unsearched = modes_of_record(seen, settings) if with_modes else ([], [])
+    modes = build_modes(fits, signals, levels)
+    seen.notes.extend(alias_warnings(components, signals.recorded_fs, modes))
+    unconfirmed = building.build_unconfirmed(seen.vetoed, sources, signals)
+    ringdowns = tuple(build_ringdown(each, signals, levels) for each in seen.ringdowns)
+    return Survey(components, unconfirmed, modes, ringdowns, unsearched, seen)
 
 
 def _sources_of(

@@ -81,6 +81,11 @@ def escaped(name: object) -> str:
     return str(name).encode(errors="surrogateescape").decode(errors="backslashreplace")
 
 
+def reason(error: Exception) -> str:
+    """Why something failed. An error that the package does not expect has its type before it."""
+    return escaped(error if isinstance(error, InputError) else f"{type(error).__name__}: {error}")
+
+
 def printable(text: str) -> str:
     """Text from a file, without the control characters that a terminal or an image would act on."""
     return "".join(c if c.isprintable() else "\N{REPLACEMENT CHARACTER}" for c in text)

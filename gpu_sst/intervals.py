@@ -67,6 +67,9 @@ class Spans(tuple[Span, ...]):
     def widened(self, before: float, after: float | None = None) -> "Spans":
         return Spans(span.widened(before, after) for span in self)
 
+    def moved(self, later_s: float) -> "Spans":
+        return self.widened(-later_s, later_s)
+
     def bridged(self, pause_s: float) -> "Spans":
         """In order, with those made one that overlap or pause for less than a time."""
         whole: list[Span] = []

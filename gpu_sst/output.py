@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 # Windows lets no file be replaced while a program has it open.
 _CLOSE_IT = "If it is open in Excel or another program, close it there and run this again."
+_FORMULAS = ("=", "+", "-", "@")  # begin a cell that a spreadsheet would run
 
 
 def make_folder(folder: Path) -> None:
@@ -47,15 +48,15 @@ def write_text(path: Path, text: str) -> None:
         scratch.write_text(text, encoding="utf-8", errors="replace")
 
 
-def write_json(path: Path, data: Any) -> None:
-    write_text(path, json.dumps(data, indent=1, allow_nan=False) + "\n")
+def write_json(path: Path, data: Any, indent: int | None = 1) -> None:
+    write_text(path, json.dumps(data, indent=indent, allow_nan=False) + "\n")
 
 
 def write_csv(path: Path, frame: "pd.DataFrame") -> None:
     """Write a table. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
 
     def inert(cell: Any) -> Any:
-        risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+        risky = isinstance(cell, str) and cell.lstrip().startswith(_FORMULAS)
         return f"'{cell}" if risky else cell
 
     texts = {name: frame[name].map(inert) for name in frame if frame[name].dtype.kind == "O"}
@@ -65,7 +66,12 @@ def write_csv(path: Path, frame: "pd.DataFrame") -> None:
         )
 
 
-def check_format(data: Any, supported: int, path: Path) -> None:
+def as_written(cell: str) -> str:
+    """A cell of such a table, without that apostrophe."""
+    return cell[1:] if cell.startswith("'") and cell[1:].lstrip().startswith(_FORMULAS) else cell
+
+
+def check_format(data: Any, supported: int, path: Path | str) -> None:
     """Refuse a file whose format is not one of 1 to ``supported``."""
     found = data.get("format") if isinstance(data, dict) else None
     if found not in range(1, supported + 1):

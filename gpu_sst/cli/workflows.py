@@ -13,8 +13,11 @@ from .printing import complain, say, show_table
 if TYPE_CHECKING:
     from ..workflows.outcome import Outcome
 
-Inputs = Annotated[list[Path], typer.Argument(metavar="PATH...", help="Files, or folders of them.")]
+Inputs = Annotated[list[str], typer.Argument(metavar="PATH...", help="Files, or folders of them.")]
 Folder = Annotated[Path, typer.Option(metavar="DIR", help="Where results go. A rerun resumes.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on Dask.")]
+Workers = Annotated[int | None, typer.Option(metavar="N", help="Local processes.")]
+Reports = Annotated[bool, typer.Option("--reports", help="Write each event's report.html.")]
 _SHOWN = 30
 
 
@@ -24,24 +27,34 @@ def scan(
     paths: Inputs,
     out: Folder,
     chunk_s: Annotated[float, typer.Option(metavar="S", help="Analysed at a time.")] = 600.0,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
+    known: Annotated[
+        Path | None, typer.Option(metavar="CATALOGUE.csv", help="Mark what is new or has grown.")
+    ] = None,
+    reports: Reports = False,
     **options: Any,
 ) -> None:
-    """Turn a long archive of consecutive files into a list of events."""
-    outcome = gpu_sst.scan(paths, out, chunk_s=chunk_s, progress=True, **options)
+    """Turn an archive into its events, their catalogue and a page of findings."""
+    outcome = gpu_sst.scan(
+        paths, out, chunk_s=chunk_s, scheduler=scheduler, workers=workers, known=known,
+        reports=reports, progress=True, **options,
+    )  # fmt: skip
     if outcome.warnings:
         complain(
             "warning", f"{len(outcome.warnings)} repairs and gaps are in {out / 'warnings.txt'}"
         )
-    _finish(outcome, ["file", "start_s", "end_s"], "stretches", out / "events.csv")
+    when = "start" if outcome.table.start.notna().any() else "start_s"
+    _finish(outcome, [when, "active_s"], "stretches", out / "events.csv")
 
 
 @flags.analysis_flags()
 def batch(
     paths: Inputs,
     out: Folder,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on Dask.")] = None,
-    workers: Annotated[int | None, typer.Option(metavar="N", help="Local processes.")] = None,
-    reports: Annotated[bool, typer.Option("--reports", help="Write each report.html.")] = False,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
+    reports: Reports = False,
     whole_folders: Annotated[
         bool, typer.Option("--whole-folders", help="Each folder given is one event.")
     ] = False,
@@ -65,6 +78,8 @@ def _finish(outcome: "Outcome", first: list[str], unit: str, table: Path) -> Non
     ]
     ranks = outcome.table.severity.map({"major": 0, "minor": 1}).fillna(2).to_numpy()
     shown = outcome.table[columns].iloc[ranks.argsort(kind="stable")[:_SHOWN]].astype(object)
+    if "start" in shown:
+        shown["start"] = [f"{start:%Y-%m-%d %H:%M:%S}" for start in shown.start]
     if len(shown):
         show_table(columns, shown.where(shown.notna(), None).itertuples(index=False))
     say(
@@ -74,6 +89,7 @@ def _finish(outcome: "Outcome", first: list[str], unit: str, table: Path) -> Non
     if outcome.unconfirmed is not None:
         where = table.with_name("unconfirmed.csv")
         say(f"{outcome.searched} {len(outcome.unconfirmed)} unconfirmed lines are in {where}")
+        say(f"Start with {table.with_name('index.html')}")
     for path, reason in outcome.failures.items():
         complain("error", f"{path}: {reason}")
     if outcome.failures:

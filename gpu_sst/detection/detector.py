@@ -23,7 +23,7 @@ from .fundamentals import find_half, with_fundamentals
 from .harmonics import find_harmonics
 from .levels import LEAST_SNR, WINDOW_CYCLES, band_triggers, in_band_of, may_be_large, spans_on
 from .linking import link_harmonics, listed_tones
-from .merging import cut_to, join, merge
+from .merging import cut_to, join, merge, split_at_pauses
 from .noise_model import NoiseModel
 from .pair_measures import SideEffect
 from .residual import Residual
@@ -66,8 +66,10 @@ def detect(
     search = _Search(
         backend, examined_band(band, signals.end_s), options, noise, notes, log, context
     )
-    tones = join(search.with_swings(join(search.run(), noise), levels), noise)
+    found = search.run()
+    tones = join(search.with_swings(join(found, noise), levels), noise)
     tones = merge(tones, noise, options.shortest_s, log)
+    tones = [part for tone in tones for part in split_at_pauses(tone, found, noise, log)]
     tones = listed_tones(search.settled(with_fundamentals(tones, noise, log)))
     tones = _in_band(tones, band)
     vetoed = [tone for tone in tones if tone.veto and tone.parent is None]

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from itertools import pairwise
 from types import SimpleNamespace
 
 import numpy as np
@@ -15,6 +16,7 @@ from .causes import ChangeOfCause, Signature, signature, similarity
 from .decisions import DecisionLog
 from .detection import Detection
 from .noise_model import NoiseModel
+from .occurrences import longest_pause_s, occurrences
 from .pair_measures import ALIKE_SIZES, Leftover, SideEffect
 from .rules import LARGEST_STEP, MOSTLY, RULES, Stage, decide
 from .scales import CLEAR_SNR, FEWEST_CYCLES, HANN_WIDTHS, SAME_FREQUENCY
@@ -45,6 +47,24 @@ def merge(
         )
 
     return [tone for tone in parts if not is_dropped(tone)]
+
+
+def split_at_pauses(
+    tone: Detection, found: list[Detection], noise: NoiseModel, log: DecisionLog
+) -> list[Detection]:
+    """Each occurrence of a tone, with the trend of the piece that was ``found`` at its end."""
+    if len(tone.spans) == 1:
+        return [tone]
+    pause_s = max(later.start - earlier.end for earlier, later in pairwise(tone.spans))
+    pauses = SimpleNamespace(pause_s=pause_s, longest_pause_s=longest_pause_s(tone.hz))
+    if not decide(Stage.BURSTS, pauses, tone.entry):
+        return [tone]
+    parts, near = [], [x for x in (*found, tone) if abs(x.hz - tone.hz) < LARGEST_STEP * tone.hz]
+    for spans in occurrences(tone.spans, tone.hz):
+        ending = (x.trend for x in near if x.spans[-1].end == spans[-1].end)
+        own = replace(tone, trend=next(ending, Trend("steady", 0.0)), entry=log.branch(tone.entry))
+        parts.append(cut_to(own, spans, noise))
+    return parts
 
 
 def _has_neighbour(tone: Detection, tones: list[Detection]) -> bool:

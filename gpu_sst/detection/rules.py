@@ -45,6 +45,7 @@ class Stage(StrEnum):
     JOINED = "A joined tone"
     MERGED = "A merged tone"
     MERGED_PAIR = "A merged tone and each other"
+    BURSTS = "A merged tone's bursts"
     COMB = "A fraction of a steady tone's frequency"
     LOCKING = "A tone and each lower one"
     MULTIPLE = "Each multiple of a tone"
@@ -330,6 +331,11 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
             Cut("amplitude_ratio", "<", 0.3, "amplitude on its clearest channel, over the other's"),
             Cut("paused_share", ">=", 0.25, "share of its time in the other's pauses"),
             Cut("left_in_pauses", "<", 0.5, "share of its amplitude that is left in those"),
+        )),
+    ),
+    Stage.BURSTS: (
+        Rule("long-pause", "split", "It stopped, and came again as another event.", (
+            Cut("pause_s", ">=", Limit("longest_pause_s", "120 s, or 10 cycles"), "pause, in s"),
         )),
     ),
     Stage.COMB: (

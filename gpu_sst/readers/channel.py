@@ -102,6 +102,7 @@ class Block:
     """Columns that share their stamps. ``sparse`` says that steady stretches were left out.
 
     ``label`` names the PMU or the quantity that they may belong to: by default, after the file.
+    ``origin`` is their PMU, where that is known.
     """
 
     file: str
@@ -111,3 +112,8 @@ class Block:
     columns: list[tuple[Channel, np.ndarray]] = field(default_factory=list)
     sparse: bool = False
     label: str = ""
+    origin: str = ""
+
+    def rows(self, chosen: slice | np.ndarray) -> "Block":
+        columns = [(channel, values[chosen]) for channel, values in self.columns]
+        return replace(self, seconds=self.seconds[chosen], columns=columns)

@@ -1,10 +1,10 @@
 """Reading files: unpack, recognise, merge in time, interpret the columns, form the powers."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from .files.unpacking import open_files
 from .formats import read_blocks, table_blocks
 from .merging.flags import mask_flagged
 from .merging.origins import tell_apart, without_wrong_clocks
-from .merging.sampling import put_in_order
+from .merging.sampling import Timed, put_in_order
 from .merging.timeline import TimeGrid, merge
 from .tables.containers import frame_table
 
@@ -98,9 +98,10 @@ def read(
     return understand(path, channels, keep_flagged, rate).recording()
 
 
-def as_paths(path: Paths) -> list[Path]:
+def as_paths(path: Paths, kind: Callable[[Any], Any] = Path) -> list[Any]:
+    """Each as that ``kind``. A URL must stay text, since a path has no two slashes in a row."""
     try:
-        paths = [Path(p) for p in ([path] if isinstance(path, str | os.PathLike) else path)]
+        paths = [kind(p) for p in ([path] if isinstance(path, str | os.PathLike) else path)]
     except TypeError:
         raise InputError(
             f"Expected a path or a list of paths, not {type(path).__name__}."
@@ -149,7 +150,14 @@ def understand_blocks(
     if not timed:
         raise InputError(f"{label} has no named column besides time. Export it with its header.")
     tell_apart(timed, notes)
-    grid = merge(without_wrong_clocks(timed, notes), notes)
+    return understand_timed(without_wrong_clocks(timed, notes), given, label, keep_flagged, notes)
+
+
+def understand_timed(
+    timed: list[Timed], given: ChannelMap, label: str, keep_flagged: bool, notes: list[Note]
+) -> Reading:
+    """Of blocks whose rows are in order, and whose columns have names of their own."""
+    grid = merge(timed, notes)
     all_flagged = mask_flagged(grid, keep_flagged, notes)
     meaning = interpret(grid, given, notes)
     if all_flagged:

@@ -27,10 +27,10 @@ class LowPass:
         return round((_ATTENUATION_DB - 7.95) / (2.285 * transition) / 2)
 
     def taps(self, factor: int) -> np.ndarray:
-        from scipy.signal import firwin, kaiser_beta
-
-        window = ("kaiser", kaiser_beta(_ATTENUATION_DB))
-        return firwin(2 * self.reach * factor + 1, 1 / factor, window=window)
+        """A sinc under Kaiser's window, as from SciPy's firwin, which is slow to import."""
+        places = np.arange(-self.reach * factor, self.reach * factor + 1)
+        taps = np.sinc(places / factor) * np.kaiser(len(places), 0.1102 * (_ATTENUATION_DB - 8.7))
+        return taps / taps.sum()
 
 
 WIDE = LowPass(0.4)  # for recordings, where no one waits
@@ -49,8 +49,6 @@ def resample_rows(
     Rows with a turn are angles, and come back unwrapped. Gaps are filled for the filter, and a new
     sample is missing if no old one is known within a sample of the lower rate.
     """
-    from scipy.signal import resample_poly
-
     length, taps = values.shape[1], low_pass.taps(max(up, down))
     places = np.arange(-(-length * up // down)) * down / up
 
@@ -58,8 +56,7 @@ def resample_rows(
         # The filter's ripple on a level or a drift would be far larger than a swing.
         level, slope = whole[:, :1], (whole[:, -1:] - whole[:, :1]) / max(length - 1, 1)
         rest = whole - level - slope * np.arange(length)
-        rest = resample_poly(rest, up, down, axis=1, window=taps, padtype="antireflect")
-        return rest + level + slope * places
+        return _polyphase(rest, up, down, taps) + level + slope * places
 
     # It is linear, so many short rows take it faster as a matrix.
     matrix = filtered(np.eye(length)) if len(values) > 2 * length else None
@@ -70,6 +67,27 @@ def resample_rows(
         if not (known := np.abs(values[rows]) < IMPOSSIBLE).all():
             out[rows][_far_from_known(known, places, max(1, down / up))] = np.nan
     return out
+
+
+def _polyphase(rows: np.ndarray, up: int, down: int, taps: np.ndarray) -> np.ndarray:
+    """SciPy's ``resample_poly``. Long rows are decimated much faster by a matrix product."""
+    reach, count = len(taps) // 2, -(-rows.shape[1] // down)
+    if up > 1 or rows.shape[1] <= 2 * len(taps):
+        from scipy.signal import resample_poly
+
+        return resample_poly(rows, up, down, axis=1, window=taps, padtype="antireflect")
+    # A block of outputs needs its own block of inputs, and the next.
+    outputs = -(-2 * reach // down)
+    width, blocks = outputs * down, -(-count // outputs)
+    matrix = np.zeros((2 * width, outputs))
+    for k in range(outputs):
+        matrix[k * down : k * down + len(taps), k] = taps
+    after = (blocks + 1) * width - reach - rows.shape[1]
+    padded = np.pad(rows, ((0, 0), (reach, after)), "reflect", reflect_type="odd")
+    sums = (padded.reshape(-1, width) @ np.hstack(np.split(matrix, 2))).reshape(
+        len(rows), -1, 2, outputs
+    )
+    return (sums[:, :-1, 0] + sums[:, 1:, 1]).reshape(len(rows), -1)[:, :count]
 
 
 def _continuous(values: np.ndarray, turns: np.ndarray, despike: bool) -> np.ndarray:

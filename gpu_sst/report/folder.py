@@ -16,7 +16,7 @@ def write_folder(result: Result, folder: Path, report: bool) -> None:
     write_csv(folder / "channels.csv", tables.channels_frame(result))
     write_csv(folder / "unconfirmed.csv", tables.unconfirmed_frame(result))
     write_csv(folder / "modes.csv", tables.modes_frame(result.modes))
-    write_csv(folder / "ringdowns.csv", tables.ringdowns_frame(result))
+    write_csv(folder / "ringdowns.csv", tables.ringdowns_frame(result.ringdowns))
     write_csv(folder / "ridges.csv", tables.ridges_frame(result))
     write_csv(folder / "waveforms.csv", tables.waveforms_frame(result))
     write_csv(folder / "energy.csv", tables.energy_frame(result))

@@ -8,16 +8,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 
-from ..modes.mode import ALIKE
+from ..results.mode_tracks import followed, shape_in
 from ..results.modes import Mode
-from ..series import modal_assurance
 from .numbers import swing_size_text
 from .plots import BLUE, GREEN, GREY, ORANGE, PINK, axes_for, plain
 
 _COLOURS = (BLUE, GREEN, PINK, "#56B4E9", "black", GREY)
 _MARKERS = "osD^vP"
 _AMBER = "#E69F00"
-_SAME_MODE = 0.04  # of its frequency, from one window to the next
 _NAMED = 6  # arrows of a compass
 
 
@@ -57,40 +55,11 @@ def _over_time(modes: Sequence[Mode], ax: Axes) -> None:
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, fontsize="small")
 
 
-def followed(modes: Sequence[Mode]) -> list[list[Mode]]:
-    """Each mode through the windows, by its frequency and then by its shape."""
-    tracks: list[list[Mode]] = []
-    for mode in modes:
-        near = [
-            track
-            for track in tracks
-            if track[-1].start_s < mode.start_s
-            and abs(track[-1].frequency_hz / mode.frequency_hz - 1) < _SAME_MODE
-            and _assurance(track[-1], mode) > ALIKE
-        ]
-        if near:
-            max(near, key=lambda track: _assurance(track[-1], mode)).append(mode)
-        else:
-            tracks.append([mode])
-    return tracks
-
-
-def _shape(mode: Mode, unit: str) -> dict[str, complex]:
-    own = (channel for channel in mode.channels if channel.unit == unit)
-    return {c.name: c.amplitude * np.exp(1j * np.radians(c.phase_deg)) for c in own}
-
-
-def _assurance(one: Mode, other: Mode) -> float:
-    """The modal assurance criterion, in the first one's first unit."""
-    a, b = (_shape(mode, one.channels[0].unit) for mode in (one, other))
-    return modal_assurance(*np.array([(a.get(name, 0), b.get(name, 0)) for name in a | b]).T)
-
-
 def plot_compass(mode: Mode, ax: Axes | None) -> Axes:
     """Angles show which places swing against which. Without those, the commonest unit does."""
     ax, counts = axes_for(ax), Counter(channel.unit for channel in mode.channels)
     unit = "deg" if counts["deg"] > 2 else counts.most_common(1)[0][0]
-    shape = _shape(mode, unit)
+    shape = shape_in(mode, unit)
     first = max(shape.values(), key=abs)
     for index, (name, value) in enumerate(shape.items()):
         tip, named = value / first, index < _NAMED

@@ -55,10 +55,14 @@ def damping_text(modes: Sequence[Mode]) -> list[str]:
     return [f"The least damping of a natural mode is {mode_text(modes[0])}."]
 
 
-def ringdown_text(ringdown: Ringdown, clock: str = "") -> str:
-    when = (
-        f"at {size_text(ringdown.time_s)} s{clock}" if ringdown.time_s else "at the record's start"
-    )
+def ringdown_time(ringdown: Ringdown, clock: str = "") -> str:
+    if not ringdown.time_s:
+        return "at the record's start"
+    return f"at {size_text(ringdown.time_s)} s{clock}"
+
+
+def ringdown_text(ringdown: Ringdown, when: str = "") -> str:
+    when = when or ringdown_time(ringdown)
     text = (
         f"A ringdown {when} has {ringdown.severity} swings of up to "
         f"{swing_size_text(ringdown.peak, ringdown.unit)} on {ringdown.channel}. "

@@ -151,8 +151,10 @@ def notebook_html(result: Result) -> str:
     return _TEMPLATES.get_template("notebook.html").render(result=result)
 
 
-def index_html(title: str, lead: str, rows: list[dict[str, Any]], notes: list[str]) -> str:
+def index_html(title: str, lead: str, rows: list[dict[str, Any]]) -> str:
     """``rows`` have ``name`` and ``text``, and may have ``link`` and ``failed``."""
-    return _TEMPLATES.get_template("index.html").render(
-        title=title, lead=lead, rows=rows, notes=notes
-    )
+    return _TEMPLATES.get_template("index.html").render(title=title, lead=lead, rows=rows)
+
+
+def review_html(**sections: Any) -> str:
+    return _TEMPLATES.get_template("review.html").render(**sections)

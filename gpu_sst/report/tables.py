@@ -1,58 +1,22 @@
 """A result as data frames."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import astuple, fields
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..results.component import ChannelSwing, Component, Unconfirmed
-from ..results.modes import Mode
+from ..results.component import ChannelSwing, Component
+from ..results.modes import Mode, Ringdown
 from ..results.result import Result
+from .rows import COMPONENT_COLUMNS, UNCONFIRMED_COLUMNS, component_row, unconfirmed_row
 
-_FIRST_COLUMNS = [
-    "frequency_hz", "lowest_hz", "highest_hz", "start_s", "end_s", "harmonic_of", "significance",
-    "amplitude_mw", "amplitude_mvar", "bus", "beyond", "area", "asset", "control", "confidence",
-]  # fmt: skip
-# These go last in every table, so that each column of an earlier release keeps its place.
-LATER_COLUMNS = ["trend", "bursts", "alias_hz"]
-LATEST_COLUMNS = ["severity", "kind", "peak_mw", "peak_mvar", "growth_per_s", "code"]
-COMPONENT_COLUMNS = [
-    *_FIRST_COLUMNS,
-    "harmonic_order",
-    *LATER_COLUMNS,
-    *LATEST_COLUMNS,
-    "doubling_s",
-    "name",
-]
-EVENT_COLUMNS = [name for name in _FIRST_COLUMNS if name != "harmonic_of"]
-UNCONFIRMED_COLUMNS = [
-    *(item.name for item in fields(Unconfirmed) if item.name != "sources"),
-    "bus", "beyond", "area", "asset", "name",
-]  # fmt: skip
 _MODE_COLUMNS = [
     "frequency_hz", "damping", "damping_low", "damping_high", "status", "start_s", "end_s",
     "channel", "unit", "amplitude",
 ]  # fmt: skip
 _SERIES_BRANCHES = 10  # for each component; the saved arrays hold all
-
-
-def component_row(component: dict[str, Any]) -> dict[str, Any]:
-    """One entry of a result's ``components``, flattened with its first source."""
-    low, high = component["frequency_range_hz"]
-    source = component["sources"][0] if component["sources"] else {}
-    flat = (
-        component
-        | source
-        | {"lowest_hz": low, "highest_hz": high, "bursts": len(component["spans"])}
-    )
-    return {column: flat.get(column) for column in COMPONENT_COLUMNS}
-
-
-def unconfirmed_row(line: Unconfirmed) -> dict[str, Any]:
-    flat = vars(line) | (vars(line.sources[0]) if line.sources else {})
-    return {column: flat.get(column) for column in UNCONFIRMED_COLUMNS}
 
 
 def components_frame(result: Result) -> pd.DataFrame:
@@ -80,11 +44,11 @@ def modes_frame(modes: Iterable[Mode]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=_MODE_COLUMNS)
 
 
-def ringdowns_frame(result: Result) -> pd.DataFrame:
+def ringdowns_frame(ringdowns: Sequence[Ringdown]) -> pd.DataFrame:
     """A row for each mode of each ringdown."""
-    rows = [(r.time_s, r.severity, r.peak_mw) for r in result.ringdowns for _ in r.modes]
+    rows = [(r.time_s, r.severity, r.peak_mw) for r in ringdowns for _ in r.modes]
     own = pd.DataFrame(rows, columns=["time_s", "severity", "peak_mw"])
-    return own.join(modes_frame(mode for r in result.ringdowns for mode in r.modes))
+    return own.join(modes_frame(mode for r in ringdowns for mode in r.modes))
 
 
 def branches_frame(result: Result) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from datetime import datetime, timedelta
+from typing import Protocol
 
 from ..detection.scales import alias_hz
 from ..errors import listed
@@ -12,7 +13,7 @@ from ..results.component import Component, Unconfirmed
 from ..results.modes import Mode
 from ..results.result import Result
 from ..severity import rank
-from .mode_wording import critical_text, damping_text, ringdown_text
+from .mode_wording import critical_text, damping_text, ringdown_text, ringdown_time
 from .numbers import size_text as size_text
 from .numbers import swing_size_text
 
@@ -22,6 +23,11 @@ _CLOCK_FROM_S = 900.0
 _OPENINGS: dict[str | None, str] = {"natural": "A natural", "unstable": "An unstable"}
 # A recorder that is faster than any PMU shows the mains' ripple, as at least this many fast lines.
 FASTEST_PMU, _RIPPLE_LINES = 120.0, 3
+
+
+class _Found(Protocol):
+    @property
+    def components(self) -> tuple[Component, ...]: ...
 
 
 def frequency_text(component: Component) -> str:
@@ -69,16 +75,16 @@ def swing_text(line: Component | Unconfirmed, named: bool = True) -> str:
     return f"{size} on {channel}" if named and not in_branch else size
 
 
-def harmonics_of(result: Result, index: int) -> list[Component]:
+def harmonics_of(result: _Found, index: int) -> list[Component]:
     own = (component for component in result.components if component.harmonic_of == index)
     return sorted(own, key=lambda component: component.frequency_hz)
 
 
-def fundamentals(result: Result) -> list[tuple[int, Component]]:
+def fundamentals(result: _Found) -> list[tuple[int, Component]]:
     return [(i, c) for i, c in enumerate(result.components) if c.harmonic_of is None]
 
 
-def most_severe(result: Result, index: int) -> Component:
+def most_severe(result: _Found, index: int) -> Component:
     """An oscillation, or its harmonic if that is more severe."""
     family = [result.components[index], *harmonics_of(result, index)]
     return max(family, key=lambda component: rank(component.severity))
@@ -200,7 +206,8 @@ def _natural(result: Result) -> tuple[list[str], list[str]]:
     ringdowns = sorted(result.ringdowns, key=lambda own: (-rank(own.severity), -own.peak))
     told = [(rank("major"), text) for text in critical_text(result.modes)]
     for own in ringdowns[:_DOUBTS_TOLD]:
-        told.append((rank(own.severity), ringdown_text(own, _clock_text(result, own.time_s))))
+        when = ringdown_time(own, _clock_text(result, own.time_s))
+        told.append((rank(own.severity), ringdown_text(own, when)))
     caused = (i for i, component in headlines(result) if component.kind != "natural")
     worst = max((rank(severity_of(result, i)) for i in caused), default=0)
     rest = [text for severity, text in told if severity <= worst]

@@ -8,17 +8,19 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Unpack
 
-from ..errors import escaped, require_count, require_flag
+from ..errors import escaped, reason, require_count, require_flag
 from ..output import make_folder, write_csv, write_json, write_text
 from ..readers.reading import Paths, as_paths
 from ..results.result import Result
 from ..severity import rank
+from ..threads import thread_count
 from ..transforms.selection import made_current
 from . import executors, jobs
 from .outcome import Outcome
 from .settings import Settings, WorkflowOptions
 from .worker_pools import make_pools
 
+_BYTES_A_SAMPLE = 4  # in a file, about: text takes more, and a compressed table less
 _RESULT_FILES = ("state.json", "result.json", "report.html")
 
 
@@ -101,16 +103,13 @@ def batch(
     states = {event.path: event.finished() for event in events}
     todo = [event for event in events if states[event.path] is None]
     work = partial(_run_event, settings=settings.prepared() if todo else settings)
-    if scheduler and todo:
-        answers = executors.run_on_dask(work, todo, scheduler)
-    else:
-        sizes = [sum(size for _, size, _ in files[event.path]) for event in todo]
-        pools = make_pools(work, settings, max(sizes), workers) if todo else []
-        answers = executors.run_locally(pools, todo)
+    largest = max((sum(size for _, size, _ in files[event.path]) for event in todo), default=0)
+    pools = partial(make_pools, work, settings, largest / _BYTES_A_SAMPLE, workers, thread_count())
+    answers = executors.run(work, todo, scheduler, pools)
     with closing(answers), jobs.progress_bar("Events", len(todo), progress and bool(todo)) as step:
         for event, answer in answers:
             states[event.path] = (
-                {"error": jobs.reason(answer)} if isinstance(answer, Exception) else answer
+                {"error": reason(answer)} if isinstance(answer, Exception) else answer
             )
             step()
     return _summarise(events, [states[event.path] or {} for event in events], out, len(todo))
@@ -135,8 +134,8 @@ def _folder_name(path: Path) -> str:
 def _run_event(
     event: _Event, settings: Settings, device: int | None = None, memory_mb: float | None = None
 ) -> dict[str, Any]:
-    from ..analysis import analyze
-    from ..report.tables import component_row
+    from ..analysis import analyze_window
+    from ..report.rows import component_row
 
     try:
         if state := event.finished():  # by a worker that died before it could answer
@@ -146,10 +145,10 @@ def _run_event(
             *event.folder.glob(".????????.*"),
         ):
             stale.unlink(missing_ok=True)
-        recording, arguments = settings.read(event.path), settings.analysis_arguments()
-        arguments["memory_mb"] = memory_mb or arguments.get("memory_mb")
+        recording = settings.read(event.path)
+        options, run, inputs = settings.window_arguments(memory_mb)
         with made_current(device):
-            result = analyze(recording, **arguments)
+            result = analyze_window(recording, options, run, **inputs)
         result.save(event.folder, report=event.report)
         state = {
             "format": jobs.STATE_FORMAT,
@@ -165,7 +164,7 @@ def _run_event(
         write_json(event.folder / "state.json", state)
         return state
     except Exception as error:  # one event's fault must not cost the others
-        return {"error": jobs.reason(error)}
+        return {"error": reason(error)}
 
 
 def _summarise(
@@ -174,7 +173,7 @@ def _summarise(
     import pandas as pd
 
     from ..report.page import index_html
-    from ..report.tables import EVENT_COLUMNS, LATER_COLUMNS, LATEST_COLUMNS
+    from ..report.rows import EVENT_COLUMNS, LATER_COLUMNS, LATEST_COLUMNS
 
     rows, entries, failures = [], [], {}
     for event, state in zip(events, states, strict=True):
@@ -204,7 +203,7 @@ def _summarise(
         f"{len(events)} events: {shaken} with swings above faint or critical damping, and "
         f"{len(failures)} failed."
     )
-    write_text(out / "index.html", index_html("Batch of events", lead, entries, []))
+    write_text(out / "index.html", index_html("Batch of events", lead, entries))
     return Outcome(table, failures, attempted - len(failures), len(events) - attempted)
 
 

@@ -11,9 +11,9 @@ import threading
 import time
 import warnings
 from collections import deque
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from multiprocessing.connection import Connection, Pipe
 from typing import Any, TypeVar
@@ -23,6 +23,7 @@ from ..threads import limit_threads, thread_count
 
 T = TypeVar("T")
 Answers = Generator[tuple[T, Any], None, None]
+Runner = Callable[[Callable[[Any], Any], Sequence[Any]], Answers[Any]]
 # A cluster is asked this often for answers and workers, and is given this long to recover.
 _POLL_S, _DESERTED_S = 0.1, 30.0
 _REPLY_S = 5.0  # for a task's answer or the count of workers, which are small
@@ -52,6 +53,17 @@ class WorkerPool:
 
     work: Callable[[Any], Any]
     workers: int
+
+
+def run(
+    work: Callable[[T], Any],
+    tasks: Sequence[T],
+    scheduler: str | None,
+    pools: Callable[[], Sequence[WorkerPool]],
+) -> Answers[T]:
+    """On the scheduler's cluster if there is one, and else in the pools that do this work here."""
+    if tasks:
+        yield from run_on_dask(work, tasks, scheduler) if scheduler else run_locally(pools(), tasks)
 
 
 def run_locally(pools: Sequence[WorkerPool], tasks: Sequence[T]) -> Answers[T]:
@@ -113,7 +125,9 @@ def _run_pools(pools: Sequence[WorkerPool], waiting: deque[T]) -> Answers[T]:
         lifeline.close()
 
 
-def run_on_dask(work: Callable[[T], Any], tasks: Sequence[T], address: str) -> Answers[T]:
+@contextmanager
+def _connected(address: str) -> Iterator[Any]:
+    """A client of a cluster that has a worker."""
     try:
         import distributed
     except ImportError:
@@ -131,6 +145,17 @@ def run_on_dask(work: Callable[[T], Any], tasks: Sequence[T], address: str) -> A
             client.wait_for_workers(1, timeout=60)
         except TimeoutError:
             raise InputError(f"The scheduler has no worker. Run `dask worker {address}`.") from None
+        yield client
+
+
+def threads_on_dask(address: str) -> int:
+    """How many tasks a cluster runs at once."""
+    with _connected(address) as client:
+        return max(1, sum(client.nthreads().values()))
+
+
+def run_on_dask(work: Callable[[T], Any], tasks: Sequence[T], address: str) -> Answers[T]:
+    with _connected(address) as client:
         # The work may hold a large grid model, so it is sent once and not with each task.
         shared = client.submit(copy.copy, work, pure=False)
         futures = {

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..detection.occurrences import longest_pause_s
 from ..results.component import Component, Unconfirmed
 
 Piece = dict[str, Any]
@@ -16,7 +17,6 @@ _RIDGE_POINTS = 64  # kept of a ridge, which is enough to compare two where they
 # Two pieces have one frequency within this many bins of the shorter, or within this share of the
 # range over which either moves; but never beyond this share of the frequency.
 _SAME_BINS, _SAME_RANGE, _SAME_SHARE = 2.0, 0.5, 0.06
-_DROPOUT_CYCLES = 10  # the longest pause within an event, unless it comes in bursts
 _SHARED_TIMES = 9
 
 
@@ -58,12 +58,6 @@ def group_of(piece: Piece, groups: Sequence[Sequence[Piece]]) -> int | None:
     return int(np.argmin(distances)) if distances and min(distances) < 1 else None
 
 
-def longest_pause_s(*pieces: Piece) -> float:
-    """For how long an event that was seen so may be gone, and yet go on."""
-    pauses = [np.diff(np.ravel(p["spans"]))[1::2].max(initial=0) for p in pieces]
-    return float(max(_DROPOUT_CYCLES / pieces[0]["frequency_hz"], *pauses))
-
-
 def _told_apart(one: Piece, other: Piece) -> bool:
     """Whether one analysis saw both at once."""
     concurrent = one["start_s"] < other["end_s"] and other["start_s"] < one["end_s"]
@@ -73,9 +67,9 @@ def _told_apart(one: Piece, other: Piece) -> bool:
 def apart(one: Piece, other: Piece, order: int = 1) -> float:
     """How far one piece is from a multiple of another where they meet, in tolerances."""
     start, end = max(p["start_s"] for p in (one, other)), min(p["end_s"] for p in (one, other))
-    if start - end > longest_pause_s(one, other):
+    if start - end >= longest_pause_s(other["frequency_hz"]):
         return np.inf
-    if start >= end and one.get("bus") != other.get("bus"):
+    if start >= end and not of_one_plant(one, other):
         return np.inf
     shared = np.linspace(start, end, _SHARED_TIMES)
     own, lower = (np.interp(shared, p["times"], p["freqs"]) for p in (one, other))
@@ -88,6 +82,11 @@ def apart(one: Piece, other: Piece, order: int = 1) -> float:
 def may_share_a_plant(piece: Piece, other: Piece) -> bool:
     """Whether a piece names the other's bus, or none with any confidence."""
     return piece.get("confidence") in (None, "low") or piece["bus"] == other["bus"]
+
+
+def of_one_plant(one: Piece, other: Piece) -> bool:
+    """Unless each names another bus, with some confidence."""
+    return other.get("confidence") in (None, "low") or may_share_a_plant(one, other)
 
 
 def is_harmonic(piece: Piece, comb: Piece) -> bool:

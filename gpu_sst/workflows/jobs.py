@@ -3,15 +3,14 @@
 import hashlib
 import json
 import os
-import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, escaped
+from ..errors import InputError
 from ..output import check_format
-from ..readers.files.unpacking import looks_like_data
+from ..readers.files.unpacking import looks_like_data, natural_order, partners
 
 STATE_FORMAT = 1
 
@@ -23,26 +22,21 @@ def digest(value: Any) -> str:
 def fingerprint(path: Path) -> list[Any]:
     """Names, sizes and times of change. A COMTRADE record includes its partner file."""
     try:
-        members = sorted(path.iterdir()) if path.is_dir() else [path, *_partners(path)]
+        members = sorted(path.iterdir()) if path.is_dir() else [path, *partners(path)]
         stats = [(member.name, member.stat()) for member in members]
     except OSError:
         return []
     return [(name, stat.st_size, stat.st_mtime_ns) for name, stat in stats]
 
 
-def _partners(path: Path) -> list[Path]:
-    others = {".cfg": (".dat", ".DAT"), ".dat": (".cfg", ".CFG")}.get(path.suffix.lower(), ())
-    return [path.with_suffix(suffix) for suffix in others if path.with_suffix(suffix).is_file()]
-
-
 def distinct(paths: Iterable[Path], out: Path) -> list[Path]:
     """Each input once, in natural order, and none of our own output."""
     found = {Path(os.path.abspath(path)) for path in paths}
-    found = {p for p in found if not (p.suffix.lower() == ".dat" and found & set(_partners(p)))}
+    found = {p for p in found if not (p.suffix.lower() == ".dat" and found & set(partners(p)))}
     found = {path for path in found if not path.resolve().is_relative_to(out.resolve())}
     if not found:
         raise InputError("No recording was found. Check the paths; --out must be another folder.")
-    return sorted(found, key=lambda p: re.sub(r"\d+", lambda m: m[0].zfill(20), str(p)))
+    return sorted(found, key=natural_order)
 
 
 def data_files(folder: Path) -> list[Path]:
@@ -63,13 +57,9 @@ def read_state(path: Path) -> dict[str, Any] | None:
     return dict(state)
 
 
-def reason(error: Exception) -> str:
-    return escaped(error if isinstance(error, InputError) else f"{type(error).__name__}: {error}")
-
-
 @contextmanager
 def progress_bar(label: str, total: int, shown: bool) -> Iterator[Any]:
-    """Yields a function to call after each step."""
+    """Yields a function to call after each step, or with a count of steps."""
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
@@ -77,4 +67,4 @@ def progress_bar(label: str, total: int, shown: bool) -> Iterator[Any]:
     console = Console(stderr=True, force_jupyter=False)
     with Progress(*columns, console=console, disable=not shown, redirect_stdout=False) as progress:
         task = progress.add_task(label, total=total)
-        yield lambda: progress.advance(task)
+        yield lambda count=1: progress.advance(task, count)

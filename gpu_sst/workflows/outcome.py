@@ -16,7 +16,7 @@ class Outcome:
     Attributes
     ----------
     table : DataFrame
-        A row for each oscillation, as written to events.csv or summary.csv. A batch also has a row
+        A row for each occurrence, as written to events.csv or summary.csv. A batch also has a row
         for each event that is quiet or failed.
     failures : dict
         The reason, by path, for each input that could not be analysed.
@@ -28,6 +28,8 @@ class Outcome:
         A scan's lines that stand out but are not alarms. A batch counts them in its table.
     searched : str
         The band that a scan searched, in words.
+    catalogue, modes : DataFrame or None
+        A scan's catalogue.csv and modes.csv.
 
     Examples
     --------
@@ -44,3 +46,5 @@ class Outcome:
     warnings: tuple[Note, ...] = ()
     unconfirmed: "pd.DataFrame | None" = None
     searched: str = ""
+    catalogue: "pd.DataFrame | None" = None
+    modes: "pd.DataFrame | None" = None

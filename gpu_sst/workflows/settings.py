@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any, TypedDict
 
 from ..errors import InputError, require_choice, require_flag
 from ..grid.kept import Model, require_model_arguments
-from ..options import Detector, Method, make_options
+from ..options import Detector, Method, Options, make_options
+from ..readers.archive.contents import ReadOptions
 from ..readers.branches.channel_map import load_map
 from ..readers.reading import checked_rate, read
 from ..recordings.recording import Recording
@@ -82,7 +83,7 @@ class Settings:
         for name, path in self.files.items():
             if not path.exists():
                 raise InputError(f"The {name} file {path} does not exist. Check the path.")
-        load_map(self.files.get("channels"), [])
+        self.mapping = load_map(self.files.get("channels"), [])
         self.run = {"backend": "auto"} | {n: given.pop(n) for n in _RUN_OPTIONS if n in given}
         self.options = asdict(make_options(given))
         require_choice("backend", self.run["backend"], BACKENDS)
@@ -101,6 +102,17 @@ class Settings:
             keep_flagged=self.keep_flagged,
             rate=self.rate,
         )
+
+    def reading(self) -> ReadOptions:
+        return ReadOptions(self.mapping, self.keep_flagged, self.rate)
+
+    def reading_key(self) -> str:
+        """A digest of all that the index of a file depends on."""
+        return digest([__version__, self.mapping.encoding, self.rate])
+
+    @property
+    def is_paper(self) -> bool:
+        return bool(self.options["detector"] == "paper")
 
     @cached_property
     def model_arguments(self) -> dict[str, Any]:
@@ -122,9 +134,17 @@ class Settings:
         _ = self.model_arguments
         return self
 
-    def analysis_arguments(self) -> dict[str, Any]:
+    def window_arguments(
+        self, memory_mb: float | None
+    ) -> tuple[Options, dict[str, Any], dict[str, Any]]:
+        """The settings, the ``run`` and the inputs of ``analyze_window``.
+
+        ``memory_mb`` is a worker's share of a GPU.
+        """
         ambient = self.read(self.files["ambient"]) if "ambient" in self.files else None
-        return self.options | self.run | self.model_arguments | {"ambient": ambient}
+        run = {"device": None} | self.run | {"memory_mb": memory_mb or self.run.get("memory_mb")}
+        inputs = {"dynamics": None} | self.model_arguments | {"ambient": ambient}
+        return Options(**self.options), run, {"network": None} | inputs
 
     def key(self, *more: Any) -> str:
         """A digest of everything that the answer depends on."""

@@ -1,4 +1,4 @@
-"""Who analyses a batch on this machine: a worker for each core, or one for each GPU."""
+"""Who analyses a batch or a scan on this machine: a worker for each core, or one for each GPU."""
 
 from collections.abc import Callable
 from functools import partial
@@ -9,19 +9,29 @@ from ..transforms import selection
 from .executors import WorkerPool
 from .settings import Settings
 
-_BYTES_A_SAMPLE = 4  # in a file, about: text takes more, and a compressed table less
+# The peak of a scan's worker, by benchmarks/scans.py: this much, and so much for a chunk's values.
+_WORKER_BYTES, _BYTES_A_VALUE = 900e6, 32
+
+
+def workers_that_fit(values: float) -> int:
+    """One for each core, as far as the memory that is free holds their chunks of so many values."""
+    import psutil
+
+    fitting = psutil.virtual_memory().available // (_WORKER_BYTES + _BYTES_A_VALUE * values)
+    return max(1, min(thread_count(), int(fitting)))
 
 
 def make_pools(
-    work: Callable[..., Any], settings: Settings, largest_bytes: int, workers: int | None
+    work: Callable[..., Any], settings: Settings, samples: float, workers: int | None, on_cpu: int
 ) -> list[WorkerPool]:
     """A GPU's pool calls ``work`` with its ``device``, and with its share of the ``memory_mb``.
 
-    Nothing has been read yet, so for ``auto`` the largest event tells whether GPUs are worth it.
+    For ``auto``, the ``samples`` of the largest analysis tell whether GPUs are worth it. Without
+    those, and with no number of ``workers`` given, there are ``on_cpu``.
     """
-    backend = settings.backend(largest_bytes >= _BYTES_A_SAMPLE * selection.GPU_FROM_SAMPLES)
+    backend = settings.backend(samples >= selection.GPU_FROM_SAMPLES)
     if backend.device is None:
-        return [WorkerPool(work, workers or thread_count())]
+        return [WorkerPool(work, workers or on_cpu)]
     from ..transforms.gpu_probe import usable_devices
 
     named = settings.run.get("device") is not None

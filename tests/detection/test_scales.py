@@ -230,7 +230,7 @@ def test_only_a_forced_plant_departs_from_its_admittance(bus, departing):
 
 def test_a_scan_finds_slow_lines_weak_ones_and_close_ones(tmp_path, monkeypatch):
     """The long stretch is decimated, as a large grid's would be."""
-    monkeypatch.setattr("gpu_sst.workflows.scan._LONG_SAMPLES", 240_000, raising=True)
+    monkeypatch.setattr("gpu_sst.workflows.scans.joining._LONG_SAMPLES", 240_000, raising=True)
     planted = (
         Forcing(1, 0.012, 50, 600),
         Forcing(2, 0.6, 30, 100, 500),

@@ -1,6 +1,6 @@
 """From evenly sampled columns and a channel map to a recording."""
 
-from datetime import datetime, timedelta
+from datetime import timedelta
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ...recordings.recording import Recording
 from ...threads import map_parallel
 from ..channel import BASE_MVA
 from ..merging.timeline import TimeGrid
+from ..tables.stamps import EPOCH
 from .channel_map import Branch, ChannelMap
 from .phasors import Columns
 from .plain import fill_signals
@@ -53,7 +54,7 @@ def assemble(grid: TimeGrid, mapping: ChannelMap, label: str, notes: list[Note])
     fill_signals(signals, grid, names, notes)
     start = None
     if grid.dated and 0 < grid.start_s < 5e9:
-        start = datetime(1970, 1, 1) + timedelta(milliseconds=round(1000 * grid.start_s))
+        start = EPOCH + timedelta(milliseconds=round(1000 * grid.start_s))
     return Recording._of(
         values, table, grid.fs, start=start, warnings=tuple(dict.fromkeys(notes)), _label=label,
         _first_s=float(grid.start_s),

@@ -13,5 +13,5 @@ def check(amount: float, limit: float, what: str) -> None:
     if amount > limit:
         raise InputError(
             f"{what} is {amount:,.0f}, above the limit of {limit:,.0f}. Export a shorter time or "
-            "fewer channels; `gpu-sst scan` reads a long archive file by file."
+            "fewer channels; `gpu-sst scan` reads a long archive a part at a time."
         )

@@ -4,6 +4,7 @@ import gzip
 import io
 import mmap
 import os
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -19,6 +20,8 @@ DATA_SUFFIXES = frozenset({
     ".csv", ".tsv", ".txt", ".xls", ".xlsx", ".xlsm", ".parquet", ".pq", ".gz", ".zip", ".cfg",
     ".dat", ".cff", ".c37", ".mat",
 })  # fmt: skip
+PARTNERS = {".cfg": (".dat", ".DAT"), ".dat": (".cfg", ".CFG")}  # a COMTRADE record's other file
+GZIP_MAGIC = b"\x1f\x8b"
 _DOCUMENTS = ("readme", "license", "licence", "notice", "changelog")
 _DEEPEST = 3
 # Measurements compress about fivefold, and frozen ones perhaps a hundredfold.
@@ -48,7 +51,7 @@ def open_files(paths: list[Path], notes: list[Note]) -> list[File]:
         try:
             for member in _members(path, notes):
                 name = f"{member.resolve().parent.name}/" * nested + member.name
-                files += _unpack(File(escaped(name), _load(member)), notes, 0)
+                files += unpack(File(escaped(name), _load(member)), notes)
                 limits.check(len(files), limits.FILES, "The number of files")
         except FileNotFoundError:
             if path.parts[0] in ("tcp:", "udp:", "listen:"):
@@ -69,11 +72,17 @@ def _members(path: Path, notes: list[Note]) -> list[Path]:
                 "or use `gpu-sst batch` for many."
             )
         return members
-    if partner := {".cfg": ".dat", ".dat": ".cfg"}.get(path.suffix.lower()):
-        for suffix in (partner, partner.upper()):
-            if path.with_suffix(suffix).is_file():
-                return [path, path.with_suffix(suffix)]
-    return [path]
+    return [path, *partners(path)[:1]]
+
+
+def partners(path: Path) -> list[Path]:
+    others = (path.with_suffix(suffix) for suffix in PARTNERS.get(path.suffix.lower(), ()))
+    return [other for other in others if other.is_file()]
+
+
+def natural_order(path: str | Path) -> str:
+    """A key by which part9 comes before part10."""
+    return re.sub(r"\d+", lambda number: number[0].zfill(20), str(path))
 
 
 def _wanted(name: str, notes: list[Note]) -> bool:
@@ -93,9 +102,9 @@ def _load(path: Path) -> Content:
         return mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
 
 
-def _unpack(file: File, notes: list[Note], depth: int) -> Iterator[File]:
+def unpack(file: File, notes: list[Note], depth: int = 0) -> Iterator[File]:
     magic = file.content[:4]
-    if not magic.startswith((b"\x1f\x8b", b"PK\x03\x04")):
+    if not magic.startswith((GZIP_MAGIC, b"PK\x03\x04")):
         yield file
         return
     if depth == _DEEPEST:
@@ -103,7 +112,7 @@ def _unpack(file: File, notes: list[Note], depth: int) -> Iterator[File]:
     allowed = min(limits.FILE_BYTES, max(_ALWAYS_UNPACKED, _MOST_EXPANSION * len(file.content)))
     what = f"The unpacked size of {file.name} in bytes"
     try:
-        if magic.startswith(b"\x1f\x8b"):
+        if magic.startswith(GZIP_MAGIC):
             parts, size = [], 0
             with gzip.open(io.BytesIO(file.content)) as stream:
                 while part := stream.read(2**24):
@@ -134,4 +143,4 @@ def _unpack(file: File, notes: list[Note], depth: int) -> Iterator[File]:
     if not inner:
         raise InputError(f"{file.name} holds no data file. Check what was packed.")
     for member in inner:
-        yield from _unpack(member, notes, depth + 1)
+        yield from unpack(member, notes, depth + 1)

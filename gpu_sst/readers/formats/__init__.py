@@ -54,7 +54,10 @@ def describe_header(header: list[list[str]], name: str) -> tuple[str, list[Chann
     )
 
 
-def table_blocks(table: Table, rate: float | None, notes: list[Note]) -> list[Block]:
+def table_blocks(
+    table: Table, rate: float | None, notes: list[Note], is_part: bool = False
+) -> list[Block]:
+    """A table that ``is_part`` of a file may have only one of its PMUs, or one row of a tag."""
     table = split_complex(table).in_one_piece()
     stamps = find_stamps(table, rate, notes)
     if not table.header:
@@ -64,7 +67,7 @@ def table_blocks(table: Table, rate: float | None, notes: list[Note]) -> list[Bl
             )
         )
         table = replace(table, header=[[f"column {i + 1}" for i in range(len(table.columns))]])
-    blocks = historian.read_long(table, stamps, notes)
+    blocks = historian.read_long(table, stamps, notes, is_part)
     if blocks is None:
         data = [i for i in range(len(table.columns)) if i not in stamps.columns]
         layout, channels = (
@@ -80,7 +83,7 @@ def table_blocks(table: Table, rate: float | None, notes: list[Note]) -> list[Bl
         block = Block(table.name, layout, stamps.seconds, stamps.dated, columns, label=label)
         # A simulator lengthens its step where little happens.
         block.sparse = layout == powerfactory.LAYOUT
-        blocks = split_by_identifier(table, block, list(kept))
+        blocks = split_by_identifier(table, block, list(kept), is_part)
     notes += table.word_note()
     return blocks
 

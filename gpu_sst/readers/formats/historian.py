@@ -21,7 +21,7 @@ _TAG = re.compile(
 _VALUE = ("value", "values", "val", "reading")
 
 
-def read_long(table: Table, stamps: Stamps, notes: list[Note]) -> list[Block] | None:
+def read_long(table: Table, stamps: Stamps, notes: list[Note], is_part: bool) -> list[Block] | None:
     """One block a tag, or None if this is not a table of tag, time and value."""
     rows = ([cell.lower() for cell in row] for row in table.header)
     names = next((r for r in rows if set(r) & set(_VALUE) and any(map(_TAG.fullmatch, r))), [])
@@ -42,7 +42,7 @@ def read_long(table: Table, stamps: Stamps, notes: list[Note]) -> list[Block] | 
     for own in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
         label = tags.dictionary[codes[own[0]]].as_py()
         seconds = stamps.seconds[own]
-        if not label or np.isfinite(seconds).sum() < 2:
+        if not label or np.isfinite(seconds).sum() < (1 if is_part else 2):
             lone += [label] if label else []
             continue
         channel = parse_tag(label, units and unit_name(units[own[0]].as_py()))

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from dataclasses import replace
+from functools import lru_cache
 
 from ...recordings.terminal import UNNAMED
 from ..channel import HALVES, Block, Channel, Mark
@@ -24,6 +25,7 @@ _REPEATS = {
 }  # fmt: skip
 
 
+@lru_cache(maxsize=2**15)  # each file of an archive has the same tags
 def parse_tag(tag: str, unit: str | None = None) -> Channel:
     channel = read_name(tag, unit)
     bare = re.sub(r"\s*[(\[][^()\[\]]+[)\]]$", "", tag) if channel.unit else tag

@@ -23,21 +23,32 @@ _NUMBERED = re.compile(SEQUENCE.pattern + r"|[\W_]+\d+\)?$", re.I)  # consecutiv
 _OF_ONE_PMU = (named.LAYOUT, LONG_ROWS, COMTRADE)  # other layouts name their stations
 _MOST_BUSES = 2  # of one PMU; files with more are whole grids, and so different events
 _IDENTIFIER = re.compile(r"(term|pmu|station|device|unit)[ _]?id|idcode", re.I)
-# Two files differ if this share of so many samples does, beyond the seam of consecutive ones.
-_DIFFERING, _COMPARED, _SEAM_S = 0.3, 200, 1.5
+SEAM_S = 1.5  # that consecutive files may both hold
+_DIFFERING, _COMPARED = 0.3, 200  # two files differ if this share of so many samples does
 
 _Series = tuple[np.ndarray, np.ndarray]  # times and values
 
 
-def tell_apart(timed: list[Timed], notes: list[Note]) -> None:
-    """Where files give different values under one name, put each file's own name before it."""
+def tell_apart(timed: list[Timed], notes: list[Note], of_fleet: bool = False) -> None:
+    """Where files give different values under one name, put each file's own name before it.
+
+    A PMU ``of_fleet`` whose columns name no place gets its name also while the others are missing.
+    """
     blocks = [item.block for item in timed]
     name_by_files(blocks)
-    if len(timed) > 1 and (shared := _shared_names(timed)):
+    shared = _shared_names(timed) if len(timed) > 1 else set()
+    if shared := shared or {
+        c.name for b in blocks if of_fleet and _is_unnamed(b) for c, _ in b.columns
+    }:
         _name_by_origin(timed, shared, notes)
     choose_readings(blocks)
     for block in (block for block in blocks if block.layout == named.LAYOUT):
         _number_repeats(block)
+
+
+def _is_unnamed(block: Block) -> bool:
+    stations = {c.station for c, _ in block.columns if c.quantity in _ELECTRICAL}
+    return bool(block.origin) and block.layout in _OF_ONE_PMU and stations == {UNNAMED}
 
 
 def _number_repeats(block: Block) -> None:
@@ -102,7 +113,7 @@ def _differ(channel: Channel, one: _Series, other: _Series) -> bool:
         constant = np.ptp(values) == 0 == np.ptp(others)
         return bool(constant and values[0] != others[0] and _IDENTIFIER.search(channel.name))
     common = np.searchsorted(later, times[-1], "right")
-    if common < 3 or later[common - 1] - later[0] < _SEAM_S:
+    if common < 3 or later[common - 1] - later[0] < SEAM_S:
         return False
     flag = channel.quantity == "invalid"
     rows = np.arange(0, common, 1 if flag else common // _COMPARED + 1)
@@ -118,7 +129,8 @@ def _origins(sharing: list[Timed]) -> list[str]:
     choices = [
         [pattern.sub("", label) or label for label in labels] for pattern in (_NUMBERED, SEQUENCE)
     ]
-    for origins in (*choices, labels, files):
+    known = [item.block.origin for item in sharing]
+    for origins in filter(all, (known, *choices, labels, files)):
         spans = defaultdict(list)
         for origin, item in zip(origins, sharing, strict=True):
             spans[origin].append(item)

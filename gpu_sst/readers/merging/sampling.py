@@ -77,8 +77,7 @@ def _by_stamps(block: Block, notes: list[Note]) -> Timed:
             raise InputError(
                 f"{name}: all rows have the same time. Export exact stamps, {_REMEDY}."
             )
-        columns = [(channel, values[rows]) for channel, values in block.columns]
-        block = replace(block, seconds=seconds, columns=columns)
+        block = replace(block.rows(rows), seconds=seconds)
     return Timed(block, *_rate(block))
 
 

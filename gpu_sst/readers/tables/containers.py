@@ -21,19 +21,21 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-_PARQUET, _WORKBOOKS = b"PAR1", (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+PARQUET_MAGIC = b"PAR1"
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_UNNAMED_INDEX = "__index_level_0__"
 _HEAD_ROWS = 60  # in which the header ends
 
 
 def read_tables(file: File, encoding: str | None, notes: list[Note]) -> list[Table]:
     magic = file.content[:4]
     is_matlab = file.content[:7] == MAGIC and b"MAT-file" in file.content[:20]
-    if magic not in (_PARQUET, *_WORKBOOKS) and not is_matlab:
+    if magic not in (PARQUET_MAGIC, *_WORKBOOKS) and not is_matlab:
         return [read_text(file, encoding, notes)]
     try:
         if is_matlab:
             return [read_matlab(file, notes)]
-        return [_parquet(file)] if magic == _PARQUET else _workbook(file, notes)
+        return [_parquet(file)] if magic == PARQUET_MAGIC else _workbook(file, notes)
     except (InputError, KeyboardInterrupt, SystemExit, MemoryError):
         raise
     except BaseException as error:  # of many types, and a panic in Rust is no Exception
@@ -48,7 +50,35 @@ def _parquet(file: File) -> Table:
     source = parquet.ParquetFile(pa.BufferReader(pa.py_buffer(file.content)))
     size = source.metadata.num_rows * source.metadata.num_columns
     limits.check(size, limits.VALUES, f"The number of values in {file.name}")
-    return frame_table(source.read().to_pandas(), file.name)
+    return arrow_table(source.read(), file.name)
+
+
+def index_names(schema: pa.Schema) -> list[str | None]:
+    """The columns that were a data frame's index. None stands for a named range, which is none."""
+    index = (schema.pandas_metadata or {}).get("index_columns", [])
+    return [x if isinstance(x, str) else None for x in index if isinstance(x, str) or x["name"]]
+
+
+def arrow_table(table: pa.Table, name: str) -> Table:
+    """As ``frame_table`` of its data frame. Only what pandas alone understands goes through it."""
+    index, names = index_names(table.schema), table.column_names
+    levels = (table.schema.pandas_metadata or {}).get("column_indexes", [])
+    if len(index) > 1 or len(levels) > 1 or not set(index) <= set(names) or not table.num_rows:
+        return frame_table(table.to_pandas(), name)
+    columns = sorted(zip(names, table.columns, strict=True), key=lambda own: own[0] not in index)
+    if index and index[0] == _UNNAMED_INDEX:
+        first = columns.pop(0)[1]
+        columns = columns if pa.types.is_integer(first.type) else [("Time", first), *columns]
+    try:
+        cells = [own if _is_plain(own.type) else own.cast(pa.string()) for _, own in columns]
+    except pa.ArrowException:
+        return frame_table(table.to_pandas(), name)
+    return _with_all_header(Table(name, [[n.strip("\0").strip() for n, _ in columns]], cells))
+
+
+def _is_plain(kind: pa.DataType) -> bool:
+    tests = (pa.types.is_floating, pa.types.is_integer, pa.types.is_timestamp, pa.types.is_duration)
+    return any(test(kind) for test in tests)
 
 
 def _workbook(file: File, notes: list[Note]) -> list[Table]:
@@ -120,8 +150,14 @@ def frame_table(frame: "pd.DataFrame", name: str) -> Table:
         else pa.chunked_array([pa.array(column.astype("string"))]).cast(pa.string())
         for column in series
     ]
-    table = Table(name, header, columns)
-    # Header rows after the first become data when pandas reads a file with its defaults.
+    return _with_all_header(Table(name, header, columns))
+
+
+def _with_all_header(table: Table) -> Table:
+    """Header rows after the first become data when pandas reads a file with its defaults."""
+    name, header, columns = table.name, table.header, table.columns
+    if not any(pa.types.is_string(column.type) for column in columns):
+        return table
     head = Table(name, [], [column[:_HEAD_ROWS] for column in columns])
     cells = [head.text(i).to_pylist() for i in range(len(columns))]
     rows = [list(row) for row in zip(*cells, strict=True)]

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from datetime import date
+from datetime import date, datetime
 
 import numpy as np
 import pyarrow as pa
@@ -23,6 +23,7 @@ _MONTHS = (
     "jul lug juil", "aug ago aou", "sep set", "oct okt ott out", "nov", "dec dez dic",
 )  # fmt: skip
 DAY_S = 86400
+EPOCH = datetime(1970, 1, 1)
 _COMPACT = r"^(\d{8})[ T_-]?(\d\d)(\d\d)(\d\d)([.,]\d+)?(Z?)$"
 _MINUTES_AND_SECONDS = re.compile(r"\d{1,2}:\d\d[.,]\d+")  # as a spreadsheet shortens a stamp
 _WITHOUT_SECONDS = r"(^|[\sT])(\d{1,2}:\d\d)(\s*[AaPp][Mm])?$"
@@ -151,6 +152,6 @@ def _day_number(text: str, day_first: bool) -> float:
             first, second, year = map(int, digits)
             day, month = (first, second) if day_first else (second, first)
         year += 0 if year >= 100 else 2000 if year < 70 else 1900
-        return (date(year, month, day) - date(1970, 1, 1)).days
+        return (date(year, month, day) - EPOCH.date()).days
     except (ValueError, IndexError, OverflowError):
         return np.nan

@@ -37,23 +37,7 @@ def read_text(file: File, encoding: str | None, notes: list[Note]) -> Table:
         text = decode(file, encoding, notes).replace("\r\n", "\n").replace("\r", "\n")
         content = text.encode(errors="replace")
         lines = _head(content)
-    texts = [line.decode().lstrip("\ufeff").strip("\r\n") for line in lines]
-    if not any(text.strip() for text in texts):
-        raise InputError(f"{file.name} is empty. Export the event again.")
-    if any("\0" in text for text in texts[:3]):
-        raise InputError(
-            f"{file.name} is not in a known format: it is neither text, a workbook, Parquet nor "
-            "MATLAB's. Export it as CSV."
-        )
-    limits.check(max(map(len, texts)), 200 * limits.COLUMNS, f"A line's length in {file.name}")
-    delimiter = max("\t;, |", key=lambda mark: _values_per_line(texts, mark))
-    rows = [split_line(text, delimiter) for text in texts]
-    first = first_data_row(rows)
-    if first is None:
-        raise InputError(
-            f"{file.name} is not in a known format, or is cut short: no rows of times and numbers "
-            "were found. Export it as CSV, with a header row and a time column."
-        )
+    delimiter, rows, first = _layout(lines, file.name)
     sample = [row for row in rows[first:] if any(row)]
     width = Counter(map(len, sample)).most_common(1)[0][0]
     limits.check(width, limits.COLUMNS, f"The number of columns in {file.name}")
@@ -66,6 +50,36 @@ def read_text(file: File, encoding: str | None, notes: list[Note]) -> Table:
         body = pa.py_buffer(b"\n".join(split))
     columns = _read_body(file.name, body, delimiter, decimal, sample, notes)
     return Table(file.name, fit_header(header, width), columns, decimal)
+
+
+def header_size(head: bytes, name: str) -> int:
+    """The bytes before the first row of data, in a text that can be cut at its line feeds."""
+    lines = _head(head)
+    if not _has_line_feeds(b"".join(lines)):
+        raise InputError(f"{name} cannot be read in parts. Export it as CSV in UTF-8.")
+    return sum(map(len, lines[: _layout(lines, name)[2]]))
+
+
+def _layout(lines: list[bytes], name: str) -> tuple[str, list[list[str]], int]:
+    """The delimiter of a table's first lines, their cells, and the first with data."""
+    texts = [line.decode(errors="replace").lstrip("\ufeff").strip("\r\n") for line in lines]
+    if not any(text.strip() for text in texts):
+        raise InputError(f"{name} is empty. Export the event again.")
+    if any("\0" in text for text in texts[:3]):
+        raise InputError(
+            f"{name} is not in a known format: it is neither text, a workbook, Parquet nor "
+            "MATLAB's. Export it as CSV."
+        )
+    limits.check(max(map(len, texts)), 200 * limits.COLUMNS, f"A line's length in {name}")
+    delimiter = max("\t;, |", key=lambda mark: _values_per_line(texts, mark))
+    rows = [split_line(text, delimiter) for text in texts]
+    first = first_data_row(rows)
+    if first is None:
+        raise InputError(
+            f"{name} is not in a known format, or is cut short: no rows of times and numbers "
+            "were found. Export it as CSV, with a header row and a time column."
+        )
+    return delimiter, rows, first
 
 
 def _head(content: Content) -> list[bytes]:
@@ -95,6 +109,10 @@ def _is_plain(head: bytes) -> bool:
         head.decode()
     except UnicodeDecodeError:
         return False
+    return _has_line_feeds(head)
+
+
+def _has_line_feeds(head: bytes) -> bool:
     return b"\0" not in head and head.count(b"\r") <= head.count(b"\r\n")
 
 

@@ -3,10 +3,9 @@
 import json
 from pathlib import Path
 
-from ...errors import InputError
+from ...errors import InputError, reason
 from ...output import make_folder, replacing, write_json
 from ...readers.streams.health import Health
-from ..jobs import reason
 from .alarm import Alarm
 from .monitor import Monitor
 from .tracking import Event

@@ -11,7 +11,7 @@ import numpy as np
 from ...analysis import analyze_window, components_of_window
 from ...detection.context import Context
 from ...detection.scales import AT_NYQUIST, search_band
-from ...errors import InputError
+from ...errors import InputError, reason
 from ...grid.kept import Model
 from ...notes import Note
 from ...options import Options
@@ -19,7 +19,6 @@ from ...recordings.quality.faults import DataFault
 from ...recordings.recording import Recording
 from ...results.component import Component
 from ...results.result import Result
-from ..jobs import reason
 from .history import Tier
 
 # Each moment lies in several windows, and each is another trial for the noise. So a window gets

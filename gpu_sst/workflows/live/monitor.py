@@ -7,7 +7,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from ...errors import InputError, require_choice, require_positive
+from ...errors import InputError, reason, require_choice, require_positive
 from ...grid.kept import Model, require_model_arguments
 from ...notes import Note, as_note
 from ...options import Method, Options, make_options
@@ -17,7 +17,6 @@ from ...results.result import Result
 from ...severity import SEVERITIES
 from ...transforms.plan import require_band
 from ...transforms.selection import BACKENDS, BackendName, select_backend
-from ..jobs import reason
 from ..settings import MethodOptions
 from .alarm import Alarm
 from .damping import DampingWatch

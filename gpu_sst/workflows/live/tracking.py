@@ -6,18 +6,19 @@ from itertools import count
 
 import numpy as np
 
+from ...detection.occurrences import DROPOUT_CYCLES
 from ...detection.spans import PAUSE_CYCLES
 from ...intervals import Span, Spans
 from ...results.building import largest_swing
 from ...results.component import Component
 from ...ridges.ridge import Ridge
 from ...severity import rank
-from ..following import Piece, apart, group_of, is_harmonic, longest_pause_s, may_share_a_plant
+from ..following import Piece, apart, group_of, is_harmonic, may_share_a_plant
 from .candidates import Candidate
 
 _RESIZED, _RETUNED = 1.2, 1.02  # factors of size and of frequency that are worth an update
-# An oscillation is over once it has been gone for this multiple of the pause that an event may
-# have, and for these seconds: the first if its end was seen, the second if it just is not found.
+# An oscillation is over once it has been gone for this multiple of its usual pause
+# , and for these seconds: the first if its end was seen, the second if it just is not found.
 _PAUSE_MARGIN, _GONE_S, _UNSEEN_S = 1.2, 10.0, 60.0
 _MOST_SPANS = 100  # of an event that comes in bursts for days; the first and the latest are kept
 _STOPPED = "The oscillation has stopped."
@@ -46,7 +47,7 @@ class Event:
 
     def ending(self, gone_s: float, seen: bool) -> str | None:
         """Why it is over, if it is, after so many recorded seconds without it."""
-        allowed_s = max(_PAUSE_MARGIN * longest_pause_s(self.piece), _GONE_S if seen else _UNSEEN_S)
+        allowed_s = max(_PAUSE_MARGIN * _usual_pause_s(self.piece), _GONE_S if seen else _UNSEEN_S)
         return (_STOPPED if seen else _FADED) if gone_s > allowed_s else None
 
 
@@ -145,6 +146,12 @@ class Tracker:
         self.ended = [e for e in self.ended if e.piece["end_s"] > oldest_s(e.hz)]
 
 
+def _usual_pause_s(piece: Piece) -> float:
+    """For how long it may be gone before an alarm says so: a dip, or as long as it has paused."""
+    pauses = np.diff(np.ravel(piece["spans"]))[1::2]
+    return float(pauses.max(initial=DROPOUT_CYCLES / piece["frequency_hz"]))
+
+
 def _nearest(piece: Piece, events: Sequence[Event]) -> Event | None:
     index = group_of(piece, [[event.piece] for event in events])
     return None if index is None else events[index]
@@ -155,9 +162,7 @@ def _is_past(piece: Piece, ended: Event) -> bool:
 
     The end of a faint tone moves from one run to the next by more than a pause.
     """
-    return piece["end_s"] < max(
-        ended.piece["end_s"] + longest_pause_s(piece), ended.candidate.run_s
-    )
+    return piece["end_s"] < max(ended.piece["end_s"] + _usual_pause_s(piece), ended.candidate.run_s)
 
 
 def _redraws(piece: Piece, event: Event) -> bool:

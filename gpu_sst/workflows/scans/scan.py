@@ -1,0 +1,228 @@
+"""A long archive to its occurrences, their catalogue and a page of findings."""
+
+import os
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar, Unpack
+
+from ...errors import InputError, reason, require_count, require_flag, require_positive
+from ...output import make_folder
+from ...readers.archive.index import Archive, arrange
+from ...readers.archive.storage import list_files
+from ...readers.reading import Paths, as_paths
+from ...severity import rank
+from .. import executors, jobs
+from ..known import read_known
+from ..outcome import Outcome
+from ..settings import Settings, WorkflowOptions
+from ..worker_pools import make_pools, workers_that_fit
+from . import plan
+from .indexing import index_files
+from .reading import place_of
+from .state import STALE_S, Gathered, finished, state_path
+
+if TYPE_CHECKING:
+    from .findings import Findings
+
+T = TypeVar("T")
+
+
+def scan(
+    paths: Paths,
+    out: str | Path,
+    *,
+    chunk_s: float = 600.0,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    known: str | Path | None = None,
+    reports: bool = False,
+    progress: bool = False,
+    **options: Unpack[WorkflowOptions],
+) -> Outcome:
+    """List the oscillations in an archive. A rerun analyses only what is new or changed.
+
+    Overlapping chunks are analysed by the method of [1]_, and then about an hour of them at a
+    time, for slow lines, weak ones and the natural modes. Each occurrence is one row.
+
+    Parameters
+    ----------
+    paths : path, or list of paths
+        Files, or folders of them, in any order: wide or long tables, a file or a folder for each
+        PMU, or partitions. A text such as ``s3://bucket/folder`` names another file system.
+    out : path
+        Gets index.html, the tables as CSV, events.parquet and warnings.txt.
+    chunk_s : float
+        The seconds analysed at a time; at least 240.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers see the same paths.
+    workers : int, optional
+        Local processes. By default one for each core, as far as memory allows; or for each GPU.
+    known : path, optional
+        An earlier scan's catalogue.csv, against which lines are ``new``, ``known`` or ``grown``.
+    reports : bool
+        Write a report for each occurrence above faint.
+    progress : bool
+        Show a progress bar on standard error.
+    **options
+        The keywords of ``gpu_sst.read`` and ``gpu_sst.analyze``, with ``ambient`` as a path.
+        A scan finds its own quiet times, so it takes no ``quiet``.
+
+    Returns
+    -------
+    Outcome
+        Its ``table`` has a row for each occurrence, and its ``catalogue`` for each source and
+        frequency. A file that cannot be read is in its ``failures``, and costs no other.
+
+    References
+    ----------
+    .. [1] P. Gill Estevez, P. Marchi, F. Messina and C. Galarza, "Forced Oscillation Identification
+       and Filtering from Multi-Channel Time-Frequency Representation", arXiv:2108.08736.
+
+    Examples
+    --------
+    >>> import gpu_sst
+    >>> forcing = gpu_sst.Forcing(bus=2, frequency_hz=0.8, start_s=100, end_s=200)
+    >>> frame = gpu_sst.simulate([forcing], machines=3, duration_s=300, fs=10).to_dataframe()
+    >>> frame.iloc[:1500].to_parquet("first.parquet")
+    >>> frame.iloc[1500:].to_parquet("second.parquet")
+    >>> list(gpu_sst.scan(["first.parquet", "second.parquet"], "scan").table.bus)
+    ['2']
+    """
+    if require_positive("chunk_s", chunk_s) < 2 * plan.OVERLAP_S:
+        raise InputError(f"chunk_s must be at least {2 * plan.OVERLAP_S:g} s, not {chunk_s:g}.")
+    if options.get("quiet"):
+        raise InputError("A scan finds its own quiet times. Leave quiet out, or give ambient.")
+    reports, progress = require_flag("reports", reports), require_flag("progress", progress)
+    workers = None if workers is None else require_count("workers", workers)
+    out, settings = Path(os.path.abspath(out)), Settings(options, local=scheduler is None)
+    earlier = [] if known is None else read_known(known)
+    files = list_files(as_paths(paths, os.fspath), out)
+    job = _Job(out, settings, float(chunk_s), scheduler, workers, progress)
+    make_folder(job.folder)
+
+    found = Gathered([], {})
+    contents = index_files(files, settings, job.folder, job.run_plainly, found.failures, progress)
+    archive = arrange(contents, settings.reading(), found.notes, found.failures)
+    analysed, skipped = job.survey(archive, found)
+
+    from .findings import find
+    from .review import write_review
+    from .tables import write_tables
+
+    findings = find(archive, found, earlier)
+    if reports:
+        job.report(findings)
+    tables = write_tables(out, findings)
+    write_review(
+        out, findings, len(contents), known is not None, settings.options["damping_levels"]
+    )
+    return Outcome(
+        tables["events"], findings.failures, analysed, skipped, tuple(findings.notes),
+        tables["unconfirmed"], findings.searched, tables["catalogue"], tables["modes"],
+    )  # fmt: skip
+
+
+def _survey_share(share: plan.Share, **arguments: Any) -> None:
+    """Only the process that analyses waits for the detector's imports."""
+    from .survey import survey_share
+
+    survey_share(share, **arguments)
+
+
+@dataclass(frozen=True)
+class _Job:
+    """Deals a scan's work out."""
+
+    out: Path
+    settings: Settings
+    chunk_s: float
+    scheduler: str | None
+    workers: int | None
+    progress: bool
+
+    @property
+    def folder(self) -> Path:
+        return self.out / "state"
+
+    def run_plainly(self, work: Callable[[T], Any], tasks: Sequence[T]) -> executors.Answers[T]:
+        """For work that needs no GPU, and little memory."""
+        pool = executors.WorkerPool(work, self.workers or workers_that_fit(0))
+        return executors.run(work, tasks, self.scheduler, lambda: [pool])
+
+    def _pools(self, work: Callable[..., Any], values: float) -> list[executors.WorkerPool]:
+        """For analyses of chunks of so many values."""
+        return make_pools(work, self.settings, values, self.workers, workers_that_fit(values))
+
+    def _run(
+        self, label: str, work: Callable[..., Any], tasks: Sequence[T], values: float
+    ) -> list[tuple[T, str]]:
+        """The tasks that failed, and why."""
+        work, failed = partial(work, settings=self.settings.prepared()), []
+        answers = executors.run(work, tasks, self.scheduler, partial(self._pools, work, values))
+        with closing(answers), jobs.progress_bar(label, len(tasks), self.progress) as step:
+            for task, answer in answers:
+                if isinstance(answer, Exception):
+                    failed.append((task, reason(answer)))
+                step()
+        return failed
+
+    def survey(self, archive: Archive, found: Gathered) -> tuple[int, int]:
+        """How many stretches were analysed now, and how many before."""
+        key, is_paper = self.settings.key(), self.settings.is_paper
+        groups = [
+            group
+            for run in archive.runs
+            for group in plan.plan(archive, run, self.chunk_s, key, not is_paper)
+        ]
+        if is_paper:  # each chunk depends on the quiet ones before it
+            for earlier, later in pairwise(groups):
+                later[0] = replace(later[0], key=jobs.digest([earlier[0].key, later[0].key]))
+        stretches = [stretch for group in groups for stretch in group]
+        todo = {stretch for stretch in stretches if not finished(self.folder, stretch)}
+        failed = 0
+        if todo:
+            values = max(archive.values_in(stretch.chunks[0]) for stretch in todo)
+            work = partial(_survey_share, folder=self.folder)
+            shares = self._shares(archive, groups, todo, values)
+            for share, why in self._run("Shares", work, shares, values):
+                lost = [s for s in share.stretches if s in todo and not finished(self.folder, s)]
+                failed += len(lost)
+                found.failures |= {place_of(archive, s.span.start): why for s in lost[:1]}
+        states = (jobs.read_state(state_path(self.folder, stretch)) for stretch in stretches)
+        found.add(filter(None, states))
+        return len(todo) - failed, len(stretches) - len(todo)
+
+    def _shares(
+        self,
+        archive: Archive,
+        groups: list[list[plan.Stretch]],
+        todo: set[plan.Stretch],
+        values: float,
+    ) -> list[plan.Share]:
+        if self.settings.is_paper:
+            start_s = min(stretch.span.start for stretch in todo) - STALE_S
+            return [plan.share_of(archive, [g[0] for g in groups if g[0].span.end >= start_s])]
+        if self.scheduler:
+            workers = executors.threads_on_dask(self.scheduler)
+        else:
+            workers = sum(pool.workers for pool in self._pools(_survey_share, values))
+        left = [own for group in groups if (own := [s for s in group if s in todo])]
+        return plan.shares(archive, left, workers)
+
+    def report(self, found: "Findings") -> None:
+        """Gives each occurrence above faint its ``report``. Those of the same time share one."""
+        from .reports import report_task, write_report
+
+        key = self.settings.key()
+        told = [piece for piece in found.events + found.lines if rank(piece["severity"])]
+        tasks = [report_task(piece, found.archive, self.chunk_s, key, self.out) for piece in told]
+        if todo := list({task.folder: task for task in tasks if not task.is_done}.values()):
+            values = max(task.archive.values_in(task.stretch.chunks[0]) for task in todo)
+            for task, why in self._run("Reports", write_report, todo, values):
+                found.failures[str(task.page)] = why
+        for piece, task in zip(told, tasks, strict=True):
+            piece["report"] = task.page.relative_to(self.out).as_posix() if task.is_done else None
