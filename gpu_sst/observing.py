@@ -97,9 +97,12 @@ def observe(
         tones, filtered, tf_map = detect_as_printed(engine, signals, settings, noise, notes, log)
         tones = sized(tones, levels)
         return Observed(levels, band, notes, log, tones, filtered=filtered, tf_map=tf_map)
-    tones, vetoed = detect(engine.on_host(), levels, band, settings, noise, notes, log, context)
+    tones, vetoed, split = detect(
+        engine.on_host(), levels, band, settings, noise, notes, log, context
+    )
     ringdowns = find_ringdowns(levels, tones)
     told, listed = (
         with_kinds(each, signals, ringdowns, settings.min_damping) for each in (tones, vetoed)
     )
-    return Observed(levels, band, notes, log, [*told], [*listed], ringdowns, told | listed)
+    tones, vetoed = split([*told]), split([*listed])
+    return Observed(levels, band, notes, log, tones, vetoed, ringdowns, told | listed)

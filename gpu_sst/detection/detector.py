@@ -1,9 +1,11 @@
 """The default detector: screen every scale, examine what stands out, and merge once."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
 from types import SimpleNamespace
+from typing import NamedTuple
 
 from ..errors import listed
 from ..intervals import Spans
@@ -46,6 +48,18 @@ _GLITCHES_PER_HOUR = 60  # the same, in a long record
 _BELOW_RESOLUTION = ("solver-error", "rounding")  # the rules whose work users are warned of
 
 
+class Detected(NamedTuple):
+    """The oscillations with their harmonics; and the vetoed tones, clearest first.
+
+    Each has all bursts of its cause, as those are judged together. ``split`` then gives the
+    occurrences of either list.
+    """
+
+    tones: list[Detection]
+    vetoed: list[Detection]
+    split: Callable[[list[Detection]], list[Detection]]
+
+
 def detect(
     backend: Backend,
     levels: RowLevels,
@@ -55,8 +69,8 @@ def detect(
     notes: list[Note],
     log: DecisionLog,
     context: Context = ALONE,
-) -> tuple[list[Detection], list[Detection]]:
-    """The oscillations in a band with their harmonics; and the vetoed tones, clearest first.
+) -> Detected:
+    """What a band holds.
 
     ``backend`` makes the small maps on which ridges are followed. Work on all rows runs where
     the signals of ``levels`` are held.
@@ -69,25 +83,36 @@ def detect(
     found = search.run()
     tones = join(search.with_swings(join(found, noise), levels), noise)
     tones = merge(tones, noise, options.shortest_s, log)
-    tones = [part for tone in tones for part in split_at_pauses(tone, found, noise, log)]
     tones = listed_tones(search.settled(with_fundamentals(tones, noise, log)))
     tones = _in_band(tones, band)
     vetoed = [tone for tone in tones if tone.veto and tone.parent is None]
     for tone in tuple(vetoed):
         if (half := find_half(tone, tones + vetoed, noise, log)) and half.hz > band[0]:
             vetoed.append(half)
-    sure = sized([tone for tone in tones if not (tone.parent or tone).veto], levels)
-    sure.sort(key=partial(_importance, tones=tuple(sure)), reverse=True)
+    sure = [tone for tone in tones if not (tone.parent or tone).veto]
+
+    def ranked(tones: list[Detection]) -> list[Detection]:
+        if all(tone.veto for tone in tones):
+            return sorted(sized(tones, levels), key=lambda tone: -tone.times_minor)
+        return _most_important(sized(tones, levels), options.max_components, notes)
+
+    def split(tones: list[Detection]) -> list[Detection]:
+        parts = split_at_pauses(tones, found, noise, log)
+        return tones if set(parts) <= set(tones) else ranked(parts)
+
+    return Detected(ranked(sure), ranked(vetoed), split)
+
+
+def _most_important(tones: list[Detection], most: int, notes: list[Note]) -> list[Detection]:
+    tones = sorted(tones, key=partial(_importance, tones=tuple(tones)), reverse=True)
     kept = [
         tone
-        for rank, tone in enumerate(sure, 1)
-        if not decide(
-            Stage.RANKING, SimpleNamespace(rank=rank, most=options.max_components), tone.entry
-        )
+        for rank, tone in enumerate(tones, 1)
+        if not decide(Stage.RANKING, SimpleNamespace(rank=rank, most=most), tone.entry)
     ]
-    if len(kept) < len(sure):
-        notes.append(entries.too_many(options.max_components))
-    return kept, sorted(sized(vetoed, levels), key=lambda tone: -tone.times_minor)
+    if len(kept) < len(tones):
+        notes.append(entries.too_many(most))
+    return kept
 
 
 def _in_band(tones: list[Detection], band: tuple[float, float]) -> list[Detection]:

@@ -50,20 +50,28 @@ def merge(
 
 
 def split_at_pauses(
-    tone: Detection, found: list[Detection], noise: NoiseModel, log: DecisionLog
+    tones: list[Detection], pieces: list[Detection], noise: NoiseModel, log: DecisionLog
 ) -> list[Detection]:
-    """Each occurrence of a tone, with the trend of the piece that was ``found`` at its end."""
-    if len(tone.spans) == 1:
-        return [tone]
-    pause_s = max(later.start - earlier.end for earlier, later in pairwise(tone.spans))
-    pauses = SimpleNamespace(pause_s=pause_s, longest_pause_s=longest_pause_s(tone.hz))
-    if not decide(Stage.BURSTS, pauses, tone.entry):
-        return [tone]
-    parts, near = [], [x for x in (*found, tone) if abs(x.hz - tone.hz) < LARGEST_STEP * tone.hz]
-    for spans in occurrences(tone.spans, tone.hz):
-        ending = (x.trend for x in near if x.spans[-1].end == spans[-1].end)
-        own = replace(tone, trend=next(ending, Trend("steady", 0.0)), entry=log.branch(tone.entry))
-        parts.append(cut_to(own, spans, noise))
+    """Each occurrence of each tone, with its harmonics. Their sizes are yet to be measured.
+
+    An occurrence has the trend of that of the ``pieces`` which was found at its end.
+    """
+    parts: list[Detection] = []
+    for tone in (tone for tone in tones if tone.parent is None):
+        family = [tone, *(other for other in tones if other.parent is tone)]
+        pause_s = max((b.start - a.end for a, b in pairwise(tone.spans)), default=0)
+        pauses = SimpleNamespace(pause_s=pause_s, longest_pause_s=longest_pause_s(tone.hz))
+        if not (pause_s and decide(Stage.BURSTS, pauses, tone.entry)):
+            parts += family
+            continue
+        near = [x for x in (*pieces, tone) if abs(x.hz - tone.hz) < LARGEST_STEP * tone.hz]
+        for spans in occurrences(tone.spans, tone.hz):
+            ending = (x.trend for x in near if x.spans[-1].end == spans[-1].end)
+            trend, parent = next(ending, Trend("steady", 0.0)), None
+            for member in (member for member in family if member.spans & spans):
+                own = replace(member, trend=trend, parent=parent, entry=log.branch(member.entry))
+                parts.append(cut_to(own, member.spans & spans, noise))
+                parent = parent or parts[-1]
     return parts
 
 

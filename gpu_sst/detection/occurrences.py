@@ -3,13 +3,13 @@
 from ..intervals import Spans
 
 # A plant that swings on and off is one event to those who must deal with it, until it has been calm
-# for so long. A scan's chunks overlap by as much, so one of them sees any such pause whole.
-LONGEST_PAUSE_S = 120.0
+# for so long. It is also as far as a monitor looks back.
+_LONGEST_PAUSE_S = 300.0
 DROPOUT_CYCLES = 10  # a slow swing that is gone for fewer has only dipped
 
 
 def longest_pause_s(frequency_hz: float) -> float:
-    return max(LONGEST_PAUSE_S, DROPOUT_CYCLES / frequency_hz)
+    return max(_LONGEST_PAUSE_S, DROPOUT_CYCLES / frequency_hz)
 
 
 def occurrences(bursts: Spans, frequency_hz: float) -> list[Spans]:

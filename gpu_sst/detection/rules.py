@@ -45,7 +45,6 @@ class Stage(StrEnum):
     JOINED = "A joined tone"
     MERGED = "A merged tone"
     MERGED_PAIR = "A merged tone and each other"
-    BURSTS = "A merged tone's bursts"
     COMB = "A fraction of a steady tone's frequency"
     LOCKING = "A tone and each lower one"
     MULTIPLE = "Each multiple of a tone"
@@ -59,6 +58,7 @@ class Stage(StrEnum):
     NATURE = "An oscillation that is told"
     PAPER_RIDGE = "A ridge of the paper's detector"
     PAPER_LOCKING = "A ridge of the paper's detector and a lower one that moves"
+    BURSTS = "The bursts of a tone that is told or listed"
 
 
 # The share of its amplitude that a burst must keep up: half way from a ringdown to a steady tone,
@@ -333,11 +333,6 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
             Cut("left_in_pauses", "<", 0.5, "share of its amplitude that is left in those"),
         )),
     ),
-    Stage.BURSTS: (
-        Rule("long-pause", "split", "It stopped, and came again as another event.", (
-            Cut("pause_s", ">=", Limit("longest_pause_s", "120 s, or 10 cycles"), "pause, in s"),
-        )),
-    ),
     Stage.COMB: (
         Rule("comb", "keep", "It is the fundamental of a row of tones.", (
             Cut("tones", ">=", 3, "tones on its multiples"),
@@ -507,6 +502,11 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
     Stage.PAPER_LOCKING: (
         Rule("moves-with-it", "link", "It is a harmonic of the other.", (
             Cut("share_on_multiple", ">=", MOSTLY, "share of its time on the multiple"),
+        )),
+    ),
+    Stage.BURSTS: (
+        Rule("long-pause", "split", "It stopped, and came again as another event.", (
+            Cut("pause_s", ">=", Limit("longest_pause_s", "300 s, or 10 cycles"), "pause, in s"),
         )),
     ),
 }

@@ -223,7 +223,7 @@ def test_a_result_says_what_was_searched_and_what_was_not():
 def test_only_a_forced_plant_departs_from_its_admittance(bus, departing):
     signals = clean(event(Forcing(bus, 0.25, 4, 200), duration_s=500, fs=5), (0.01, 2.5), [])
     levels = RowLevels(signals, None)
-    (line, *_), _ = detect(CpuBackend(), levels, (0.05, 2.5), Options(), None, [], DecisionLog({}))
+    (line, *_), *_ = detect(CpuBackend(), levels, (0.05, 2.5), Options(), None, [], DecisionLog({}))
     plants = [Node(str(k), True, terminals=[k], signs=[1]) for k in range(3)]
     assert list(measure_residuals(line, [], signals, plants).ratio > 10) == departing
 

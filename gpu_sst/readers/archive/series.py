@@ -12,7 +12,7 @@ from ..formats.stacked import IDENTIFIER, pmu_label
 
 # Of the time of one series' files. Exports may overlap, while two PMUs share half of it.
 _MOST_SHARED = 0.3
-_MOST_SHARED_TWICE = 0.51  # in an hour that comes twice
+_MOST_SHARED_TWICE = 0.6  # in an hour that comes twice; three PMUs share two thirds
 _MOST_NUMBERS = 7  # that tell a file's time: from its year to its milliseconds
 _DATE = re.compile(
     r"[\W_]*(?<!\d)(19|20)\d\d[\W_]?[01]\d[\W_]?[0-3]\d([\W_T]?\d\d(?:[\W_]?\d\d){0,2}Z?)?(?!\d)"
@@ -45,7 +45,8 @@ def label_series(paths: Sequence[str], spans: Sequence[Spans], twice: Spans) -> 
     hours that a clock may show ``twice`` tell nothing, unless there are no others.
     """
     most = _MOST_SHARED
-    if any(clear := [own - twice for own in spans] if twice else spans):
+    clear = [own - twice for own in spans] if twice else spans
+    if not twice or any(own.total_s > 1 for own in clear):
         spans = clear
     else:
         most = _MOST_SHARED_TWICE

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...analysis import analyze_window
-from ...detection.occurrences import longest_pause_s
 from ...errors import InputError
 from ...intervals import Span, Spans
 from ...readers.archive.index import Archive
@@ -14,7 +13,7 @@ from ...transforms.selection import made_current
 from ..following import Piece
 from ..jobs import digest
 from ..settings import Settings
-from .plan import Stretch, chunks_of
+from .plan import OVERLAP_S, Stretch, chunks_of
 from .reading import read_stretches
 
 _LONGEST_S = 3600.0  # of a report's recording, unless a chunk is longer
@@ -44,7 +43,7 @@ def report_task(event: Piece, archive: Archive, chunk_s: float, key: str, out: P
     """
     largest, whole = event["largest"], Span(event["start_s"], event["end_s"])
     run = max(archive.runs, key=lambda run: (Spans([run]) & largest).total_s)
-    whole = whole.widened(longest_pause_s(event["frequency_hz"]))
+    whole = whole.widened(OVERLAP_S / 2)
     length_s = min(max(_LONGEST_S, chunk_s) if event["long"] else chunk_s, run.length)
     middle_s = whole.middle if whole.length < length_s else largest.middle
     start_s = min(max(math.floor(middle_s - length_s / 2), run.start), run.end - length_s)

@@ -88,6 +88,7 @@ def _occurrence(event: Piece, found: Findings) -> dict[str, Any]:
         "length": duration_text(event["active_s"]) + bursts,
         "size": _size(event),
         "severity": event["severity"],
+        "file": found.archive.file_at(event["start_s"] + 0.1, event["channel"]).name,
         "link": event.get("report"),
     }
 
