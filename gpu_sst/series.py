@@ -25,11 +25,26 @@ def long_runs(flags: np.ndarray, length: int) -> np.ndarray:
     return kept
 
 
+def rough_stride(length: int) -> int:
+    """Between the values of a rough quantile. It is odd, as some faults hit every second one."""
+    return length // 500 | 1
+
+
 def rough_quantile(values: np.ndarray, share: float) -> float:
     """A quantile of up to about 500 evenly spread finite values, or NaN."""
-    sample = values[:: len(values) // 500 | 1]
+    sample = values[:: rough_stride(len(values))]
     sample = np.sort(sample[np.isfinite(sample)])
     return float(sample[int(share * (len(sample) - 1))]) if sample.size else np.nan
+
+
+def rough_quantiles(rows: np.ndarray, share: float) -> np.ndarray:
+    """``rough_quantile`` of each row."""
+    sample = rows[:, :: rough_stride(rows.shape[1])]
+    known = np.isfinite(sample)
+    ordered = np.sort(
+        np.c_[np.where(known, sample, np.nan), np.full(len(rows), np.nan, rows.dtype)]
+    )
+    return ordered[np.arange(len(rows)), (share * (known.sum(axis=1) - 1)).astype(int)]
 
 
 def median(values: np.ndarray) -> np.ndarray:

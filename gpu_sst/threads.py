@@ -12,7 +12,9 @@ from .errors import require_count
 
 T = TypeVar("T")
 R = TypeVar("R")
-_BLOCK_SAMPLES = 2**18
+# Samples in a block of rows. The smallest stays in cache. In a large job that counts for less than
+# the calls, and the waits for the interpreter, so it is cut into so many blocks up to the largest.
+_SMALL_BLOCK, _LARGE_BLOCK, _BLOCKS = 2**18, 2**20, 16
 FFT_ROWS = 4  # SciPy's FFT takes so many rows for little more than the cost of one
 _limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)
 
@@ -49,8 +51,9 @@ def map_parallel(work: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
 
 
 def row_blocks(rows: int, length: int, fewest: int = FFT_ROWS) -> list[slice]:
-    """Slices of rows of this length, each small enough to stay in cache and worth a thread."""
-    size = fewest * max(1, _BLOCK_SAMPLES // (fewest * length))
+    """Slices of rows of this length, each worth a thread."""
+    samples = min(max(rows * length // _BLOCKS, _SMALL_BLOCK), _LARGE_BLOCK)
+    size = fewest * max(1, samples // (fewest * length))
     return [slice(first, min(first + size, rows)) for first in range(0, rows, size)]
 
 

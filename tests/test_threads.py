@@ -38,13 +38,13 @@ def test_the_summed_spectrum_is_the_same_to_the_bit(monkeypatch):
     """The first rows are held back, so a sum taken as threads finish would be in another order."""
     values = np.random.default_rng(0).normal(size=(700, 3000))
     assert len(row_blocks(*values.shape)) >= 8
-    rows, repair = [(row, np.empty(0, int), "power") for row in values], Cleaner._repair
+    rows, level = [(row, np.empty(0, int), "power") for row in values], Cleaner._level
 
-    def delayed(self, row, *rest):
-        time.sleep(0.2 * (row is rows[0][0]))
-        return repair(self, row, *rest)
+    def delayed(self, own, *rest):
+        time.sleep(0.2 * (own[0] is rows[0]))
+        return level(self, own, *rest)
 
-    monkeypatch.setattr(Cleaner, "_repair", delayed)
+    monkeypatch.setattr(Cleaner, "_level", delayed)
     spectra = []
     for threads in (1, 8):
         with limit_threads(threads):

@@ -14,10 +14,17 @@ from . import entries
 from .calibration import hours_of_noise
 from .decisions import DecisionLog, ratio
 from .detection import Detection
-from .projection import project_multiples
 from .rules import Stage, decide
 from .scales import HIGHEST_ORDER
-from .shapes import ALL_BINS, MOST_ROWS, Shape, noise_in_pauses, shape_from, stretches
+from .shapes import (
+    ALL_BINS,
+    MOST_ROWS,
+    Shape,
+    noise_in_pauses,
+    shape_from,
+    stretches,
+    sums_where_shown,
+)
 
 _LISTED = range(2, HIGHEST_ORDER + 1)
 _NEG_LOG_P = 6.0  # that a harmonic needs
@@ -70,7 +77,7 @@ def find_harmonics(
     orders = [order for order in _LISTED if order <= highest]
     if not orders:
         return []
-    projected = project_multiples(whitened, fs, ridge, pieces, ALL_BINS, orders)
+    projected = sums_where_shown(whitened, fs, ridge, pieces, its_rows, orders)
     multiples = dict(zip(orders, projected, strict=True))
     for order, sums in multiples.items():
         power = np.abs(sums[..., clear]) ** 2

@@ -13,10 +13,9 @@ from ..ridges.ridge import Ridge
 from .ambient import Ambient
 from .detection import Detection
 from .examination import Track
-from .projection import project
 from .reference_bins import Reference
 from .scales import least_decay, rare_decay
-from .shapes import ALL_BINS, Shape, shape_from, stretches
+from .shapes import Shape, shape_from, stretches, sums_where_shown
 from .significance import Evidence, Trial, weigh
 from .whitening import Whitener
 
@@ -51,7 +50,7 @@ class NoiseModel:
         """Of a tone that is expected on some rows. A steady one needs no window."""
         fs = self.signals.fs
         pieces = stretches(ridge, spans, window_s, fs)
-        sums = project(self.whitened, fs, ridge, pieces, ALL_BINS)
+        (sums,) = sums_where_shown(self.whitened, fs, ridge, pieces, rows)
         return shape_from(sums, self.signals, ridge, pieces, rows)
 
     def measured(self, tone: Detection, **changes: Any) -> Detection:

@@ -1,5 +1,6 @@
 """What a tone does on every channel: its mode shape, and how clearly each channel shows it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,9 +8,9 @@ import numpy as np
 from ..intervals import Spans
 from ..recordings.signals import Signals
 from ..ridges.ridge import Ridge, level_at
-from ..series import median, runs, spaced
-from ..transforms.rows import Rows
-from .projection import project
+from ..series import median, quantile, runs, spaced
+from ..transforms.rows import Rows, part_of
+from .projection import project, project_multiples
 from .scales import HANN_WIDTHS
 from .triggers import Trigger, hann
 
@@ -27,6 +28,13 @@ _WINDOWS = 24
 _LOWEST_THIRD = 0.19  # the mean of the lowest third of noise powers, over that of all
 _PAUSES = 10.0  # a trigger with this SNR over those windows has left room to read it
 _FEW_ROWS = 0.1  # of all; a copy of more would cost memory, and as much time as it saves
+# From so many rows and samples in all, it pays to read the noise only beside the loud ones.
+_MANY_ROWS, _MANY_SAMPLES = 128, 2**20
+# With less power, a whitened row could show a tone only where its noise is a tenth of the usual.
+_LOUD = 3.0
+_LOUDEST_SHARE = 0.05  # of the rows, which are read in any case: noise alone makes so many loud
+_FEWEST_TRIED = 8 * MOST_ROWS  # of the loudest rows, among which the clearest are
+_MOST_ROWS_APART = 0.5  # of all; to copy more takes longer than to read the rest
 _FEWEST_PAUSES = 4  # windows, for a median
 _FEWEST_WINDOWS = 6  # so that their quietest third has two
 
@@ -44,6 +52,39 @@ def stretches(ridge: Ridge, spans: Spans, window_s: float | None, fs: float) -> 
             slice(a, a + length) for a in spaced(first, stop - length, count).astype(int).tolist()
         ]
     return found[:: len(found) // _MOST_STRETCHES + 1]
+
+
+def _are_many(whitened: Rows, pieces: list[slice]) -> bool:
+    samples = len(whitened) * sum(piece.stop - piece.start for piece in pieces)
+    return len(whitened) >= _MANY_ROWS and samples >= _MANY_SAMPLES
+
+
+def sums_where_shown(
+    whitened: Rows,
+    fs: float,
+    ridge: Ridge,
+    pieces: list[slice],
+    expected: np.ndarray,
+    orders: Sequence[int] = (1,),
+) -> np.ndarray:
+    """``project_multiples`` in ``ALL_BINS``. Of many rows, only some are read beside the tone.
+
+    Those are the rows where it is ``expected``, and the loudest. On the others it cannot stand out,
+    and the noise beside it is taken to be as the whitening has made it.
+    """
+    if not _are_many(whitened, pieces):
+        return project_multiples(whitened, fs, ridge, pieces, ALL_BINS, orders)
+    on_it = project_multiples(whitened, fs, ridge, pieces, np.zeros(1), orders)
+    sums = np.full((*on_it.shape[:3], len(ALL_BINS)), np.sqrt(np.log(2)), np.complex64)
+    sums[..., :1] = on_it
+    for own, order in zip(sums, orders, strict=True):
+        power = np.square(np.abs(own[..., 0])).mean(axis=1)
+        loud = power >= min(_LOUD, quantile(power, 1 - _LOUDEST_SHARE))
+        loud[expected] = True
+        rows = slice(None) if loud.mean() > _MOST_ROWS_APART else np.flatnonzero(loud)
+        shown = part_of(whitened, rows)
+        own[rows] = project_multiples(shown, fs, ridge, pieces, ALL_BINS, [order])[0]
+    return sums
 
 
 def noise_beside(sums: np.ndarray) -> np.ndarray:
@@ -74,11 +115,21 @@ def noise_in_pauses(whitened: Rows, fs: float, hz: float, spans: Spans, length: 
 def clearest_rows(
     whitened: Rows, signals: Signals, trigger: Trigger
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The rows that show a trigger beyond doubt, clearest first, and weights for equal noise."""
+    """The rows that show a trigger beyond doubt, clearest first, and weights for equal noise.
+
+    Of many rows, only the loudest are tried.
+    """
     level, fs = level_at(trigger.hz), signals.fs
+    chance = np.log(len(whitened)) + 2  # the SNR that noise gives the best of all rows
+    tried = np.arange(len(whitened))
+    if _are_many(whitened, [trigger.samples]):
+        sizes = np.abs(project(whitened, fs, level, [trigger.samples], np.zeros(1))[:, 0, 0])
+        count = max(_FEWEST_TRIED, round(_LOUDEST_SHARE * len(sizes)))
+        tried = np.union1d(np.argsort(-sizes)[:count], [trigger.channel])
+        whitened = part_of(whitened, tried)
+    own = int(tried.searchsorted(trigger.channel))
     sums = project(whitened, fs, level, [trigger.samples], ALL_BINS)
     power, noise = np.abs(sums[:, 0, 0]) ** 2, noise_beside(sums[..., 1:])
-    chance = np.log(len(noise)) + 2  # the SNR that noise gives the best of all rows
     # A mode right under the tone shows only at other times.
     length = round(
         max(trigger.length_s / 3, min(trigger.length_s, _FEWEST_CYCLES / trigger.hz)) * fs
@@ -92,7 +143,7 @@ def clearest_rows(
     if len(starts) >= _FEWEST_WINDOWS:
         # This can only lower an SNR, so a row that is faint already needs no second look.
         checked = power > min(_PAUSES, chance) * noise
-        checked[trigger.channel] = True
+        checked[own] = True
         pieces = [slice(a, a + length) for a in starts]
         if checked.mean() > _FEW_ROWS:
             windows = project(whitened, fs, level, pieces, np.zeros(1))[checked]
@@ -106,8 +157,8 @@ def clearest_rows(
     snrs = power / noise
     least = max(chance, _WEAKEST_ROW * snrs.max())
     ranked = [row for row in np.argsort(-snrs)[: MOST_ROWS - 1] if snrs[row] > least]
-    rows = np.array(list(dict.fromkeys([*ranked, trigger.channel])))
-    return rows, (noise[rows] ** -0.5).astype(np.float32)
+    rows = np.array(list(dict.fromkeys([*ranked, own])))
+    return tried[rows], (noise[rows] ** -0.5).astype(np.float32)
 
 
 @dataclass(frozen=True, eq=False)

@@ -71,8 +71,11 @@ def find_triggers(
         lengths.append(scipy.fft.next_fast_len(round(lengths[-1] / WINDOW_RATIO), real=True))
     strays = _STRAYS * leniency * max(1, signals.end_s / _STRAYS_S)
     resolutions = [_Resolution(length, signals, band, strays) for length in lengths]
+    has_gap = (~signals.presence.min(axis=1)).tolist()
 
     def usable(rows: range) -> list[np.ndarray]:
+        if not any(has_gap[signals.channels[row].presence] for row in rows):
+            return [np.ones((len(rows), _CELLS), bool)] * len(resolutions)
         recorded = signals.recorded(rows, slice(None))
         return [resolution.usable(recorded) for resolution in resolutions]
 
@@ -127,8 +130,6 @@ class _Resolution:
 
     def usable(self, recorded: np.ndarray) -> np.ndarray:
         """The cells that count for each row's background. A filled gap is silent, and does not."""
-        if recorded.all():
-            return np.ones((len(recorded), _CELLS), bool)
         counts = sliding_window_view(recorded, self.length, 1)[:, self.starts].sum(axis=2)
         return (counts >= _MOSTLY_RECORDED * counts.max(axis=1, keepdims=True))[:, self.cell_frames]
 

@@ -77,8 +77,9 @@ class Whitener:
 
         def work(rows: slice) -> None:
             block = ops.fetch(values, rows)
-            block = xp.concatenate((block, block[:, : 2 * length - padded - 1 : -1]), axis=1)
-            cosines = ops.dct(block, norm="ortho", overwrite_x=True)
+            if is_copy := padded > length:
+                block = xp.concatenate((block, block[:, : 2 * length - padded - 1 : -1]), axis=1)
+            cosines = ops.dct(block, norm="ortho", overwrite_x=is_copy)
             if learn:
                 self.log_levels[rows], self.log_highs[rows] = self._log_levels(cosines)
             at_knots = -0.5 * self.log_levels[rows].T[..., None]
@@ -86,8 +87,8 @@ class Whitener:
             at_knots, rises, shares = map(ops.upload, (at_knots, rises, share))
             log_gains = xp.empty(cosines.shape, np.float32)
             for knot, (first, stop) in enumerate(pairwise(edges)):
-                slope = rises[knot] * shares[first:stop]
-                xp.add(at_knots[knot], slope, out=log_gains[:, first:stop])
+                own = xp.multiply(rises[knot], shares[first:stop], out=log_gains[:, first:stop])
+                own += at_knots[knot]
             cosines *= xp.exp(log_gains, out=log_gains)
             out[rows] = ops.idct(cosines, norm="ortho", overwrite_x=True)[:, :length]
 

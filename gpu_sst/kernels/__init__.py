@@ -7,9 +7,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from . import climbing, fft, paths, phases, pools, resonators, screening, smoothing
+    from . import climbing, fft, paths, phases, pools, resonators, rows, screening, smoothing
 
-__all__ = ["climbing", "fft", "paths", "phases", "pools", "resonators", "screening", "smoothing"]
+__all__ = [
+    "climbing",
+    "fft",
+    "paths",
+    "phases",
+    "pools",
+    "resonators",
+    "rows",
+    "screening",
+    "smoothing",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -12,6 +12,7 @@ import operator
 import os
 from collections.abc import Callable
 from ctypes import addressof, c_char
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,7 @@ def _has_wide_registers() -> bool:
 VECTOR_BYTES = 64 if _has_wide_registers() else 32
 # An intrinsic's first argument is numba's own, which type checkers would ask of its callers.
 intrinsic: Any = extending.intrinsic
+SORTED_AT_ONCE = 64  # slots; as many as the median of a background has
 _FUSED = ("contract",)
 _INT32 = ir.IntType(32)
 
@@ -49,6 +51,17 @@ def empty_lanes(shape: tuple[int, ...], dtype: np.dtype | type) -> np.ndarray:
     raw = np.empty((math.prod(shape) + 1) * VECTOR_BYTES, np.uint8)
     skip = -addressof(c_char.from_buffer(raw.data)) % VECTOR_BYTES
     return np.ndarray((*shape, lane_count(dtype)), dtype, raw, skip)
+
+
+@cache
+def sorting_network(count: int) -> np.ndarray:
+    """Batcher's merge exchange: the pairs of places which, put in order one by one, sort all."""
+    pairs, top = [], 1 << (count - 1).bit_length() >> 1
+    for level in range(top.bit_length()):
+        p = top >> level
+        steps = [(p, 0)] + [((top >> j) - p, p) for j in range(level)]
+        pairs += [(i, i + d) for d, r in steps for i in range(count - d) if i & p == r]
+    return np.array(pairs, np.int64).reshape(-1, 2)
 
 
 class Lanes(types.Type):
@@ -202,6 +215,22 @@ def load(_: Any, array: Any, slot: Any) -> Any:
 
 
 @intrinsic
+def load_single(_: Any, array: Any, first: Any) -> Any:
+    """Lanes of float32 from a flat array of those, or of whole numbers."""
+
+    def emit(code: _Code) -> list[Any]:
+        builder, kind = code.builder, array.dtype
+        stored = ir.VectorType(code.context.get_data_type(kind), code.vector.count)
+        pointer = builder.gep(code.array(0).data, [code.index(1)])
+        values = builder.load(
+            builder.bitcast(pointer, stored.as_pointer()), align=kind.bitwidth // 8
+        )
+        return [values if kind == types.float32 else builder.sitofp(values, code.vector)]
+
+    return Lanes(types.float32)(array, first), _emitter(emit)
+
+
+@intrinsic
 def store(_: Any, array: Any, slot: Any, value: Any) -> Any:
     """The reverse of ``load``. The value may be a scalar, and is complex if the array is."""
 
@@ -302,16 +331,43 @@ def any_greater(_: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
+def sort_slots(_: Any, array: Any) -> Any:
+    """Sort the first ``SORTED_AT_ONCE`` slots in each lane. Unrolled, it works in registers."""
+
+    def emit(code: _Code) -> None:
+        builder, whole = code.builder, code.context.get_value_type(types.intp)
+        slots = [code.slot(0, whole(k))[0] for k in range(SORTED_AT_ONCE)]
+        values = list(map(code.load, slots))
+        for i, j in sorting_network(SORTED_AT_ONCE).tolist():
+            a, b = values[i], values[j]
+            values[i] = builder.select(builder.fcmp_ordered("<", a, b), a, b)
+            values[j] = builder.select(builder.fcmp_ordered(">", a, b), a, b)
+        for value, slot in zip(values, slots, strict=True):
+            code.store(value, slot)
+
+    return types.none(array), _emitter(emit)
+
+
+def _folded(code: _Code, first_bit: int) -> Any:
+    """In each lane, the sum of those whose places have the same bits below this one."""
+    (sums,), count = code.number(0), code.vector.count
+    for step in (1 << bit for bit in reversed(range(first_bit, count.bit_length() - 1))):
+        sums = code.add(sums, code.shuffle(sums, sums, [i ^ step for i in range(count)]))
+    return sums
+
+
+@intrinsic
 def sum_pairs(_: Any, x: Any) -> Any:
     """The sum of the even lanes in each even lane, and that of the odd ones in each odd one."""
+    return x(x), _emitter(lambda code: [_folded(code, 1)])
 
-    def emit(code: _Code) -> list[Any]:
-        (total,), count = code.number(0), code.vector.count
-        for step in (1 << bit for bit in range(1, count.bit_length() - 1)):
-            total = code.add(total, code.shuffle(total, total, [i ^ step for i in range(count)]))
-        return [total]
 
-    return x(x), _emitter(emit)
+@intrinsic
+def total(_: Any, x: Any) -> Any:
+    """The sum of all lanes, as a scalar."""
+    return x.real(x), _emitter(
+        lambda code: code.builder.extract_element(_folded(code, 0), _INT32(0))
+    )
 
 
 @intrinsic

@@ -8,7 +8,18 @@ from numpy import ndarray
 
 from .compiling import kernel, part, small_part
 from .fft import FrameFft, transform_frame
-from .lanes import any_greater, empty_lanes, if_greater, lane_count, load, power, store
+from .lanes import (
+    SORTED_AT_ONCE,
+    any_greater,
+    empty_lanes,
+    if_greater,
+    lane_count,
+    load,
+    power,
+    sort_slots,
+    sorting_network,
+    store,
+)
 
 LANES = lane_count(np.float32)
 
@@ -47,6 +58,7 @@ class Screen:
         )
         self.noise = empty_lanes((max(len(r.threshold) for r in resolutions),), np.float32)
         self.medians = empty_lanes((max(len(r.cells) for r in resolutions) + 1,), np.float32)
+        self.ordered = empty_lanes((max(r.cells.shape[1] for r in resolutions),), np.float32)
         self.found = np.empty((len(self.powers), 5))  # of which only the first pages are touched
 
     def peaks(self, rows: ndarray, usable: list[ndarray]) -> list[ndarray]:
@@ -59,27 +71,24 @@ class Screen:
         self.samples[:, : len(rows)] = rows.T
         found = []
         for resolution, counted in zip(self.resolutions, usable, strict=True):
-            hidden = np.zeros((resolution.cells.shape[1], LANES), np.float32)
-            hidden[:, : len(rows)] = np.where(counted.T, 0, np.inf)
+            hidden, middles = _all_counted(resolution.cells.shape[1])
+            if np.count_nonzero(counted) < counted.size:
+                hidden = hidden.copy()
+                hidden[:, : len(rows)] = np.where(counted.T, 0, np.inf)
+                middles = (hidden == 0).sum(axis=0) // 2
             count = _screen(
-                self.samples, resolution, hidden, (hidden == 0).sum(axis=0) // 2,
+                self.samples, resolution, hidden, middles,
                 sorting_network(len(hidden)), sorting_network(len(resolution.aside)), self.spectrum,
-                self.powers, self.medians, self.noise, empty_lanes((len(hidden),), np.float32),
-                self.found,
+                self.powers, self.medians, self.noise, self.ordered, self.found,
             )  # fmt: skip
             found.append(self.found[:count].copy())
         return found
 
 
 @cache
-def sorting_network(count: int) -> ndarray:
-    """Batcher's merge exchange: the pairs of places which, put in order one by one, sort all."""
-    pairs, top = [], 1 << (count - 1).bit_length() >> 1
-    for level in range(top.bit_length()):
-        p = top >> level
-        steps = [(p, 0)] + [((top >> j) - p, p) for j in range(level)]
-        pairs += [(i, i + d) for d, r in steps for i in range(count - d) if i & p == r]
-    return np.array(pairs, np.int64).reshape(-1, 2)
+def _all_counted(cells: int) -> tuple[ndarray, ndarray]:
+    """What is added to each cell to hide it, and each lane's place of the median."""
+    return np.zeros((cells, LANES), np.float32), np.full(LANES, cells // 2)
 
 
 @part
@@ -95,6 +104,15 @@ def _snr(powers: ndarray, noise: ndarray, row: int, k: int, step: int, last: int
     """Of the bin ``step`` from ``k``; or beyond the spectrum's ends, of that on the other side."""
     at = k + step if 0 < k + step <= last else min(max(k - step, 0), last)
     return load(powers, row + at) / load(noise, at)
+
+
+@part
+def _stands_out(powers: ndarray, row: int, noise: ndarray, threshold: ndarray) -> bool:
+    """Whether any cell of a frame does. Few do, and this loop has nothing else to keep at hand."""
+    for k in range(len(threshold)):
+        if any_greater(load(powers, row + k), load(noise, k) * threshold[np.uintp(k)]):
+            return True
+    return False
 
 
 @kernel
@@ -113,16 +131,21 @@ def _screen(
     found: ndarray,
 ) -> int:
     bins, sides, count = len(resolution.threshold), len(resolution.aside), 0
+    fft, window, places = resolution.fft, resolution.window, resolution.fft.places
     for frame in range(len(resolution.starts)):
-        first, fft = resolution.starts[frame], resolution.fft
-        transform_frame(samples, first, np.intp(0), resolution.window, fft, spectrum, spectrum)
+        transform_frame(
+            samples, resolution.starts[frame], np.intp(0), window, fft, spectrum, spectrum
+        )
         for k in range(bins):
-            store(powers, frame * bins + k, power(load(spectrum, fft.places[k])))
+            store(powers, frame * bins + k, power(load(spectrum, places[np.uintp(k)])))
 
     for knot in range(len(resolution.cells)):
         for i in range(len(hidden)):
             store(ordered, i, load(powers, resolution.cells[knot, i]) + load(hidden, i))
-        _sort(ordered, cell_network)
+        if len(hidden) == SORTED_AT_ONCE:
+            sort_slots(ordered)
+        else:
+            _sort(ordered, cell_network)
         for lane in range(LANES):
             level = ordered[middles[lane], lane] * resolution.to_mean
             medians[knot, lane] = min(max(level, resolution.least), resolution.most)
@@ -133,6 +156,8 @@ def _screen(
 
     for frame in range(len(resolution.starts)):
         row = frame * bins
+        if not _stands_out(powers, row, noise, resolution.threshold):
+            continue
         for k in range(bins):
             cell, least = load(powers, row + k), load(noise, k) * resolution.threshold[k]
             if not any_greater(cell, least):

@@ -12,7 +12,7 @@ from ..detection.sizes import RowLevels
 from ..intervals import Span, Spans
 from ..notes import Note
 from ..series import runs
-from ..threads import map_parallel, row_blocks
+from ..threads import map_parallel, row_blocks, run_parallel
 from .envelopes import MeasuredEnvelope
 from .lines import Baseband, waveform
 from .mode import MARGIN_HZ, MOST_DAMPING, TOP_SHARE, FittedMode
@@ -148,11 +148,15 @@ class _Spectra:
         self.share = float(np.sum(taper**2) ** 2 / np.sum(taper**4) / size)
         self.to_amplitude = 2 / math.sqrt(size * np.sum(taper**2))
 
-        def transform(some: slice) -> np.ndarray:
-            changes = np.diff(signals.values[data.rows[some], data.samples])
-            return scipy.fft.rfft(changes * taper, size)[:, :count].copy()
+        self.values = np.empty((len(data.rows), count), np.complex64)
 
-        self.values = np.vstack(list(map_parallel(transform, row_blocks(len(data.rows), size))))
+        def transform(some: slice) -> None:
+            changes = np.zeros((some.stop - some.start, size), np.float32)
+            rows, own = signals.values[data.rows[some], data.samples], changes[:, : len(taper)]
+            np.multiply(np.subtract(rows[:, 1:], rows[:, :-1], out=own), taper, out=own)
+            self.values[some] = scipy.fft.rfft(changes, overwrite_x=True)[:, :count]
+
+        run_parallel(transform, row_blocks(len(data.rows), size))
         is_power = [signals.channels[row].quantity == "p" for row in data.rows]
         self.weights = np.where(is_power, 1, _BESIDE_POWER).astype(np.float32)
         self.lines = [

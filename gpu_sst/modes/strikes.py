@@ -46,10 +46,8 @@ class Means:
     def values(self, rows: np.ndarray | slice, span: Span) -> np.ndarray:
         first, stop = (self.step * min(round(time_s * self.fs), self.count) for time_s in span)
         own = self.levels.signals.values[rows, first:stop]
-        return (
-            sum((own[:, k :: self.step] for k in range(1, self.step)), own[:, :: self.step])
-            / self.step
-        )
+        means = own.reshape(-1, self.step) @ np.full(self.step, 1 / self.step, own.dtype)
+        return means.reshape(len(own), -1)
 
     def scaled(self, rows: np.ndarray, span: Span) -> np.ndarray:
         return self.values(rows, span) / self.levels.least[rows, None]

@@ -3,12 +3,14 @@
 import numpy as np
 import scipy.fft
 
+from .. import kernels
 from ..threads import FFT_ROWS, row_blocks, run_parallel
 from ..transforms.rows import HOST, RowOperations, Rows
-from .repairs import repair
+from .repairs import are_sound, repair
 
 _OVERSAMPLING = 2.4  # the working rate, at least, over the band's upper edge
 _PRODUCT_ROWS = 32  # at least, share one reading of the drift's cosines
+_LEVELLED_VALUES = 2**19  # at once, in double precision, so that they stay in cache
 _FEWEST_ABOVE = 50  # cosines above the band, among which a line can be told
 _MOST_COSINE_VALUES = 2**21  # in a table of the drift's cosines; a larger one leaves the cache
 
@@ -59,7 +61,8 @@ class Cleaner:
         def work(some: slice) -> np.ndarray:
             block = self._repaired(rows[some], repairs[:, some], fewest)
             if drift:
-                out[some] = block[:, : self.length] - block @ drift[0] @ drift[1][:, : self.length]
+                np.matmul(block @ drift[0], drift[1][:, : self.length], out=out[some])
+                np.subtract(block[:, : self.length], out[some], out=out[some])
                 return np.zeros(1)
             cosines = ops.dct(ops.upload(block), 1, overwrite_x=True)
             smooth = ops.idct(cosines[:, : len(self.gain)] * ops.upload(self.gain), 1)
@@ -77,10 +80,12 @@ class Cleaner:
     ) -> np.ndarray:
         """A padded block, made on the host. A GPU's is large enough for threads to share."""
         block = np.empty((len(rows), self.padded), np.float32)
+        step = max(1, _LEVELLED_VALUES // self.length)
 
         def fill(some: slice) -> None:
-            for row in range(some.start, some.stop):
-                block[row, : self.length], *repairs[:, row] = self._repair(*rows[row])
+            for first in range(some.start, some.stop, step):
+                own = slice(first, min(first + step, some.stop))
+                self._level(rows[own], block[own], repairs[:, own])
             block[some, self.length :] = block[some, self.mirrored]
 
         run_parallel(fill, row_blocks(len(rows), self.padded, fewest))
@@ -97,13 +102,23 @@ class Cleaner:
         sharp = spectrum[peak] > max(100 * np.median(spectrum[near]), 0.1 * inside)
         return float(self.freqs[peak]) if sharp else None
 
-    def _repair(
-        self, values: np.ndarray, bad: np.ndarray, kind: str
-    ) -> tuple[np.ndarray, int, int]:
-        x, filled, replaced = repair(values, bad, kind, self.disturbances)
-        x -= (x[-1] - x[0]) * self.ramp
-        x -= x.mean()
-        return x, filled, replaced
+    def _level(
+        self, rows: list[tuple[np.ndarray, np.ndarray, str]], out: np.ndarray, repairs: np.ndarray
+    ) -> None:
+        """Fill ``out`` with the rows, less their trend and mean. Only some need any repair."""
+        values = np.array([own for own, _, _ in rows], float)
+        with np.errstate(all="ignore"):
+            for own, (_, _, kind) in zip(values, rows, strict=True):
+                if kind == "voltage":
+                    np.log(own, out=own)
+            sizes = np.empty((len(rows), kernels.rows.LANES))
+            kernels.rows.level(values.ravel(), self.ramp, out, sizes)
+            sound = are_sound(values, sizes[:, 0], sizes[:, 1], [kind for _, _, kind in rows])
+        repairs[:] = 0
+        for k, (_, bad, kind) in enumerate(rows):
+            if self.disturbances or bad.size or not sound[k]:
+                own, *repairs[:, k] = repair(values[k], bad, kind == "angle", self.disturbances)
+                kernels.rows.level(own, self.ramp, out[k : k + 1], sizes[:1])
 
 
 def _drift_matrices(length: int, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -123,7 +123,8 @@ class _Rows:
         measured = [(table.terminals[i], i, usable.health[i]) for i in usable.kept]
         for _, i, health in measured:
             arrays = parts[: 4 if health.has_voltage else 2]
-            self.missing.append(~reduce(np.logical_and, (np.isfinite(x[i]) for x in arrays)))
+            lacking = (~np.isfinite(x[i]) for x in arrays if not health.is_whole)
+            self.missing.append(reduce(np.logical_or, lacking, np.zeros(mended.length, bool)))
             self.missing[-1][health.bad] = True
         powers: dict[Quantity, range] = {"p": table.rows.p, "q": table.rows.q}
         for (quantity, rows), unit in zip(powers.items(), ("MW", "Mvar"), strict=True):

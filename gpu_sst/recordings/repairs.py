@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from ..series import rough_quantile, wrapped
+from ..series import rough_quantile, rough_stride, wrapped
 
 IMPOSSIBLE = 1e12  # no measurement is so large: it is a code for a missing one
 LONG_GAP_S = 1.0
+_USUAL_STEP = 0.9  # the quantile of a row's steps, of which
+_SPIKE_STEPS = 8  # so many times may be the edge of a spike
 _SPIKE_REACH = np.arange(-5, 6)
 
 
@@ -21,13 +23,24 @@ def repeats(is_same: np.ndarray) -> np.ndarray:
     return flags
 
 
+def are_sound(
+    rows: np.ndarray, means: np.ndarray, largest_steps: np.ndarray, kinds: list[str]
+) -> np.ndarray:
+    """Which rows surely have no gap, wrap or spike that ``repair`` would change."""
+    count = rows.shape[1] - 1
+    stride = rough_stride(count)
+    steps = np.sort(np.abs(rows[:, 1::stride] - rows[:, :-1:stride]))
+    floors = _SPIKE_STEPS * steps[:, int(_USUAL_STEP * (steps.shape[1] - 1))]
+    possible = np.abs(means) + count * largest_steps < IMPOSSIBLE
+    unwrapped = (largest_steps < 1) | (np.array(kinds) != "angle")
+    return possible & unwrapped & ((floors == 0) | (floors >= largest_steps))
+
+
 def repair(
-    values: np.ndarray, bad: np.ndarray, kind: str, disturbances: list[tuple[int, int]]
+    x: np.ndarray, bad: np.ndarray, is_angle: bool, disturbances: list[tuple[int, int]]
 ) -> tuple[np.ndarray, int, int]:
-    """A sound copy, of a voltage its logarithm; and how many samples were filled and replaced."""
-    with np.errstate(all="ignore"):
-        x = np.log(values, dtype=float) if kind == "voltage" else values.astype(float)
-    x, filled = without_gaps(x, bad, kind == "angle")
+    """A sound row; and how many samples were filled and replaced. It may be changed in place."""
+    x, filled = without_gaps(x, bad, is_angle)
     spikes = replace_spikes(x)
     for start, stop in disturbances:
         _bridge(x, start, stop)
@@ -69,7 +82,7 @@ def replace_spikes(x: np.ndarray) -> int:
     """Interpolate over runs of up to three samples that lie far outside their neighbours' range."""
     steps = x[1:] - x[:-1]
     np.abs(steps, out=steps)
-    floor = 8 * rough_quantile(steps, 0.9)
+    floor = _SPIKE_STEPS * rough_quantile(steps, _USUAL_STEP)
     if not 0 < floor < steps.max():
         return 0
     edges = np.flatnonzero(steps > floor)

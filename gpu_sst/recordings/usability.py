@@ -1,8 +1,10 @@
 """Finds the terminals and signals that must not be used, and where each one jumps."""
 
+import math
 import zlib
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -10,8 +12,8 @@ import scipy.fft
 
 from ..errors import InputError, listed
 from ..notes import Note
-from ..series import long_runs, rough_quantile, wrapped
-from ..threads import map_parallel
+from ..series import long_runs, rough_quantile, rough_quantiles, rough_stride, wrapped
+from ..threads import map_parallel, row_blocks
 from .disturbances import find_disturbances
 from .quality.mending import Mending
 from .repairs import LONG_GAP_S, long_gap, repeats
@@ -22,17 +24,20 @@ _MOSTLY = 0.8  # of a record; a channel that is missing or frozen for longer is 
 # Of the largest flow. No instrument resolves less: it is what a simulator's arithmetic leaves on a
 # branch that carries nothing. The cap holds where the largest flow is itself junk.
 _RESIDUE, _MOST_RESIDUE_MVA = 1e-12, 1e-9
+_TURNED = 2000  # samples of an angle, in which it is junk if
+_JUNK_TURNING = 0.3  # its second difference is mostly more than so many radians
 _ABRUPT = 12  # a second difference this many times a channel's 90th percentile is a jump
 _SAME_CURRENT = np.radians(1.2)  # between two PMUs that each keep the standard's 1% of vector error
 
 
 @dataclass
 class Health:
-    """``bad`` holds the samples whose values are present but frozen or impossible."""
+    """``is_whole`` if no sample is missing. ``bad`` are those that are frozen or impossible."""
 
     fault: str | None
     has_voltage: bool
     bad: np.ndarray
+    is_whole: bool
     jumps: np.ndarray
     noise: float
     size: float
@@ -56,12 +61,8 @@ class Usable:
 
 def find_usable(mended: Mending, notes: list[Note]) -> Usable:
     names = [terminal.name for terminal in mended.table.terminals]
-
-    def examine(index: int) -> Health:
-        with np.errstate(all="ignore"):
-            return _examine(mended, index)
-
-    health = list(map_parallel(examine, range(len(names))))
+    blocks = row_blocks(len(names), 4 * mended.length, 1)
+    health = [own for some in map_parallel(partial(_examine, mended), blocks) for own in some]
     _mark_junk_and_duplicates(mended, health)
     for fault in dict.fromkeys(item.fault for item in health if item.fault):
         affected = [name for name, item in zip(names, health, strict=True) if item.fault == fault]
@@ -82,7 +83,7 @@ def find_usable(mended: Mending, notes: list[Note]) -> Usable:
     sites, powers = defaultdict(list), mended.parts.p
     for index in kept:
         sites[mended.table.terminals[index].bus].append((powers[index], health[index].jumps))
-    lone = [[(x, _jumps(np.abs(np.diff(x, 2))))] for x in plain.values()]
+    lone = [[(x, *_jumps(np.abs(np.diff(x[None], 2))))] for x in plain.values()]
     disturbances = find_disturbances([*sites.values(), *lone], mended.fs)
     return Usable(kept, list(plain), health, conflicted, disturbances)
 
@@ -113,44 +114,83 @@ def is_live_bus(v: np.ndarray, theta: np.ndarray) -> bool:
     return bool(known.any() and np.mean(live, where=known) > _MOSTLY)
 
 
-def _jumps(bend: np.ndarray) -> np.ndarray:
-    """The samples at which a signal jumps, from the size of its second differences."""
-    return np.flatnonzero(bend > _ABRUPT * rough_quantile(bend[bend > 0], 0.9)) + 1
+def _jumps(bends: np.ndarray) -> list[np.ndarray]:
+    """The samples at which each signal jumps, from the size of its second differences."""
+    usual = rough_quantiles(bends, 0.9)
+    for k in np.flatnonzero(~(bends.min(axis=1, initial=1) > 0)):
+        usual[k] = rough_quantile(bends[k][bends[k] > 0], 0.9)
+    least, none = _ABRUPT * usual, np.empty(0, int)
+    calm = (bends.max(axis=1, initial=0) <= least).tolist()
+    return [none if calm[k] else np.flatnonzero(own > least[k]) + 1 for k, own in enumerate(bends)]
 
 
-def _examine(mended: Mending, index: int) -> Health:
-    p, q, v, theta = mended.of(mended.branches[index])
-    gap = long_gap(mended.fs)
+@np.errstate(all="ignore")
+def _examine(mended: Mending, some: slice) -> list[Health]:
+    """Of some branches at once. Only those with a missing, wild or still sample are searched."""
+    sites, gap = mended.branches[some], long_gap(mended.fs)
+    p, q, v, theta = block = mended.sampled(sites, slice(None))
+    sums, levels = block.sum(axis=2, dtype=float), rough_quantiles(v, 0.5)
+    steps = block[:2, :, 1:] - block[:2, :, :-1]
+    same = ~np.logical_or(*(steps != 0))
+    bends = np.add(*np.abs(steps[..., 1:] - steps[..., :-1]))
+    is_whole = np.isfinite(sums).all(axis=0)
+    swings = np.maximum(v.max(axis=1) - levels, levels - v.min(axis=1))
+    is_plain = is_whole & (swings <= _VOLTAGE_SWING * levels) & ~same.any(axis=1)
+    turning = rough_quantiles(np.abs(wrapped(np.diff(theta[:, :_TURNED], 2))), 0.5)
+    is_plain &= (levels > 0) & (turning <= _JUNK_TURNING)
+    noise, sizes = rough_quantiles(bends, 0.5), rough_quantiles(np.hypot(*block[:2, :, ::16]), 0.5)
+    found = []
+    for k, (site, jumps) in enumerate(zip(sites, _jumps(bends), strict=True)):
+        own: tuple[str | None, bool, np.ndarray] = None, True, np.empty(0, int)
+        if not is_plain[k]:
+            own = _searched(p[k], q[k], v[k], theta[k], same[k], bends[k], gap)
+        keys = list(map(_checksum, mended.of(site), sums[:, k].tolist()))
+        found.append(
+            Health(
+                *own,
+                bool(is_whole[k]),
+                jumps,
+                float(noise[k]),
+                float(sizes[k]),
+                (keys[0], keys[1]),
+                (keys[2], keys[3]),
+            )
+        )
+    return found
+
+
+def _searched(
+    p: np.ndarray,
+    q: np.ndarray,
+    v: np.ndarray,
+    theta: np.ndarray,
+    same: np.ndarray,
+    bend: np.ndarray,
+    gap: int,
+) -> tuple[str | None, bool, np.ndarray]:
+    """A branch's fault, whether it has a voltage, and its bad samples.
+
+    ``same`` marks the steps in which its power stays.
+    """
     known = np.isfinite(p) & np.isfinite(q)
     level = rough_quantile(v, 0.5)
     has_voltage = not _is_mostly(long_runs(~np.isfinite(v + theta), gap))
     wild = np.abs(v - level) > _VOLTAGE_SWING * level
-    still = repeats((p[1:] == p[:-1]) & (q[1:] == q[:-1]))
-    frozen = long_runs(still & (p != 0), 2 * gap)  # an open line stays at zero
-    bend = np.abs(np.diff(p, 2)) + np.abs(np.diff(q, 2))
-    turning = np.diff(theta[np.isfinite(theta)][:2000], 2)
+    frozen = long_runs(repeats(same) & (p != 0), 2 * gap)  # an open line stays at zero
+    turning = np.diff(theta[np.isfinite(theta)][:_TURNED], 2)
     if _is_mostly(long_runs(~known, gap)):
         fault = "without data"
     elif has_voltage and not (
         level > 0
         and np.count_nonzero(wild) < 0.2 * np.count_nonzero(np.isfinite(v))
-        and not rough_quantile(np.abs(wrapped(turning)), 0.5) > 0.3
+        and not rough_quantile(np.abs(wrapped(turning)), 0.5) > _JUNK_TURNING
     ):
         fault = "with a dead or junk voltage"
     elif _is_mostly(frozen) or (not (bend > 0).any() and _is_constant(p[known], q[known])):
         fault = "frozen or out of service"
     else:
         fault = None
-    return Health(
-        fault,
-        has_voltage,
-        bad=np.flatnonzero(frozen | wild),
-        jumps=_jumps(bend),
-        noise=rough_quantile(bend, 0.5),
-        size=rough_quantile(np.hypot(p[::16], q[::16]), 0.5),
-        power_key=_checksums(p, q),
-        voltage_key=_checksums(v, theta),
-    )
+    return fault, has_voltage, np.flatnonzero(frozen | wild)
 
 
 def _is_mostly(flags: np.ndarray) -> bool:
@@ -161,10 +201,10 @@ def _is_constant(*series: np.ndarray) -> bool:
     return all(np.ptp(values) == 0 for values in series)
 
 
-def _checksums(first: np.ndarray, second: np.ndarray) -> tuple[int, int]:
-    return zlib.crc32(np.ascontiguousarray(first).data), zlib.crc32(
-        np.ascontiguousarray(second).data
-    )
+def _checksum(row: np.ndarray, total: float) -> int:
+    """Of its sum and some of its samples; or of all, if it has no sum."""
+    some = row[:: rough_stride(len(row))] if math.isfinite(total) else row
+    return zlib.crc32(some.tobytes(), zlib.crc32(total.hex().encode()))
 
 
 def _mark_junk_and_duplicates(mended: Mending, health: list[Health]) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.fft
 
 from .. import kernels
+from ..threads import FFT_ROWS
 from ..transforms.backends.row_operations import Array
 from ..transforms.phases import phasor
 from ..transforms.rows import Rows, operations_on
@@ -17,6 +18,7 @@ from .ridge import Ridge
 _OVERSAMPLING = 2.5
 _ROLL_OFF = 0.1  # of the band, added on each side, so that its edges do not ring
 _NARROW_PADDING = 10  # samples, in which a Gaussian too narrow for the kernel has died away
+_CONVERTED = 2**20  # samples at once; with fewer, the calls take longer than the arithmetic
 _SHAPE_COLUMNS = 64  # about, from which a shape is taken
 _SHAPE_ROUNDS = 6  # of a power iteration; a tone's shape leads by far
 
@@ -124,7 +126,7 @@ def down_convert(
         analytic = ops.ifft(shifted)[:, : shape[1]]
         out[some] = analytic.real if real else ops.download(analytic)
 
-    ops.each_rows(work, len(rows), padded)
+    ops.each_rows(work, len(rows), padded, FFT_ROWS * max(1, _CONVERTED // (FFT_ROWS * padded)))
     return Segment(out, fs * count / padded, first / fs, float(hz[0]), (low, high), span)
 
 

@@ -24,4 +24,4 @@ def operations_on(rows: Rows) -> RowOperations:
 
 def part_of(rows: Rows, chosen: slice | np.ndarray) -> Rows:
     """Some of the rows, which stay where they are."""
-    return rows.only(chosen) if isinstance(rows, HeldRows) else rows[chosen]
+    return rows[chosen] if isinstance(rows, np.ndarray) else rows.only(chosen)

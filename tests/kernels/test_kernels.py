@@ -22,8 +22,9 @@ from gpu_sst.detection import whitening
 from gpu_sst.detection.projection import powers_near, project_multiples
 from gpu_sst.detection.residual import Residual
 from gpu_sst.detection.triggers import _Resolution, hann
+from gpu_sst.kernels.lanes import sorting_network
 from gpu_sst.kernels.pools import pool_statistics
-from gpu_sst.kernels.screening import LANES, sorting_network
+from gpu_sst.kernels.screening import LANES
 from gpu_sst.readers.tables.conversions import as_floats
 from gpu_sst.recordings import cleaner, cleaning
 from gpu_sst.ridges.baseband import on_ridge, smooth

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .packing import PackedRows
+from .packing import PackedRows, as_slice
 
 
 class Store:
@@ -35,7 +35,7 @@ class HeldRows:
 
     def on_device(self, some: slice) -> Any:
         """These rows, whole and contiguous; or None if they are not there."""
-        device, rows = self.store.device, _as_slice(self.index[some])
+        device, rows = self.store.device, as_slice(self.index[some])
         if device is None:
             return None
         return device[rows if isinstance(rows, slice) else self.operations.upload(rows)]
@@ -45,23 +45,17 @@ class HeldRows:
         chosen, samples = index if isinstance(index, tuple) else (index, slice(None))
         rows, store = self.index[chosen], self.store
         if store.on_host:
-            return store.host[_as_slice(rows) if isinstance(chosen, slice) else rows, samples]
+            return store.host[as_slice(rows) if isinstance(chosen, slice) else rows, samples]
         out = np.empty((*rows.shape, len(range(*samples.indices(self.shape[1])))), np.float32)
         for row, target in zip(rows.ravel().tolist(), np.atleast_2d(out), strict=False):
             target[:] = store.device[row, samples].get()
         return out
 
     def __setitem__(self, some: slice, block: Any) -> None:
-        store, rows = self.store, _as_slice(self.index[some])
+        store, rows = self.store, as_slice(self.index[some])
         assert isinstance(rows, slice)
         if store.device is not None:
             store.device[rows] = block
             block = store.device[rows]
         if store.on_host:
             store.host[rows] = block.get()
-
-
-def _as_slice(rows: np.ndarray) -> slice | np.ndarray:
-    """A slice if they are consecutive, since that copies nothing."""
-    consecutive = rows.size > 0 and (np.diff(rows) == 1).all()
-    return slice(int(rows[0]), int(rows[-1]) + 1) if consecutive else rows

@@ -1,5 +1,7 @@
 """Whitened rows in half the memory, for records that are too large to hold twice."""
 
+from collections.abc import Callable
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -18,17 +20,26 @@ class PackedRows:
     def __init__(self, shape: tuple[int, ...]) -> None:
         self.shape, self._steps = shape, np.zeros(shape, np.int16)
         self._large: dict[int, np.ndarray] = {}
+        self._index = np.arange(shape[0])  # of its rows among those that are held
 
     def __len__(self) -> int:
         return self.shape[0]
 
+    def only(self, chosen: slice | np.ndarray) -> "PackedRows":
+        """Some of the rows, with no copy."""
+        part = copy(self)
+        part._index = self._index[chosen]
+        part.shape = (len(part._index), self.shape[1])
+        return part
+
     def __setitem__(self, rows: slice, values: np.ndarray) -> None:
-        for row, own in zip(range(len(self))[rows], values, strict=True):
-            steps = own * (1 / _STEP)
-            if max(steps.max(), -steps.min()) < _MOST_STEPS:
-                self._steps[row] = np.rint(steps)
-            else:
-                self._large[row] = steps
+        steps, held = values * (1 / _STEP), self._index[rows]
+        for row in np.flatnonzero(
+            ~(np.maximum(steps.max(axis=1), -steps.min(axis=1)) < _MOST_STEPS)
+        ):
+            self._large[int(held[row])] = steps[row].copy()
+            steps[row] = 0
+        self._steps[as_slice(held)] = np.rint(steps, out=steps)
 
     def __getitem__(self, index: Any) -> np.ndarray:
         """Any rows, and of those a slice of the samples."""
@@ -42,13 +53,29 @@ class PackedRows:
             np.matmul(self._in_steps(rows, samples), scaled, out=out[rows])
         return out
 
+    def mapped(self, linear: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> np.ndarray:
+        """A linear function of each row. It takes rows as they are held, and which of those."""
+        out, large = linear(self._steps, self._index), self._large_among(self._index)
+        if large:
+            out[list(large)] = linear(np.array(list(large.values())), np.arange(len(large)))
+        return out * _STEP
+
+    def _large_among(self, held: np.ndarray) -> dict[int, np.ndarray]:
+        rows = held.ravel().tolist() if self._large else []
+        return {place: self._large[row] for place, row in enumerate(rows) if row in self._large}
+
     def _in_steps(self, rows: Any, samples: slice) -> np.ndarray:
-        values = self._steps[rows, samples].astype(np.float32)
-        chosen = np.arange(len(self))[rows].ravel().tolist() if self._large else []
-        for place, row in enumerate(chosen):
-            if row in self._large:
-                np.atleast_2d(values)[place] = self._large[row][samples]
+        held = self._index[rows]
+        values = self._steps[as_slice(held) if held.ndim else held, samples].astype(np.float32)
+        for place, large in self._large_among(held).items():
+            np.atleast_2d(values)[place] = large[samples]
         return values
+
+
+def as_slice(rows: np.ndarray) -> slice | np.ndarray:
+    """A slice if they are consecutive, since that copies nothing."""
+    consecutive = rows.size > 0 and (rows[1:] - rows[:-1] == 1).all()
+    return slice(int(rows[0]), int(rows[-1]) + 1) if consecutive else rows
 
 
 def product(rows: np.ndarray | PackedRows, samples: slice, columns: np.ndarray) -> np.ndarray:

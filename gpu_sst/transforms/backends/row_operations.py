@@ -103,8 +103,10 @@ class RowOperations(ABC):
         has at least ``fewest`` rows, if memory allows.
         """
 
-    def each_rows(self, work: Callable[[slice], None], count: int, length: int) -> None:
-        for _ in self.map_rows(work, count, length):
+    def each_rows(
+        self, work: Callable[[slice], None], count: int, length: int, fewest: int = FFT_ROWS
+    ) -> None:
+        for _ in self.map_rows(work, count, length, fewest):
             pass
 
     @abstractmethod

@@ -1,7 +1,7 @@
 """Sums of rows against carriers, as matrix products that stay in cache."""
 
 import math
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -10,6 +10,7 @@ from ....threads import map_parallel
 from ...phases import phasor
 from ..packing import PackedRows, product
 from ..row_operations import Stretch, in_stretches
+from .sums import LONGEST_SPAN, sums_in_spans
 
 _PROBE_VALUES = 2**17  # complex, in one matrix product, so that they stay in cache
 _WORTH_THREADS = 2**27  # products of a sample and a probe: about ten milliseconds
@@ -21,18 +22,17 @@ def project(
 ) -> np.ndarray:
     orders = carriers.shape[1]
     count, offsets = orders * len(bins), tuple(bins.tolist())
+    if offsets == (0,):
+        return _on_carriers(rows, pieces, carriers)
     most = _PROBE_VALUES // count
 
     def work(stretch: Stretch) -> np.ndarray:
         _, start, size, first, _, length = stretch
-        probes = carriers[first : first + size, :, None]
-        if offsets != (0,):
-            waves, mix = _waves(min(most, length), length, offsets)
-            probes = probes * waves[:size, None]
+        waves, mix = _waves(min(most, length), length, offsets)
+        probes = carriers[first : first + size, :, None] * waves[:size, None]
         sums = product(rows, slice(start, start + size), probes.reshape(size, -1).view(np.float32))
         sums = sums.view(np.complex64).reshape(len(rows) * orders, -1)
-        if offsets != (0,):
-            sums = sums @ (mix * phasor(-2 * np.pi * start / length * bins))
+        sums = sums @ (mix * phasor(-2 * np.pi * start / length * bins))
         return sums.reshape(len(rows), orders, -1)
 
     tasks = in_stretches(pieces, most)
@@ -41,6 +41,27 @@ def project(
     for task, sums in zip(tasks, (map_parallel if large else map)(work, tasks), strict=True):
         out[:, :, task.piece] += sums.swapaxes(0, 1)
     return out
+
+
+def _on_carriers(
+    rows: np.ndarray | PackedRows, pieces: list[slice], carriers: np.ndarray
+) -> np.ndarray:
+    """With no bins beside them, a matrix product would spend its time on copying the rows."""
+    length, orders = carriers.shape
+    spans = np.array([
+        (own.first, own.size, order * length + own.carrier, order * len(pieces) + own.piece)
+        for own in in_stretches(pieces, LONGEST_SPAN)
+        for order in range(orders)
+    ]).reshape(-1, 4)  # fmt: skip
+    of = partial(
+        sums_in_spans, spans=spans, probes=carriers.T.ravel(), columns=orders * len(pieces)
+    )
+    sums = (
+        rows.mapped(of)
+        if isinstance(rows, PackedRows)
+        else of(np.asarray(rows, np.float32), slice(None))
+    )
+    return sums.reshape(len(rows), orders, len(pieces), 1).swapaxes(0, 1)
 
 
 @lru_cache(maxsize=8)

@@ -8,7 +8,7 @@ import scipy.fft
 
 from .... import kernels
 from ....caching import cache_if_short
-from ....threads import FFT_ROWS, map_parallel, row_blocks, thread_count
+from ....threads import FFT_ROWS, map_parallel, row_blocks, run_parallel, thread_count
 from ..held import HeldRows
 from ..packing import PackedRows
 from ..row_operations import (
@@ -47,6 +47,15 @@ class HostRows(RowOperations):
         run = map_parallel if count * length > _WORTH_THREADS else map
         return run(work, row_blocks(count, length, fewest))
 
+    def each_rows(
+        self, work: Callable[[slice], None], count: int, length: int, fewest: int = FFT_ROWS
+    ) -> None:
+        """With no results to hand over, threads need not wake the caller after each block."""
+        if count * length > _WORTH_THREADS:
+            run_parallel(work, row_blocks(count, length, fewest))
+        else:
+            super().each_rows(work, count, length, fewest)
+
     def ifft(self, block: np.ndarray) -> np.ndarray:
         return scipy.fft.ifft(block, overwrite_x=True)
 
@@ -59,10 +68,9 @@ class HostRows(RowOperations):
 
         def of(some: slice) -> np.ndarray:
             own = rows[some, samples]
-            level = np.zeros((len(own), padded), np.float32)
             ends = np.array([own[:, :cycle].sum(axis=1), own[:, -cycle:].sum(axis=1)]) / cycle
-            np.subtract(own, ends.T @ ramps, out=level[:, :length])
-            return spectra.of(level)
+            line = (ends.T @ ramps).astype(np.float32, copy=False)
+            return spectra.of(np.subtract(own, line, out=line))
 
         return of
 
