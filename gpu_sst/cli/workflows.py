@@ -26,7 +26,7 @@ _SHOWN = 30
 def scan(
     paths: Inputs,
     out: Folder,
-    chunk_s: Annotated[float, typer.Option(metavar="S", help="Analysed at a time.")] = 600.0,
+    chunk_s: Annotated[float, typer.Option(metavar="S", help="Read at a time.")] = 600.0,
     scheduler: Scheduler = None,
     workers: Workers = None,
     known: Annotated[
@@ -45,7 +45,7 @@ def scan(
             "warning", f"{len(outcome.warnings)} repairs and gaps are in {out / 'warnings.txt'}"
         )
     when = "start" if outcome.table.start.notna().any() else "start_s"
-    _finish(outcome, [when, "active_s"], "stretches", out / "events.csv")
+    _finish(outcome, [when, "active_s"], "chunks", out / "events.csv")
 
 
 @flags.analysis_flags()

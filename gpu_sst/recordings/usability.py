@@ -83,7 +83,7 @@ def find_usable(mended: Mending, notes: list[Note]) -> Usable:
     sites, powers = defaultdict(list), mended.parts.p
     for index in kept:
         sites[mended.table.terminals[index].bus].append((powers[index], health[index].jumps))
-    lone = [[(x, *_jumps(np.abs(np.diff(x[None], 2))))] for x in plain.values()]
+    lone = [[(x, _jumps(np.abs(np.diff(x[None], 2)))[0])] for x in plain.values()]
     disturbances = find_disturbances([*sites.values(), *lone], mended.fs)
     return Usable(kept, list(plain), health, conflicted, disturbances)
 

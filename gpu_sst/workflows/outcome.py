@@ -21,7 +21,7 @@ class Outcome:
     failures : dict
         The reason, by path, for each input that could not be analysed.
     analysed, skipped : int
-        Events or stretches analysed now, and found finished by an earlier run.
+        Events or chunks analysed now, and found finished by an earlier run.
     warnings : tuple of str
         A scan's repairs and gaps. A batch keeps them in each event's result.
     unconfirmed : DataFrame or None

@@ -81,6 +81,10 @@ class Archive:
         own = (f for f in files if f.series and f"{channel}:".startswith(f"{f.series}:"))
         return next(own, files[-1])
 
+    def place(self, time_s: float) -> str:
+        """How a time is named in a list of failures."""
+        return f"{self.file_at(time_s).stored.shown} from {self.moment(time_s)}"
+
     def _holds(self, part: Part, time_s: float) -> bool:
         """The spans of a part in a repeated hour reach over both of its passes."""
         local, (start, end) = self.clock.local(time_s), part.extent.spans.extent

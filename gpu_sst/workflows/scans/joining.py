@@ -1,31 +1,28 @@
-"""Joins consecutive chunks into one long recording, at a rate at which it fits into memory."""
+"""Reads the chunks of a stretch, and joins them at a rate at which they fit into memory."""
 
 import math
+from collections.abc import Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from ...errors import reason
+from ...intervals import Span
+from ...readers.archive.contents import ReadOptions
 from ...readers.archive.extents import LONGEST_GAP_S
+from ...readers.archive.index import Archive
+from ...readers.archive.loader import Loaded, Loader
 from ...recordings.channels import ChannelTable
 from ...recordings.recording import Recording
 from ...recordings.resampling import WIDE, resample_rows
 from ...series import wrapped
+from .plan import OVERLAP_S, Stretch
 
-# Samples of all channels in a long stretch, unless a chunk has more. An hour of 70 branches at 30
+# Samples of all channels in a stretch, unless a chunk has more. An hour of 70 branches at 30
 # samples/s fits, in about 300 MB. A larger grid is decimated.
 _LONG_SAMPLES = 32_000_000
 _SAME_ANGLE = 1e-6  # radians
-
-
-def step_for(chunk: Recording, length_s: float) -> int:
-    """By how much a stretch of such chunks is decimated."""
-    fitting = max(_LONG_SAMPLES / len(chunk._table), chunk._length)
-    return max(1, math.ceil(length_s * chunk.fs / fitting - 1e-6))
-
-
-def top_hz(chunk: Recording, step: int) -> float:
-    """Up to which decimation leaves it whole."""
-    return math.inf if step == 1 else WIDE.flat_share * chunk.fs / step
 
 
 @dataclass
@@ -35,7 +32,6 @@ class _Run:
     start_s: float
     recorded_fs: float
     step: int
-    top_hz: float
     label: str
     count: int = 0
     pieces: list[tuple[int, ChannelTable, np.ndarray]] = field(default_factory=list)
@@ -43,6 +39,10 @@ class _Run:
     @property
     def fs(self) -> float:
         return self.recorded_fs / self.step
+
+    @property
+    def top_hz(self) -> float:
+        return math.inf if self.step == 1 else WIDE.flat_share * self.fs
 
     def add(self, chunk: Recording, until_s: float) -> None:
         place = round((chunk._first_s - self.start_s) * chunk.fs)
@@ -83,23 +83,45 @@ class _Run:
 
 
 class Joiner:
-    """For a stretch of ``length_s``. A long gap, or another rate, starts a new recording."""
+    """For one stretch. A long gap, or another rate, starts a new recording."""
 
-    def __init__(self, length_s: float) -> None:
-        self.length_s, self.runs = length_s, list[_Run]()
+    def __init__(self, stretch: Stretch) -> None:
+        self.stretch, self.runs = stretch, list[_Run]()
 
-    def add(self, chunk: Recording, until_s: float) -> None:
-        """Take what is new of a chunk, up to a time from which the next has more context."""
-        run = self.runs[-1] if self.runs else None
+    def add(self, chunk: Span, recording: Recording) -> float:
+        """Take what is new of a chunk. Returns the frequency up to which that stays whole."""
+        run, start_s = self.runs[-1] if self.runs else None, recording._first_s
         if (
             run is None
-            or run.recorded_fs != chunk.fs
-            or chunk._first_s > run.start_s + run.count / run.fs + LONGEST_GAP_S
+            or run.recorded_fs != recording.fs
+            or start_s > run.start_s + run.count / run.fs + LONGEST_GAP_S
         ):
-            step = step_for(chunk, self.length_s)
-            run = _Run(chunk._first_s, chunk.fs, step, top_hz(chunk, step), chunk._label)
+            fitting = max(_LONG_SAMPLES / len(recording._table), chunk.length * recording.fs)
+            step = max(1, math.ceil(self.stretch.span.length * recording.fs / fitting - 1e-6))
+            run = _Run(start_s, recording.fs, step, recording._label)
             self.runs.append(run)
-        run.add(chunk, until_s)
+        # Near its end, the next chunk has more for the filter to go by.
+        run.add(recording, chunk.end - OVERLAP_S / 2 * (chunk != self.stretch.chunks[-1]))
+        return run.top_hz
 
     def recordings(self) -> list[Recording]:
         return [run.recording() for run in self.runs if run.pieces]
+
+
+def span_of(recording: Recording) -> Span:
+    return Span(recording._first_s, recording._first_s + recording.duration_s)
+
+
+def read_chunks(
+    archive: Archive, stretches: Sequence[Stretch], options: ReadOptions
+) -> Iterator[tuple[Span, Loaded]]:
+    """Each chunk once, in order of time. Its list of recordings is emptied before the next."""
+    chunks = sorted({chunk for stretch in stretches for chunk in stretch.chunks})
+    with closing(Loader(archive, chunks, options)) as loader:
+        for chunk in chunks:
+            try:
+                loaded = loader.load(chunk)
+            except Exception as error:  # the next chunk may be sound
+                loaded = Loaded([], [], {archive.place(chunk.start): reason(error)})
+            yield chunk, loaded
+            loaded.recordings.clear()

@@ -7,22 +7,24 @@ from ...report import wording
 from ...report.rows import component_row, unconfirmed_row
 from ...results.component import Component, Unconfirmed
 from ..following import Piece, piece_of
-from .plan import OVERLAP_S, Stretch
 
 # A line that comes so near to the end of a recording was not seen to start or stop. The weaker it
 # is, the less sure are its ends, and the longer is the recording that shows it.
 _EDGE_SHARE = 0.05
 
 
-def pieces_of(found: Survey, span: Span, stretch: Stretch) -> list[Piece]:
-    """The oscillations of a recording, and then its unconfirmed lines, which have a ``reason``."""
+def pieces_of(found: Survey, span: Span, own: Span, is_long: bool) -> list[Piece]:
+    """The oscillations of a recording, and then its unconfirmed lines, which have a ``reason``.
+
+    They are those that reach into its ``own`` time.
+    """
 
     def piece(line: Component | Unconfirmed, worst: Component | Unconfirmed) -> Piece:
-        own = piece_of(line, span.start, stretch.key, stretch.is_long)
-        if own["lowest_hz"] == own["highest_hz"]:  # a month has many
-            own |= {"times": own["times"][:1], "freqs": own["freqs"][:1]}
+        data = piece_of(line, span.start, f"{span.start} {span.end} {is_long}", is_long)
+        if data["lowest_hz"] == data["highest_hz"]:  # a month has many
+            data |= {"times": data["times"][:1], "freqs": data["freqs"][:1]}
         edge_s = _EDGE_SHARE * span.length
-        return own | {
+        return data | {
             "source": wording.source_text(line),
             "severity": worst.severity,
             **dict(zip(("peak", "unit", "channel"), wording.peak_of(worst), strict=True)),
@@ -37,13 +39,12 @@ def pieces_of(found: Survey, span: Span, stretch: Stretch) -> list[Piece]:
         for index, component in wording.fundamentals(found)
     ]
     pieces += [unconfirmed_row(line) | piece(line, line) for line in found.unconfirmed]
-    follows = span.start < stretch.own.start
+    follows = span.start < own.start
     return [
         piece
         for piece in pieces
-        if stretch.own.overlaps(Span(piece["start_s"], piece["end_s"]))
+        if own.overlaps(Span(piece["start_s"], piece["end_s"]))
         and not (follows and _only_fades(piece, span))
-        and (not stretch.is_long or max(b - a for a, b in piece["spans"]) > OVERLAP_S)
     ]
 
 

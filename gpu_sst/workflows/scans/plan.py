@@ -4,7 +4,9 @@ Stretches lie on a grid that counts from 1970, so they stay where they are as an
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -14,10 +16,10 @@ from ...readers.archive.index import EDGE_S, Archive
 from ..jobs import digest
 
 OVERLAP_S = 120.0  # of chunks, so that an oscillation near a border is seen whole, with its lead-in
-# Slow lines, weak ones and the modes need more than a chunk, so chunks are also joined into long
+# Slow lines, weak ones and the modes need more than a chunk, so chunks are joined into
 # stretches. Those start at least so many chunks apart, and at least about this far.
 _LONG_CHUNKS, _LONG_HOP_S = 6, 2880.0
-_ADDED_CHUNKS = 1  # at the end of a run, so few make no long stretch of their own
+_ADDED_CHUNKS = 1  # at the end of a run, so few make no stretch of their own
 _LONG_OVERLAP_S = 600.0  # six cycles of the lowest frequency
 # A share is about this long, or as long as so many parts of files, since those that two shares
 # need are read by both. Shorter ones even out the workers' loads, and show more progress.
@@ -26,24 +28,24 @@ _SHARE_S, _SHARE_PARTS = 6 * 3600.0, 4
 
 @dataclass(frozen=True)
 class Stretch:
-    """What is analysed at once: one of the ``chunks``, or several that are joined.
+    """Consecutive ``chunks``, which are read one by one and joined.
 
-    It answers for its ``own`` time, while its neighbours have a better view of the rest. ``long_s``
-    is the length of the longest stretch of which it is a part, if any.
+    It answers for its ``own`` time, while its neighbours have a better view of the rest.
     """
 
     chunks: tuple[Span, ...]
     own: Span
     key: str
-    long_s: float = 0.0
 
     @property
     def span(self) -> Span:
         return Spans(self.chunks).extent
 
-    @property
-    def is_long(self) -> bool:
-        return len(self.chunks) > 1
+    @cached_property
+    def own_chunks(self) -> dict[Span, Span]:
+        """Those of its own time, each with the part of that for which it answers."""
+        parts = (Spans([own]) & self.own for own in _own_times(self.chunks))
+        return {chunk: own[0] for chunk, own in zip(self.chunks, parts, strict=True) if own}
 
 
 @dataclass(frozen=True)
@@ -69,33 +71,18 @@ def chunks_of(run: Span, chunk_s: float) -> dict[int, Span]:
     return chunks
 
 
-def plan(
-    archive: Archive, run: Span, chunk_s: float, key: str, with_long: bool
-) -> list[list[Stretch]]:
-    """The stretches of a run, in groups: a long one after the chunks that it is first to hold."""
+def plan(archive: Archive, run: Span, chunk_s: float, key: str, joined: bool) -> list[Stretch]:
+    """The stretches of a run. Unless chunks are ``joined``, each is one."""
     chunks = chunks_of(run, chunk_s)
-    groups = _long_groups(list(chunks), chunk_s) if with_long else [[k] for k in chunks]
-    joined = [tuple(chunks[k] for k in group) for group in groups]
-    extents = [Spans(own).extent for own in joined]
-    long_s: dict[int, float] = {}
-    for group, extent in zip(groups, extents, strict=True):
-        long_s |= {k: max(long_s.get(k, 0), extent.length * (len(group) > 1)) for k in group}
-
-    def stretch(spans: tuple[Span, ...], own: Span, within_s: float) -> Stretch:
-        held = [archive.identity(span) for span in spans]
-        return Stretch(spans, own, digest([key, held, own, within_s > 0]), within_s)
-
-    owned = dict(zip(chunks, _own_times(list(chunks.values()), OVERLAP_S), strict=True))
+    places = _groups(list(chunks), chunk_s) if joined else [[k] for k in chunks]
+    groups = [tuple(chunks[k] for k in own) for own in places]
     return [
-        [stretch((chunks[k],), owned.pop(k), long_s[k]) for k in group if k in owned]
-        + [stretch(spans, own, 0) for _ in range(len(group) > 1)]
-        for group, spans, own in zip(
-            groups, joined, _own_times(extents, _LONG_OVERLAP_S), strict=True
-        )
+        Stretch(group, own, digest([key, [archive.identity(chunk) for chunk in group], own]))
+        for group, own in zip(groups, _own_times([Spans(g).extent for g in groups]), strict=True)
     ]
 
 
-def _long_groups(places: list[int], chunk_s: float) -> list[list[int]]:
+def _groups(places: list[int], chunk_s: float) -> list[list[int]]:
     hop_s = chunk_s - OVERLAP_S
     apart = max(_LONG_CHUNKS, round(_LONG_HOP_S / hop_s))
     size = apart + math.ceil((_LONG_OVERLAP_S - OVERLAP_S) / hop_s)
@@ -111,22 +98,22 @@ def _long_groups(places: list[int], chunk_s: float) -> list[list[int]]:
     return groups
 
 
-def _own_times(spans: list[Span], overlap_s: float) -> list[Span]:
-    """Each hands over to the next half an overlap before its end."""
-    handovers = [span.end - overlap_s / 2 for span in spans[:-1]]
+def _own_times(spans: Sequence[Span]) -> list[Span]:
+    """Each hands over to the next half the chunks' overlap before its end."""
+    handovers = [span.end - OVERLAP_S / 2 for span in spans[:-1]]
     return [Span(*own) for own in pairwise([spans[0].start, *handovers, spans[-1].end])]
 
 
-def shares(archive: Archive, groups: list[list[Stretch]], workers: int) -> list[Share]:
-    """Consecutive groups of about equal work, as many for each worker."""
-    lengths = np.array([sum(stretch.own.length for stretch in group) / 2 for group in groups])
+def shares(archive: Archive, stretches: list[Stretch], workers: int) -> list[Share]:
+    """Consecutive stretches of about equal work, as many for each worker."""
+    lengths = np.array([stretch.span.length for stretch in stretches])
     part_s = np.median([part.spans.extent.length for part in archive.parts])
     count = workers * math.ceil(lengths.sum() / workers / max(_SHARE_S, _SHARE_PARTS * part_s))
     places = ((lengths.cumsum() - lengths / 2) * count / lengths.sum()).astype(int)
-    if len(groups) <= count:
-        places = np.arange(len(groups))
+    if len(stretches) <= count:
+        places = np.arange(len(stretches))
     return [
-        share_of(archive, [s for k in np.flatnonzero(places == place) for s in groups[k]])
+        share_of(archive, [stretches[k] for k in np.flatnonzero(places == place)])
         for place in np.unique(places)
     ]
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import pairwise
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, Unpack
 
@@ -22,7 +22,6 @@ from ..settings import Settings, WorkflowOptions
 from ..worker_pools import make_pools, workers_that_fit
 from . import plan
 from .indexing import index_files
-from .reading import place_of
 from .state import STALE_S, Gathered, finished, state_path
 
 if TYPE_CHECKING:
@@ -45,8 +44,8 @@ def scan(
 ) -> Outcome:
     """List the oscillations in an archive. A rerun analyses only what is new or changed.
 
-    Overlapping chunks are analysed by the method of [1]_, and then about an hour of them at a
-    time, for slow lines, weak ones and the natural modes. Each occurrence is one row.
+    About an hour at a time is analysed by the method of [1]_. If that has too many samples, its
+    chunks are, and the hour is decimated for slow lines, weak ones and the natural modes.
 
     Parameters
     ----------
@@ -56,7 +55,7 @@ def scan(
     out : path
         Gets index.html, the tables as CSV, events.parquet and warnings.txt.
     chunk_s : float
-        The seconds analysed at a time; at least 240.
+        The seconds read at a time, and in a wide area analysed at a time; at least 240.
     scheduler : str, optional
         The address of a Dask scheduler, whose workers see the same paths.
     workers : int, optional
@@ -168,50 +167,45 @@ class _Job:
                 if isinstance(answer, Exception):
                     failed.append((task, reason(answer)))
                 step()
+                import_module(".tables", __package__)  # pandas, while the last workers finish
         return failed
 
     def survey(self, archive: Archive, found: Gathered) -> tuple[int, int]:
-        """How many stretches were analysed now, and how many before."""
+        """How many chunks were analysed now, and how many before."""
         key, is_paper = self.settings.key(), self.settings.is_paper
-        groups = [
-            group
+        stretches = [
+            stretch
             for run in archive.runs
-            for group in plan.plan(archive, run, self.chunk_s, key, not is_paper)
+            for stretch in plan.plan(archive, run, self.chunk_s, key, not is_paper)
         ]
-        if is_paper:  # each chunk depends on the quiet ones before it
-            for earlier, later in pairwise(groups):
-                later[0] = replace(later[0], key=jobs.digest([earlier[0].key, later[0].key]))
-        stretches = [stretch for group in groups for stretch in group]
-        todo = {stretch for stretch in stretches if not finished(self.folder, stretch)}
-        failed = 0
+        for k in range(1, len(stretches) * is_paper):  # each depends on the quiet ones before it
+            stretches[k] = replace(
+                stretches[k], key=jobs.digest([s.key for s in stretches[k - 1 : k + 1]])
+            )
+        todo, lost = [s for s in stretches if not finished(self.folder, s)], []
         if todo:
             values = max(archive.values_in(stretch.chunks[0]) for stretch in todo)
+            if is_paper:
+                start_s = todo[0].span.start - STALE_S
+                shares = [plan.share_of(archive, [s for s in stretches if s.span.end >= start_s])]
+            else:
+                shares = plan.shares(archive, todo, self._seats(values))
             work = partial(_survey_share, folder=self.folder)
-            shares = self._shares(archive, groups, todo, values)
             for share, why in self._run("Shares", work, shares, values):
-                lost = [s for s in share.stretches if s in todo and not finished(self.folder, s)]
-                failed += len(lost)
-                found.failures |= {place_of(archive, s.span.start): why for s in lost[:1]}
+                lost += (own := [s for s in share.stretches if not finished(self.folder, s)])
+                found.failures |= {archive.place(stretch.own.start): why for stretch in own}
         states = (jobs.read_state(state_path(self.folder, stretch)) for stretch in stretches)
         found.add(filter(None, states))
-        return len(todo) - failed, len(stretches) - len(todo)
+        whole, due, failed = (
+            sum(len(s.own_chunks) for s in own) for own in (stretches, todo, lost)
+        )
+        return due - failed, whole - due
 
-    def _shares(
-        self,
-        archive: Archive,
-        groups: list[list[plan.Stretch]],
-        todo: set[plan.Stretch],
-        values: float,
-    ) -> list[plan.Share]:
-        if self.settings.is_paper:
-            start_s = min(stretch.span.start for stretch in todo) - STALE_S
-            return [plan.share_of(archive, [g[0] for g in groups if g[0].span.end >= start_s])]
+    def _seats(self, values: float) -> int:
+        """How many tasks run at once."""
         if self.scheduler:
-            workers = executors.threads_on_dask(self.scheduler)
-        else:
-            workers = sum(pool.workers for pool in self._pools(_survey_share, values))
-        left = [own for group in groups if (own := [s for s in group if s in todo])]
-        return plan.shares(archive, left, workers)
+            return executors.threads_on_dask(self.scheduler)
+        return sum(pool.workers for pool in self._pools(_survey_share, values))
 
     def report(self, found: "Findings") -> None:
         """Gives each occurrence above faint its ``report``. Those of the same time share one."""

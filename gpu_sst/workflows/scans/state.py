@@ -11,7 +11,6 @@ from ...notes import Note, loaded_notes
 from .. import jobs
 from .plan import Stretch
 
-SHORTEST_S = {"paper": 30.0, "calibrated": 1.0}  # of a recording; less holds no oscillation
 STALE_S = 3600.0  # the oldest quiet chunk that serves the paper's detector as its noise
 
 
