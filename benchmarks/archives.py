@@ -158,3 +158,27 @@ def faults_in(outcome, planted, duration_s):
     return faults + [
         f"also {table.frequency_hz[k]} Hz from {table.start_s[k]} s" for k in unclaimed
     ]
+
+
+def differences(outcome, expected):
+    """Where two scans' occurrences and catalogues differ by more than their measurement does."""
+    found = list(outcome.failures.values())
+    for name, order, exact in (
+        ("table", ["bus", "start_s"], ["bus", "severity", "kind"]),
+        ("catalogue", ["bus"], ["bus", "severity", "occurrences", "status"]),
+    ):
+        one, other = (
+            getattr(x, name).sort_values(order, ignore_index=True) for x in (outcome, expected)
+        )
+        if not one[exact].equals(other[exact]):
+            found.append(
+                f"{name}: {one[exact].values.tolist()}, not {other[exact].values.tolist()}"
+            )
+            continue
+        for column, share, least in (
+            ("frequency_hz", 0.002, 0), ("peak_mw", 0.1, 0), ("active_s", 0.01, 5),
+            ("start_s", 0, 5), ("end_s", 0, 5),
+        ):  # fmt: skip
+            if column in one and not np.allclose(one[column], other[column], share, least):
+                found.append(f"{name}: {column} {list(one[column])}, not {list(other[column])}")
+    return found

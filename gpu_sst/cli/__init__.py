@@ -45,9 +45,7 @@ def _options(
 
 def _prepare_for_one_event() -> None:
     """Spare a process that is ours, and ends with one event, what only a longer life needs."""
-    # Collections, the one at exit included, would only visit all that the libraries have made.
-    gc.disable()
-    atexit.register(gc.freeze)
+    gc.disable()  # collections would only visit all that the libraries have made
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # an analysis leaves its threads idle
 
 
@@ -59,6 +57,8 @@ def main(arguments: list[str] | None = None) -> None:
         sys.argv[1:2] in (["analyze"], ["demo"], ["modes"], ["inspect"])
         and "--live" not in sys.argv
     )
+    if arguments is None:
+        atexit.register(gc.freeze)  # which spares the process a last, long collection
     if arguments is None and one_event:
         _prepare_for_one_event()
     if hasattr(sys.stdout, "reconfigure"):

@@ -26,6 +26,7 @@ from .harmonics import find_harmonics
 from .levels import LEAST_SNR, WINDOW_CYCLES, band_triggers, in_band_of, may_be_large, spans_on
 from .linking import link_harmonics, listed_tones
 from .merging import cut_to, join, merge, split_at_pauses
+from .mixing import without_products
 from .noise_model import NoiseModel
 from .pair_measures import SideEffect
 from .residual import Residual
@@ -89,16 +90,17 @@ def detect(
     for tone in tuple(vetoed):
         if (half := find_half(tone, tones + vetoed, noise, log)) and half.hz > band[0]:
             vetoed.append(half)
-    sure = [tone for tone in tones if not (tone.parent or tone).veto]
+    sure = sized([tone for tone in tones if not (tone.parent or tone).veto], levels)
+    sure, vetoed = (without_products(own, sure) for own in (sure, sized(vetoed, levels)))
 
     def ranked(tones: list[Detection]) -> list[Detection]:
         if all(tone.veto for tone in tones):
-            return sorted(sized(tones, levels), key=lambda tone: -tone.times_minor)
-        return _most_important(sized(tones, levels), options.max_components, notes)
+            return sorted(tones, key=lambda tone: -tone.times_minor)
+        return _most_important(tones, options.max_components, notes)
 
     def split(tones: list[Detection]) -> list[Detection]:
         parts = split_at_pauses(tones, found, noise, log)
-        return tones if set(parts) <= set(tones) else ranked(parts)
+        return tones if set(parts) <= set(tones) else ranked(sized(parts, levels))
 
     return Detected(ranked(sure), ranked(vetoed), split)
 

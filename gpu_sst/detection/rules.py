@@ -54,6 +54,7 @@ class Stage(StrEnum):
     HARMONIC = "A harmonic"
     BAND = "Each tone and harmonic"
     HALF = "Half of a vetoed tone's frequency"
+    MIXING = "A tone and each two above faint"
     RANKING = "The components, largest first"
     NATURE = "An oscillation that is told"
     PAPER_RIDGE = "A ridge of the paper's detector"
@@ -69,6 +70,9 @@ KEPT_UP_IF_FADING = 0.75
 FADED = 0.75  # of its early amplitude, in the last quarter of a span
 FAINTEST_HARMONIC = 0.005  # of its fundamental's size; a fainter one is not worth listing
 LARGEST_HARMONIC = 10.0  # of its fundamental's size; no resonance makes one larger
+# Of the smaller of two swings: the most that their combination tone has, at a resonance; and the
+# most that no plot of them shows.
+FAINT_PRODUCT, HIDDEN_PRODUCT = 0.3, 0.05
 SAME_BINS = 0.8  # a trigger this near a multiple is that harmonic, in a long window
 IMAGE_BINS = 0.5  # an image lies this near its place
 MOSTLY = 0.6  # of a tone's time
@@ -441,6 +445,15 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
             Cut("snr", ">=", 15, "SNR"),  # noise reaches it in about one trial of 5,000
         ), "It is too faint to count by itself, but lies at half of the line at {m.tone.hz:.3g} "
            "Hz, which may be its harmonic. A longer record can settle it."),
+    ),
+    Stage.MIXING: (
+        Rule("combination-tone", "drop", "Two larger swings make it together.", (
+            Cut("size_ratio", "<", Limit("largest_ratio",
+                f"{FAINT_PRODUCT:g} if it is faint, or else {HIDDEN_PRODUCT:g}"),
+                "size, over the smaller one's"),
+            Cut("overlap", ">", MOSTLY, "share of its time in which both run"),
+            Cut("bins_from_product", "<", 0.5, "bins from their frequencies' sum or difference"),
+        )),
     ),
     Stage.RANKING: (
         Rule("max-components", "drop", "There are more components than were asked for.", (

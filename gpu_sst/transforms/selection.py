@@ -50,21 +50,33 @@ def select_backend(
 
     ``auto`` takes a GPU that works if the work is ``large``, and ``cuda`` never falls back.
     """
+    if gpu := select_gpu(name, device=device, memory_mb=memory_mb, large=large):
+        return gpu
+    from .backends.cpu.backend import CpuBackend
+
+    return CpuBackend(memory_bytes=_budget(memory_mb))
+
+
+def select_gpu(
+    name: str, *, device: int | None = None, memory_mb: float | None = None, large: bool
+) -> "Backend | None":
+    """``select_backend``, but None for the CPU, whose kernels are slow to import."""
     require_choice("backend", name, BACKENDS)
-    budget = (
-        None if memory_mb is None else math.ceil(require_positive("memory_mb", memory_mb) * 2**20)
-    )
+    budget = _budget(memory_mb)
     if name == "cpu" and device is not None:
         raise InputError(f"device={device!r} names a GPU, but backend is 'cpu'. Leave one out.")
     required = name == "cuda" or device is not None
     if required or (name == "auto" and large and cupy_installed()):
         from .gpu_probe import usable_gpu
 
-        if gpu := usable_gpu(device, budget, required=required):
-            return gpu
-    from .backends.cpu.backend import CpuBackend
+        return usable_gpu(device, budget, required=required)
+    return None
 
-    return CpuBackend(memory_bytes=budget)
+
+def _budget(memory_mb: float | None) -> int | None:
+    return (
+        None if memory_mb is None else math.ceil(require_positive("memory_mb", memory_mb) * 2**20)
+    )
 
 
 def run_on_backend(

@@ -13,7 +13,7 @@ from ..readers.branches.channel_map import load_map
 from ..readers.reading import checked_rate, read
 from ..recordings.recording import Recording
 from ..severity import Levels
-from ..transforms.selection import BACKENDS, BackendName, select_backend
+from ..transforms.selection import BACKENDS, BackendName, select_gpu
 from ..version import __version__
 from .jobs import digest, fingerprint
 
@@ -88,12 +88,12 @@ class Settings:
         self.options = asdict(make_options(given))
         require_choice("backend", self.run["backend"], BACKENDS)
         if local:
-            self.backend(large=False)
+            self.gpu(large=False)
 
-    def backend(self, large: bool) -> "Backend":
-        """What this process would run work on."""
+    def gpu(self, large: bool) -> "Backend | None":
+        """That on which this process would run work, if any."""
         run: dict[str, Any] = dict(self.run)
-        return select_backend(run.pop("backend"), **run, large=large)
+        return select_gpu(run.pop("backend"), **run, large=large)
 
     def read(self, path: Path) -> Recording:
         return read(

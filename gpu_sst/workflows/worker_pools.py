@@ -29,8 +29,8 @@ def make_pools(
     For ``auto``, the ``samples`` of the largest analysis tell whether GPUs are worth it. Without
     those, and with no number of ``workers`` given, there are ``on_cpu``.
     """
-    backend = settings.backend(samples >= selection.GPU_FROM_SAMPLES)
-    if backend.device is None:
+    backend = settings.gpu(samples >= selection.GPU_FROM_SAMPLES)
+    if backend is None or backend.device is None:
         return [WorkerPool(work, workers or on_cpu)]
     from ..transforms.gpu_probe import usable_devices
 

@@ -112,7 +112,8 @@ def test_the_source_of_a_swing_that_only_dies_away_is_uncertain(monkeypatch):
     assert swing.code == "dying-away" and {s.confidence for s in swing.sources} == {"low"}
 
 
-def test_a_ringdown_makes_no_event_in_a_window_that_starts_within_it(tmp_path):
+def test_a_ringdown_makes_no_event_in_a_window_that_starts_within_it(tmp_path, monkeypatch):
+    monkeypatch.setattr("gpu_sst.workflows.scans.joining._LONG_SAMPLES", 0)  # chunk by chunk
     recording = branch(lambda t: fading(t, 0.8, 0.013, 175) * (t > 175), 480)
     assert told(analyze(recording.crop(180, 480)))
     recording.to_dataframe().to_parquet(tmp_path / "a.parquet")

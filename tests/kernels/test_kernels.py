@@ -11,6 +11,7 @@ import pytest
 import reference
 import scipy.fft
 import scipy.ndimage
+import scipy.signal
 import writers
 from helpers import assert_same_finding
 from hypothesis import given
@@ -27,6 +28,9 @@ from gpu_sst.kernels.pools import pool_statistics
 from gpu_sst.kernels.screening import LANES
 from gpu_sst.readers.tables.conversions import as_floats
 from gpu_sst.recordings import cleaner, cleaning
+from gpu_sst.recordings.cleaner import Cleaner
+from gpu_sst.recordings.repairs import repair
+from gpu_sst.recordings.resampling import WIDE, _polyphase
 from gpu_sst.ridges.baseband import on_ridge, smooth
 from gpu_sst.threads import limit_threads
 from gpu_sst.transforms import core
@@ -36,7 +40,7 @@ from gpu_sst.transforms.backends.cpu.frames import run_length
 from gpu_sst.transforms.backends.packing import PackedRows, product
 from gpu_sst.transforms.phases import phasor
 from gpu_sst.transforms.plan import make_plan
-from gpu_sst.transforms.rows import HOST
+from gpu_sst.transforms.rows import HOST, part_of
 
 PRECISIONS = [(np.float32, 1e-3), (np.float64, 1e-10)]
 
@@ -304,3 +308,42 @@ def test_arrow_columns_become_floats_with_nan_for_null(chunks, skip):
     for kind in (pa.float64(), pa.int16()):
         column = pa.chunked_array(chunks, kind)[skip:]
         np.testing.assert_array_equal(as_floats(column), np.array(column.to_pylist(), float))
+
+
+@pytest.mark.parametrize("packed", [False, True])
+def test_sums_of_some_rows_on_their_carriers(packed):
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(11, 5003)).astype(np.float32)
+    values[6] *= 1000  # too large to be packed
+    rows = PackedRows(values.shape) if packed else np.empty_like(values)
+    rows[:] = values
+    chosen, pieces = np.array([9, 6, 0, 1, 2, 10, 3]), [slice(3, 4700), slice(4990, 5003)]
+    carriers = phasor(rng.normal(size=(4710, 2)))
+    sums = HOST.project(part_of(rows, chosen), pieces, carriers, np.zeros(1))[..., 0]
+    own = np.split(carriers.astype(complex), [4697])
+    expected = np.transpose([rows[chosen][:, p] @ c for p, c in zip(pieces, own, strict=True)])
+    assert np.abs((sums - expected) / values[chosen].std(axis=1)[:, None]).max() < 1e-3
+    with pytest.raises(IndexError):
+        HOST.project(rows, [slice(5000, 5010)], carriers[:10], np.zeros(1))
+
+
+@pytest.mark.parametrize("length", [16, 1001, 1004])
+def test_only_rows_that_need_no_repair_are_spared_it(length):
+    rng = np.random.default_rng(length)
+    values = rng.normal(size=(6, length)).cumsum(axis=1) / 100 + 5
+    values[1, -1], values[2, 7], values[3, 9], values[4, 5:] = 9, np.nan, 1e20, values[4, 5:] - 6.3
+    rows = [(row, np.empty(0, int), "angle" if k > 3 else "power") for k, row in enumerate(values)]
+    cleaned, counts, _ = Cleaner(length, 10, (0, 5), []).run(rows)
+    for k, (row, bad, kind) in enumerate(rows):
+        own, *expected = repair(row.copy(), bad, kind == "angle", [])
+        own -= np.linspace(own[0], own[-1], length)
+        assert np.abs(cleaned[k] - own + own.mean()).max() < 1e-5 and list(counts[:, k]) == expected
+
+
+@pytest.mark.parametrize(("length", "down"), [(700, 2), (1999, 3), (4000, 15)])
+def test_decimation_is_scipys(length, down):
+    rows, taps = np.random.default_rng(0).normal(size=(3, length)), WIDE.taps(down)
+    window = ("kaiser", scipy.signal.kaiser_beta(80))
+    assert taps == pytest.approx(scipy.signal.firwin(len(taps), 1 / down, window=window))
+    expected = scipy.signal.resample_poly(rows, 1, down, 1, window=taps, padtype="antireflect")
+    assert _polyphase(rows, 1, down, taps) == pytest.approx(expected)

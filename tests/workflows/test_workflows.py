@@ -1,4 +1,4 @@
-"""Batches and scans."""
+"""Batches, and the runner that scans share."""
 
 import json
 import operator
@@ -9,12 +9,10 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
-from dataclasses import replace
-from datetime import datetime, timedelta
 
 import pandas as pd
 import pytest
-from helpers import PATIENCE_S, altered, wait_until, warned
+from helpers import PATIENCE_S, wait_until
 
 import gpu_sst
 from gpu_sst import Forcing
@@ -141,32 +139,6 @@ def test_the_workers_of_a_killed_batch_end_with_it(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.fixture
-def cluster(tmp_path):
-    """The address of a Dask scheduler, and its process and those of two workers."""
-    distributed = pytest.importorskip("distributed")
-
-    def start(*arguments):
-        quiet = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-        command = [sys.executable, "-m", "dask", *arguments, *quiet]
-        processes.append(subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL))
-
-    processes, contact = [], tmp_path / "scheduler.json"
-    try:
-        start("scheduler", "--port", "0", "--scheduler-file", contact)
-        wait_until(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
-        address = json.loads(contact.read_text())["address"]
-        for _ in range(2):
-            start("worker", address, "--nthreads", "1", "--no-nanny")
-        with distributed.Client(address) as client:
-            client.wait_for_workers(2, timeout=120)
-        yield address, processes
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
-
-
 def test_dask_gives_the_same_results_also_when_workers_are_killed(
     events, local, cluster, tmp_path, monkeypatch
 ):
@@ -238,64 +210,6 @@ def test_a_scheduler_that_stops_answering(cluster, recovers, monkeypatch, tmp_pa
             scheduler.send_signal(signal.SIGCONT)
         [(_, answer)] = answers.result()
     assert answer == "gate" if recovers else f"{address} does not answer" in str(answer)
-
-
-START = datetime(2026, 3, 1, 23, 50)
-# Within a file; across a file's border and a stretch's; and longer than a stretch.
-PLANTED = [
-    Forcing(1, 0.6, 40, 330, 400),
-    Forcing(2, 0.9, 40, 560, 640),
-    Forcing(3, 0.75, 40, 1000, 1900),
-]
-
-
-@pytest.fixture
-def archive(tmp_path):
-    """Nine files of 300 s, named out of order. One is missing, and a channel comes and goes."""
-    recording = gpu_sst.simulate(PLANTED, machines=3, duration_s=2700, fs=10, seed=2)
-    names = [*recording.names[:-1], "=SUM(A1)"]
-    frame = replace(altered(recording, names=names), start=START).to_dataframe()
-    (tmp_path / "in").mkdir()
-    for k in (0, 1, 2, 3, 4, 5, 6, 8):
-        part = frame.iloc[3000 * k : 3000 * (k + 1) + 1, : None if k % 3 else -4]
-        part.to_parquet(tmp_path / "in" / f"={(5 * k) % 9}.parquet")
-    return tmp_path / "in"
-
-
-def test_a_scan_lists_each_event_once(archive, tmp_path):
-    outcome = gpu_sst.scan(archive, tmp_path / "out")
-    table = pd.read_parquet(tmp_path / "out" / "events.parquet")
-    assert list(table.bus) == ["1", "2", "3"] and table.equals(outcome.table)
-    assert list(table.start_s) == pytest.approx([f.start_s for f in PLANTED], abs=5)
-    assert list(table.end_s) == pytest.approx([f.end_s for f in PLANTED], abs=6)
-    assert abs(table.start[2] - (START + timedelta(seconds=1000))) < timedelta(seconds=5)
-    assert warned(outcome, "gap of 300 s") and not outcome.failures
-    assert pd.read_csv(tmp_path / "out" / "events.csv").file[0] == "'=5.parquet"
-
-
-@pytest.mark.slow
-def test_a_scan_resumes_and_survives_a_broken_file(archive, cli, tmp_path):
-    last = (archive / "=4.parquet").rename(tmp_path / "later.parquet")
-    first = gpu_sst.scan(archive, tmp_path / "out")
-    last.rename(archive / "later.parquet")
-    again = gpu_sst.scan(archive, tmp_path / "out")
-    assert (again.analysed, again.skipped) == (1, first.analysed) and again.table.equals(
-        first.table
-    )
-    (archive / "broken.csv").write_bytes(b"")
-    status, out, error = cli("scan", archive, "--out", tmp_path / "out")
-    assert status == 1 and "broken.csv" in error and "All 3 rows" in " ".join(out.split())
-
-
-def test_files_without_dates_follow_each_other_by_name(tmp_path):
-    frame = gpu_sst.simulate(PLANTED[:1], machines=3, duration_s=480, fs=10).to_dataframe()
-    for k in range(4):
-        part = frame.iloc[1200 * k : 1200 * (k + 1)]
-        part.set_axis(frame.index[:1200]).to_csv(tmp_path / f"part{8 + k}.csv")
-    outcome = gpu_sst.scan(tmp_path, tmp_path / "out")
-    assert list(outcome.table.start_s) == pytest.approx([330], abs=5) and warned(
-        outcome, "name order"
-    )
 
 
 def test_state_from_a_newer_version_is_not_overwritten(events, tmp_path):

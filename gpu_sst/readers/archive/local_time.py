@@ -24,6 +24,7 @@ _ZONES = (
 )  # fmt: skip
 _BACK_S = 60.0  # a longer step back is no mere disorder of rows
 _TWICE = (0.4, 0.51)  # the share of repeats among stamps of which nearly each comes twice
+_FEWEST_REPEATS = 10  # fewer are a recorder's slip
 
 
 class Change(NamedTuple):
@@ -70,10 +71,12 @@ def is_made(change: Change, seconds: np.ndarray, values: np.ndarray) -> bool:
 
 
 def _comes_twice(seconds: np.ndarray, inside: np.ndarray) -> bool:
-    """As in a table that was sorted by its local time."""
+    """As in a table that was sorted by its local time. It may hold only a part of either pass."""
     repeats = np.diff(seconds, prepend=np.nan) == 0
     elsewhere = repeats[~inside].sum() > _TWICE[0] / 2 * max(np.sum(~inside), 1)
-    return bool(inside.any() and _TWICE[0] < repeats[inside].mean() < _TWICE[1] and not elsewhere)
+    if elsewhere or (places := np.flatnonzero(repeats & inside)).size < _FEWEST_REPEATS:
+        return False
+    return bool(_TWICE[0] < places.size / (np.ptp(places) + 2) < _TWICE[1])
 
 
 @dataclass(frozen=True)
@@ -127,6 +130,8 @@ def _is_second(
     if (back := np.flatnonzero((np.diff(seconds) < -_BACK_S) & inside[1:])).size:
         return np.arange(len(seconds)) > back[0]
     if _comes_twice(seconds, inside):
-        return np.diff(seconds, prepend=np.nan) == 0
+        repeats = np.diff(seconds, prepend=np.nan) == 0
+        began_within = seconds[0] >= start and reached < start
+        return repeats | (began_within & (seconds < seconds[repeats][0]))
     first, last = np.nanmin(seconds), np.nanmax(seconds)
     return bool(first >= start and (last >= start + HOUR_S or (first + last) / 2 < reached))

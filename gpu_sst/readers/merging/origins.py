@@ -117,6 +117,9 @@ def _differ(channel: Channel, one: _Series, other: _Series) -> bool:
         return False
     flag = channel.quantity == "invalid"
     rows = np.arange(0, common, 1 if flag else common // _COMPARED + 1)
+    after = times.searchsorted(later[rows]).clip(1, len(times) - 1)
+    if not (rows := rows[times[after] - times[after - 1] <= SEAM_S]).size:  # they fill its gaps
+        return False
     own = np.interp(later[rows], times, values)
     differ = np.abs(own - others[rows]) > 1e-4 * (1 + np.abs(own))
     return bool(differ.any() if flag else differ.mean() > _DIFFERING)

@@ -2,11 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from itertools import product
+from itertools import combinations, product
 from operator import itemgetter
+from types import SimpleNamespace
 from typing import Any
 
 from ...detection.occurrences import longest_pause_s
+from ...detection.rules import FAINT_PRODUCT, HIDDEN_PRODUCT, Stage, decide
 from ...detection.scales import SAME_FREQUENCY
 from ...detection.spans import PAUSE_CYCLES
 from ...intervals import Span, Spans
@@ -16,6 +18,7 @@ from ..following import Piece, apart, is_harmonic, of_one_plant
 _SAME_END_S = 10.0  # by which two stretches may differ on when a line starts or stops
 _CONFIDENCES = (None, "low", "medium", "high")
 _SOURCE = ("bus", "beyond", "area", "asset", "control", "confidence", "name", "source")
+_POWERS = ("MW", "Mvar")
 _SIZES = ("amplitude_mw", "amplitude_mvar", "peak_mw", "peak_mvar")
 
 
@@ -36,7 +39,32 @@ def join(pieces: list[Piece], recorded: Spans) -> tuple[list[Piece], list[Piece]
         if "reason" in piece and "reason" not in other and _is_part_of(piece, other)
     }
     lines = [_line(g, recorded) for g in _groups([p for p in doubtful if id(p) not in known])]
+    large = [event for event in events if rank(event["severity"])]
+    events, lines = ([x for x in own if not _is_product(x, large)] for own in (events, lines))
     return severe_first(events), severe_first(lines)
+
+
+def _is_product(line: Piece, large: list[Piece]) -> bool:
+    """Whether it is the combination tone of swings that were too fast for its decimated stretch."""
+    if not line["long"] or line["severity"] == "major":
+        return False
+    units = _POWERS if line["unit"] in _POWERS else (line["unit"],)
+    start_s, end_s = _span(line)
+    near = [x for x in large if x["start_s"] < end_s and x["end_s"] > start_s]
+    near = [x for x in near if x["unit"] in units and line["peak"] < FAINT_PRODUCT * x["peak"]]
+    for one, other in combinations(near, 2):
+        if both := line["spans"] & one["spans"] & other["spans"]:
+            hz = one["frequency_hz"], other["frequency_hz"]
+            off_hz = min(abs(line["frequency_hz"] - x) for x in (sum(hz), max(hz) - min(hz)))
+            measured = SimpleNamespace(
+                largest_ratio=HIDDEN_PRODUCT if rank(line["severity"]) else FAINT_PRODUCT,
+                size_ratio=line["peak"] / min(one["peak"], other["peak"]),
+                overlap=both.total_s / line["spans"].total_s,
+                bins_from_product=off_hz * min(both.longest.length, line["largest"].length),
+            )
+            if decide(Stage.MIXING, measured):
+                return True
+    return False
 
 
 def severe_first(pieces: Iterable[Piece]) -> list[Piece]:
@@ -186,7 +214,7 @@ def largest_of(pieces: list[Piece]) -> Piece:
     """Its size, in the unit of the most severe."""
     return max(
         pieces,
-        key=lambda piece: (rank(piece["severity"]), piece["unit"] in ("MW", "Mvar"), piece["peak"]),
+        key=lambda piece: (rank(piece["severity"]), piece["unit"] in _POWERS, piece["peak"]),
     )
 
 

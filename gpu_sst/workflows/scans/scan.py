@@ -16,7 +16,6 @@ from ...readers.archive.storage import list_files
 from ...readers.reading import Paths, as_paths
 from ...severity import rank
 from .. import executors, jobs
-from ..known import read_known
 from ..outcome import Outcome
 from ..settings import Settings, WorkflowOptions
 from ..worker_pools import make_pools, workers_that_fit
@@ -98,7 +97,11 @@ def scan(
     reports, progress = require_flag("reports", reports), require_flag("progress", progress)
     workers = None if workers is None else require_count("workers", workers)
     out, settings = Path(os.path.abspath(out)), Settings(options, local=scheduler is None)
-    earlier = [] if known is None else read_known(known)
+    earlier = []
+    if known is not None:
+        from ..known import read_known
+
+        earlier = read_known(known)
     files = list_files(as_paths(paths, os.fspath), out)
     job = _Job(out, settings, float(chunk_s), scheduler, workers, progress)
     make_folder(job.folder)
@@ -108,6 +111,7 @@ def scan(
     archive = arrange(contents, settings.reading(), found.notes, found.failures)
     analysed, skipped = job.survey(archive, found)
 
+    # The workers have not had to wait for these imports.
     from .findings import find
     from .review import write_review
     from .tables import write_tables

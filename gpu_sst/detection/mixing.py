@@ -1,0 +1,68 @@
+"""Small tones that two large swings make together, as power is not linear in the angles.
+
+They seem to come from whichever line is bent most, so they would put an innocent bus on a list.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from ..series import median
+from .decisions import ratio
+from .detection import Detection
+from .rules import FAINT_PRODUCT, HIDDEN_PRODUCT, Stage, decide
+from .scales import SAME_FREQUENCY
+
+
+@dataclass(frozen=True)
+class _Mixing:
+    """A tone against the sum of two frequencies, or with a ``sign`` of -1 their difference."""
+
+    tone: Detection
+    one: Detection
+    other: Detection
+    sign: int
+
+    @property
+    def about(self) -> str:
+        return f"{self.one.hz:.3g} {'+' if self.sign > 0 else '-'} {self.other.hz:.3g} Hz"
+
+    @property
+    def largest_ratio(self) -> float:
+        return FAINT_PRODUCT if self.tone.severity == "faint" else HIDDEN_PRODUCT
+
+    @property
+    def size_ratio(self) -> float:
+        return ratio(self.tone.size, min(self.one.size, self.other.size))
+
+    @property
+    def overlap(self) -> float:
+        return (self.tone.spans & self.one.spans & self.other.spans).total_s / self.tone.running_s
+
+    @property
+    def bins_from_product(self) -> float:
+        longest = (self.tone.spans & self.one.spans & self.other.spans).longest
+        times = np.linspace(*longest, 33)
+        own, one, other = (x.ridge.at(times) for x in (self.tone, self.one, self.other))
+        return abs(float(median(own - one - self.sign * other))) * longest.length
+
+
+def without_products(tones: list[Detection], sure: list[Detection]) -> list[Detection]:
+    """Sized tones, less those that any two of the ``sure`` ones make, and their harmonics."""
+    large = sorted((tone for tone in sure if tone.times_minor >= 1), key=lambda tone: -tone.hz)
+
+    def mixings(tone: Detection) -> Iterator[_Mixing]:
+        for one, other in combinations((x for x in large if x is not tone), 2):
+            for sign in (1, -1) if (one.parent or one) is not (other.parent or other) else ():
+                if abs(one.hz + sign * other.hz - tone.hz) < SAME_FREQUENCY * one.hz:
+                    yield _Mixing(tone, one, other, sign)
+
+    made = {
+        tone
+        for tone in tones
+        if tone.parent is None
+        if any(decide(Stage.MIXING, mixing, tone.entry) for mixing in mixings(tone))
+    }
+    return [tone for tone in tones if (tone.parent or tone) not in made]
