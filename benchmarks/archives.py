@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet as pq
+from common import arrays_of, with_pmu_noise
 
 import gpu_sst
 from gpu_sst import Forcing
@@ -28,6 +29,13 @@ FILE_S = 900
 def month(planted=PLANTED, start=START, **options):
     options = {"machines": 3, "duration_s": 6300, "fs": 5} | options
     return replace(gpu_sst.simulate(planted, **options), start=start)
+
+
+def with_noise(recording):
+    """That of a PMU, on each sample."""
+    arrays = with_pmu_noise(arrays_of(recording), np.random.default_rng(0))
+    noisy = gpu_sst.Recording.from_power(*arrays, recording.fs, names=recording.names)
+    return replace(noisy, start=recording.start)
 
 
 def wide(recording, zone=None):
@@ -139,10 +147,8 @@ LAYOUTS = (
 
 def faults_in(outcome, planted, duration_s):
     """What keeps a scan's occurrences above faint from being the planted ones, each once."""
-    table, faults = (
-        outcome.table[outcome.table.severity != "faint"],
-        list(outcome.failures.values()),
-    )
+    table = outcome.table[outcome.table.severity != "faint"]
+    faults = list(outcome.failures.values())
     unclaimed = set(table.index)
     for forcing in planted:
         start_s, end_s = max(forcing.start_s, 0), min(forcing.end_s, duration_s)

@@ -1,7 +1,8 @@
 """Whole analyses and the whole command, against another release.
 
-    GPU_SST_DATA=... python benchmarks/release.py CHECKOUT [command] [wide] [long] [compiling]
+    GPU_SST_DATA=... python benchmarks/release.py CHECKOUT [PART ...]
 
+The parts are command, wide, wider, long and compiling.
 CHECKOUT is a folder that holds the other release's gpu_sst. The two take turns, each time in a
 process of its own, with default options on the CPU.
 """
@@ -108,7 +109,8 @@ def main():
         compileall.compile_dir(checkout / "gpu_sst", quiet=1)
     parts = {
         "command": command,
-        "wide": partial(analysis, 2000, 600),
+        "wide": partial(analysis, 1000, 600),
+        "wider": partial(analysis, 2000, 600),
         "long": partial(analysis, 32, 3600),
         "compiling": compiling,
     }

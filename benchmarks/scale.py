@@ -1,20 +1,17 @@
-"""How time and memory grow: with archive length and model size.
+"""How the time that a grid model adds grows with its size.
 
-    python benchmarks/scale.py [archive] [model]
+    python benchmarks/scale.py
 
-Each measurement runs in a process of its own, whose peak resident memory is read from /proc.
+Each measurement runs in a process of its own.
 """
 
 import multiprocessing
-import sys
 import tempfile
 import time
-from dataclasses import replace
-from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
-from common import markdown, memory_mb, print_hardware
+from common import markdown, print_hardware
 from synthetic_model import write_model
 
 import gpu_sst
@@ -25,43 +22,6 @@ from gpu_sst.diagnostics.throughput import median_seconds
 def isolated(function, *arguments):
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         return pool.apply(function, arguments)
-
-
-def scan_folder(files, out):
-    start = time.perf_counter()
-    table = gpu_sst.scan(files, out, backend="cpu").table
-    return (
-        time.perf_counter() - start,
-        memory_mb(),
-        list(zip(table.start_s, table.bus, strict=True)),
-    )
-
-
-def archive(folder):
-    """Files of 3 minutes. Every other event crosses a file's border."""
-    planted = [
-        Forcing(1 + k, 0.4 + 0.09 * k, 60, s, s + 100)
-        for k, s in enumerate(range(850, 21000, 1890))
-    ]
-    whole = gpu_sst.simulate(planted, machines=25, duration_s=6 * 3600)
-    files = [folder / f"{k:03}.parquet" for k in range(120)]
-    for k, path in enumerate(files):
-        arrays = (x[:, 5400 * k : 5400 * (k + 1)] for x in (whole.p, whole.q, whole.v, whole.theta))
-        part = gpu_sst.Recording.from_power(*arrays, 30, names=whole.names)
-        replace(
-            part, start=datetime(2026, 1, 1) + k * timedelta(minutes=3)
-        ).to_dataframe().to_parquet(path)
-    rows = []
-    for count in (12, 120):
-        seconds, peak, found = isolated(scan_folder, files[:count], folder / f"scan{count}")
-        due = [f for f in planted if f.end_s < 180 * count]
-        once = sum(
-            sum(abs(s - f.start_s) < 10 and bus == str(f.bus) for s, bus in found) == 1 for f in due
-        )
-        rows.append((3 * count, f"{seconds:.1f}", f"{peak:.0f}", len(due), once, len(found) - once))
-    return markdown(
-        ["Minutes", "s", "Peak MB", "Planted", "Listed once, with source", "Other rows"], rows
-    )
 
 
 def model(folder):
@@ -95,10 +55,8 @@ def added_by_model(event, files):
 
 def main():
     print_hardware()
-    parts = {part.__name__: part for part in (archive, model)}
-    for name in sys.argv[1:] or parts:
-        with tempfile.TemporaryDirectory() as folder:
-            print(parts[name](Path(folder)), flush=True)
+    with tempfile.TemporaryDirectory() as folder:
+        print(model(Path(folder)))
 
 
 if __name__ == "__main__":

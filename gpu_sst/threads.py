@@ -16,20 +16,21 @@ R = TypeVar("R")
 # the calls, and the waits for the interpreter, so it is cut into so many blocks up to the largest.
 _SMALL_BLOCK, _LARGE_BLOCK, _BLOCKS = 2**18, 2**20, 16
 FFT_ROWS = 4  # SciPy's FFT takes so many rows for little more than the cost of one
-_limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)
+_limit: ContextVar[int | Callable[[], int] | None] = ContextVar("thread_limit", default=None)
 
 
 def thread_count() -> int:
     """A caller's limit, else ``GPU_SST_THREADS``, else every core that the process may use."""
     if limit := _limit.get():
-        return limit
+        return limit() if callable(limit) else limit
     if text := os.environ.get("GPU_SST_THREADS"):
         return require_count("GPU_SST_THREADS", int(text) if text.isdecimal() else text)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextmanager
-def limit_threads(count: int) -> Iterator[None]:
+def limit_threads(count: int | Callable[[], int]) -> Iterator[None]:
+    """A function is asked each time that work is dealt out."""
     token = _limit.set(count)
     try:
         yield

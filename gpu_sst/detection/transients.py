@@ -8,6 +8,7 @@ burst.
 from functools import reduce
 
 import numpy as np
+import scipy.fft
 
 from ..intervals import Span
 from ..ridges.ridge import Ridge
@@ -37,9 +38,8 @@ def lone_transient(
     (start, end), length = span, span.length
     slack = max(_SLACK * length, 1 / ridge.median_hz, 1.0)
     reach = slack + before_s + max(length, 2 * _FEWEST_CALM_S)
-    first = max(round((start - reach) * fs), 0)
-    samples = slice(first, min(round((end + reach) * fs), whitened.shape[1]))
-    times = np.arange(first, samples.stop) / fs
+    samples = _of_fast_length((start - reach) * fs, (end + reach) * fs, whitened.shape[1])
+    times = np.arange(samples.start, samples.stop) / fs
     near = (times > start - slack - before_s) & (times < end + slack)
     # A long tone that the record cuts off is a step to any filter.
     edge_s = _EDGE_CYCLES / ridge.median_hz * (length > BRIEF_S)
@@ -78,6 +78,14 @@ def lone_transient(
         _OF_THE_TONE * own,
     )
     return float(times[peak]) if rest[peak] - usual > least else None
+
+
+def _of_fast_length(first: float, stop: float, length: int) -> slice:
+    """These samples of a record, and as few more as make their transform several times faster."""
+    first, stop = max(round(first), 0), min(round(stop), length)
+    count = min(scipy.fft.next_fast_len(stop - first, real=True), length)
+    first = min(first, length - count)
+    return slice(first, first + count)
 
 
 def _loudest(powers: np.ndarray) -> np.ndarray:

@@ -1,6 +1,8 @@
 """Follows each natural mode from one window to the next."""
 
 from collections.abc import Sequence
+from itertools import groupby
+from operator import attrgetter
 
 import numpy as np
 
@@ -12,21 +14,29 @@ _SAME_MODE = 0.04  # of its frequency, from one window to the next
 
 
 def followed(modes: Sequence[Mode]) -> list[list[Mode]]:
-    """Each mode through the windows, by its frequency and then by its shape."""
+    """Each mode through the windows, in their order. The nearest pairs are linked first."""
     tracks: list[list[Mode]] = []
-    for mode in modes:
-        near = [
-            track
-            for track in tracks
-            if track[-1].start_s < mode.start_s
-            and abs(track[-1].frequency_hz / mode.frequency_hz - 1) < _SAME_MODE
-            and _assurance(track[-1], mode) > ALIKE
+    for _, window in groupby(modes, attrgetter("start_s")):
+        left = dict(enumerate(window))
+        links = [
+            (distance, place, k)
+            for place, track in enumerate(tracks)
+            for k, mode in left.items()
+            if (distance := _distance(track[-1], mode)) < np.inf
         ]
-        if near:
-            max(near, key=lambda track: _assurance(track[-1], mode)).append(mode)
-        else:
-            tracks.append([mode])
+        for _, place, k in sorted(links):
+            if k in left and tracks[place][-1].start_s < left[k].start_s:
+                tracks[place].append(left.pop(k))
+        tracks += [[mode] for mode in left.values()]
     return tracks
+
+
+def _distance(earlier: Mode, later: Mode) -> float:
+    """In frequency and in shape, each over the most that is allowed."""
+    moved = abs(earlier.frequency_hz / later.frequency_hz - 1) / _SAME_MODE
+    if moved >= 1 or (assurance := _assurance(earlier, later)) <= ALIKE:
+        return np.inf
+    return moved + (1 - assurance) / (1 - ALIKE)
 
 
 def shape_in(mode: Mode, unit: str) -> dict[str, complex]:

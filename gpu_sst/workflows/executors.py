@@ -5,6 +5,7 @@ for an answer. Closing the generator stops what is still running.
 """
 
 import copy
+import gc
 import os
 import signal
 import threading
@@ -27,22 +28,33 @@ Runner = Callable[[Callable[[Any], Any], Sequence[Any]], Answers[Any]]
 # A cluster is asked this often for answers and workers, and is given this long to recover.
 _POLL_S, _DESERTED_S = 0.1, 30.0
 _REPLY_S = 5.0  # for a task's answer or the count of workers, which are small
+_OBJECTS_UNCOLLECTED = 200_000  # in a worker; its imports make so many, and none is garbage
+# A worker keeps what it frees, as the system would zero it anew for each of its working arrays.
+_MALLOC = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
+_half_idle = threading.Event()  # in a local worker, which may then take the others' cores
 
 
 def _with_threads(work: Callable[[T], Any], task: T, threads: int | None) -> Any:
     """Run a task on ``threads`` threads. By default one, as a Dask worker runs a task on each."""
-    with limit_threads(threads or (thread_count() if os.environ.get("GPU_SST_THREADS") else 1)):
+    count = threads or (thread_count() if os.environ.get("GPU_SST_THREADS") else 1)
+    with limit_threads(lambda: count * (2 if _half_idle.is_set() else 1)):
         return work(task)
 
 
-def _bind_to_parent(lifeline: Connection) -> None:
-    """Leave interrupts to the parent, and end when it does, even if it is killed."""
+def _bind_to_parent(busy: Connection, lifeline: Connection) -> None:
+    """Leave interrupts to the parent, and end when it does, even if it is killed.
+
+    It closes ``busy`` when half of its workers have run out of tasks.
+    """
 
     def await_its_end() -> None:
-        with suppress(EOFError, OSError):
-            lifeline.recv()
+        for line in (busy, lifeline):
+            with suppress(EOFError, OSError):
+                line.recv()
+            _half_idle.set()
         os._exit(1)
 
+    gc.set_threshold(_OBJECTS_UNCOLLECTED)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=await_its_end, daemon=True).start()
 
@@ -91,11 +103,11 @@ def _run_pools(pools: Sequence[WorkerPool], waiting: deque[T]) -> Answers[T]:
     limits = dict.fromkeys(
         ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), str(threads)
     )
-    lifeline, held_end = Pipe(duplex=False)
+    (busy, held_busy), (lifeline, held_end) = Pipe(duplex=False), Pipe(duplex=False)
     executors = [
         loky.ProcessPoolExecutor(
             min(pool.workers, len(waiting)), timeout=10, initializer=_bind_to_parent,
-            initargs=(lifeline,), env=limits,
+            initargs=(busy, lifeline), env=_MALLOC | limits,
         )
         for pool in pools
     ]  # fmt: skip
@@ -117,12 +129,14 @@ def _run_pools(pools: Sequence[WorkerPool], waiting: deque[T]) -> Answers[T]:
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 task, index = running.pop(future)
                 deal(index)
+                if 2 * threads * len(running) <= thread_count() and not waiting:
+                    held_busy.close()
                 yield task, future.exception() or future.result()
     finally:
         for executor in executors:
             executor.shutdown(kill_workers=True)
-        held_end.close()
-        lifeline.close()
+        for end in (held_busy, held_end, busy, lifeline):
+            end.close()
 
 
 @contextmanager

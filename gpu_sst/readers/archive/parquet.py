@@ -1,8 +1,8 @@
 """A Parquet file by its row groups, whose times its footer gives."""
 
+import json
 from collections.abc import Iterator
 from contextlib import closing
-from datetime import datetime
 from functools import lru_cache
 from typing import Any
 
@@ -12,7 +12,7 @@ from ...deferred import DeferredModule
 from ...errors import InputError
 from ...intervals import Span, Spans
 from ..tables.containers import arrow_table, index_names
-from ..tables.stamps import DAY_S, EPOCH
+from ..tables.stamps import DAY_S
 from ..tables.table import TIME_NAME, Table
 from ..tables.time_columns import find_stamps
 from .extents import SHORTEST_STEP_S, Contents, Extent, in_groups, spans_of
@@ -26,6 +26,7 @@ _MOST_VALUES = 2**23  # that are decoded at once
 _MOST_BATCHES = 1000  # of a larger part, as its shelf has an open file for every few
 _COLUMNS_AT_ONCE = 16  # of such a part; the decoder holds a few MB for each
 _BUFFER_BYTES = 2**18
+_TICKS = {"milliseconds": 10**3, "microseconds": 10**6, "nanoseconds": 10**9}
 _LONGEST_STEP_S = 2.0  # on average; a row group with a longer one may hold stray stamps, or gaps
 
 
@@ -64,15 +65,12 @@ def contents(file: StoredFile) -> Contents:
 
 
 def _span(group: Any, column: int) -> Span | None:
+    """From the raw counts, as pyarrow would import pandas to make dates of them."""
     known = group.column(column).statistics
-    try:
-        if known is None or not known.has_min_max or not isinstance(known.min, datetime):
-            return None
-        first, last = (
-            (t.replace(tzinfo=None) - EPOCH).total_seconds() for t in (known.min, known.max)
-        )
-    except (OverflowError, ValueError):
+    if known is None or not known.has_min_max or known.logical_type.type != "TIMESTAMP":
         return None
+    per_s = _TICKS[json.loads(known.logical_type.to_json())["timeUnit"]]
+    first, last = known.min_raw / per_s, known.max_raw / per_s
     step = (last - first) / max(group.num_rows - 1, 1)
     if step > _LONGEST_STEP_S or first % DAY_S == last % DAY_S == 0:  # a date needs its clock
         return None

@@ -90,8 +90,10 @@ class Table:
         column = self.columns[index]
         if not (pa.types.is_string(column.type) or pa.types.is_temporal(column.type)):
             return []
-        starts = (0, len(column) // 2, max(len(column) - 20, 0))
-        cells = (cell for at in starts for cell in column[at : at + 20].drop_null().to_pylist())
+        parts = [column[at : at + 20] for at in (0, len(column) // 2, max(len(column) - 20, 0))]
+        if pa.types.is_timestamp(column.type):  # for nanoseconds, pyarrow would import pandas
+            parts = [part.cast(pa.timestamp("us", column.type.tz), safe=False) for part in parts]
+        cells = (cell for part in parts for cell in part.drop_null().to_pylist())
         return [text for cell in cells if (text := str(cell).strip())]
 
     def word_note(self) -> list[Note]:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -19,30 +18,20 @@ from ...recordings.resampling import WIDE, resample_rows
 from ...series import wrapped
 from .plan import OVERLAP_S, Stretch
 
-# Samples of all channels in a stretch, unless a chunk has more. An hour of 70 branches at 30
-# samples/s fits, in about 300 MB. A larger grid is decimated.
-_LONG_SAMPLES = 32_000_000
+# Samples of all channels in a stretch, unless a chunk has more. An hour of 100 branches at 30
+# samples/s fits, in about 400 MB. A larger grid is decimated.
+_LONG_SAMPLES = 50_000_000
 _SAME_ANGLE = 1e-6  # radians
 
 
-@dataclass
 class _Run:
     """Chunks of one rate with no long gap. ``count`` samples have been taken from them so far."""
 
-    start_s: float
-    recorded_fs: float
-    step: int
-    label: str
-    count: int = 0
-    pieces: list[tuple[int, ChannelTable, np.ndarray]] = field(default_factory=list)
-
-    @property
-    def fs(self) -> float:
-        return self.recorded_fs / self.step
-
-    @property
-    def top_hz(self) -> float:
-        return math.inf if self.step == 1 else WIDE.flat_share * self.fs
+    def __init__(self, first: Recording, step: int, end_s: float) -> None:
+        self.start_s, self.recorded_fs, self.label = first._first_s, first.fs, first._label
+        self.step, self.fs, self.count, self.table = step, first.fs / step, 0, first._table
+        self.top_hz = math.inf if step == 1 else WIDE.flat_share * self.fs
+        self.values = np.empty((len(self.table), round((end_s - self.start_s) * self.fs)))
 
     def add(self, chunk: Recording, until_s: float) -> None:
         place = round((chunk._first_s - self.start_s) * chunk.fs)
@@ -51,34 +40,31 @@ class _Run:
             values = resample_rows(values, chunk._table.turns, 1, self.step, WIDE)
         first = max(self.count - offset, 0)
         stop = min(values.shape[1], round((until_s - self.start_s) * self.fs) - offset)
-        if first < stop:
-            own = values[:, first:stop].copy()
-            if first and self.pieces:
-                self._continue_angles(own, values[:, first - 1], chunk._table)
-            self.pieces.append((offset + first, chunk._table, own))
-            self.count = offset + stop
+        if first >= stop:
+            return
+        rows, start, end = self._rows_for(chunk._table), offset + first, offset + stop
+        self.values[:, self.count : start if len(rows) == len(self.table) else end] = np.nan
+        self.values[rows, start:end] = values[:, first:stop]
+        if first and self.count:  # an angle that is the integral of a frequency starts anew
+            angles = np.array(chunk._table.rows.theta, int)
+            shifts = wrapped(self.values[rows[angles], start - 1] - values[angles, first - 1])
+            moved = np.abs(shifts) > _SAME_ANGLE
+            self.values[rows[angles[moved]], start:end] += shifts[moved, None]
+        self.count = end
 
-    def _continue_angles(self, own: np.ndarray, before: np.ndarray, table: ChannelTable) -> None:
-        """An angle that is the integral of a frequency starts anew in each chunk."""
-        _, earlier, values = self.pieces[-1]
-        rows, angles = table.rows_in(earlier), np.array(table.rows.theta, int)
-        angles = angles[rows[angles] >= 0]
-        shifts = wrapped(values[rows[angles], -1] - before[angles])
-        moved = np.abs(shifts) > _SAME_ANGLE
-        own[angles[moved]] += shifts[moved, None]
+    def _rows_for(self, table: ChannelTable) -> np.ndarray:
+        """Channels that are new get rows, which are empty so far."""
+        if (table.rows_in(self.table) < 0).any():
+            union = ChannelTable.union([self.table, table])
+            values = np.full((len(union), self.values.shape[1]), np.nan)
+            values[self.table.rows_in(union), : self.count] = self.values[:, : self.count]
+            self.table, self.values = union, values
+        return table.rows_in(self.table)
 
     def recording(self) -> Recording:
-        """It uses the pieces up."""
-        table = ChannelTable.union([own for _, own, _ in self.pieces])
-        values, filled = np.empty((len(table), self.count)), 0
-        while self.pieces:
-            first, own, piece = self.pieces.pop(0)
-            stop = first + piece.shape[1]
-            values[:, filled : first if len(own) == len(table) else stop] = np.nan
-            values[own.rows_in(table), first:stop], filled = piece, stop
         return Recording._of(
-            values, table, self.fs, _label=self.label, _first_s=self.start_s,
-            _recorded_fs=self.recorded_fs, _top_hz=self.top_hz,
+            self.values[:, : self.count], self.table, self.fs, _label=self.label,
+            _first_s=self.start_s, _recorded_fs=self.recorded_fs, _top_hz=self.top_hz,
         )  # fmt: skip
 
 
@@ -96,16 +82,18 @@ class Joiner:
             or run.recorded_fs != recording.fs
             or start_s > run.start_s + run.count / run.fs + LONGEST_GAP_S
         ):
+            if run:  # it needs no more room
+                run.values = run.values[:, : run.count].copy()
             fitting = max(_LONG_SAMPLES / len(recording._table), chunk.length * recording.fs)
             step = max(1, math.ceil(self.stretch.span.length * recording.fs / fitting - 1e-6))
-            run = _Run(start_s, recording.fs, step, recording._label)
+            run = _Run(recording, step, self.stretch.span.end)
             self.runs.append(run)
         # Near its end, the next chunk has more for the filter to go by.
         run.add(recording, chunk.end - OVERLAP_S / 2 * (chunk != self.stretch.chunks[-1]))
         return run.top_hz
 
     def recordings(self) -> list[Recording]:
-        return [run.recording() for run in self.runs if run.pieces]
+        return [run.recording() for run in self.runs if run.count]
 
 
 def span_of(recording: Recording) -> Span:

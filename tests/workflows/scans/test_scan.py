@@ -96,7 +96,7 @@ def assert_equal(outcome, expected):
 
 
 @pytest.mark.slow
-def test_occurrences_catalogue_and_modes(month):
+def test_occurrences_and_their_catalogue(month):
     folder, outcome = month
     assert archives.faults_in(outcome, archives.PLANTED, 6300) == []
     catalogue = outcome.catalogue.set_index("bus")
@@ -111,9 +111,15 @@ def test_occurrences_catalogue_and_modes(month):
     page = (folder.with_name("out") / "index.html").read_text()
     assert all(f"±{peak:.0f} MW" in page for peak in outcome.table.peak_mw if peak >= 10)
 
+
+@pytest.mark.slow
+def test_each_mode_is_followed_from_hour_to_hour(tmp_path):
+    """With a PMU's noise. Without any, the drift's sidebands of a mode count as further ones."""
+    archives.wide_files(archives.with_noise(archives.month()), tmp_path / "in")
+    modes = gpu_sst.scan(tmp_path / "in", tmp_path / "out", workers=1).modes
     _, true = gpu_sst.simulate(machines=3, duration_s=1, fs=5, return_modes=True)
     for mode in true:
-        own = outcome.modes[abs(outcome.modes.frequency_hz / mode.frequency_hz - 1) < 0.03]
+        own = modes[abs(modes.frequency_hz / mode.frequency_hz - 1) < 0.03]
         assert len(own) == 2 and own["mode"].nunique() == 1 and own.start.is_unique
         assert list(own.damping) == pytest.approx([mode.damping] * 2, abs=0.025)
 

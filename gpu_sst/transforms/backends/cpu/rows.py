@@ -85,7 +85,9 @@ class HostRows(RowOperations):
         return out
 
     def loudest(self, block: np.ndarray, count: int) -> np.ndarray:
-        return np.partition(np.square(block), -count, axis=0)[-count:]
+        powers = np.square(block.T, order="C")
+        powers.sort()
+        return powers[:, -count:].T
 
     def screen(
         self,
