@@ -21,7 +21,7 @@ from common import data_folder, markdown, memory_mb, print_hardware, run_in
 
 import gpu_sst
 
-ANALYSES, COMMANDS, COMPILATIONS = 3, 15, 3  # turns; short runs are the noisiest
+ANALYSES, COMMANDS, COMPILATIONS = 5, 15, 3  # turns; short runs are the noisiest
 THIS = Path(gpu_sst.__file__).parents[1]
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from .detection.ambient import known_ambient
@@ -35,6 +36,9 @@ from .transforms.selection import BackendName, run_on_backend
 T = TypeVar("T")
 # The matrices here are small, and BLAS threads that spin between calls starve the kernels.
 _LIBRARIES = ThreadpoolController()
+# Once glibc has freed a block of up to 32 MiB, it keeps smaller ones when they are freed: see
+# mallopt(3). Until then, the system would zero the working arrays of each block of rows anew.
+_KEPT_BYTES = 31 * 2**20
 
 
 def on_backend(
@@ -42,6 +46,7 @@ def on_backend(
 ) -> T:
     """Run a job on the backend that suits a recording."""
     large = len(recording._table) * recording._length >= selection.GPU_FROM_SAMPLES
+    np.empty(_KEPT_BYTES, np.uint8)
     with _LIBRARIES.limit(limits=1, user_api="blas"):
         return run_on_backend(job, backend, **run, large=large)
 

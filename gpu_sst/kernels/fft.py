@@ -6,15 +6,15 @@ half its length. A length with a larger prime factor takes Bluestein's two FFTs.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.fft
 from numpy import ndarray
 
 from ..caching import cache_if_short
-from .compiling import part
-from .lanes import VECTOR_BYTES, conj, load, pair, store, times_i
+from .compiling import part, small_part
+from .lanes import VECTOR_BYTES, conj, load, pair, power, store, times_i
 
 # A block of this many bytes is finished before the next is begun, so that it stays in cache.
 _BLOCK_BYTES = 2**14
@@ -152,19 +152,36 @@ def transform(z: ndarray, fft: Fft) -> None:
                     store(z, i + m, b)
 
 
+@small_part
+def _parted(z: ndarray, frame: FrameFft, k: int) -> tuple[Any, Any]:
+    """Of a packed frame, bin ``k``; and the conjugate of the bin as far below Nyquist."""
+    own = load(z, frame.places[np.uintp(k)])
+    mirrored = conj(load(z, frame.places[np.uintp(frame.fft.size - k)]))
+    even, odd = (own + mirrored) * 0.5, (own - mirrored) * frame.unpacking[np.uintp(k)]
+    return even + odd, even - odd
+
+
 @part
-def _unpack(z: ndarray, frame: FrameFft) -> None:
-    size = frame.fft.size
-    store(z, size, load(z, 0))
+def unpack(z: ndarray, frame: FrameFft) -> None:
+    """Finish what ``transform_frame`` has made of a packed frame. Any other stays as it is."""
     for k in range(len(frame.unpacking)):
-        low, high = frame.places[k], frame.places[np.uintp(size - k)]
-        own, mirrored = load(z, low), conj(load(z, high))
-        even, odd = (own + mirrored) * 0.5, (own - mirrored) * frame.unpacking[k]
-        store(z, low, even + odd)
-        store(z, high, conj(even - odd))
+        low, high = _parted(z, frame, k)
+        store(z, frame.places[k], low)
+        store(z, frame.places[np.uintp(frame.fft.size - k)], conj(high))
 
 
-@part
+@small_part
+def store_powers(z: ndarray, frame: FrameFft, out: ndarray, first: int) -> None:
+    """Of the bins of what ``transform_frame`` has made, from slot ``first`` on."""
+    for k in range(len(frame.unpacking)):
+        low, high = _parted(z, frame, k)
+        store(out, first + k, power(low))
+        store(out, first + frame.fft.size - k, power(high))
+    for k in range(0 if len(frame.unpacking) else len(frame.places)):
+        store(out, first + k, power(load(z, frame.places[k])))
+
+
+@small_part
 def transform_frame(
     samples: ndarray,
     first: int,
@@ -174,7 +191,7 @@ def transform_frame(
     z: ndarray,
     spare: ndarray,
 ) -> None:
-    """Fill ``z`` from the real lanes from slot ``first`` on.
+    """Fill ``z`` from the real lanes from slot ``first`` on, for ``unpack`` or ``store_powers``.
 
     Those of a complex frame have their other part ``imaginary`` slots further on; for a real one
     that is 0. Only Bluestein uses ``spare``.
@@ -203,4 +220,4 @@ def transform_frame(
             store(z, k, load(work, fft.order[k]) * frame.response[k])
         transform(z, fft)
     elif len(frame.unpacking):
-        _unpack(z, frame)
+        store(z, fft.size, load(z, 0))

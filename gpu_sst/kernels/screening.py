@@ -7,7 +7,7 @@ import numpy as np
 from numpy import ndarray
 
 from .compiling import kernel, part, small_part
-from .fft import FrameFft, transform_frame
+from .fft import FrameFft, store_powers, transform_frame
 from .lanes import (
     SORTED_AT_ONCE,
     any_greater,
@@ -15,7 +15,6 @@ from .lanes import (
     if_greater,
     lane_count,
     load,
-    power,
     sort_slots,
     sorting_network,
     store,
@@ -106,10 +105,10 @@ def _snr(powers: ndarray, noise: ndarray, row: int, k: int, step: int, last: int
     return load(powers, row + at) / load(noise, at)
 
 
-@part
-def _stands_out(powers: ndarray, row: int, noise: ndarray, threshold: ndarray) -> bool:
+@small_part
+def _stands_out(powers: ndarray, row: int, noise: ndarray, threshold: ndarray, first: int) -> bool:
     """Whether any cell of a frame does. Few do, and this loop has nothing else to keep at hand."""
-    for k in range(len(threshold)):
+    for k in range(first, len(threshold)):
         if any_greater(load(powers, row + k), load(noise, k) * threshold[np.uintp(k)]):
             return True
     return False
@@ -131,13 +130,12 @@ def _screen(
     found: ndarray,
 ) -> int:
     bins, sides, count = len(resolution.threshold), len(resolution.aside), 0
-    fft, window, places = resolution.fft, resolution.window, resolution.fft.places
+    fft, window = resolution.fft, resolution.window
     for frame in range(len(resolution.starts)):
         transform_frame(
             samples, resolution.starts[frame], np.intp(0), window, fft, spectrum, spectrum
         )
-        for k in range(bins):
-            store(powers, frame * bins + k, power(load(spectrum, places[np.uintp(k)])))
+        store_powers(spectrum, fft, powers, frame * bins)
 
     for knot in range(len(resolution.cells)):
         for i in range(len(hidden)):
@@ -154,9 +152,12 @@ def _screen(
         below, share = resolution.below[k], resolution.share[k]
         store(noise, k, load(medians, below) * (1 - share) + load(medians, below + 1) * share)
 
+    first = 0
+    while first < bins and resolution.threshold[first] == np.inf:
+        first += 1
     for frame in range(len(resolution.starts)):
         row = frame * bins
-        if not _stands_out(powers, row, noise, resolution.threshold):
+        if not _stands_out(powers, row, noise, resolution.threshold, first):
             continue
         for k in range(bins):
             cell, least = load(powers, row + k), load(noise, k) * resolution.threshold[k]

@@ -15,7 +15,7 @@ import numpy as np
 from numpy import ndarray
 
 from .compiling import kernel, part, small_part
-from .fft import FrameFft, transform_frame
+from .fft import FrameFft, transform_frame, unpack
 from .lanes import (
     add_pair,
     conj,
@@ -249,6 +249,7 @@ def squeeze(
             transform_frame(
                 scratch.frame, np.intp(0), imaginary, window, setup.frame, z, scratch.spare
             )
+            unpack(z, setup.frame)
             for k in range(len(scratch.series) // TERMS):
                 store(scratch.series, k * TERMS + w, load(z, setup.frame.places[k]))
         for step in range(length):

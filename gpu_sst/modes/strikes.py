@@ -45,9 +45,7 @@ class Means:
 
     def values(self, rows: np.ndarray | slice, span: Span) -> np.ndarray:
         first, stop = (self.step * min(round(time_s * self.fs), self.count) for time_s in span)
-        own = self.levels.signals.values[rows, first:stop]
-        means = own.reshape(-1, self.step) @ np.full(self.step, 1 / self.step, own.dtype)
-        return means.reshape(len(own), -1)
+        return _means(self.levels.signals.values[rows, first:stop], self.step)
 
     def scaled(self, rows: np.ndarray, span: Span) -> np.ndarray:
         return self.values(rows, span) / self.levels.least[rows, None]
@@ -57,10 +55,20 @@ class Means:
         values = self.values(rows, Span(0, self.seconds[-1] / self.fs))
         values *= (1 / self.levels.least[rows, None]).astype(np.float32)
         counts = counts.astype(np.float32)
-        means, squares = (np.add.reduceat(x, starts, axis=1) / counts for x in (values, values**2))
+        means, squares = (
+            np.add.reduceat(x, starts, axis=1) / counts
+            if np.ptp(counts)
+            else _means(x, self.seconds[1])
+            for x in (values, values**2)
+        )
         before = np.pad(means, ((0, 0), (_TREND_S - 1, 0)), "edge")
         trend = sum(before[:, k : k + len(starts)] for k in range(_TREND_S)) / _TREND_S
         self.powers[some] = np.maximum(squares - means**2, 0) + (means - trend) ** 2
+
+
+def _means(rows: np.ndarray, step: int) -> np.ndarray:
+    """Of so many samples at a time. A product is several times faster than a sum."""
+    return (rows.reshape(-1, step) @ np.full(step, 1 / step, rows.dtype)).reshape(len(rows), -1)
 
 
 class Strike(NamedTuple):

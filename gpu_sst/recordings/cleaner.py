@@ -12,6 +12,7 @@ _OVERSAMPLING = 2.4  # the working rate, at least, over the band's upper edge
 _PRODUCT_ROWS = 32  # at least, share one reading of the drift's cosines
 _LEVELLED_VALUES = 2**19  # at once, in double precision, so that they stay in cache
 _FEWEST_ABOVE = 50  # cosines above the band, among which a line can be told
+_NO_LOSS = 1e-5  # a gain so near to one is one, which leaves the drift far fewer cosines
 _MOST_COSINE_VALUES = 2**21  # in a table of the drift's cosines; a larger one leaves the cache
 
 
@@ -35,6 +36,7 @@ class Cleaner:
         self.freqs = np.arange(self.padded) * fs / (2 * (self.padded - 1))
         low = self.freqs[: short + 1]
         gain = low**6 / (low**6 + (0.55 * band[0]) ** 6) if band[0] else np.ones(short + 1)
+        gain[gain > 1 - _NO_LOSS] = 1
         if self.step > 1:
             gain *= np.sin(np.pi / 2 * np.clip((low[-1] - low) / (low[-1] - band[1]), 0, 1)) ** 2
         self.gain = (gain / self.step).astype(np.float32)

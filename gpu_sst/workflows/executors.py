@@ -29,8 +29,6 @@ Runner = Callable[[Callable[[Any], Any], Sequence[Any]], Answers[Any]]
 _POLL_S, _DESERTED_S = 0.1, 30.0
 _REPLY_S = 5.0  # for a task's answer or the count of workers, which are small
 _OBJECTS_UNCOLLECTED = 200_000  # in a worker; its imports make so many, and none is garbage
-# A worker keeps what it frees, as the system would zero it anew for each of its working arrays.
-_MALLOC = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
 _half_idle = threading.Event()  # in a local worker, which may then take the others' cores
 
 
@@ -107,7 +105,7 @@ def _run_pools(pools: Sequence[WorkerPool], waiting: deque[T]) -> Answers[T]:
     executors = [
         loky.ProcessPoolExecutor(
             min(pool.workers, len(waiting)), timeout=10, initializer=_bind_to_parent,
-            initargs=(busy, lifeline), env=_MALLOC | limits,
+            initargs=(busy, lifeline), env=limits,
         )
         for pool in pools
     ]  # fmt: skip

@@ -46,7 +46,9 @@ def _sudden(steps: np.ndarray) -> np.ndarray:
 def _angle_jumps(mending: Mending, site: Site) -> tuple[np.ndarray, np.ndarray] | None:
     """The first sample after each jump, and its size."""
     theta = mending.rows[site.rows[3]]
-    steps = wrapped(theta[1:] - theta[:-1])
+    if np.ptp(steps := theta[1:] - theta[:-1]) <= _LEAST_JUMP:
+        return None
+    steps = wrapped(steps)
     sudden = np.abs(_sudden(steps))
     least = max(_LEAST_JUMP, _JUMP_NOISE * rough_quantile(sudden, 0.5))
     if not (at := np.flatnonzero(sudden[1:-1] > least) + 2).size:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...threads import row_blocks
+from ...threads import row_blocks, run_parallel
 
 # Of the noise's deviation. Rounding to it adds 53 dB less than the noise, and 16 bits reach 256.
 _STEP = np.float32(1 / 128)
@@ -49,8 +49,10 @@ class PackedRows:
 
     def times(self, samples: slice, columns: np.ndarray) -> np.ndarray:
         out, scaled = np.empty((len(self), columns.shape[1]), np.float32), _STEP * columns
-        for rows in row_blocks(len(self), len(columns), max(_UNPACKED_ROWS, columns.shape[1])):
-            np.matmul(self._in_steps(rows, samples), scaled, out=out[rows])
+        run_parallel(
+            lambda rows: np.matmul(self._in_steps(rows, samples), scaled, out=out[rows]),
+            row_blocks(len(self), len(columns), max(_UNPACKED_ROWS, columns.shape[1])),
+        )
         return out
 
     def mapped(self, linear: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> np.ndarray:

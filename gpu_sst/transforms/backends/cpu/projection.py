@@ -37,6 +37,7 @@ def project(
 
     tasks = in_stretches(pieces, most)
     large = len(rows) * len(carriers) * count > _WORTH_THREADS
+    large &= not isinstance(rows, PackedRows)  # whose products have threads of their own
     out = np.zeros((orders, len(rows), len(pieces), len(bins)), np.complex64)
     for task, sums in zip(tasks, (map_parallel if large else map)(work, tasks), strict=True):
         out[:, :, task.piece] += sums.swapaxes(0, 1)
