@@ -50,8 +50,8 @@ class _Mixing:
 
 
 def without_products(tones: list[Detection], sure: list[Detection]) -> list[Detection]:
-    """Sized tones, less those that any two of the ``sure`` ones make, and their harmonics."""
-    large = sorted((tone for tone in sure if tone.times_minor >= 1), key=lambda tone: -tone.hz)
+    """Sized tones, less those that two ``sure`` ones make. One with harmonics is its own."""
+    large = sorted((x for x in sure if x.times_minor >= 1 and x.in_branches), key=lambda x: -x.hz)
 
     def mixings(tone: Detection) -> Iterator[_Mixing]:
         for one, other in combinations((x for x in large if x is not tone), 2):
@@ -62,7 +62,7 @@ def without_products(tones: list[Detection], sure: list[Detection]) -> list[Dete
     made = {
         tone
         for tone in tones
-        if tone.parent is None
+        if tone.in_branches and all(tone is not x.parent for x in tones) and not tone.parent
         if any(decide(Stage.MIXING, mixing, tone.entry) for mixing in mixings(tone))
     }
-    return [tone for tone in tones if (tone.parent or tone) not in made]
+    return [tone for tone in tones if tone not in made]

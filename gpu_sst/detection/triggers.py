@@ -95,7 +95,7 @@ class _Resolution:
         self, length: int, signals: Signals, band: tuple[float, float], strays: float
     ) -> None:
         self.fs, self.length, self.channels = signals.fs, length, signals.channels
-        self.n_fft = 2 * scipy.fft.next_fast_len(-(-length // 2), real=True)  # odd costs double
+        self.n_fft = scipy.fft.next_fast_len(length, real=True)
         spare = signals.values.shape[1] - length
         self.starts = np.linspace(0, spare, -(-2 * spare // length) + 1).round().astype(int)
         bins, frames = np.arange(self.n_fft // 2 + 1), len(self.starts)
