@@ -79,7 +79,7 @@ def _finish(outcome: "Outcome", first: list[str], unit: str, table: Path) -> Non
     ranks = outcome.table.severity.map({"major": 0, "minor": 1}).fillna(2).to_numpy()
     shown = outcome.table[columns].iloc[ranks.argsort(kind="stable")[:_SHOWN]].astype(object)
     if "start" in shown:
-        shown["start"] = [f"{start:%Y-%m-%d %H:%M:%S}" for start in shown.start]
+        shown["start"] = [f"{start.round('s'):%Y-%m-%d %H:%M:%S}" for start in shown.start]
     if len(shown):
         show_table(columns, shown.where(shown.notna(), None).itertuples(index=False))
     say(

@@ -5,7 +5,7 @@ Once the harmonics are subtracted, the edges are gone too.
 """
 
 from collections.abc import Iterable
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
@@ -36,12 +36,14 @@ class Comb:
 
     def __init__(self, tone: Detection, residual: Residual, noise: NoiseModel) -> None:
         self.tone, self.residual, self.noise, self.ridge = tone, residual, noise, tone.ridge
-        self.fs, self.removed, self.size_ratio = residual.fs, set[int](), cache(self._size_ratio)
+        self.fs, self.removed, self._sizes = residual.fs, set[int](), dict[int, float]()
 
-    def _size_ratio(self, order: int) -> float:
+    def size_ratio(self, order: int) -> float:
         """A multiple's size over the tone's. One that is far larger may be the tone's cause."""
-        multiple = self.noise.measured(self.tone, ridge=self.ridge.scaled(order), steady=True)
-        return ratio(multiple.size, self.tone.size)
+        if order not in self._sizes:  # a cached method would hold all rows until a collection
+            multiple = self.noise.measured(self.tone, ridge=self.ridge.scaled(order), steady=True)
+            self._sizes[order] = multiple.size
+        return ratio(self._sizes[order], self.tone.size)
 
     def clear(self, queue: TriggerQueue) -> None:
         """Take the harmonics of a steady tone out of the queue and the signals, all at once.

@@ -19,6 +19,7 @@ from . import tracing
 from .beats import split_beats
 from .decisions import DecisionLog, Entry
 from .entries import place
+from .hops import up_to_hops
 from .projection import project
 from .residual import Residual
 from .rules import Stage, decide
@@ -162,6 +163,7 @@ class Examination:
         """The ridge through the trigger. One that proves to be a sweep gets a window to match."""
         rows, fs, trigger = self.rows, self.signals.fs, self.trigger
         ridge = tracing.trace(backend, rows, fs, trigger, self.window_s, self.options)
+        ridge = up_to_hops(ridge, rows, fs, trigger, self.window_s)
         if not tracing.is_sweep(ridge, self.window_s):
             return ridge
         matched_s = tracing.sweep_window_s(ridge)

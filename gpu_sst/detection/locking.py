@@ -9,7 +9,7 @@ from ..ridges.ridge import Ridge
 from ..series import median, quantile
 from .detection import Detection
 from .pair_measures import Pair
-from .rules import LARGEST_HARMONIC, MOSTLY, TOGETHER
+from .rules import LARGEST_HARMONIC, MOSTLY, TOGETHER, WITH_A_LARGE_HARMONIC
 from .scales import HIGHEST_ORDER
 
 _LOCKED_CYCLES = 0.33  # the most that a harmonic drifts against its fundamental: two radians
@@ -56,7 +56,11 @@ class Locking(Pair):
 
     @property
     def least_mutual_overlap(self) -> float:
-        return TOGETHER if self.order > HIGHEST_ORDER and not self._moving else 0
+        if self._moving:
+            return 0
+        if self.order > HIGHEST_ORDER:
+            return TOGETHER
+        return WITH_A_LARGE_HARMONIC if self.size_ratio > 0.5 else 0
 
     @cached_property
     def _apart_hz(self) -> np.ndarray:

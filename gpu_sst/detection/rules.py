@@ -29,6 +29,7 @@ class Stage(StrEnum):
     TRIGGER = "A trigger, as its turn comes"
     TRIGGER_AND_COMB = "A trigger and a confirmed tone"
     SHARPENED = "A trigger, before it is followed"
+    RIDGE_STEP = "Each step in a ridge's frequency"
     QUEUE_AND_RIDGE = "Waiting triggers and a ridge"
     BURST = "Each burst"
     TRACK = "A track"
@@ -77,6 +78,7 @@ SAME_BINS = 0.8  # a trigger this near a multiple is that harmonic, in a long wi
 IMAGE_BINS = 0.5  # an image lies this near its place
 MOSTLY = 0.6  # of a tone's time
 TOGETHER = 0.8  # of their time, for two tones of which one makes the other
+WITH_A_LARGE_HARMONIC = 0.25  # the same, at least; one that comes for less meets a line by chance
 ALL_ALONG = 0.9  # of the record
 LARGEST_STEP = 0.25  # of its frequency, by which one cause may step
 RESIDUAL_SPREADS = 2.5  # what subtracting a tone leaves of it lies this near
@@ -168,6 +170,13 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
             Cut("record_cycles", ">=", 25, "cycles in the record"),
             Cut("best_significance", "<=", Limit("least_significance", "that of a listed tone"),
                 "significance that it could reach"),
+        )),
+    ),
+    Stage.RIDGE_STEP: (
+        Rule("hop", "split", "The ridge goes over to another tone.", (
+            Cut("snr", ">=", 30, "SNR on its fainter side"),  # which no noise has
+            # A mode that the step leaves to ring has lost more.
+            Cut("goes_on", ">", 0.25, "share of either side's power that its tone has beyond"),
         )),
     ),
     Stage.QUEUE_AND_RIDGE: (
@@ -351,7 +360,8 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
             Cut("order", ">=", 2, "order"),
             # So dense a comb has a harmonic near any tone.
             Cut("mutual_overlap", ">=", Limit("least_mutual_overlap",
-                f"{TOGETHER:g} above order {HIGHEST_ORDER}, unless the other moves"), _MUTUAL),
+                f"{TOGETHER:g} above order {HIGHEST_ORDER}, and {WITH_A_LARGE_HARMONIC:g} from "
+                "half the other's size, unless that moves"), _MUTUAL),
             Cut("offset_hz", "<=", Limit("most_offset_hz", "a spread, and the other's error"),
                 "Hz from the multiple, for most of its time"),
             Cut("drift_hz", "<", Limit("most_drift_hz", "2 radians in all, unless the other moves"),

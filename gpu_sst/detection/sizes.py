@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..intervals import Span, Spans
 from ..readers.channel import UNITS, unit_name
 from ..readers.formats.names import read_name
 from ..recordings.channels import TO_RADIANS
@@ -24,6 +25,8 @@ _PEAK_SNR = 50.0  # on the clearest row, in the shortest window that is tried
 _MOST_WINDOWS = 200  # in a tone; shorter ones would add cost, and little to a peak
 _APART_BINS = 2.5  # from another tone: beyond a Hann window's main lobe
 _LEAKING = 0.03  # of its size; a smaller tone adds nothing to its peak
+_NEIGHBOUR = 0.3  # of its size; the peak of a long line is not sought beside a larger passing one
+_MOST_MIXED = 0.8  # of its windows, which are left out as other tones leak into them
 _DEVIATIONS = 3.0  # of its noise, by which a shorter window must show more
 _CLEAN = 0.15  # of its peak: the most noise in a window that follows a wandering tone
 
@@ -105,6 +108,17 @@ def sized(tones: list[Detection], levels: RowLevels) -> list[Detection]:
     return [new[tone] for tone in tones]
 
 
+def _leaking(tone: Detection, others: list[Detection], length_s: float) -> Spans:
+    """Where a window holds a passing neighbour, or the start or stop of a larger tone."""
+    spans: list[Span] = []
+    for other in (o for o in others if o is not tone and o is not tone.parent and not o.parent):
+        if abs(other.hz - tone.hz) * length_s < _APART_BINS - 1e-6:
+            spans += other.spans if other.size > _NEIGHBOUR * tone.size else ()
+        elif other.size > tone.size:
+            spans += (Span(edge, edge) for edge in np.ravel(other.spans))
+    return Spans(span.widened(length_s / 2) for span in spans)
+
+
 def _sizes(tone: Detection, others: list[Detection], signals: Signals) -> np.ndarray:
     """Each row's rms amplitude and its largest, through the window that shows that most surely.
 
@@ -123,6 +137,7 @@ def _sizes(tone: Detection, others: list[Detection], signals: Signals) -> np.nda
         tone.running_s / _MOST_WINDOWS,
         _APART_BINS / max(min(apart, default=np.inf), 1e-9),
     )
+    leaking = _leaking(tone, others, length_s)
     hop, spans, trend = round(length_s * fs / 2), [], tone.trend
     for start, end in tone.spans:
         ends = np.arange(int(end * fs) + 1, int(start * fs) + 2 * hop, -hop)[::-1]
@@ -132,6 +147,8 @@ def _sizes(tone: Detection, others: list[Detection], signals: Signals) -> np.nda
             windows = [slice(stop - 2 * hop, stop) for stop in ends.tolist()]
             struck = signals.disturbances.widened(length_s / 4).covers((ends - hop) / fs)
             sums = amplitudes_in(signals.held, fs, tone.ridge, windows) * ~struck
+            if 0 < (mixed := leaking.covers((ends - hop) / fs)).mean() < _MOST_MIXED:
+                sums = sums[:, ~mixed]
             # A span may begin and end in the noise, which is no part of the tone's size.
             own = np.abs(sums[tone.clearest])
             first, last = np.flatnonzero(own >= median(own) / 4)[[0, -1]]

@@ -11,6 +11,7 @@ from ..series import modal_assurance
 from .modes import Mode
 
 _SAME_MODE = 0.04  # of its frequency, from one window to the next
+_MIXED = 0.1  # in modal assurance: each window mixes the shapes of modes of one frequency anew
 
 
 def followed(modes: Sequence[Mode]) -> list[list[Mode]]:
@@ -32,9 +33,10 @@ def followed(modes: Sequence[Mode]) -> list[list[Mode]]:
 
 
 def _distance(earlier: Mode, later: Mode) -> float:
-    """In frequency and in shape, each over the most that is allowed."""
+    """In frequency and in shape, each over what is usually the most."""
     moved = abs(earlier.frequency_hz / later.frequency_hz - 1) / _SAME_MODE
-    if moved >= 1 or (assurance := _assurance(earlier, later)) <= ALIKE:
+    least = _MIXED if moved < 0.5 else ALIKE
+    if moved >= 1 or (assurance := _assurance(earlier, later)) <= least:
         return np.inf
     return moved + (1 - assurance) / (1 - ALIKE)
 

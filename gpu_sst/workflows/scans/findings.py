@@ -50,7 +50,7 @@ def find(archive: Archive, found: Gathered, known: list[KnownLine]) -> Findings:
         for gap in gaps
     ]
     for note, starts in found.remarks.items():
-        again = f", and in {len(starts) - 1} later stretches" if len(starts) > 1 else ""
+        again = f", in {len(starts)} stretches" if len(starts) > 1 else ""
         notes.append(Note(note.code, f"From {archive.moment(min(starts))}{again}: {note}"))
     band = sorted(found.band_hz)
     return Findings(

@@ -16,7 +16,7 @@ from ...recordings.channels import ChannelTable
 from ...recordings.recording import Recording
 from ...recordings.resampling import WIDE, resample_rows
 from ...series import wrapped
-from .plan import OVERLAP_S, Stretch
+from .plan import LONG_OVERLAP_S, OVERLAP_S, Stretch
 
 # Samples of all channels in a stretch, unless a chunk has more. An hour of 100 branches at 30
 # samples/s fits, in about 400 MB. A larger grid is decimated.
@@ -31,7 +31,10 @@ class _Run:
         self.start_s, self.recorded_fs, self.label = first._first_s, first.fs, first._label
         self.step, self.fs, self.count, self.table = step, first.fs / step, 0, first._table
         self.top_hz = math.inf if step == 1 else WIDE.flat_share * self.fs
-        self.values = np.empty((len(self.table), round((end_s - self.start_s) * self.fs)))
+        self.room, self.values = (
+            round((end_s - self.start_s) * self.fs),
+            np.empty((len(self.table), 0)),
+        )
 
     def add(self, chunk: Recording, until_s: float) -> None:
         place = round((chunk._first_s - self.start_s) * chunk.fs)
@@ -42,7 +45,8 @@ class _Run:
         stop = min(values.shape[1], round((until_s - self.start_s) * self.fs) - offset)
         if first >= stop:
             return
-        rows, start, end = self._rows_for(chunk._table), offset + first, offset + stop
+        start, end = offset + first, offset + stop
+        rows = self._rows_for(chunk._table, end)
         self.values[:, self.count : start if len(rows) == len(self.table) else end] = np.nan
         self.values[rows, start:end] = values[:, first:stop]
         if first and self.count:  # an angle that is the integral of a frequency starts anew
@@ -52,11 +56,14 @@ class _Run:
             self.values[rows[angles[moved]], start:end] += shifts[moved, None]
         self.count = end
 
-    def _rows_for(self, table: ChannelTable) -> np.ndarray:
-        """Channels that are new get rows, which are empty so far."""
-        if (table.rows_in(self.table) < 0).any():
-            union = ChannelTable.union([self.table, table])
-            values = np.full((len(union), self.values.shape[1]), np.nan)
+    def _rows_for(self, table: ChannelTable, count: int) -> np.ndarray:
+        """Makes room for a chunk's channels. All of it comes once the last stretch has left."""
+        is_new = (table.rows_in(self.table) < 0).any()
+        if is_new or count > self.values.shape[1]:
+            union = ChannelTable.union([self.table, table]) if is_new else self.table
+            shares = count <= LONG_OVERLAP_S * self.fs
+            values = np.empty((len(union), count if shares else self.room))
+            values[:, : self.count * is_new] = np.nan
             values[self.table.rows_in(union), : self.count] = self.values[:, : self.count]
             self.table, self.values = union, values
         return table.rows_in(self.table)

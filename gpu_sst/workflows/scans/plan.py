@@ -20,7 +20,7 @@ OVERLAP_S = 120.0  # of chunks, so that an oscillation near a border is seen who
 # stretches. Those start at least so many chunks apart, and at least about this far.
 _LONG_CHUNKS, _LONG_HOP_S = 6, 2880.0
 _ADDED_CHUNKS = 1  # at the end of a run, so few make no stretch of their own
-_LONG_OVERLAP_S = 600.0  # six cycles of the lowest frequency
+LONG_OVERLAP_S = 600.0  # six cycles of the lowest frequency
 # A share is about this long, or as long as so many parts of files, since those that two shares
 # need are read by both. Shorter ones even out the workers' loads, and show more progress.
 _SHARE_S, _SHARE_PARTS = 6 * 3600.0, 4
@@ -85,7 +85,7 @@ def plan(archive: Archive, run: Span, chunk_s: float, key: str, joined: bool) ->
 def _groups(places: list[int], chunk_s: float) -> list[list[int]]:
     hop_s = chunk_s - OVERLAP_S
     apart = max(_LONG_CHUNKS, round(_LONG_HOP_S / hop_s))
-    size = apart + math.ceil((_LONG_OVERLAP_S - OVERLAP_S) / hop_s)
+    size = apart + math.ceil((LONG_OVERLAP_S - OVERLAP_S) / hop_s)
     if len(places) <= size:
         return [places]
     first, stop = places[0], places[-1] + 1
