@@ -17,7 +17,8 @@ from .decisions import ratio
 from .rules import Stage, decide
 from .triggers import Trigger, hann
 
-_BLOCK_WIDTHS = 4  # of the window; a hop takes less
+_BLOCK_WIDTHS = 4  # of the window; a ridge is read as its median over so many
+_STEP = 2  # blocks, within which a hop and the transient that led it are over
 _SIDE = 3  # blocks on each side of a step, which part two tones that are a spread apart
 _LEAST_STEP = 1.0  # spreads; nearer tones beat
 _LEVEL = 0.25  # of a step, within which the ridge stays on each side
@@ -28,22 +29,22 @@ def up_to_hops(
 ) -> Ridge:
     """The part of a ridge, on some whitened rows, that stays on its trigger's tone."""
     block_s = _BLOCK_WIDTHS * window_s
-    if (count := int(ridge.duration_s / block_s)) <= 2 * _SIDE:
+    if (count := int(ridge.duration_s / block_s)) < 2 * _SIDE + _STEP:
         return ridge
     times = ridge.start_s + block_s * np.arange(0, count, 1 / 16).reshape(count, -1)
     freqs = ridge.at(times)
     sides = np.lib.stride_tricks.sliding_window_view(median(freqs), _SIDE)
-    before, after = sides[: -_SIDE - 1], sides[_SIDE + 1 :]
+    before, after = sides[: -_SIDE - _STEP], sides[_SIDE + _STEP :]
     steps = np.abs(median(after) - median(before))
     moved = np.maximum(np.ptp(before, axis=1), np.ptp(after, axis=1))
     start_s, end_s = ridge._span
     for k in np.flatnonzero((steps > _LEAST_STEP * spread_hz(window_s)) & (moved < _LEVEL * steps)):
-        hz, firsts = median(np.array([before[k], after[k]])), times[[k, k + _SIDE + 1], 0]
+        hz, firsts = median(np.array([before[k], after[k]])), times[[k, k + _SIDE + _STEP], 0]
         own, beyond = _powers(rows, fs, hz, firsts, _SIDE * block_s)
         measured = SimpleNamespace(snr=own.min(), goes_on=max(map(ratio, beyond, own)))
         if decide(Stage.RIDGE_STEP, measured, trigger.entry):
-            within = freqs[k + _SIDE]
-            hop_s = times[k + _SIDE, 0] + block_s * np.mean(abs(within - hz[0]) < steps[k] / 2)
+            stays = np.abs(freqs[k + _SIDE : k + _SIDE + _STEP] - hz[0]) < steps[k] / 2
+            hop_s = times[k + _SIDE, 0] + _STEP * block_s * stays.mean()
             if hop_s < trigger.time_s:
                 start_s = max(start_s, hop_s)
             else:

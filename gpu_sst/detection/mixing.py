@@ -12,7 +12,7 @@ import numpy as np
 from ..series import median
 from .decisions import ratio
 from .detection import Detection
-from .rules import FAINT_PRODUCT, HIDDEN_PRODUCT, Stage, decide
+from .rules import Stage, decide, largest_product
 from .scales import SAME_FREQUENCY
 
 
@@ -31,7 +31,7 @@ class _Mixing:
 
     @property
     def largest_ratio(self) -> float:
-        return FAINT_PRODUCT if self.tone.severity == "faint" else HIDDEN_PRODUCT
+        return largest_product(self.tone.severity, self.one.size, self.other.size)
 
     @property
     def size_ratio(self) -> float:

@@ -71,9 +71,8 @@ KEPT_UP_IF_FADING = 0.75
 FADED = 0.75  # of its early amplitude, in the last quarter of a span
 FAINTEST_HARMONIC = 0.005  # of its fundamental's size; a fainter one is not worth listing
 LARGEST_HARMONIC = 10.0  # of its fundamental's size; no resonance makes one larger
-# Of the smaller of two swings: the most that their combination tone has, at a resonance; and the
-# most that no plot of them shows.
-FAINT_PRODUCT, HIDDEN_PRODUCT = 0.3, 0.05
+LARGEST_PRODUCT = 0.3  # of the smaller of two swings; their combination tone has less
+_HIDDEN_PRODUCT = 0.05  # of the larger; no plot of that shows so small a tone
 SAME_BINS = 0.8  # a trigger this near a multiple is that harmonic, in a long window
 IMAGE_BINS = 0.5  # an image lies this near its place
 MOSTLY = 0.6  # of a tone's time
@@ -459,7 +458,7 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
     Stage.MIXING: (
         Rule("combination-tone", "drop", "Two larger swings make it together.", (
             Cut("size_ratio", "<", Limit("largest_ratio",
-                f"{FAINT_PRODUCT:g} if it is faint, or else {HIDDEN_PRODUCT:g}"),
+                f"{LARGEST_PRODUCT:g}; from minor up, also {_HIDDEN_PRODUCT:g} of the larger"),
                 "size, over the smaller one's"),
             Cut("overlap", ">", MOSTLY, "share of its time in which both run"),
             Cut("bins_from_product", "<", 0.5, "bins from their frequencies' sum or difference"),
@@ -535,6 +534,12 @@ STAGES: dict[Stage, tuple[Rule, ...]] = {
 }
 # fmt: on
 RULES = {rule.code: rule for rules in STAGES.values() for rule in rules}
+
+
+def largest_product(severity: str, *sizes: float) -> float:
+    """The most that a combination tone may have of the smaller of two sizes."""
+    hidden = np.inf if severity == "faint" else _HIDDEN_PRODUCT * max(sizes) / min(sizes)
+    return min(LARGEST_PRODUCT, hidden)
 
 
 def decide(stage: Stage, measured: Any, entry: Entry | None = None) -> Rule | None:

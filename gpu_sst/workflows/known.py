@@ -68,9 +68,10 @@ def read_known(path: str | Path) -> list[KnownLine]:
     delimiter = max(",;\t", key=(lines[0] if lines else "").count)
     try:
         table = csv.DictReader(lines, delimiter=delimiter, restval="", skipinitialspace=True)
-        names, rows = table.fieldnames or (), list(table)
+        table.fieldnames = names = [name.strip().lower() for name in table.fieldnames or ()]
+        rows = list(table)
     except csv.Error:
-        names, rows = (), []
+        names, rows = [], []
     if missing := [name for name in ("frequency_hz", "bus") if name not in names]:
         raise InputError(
             f"{path} is no catalogue: it lacks the column {listed(missing)}. Give the "

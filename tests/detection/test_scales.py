@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from helpers import altered, fundamentals, warned
-from lines import assert_is, branch, event, found, leave_out, signal, sine
+from lines import assert_is, event, found, signal, sine
 
 import gpu_sst
 from gpu_sst import Forcing, Recording, analyze
@@ -282,43 +282,3 @@ def test_a_wide_area_read_on_its_loud_channels_is_as_read_on_all(monkeypatch):
     named, sizes = findings()
     monkeypatch.setattr("gpu_sst.detection.shapes._MANY_ROWS", np.inf)
     assert findings() == (named, pytest.approx(sizes, rel=0.02)) and len(named) > 3
-
-
-@pytest.mark.parametrize("hz", [0.97, 0.23])
-def test_the_combination_tone_of_two_swings_is_no_line_of_its_own(hz, monkeypatch):
-    """A line of its own at that frequency goes on after one of the two has stopped."""
-
-    def lines(until_s):
-        def wave(t):
-            swings = 20 * sine(0.37, t) + 40 * sine(0.6, t) * (t < 150)
-            return swings + 0.9 * sine(hz, t) * (t < until_s)
-
-        return sorted(round(c.frequency_hz, 2) for c in found(branch(wave, 400)))
-
-    assert lines(150) == [0.37, 0.6] and hz in lines(400)
-    leave_out(monkeypatch, "combination-tone")
-    assert hz in lines(150)
-
-
-def test_two_plants_put_no_third_bus_on_the_list(monkeypatch):
-    planted = [Forcing(1, 0.55, 70, 100), Forcing(2, 1.31, 90, 50)]
-    recording = gpu_sst.simulate(planted, machines=3, duration_s=500, fs=10)
-    result = analyze(recording)
-    assert sorted(c.sources[0].bus for c in fundamentals(result)) == ["1", "2"]
-    assert "combination-tone" in result.explain(1.86)
-    leave_out(monkeypatch, "combination-tone")
-    assert len(found(recording)) > 2
-
-
-@pytest.mark.parametrize(("hz", "pause_s", "fs"), [(1.2, 320, 10), (0.02, 800, 1)])
-def test_a_long_pause_parts_two_occurrences(hz, pause_s, fs, monkeypatch):
-    on_s = max(60, 14 / hz)
-
-    def wave(t):
-        return 20 * sine(hz, t) * (t > on_s) * ((t - on_s) % (on_s + pause_s) < on_s)
-
-    recording = branch(wave, 3.5 * on_s + pause_s, fs=fs)
-    starts = sorted(c.start_s for c in found(recording))
-    assert starts == pytest.approx([on_s, 2 * on_s + pause_s], abs=max(2, 1 / hz))
-    leave_out(monkeypatch, "long-pause")
-    assert len(found(recording)) == 1

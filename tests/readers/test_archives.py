@@ -174,6 +174,18 @@ def test_the_day_and_month_of_each_part_follow_from_the_whole_file(month, tmp_pa
     assert len(archive.parts) > 1 and archive.date(first_s) == frame.index[0]
 
 
+@pytest.mark.parametrize("day", [4, 12])
+@pytest.mark.parametrize("spelling", ["%d/%m/%Y", "%m/%d/%Y"])
+def test_the_day_and_month_of_each_file_follow_from_the_archive(month, spelling, day, tmp_path):
+    frame = archives.wide(replace(month, start=datetime(2026, 3, day, 23)))
+    for k, part in archives.in_turn(frame, month, 1800):
+        part.to_csv(tmp_path / f"{k}.csv", date_format=f"{spelling} %H:%M:%S.%f")
+    archive, first_s = assert_holds(tmp_path, tmp_path, month)
+    assert archive.date(first_s) == frame.index[0]
+    wrong = "month first" if spelling.startswith("%d") else "day first"
+    assert not any(wrong in note for note in read_all(tmp_path, tmp_path)[2])
+
+
 def test_files_of_other_formats_and_rates_continue_each_other(event, tmp_path):
     first = gpu_sst.read(writers.comtrade(event, tmp_path))
     later = replace(first.resample(10), start=first.start + timedelta(seconds=200))

@@ -17,6 +17,7 @@ from ..files.unpacking import GZIP_MAGIC, File, unpack
 from ..formats import read_blocks, table_blocks
 from ..merging.sampling import put_in_order
 from ..tables.containers import PARQUET_MAGIC
+from ..tables.stamps import assumes_month_first
 from . import parquet, text
 from .extents import Contents, Extent, spans_of
 from .storage import StoredFile
@@ -48,33 +49,34 @@ def damaged(name: str, error: Exception) -> InputError:
 @np.errstate(all="ignore")
 def find_contents(file: StoredFile, options: ReadOptions) -> Contents:
     """From as little of the file as will do. A given rate counts rows, so it takes all of them."""
+    notes: list[Note] = []
     try:
-        found = None if options.rate else _in_parts(file, options)
-        found = found or _as_a_whole(file, options)
+        found = None if options.rate else _in_parts(file, options, notes)
+        found = found or _as_a_whole(file, options, notes)
     except DAMAGE as error:
         raise damaged(file.name, error) from None
     if not any(extent.spans for extent in found.extents):
         raise InputError(f"{file.name} has fewer than two rows with a time. Export it again.")
-    return found
+    return found._replace(month_first=any(map(assumes_month_first, notes)))
 
 
-def _in_parts(file: StoredFile, options: ReadOptions) -> Contents | None:
+def _in_parts(file: StoredFile, options: ReadOptions, notes: list[Note]) -> Contents | None:
     with file.open() as stream:
         magic = stream.read(4)
     try:
         if magic == PARQUET_MAGIC:
-            return parquet.contents(file)
+            return parquet.contents(file, notes)
         if file.name.lower().removesuffix(".gz").endswith(_TEXTS):
             kind = "gzip" if magic.startswith(GZIP_MAGIC) else "text"
-            return text.contents(file, kind, options.mapping.encoding)
+            return text.contents(file, kind, options.mapping.encoding, notes)
     except InputError:
         if file.size > _LARGEST_RETRIED:
             raise
     return None
 
 
-def _as_a_whole(file: StoredFile, options: ReadOptions) -> Contents:
-    blocks = _whole_blocks(file, file.name, options, [])
+def _as_a_whole(file: StoredFile, options: ReadOptions, notes: list[Note]) -> Contents:
+    blocks = _whole_blocks(file, file.name, options, notes)
     values = sum(len(block.seconds) * len(block.columns) for block in blocks)
     names = [channel.name for block in blocks for channel, _ in block.columns]
     extent = Extent(0, 0, values, spans_of(block.seconds for block in blocks))

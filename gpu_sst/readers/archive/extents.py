@@ -25,6 +25,7 @@ class Contents(NamedTuple):
     """``kind`` is "parquet", "text", "gzip", or "whole" for a file that is read in one piece.
 
     A text's parts follow its first ``header`` bytes. ``names`` are those of its columns.
+    Its date is ``month_first`` if it could as well be read day first.
     """
 
     kind: str
@@ -32,6 +33,7 @@ class Contents(NamedTuple):
     names: list[str]
     extents: list[Extent]
     header: int = 0
+    month_first: bool = False
 
 
 def usual_step(seconds: np.ndarray) -> float:

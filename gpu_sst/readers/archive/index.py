@@ -13,7 +13,7 @@ import numpy as np
 from ...errors import InputError, escaped, listed
 from ...intervals import Span, Spans
 from ...notes import Note
-from ..tables.stamps import EPOCH
+from ..tables.stamps import DAY_S, EPOCH
 from .contents import DAMAGE, ReadOptions, opened
 from .extents import LONGEST_GAP_S, SHORTEST_STEP_S, Contents
 from .local_time import Change, Clock, is_made, possible_changes
@@ -117,6 +117,7 @@ def arrange(
         )
     if not (found := {file: own for file, own in found.items() if own.dated == dated}):
         return Archive(())
+    found = _with_one_order_of_dates(found, notes)
     names = within_archive([file.path for file in found])
     stamped = [Spans(s for e in own.extents for s in e.spans).bridged(0) for own in found.values()]
     delays = [0.0] * len(found) if dated else _delays(found, stamped, notes)
@@ -147,6 +148,33 @@ def arrange(
     return (
         replace(archive, parts=_on_clock(parts, clock), clock=clock) if clock.changes else archive
     )
+
+
+def _with_one_order_of_dates(
+    found: dict[StoredFile, Contents], notes: list[Note]
+) -> dict[StoredFile, Contents]:
+    """Dates that may be either are read day first, if the files then lie nearer to each other."""
+
+    def day_first(own: Contents) -> Contents:
+        extents = []
+        for extent in (extent for extent in own.extents if extent.spans):
+            date = EPOCH + timedelta(seconds=extent.spans.extent.start)
+            other = date.replace(month=date.day, day=date.month) if date.day <= 12 else date
+            extents.append(
+                extent._replace(spans=extent.spans.moved((other - date).total_seconds()))
+            )
+        return own._replace(extents=extents)
+
+    def days(reading: dict[StoredFile, Contents]) -> float:
+        starts = [s.start for own in reading.values() for e in own.extents for s in e.spans]
+        return float(np.std(starts) / DAY_S)
+
+    swapped = {file: day_first(own) for file, own in found.items() if own.month_first}
+    if not swapped or days(found | swapped) > days(found) - 1e-3:
+        return found
+    text = f"The dates of {len(swapped)} files were read day first, which keeps them together."
+    notes.append(Note("time-assumed", text))
+    return found | swapped
 
 
 def _delays(

@@ -11,6 +11,7 @@ import pyarrow as pa
 from ...deferred import DeferredModule
 from ...errors import InputError
 from ...intervals import Span, Spans
+from ...notes import Note
 from ..tables.containers import arrow_table, index_names
 from ..tables.stamps import DAY_S
 from ..tables.table import TIME_NAME, Table
@@ -30,7 +31,7 @@ _TICKS = {"milliseconds": 10**3, "microseconds": 10**6, "nanoseconds": 10**9}
 _LONGEST_STEP_S = 2.0  # on average; a row group with a longer one may hold stray stamps, or gaps
 
 
-def contents(file: StoredFile) -> Contents:
+def contents(file: StoredFile, notes: list[Note]) -> Contents:
     """Only where the footer does not show the times are their columns read."""
     with file.open() as stream:
         source = pq.ParquetFile(stream)
@@ -57,7 +58,7 @@ def contents(file: StoredFile) -> Contents:
                 spans = Spans(filter(None, known)).bridged(1.0)
             else:
                 table = arrow_table(source.read_row_groups(own, times), file.name)
-                stamps = find_stamps(table, None, [])
+                stamps = find_stamps(table, None, notes)
                 spans, dated = spans_of([stamps.seconds]), stamps.dated
                 used.update(label for k in stamps.columns for label in table.labels(k))
             extents.append(Extent(own.start, own.stop, sum(sizes[k] for k in own), spans))

@@ -34,7 +34,7 @@ def lines_of(stream: pa.NativeFile, kind: str) -> IO[bytes]:
     return cast(IO[bytes], gzip.GzipFile(fileobj=buffered)) if kind == "gzip" else buffered
 
 
-def contents(file: StoredFile, kind: str, encoding: str | None) -> Contents:
+def contents(file: StoredFile, kind: str, encoding: str | None, notes: list[Note]) -> Contents:
     """Only if its rows are out of order, or have long gaps, are all of them read."""
     with file.open() as raw, lines_of(raw, kind) as stream:
         head = list(islice(iter(lambda: stream.readline(_LONGEST_LINE), b""), _HEAD_LINES))
@@ -53,7 +53,7 @@ def contents(file: StoredFile, kind: str, encoding: str | None) -> Contents:
         table = read_text(
             File(file.name, b"".join([header, *_ended(first), *probes])), encoding, []
         )
-        stamps = find_stamps(table, None, [])
+        stamps = find_stamps(table, None, notes)
         seconds, step = np.r_[stamps.seconds[0], stamps.seconds[-len(probes) :]], 0.0
         if len(stamps.seconds) == len(first) + len(probes) and _is_even(seconds):
             step = usual_step(stamps.seconds[: len(first)])

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from ...detection.occurrences import longest_pause_s
-from ...detection.rules import FAINT_PRODUCT, HIDDEN_PRODUCT, Stage, decide
+from ...detection.rules import LARGEST_PRODUCT, Stage, decide, largest_product
 from ...detection.scales import SAME_FREQUENCY
 from ...detection.spans import PAUSE_CYCLES
 from ...intervals import Span, Spans
@@ -51,13 +51,13 @@ def _is_product(line: Piece, large: list[Piece]) -> bool:
     units = _POWERS if line["unit"] in _POWERS else (line["unit"],)
     start_s, end_s = _span(line)
     near = [x for x in large if x["start_s"] < end_s and x["end_s"] > start_s]
-    near = [x for x in near if x["unit"] in units and line["peak"] < FAINT_PRODUCT * x["peak"]]
+    near = [x for x in near if x["unit"] in units and line["peak"] < LARGEST_PRODUCT * x["peak"]]
     for one, other in combinations(near, 2):
         if both := line["spans"] & one["spans"] & other["spans"]:
             hz = one["frequency_hz"], other["frequency_hz"]
             off_hz = min(abs(line["frequency_hz"] - x) for x in (sum(hz), max(hz) - min(hz)))
             measured = SimpleNamespace(
-                largest_ratio=HIDDEN_PRODUCT if rank(line["severity"]) else FAINT_PRODUCT,
+                largest_ratio=largest_product(line["severity"], one["peak"], other["peak"]),
                 size_ratio=line["peak"] / min(one["peak"], other["peak"]),
                 overlap=both.total_s / line["spans"].total_s,
                 bins_from_product=off_hz * min(both.longest.length, line["largest"].length),

@@ -84,7 +84,7 @@ def test_a_second_month_tells_what_is_new_and_what_has_grown(tmp_path, cli):
 def test_a_line_against_a_catalogue_that_a_spreadsheet_has_saved(now, status, tmp_path):
     path = tmp_path / "known.csv"
     path.write_text(
-        "frequency_hz;bus;peak_mw;peak_mvar;severity\n0,8;'=7;6;0;minor\n;;;;\n", "utf-16"
+        "Frequency_Hz ;bus;peak_mw;peak_mvar;severity\n0,8;'=7;6;0;minor\n;;;;\n", "utf-16"
     )
     assert status_of(LINE | now, read_known(path))[0] == status
 
