@@ -8,11 +8,11 @@ Code = Literal[
     "channel-left-out", "channel-map", "conflicting-ends", "critical-damping", "data-fault",
     "disturbance-bridged", "encoding", "file-skipped", "gaps-filled", "glitches", "half-rate",
     "history-restarted", "hop-too-long", "interpolated", "max-components", "model-left-out",
-    "model-mismatch", "model-not-used", "model-stand-in", "model-unbalanced", "no-energy-flow",
-    "no-header", "no-modes", "not-analysed", "option-ignored", "other", "outliers-replaced",
-    "pairing-assumed", "plain-signals", "power-mismatch", "rounding", "rows-dropped",
-    "samples-masked", "stream", "taken-out", "time-assumed", "unit-assumed", "voltage-level",
-    "watch",
+    "model-mismatch", "model-not-used", "model-stand-in", "model-unbalanced", "month-first",
+    "no-energy-flow", "no-header", "no-modes", "not-analysed", "option-ignored", "other",
+    "outliers-replaced", "pairing-assumed", "plain-signals", "power-mismatch", "rounding",
+    "rows-dropped", "samples-masked", "stream", "taken-out", "time-assumed", "unit-assumed",
+    "voltage-level", "watch",
 ]  # fmt: skip
 
 

@@ -25,7 +25,8 @@ _PEAK_SNR = 50.0  # on the clearest row, in the shortest window that is tried
 _MOST_WINDOWS = 200  # in a tone; shorter ones would add cost, and little to a peak
 _APART_BINS = 2.5  # from another tone: beyond a Hann window's main lobe
 _LEAKING = 0.03  # of its size; a smaller tone adds nothing to its peak
-_NEIGHBOUR = 0.3  # of its size; the peak of a long line is not sought beside a larger passing one
+_PASSING = 0.5  # of its time, for which another tone runs at most if it only passes
+_NEIGHBOUR = 0.3  # of its size; the peak of a line is not sought beside a larger one that passes
 _MOST_MIXED = 0.8  # of its windows, which are left out as other tones leak into them
 _DEVIATIONS = 3.0  # of its noise, by which a shorter window must show more
 _CLEAN = 0.15  # of its peak: the most noise in a window that follows a wandering tone
@@ -109,10 +110,10 @@ def sized(tones: list[Detection], levels: RowLevels) -> list[Detection]:
 
 
 def _leaking(tone: Detection, others: list[Detection], length_s: float) -> Spans:
-    """Where a window holds a passing neighbour, or the start or stop of a larger tone."""
+    """Where a window holds a passing tone nearby, or the start or stop of a larger one."""
     spans: list[Span] = []
-    for other in (o for o in others if o is not tone and o is not tone.parent and not o.parent):
-        if abs(other.hz - tone.hz) * length_s < _APART_BINS - 1e-6:
+    for other in (o for o in others if not o.parent and o.running_s < _PASSING * tone.running_s):
+        if abs(other.hz - tone.hz) * length_s < _APART_BINS:
             spans += other.spans if other.size > _NEIGHBOUR * tone.size else ()
         elif other.size > tone.size:
             spans += (Span(edge, edge) for edge in np.ravel(other.spans))

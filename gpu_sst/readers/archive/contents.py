@@ -17,7 +17,6 @@ from ..files.unpacking import GZIP_MAGIC, File, unpack
 from ..formats import read_blocks, table_blocks
 from ..merging.sampling import put_in_order
 from ..tables.containers import PARQUET_MAGIC
-from ..tables.stamps import assumes_month_first
 from . import parquet, text
 from .extents import Contents, Extent, spans_of
 from .storage import StoredFile
@@ -57,7 +56,7 @@ def find_contents(file: StoredFile, options: ReadOptions) -> Contents:
         raise damaged(file.name, error) from None
     if not any(extent.spans for extent in found.extents):
         raise InputError(f"{file.name} has fewer than two rows with a time. Export it again.")
-    return found._replace(month_first=any(map(assumes_month_first, notes)))
+    return found._replace(month_first=any(note.code == "month-first" for note in notes))
 
 
 def _in_parts(file: StoredFile, options: ReadOptions, notes: list[Note]) -> Contents | None:

@@ -10,7 +10,7 @@ from ...intervals import Span, Spans
 from ...notes import Note
 from ..channel import Block
 from ..formats import historian
-from ..tables.stamps import DAY_S, assumes_month_first
+from ..tables.stamps import DAY_S
 from .contents import PartReader
 from .extents import LONGEST_GAP_S, Extent
 from .local_time import HOUR_S, Clock
@@ -54,7 +54,7 @@ def stamped_blocks(part: Part, read: PartReader, notes: list[Note]) -> Iterator[
             # The file or the archive shows which is the day and which the month, and each midnight.
             days = round((stamped.extent.middle - np.median(known)) / DAY_S)
             block = replace(block, seconds=block.seconds + days * DAY_S)
-            notes[:] = (note for note in notes if not assumes_month_first(note))
+            notes[:] = (note for note in notes if note.code != "month-first")
         if series and not block.origin:
             label = f"{series} {block.label}" if block.file.endswith("]") else series
             block = replace(block, label=label, origin=label)

@@ -18,7 +18,6 @@ _STAMP = (
     r"(?:(?P<sign>[+-])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?$"
 )
 # Beginnings of month names in English, German, French, Italian, Spanish, Portuguese and Dutch.
-_MONTH_FIRST = "was read month first. Only the calendar date of results depends on that."
 _MONTHS = (
     "jan gen ene", "feb fev", "mar mrz mrt maa", "apr avr abr", "may mai mag mei", "jun giu juin",
     "jul lug juil", "aug ago aou", "sep set", "oct okt ott out", "nov", "dec dez dic",
@@ -122,12 +121,12 @@ def _day_numbers(
         )
     costs = [(np.isnan(days).sum(), np.nansum(np.abs(np.diff(days)))) for days in readings]
     if costs[0] == costs[1] and not dotted and not np.array_equal(readings[0], readings[1], True):
-        notes.append(Note("time-assumed", f"{name}: the date {spellings[rows[0]]} {_MONTH_FIRST}"))
+        text = (
+            f"{name}: the date {spellings[rows[0]]} was read month first. "
+            "Only the calendar date of results depends on that."
+        )
+        notes.append(Note("month-first", text))
     return readings[int(costs[1] < costs[0])]
-
-
-def assumes_month_first(note: str) -> bool:
-    return note.endswith(_MONTH_FIRST)
 
 
 def _day_number(text: str, day_first: bool) -> float:
