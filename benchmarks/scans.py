@@ -8,7 +8,6 @@ FOLDER keeps the simulated archives, about 20 GB. CHECKOUT holds another release
 
 import argparse
 import compileall
-import json
 import os
 import resource
 import shutil
@@ -17,7 +16,7 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
 from functools import partial
@@ -30,6 +29,7 @@ import pandas as pd
 import psutil
 import pyarrow as pa
 import pyarrow.parquet as pq
+from clusters import dask_cluster
 from common import markdown, print_hardware, with_pmu_noise
 
 import gpu_sst
@@ -39,52 +39,26 @@ THIS = Path(gpu_sst.__file__).parents[1]
 CHUNKS_S = (300, 600, 1500)
 TURNS = 5
 FILE_S = 600
-CAP_MB = 1000
-
-
-@contextmanager
-def dask_cluster(folder):
-    """The address of a scheduler on the loopback, and the processes of its two workers."""
-    import distributed
-
-    def start(*arguments):
-        quiet = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-        command = [sys.executable, "-m", "dask", *arguments, *quiet]
-        processes.append(subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL))
-
-    processes, contact = [], folder / "scheduler.json"
-    contact.unlink(missing_ok=True)
-    try:
-        start("scheduler", "--port", "0", "--scheduler-file", contact)
-        while not (contact.exists() and contact.read_text().rstrip().endswith("}")):
-            assert processes[0].poll() is None, "The scheduler did not start."
-            time.sleep(0.05)
-        address = json.loads(contact.read_text())["address"]
-        for _ in range(2):
-            start("worker", address, "--nthreads", "1", "--no-nanny")
-        with distributed.Client(address) as client:
-            client.wait_for_workers(2, timeout=120)
-        yield address, processes[1:]
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
+CAP_MB = 1600
 
 
 def with_a_worker_killed(scan, folder):
-    """On Dask. It is killed as soon as both workers have a share."""
+    """On Dask, into ``folder / "out"``. The first worker to have a share is killed."""
     import distributed
 
     with (
-        dask_cluster(folder) as (address, workers),
+        dask_cluster(folder) as (address, _),
         distributed.Client(address) as client,
         ThreadPoolExecutor() as pool,
     ):
-        running = pool.submit(scan, scheduler=address)
-        while sum(map(bool, client.processing().values())) < 2:
+        pids, running, busy = client.run(os.getpid), pool.submit(scan, scheduler=address), []
+        while not busy:
             assert not running.done(), "The scan was over before a worker could be killed."
-            time.sleep(0.01)
-        workers[0].kill()
+            time.sleep(0.05)
+            if (folder / "out" / "state" / "index.json").exists():
+                tasks = client.processing().items()
+                busy = [worker for worker, own in tasks if "with_threads" in str(own)]
+        psutil.Process(pids[busy[0]]).kill()
         return running.result()
 
 
@@ -143,19 +117,21 @@ def archive(run, branches, fs, hours):
     return sorted(folder.glob("*.parquet"))
 
 
-def measured(files, *arguments, checkout=THIS, cap_mb=None):
+def measured(files, *arguments, checkout=THIS, cap_mb=None, **env):
     """The command's seconds, the peak MB of all its processes together, and its events."""
 
     def limit():
         resource.setrlimit(resource.RLIMIT_DATA, (cap_mb * 10**6,) * 2)
 
+    env |= {"PYTHONPATH": str(checkout)}
+    if cap_mb:  # pyarrow's own pool reserves 1 GB that it never touches, which the limit counts
+        env["ARROW_DEFAULT_MEMORY_POOL"] = "system"
     with tempfile.TemporaryDirectory() as out:
         command = [sys.executable, "-m", "gpu_sst", "scan", *map(Path.resolve, files), "--out", out]
         start, peak = time.perf_counter(), 0
         process = psutil.Popen(
             [*command, "--backend=cpu", *map(str, arguments)], cwd=out, stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL, env=os.environ | {"PYTHONPATH": str(checkout)},
-            preexec_fn=limit if cap_mb else None,
+            stderr=subprocess.DEVNULL, env=os.environ | env, preexec_fn=limit if cap_mb else None,
         )  # fmt: skip
         family, polls = [process], 0
         while process.poll() is None:
@@ -225,10 +201,9 @@ def capped(run):
 
 def fleet(run):
     """One worker on one thread, as on a cluster."""
-    rows = []
-    os.environ["GPU_SST_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    rows, alone = [], {"GPU_SST_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     for branches, hours in ((100, 2.4), (300, 2.4), (1000, 1)):
-        scan = measured(archive(run, branches, 30, hours), "--workers", 1)
+        scan = measured(archive(run, branches, 30, hours), "--workers", 1, **alone)
         rows.append((
             branches, hours, f"{scan.seconds:.0f}", f"{scan.seconds / hours / branches:.3f}",
             f"{scan.mb:.0f}", *verdict(scan, hours),

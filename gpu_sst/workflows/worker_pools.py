@@ -10,7 +10,7 @@ from .executors import WorkerPool
 from .settings import Settings
 
 # The peak of a scan's worker, by benchmarks/scans.py: this much, and so much for a chunk's values.
-_WORKER_BYTES, _BYTES_A_VALUE = 900e6, 32
+_WORKER_BYTES, _BYTES_A_VALUE = 1150e6, 32
 
 
 def workers_that_fit(values: float) -> int:

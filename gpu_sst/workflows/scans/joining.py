@@ -31,10 +31,8 @@ class _Run:
         self.start_s, self.recorded_fs, self.label = first._first_s, first.fs, first._label
         self.step, self.fs, self.count, self.table = step, first.fs / step, 0, first._table
         self.top_hz = math.inf if step == 1 else WIDE.flat_share * self.fs
-        self.room, self.values = (
-            round((end_s - self.start_s) * self.fs),
-            np.empty((len(self.table), 0)),
-        )
+        self.room = round((end_s - self.start_s) * self.fs)
+        self.values = np.empty((len(self.table), 0))
 
     def add(self, chunk: Recording, until_s: float) -> None:
         place = round((chunk._first_s - self.start_s) * chunk.fs)
