@@ -208,3 +208,11 @@ def test_a_file_that_is_refused_or_has_no_dates_costs_no_other(month, tmp_path):
         "other values" in told.pop("rquet") and "relative times" in told.pop("c.csv") and not told
     )
     assert np.allclose(recordings[0].p, month.p[:, :3000])
+
+
+def test_slow_pmus_with_the_same_columns_are_told_apart(month, tmp_path):
+    """Their steps of 2 s are no gaps."""
+    paths = [tmp_path / f"{name}.csv" for name in ("north", "south", "west")]
+    for path, (_, frame) in zip(paths, archives.by_pmu(month), strict=True):
+        archives.saved(frame.iloc[:2400:4], path)
+    np.testing.assert_allclose(gpu_sst.read(paths).p, month.p[:, :2400:4], 1e-4)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...intervals import Spans
+from ..merging.origins import GAP_STEPS
 
 LONGEST_GAP_S = 30.0  # within what is analysed as one recording
-_GAP_STEPS = 5  # a gap is also longer than so many of a slow recorder's steps
 SHORTEST_STEP_S = 0.002  # no PMU is faster, so a part's span holds its last stamp by this much
 
 
@@ -49,7 +49,7 @@ def spans_of(stamps: Iterable[np.ndarray]) -> Spans:
     for own in stamps:
         if (seconds := np.unique(own[np.isfinite(own)])).size:
             step = usual_step(seconds)
-            gaps = np.flatnonzero(np.diff(seconds) > max(LONGEST_GAP_S, _GAP_STEPS * step))
+            gaps = np.flatnonzero(np.diff(seconds) > max(LONGEST_GAP_S, GAP_STEPS * step))
             firsts, lasts = seconds[np.r_[0, gaps + 1]], seconds[np.r_[gaps, -1]]
             both = zip(firsts.tolist(), lasts.tolist(), strict=True)
             spans += [(first, last + step) for first, last in both if last > first]

@@ -24,6 +24,7 @@ _OF_ONE_PMU = (named.LAYOUT, LONG_ROWS, COMTRADE)  # other layouts name their st
 _MOST_BUSES = 2  # of one PMU; files with more are whole grids, and so different events
 _IDENTIFIER = re.compile(r"(term|pmu|station|device|unit)[ _]?id|idcode", re.I)
 SEAM_S = 1.5  # that consecutive files may both hold
+GAP_STEPS = 5  # a gap is also longer than so many of a slow recorder's steps
 _DIFFERING, _COMPARED = 0.3, 200  # two files differ if this share of so many samples does
 
 _Series = tuple[np.ndarray, np.ndarray]  # times and values
@@ -118,7 +119,8 @@ def _differ(channel: Channel, one: _Series, other: _Series) -> bool:
     flag = channel.quantity == "invalid"
     rows = np.arange(0, common, 1 if flag else common // _COMPARED + 1)
     after = times.searchsorted(later[rows]).clip(1, len(times) - 1)
-    if not (rows := rows[times[after] - times[after - 1] <= SEAM_S]).size:  # they fill its gaps
+    gap_s = max(SEAM_S, GAP_STEPS * np.median(np.diff(times[:_COMPARED])))
+    if not (rows := rows[times[after] - times[after - 1] <= gap_s]).size:  # they fill its gaps
         return False
     own = np.interp(later[rows], times, values)
     differ = np.abs(own - others[rows]) > 1e-4 * (1 + np.abs(own))
