@@ -178,14 +178,18 @@ class Server(threading.Thread):
     The script has bytes to send, seconds to pause, "close", a ``Stream`` to be from then on, or a
     function that is polled until it is true. ``cfg3`` is "give", "ignore" or "close". With
     ``data_to``, data go there as datagrams. ``shy`` gives a configuration only while data are off.
+    With ``auto_start``, data flow before any command.
     """
 
-    def __init__(self, stream, script, cfg3="give", udp=False, data_to=None, shy=False, port=0):
+    def __init__(
+        self, stream, script, cfg3="give", udp=False, data_to=None, shy=False, port=0,
+        auto_start=False,
+    ):  # fmt: skip
         super().__init__(daemon=True)
+        self.auto_start, self.is_serving = auto_start, False
         self.stream, self.script, self.cfg3, self.shy = stream, list(script)[::-1], cfg3, shy
         self.udp, self.data_to, self.commands, self.connections = udp, data_to, [], 0
-        self.datagrams = socket.socket(type=socket.SOCK_DGRAM)
-        self.datagrams.bind(("127.0.0.1", 0))
+        self.datagrams = loopback_sender()
         self.socket = self.datagrams if udp else socket.create_server(("127.0.0.1", port))
         self.address = (
             f"{'udp' if udp else 'tcp'}://127.0.0.1:{self.socket.getsockname()[1]}/{stream.idcode}"
@@ -205,16 +209,17 @@ class Server(threading.Thread):
     def run(self):
         while not self.leaving.is_set():
             if select.select([self.socket], [], [], 0.02)[0]:
-                self.connections += 1
+                self.connections, self.is_serving = self.connections + 1, True
                 with suppress(OSError):
                     if self.udp:
                         self.serve(self.socket)
                     else:
                         with self.socket.accept()[0] as connection:
                             self.serve(connection)
+                self.is_serving = False
 
     def serve(self, connection):
-        on, due, client = False, 0.0, None
+        on, due, client = self.auto_start, 0.0, None
 
         def send(data, to=None):
             if to or self.udp:
@@ -254,6 +259,15 @@ class Server(threading.Thread):
                 elif not step():
                     self.script.append(step)
                     due = time.monotonic() + 0.01
+
+
+def loopback_sender():
+    """A UDP socket whose multicast never leaves this machine."""
+    sender = socket.socket(type=socket.SOCK_DGRAM)
+    sender.bind(("127.0.0.1", 0))
+    sender.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, socket.inet_aton("127.0.0.1"))
+    sender.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_TTL, 0)
+    return sender
 
 
 def free_port(kind=socket.SOCK_STREAM):

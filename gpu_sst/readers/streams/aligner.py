@@ -18,6 +18,7 @@ from .clock import REPEATS_S, Leaps
 from .decoder import Decoder
 from .health import Health
 from .inbox import LATE, MISSING, TOLERANCE, Inbox
+from .ports import Ports
 
 _CHUNK_S = 1.0
 _ROUNDING_S = 1e-5  # of seconds since 1970, in double precision and with a margin
@@ -61,8 +62,9 @@ class Aligner:
             )
             for a in addresses
         ]
+        ports = Ports()
         self.clients = [
-            Client(a, own, self.stop) for a, own in zip(addresses, self.inboxes, strict=True)
+            Client(a, own, ports, self.stop) for a, own in zip(addresses, self.inboxes, strict=True)
         ]
         self.health = Health("The watch", tell, "watch")
         self.behind_s = 0.0

@@ -1,5 +1,6 @@
 """Keeps one stream coming: connects, asks for its configuration, and tries again."""
 
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -9,6 +10,7 @@ from .address import Address
 from .frames import Command, Kind
 from .inbox import Inbox
 from .link import Link
+from .ports import Ports
 from .receiver import Receiver
 from .saved import saved_configuration
 
@@ -25,11 +27,15 @@ _REQUESTS = {Kind.CFG3: Command.SEND_CFG3, Kind.CFG2: Command.SEND_CFG2}
 
 
 class Client(threading.Thread):
-    """Fills an inbox until ``stop`` is set."""
+    """Fills an inbox until ``stop`` is set.
 
-    def __init__(self, address: Address, inbox: Inbox, stop: threading.Event) -> None:
+    A concentrator may take one client's "data off" for all its clients, so that is sent only where
+    nothing else will do.
+    """
+
+    def __init__(self, address: Address, inbox: Inbox, ports: Ports, stop: threading.Event) -> None:
         super().__init__(name=address.name, daemon=True)
-        self.address, self.health, self.stop = address, inbox.health, stop
+        self.address, self.health, self.ports, self.stop = address, inbox.health, ports, stop
         self.receiver = Receiver(address.idcode, self.health, inbox.leaps, inbox.add)
         self.saved = None
         if address.configuration:
@@ -37,17 +43,18 @@ class Client(threading.Thread):
         # CFG-3 has whole names and phases, so it comes first, unless it makes a device hang up.
         self.kinds = [Kind.CFG3, Kind.CFG2]
         self.asked: Kind | None = None
+        self.commanded = -math.inf  # when it last sent a command
 
     def run(self) -> None:
         wait_s = _RETRY_S[0]
         while not self.stop.is_set():
             began, frames, self.asked = time.monotonic(), self.health.frames, None
             try:
-                with Link(self.address) as link:
+                with Link(self.address, self.ports, self.health) as link:
                     try:
                         self._follow(link)
                     finally:
-                        link.send(Command.DATA_OFF)
+                        self._leave(link)
             except _StoppedError:
                 return
             except OSError as error:
@@ -94,21 +101,20 @@ class Client(threading.Thread):
             if silent_s > max(_DEAD_S, 2 * least_s) and self.address.device:
                 return
 
+    def _leave(self, link: Link) -> None:
+        """A device sees a connection close, but would go on sending datagrams to nobody."""
+        address = self.address
+        if (address.listen or not address.is_tcp) and not address.is_multicast:
+            self._send(link, Command.DATA_OFF)
+
     def _start(self, link: Link) -> None:
-        """Some devices give their configuration only while their data are off."""
         receiver = self.receiver
-        link.send(Command.DATA_OFF)
-        self.asked, receiver.may_ask = self.kinds[0], False
-        self._read_until(link, _BETWEEN_COMMANDS_S, lambda: False)
-        for kind in self.kinds:
-            self.asked = kind
-            link.send(_REQUESTS[kind])
-            probing = kind is Kind.CFG3 and not receiver.run
-            self._read_until(
-                link, _FIRST_ANSWER_S if probing else _ANSWER_S, lambda: not receiver.in_doubt
-            )
-            if not receiver.in_doubt:
-                break
+        receiver.may_ask = False
+        self._ask(link)
+        if receiver.in_doubt and not self.address.is_multicast:
+            self._ask_with_data_off(link)
+        else:
+            self._send(link, Command.DATA_ON)
         if receiver.in_doubt and self.saved:
             self.health.fault("saved", "it gave no configuration, so the saved one is used.")
             receiver.configure(self.saved)
@@ -117,26 +123,50 @@ class Client(threading.Thread):
         given, self.asked = receiver.run.decoder.configuration.kind, None
         self.kinds.sort(key=lambda kind: kind is not given)
         receiver.may_ask = True
-        link.send(Command.DATA_ON)
+
+    def _ask(self, link: Link) -> None:
+        receiver = self.receiver
+        for kind in self.kinds:
+            self.asked = kind
+            self._send(link, _REQUESTS[kind])
+            probing = kind is Kind.CFG3 and not receiver.run
+            self._read_until(
+                link, _FIRST_ANSWER_S if probing else _ANSWER_S, lambda: not receiver.in_doubt
+            )
+            if not receiver.in_doubt:
+                return
+
+    def _ask_with_data_off(self, link: Link) -> None:
+        """Some devices give their configuration only then. Whatever happens, data go on again."""
+        self._send(link, Command.DATA_OFF)
+        try:
+            self._ask(link)
+        finally:
+            self._send(link, Command.DATA_ON)
 
     def _ask_again(self, link: Link) -> None:
         """A PMU has announced a change, or the frames have another size."""
         receiver = self.receiver
         self._read_until(link, _BETWEEN_COMMANDS_S, lambda: not receiver.in_doubt)
         if receiver.in_doubt and self.address.device:
-            link.send(_REQUESTS[self.kinds[0]])
+            self._send(link, _REQUESTS[self.kinds[0]])
             self._read_until(link, _FIRST_ANSWER_S, lambda: not receiver.in_doubt)
             if receiver.in_doubt:
                 self._start(link)
         elif receiver.in_doubt and receiver.fits:
             receiver.give_up()
 
+    def _send(self, link: Link, command: Command) -> None:
+        time.sleep(max(0.0, self.commanded + _BETWEEN_COMMANDS_S - time.monotonic()))
+        link.send(command)
+        self.commanded = time.monotonic()
+
     def _read_until(self, link: Link, seconds: float, done: Callable[[], bool]) -> None:
         deadline = time.monotonic() + seconds
         while not done() and (left_s := deadline - time.monotonic()) > 0:
             if self.stop.is_set():
                 raise _StoppedError
-            self.receiver.feed(link.read(min(left_s, _POLL_S)))
+            self.receiver.take(link.read(min(left_s, _POLL_S)))
 
 
 class _StoppedError(Exception):

@@ -1,7 +1,7 @@
 """One stream's bytes to data frames, each with its slot and the configuration that it follows."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -71,10 +71,14 @@ class Receiver:
     def reconnect(self) -> None:
         """A device may send another form on each connection, at the same size."""
         self._release()
-        self.splitter, self.in_doubt = Splitter(self.health), True
+        self.in_doubt = True
 
     def feed(self, received: bytes) -> None:
-        for frame in self.splitter.feed(received):
+        """The next bytes of a saved stream."""
+        self.take(self.splitter.feed(received))
+
+    def take(self, frames: Iterable[bytes]) -> None:
+        for frame in frames:
             kind = kind_of(frame)
             if kind not in (Kind.DATA, Kind.CFG2, Kind.CFG3):
                 continue

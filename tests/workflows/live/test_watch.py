@@ -10,7 +10,7 @@ import sys
 import threading
 import time
 import urllib.request
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -19,79 +19,24 @@ import pytest
 from c37118 import CFG2, CFG3, OFF, ON, SOC, Fleet, Pmu, Server, Stream, free_port
 from helpers import PATIENCE_S, plain_of, subset, wait_until
 from rich.console import Console
+from watches import Taken, watching
 
 import gpu_sst
 from gpu_sst.cli.view import render
 from gpu_sst.readers.streams import aligner, client, feed, inbox
-from gpu_sst.readers.streams.feed import Feed
 from gpu_sst.workflows.live import watch
 from gpu_sst.workflows.live.metrics import serving_metrics
 
 FIRST = datetime(1970, 1, 1) + timedelta(seconds=SOC)
 
 
-@pytest.fixture(scope="module")
-def grid():
-    forcing = gpu_sst.Forcing(2, 0.8, 40, start_s=25, end_s=45)
-    return gpu_sst.simulate([forcing], machines=3, duration_s=75, fs=10, seed=1)
-
-
-@pytest.fixture(autouse=True)
-def brisk(monkeypatch):
-    monkeypatch.setattr(client, "_BETWEEN_COMMANDS_S", 0.05)
-
-
-class Taken:
-    """What a feed gives until it has passed a time, with each branch's power by its stamps."""
-
-    def __init__(self, *addresses, channels=None):
-        self.told, self.parts = [], []
-        self.feed = Feed(addresses, channels, False, self.told.append)
-        self.counts = [own.health.counts for own in self.feed.aligner.inboxes]
-
-    def until(self, seconds, done=None):
-        with self.feed.aligner:
-            self.read_until(done or (lambda: self.seconds >= seconds - 1e-6))
-        return self
-
-    def read_until(self, done):
-        deadline = time.monotonic() + PATIENCE_S
-        while not done():
-            assert time.monotonic() < deadline, self.told
-            self.parts += self.feed.recordings(0.05)
-
-    @property
-    def seconds(self):
-        return sum(part.duration_s + (gap if gap < np.inf else 0) for part, gap in self.parts)
-
-    def rows(self, name, quantity="p"):
-        return np.concatenate([
-            np.r_[
-                np.full(round(gap * part.fs) if gap < np.inf else 0, np.nan),
-                getattr(part, quantity)[part.names.index(name)] if name in part.names
-                else np.full(part.p.shape[1], np.nan),
-            ]
-            for part, gap in self.parts
-        ])  # fmt: skip
-
-    def assert_is(self, recording, count, lost=()):
-        for row, name in enumerate(recording.names):
-            for quantity in ("p", "q", "v", "theta"):
-                wanted = getattr(recording, quantity)[row, :count].astype(float)
-                wanted[list(lost)] = np.nan
-                np.testing.assert_allclose(self.rows(name, quantity)[:count], wanted, 1e-5, 2e-3)
-
-    def times_told(self, words):
-        return sum(words in text for text in self.told)
-
-
 @pytest.mark.parametrize(
     ("manner", "commands"),
     [
-        ({}, [OFF, CFG3, ON]),
-        ({"cfg3": "ignore"}, [OFF, CFG3, CFG2, ON]),
-        ({"cfg3": "close"}, [OFF, CFG3, OFF, CFG2, ON]),
-        ({"udp": True}, [OFF, CFG3, ON]),
+        ({}, [CFG3, ON]),
+        ({"cfg3": "ignore"}, [CFG3, CFG2, ON]),
+        ({"cfg3": "close"}, [CFG3, CFG2, ON]),
+        ({"udp": True}, [CFG3, ON, OFF]),
     ],
     ids=["CFG-3", "silent on CFG-3", "hangs up on CFG-3", "UDP"],
 )
@@ -99,7 +44,7 @@ def test_a_stream_gives_its_recording(grid, manner, commands):
     fleet = Fleet(grid)
     with Server(fleet, fleet.samples(0, 50), **manner) as server:
         taken = Taken(server.address).until(5)
-        wait_until(lambda: server.commands == [*commands, OFF])
+        wait_until(lambda: server.commands == commands and (server.udp or not server.is_serving))
     taken.assert_is(grid, 50)
     assert taken.parts[0][0].start == FIRST and not taken.told
 
@@ -481,19 +426,6 @@ def test_the_command_prints_alarms_keeps_them_and_ends_on_ctrl_c(grid, tmp_path)
     for result in (gpu_sst.Result.load(folder), again):
         assert result.components[0].sources[0].bus == last["sources"][0]["bus"] == "2"
         assert result.components[0].frequency_hz == pytest.approx(last["frequency_hz"], abs=0.001)
-
-
-@contextmanager
-def watching(address, **options):
-    told, alarms, over = [], [], threading.Event()
-    running = watch.Watch([address], gpu_sst.Monitor(), told.append, **options)
-    thread = threading.Thread(target=running.run, args=(alarms.append, over.is_set))
-    thread.start()
-    try:
-        yield running, told, alarms
-    finally:
-        over.set()
-        thread.join()
 
 
 @pytest.mark.slow
