@@ -5,6 +5,7 @@
 CACHE is a folder for the linearised grids. The monitor's constants were set on seeds below 1000.
 An event's level is as in field_events.py. In `events` it is that of the time allowed for the alarm,
 and in `faint` that of the whole event, of which the time allowed holds only a part.
+Some events are under 1 MW, so the monitor alarms on faint lines too.
 """
 
 import argparse
@@ -42,7 +43,7 @@ def followed(in_time_allowed, run, seed):
     grid = grid_for(seed, run)
     tone, recording = draw(grid, seed, run.level, in_time_allowed)
     (start, end), plant = tone.spans[0], grid.plants[tone.plant]
-    monitor = gpu_sst.Monitor(backend="cpu")
+    monitor = gpu_sst.Monitor(backend="cpu", min_severity="faint")
     alarms = monitor.update(recording)
     assert not any("could not be analysed" in text for text in monitor.warnings), monitor.warnings
 
@@ -100,7 +101,7 @@ def noise_run(run, seed):
     swings = grid.ambient(length, fs, rng)
     for first in range(0, length, apart) if jolted else ():
         swings[..., first:] += events.jolts(grid, length - first, fs, rng, within=apart)
-    monitor = gpu_sst.Monitor(backend="cpu")
+    monitor = gpu_sst.Monitor(backend="cpu", min_severity="faint")
     starts = [a for a in monitor.update(grid.record(swings, fs, rng)) if a.event == "start"]
     assert not any("could not be analysed" in text for text in monitor.warnings), monitor.warnings
     if run.verbose:

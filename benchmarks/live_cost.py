@@ -30,16 +30,16 @@ FS, FIRST_S = 30, 1_800_000_000
 
 def measured_frames(encoder, recording):
     """The frames, with the noise of PMUs added a minute at a time."""
-    rng = np.random.default_rng(0)
-    for first in range(0, recording.p.shape[1], 60 * FS):
-        part = recording.crop(first / FS, first / FS + 60)
+    rng, fs = np.random.default_rng(0), encoder.rate
+    for first in range(0, recording.p.shape[1], 60 * fs):
+        part = recording.crop(first / fs, first / fs + 60)
         size = np.hypot(part.p, part.q)
         for values, noise in (
             (part.p, CURRENT_NOISE * size), (part.q, CURRENT_NOISE * size),
             (part.v, VOLTAGE_NOISE * part.v), (part.theta, VOLTAGE_NOISE),
         ):  # fmt: skip
             values += noise * rng.standard_normal(values.shape, np.float32)
-        yield from encoder.frames(part, FIRST_S * FS + first)
+        yield from encoder.frames(part, FIRST_S * fs + first)
 
 
 def watched(recording, marks_s):

@@ -38,14 +38,17 @@ def demo(
     json: flags.Json = False,
     out: flags.Out = None,
     live: Annotated[
-        bool, typer.Option("--live", help="Watch it as a stream, on loopback.")
+        bool, typer.Option("--live", help="Watch it as a stream, with the live page.")
     ] = False,
     speed: Annotated[float, typer.Option(metavar="N", help="Of --live, over real time.")] = 2.0,
+    serve: Annotated[
+        str | None, typer.Option(metavar="PORT", help="Of --live's page. By default any free one.")
+    ] = None,
     **options: Any,
 ) -> None:
     """Analyse the bundled example: two sources in the WECC 179-bus system."""
     if live:
-        live_demo(speed, json, out, options)
+        live_demo(speed, json, out, serve, options)
     else:
         _analyze(gpu_sst.example(), options, json, out)
 

@@ -2,22 +2,20 @@
 
 import sys
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 from rich.console import Group
 from rich.live import Live
 
 from ..report import wording
 from ..severity import rank
+from ..workflows.live.monitor import NOT_WATCHING
+from ..workflows.live.status import Status
 from .printing import make_table, plain
-
-if TYPE_CHECKING:
-    from ..workflows.live.watch import Status
 
 _MOST_STREAMS = 12  # are listed, those in trouble first
 
 
-def live_view(status: Callable[[], "Status"]) -> Live:
+def live_view(status: Callable[[], Status]) -> Live:
     return Live(
         get_renderable=lambda: render(status()),
         refresh_per_second=2,
@@ -25,9 +23,8 @@ def live_view(status: Callable[[], "Status"]) -> Live:
     )
 
 
-def render(status: "Status") -> Group:
-    calm = status.watching and not any(stream.problem for stream in status.streams)
-    style = "bold red" if status.alarms else "bold green" if calm else "bold yellow"
+def render(status: Status) -> Group:
+    style = {"alarm": "bold red", "calm": "bold green"}.get(status.level, "bold yellow")
     streams = sorted(status.streams, key=lambda stream: not stream.problem)
     parts = [
         plain(""),
@@ -48,13 +45,15 @@ def render(status: "Status") -> Group:
     if len(streams) > _MOST_STREAMS:
         parts.append(plain(f"and {len(streams) - _MOST_STREAMS} more streams"))
     if status.alarms:
+        is_blind = status.state == NOT_WATCHING
+        seen = {own.alarm.id for own in status.entries if own.is_confirmed and not is_blind}
         rows = (
             (
                 alarm.id,
                 wording.frequency_text(alarm.component),
                 alarm.component.severity,
                 wording.swing_text(alarm.component),
-                alarm.component.trend if status.watching else "unknown",
+                alarm.component.trend if alarm.id in seen else "unknown",
                 f"{alarm.at_s - alarm.component.start_s:.0f} s",
                 wording.source_text(alarm.component),
             )

@@ -5,7 +5,8 @@ import io
 import platform
 import threading
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from importlib.metadata import version
 from typing import Any
@@ -43,13 +44,21 @@ _TEMPLATES = jinja2.Environment(
 _TEMPLATES.globals.update(wording=wording, mode_wording=mode_wording)
 
 
-def _figure(draw: Callable[[Any], object], height: float, rows: int = 0) -> str:
-    """An SVG image as a data address. As an image, it can run nothing and fetch nothing."""
+@contextmanager
+def drawing() -> Iterator[None]:
+    """Our style, for one thread at a time."""
     import matplotlib
-    from matplotlib.figure import Figure
 
     with _DRAWING, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # the browser's fonts draw the text
+        warnings.filterwarnings("ignore", "Glyph")  # in a page, the browser's fonts draw the text
+        yield
+
+
+def _figure(draw: Callable[[Any], object], height: float, rows: int = 0) -> str:
+    """An SVG image as a data address. As an image, it can run nothing and fetch nothing."""
+    from matplotlib.figure import Figure
+
+    with drawing():
         figure = Figure((_WIDTH_IN, height), layout="constrained")
         draw(figure.subplots(rows, sharex=True, squeeze=False)[:, 0] if rows else figure.subplots())
         image = io.BytesIO()

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict, dataclass, field
 from itertools import pairwise
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -339,6 +339,24 @@ class Component:
             "sources": _plain_sources(self.sources),
             "branches": [dict(vars(branch)) for branch in self.branches],
         }
+
+    @classmethod
+    def _from_dict(cls, entry: dict[str, Any], **private: Any) -> Self:
+        public: dict[str, Any] = entry | {
+            "spans": tuple(map(tuple, entry["spans"])),
+            "channels": tuple(ChannelSwing(**channel) for channel in entry["channels"]),
+            "frequency_range_hz": tuple(entry["frequency_range_hz"]),
+            "sources": loaded_sources(entry),
+            "branches": tuple(BranchFlow(**branch) for branch in entry["branches"]),
+        }
+        return cls(**public, **private)
+
+
+def loaded_sources(entry: dict[str, Any]) -> tuple[Source, ...]:
+    return tuple(
+        Source(**source | {"alternatives": tuple(source["alternatives"])})
+        for source in entry.get("sources", ())
+    )
 
 
 def _plain_sources(sources: tuple[Source, ...]) -> list[dict[str, Any]]:

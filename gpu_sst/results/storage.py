@@ -13,14 +13,13 @@ from ..detection.decisions import DecisionLog
 from ..detection.extraction import Phasors
 from ..detection.locking import order_of
 from ..errors import InputError
-from ..location.source import Source
 from ..notes import loaded_notes
 from ..output import check_format, replacing, write_json
 from ..recordings.quality.faults import DataFault
 from ..recordings.terminal import Terminal
 from ..ridges.maps import Map
 from ..ridges.ridge import Ridge
-from .component import BranchFlow, ChannelSwing, Component, Unconfirmed
+from .component import Component, Unconfirmed, loaded_sources
 from .modes import Mode, Ringdown
 from .result import FORMAT, Result
 
@@ -88,7 +87,7 @@ def load(path: Path) -> Result:
                 for index, entry in enumerate(data["components"])
             ),
             unconfirmed=tuple(
-                Unconfirmed(**x | {"sources": _sources(x)}) for x in data["unconfirmed"]
+                Unconfirmed(**x | {"sources": loaded_sources(x)}) for x in data["unconfirmed"]
             ),
             modes=tuple(map(Mode._from_dict, data.get("modes", ()))),
             ringdowns=tuple(map(Ringdown._from_dict, data.get("ringdowns", ()))),
@@ -153,26 +152,12 @@ def _map(prefix: str, arrays: dict[str, Any]) -> Map:
     return Map(values, freqs, times, threshold, float(window_std), str(unit))
 
 
-def _sources(entry: dict[str, Any]) -> tuple[Source, ...]:
-    return tuple(
-        Source(**source | {"alternatives": tuple(source["alternatives"])})
-        for source in entry.get("sources", ())
-    )
-
-
 def _component(
     entry: dict[str, Any], index: int, arrays: dict[str, Any], names: tuple[str, ...], fs: float
 ) -> Component:
     times, freqs, powers, voltages, plain = (
         arrays[f"{index}_{name}"] for name in ("times", "freqs", "powers", "voltages", "plain")
     )
-    public: dict[str, Any] = entry | {
-        "spans": tuple(map(tuple, entry["spans"])),
-        "channels": tuple(ChannelSwing(**channel) for channel in entry["channels"]),
-        "frequency_range_hz": tuple(entry["frequency_range_hz"]),
-        "sources": _sources(entry),
-        "branches": tuple(BranchFlow(**branch) for branch in entry["branches"]),
-    }
     phasors = Phasors(Ridge(times, freqs), powers, voltages, arrays["voltage_of"], plain)
     own_map = _map(f"{index}_map", arrays) if f"{index}_map_values" in arrays else None
-    return Component(**public, _map=own_map, _phasors=phasors, _names=names, _fs=fs)
+    return Component._from_dict(entry, _map=own_map, _phasors=phasors, _names=names, _fs=fs)

@@ -32,9 +32,12 @@ class KnownLine:
     peak_mw: float | None
     peak_mvar: float | None
 
+    def is_near(self, line: Mapping[str, Any]) -> bool:
+        return bool(abs(line["frequency_hz"] / self.frequency_hz - 1) < SAME_FREQUENCY)
+
     def is_of(self, line: Mapping[str, Any]) -> bool:
         """A faint line's source is often not found, so for those the frequency may have to do."""
-        if abs(line["frequency_hz"] / self.frequency_hz - 1) >= SAME_FREQUENCY:
+        if not self.is_near(line):
             return False
         is_open = self.bus is None or line["confidence"] in (None, "low")
         same = self.bus == line["bus"] and self.beyond in (None, line["beyond"])

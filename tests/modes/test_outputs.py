@@ -15,7 +15,7 @@ import gpu_sst
 from gpu_sst import Monitor, Recording, analyze
 from gpu_sst.readers.streams.health import Health
 from gpu_sst.workflows.live.metrics import serving_metrics
-from gpu_sst.workflows.live.watch import Status
+from gpu_sst.workflows.live.status import Status
 
 ODD = "=<script>$x_1$"
 
@@ -79,7 +79,7 @@ def test_a_monitor_tells_critical_damping_once_and_by_no_alarm():
     )
     assert {alarm.event for alarm in alarms} <= {"start", "update", "end"}
     status = Status(
-        True, (), Health("monitor", print), (), 0, datetime(2026, 3, 1), 0.0, monitor.modes
+        "watching", (), Health("monitor", print), (), 0, datetime(2026, 3, 1), 0.0, monitor.modes
     )
     assert "CRITICAL DAMPING" in status.headline
     with serving_metrics("0", lambda: status) as address, urlopen(address) as page:

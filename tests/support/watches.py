@@ -57,9 +57,9 @@ class Taken:
 
 
 @contextmanager
-def watching(address, **options):
+def watching(address, monitor=None, **options):
     told, alarms, over = [], [], threading.Event()
-    running = watch.Watch([address], gpu_sst.Monitor(), told.append, **options)
+    running = watch.Watch([address], monitor or gpu_sst.Monitor(), told.append, **options)
     thread = threading.Thread(target=running.run, args=(alarms.append, over.is_set))
     thread.start()
     try:

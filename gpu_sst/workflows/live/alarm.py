@@ -1,11 +1,15 @@
 """What a monitor tells of an oscillation."""
 
 from dataclasses import dataclass
-from datetime import datetime
-from typing import Any
+from datetime import datetime, timedelta
+from typing import Any, Self
 
+import numpy as np
+
+from ...detection.extraction import Phasors
 from ...report import wording
 from ...results.component import Component
+from ...ridges.ridge import Ridge
 
 FORMAT = 1
 _KEPT = " That is from before its PMU lost data."
@@ -21,7 +25,7 @@ class Alarm:
         An update comes when the source, trend, severity, kind or frequency changes, or the
         amplitude by a fifth.
     id : int
-        The same from an oscillation's start to its end. The first is 1.
+        The same from an oscillation's start to its end. A new monitor's first is 1.
     at_s : float
         The newest sample that was used, in seconds from the monitor's first.
     at : datetime or None
@@ -56,7 +60,8 @@ class Alarm:
         Returns
         -------
         dict
-            A line of ``gpu-sst watch --json``: ``format``, and every attribute.
+            A line of ``gpu-sst watch --json``: every attribute, ``format``, and ``since``, the date
+            at which the oscillation began.
 
         Examples
         --------
@@ -69,12 +74,35 @@ class Alarm:
             "event": self.event,
             "id": self.id,
             "at_s": self.at_s,
-            "at": self.at and self.at.isoformat(timespec="milliseconds") + "Z",
+            "at": date_text(self.at),
+            "since": date_text(self._date_of(self.component.start_s)),
             "component": self.component._to_dict(),
             "reason": self.reason,
             "source_kept": self.source_kept,
             "format": FORMAT,
         }
+
+    @classmethod
+    def _from_dict(cls, data: dict[str, Any]) -> Self:
+        """Its component has no waveforms, and a level ridge."""
+        entry, none = data["component"], np.empty((0, 2), np.complex64)
+        ridge = Ridge(
+            np.array([entry["start_s"], entry["end_s"]]), np.full(2, entry["frequency_hz"])
+        )
+        phasors = Phasors(ridge, none, none, np.empty(0, int), none)
+        return cls(
+            event=data["event"], id=int(data["id"]), at_s=float(data["at_s"]),
+            at=data["at"] and datetime.fromisoformat(data["at"].removesuffix("Z")),
+            component=Component._from_dict(entry, _phasors=phasors, _names=(), _fs=1.0),
+            reason=data["reason"], source_kept=data.get("source_kept", False),
+        )  # fmt: skip
+
+    def _date_of(self, seconds: float) -> datetime | None:
+        return self.at and self.at + timedelta(milliseconds=round(1000 * (seconds - self.at_s)))
+
+    @property
+    def _folder_name(self) -> str:
+        return f"{self.at:%Y%m%dT%H%M%SZ}-alarm-{self.id}"
 
     def _sentence(self) -> str:
         tone, when = (
@@ -89,3 +117,7 @@ class Alarm:
             f"{wording.blame_text(tone.kind, wording.source_text(tone), tone.reason)}"
             f"{_KEPT * self.source_kept}{wording.alias_text(tone.alias_hz)} {self.reason or ''}"
         ).rstrip()
+
+
+def date_text(utc: datetime | None) -> str | None:
+    return utc.isoformat(timespec="milliseconds").removesuffix("+00:00") + "Z" if utc else None

@@ -4,7 +4,8 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import datetime
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ...detection.scales import AT_NYQUIST, search_band
 from ...errors import InputError, reason
 from ...grid.kept import Model
 from ...notes import Note
+from ...observing import Observed
 from ...options import Options
 from ...recordings.quality.faults import DataFault
 from ...recordings.recording import Recording
@@ -30,6 +32,8 @@ _ALTERNATING = Note(
     "and their filters make such lines, also long before and after a fault.",
 )
 FEWEST_SAMPLES = 64  # in a window
+T = TypeVar("T")
+Found = tuple[tuple[Component, ...], Observed]
 
 
 @dataclass(frozen=True)
@@ -88,24 +92,40 @@ class Examiner:
         self.run, self.model, self.ambient, self.note = run, model, ambient, note
         self._faulty: set[tuple[str, str]] = set()
 
-    def components(self, window: Window, with_model: bool) -> tuple[Component, ...] | None:
-        """What a window holds, or None if that could not be told."""
+    def components(self, window: Window) -> tuple[Component, ...] | None:
+        """What a window holds by the measurements alone, or None if that could not be told."""
         if window.tier.count - window.first < FEWEST_SAMPLES:
             return None
+        return self.told(window, lambda: self.search(window)())
+
+    def search(
+        self, window: Window, with_model: bool = False, is_aside: bool = False
+    ) -> Callable[[], Found]:
+        """A job with its own copy of the window. One that ``is_aside`` is for another thread."""
+        return self._job(components_of_window, window, window.recording(), with_model, is_aside)
+
+    def report(self, window: Window) -> tuple[Recording, Callable[[], Result]]:
+        """The window's recording, and a job for another thread that gives its whole result."""
+        recording = window.recording()
+        return recording, self._job(analyze_window, window, recording, True, True)
+
+    def told(self, window: Window, outcome: Callable[[], Found]) -> tuple[Component, ...] | None:
+        """The components of a search, once its warnings or its failure have been told."""
         try:
-            found, seen = self._call(components_of_window, window, window.recording(), with_model)
-            found = tuple(map(self._named, found))
+            found, seen = outcome()
+            components = tuple(map(self._named, found))
             notes = [note for note in seen.notes if note.code != "data-fault"]
             self._tell(seen.signals.faults, window.start_s)
         except Exception as error:  # the next window may be sound, and must be watched
-            found = None
-            notes = [Note("not-analysed", f"A window could not be analysed: {reason(error)}")]
-        # Of a decimated window, they would only repeat the repairs.
-        for note in notes if found is None or window.tier.fs == window.recorded_fs else ():
+            note = Note("not-analysed", f"A window could not be analysed: {reason(error)}")
             self.note(note, _key_of(note))
-        if any(is_alternating(tone, window.recorded_fs) for tone in found or ()):
+            return None
+        # Of a decimated window, they would only repeat the repairs.
+        for note in notes if window.tier.fs == window.recorded_fs else ():
+            self.note(note, _key_of(note))
+        if any(is_alternating(tone, window.recorded_fs) for tone in components):
             self.note(_ALTERNATING, _ALTERNATING.code)
-        return found
+        return components
 
     def _named(self, tone: Component) -> Component:
         """With the model's names, also from a run that does not wait for its fit."""
@@ -121,10 +141,6 @@ class Examiner:
                 note = replace(fault, channels=new)._note(start_s)
                 self.note(note, note)
 
-    def result(self, window: Window) -> tuple[Recording, Result]:
-        recording = window.recording()
-        return recording, self._call(analyze_window, window, recording, True)
-
     def band(self, tier: Tier, recorded_fs: float) -> tuple[float, float] | None:
         """What to search in a tier. None is the detector's own choice."""
         if tier.fs == recorded_fs:
@@ -132,22 +148,32 @@ class Examiner:
         low, high = self.options.band or search_band(self.options, tier.fs, tier.held / tier.fs)
         return low, min(high, tier.top_hz)
 
-    def _call(
-        self, analysis: Callable[..., Any], window: Window, recording: Recording, with_model: bool
-    ) -> Any:
+    def _job(
+        self,
+        analysis: Callable[..., T],
+        window: Window,
+        recording: Recording,
+        with_model: bool,
+        is_aside: bool,
+    ) -> Callable[[], T]:
         tier = window.tier
         settings = replace(self.options, band=self.band(tier, window.recorded_fs))
-        inputs = {
-            "network": self.model if with_model else None,
-            "dynamics": None,
-            "context": window.context,
-        }
+        # A GPU's budget is for one analysis at a time.
+        run = self.run | {"backend": "cpu", "device": None} if is_aside else self.run
+        call = partial(
+            analysis, recording, settings, run, network=self.model if with_model else None,
+            dynamics=None, context=window.context,
+        )  # fmt: skip
         if self.ambient is None or tier.fs != window.recorded_fs:
-            return analysis(recording, settings, self.run, ambient=None, **inputs)
-        try:
-            return analysis(recording, settings, self.run, ambient=self.ambient, **inputs)
-        except InputError as error:  # any cause but the ambient recording comes again
-            found = analysis(recording, settings, self.run, ambient=None, **inputs)
-            note = Note("ambient-not-used", f"The ambient recording was not used: {error}")
-            self.note(note, note.code)
-            return found
+            return partial(call, ambient=None)
+
+        def with_ambient() -> T:
+            try:
+                return call(ambient=self.ambient)
+            except InputError as error:  # any cause but the ambient recording comes again
+                found = call(ambient=None)
+                note = Note("ambient-not-used", f"The ambient recording was not used: {error}")
+                self.note(note, note.code)
+                return found
+
+        return with_ambient

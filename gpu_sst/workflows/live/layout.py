@@ -1,6 +1,6 @@
 """Where the channels that a monitor watches are measured, and how they are split into groups."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 
 import numpy as np
@@ -16,7 +16,7 @@ Place = tuple[str, str]  # a bus with its branches, or a plain signal by itself
 class ChannelLayout:
     """A table of channels, with the ``places`` at which its rows are measured.
 
-    A place is analysed whole, or its energy would not balance.
+    A place is analysed whole, or its energy would not balance. A map shows the ``mapped_rows``.
     """
 
     def __init__(self, table: ChannelTable) -> None:
@@ -30,6 +30,7 @@ class ChannelLayout:
         self.rows_at: defaultdict[Place, list[int]] = defaultdict(list)
         for row, place in enumerate(self.places):
             self.rows_at[place].append(row)
+        self.mapped_rows, self.mapped_unit = _mapped(table)
 
     def __len__(self) -> int:
         return len(self.table)
@@ -64,6 +65,15 @@ class ChannelLayout:
         rows = self.table.rows_in(earlier.table)
         pairs = zip(self.table.channels, rows, strict=True)
         return np.where([own == earlier.table.channels[row] for own, row in pairs], rows, -1)
+
+
+def _mapped(table: ChannelTable) -> tuple[slice | np.ndarray, str]:
+    """The rows that can be compared, and their unit: powers, frequencies, or the commonest."""
+    if table.terminals:
+        return slice(table.rows.q.stop), "MW or Mvar"
+    units = [channel.unit for channel in table.channels]
+    unit = "Hz" if "Hz" in units else Counter(units).most_common(1)[0][0]
+    return np.flatnonzero(np.array(units) == unit), unit
 
 
 def within_a_turn(rows: np.ndarray, turns: np.ndarray) -> np.ndarray:

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import UTC
-from urllib.parse import urlsplit
 
 from prometheus_client import CollectorRegistry, Metric, start_http_server
 from prometheus_client.core import CounterMetricFamily as Counter
@@ -13,9 +12,9 @@ from prometheus_client.registry import Collector
 
 from ...errors import InputError
 from ...severity import rank
-from .watch import Status
-
-_LOOPBACK = "127.0.0.1"
+from .binding import host_and_port, url_of
+from .monitor import WARMING_UP
+from .status import Status
 
 
 @contextmanager
@@ -24,17 +23,14 @@ def serving_metrics(where: str, status: Callable[[], Status]) -> Iterator[str]:
     registry = CollectorRegistry()
     registry.register(_Collector(status))
     try:
-        parts = urlsplit(f"//{where}" if ":" in where else f"//:{where}")
-        if parts.port is None:
-            raise ValueError("it has no port")
-        server, _ = start_http_server(parts.port, parts.hostname or _LOOPBACK, registry)
+        host, port = host_and_port(where)
+        server, _ = start_http_server(port, host, registry)
     except (OSError, ValueError) as error:
         raise InputError(
             f"Metrics cannot be served at {where}: {error}. Give a free PORT, or HOST:PORT."
         ) from None
     try:
-        host = str(server.server_address[0])
-        yield f"http://{f'[{host}]' if ':' in host else host}:{server.server_port}/metrics"
+        yield url_of(server.server_address[0], server.server_port) + "metrics"
     finally:
         server.shutdown()
         server.server_close()
@@ -49,7 +45,8 @@ class _Collector(Collector):
         # While nothing is watched, none open would read as a calm grid.
         open_alarms = len(status.alarms) or (0 if status.watching else math.nan)
         newest = status.at.replace(tzinfo=UTC).timestamp() if status.at else math.nan
-        yield Gauge("gpu_sst_watching", "1 while fresh samples are searched.", status.watching)
+        yield Gauge("gpu_sst_watching", "1 while no alarm means a calm grid.", status.watching)
+        yield Gauge("gpu_sst_warming_up", "1 until enough data are in.", status.state == WARMING_UP)
         yield Gauge("gpu_sst_open_alarms", "NaN if none, but nothing is watched.", open_alarms)
         yield Counter("gpu_sst_alarms", "Alarms that have started.", status.raised)
         yield Gauge("gpu_sst_behind_seconds", "The backlog of samples.", status.behind_s)
@@ -60,6 +57,11 @@ class _Collector(Collector):
         hz, damping = (modes[0].frequency_hz, modes[0].damping) if modes else (math.nan, math.nan)
         yield Gauge("gpu_sst_least_damping_ratio", "Of any natural mode.", damping)
         yield Gauge("gpu_sst_least_damped_frequency_hertz", "Of that mode.", hz)
+        waiting = Gauge("gpu_sst_waiting_messages", "Not yet delivered.", labels=["receiver"])
+        for receiver in status.receivers:
+            waiting.add_metric([receiver.name], receiver.waiting)
+        yield waiting
+        yield Gauge("gpu_sst_disk_failing", "1 while --out cannot be written.", bool(status.unkept))
         yield from _of_streams(status)
         yield from _of_alarms(status)
 
@@ -86,13 +88,15 @@ def _of_alarms(status: Status) -> list[Metric]:
     source = Gauge(
         "gpu_sst_alarm_source", "1, with its first source.", labels=[*labels, *of_source]
     )
-    for alarm in status.alarms:
-        line = alarm.component
-        own = [str(alarm.id), line.sources[0].bus if line.sources else ""]
+    acknowledged = Gauge("gpu_sst_alarm_acknowledged", "1 if so, or if shelved.", labels=labels)
+    for entry in (entry for entry in status.entries if entry.is_open):
+        line = entry.alarm.component
+        own = [str(entry.alarm.id), line.sources[0].bus if line.sources else ""]
+        acknowledged.add_metric(own, bool(entry.acknowledged or entry.shelf))
         hz.add_metric(own, line.frequency_hz)
         size.add_metric(own, math.nan if line.amplitude_mw is None else line.amplitude_mw)
         peak.add_metric(own, math.nan if line.peak_mw is None else line.peak_mw)
         severity.add_metric(own, rank(line.severity))
         for first in line.sources[:1]:
             source.add_metric([*own, *(getattr(first, label) or "" for label in of_source)], 1)
-    return [hz, size, peak, severity, source]
+    return [hz, size, peak, severity, source, acknowledged]

@@ -1,6 +1,8 @@
 """New samples in, alarms out."""
 
 from collections import OrderedDict
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any, Unpack
@@ -17,16 +19,20 @@ from ...results.result import Result
 from ...severity import SEVERITIES
 from ...transforms.plan import require_band
 from ...transforms.selection import BACKENDS, BackendName, select_backend
+from ..known import read_known
 from ..settings import MethodOptions
 from .alarm import Alarm
 from .damping import DampingWatch
 from .examiner import Examiner
+from .fitting import Fitter
 from .layout import ChannelLayout
+from .resuming import Clues, place, resumed
 from .scheduler import BLIND_S, Scheduler
 from .tracking import Event, Tracker
 
 _STEP_S = 1.0  # of data between two rounds of screening, however the samples are handed in
 _MOST_WARNINGS = 1000  # are remembered, so that each is given once
+WARMING_UP, WATCHING, NOT_WATCHING = "warming up", "watching", "not watching"
 
 
 class Monitor:
@@ -46,6 +52,8 @@ class Monitor:
     min_severity : {"faint", "minor", "major"}, optional
         Nor until it, or one of its harmonics, is this severe. By default ``minor``, unless
         ``min_amplitude`` is given.
+    known : path, optional
+        A scan's catalogue.csv. Its lines raise no alarm, unless they have grown.
     network, dynamics, ambient, backend, device, memory_mb, **options
         As for ``analyze``. A stream has no lead-in that is known to be calm, so a monitor takes
         neither ``quiet`` nor the paper's detector.
@@ -57,8 +65,11 @@ class Monitor:
     modes : tuple of Mode
         The natural modes of the last ten minutes, least damped first. They are measured every
         150 s, from five minutes on. Critical damping is told by a warning, and is no alarm.
+    state : {"warming up", "watching", "not watching"}
+        Only while it is ``watching`` does no alarm mean a calm grid. It warms up until every
+        channel has been searched over a minute; alarms may come before that.
     watching : bool
-        Whether the newest samples could be searched. If not, no alarm does not mean a calm grid.
+        Whether the newest samples could be searched, also while it warms up.
     warnings : tuple of str
         What was repaired, left out or lost, each once. The latest thousand are kept.
 
@@ -78,6 +89,7 @@ class Monitor:
         *,
         min_amplitude: float | None = None,
         min_severity: str | None = None,
+        known: str | Path | None = None,
         network: str | Path | Model | None = None,
         dynamics: str | Path | None = None,
         ambient: Recording | None = None,
@@ -108,10 +120,13 @@ class Monitor:
             network = read_model(network, dynamics or None)
         run: dict[str, Any] = {"backend": backend, "device": device, "memory_mb": memory_mb}
         self._examiner = Examiner(settings, run, network, ambient, self._note)
-        self._tracker = Tracker(least, min_severity, self._tell)
+        self._tracker = Tracker(least, min_severity, read_known(known) if known else (), self._tell)
+        self._fitter = Fitter(self._examiner)
         self._damping = DampingWatch(self._examiner, self._note)
         self._scheduler: Scheduler | None = None
         self._origin: datetime | None = None  # the date of time zero, by the latest samples
+        self._left_s = 0.0  # the time at which an earlier monitor left its alarms
+        self._is_broken = False  # the data have stopped, and the history will start afresh
         self._notes: OrderedDict[str, Note] = OrderedDict()
         self._on_note = lambda text: None
         self._news: list[tuple[Alarm, Event]] = []
@@ -123,6 +138,15 @@ class Monitor:
     @property
     def modes(self) -> tuple[Mode, ...]:
         return self._damping.modes
+
+    @property
+    def state(self) -> str:
+        scheduler = self._scheduler
+        if self._is_broken or (
+            scheduler and scheduler.tiers[0].count > 1 and not scheduler.is_moving
+        ):
+            return NOT_WATCHING
+        return WATCHING if scheduler and scheduler.warm_up.is_over else WARMING_UP
 
     @property
     def watching(self) -> bool:
@@ -197,8 +221,33 @@ class Monitor:
             first = stop
             if scheduler.tiers[0].count % step == 0:
                 self._step(scheduler)
+        return self._take_news()
+
+    def _take_news(self) -> list[tuple[Alarm, Event]]:
         news, self._news = self._news, []
         return news
+
+    def _resume(self, alarms: Sequence[tuple[Alarm, Clues]], last_id: int) -> None:
+        """Before any samples: go on with an earlier monitor's ids, its open alarms and its time."""
+        self._tracker.last_id = last_id
+        if not alarms:
+            return
+        newest = max((alarm for alarm, _ in alarms), key=lambda alarm: alarm.at or datetime.min)
+        self._origin, self._left_s = newest._date_of(0.0), newest.at_s
+        for alarm, clues in alarms:
+            tone, origin = alarm.component, alarm._date_of(0.0)
+            if origin and self._origin and (later_s := (origin - self._origin).total_seconds()):
+                spans = tuple((round(a + later_s, 2), round(b + later_s, 2)) for a, b in tone.spans)
+                tone = replace(tone, start_s=spans[0][0], end_s=spans[-1][1], spans=spans)
+            self._tracker.open.append(resumed(tone, clues, alarm.id, bool(self._examiner.model)))
+
+    def _break_off(self, cause: str) -> None:
+        """End the open alarms for want of data. Their oscillations are sought when data return."""
+        tracker, self._is_broken, self._damping.modes = self._tracker, True, ()
+        sought = [resumed(e.component, Clues.of(e), 0, False) for e in tracker.open]
+        for event in tuple(tracker.open):
+            tracker.end(event, f"{cause}, so it is not known whether it goes on.")
+        tracker.open[:], tracker.ended[:] = sought, []
 
     def _step(self, scheduler: Scheduler) -> None:
         try:
@@ -211,39 +260,50 @@ class Monitor:
     def _prepared(self, recording: Recording, gap_s: float) -> tuple[Scheduler, int]:
         """The scheduler for these samples, and how many are missing before them."""
         scheduler, fs = self._scheduler, recording.fs
-        if scheduler and scheduler.fs == fs and gap_s <= max(BLIND_S, 2 / fs):
+        goes_on = not self._is_broken and gap_s <= max(BLIND_S, 2 / fs)
+        if scheduler and scheduler.fs == fs and goes_on:
             if recording._table != scheduler.layout.table:
                 scheduler.rearrange(ChannelLayout(recording._table))
             return scheduler, round(gap_s * fs)
-        offset_s = 0.0
         if scheduler:
             offset_s = self._next_s() + (max(gap_s, 0) if np.isfinite(gap_s) else 0)
             cause = "The data broke off" if scheduler.fs == fs else "The sample rate changed"
             text = f"{cause} at {self._next_s():.0f} s. The history starts afresh."
             self._note(Note("history-restarted", text), f"{offset_s}")
-            for event in tuple(self._tracker.open):
-                self._tracker.end(event, f"{cause}, so it is not known whether it goes on.")
-            self._tracker.ended.clear()
+            self._break_off(cause)
+        else:
+            offset_s = self._first_s(recording)
         self._scheduler = scheduler = None  # so that two histories are never held at once
-        self._scheduler = Scheduler(
-            ChannelLayout(recording._table),
-            fs,
-            offset_s,
-            self._examiner,
-            self._tracker,
-            self._date_of,
-        )
-        return self._scheduler, 0
+        self._scheduler = scheduler = Scheduler(
+            ChannelLayout(recording._table), fs, offset_s, self._examiner, self._tracker,
+            self._fitter, self._date_of,
+        )  # fmt: skip
+        self._is_broken = False
+        for event in self._tracker.open:
+            place(event, scheduler.layout, offset_s)
+        return scheduler, 0
+
+    def _first_s(self, recording: Recording) -> float:
+        """The time of the first sample: zero, or by the clock of the alarms that were resumed."""
+        if not (self._origin and recording.start):
+            return 0.0
+        first_s = round((recording.start - self._origin).total_seconds(), 3)
+        if any(first_s < event.component.start_s for event in self._tracker.open):
+            self._break_off("The streams' clock has stepped back")
+            self._tracker.open.clear()
+            return 0.0
+        return first_s
 
     def _open(self) -> list[tuple[Alarm, Event]]:
         return [(self._alarm("update", e, None), e) for e in self._tracker.open if e.id]
 
-    def _evidence(self, event: Event) -> tuple[Recording, Result, float] | None:
-        """The recording around an event, its analysis and its first time, if that is still held."""
-        if not self._scheduler or event.component.end_s < self._scheduler.offset_s:
+    def _evidence(self, event: Event) -> tuple[Recording, Callable[[], Result], float] | None:
+        """The recording around an event, a job that analyses it and its first time, if held."""
+        scheduler = self._scheduler
+        if not scheduler or event.sought_s or event.component.end_s < scheduler.offset_s:
             return None
-        window = self._scheduler.thorough_window(event)
-        return *self._examiner.result(window), window.start_s
+        window = scheduler.thorough_window(event)
+        return *self._examiner.report(window), window.start_s
 
     def _next_s(self) -> float:
         assert self._scheduler
@@ -253,8 +313,7 @@ class Monitor:
         return self._origin and self._origin + timedelta(milliseconds=round(1000 * seconds))
 
     def _alarm(self, kind: str, event: Event, why: str | None) -> Alarm:
-        assert self._scheduler
-        at_s = round(self._scheduler.now_s(), 3)
+        at_s = round(self._scheduler.now_s(), 3) if self._scheduler else self._left_s
         return Alarm(
             event=kind, id=event.id, at_s=at_s, at=self._date_of(at_s), component=event.component,
             reason=why, source_kept=event.kept,

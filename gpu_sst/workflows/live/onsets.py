@@ -52,7 +52,10 @@ def make_onset_windows(tiers: list[Tier]) -> list["OnsetWindow"]:
 
 
 class OnsetWindow:
-    """One window length, and each row's background in it."""
+    """One window length, and each row's background in it.
+
+    ``largest`` is each bin's amplitude in the newest frame, on any row that a map shows.
+    """
 
     def __init__(self, tier: Tier, length: int) -> None:
         self.tier, self.length, self.length_s = tier, length, length / tier.fs
@@ -60,6 +63,9 @@ class OnsetWindow:
         shape = (len(tier.ring), len(self.freqs))
         self.background, self.waiting = np.zeros((2, *shape), np.float32)
         self.learned = np.zeros(shape[0])
+        self.largest = np.zeros(len(self.freqs))
+        gain = hann(length).sum() * np.sin(np.pi * self.freqs / tier.fs)  # of a tone's steps
+        self._gain = np.where(gain > 0, gain, np.inf)
         self.frame_at = self.lesson_at = tier.blank + length + 1
 
     def rearrange(self, earlier_rows: np.ndarray) -> None:
@@ -79,6 +85,7 @@ class OnsetWindow:
             spectra = scipy.fft.rfft(steps)[:, :_KEPT_BINS]
             np.square(np.abs(spectra), out=power[rows])
             power[rows][known <= _MOSTLY_KNOWN] = 0
+        self.largest = np.sqrt(power[self.tier.layout.mapped_rows].max(axis=0)) / self._gain
         yield from self._peaks(power)
         if now >= self.lesson_at:
             self.lesson_at = now + self.length // 2

@@ -6,6 +6,7 @@ candidate raises an alarm.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from datetime import datetime
 from itertools import count, pairwise
 
@@ -18,12 +19,14 @@ from ...severity import rank
 from ..following import Piece, piece_of
 from .candidates import Candidate, Candidates, by_turns
 from .examiner import FEWEST_SAMPLES, Examiner, Window, is_alternating
+from .fitting import Fitter
 from .history import Tier, decimate_into, make_tiers
 from .kept_source import has_lost_data, with_sources_of, witness_of
 from .layout import ChannelLayout
 from .onsets import OnsetWindow, make_onset_windows
 from .precursors import should_wait
 from .tracking import Event, Tracker
+from .warm_up import WarmUp
 
 # Rows in one analysis. A quick run on a candidate has those of 32 branches, and a thorough one at
 # an alarm those of 128. A survey goes through all channels in groups.
@@ -54,10 +57,12 @@ class Scheduler:
         offset_s: float,
         examiner: Examiner,
         tracker: Tracker,
+        fitter: Fitter,
         date_of: Callable[[float], datetime | None],
     ) -> None:
         self.layout, self.fs, self.offset_s = layout, fs, offset_s
         self.examiner, self.tracker, self.date_of = examiner, tracker, date_of
+        self.fitter = fitter
         self.tiers = make_tiers(layout, fs, examiner.options.band)
         self.onset_windows = make_onset_windows(self.tiers)
         self.groups = layout.groups(_SURVEY_ROWS)
@@ -66,14 +71,20 @@ class Scheduler:
         self.turns, self.runs = {tier: count() for tier in self.tiers}, count()
         self.allowance, self.paid_s = float(_SAVED_S * _VALUES_A_SECOND), offset_s
         self.unusable: set[int] = set()  # the groups that the latest survey could not analyse
+        self.warm_up = WarmUp(len(self.groups), fs, examiner.options.band)
 
     @property
     def is_searching(self) -> bool:
         """Whether any channel has just moved, and the surveys find any that is usable."""
+        return self.is_moving and self.tiers[0].count >= FEWEST_SAMPLES
+
+    @property
+    def is_moving(self) -> bool:
+        """The same, though there may be too few samples to search."""
         tier, usable = self.tiers[0], len(self.unusable) < len(self.groups)
         recent = min(max(round(_STILL_S * self.fs), 2), tier.held)
         steps = tier.steps(tier.count - recent + 1, tier.count) if recent > 1 else ()
-        return usable and tier.count >= FEWEST_SAMPLES and any(own.any() for _, own, _ in steps)
+        return usable and any(own.any() for _, own, _ in steps)
 
     def rearrange(self, layout: ChannelLayout) -> None:
         """Go on with other channels. Those that stay keep their past."""
@@ -83,6 +94,7 @@ class Scheduler:
         for tier in self.tiers:
             tier.rearrange(layout, earlier_rows)
         self.layout, self.groups, self.unusable = layout, layout.groups(_SURVEY_ROWS), set()
+        self.warm_up.regroup(len(self.groups))
 
     def append(self, values: np.ndarray) -> None:
         self.tiers[0].append(values)
@@ -102,8 +114,13 @@ class Scheduler:
         now_s = self.now_s()
         for onset_window in self.onset_windows:
             self._screen(onset_window)
+        if self.warm_up.is_over or self.is_moving:
+            self.warm_up.recorded_s += now_s - self.paid_s
         for tier in self.tiers:
             self._survey(tier)
+        group = self.warm_up.due_group()
+        if group is not None and self.tiers[0].count >= FEWEST_SAMPLES:
+            self._survey_group(self.tiers[0], group, from_hz=0.0)
         self.allowance += (now_s - self.paid_s) * _VALUES_A_SECOND
         self.allowance, self.paid_s = min(self.allowance, _SAVED_S * _VALUES_A_SECOND), now_s
         wanted = self.candidates.with_news(now_s) + [event.candidate for event in self.tracker.open]
@@ -116,6 +133,9 @@ class Scheduler:
         for tier, candidates in due.items():
             if self.allowance > 0:
                 self._run(tier, candidates[:_CANDIDATES_A_RUN])
+        for event, fitted, window in self.fitter.answers(self.tracker.open, self._fit_window):
+            self._take_fit(event, fitted, window)
+        self.warm_up.is_over = self.warm_up.is_over or self._has_judged_all()
         self.tracker.forget(lambda hz: self.now_s() - self.home(hz).capacity / self.home(hz).fs)
 
     def thorough_window(self, event: Event) -> Window:
@@ -123,6 +143,12 @@ class Scheduler:
         return self._window(
             tier, self._focus(tier, [event.candidate], _THOROUGH_ROWS), event.candidate.hz
         )
+
+    def _has_judged_all(self) -> bool:
+        """Whether all that was there from the start has been found, and has its alarm."""
+        waiting = (not e.id and self.tracker.deserves_alarm(e) for e in self.tracker.open)
+        unseen = (candidate.run_s == -np.inf for candidate in self.candidates.all)
+        return self.warm_up.is_surveyed and not any(waiting) and not any(unseen)
 
     def _screen(self, onset_window: OnsetWindow) -> None:
         band, seen_s = self.examiner.options.band or (0, np.inf), self.now_s(onset_window.tier)
@@ -144,14 +170,18 @@ class Scheduler:
             early = np.clip(len(self.layout) / _EARLY_ROWS, *_EARLY_SHARES)
             share = early if tier.count < tier.length else _SURVEY_SHARE
             self.survey_at[tier] += share * tier.window() / len(self.groups)
-            group = next(self.turns[tier]) % len(self.groups)
-            window = self._window(tier, self.groups[group])
-            found = self.examiner.components(window, with_model=False)
-            if tier is self.tiers[0]:
-                self.unusable = self.unusable - {group} | ({group} if found is None else set())
-            for tone, piece, _ in self._fundamentals(found or (), window):
-                if self.home(tone.frequency_hz) is tier:
-                    self._pursue(tone, piece)
+            from_hz = 0.0 if tier is self.tiers[-1] else tier.home_hz
+            self._survey_group(tier, next(self.turns[tier]) % len(self.groups), from_hz)
+
+    def _survey_group(self, tier: Tier, group: int, from_hz: float) -> None:
+        window = self._window(tier, self.groups[group])
+        found = self.examiner.components(window)
+        if tier is self.tiers[0]:
+            self.unusable = self.unusable - {group} | ({group} if found is None else set())
+        self.warm_up.surveyed(group, (tier.count - window.first) / tier.fs, from_hz)
+        for tone, piece, _ in self._fundamentals(found or (), window):
+            if self.home(tone.frequency_hz) is tier:
+                self._pursue(tone, piece)
 
     def _pursue(self, tone: Component, piece: Piece) -> None:
         """Look at a tone that was found in passing, unless it is known and has not moved."""
@@ -190,10 +220,8 @@ class Scheduler:
         )
         first = int(max((from_s - self.offset_s) * tier.fs, tier.count - tier.window(lowest_hz)))
         start_s = self.offset_s + first / tier.fs
-        running = tuple(
-            Ridge(np.array(event.piece["times"]) - start_s, event.piece["freqs"])
-            for event in self.tracker.open
-        )
+        ridges = (event.ridge_until(self.now_s(tier)) for event in self.tracker.open)
+        running = tuple(Ridge(ridge.times - start_s, ridge.freqs) for ridge in ridges)
         context = Context(
             len(rows) / len(self.layout), running, tuple(candidate.band for candidate in candidates)
         )
@@ -222,22 +250,20 @@ class Scheduler:
         alarmed = any(event.id for event in followed)
         rows = self._focus(tier, candidates, _THOROUGH_ROWS if alarmed else _QUICK_ROWS)
         window = self._window(tier, rows, min(candidate.hz for candidate in candidates), candidates)
-        seen = self._examine(window, candidates, with_model=alarmed)
+        seen = self._examine(window, candidates)
         for candidate in candidates:
             candidate.mark_run(self.now_s(tier))
         for event in dict.fromkeys([*seen, *followed]):
             if event in self.tracker.open:
                 self._review(event, event in seen)
 
-    def _examine(
-        self, window: Window, candidates: list[Candidate], with_model: bool
-    ) -> list[Event]:
+    def _examine(self, window: Window, candidates: list[Candidate]) -> list[Event]:
         """Analyse a window, and return the events that it brings up to date.
 
         A part of the channels may lack the source of any tone but those for which it was picked.
         """
         tier, tracker, seen = window.tier, self.tracker, dict[Event, list[Piece]]()
-        found = self.examiner.components(window, with_model)
+        found = self.examiner.components(window)
         values = len(window.rows) * (tier.count - window.first)
         self.allowance -= values + _RUN_VALUES + _TONE_VALUES * len(found or ())
         families = self._fundamentals(found or (), window)
@@ -256,54 +282,72 @@ class Scheduler:
                 continue
             if event in tracker.ended or (not event and tracker.comb_of(piece)):
                 continue
-            kept = event and self._with_kept_source(event, tone, window)
-            if kept:
-                piece |= {key: event.piece[key] for key in ("bus", "confidence") if event}
+            if event and event.located:
+                tone = replace(tone, sources=event.located)
+            elif event:
+                tone = self._with_safe_source(event, tone, window)
+            if event and event.kept:
+                piece |= {key: event.piece[key] for key in ("bus", "confidence")}
             event = tracker.follow(
-                event, piece, kept or tone, window.start_s, self._candidate_of(tone, piece)
+                event, piece, tone, window.start_s, self._candidate_of(tone, piece)
             )
-            event.kept = bool(kept)
-            event.witness = event.witness if kept else witness_of(tone, self.layout)
+            event.witness = event.witness or witness_of(tone, self.layout)
+            tracker.compare(event, bool(self.examiner.model))
             seen[event] = harmonics
         for event, harmonics in seen.items():
             tracker.absorb(event, harmonics, list(seen))
         return list(seen)
 
-    def _with_kept_source(self, event: Event, tone: Component, window: Window) -> Component | None:
-        since = window.first + round(tone.start_s * window.tier.fs)
+    def _with_safe_source(self, event: Event, tone: Component, window: Window) -> Component:
+        """The tone, with its event's earlier source if the PMU that showed that has lost data."""
+        since, kept = window.first + round(tone.start_s * window.tier.fs), None
         if event.witness and has_lost_data(window.tier, event.witness, since):
-            return with_sources_of(event.component, tone, event.witness)
-        return None
+            kept = with_sources_of(event.component, tone, event.witness)
+        event.kept = bool(kept)
+        event.witness = event.witness if kept else witness_of(tone, self.layout)
+        return kept or tone
+
+    def _fit_window(self, event: Event) -> Window:
+        tier, candidates = self.home(event.candidate.hz), [event.candidate]
+        rows = self._focus(tier, candidates, _THOROUGH_ROWS)
+        return self._window(tier, rows, event.candidate.hz, candidates)
+
+    def _take_fit(self, event: Event, fitted: Component | None, window: Window) -> None:
+        event.is_fitted = True
+        if fitted and all(branch.name in self.layout.place_of for branch in fitted.branches):
+            event.located = self._with_safe_source(event, fitted, window).sources
+            event.component = replace(event.component, sources=event.located)
+        self.tracker.compare(event, has_model=True)
+        if event.id:
+            self.tracker.announce(event)
+        else:
+            event.candidate.due_s = self.now_s()
 
     def _review(self, event: Event, seen: bool) -> None:
         """Tell what is new of an event. It starts and ends only on a thorough analysis run."""
         tracker, tier = self.tracker, self.home(event.candidate.hz)
         gone_s, blind_s = self._since(tier, event)
         reason, starts = event.ending(gone_s, seen), False
-        if seen and not event.id and tracker.is_large(event):
+        if seen and not event.id and tracker.deserves_alarm(event):
             alarms = [other.piece for other in tracker.open if other.id]
             starts = bool(reason) or not should_wait(
                 event.piece, alarms, self.candidates.all, self.now_s()
             )
         if starts or (reason and event.id):
-            # An alarm does not wait for a model's fit, which may take some seconds.
-            shown = self._examine(
-                self.thorough_window(event), [event.candidate], with_model=bool(reason)
-            )
+            shown = self._examine(self.thorough_window(event), [event.candidate])
             starts, seen = starts and event in shown, seen or event in shown
             reason = event.ending(self._since(tier, event)[0], seen)
         if event not in tracker.open:
             return
         reason = reason or (_BLIND if blind_s > BLIND_S else None)
-        if starts or (event.id and not reason):
+        if starts or (event.id and seen and not reason):
             tracker.announce(event)
-        if reason:
+        if seen and (event.id or (event.standing == "like" and not event.is_fitted)):
+            self.fitter.ask(event)
+        if reason and not self.fitter.owes(event):
             tracker.end(event, reason)
-        event.candidate.mark_run(
-            self.now_s(tier), settled=bool(event.id) or not tracker.is_large(event)
-        )
-        if starts and self.examiner.model:
-            event.candidate.due_s = self.now_s()
+        settled = bool(event.id and not event.sought_s) or not tracker.deserves_alarm(event)
+        event.candidate.mark_run(self.now_s(tier), settled=settled)
 
     def _since(self, tier: Tier, event: Event) -> tuple[float, float]:
         """The seconds since an event was last seen, with data where it is clearest and without."""

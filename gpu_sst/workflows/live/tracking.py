@@ -2,34 +2,39 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import count
 
 import numpy as np
 
 from ...detection.occurrences import DROPOUT_CYCLES
 from ...detection.spans import PAUSE_CYCLES
 from ...intervals import Span, Spans
+from ...location.source import Source
 from ...results.building import largest_swing
 from ...results.component import Component
 from ...ridges.ridge import Ridge
-from ...severity import rank
+from ...severity import SEVERITIES, rank
 from ..following import Piece, apart, group_of, is_harmonic, may_share_a_plant
+from ..known import KnownLine
 from .candidates import Candidate
+from .expected import standing
 
 _RESIZED, _RETUNED = 1.2, 1.02  # factors of size and of frequency that are worth an update
-# An oscillation is over once it has been gone for this multiple of its usual pause
-# , and for these seconds: the first if its end was seen, the second if it just is not found.
+# An oscillation is over once it has been gone for this multiple of its usual pause, and for these
+# seconds: the first if its end was seen, the second if it just is not found.
 _PAUSE_MARGIN, _GONE_S, _UNSEEN_S = 1.2, 10.0, 60.0
 _MOST_SPANS = 100  # of an event that comes in bursts for days; the first and the latest are kept
 _STOPPED = "The oscillation has stopped."
 _FADED = "The oscillation can no longer be told from the noise."
+_MEANWHILE = "The oscillation stopped while the grid was not watched, or just after."
 
 
 @dataclass(eq=False)
 class Event:
     """An oscillation that is followed. It has an ``id`` once it is large enough for an alarm.
 
-    ``witness`` is the branch that showed its source, which is ``kept`` while that lacks data.
+    ``witness`` is the branch that showed its source, which is ``kept`` while that lacks data. Once
+    it ``is_fitted`` to a grid model, the sources that this ``located`` stand for those of each run.
+    One from before the history is not yet confirmed in it, and is ``sought_s`` for so long.
     """
 
     piece: Piece
@@ -40,6 +45,11 @@ class Event:
     witness: str | None = None
     kept: bool = False
     told_kept: bool = False
+    delay_s: float = 0.0  # from its start to its alarm
+    located: tuple[Source, ...] = ()
+    is_fitted: bool = False
+    sought_s: float = 0.0
+    standing: str = "new"  # among the known lines
 
     @property
     def hz(self) -> float:
@@ -47,8 +57,16 @@ class Event:
 
     def ending(self, gone_s: float, seen: bool) -> str | None:
         """Why it is over, if it is, after so many recorded seconds without it."""
-        allowed_s = max(_PAUSE_MARGIN * _usual_pause_s(self.piece), _GONE_S if seen else _UNSEEN_S)
-        return (_STOPPED if seen else _FADED) if gone_s > allowed_s else None
+        least_s, why = (_GONE_S, _STOPPED) if seen else (_UNSEEN_S, _FADED)
+        if self.sought_s:
+            least_s, why = self.sought_s, _MEANWHILE
+        return why if gone_s > max(_PAUSE_MARGIN * _usual_pause_s(self.piece), least_s) else None
+
+    def ridge_until(self, now_s: float) -> Ridge:
+        """Where it has been confirmed. One that is sought is taken to run on."""
+        if self.sought_s:
+            return Ridge(np.array([self.piece["start_s"], now_s]), np.full(2, self.candidate.hz))
+        return Ridge(self.piece["times"], self.piece["freqs"])
 
 
 class Tracker:
@@ -61,10 +79,11 @@ class Tracker:
         self,
         min_amplitude: float,
         min_severity: str,
+        known: Sequence[KnownLine],
         tell: Callable[[str, Event, str | None], None],
     ) -> None:
         self.min_amplitude, self.min_severity = min_amplitude, min_severity
-        self.tell, self._ids = tell, count(1)
+        self.known, self.tell, self.last_id = known, tell, 0
         self.open: list[Event] = []
         self.ended: list[Event] = []
 
@@ -102,7 +121,7 @@ class Tracker:
         component = _placed(component, offset_s, event.component.spans if event else ())
         if event is None:
             self.open.append(event := Event(piece, component, candidate))
-        event.piece, event.component = piece, component
+        event.piece, event.component, event.sought_s = piece, component, 0.0
         own = event.candidate
         own.hz, own.width_hz, own.clearest = candidate.hz, candidate.width_hz, candidate.clearest
         own.since_s, own.seen_s, own.explained = component.start_s, component.end_s, True
@@ -112,15 +131,27 @@ class Tracker:
         severe = event.piece["worst"] >= rank(self.min_severity)
         return severe and _size(event.component) >= self.min_amplitude
 
+    def deserves_alarm(self, event: Event) -> bool:
+        return self.is_large(event) and event.standing in ("new", "grown")
+
+    def compare(self, event: Event, has_model: bool) -> None:
+        """Set its standing among the known lines."""
+        if self.known:
+            severity, awaits = SEVERITIES[event.piece["worst"]], has_model and not event.is_fitted
+            event.standing = standing(event.component, severity, self.known, event.standing, awaits)
+
     def announce(self, event: Event) -> None:
-        if not event.id and self.is_large(event):
-            event.id, event.told = next(self._ids), event.component
+        """Tell its start, or what has changed. That it is found again after a restart is news."""
+        if event.id:
+            told = event.told
+            if not told or _differs(event.component, told) or event.kept != event.told_kept:
+                event.told, event.told_kept = event.component, event.kept
+                self.tell("update", event, None)
+        elif self.deserves_alarm(event):
+            self.last_id += 1
+            event.id, event.told = self.last_id, event.component
+            event.delay_s = event.piece["end_s"] - event.piece["start_s"]
             self.tell("start", event, None)
-        elif event.told and (
-            _differs(event.component, event.told) or event.kept != event.told_kept
-        ):
-            event.told, event.told_kept = event.component, event.kept
-            self.tell("update", event, None)
 
     def absorb(self, fundamental: Event, harmonics: Sequence[Piece], seen: Sequence[Event]) -> None:
         """End the events that a tone's harmonics made before it had enough cycles.
@@ -133,11 +164,13 @@ class Tracker:
             if listed or (harmonics and is_harmonic(event.piece, comb)):
                 if event.id and not fundamental.id:
                     fundamental.id, fundamental.told, event.id = event.id, event.told, 0
+                    fundamental.delay_s = fundamental.piece["end_s"] - fundamental.piece["start_s"]
                 self.end(event, f"It is a harmonic of the oscillation at {fundamental.hz:.3g} Hz.")
 
     def end(self, event: Event, reason: str) -> None:
         self.open.remove(event)
-        self.ended.append(event)
+        if not event.sought_s:  # else this history has never shown it
+            self.ended.append(event)
         if event.id:
             self.tell("end", event, reason)
 

@@ -185,8 +185,8 @@ def test_two_plants_get_an_alarm_each():
 def test_a_slow_square_wave_is_one_alarm_and_its_harmonics_keep_within_the_budget(monkeypatch):
     work, components = [], examiner.Examiner.components
 
-    def counted(self, window, with_model):
-        found = components(self, window, with_model)
+    def counted(self, window):
+        found = components(self, window)
         if window.context.sought and window.tier.count > 320 * window.tier.fs:
             work.append(scheduler._RUN_VALUES + scheduler._TONE_VALUES * len(found))
         return found
@@ -235,8 +235,8 @@ def test_a_large_fleet_is_looked_at_where_the_energy_comes_from(monkeypatch):
     monkeypatch.setattr(scheduler, "_THOROUGH_ROWS", 48)
     monkeypatch.setattr(
         examiner.Examiner, "components",
-        lambda self, window, with_model: sizes.append((len(window.rows), window.context))
-        or components(self, window, with_model),
+        lambda self, window: sizes.append((len(window.rows), window.context))
+        or components(self, window),
     )  # fmt: skip
     recording = noisy(Forcing(17, 0.7, 30, 45), seconds=62, machines=30)
     found = Monitor().update(recording)

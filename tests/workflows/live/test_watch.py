@@ -436,31 +436,38 @@ def test_a_silent_stream_is_never_shown_as_a_calm_grid(grid, monkeypatch):
         with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(page) as answer:
             return capture.get() + answer.read().decode()
 
-    fleet, gates = Fleet(grid), [threading.Event() for _ in range(2)]
+    forcing = gpu_sst.Forcing(2, 0.8, 40, start_s=70)
+    fleet = Fleet(gpu_sst.simulate([forcing], machines=3, duration_s=87, fs=10, seed=1))
+    gates = [threading.Event() for _ in range(2)]
     fleet.pmus[1].station = "[red]2\x1b[2J"
     fleet.pmus[1].phasors[1] = "Line"
     monkeypatch.setattr(client, "_SILENT_S", 100.0)
     monkeypatch.setattr(client, "_DEAD_S", 100.0)
     monkeypatch.setattr(watch, "_STALE_S", 100.0)
-    script = [gates[0].is_set, *fleet.samples(0, 300), gates[1].is_set, *fleet.samples(300, 420)]
+    script = [*fleet.samples(0, 300), gates[0].is_set, *fleet.samples(300, 680), gates[1].is_set]
+    script += fleet.samples(680)
     with (
         Server(fleet, script) as server,
         watching(server.address) as (running, _, _),
         serving_metrics("0", running.status) as page,
     ):
         assert page.startswith("http://127.0.0.1:")
-        assert all(text in shown() for text in ("NOT WATCHING", "watching 0", "open_alarms NaN"))
+        for seconds in (0, 30):
+            wait_until(lambda seconds=seconds: running.searched_s >= seconds)
+            text = shown()
+            assert all(own in text for own in ("WARMING UP", "watching 0", "open_alarms NaN"))
         gates[0].set()
-        wait_until(lambda: running.searched_s >= 30 and running.status().watching)
+        wait_until(lambda: running.searched_s >= 68 and running.status().watching)
         assert all(text in shown() for text in ("No oscillation, as of", "live", "open_alarms 0"))
         monkeypatch.setattr(client, "_SILENT_S", 0.1)
         wait_until(lambda: not running.status().watching)
         text = shown()
+        assert "NOT WATCHING" in text and "watching 0" in text and "warming_up 0" in text
         assert "No oscillation" not in text and "NO DATA: the stream is silent" in text
         assert "open_alarms NaN" in text and f'stream_up{{stream="{server.address}"}} 0' in text
         monkeypatch.setattr(client, "_SILENT_S", 100.0)
         gates[1].set()
-        wait_until(lambda: running.searched_s >= 42)
+        wait_until(lambda: running.searched_s >= 87)
         text = shown()
     assert "1 OPEN ALARM" in text and "at bus [red]2\N{REPLACEMENT CHARACTER}[2J" in text
     assert "alarms_total 1" in text and "gpu_sst_alarm_frequency_hertz{bus=" in text
@@ -472,6 +479,7 @@ def test_a_full_disk_is_told_once_and_loses_no_alarm(grid, tmp_path, monkeypatch
     def refuse(*_, **__):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
+    gpu_sst.analyze(grid)  # which reads the package's own files
     fleet, freed = Fleet(grid), threading.Event()
     script = [*fleet.samples(0, 430), freed.is_set, *fleet.samples(430)]
     with (
@@ -488,13 +496,16 @@ def test_a_full_disk_is_told_once_and_loses_no_alarm(grid, tmp_path, monkeypatch
         1,
         1,
     ]
+    logged = map(json.loads, (tmp_path / "alarms.jsonl").read_text().splitlines())
+    assert list(logged) == [alarm.to_dict() for alarm in alarms]
     assert len(list(tmp_path.glob("*/report.html"))) == 1 and not list(tmp_path.rglob(".*"))
 
 
 @pytest.mark.slow
 def test_the_live_demo_ends_by_itself(cli, grid, monkeypatch):
     monkeypatch.setitem(vars(gpu_sst), "example", lambda: grid)
-    status, out, _ = cli("demo", "--live", "--speed", "100")
+    status, out, error = cli("demo", "--live", "--speed", "100")
+    assert "The page is at http://127.0.0.1:" in error
     assert status == 0 and "alarm 1 starts" in out and "alarm 1 ends" in out and "at bus 2" in out
 
 

@@ -1,0 +1,1 @@
+"""Calls: each alarm to programs by webhooks, and what matters of it to people."""
