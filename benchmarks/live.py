@@ -1,6 +1,6 @@
 """The monitor's delay and its false alarms, on linearised ANDES grids.
 
-    python benchmarks/live.py CACHE [events] [faint] [noise] [--first-seed N]
+    python benchmarks/live.py CACHE [events] [faint] [noise] [resumed] [--first-seed N]
 
 CACHE is a folder for the linearised grids. The monitor's constants were set on seeds below 1000.
 An event's level is as in field_events.py. In `events` it is that of the time allowed for the alarm,
@@ -9,6 +9,8 @@ Some events are under 1 MW, so the monitor alarms on faint lines too.
 """
 
 import argparse
+from dataclasses import replace
+from datetime import datetime, timedelta
 from functools import partial
 
 import field_events as events
@@ -17,10 +19,12 @@ from common import markdown, print_hardware
 from detection import grid_for, over_seeds
 
 import gpu_sst
+from gpu_sst.workflows.live.resuming import Clues
 
 ALARM_S, ALARM_CYCLES, NAMING_S = 15.0, 8, 10.0
 NOISE_RUNS = ((3600, 10.0), (1800, 30.0))  # seconds, samples/s
 JOLTS_APART_S = 600
+DAY = datetime(2026, 1, 1)
 
 
 def allowed_s(hz):
@@ -39,6 +43,10 @@ def draw(grid, seed, level_db, in_time_allowed):
     return tone, events.record(event, grid, rng, level_db, level_s)
 
 
+def first_source(component):
+    return [(source.bus, source.beyond) for source in component.sources[:1]]
+
+
 def followed(in_time_allowed, run, seed):
     grid = grid_for(seed, run)
     tone, recording = draw(grid, seed, run.level, in_time_allowed)
@@ -49,9 +57,6 @@ def followed(in_time_allowed, run, seed):
 
     def is_it(component):
         return abs(component.frequency_hz / tone.hz - 1) < 0.06 and component.end_s > start
-
-    def first_source(component):
-        return [(source.bus, source.beyond) for source in component.sources[:1]]
 
     own = [alarm for alarm in alarms if is_it(alarm.component)]
     named = [alarm for alarm in own if first_source(alarm.component) == [(plant, None)]]
@@ -93,6 +98,54 @@ def delays(in_time_allowed, run, over):
     )
 
 
+def restarted(run, seed):
+    """A monitor's alarm is handed to a new one: while the swing runs, and after it has stopped."""
+    grid, rng = grid_for(seed, run), np.random.default_rng(seed)
+    tone, recording = draw(grid, seed, run.level, in_time_allowed=True)
+    (start, end), first = tone.spans[0], gpu_sst.Monitor(backend="cpu", min_severity="faint")
+    left_s = start + 1.2 * allowed_s(tone.hz)
+    first.update(replace(recording.crop(0, left_s), start=DAY))
+    own = [pair for pair in first._open() if abs(pair[1].hz / tone.hz - 1) < 0.06]
+    if not own:
+        return {}, np.nan
+
+    def going_on(from_s):
+        later = gpu_sst.Monitor(backend="cpu", min_severity="faint")
+        later._resume([(own[0][0], Clues.of(own[0][1]))], first._tracker.last_id)
+        part = recording.crop(from_s)
+        alarms = later.update(replace(part, start=DAY + timedelta(seconds=part._offset_s)))
+        return [a for a in alarms if abs(a.component.frequency_hz / tone.hz - 1) < 0.06]
+
+    back_s = left_s + rng.uniform(0.1, 0.5) * allowed_s(tone.hz)
+    running, stopped = going_on(back_s), going_on(end + 10 / tone.hz)
+    is_kept = {a.id for a in running} == {own[0][0].id} and running[0].event == "update"
+    scores = {
+        "Open alarms": True,
+        "Still running: taken up, under its id alone": is_kept,
+        "With its start": is_kept and running[-1].component.start_s < left_s,
+        "And its plant": is_kept
+        and first_source(running[-1].component) == [(grid.plants[tone.plant], None)],
+        "Stopped meanwhile: ended, and not taken up": [a.event for a in stopped] == ["end"],
+    }
+    if run.verbose:
+        print(
+            seed,
+            f"{tone.hz:.3f} Hz",
+            *map(int, scores.values()),
+            [(a.event, a.id) for a in stopped],
+        )
+    return scores, (running[0].at_s - back_s) / allowed_s(tone.hz) if is_kept else np.inf
+
+
+def resumed(run, over):
+    scores, shares = zip(
+        *(own for own in over(partial(restarted, run), run.draws) if own[0]), strict=True
+    )
+    totals = [sum(score[name] for score in scores) for name in scores[0]]
+    header = [*scores[0], "Median delay over the time allowed"]
+    return markdown(header, [(*totals, f"{np.median(shares):.2f}")])
+
+
 def noise_run(run, seed):
     """Every other run has a fault and a lost load in each ten minutes."""
     grid, rng = grid_for(seed, run), np.random.default_rng(seed)
@@ -120,7 +173,12 @@ def false_alarms(run, over):
     return markdown(["Set to 0.2 an hour", "Hours", "Faults", "Alarms", "An hour"], rows)
 
 
-PARTS = {"events": partial(delays, True), "faint": partial(delays, False), "noise": false_alarms}
+PARTS = {
+    "events": partial(delays, True),
+    "faint": partial(delays, False),
+    "noise": false_alarms,
+    "resumed": resumed,
+}
 
 
 def main():

@@ -3,13 +3,12 @@
 import base64
 import json
 import re
-import shutil
 from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import altered, fundamentals, subset
+from helpers import altered, chromium, fundamentals, subset
 from matplotlib.figure import Figure
 
 import gpu_sst
@@ -107,17 +106,8 @@ def test_names_stay_text_in_figures_tables_and_notebooks(odd_names):
 
 @pytest.mark.slow
 def test_a_browser_opens_the_report_offline_and_without_errors(odd_names, demo, tmp_path):
-    playwright = pytest.importorskip("playwright.sync_api")
-    chromium = (
-        shutil.which("chromium")
-        or shutil.which("chromium-browser")
-        or shutil.which("google-chrome")
-    )
-    if not chromium:
-        pytest.skip("Chromium is not installed")
     demo.save(tmp_path)
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=chromium)
+    with chromium() as browser:
         page, trouble, requests = browser.new_page(viewport={"width": 375, "height": 700}), [], []
         for kind in ("console", "pageerror", "dialog"):
             page.on(kind, lambda message: trouble.append(message))
@@ -129,5 +119,4 @@ def test_a_browser_opens_the_report_offline_and_without_errors(odd_names, demo, 
             assert len(widths) >= 6 and min(widths) > 0
             assert page.evaluate("document.documentElement.scrollWidth") <= 375
         assert set(HOSTILE[:3]) <= set(page.locator("td").all_inner_texts())
-        browser.close()
     assert not trouble and [url for url in requests if not url.startswith("data:")] == addresses

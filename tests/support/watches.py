@@ -3,13 +3,38 @@
 import threading
 import time
 from contextlib import contextmanager
+from dataclasses import replace
+from datetime import datetime, timedelta
 
 import numpy as np
-from helpers import PATIENCE_S
+from c37118 import SOC, Server
+from helpers import PATIENCE_S, altered, wait_until
 
 import gpu_sst
+from gpu_sst.readers.streams import client
 from gpu_sst.readers.streams.feed import Feed
 from gpu_sst.workflows.live import watch
+
+START = datetime(2026, 3, 1, 12)
+FIRST = datetime(1970, 1, 1) + timedelta(seconds=SOC)  # of a stream
+
+
+def noisy(*forcings, seconds, machines=3, fs=10, **more):
+    """A simulation, with the noise of its PMUs."""
+    clean, rng = (
+        gpu_sst.simulate(forcings, machines=machines, duration_s=seconds, fs=fs, seed=1, **more),
+        np.random.default_rng(0),
+    )
+
+    def measure(p, q, v, theta):
+        for x in (p, q):
+            x += 0.1 * rng.normal(size=x.shape)
+
+    return replace(altered(clean, measure), start=START)
+
+
+def story(alarms):
+    return [(alarm.event, alarm.id) for alarm in alarms if alarm.event != "update"]
 
 
 class Taken:
@@ -67,3 +92,19 @@ def watching(address, monitor=None, **options):
     finally:
         over.set()
         thread.join()
+
+
+def played(fleet, first_s, last_s, monitor=None, **options):
+    """A whole watch over some seconds of a fleet. Returns it, its warnings and its alarms."""
+    with (
+        Server(fleet, fleet.samples(first_s * fleet.rate, last_s * fleet.rate)) as server,
+        watching(server.address, monitor, **options) as (running, told, alarms),
+    ):
+        wait_until(lambda: running.at and (running.at - FIRST).total_seconds() > last_s - 0.5)
+    return running, told, alarms
+
+
+def ignore_silence(monkeypatch):
+    """So that a server may wait for a test, and the watch does not call that an outage."""
+    for module, name in ((client, "_SILENT_S"), (client, "_DEAD_S"), (watch, "_STALE_S")):
+        monkeypatch.setattr(module, name, 1000.0)

@@ -13,7 +13,7 @@ from ...severity import rank
 from ..following import piece_of
 from .candidates import Candidate
 from .layout import ChannelLayout
-from .tracking import Event
+from .tracking import Event, only_if_sure
 
 # It is sought for this multiple of the time that its alarm took, and within these seconds.
 _PATIENCE, _PATIENCE_S = 3.0, (30.0, 300.0)
@@ -50,7 +50,7 @@ def resumed(component: Component, clues: Clues, id: int, has_model: bool) -> Eve
     }  # fmt: skip
     patience_s = float(np.clip(_PATIENCE * clues.delay_s, *_PATIENCE_S))
     return Event(
-        piece, component, Candidate(hz, 1 / patience_s, 0.0, 0.0, [], 0.0), id=id,
+        only_if_sure(piece), component, Candidate(hz, 1 / patience_s, 0.0, 0.0, [], 0.0), id=id,
         delay_s=clues.delay_s, sought_s=patience_s, located=component.sources if has_model else (),
     )  # fmt: skip
 

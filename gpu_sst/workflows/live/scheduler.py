@@ -15,7 +15,7 @@ import numpy as np
 from ...detection.context import Context
 from ...results.component import Component
 from ...ridges.ridge import Ridge
-from ...severity import rank
+from ...severity import LEVELS, rank
 from ..following import Piece, piece_of
 from .candidates import Candidate, Candidates, by_turns
 from .examiner import FEWEST_SAMPLES, Examiner, Window, is_alternating
@@ -43,6 +43,7 @@ _FIRST_SURVEY = 1 / 12  # of a tier's length
 _VALUES_A_SECOND, _SAVED_S = 400_000, 60
 _RUN_VALUES = 300_000  # what an analysis run costs besides its samples
 _TONE_VALUES = 150_000  # what each tone in it costs
+_STRIKING_SNR = 100.0  # of an onset that anyone would see in a plot
 BLIND_S = 120.0  # without data for this long, an oscillation is lost from sight
 _BLIND = "Its channels give no data, so it is not known whether it goes on."
 
@@ -85,6 +86,18 @@ class Scheduler:
         recent = min(max(round(_STILL_S * self.fs), 2), tier.held)
         steps = tier.steps(tier.count - recent + 1, tier.count) if recent > 1 else ()
         return usable and any(own.any() for _, own, _ in steps)
+
+    def striking(self) -> list[float]:
+        """The frequencies of plain onsets that are still being judged, if they may be major."""
+        levels = {**LEVELS, **(self.examiner.options.severity_levels or {})}
+        least = levels["power"][1] if self.layout.table.terminals else 0.0
+
+        def size(hz: float) -> float:
+            sizes = (np.interp(hz, own.freqs, own.largest, right=0) for own in self.onset_windows)
+            return max(sizes, default=0.0)
+
+        plain = (own for own in self.candidates.all if own.has_news and own.snr > _STRIKING_SNR)
+        return [own.hz for own in plain if size(own.hz) > least]
 
     def rearrange(self, layout: ChannelLayout) -> None:
         """Go on with other channels. Those that stay keep their past."""
@@ -267,6 +280,7 @@ class Scheduler:
         values = len(window.rows) * (tier.count - window.first)
         self.allowance -= values + _RUN_VALUES + _TONE_VALUES * len(found or ())
         families = self._fundamentals(found or (), window)
+        needed = -np.log10(self.examiner.options.false_alarms_per_hour)
         events = tracker.events_of([piece for _, piece, _ in families])
         for (tone, piece, harmonics), event in zip(families, events, strict=True):
             ranges = [(own["lowest_hz"], own["highest_hz"]) for own in (piece, *harmonics)]
@@ -281,6 +295,8 @@ class Scheduler:
                 self._pursue(tone, piece)
                 continue
             if event in tracker.ended or (not event and tracker.comb_of(piece)):
+                continue
+            if event and not event.is_carried_on_by(tone, needed):
                 continue
             if event and event.located:
                 tone = replace(tone, sources=event.located)
@@ -329,7 +345,7 @@ class Scheduler:
         gone_s, blind_s = self._since(tier, event)
         reason, starts = event.ending(gone_s, seen), False
         if seen and not event.id and tracker.deserves_alarm(event):
-            alarms = [other.piece for other in tracker.open if other.id]
+            alarms = [other.piece for other in tracker.open if other.id and not other.sought_s]
             starts = bool(reason) or not should_wait(
                 event.piece, alarms, self.candidates.all, self.now_s()
             )

@@ -29,7 +29,8 @@ class Status:
     """``at`` is its newest sample, and ``behind_s`` its backlog.
 
     ``entries`` has the alarms that are open or have lately ended, and ``known`` the lines that run
-    without one. ``unkept`` names what cannot be written.
+    without one. ``examined`` has the frequencies of large changes that are too young to be judged.
+    ``unkept`` names what cannot be written.
     """
 
     state: str
@@ -41,6 +42,7 @@ class Status:
     behind_s: float
     modes: tuple[Mode, ...] = ()
     known: tuple[Component, ...] = ()
+    examined: tuple[float, ...] = ()
     blind_below_hz: float | None = None
     receivers: tuple[Receiver, ...] = ()
     unkept: tuple[str, ...] = ()
@@ -63,7 +65,7 @@ class Status:
             return "alarm"
         if self.state == WARMING_UP:
             return "unknown"
-        return "caution" if self.alarms or self._cautions() else "calm"
+        return "caution" if self.alarms or self.examined or self._cautions() else "calm"
 
     @property
     def headline(self) -> str:
@@ -83,7 +85,9 @@ class Status:
             return [*([f"{alarms}."] if count else []), text, *self._cautions()]
         if not count:
             alarms = "No new oscillation" if self.known else "No oscillation"
-            if any(stream.problem for stream in self.streams):
+            if self.examined:
+                alarms = f"A large change near {min(self.examined):.1g} Hz is being examined"
+            elif any(stream.problem for stream in self.streams):
                 alarms += " in what is seen"
         told = [f"{alarms}, as of {self.at:%Y-%m-%d %H:%M:%S} UTC.", *self._cautions()]
         if self.known:

@@ -22,6 +22,7 @@ _RESIZED, _RETUNED = 1.2, 1.02  # factors of size and of frequency that are wort
 # An oscillation is over once it has been gone for this multiple of its usual pause, and for these
 # seconds: the first if its end was seen, the second if it just is not found.
 _PAUSE_MARGIN, _GONE_S, _UNSEEN_S = 1.2, 10.0, 60.0
+_SHRUNK = 0.5  # of its size before a restart; the first cycles after one can seem that small
 _MOST_SPANS = 100  # of an event that comes in bursts for days; the first and the latest are kept
 _STOPPED = "The oscillation has stopped."
 _FADED = "The oscillation can no longer be told from the noise."
@@ -62,6 +63,11 @@ class Event:
             least_s, why = self.sought_s, _MEANWHILE
         return why if gone_s > max(_PAUSE_MARGIN * _usual_pause_s(self.piece), least_s) else None
 
+    def is_carried_on_by(self, tone: Component, significance: float) -> bool:
+        """A mode's own ringing at the frequency of one that is sought is smaller, and less clear."""
+        is_alike = _size(tone) >= _SHRUNK * _size(self.component) or tone.severity == "major"
+        return not self.sought_s or is_alike or tone.significance >= significance
+
     def ridge_until(self, now_s: float) -> Ridge:
         """Where it has been confirmed. One that is sought is taken to run on."""
         if self.sought_s:
@@ -92,8 +98,11 @@ class Tracker:
         found: list[Event | None] = []
         for piece in pieces:
             over = [event for event in self.ended if _is_past(piece, event)]
+            free = [event for event in self.open if event not in found]
             found.append(
-                _nearest(piece, [e for e in self.open if e not in found]) or _nearest(piece, over)
+                _nearest(piece, [event for event in free if not event.sought_s])
+                or _nearest(only_if_sure(piece), [event for event in free if event.sought_s])
+                or _nearest(piece, over)
             )
         # The first few cycles of a tone give only a rough ridge, which a longer run redraws.
         for index, piece in enumerate(pieces):
@@ -177,6 +186,11 @@ class Tracker:
     def forget(self, oldest_s: Callable[[float], float]) -> None:
         """Drop the events that ended before all that is held for their frequency."""
         self.ended = [e for e in self.ended if e.piece["end_s"] > oldest_s(e.hz)]
+
+
+def only_if_sure(piece: Piece) -> Piece:
+    """With its source only at high confidence. A few cycles after a restart may name it wrongly."""
+    return piece if piece["confidence"] == "high" else piece | {"confidence": None}
 
 
 def _usual_pause_s(piece: Piece) -> float:

@@ -74,6 +74,7 @@ class Watch(ExitStack):
         self.at: datetime | None = None
         self._state, self._heard = WARMING_UP, time.monotonic()
         self._stale_at: float | None = None
+        self._examined: tuple[float, ...] = ()
         self._blind_s, self._save_at = BLIND_S, 0.0
 
     def run(self, raise_alarm: Callable[[Alarm], None], is_over: Callable[[], bool]) -> None:
@@ -102,9 +103,12 @@ class Watch(ExitStack):
         return Status(
             NOT_WATCHING if is_blind else self._state, streams, self.health,
             tuple(self.desk.entries.values()), self.raised, self.at, aligner.behind_s,
-            monitor.modes, tuple(e.component for e in events if e.standing == "known" and not e.id),
-            scheduler.warm_up.blind_below_hz if scheduler else None, self.calls.receivers(),
-            tuple(self.disk.failing) if self.disk else (),
+            monitor.modes,
+            known=tuple(e.component for e in events if e.standing == "known" and not e.id),
+            examined=self._examined,
+            blind_below_hz=scheduler.warm_up.blind_below_hz if scheduler else None,
+            receivers=self.calls.receivers(),
+            unkept=tuple(self.disk.failing) if self.disk else (),
         )  # fmt: skip
 
     def _follow(self, raise_alarm: Callable[[Alarm], None], is_over: Callable[[], bool]) -> None:
@@ -115,6 +119,7 @@ class Watch(ExitStack):
             if self._has_lost_sight() and not self.monitor._is_broken:
                 self.monitor._break_off(f"No data have come for {self._blind_s:.0f} s")
                 self._announce(self.monitor._take_news(), raise_alarm)
+                self._state = NOT_WATCHING
             self._refresh(save=time.monotonic() >= self._save_at)
             status = self.status()
             self.calls.follow(status)
@@ -139,6 +144,7 @@ class Watch(ExitStack):
         self.at = monitor._date_of(monitor._next_s() - 1 / recording.fs)
         self._announce(news, raise_alarm)
         self._state, self._heard = monitor.state, time.monotonic()
+        self._examined = tuple(monitor._scheduler.striking())
         self.map.follow(monitor._scheduler)
         frames_s = _STALE_FRAMES / recording.fs
         self._stale_at, self._blind_s = (

@@ -3,7 +3,7 @@
 import json
 import pickle
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import timedelta
 from itertools import count, pairwise
 from types import SimpleNamespace
 
@@ -12,6 +12,7 @@ import pytest
 from helpers import altered, subset, warned
 from lines import leave_out
 from synthetic_model import write_model
+from watches import START, noisy, story
 
 import gpu_sst
 from gpu_sst import Forcing, InputError, Monitor, Recording
@@ -24,26 +25,6 @@ from gpu_sst.workflows.live.candidates import Candidate
 from gpu_sst.workflows.live.history import decimate_into, make_tiers
 from gpu_sst.workflows.live.layout import ChannelLayout
 from gpu_sst.workflows.live.precursors import should_wait
-
-START = datetime(2026, 3, 1, 12)
-
-
-def noisy(*forcings, seconds, machines=3, fs=10, **more):
-    """A simulation, with the noise of its PMUs."""
-    clean, rng = (
-        gpu_sst.simulate(forcings, machines=machines, duration_s=seconds, fs=fs, seed=1, **more),
-        np.random.default_rng(0),
-    )
-
-    def measure(p, q, v, theta):
-        for x in (p, q):
-            x += 0.1 * rng.normal(size=x.shape)
-
-    return replace(altered(clean, measure), start=START)
-
-
-def story(alarms):
-    return [(alarm.event, alarm.id) for alarm in alarms if alarm.event != "update"]
 
 
 @pytest.fixture(scope="module")

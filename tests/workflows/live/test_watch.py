@@ -11,7 +11,7 @@ import threading
 import time
 import urllib.request
 from contextlib import ExitStack
-from datetime import datetime, timedelta
+from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
@@ -19,15 +19,12 @@ import pytest
 from c37118 import CFG2, CFG3, OFF, ON, SOC, Fleet, Pmu, Server, Stream, free_port
 from helpers import PATIENCE_S, plain_of, subset, wait_until
 from rich.console import Console
-from watches import Taken, watching
+from watches import FIRST, Taken, ignore_silence, watching
 
 import gpu_sst
 from gpu_sst.cli.view import render
 from gpu_sst.readers.streams import aligner, client, feed, inbox
-from gpu_sst.workflows.live import watch
 from gpu_sst.workflows.live.metrics import serving_metrics
-
-FIRST = datetime(1970, 1, 1) + timedelta(seconds=SOC)
 
 
 @pytest.mark.parametrize(
@@ -441,9 +438,7 @@ def test_a_silent_stream_is_never_shown_as_a_calm_grid(grid, monkeypatch):
     gates = [threading.Event() for _ in range(2)]
     fleet.pmus[1].station = "[red]2\x1b[2J"
     fleet.pmus[1].phasors[1] = "Line"
-    monkeypatch.setattr(client, "_SILENT_S", 100.0)
-    monkeypatch.setattr(client, "_DEAD_S", 100.0)
-    monkeypatch.setattr(watch, "_STALE_S", 100.0)
+    ignore_silence(monkeypatch)
     script = [*fleet.samples(0, 300), gates[0].is_set, *fleet.samples(300, 680), gates[1].is_set]
     script += fleet.samples(680)
     with (

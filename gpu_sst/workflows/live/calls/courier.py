@@ -49,32 +49,33 @@ class Courier(threading.Thread):
         self.woken.set()
 
     def _round(self) -> bool:
+        """Try all that wait. Returns whether any is left to try again."""
         with self.backlog.ledger.lock:  # so that none goes out before it is saved
             messages = tuple(self.backlog.messages)
-        held: set[int] = set()
-        for message in messages:
-            if message.subject not in held and not self._deliver(message):
-                held.add(message.subject)
+        held, has_delivered = set[int](), False
+        for message in (message for message in messages if message.subject not in held):
+            try:
+                self.sender.send(message)
+                has_delivered = True
+            except Exception as error:
+                if self._is_worth_retrying(message, error):
+                    held.add(message.subject)
+                    continue
+            self.backlog.remove(message)
+        if self.trouble and has_delivered and not held:
+            self.trouble = None
+            self.health.tell(f"calls reach {self.name} again.")
         return bool(held)
 
-    def _deliver(self, message: Message) -> bool:
-        """Whether it is done with."""
-        try:
-            self.sender.send(message)
-        except Exception as error:  # whose text may hold the address
-            is_ours = isinstance(error, NotDeliveredError)
-            cause = str(error) if is_ours else type(error).__name__
-            if not self.trouble:
-                self.health.counts["calls"] += 1
-                self.health.tell(f"calls do not reach {self.name}, and are tried again: {cause}.")
-            self.trouble = cause
-            message.refusals += getattr(error, "is_refusal", False)
-            if message.refusals < _MOST_REFUSALS and time.time() - message.made < LONGEST_S:
-                return False
-            self.health.fault("undelivered", f"a message to {self.name} was given up: {cause}.")
-        else:
-            if self.trouble:
-                self.health.tell(f"calls reach {self.name} again.")
-            self.trouble = None
-        self.backlog.remove(message)
-        return True
+    def _is_worth_retrying(self, message: Message, error: Exception) -> bool:
+        """Tell of a failure. The text of any error but our own may hold the address."""
+        cause = str(error) if isinstance(error, NotDeliveredError) else type(error).__name__
+        if not self.trouble:
+            self.health.counts["calls"] += 1
+            self.health.tell(f"calls do not reach {self.name}, and are tried again: {cause}.")
+        self.trouble = cause
+        message.refusals += isinstance(error, NotDeliveredError) and error.is_refusal
+        if message.refusals < _MOST_REFUSALS and time.time() - message.made < LONGEST_S:
+            return True
+        self.health.fault("undelivered", f"a message to {self.name} was given up: {cause}.")
+        return False
