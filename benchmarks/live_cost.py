@@ -1,9 +1,10 @@
-"""What `gpu-sst watch` costs: its share of a core on a large fleet, and its memory over hours.
+"""What `gpu-sst watch` costs: its share of a core, its lag with a model, and its memory in a day.
 
-    python benchmarks/live_cost.py [fleet] [hours]
+    python benchmarks/live_cost.py [fleet] [model] [day]
 
-The command runs in a process of its own, on a stream that is replayed over the loopback as fast as
-it takes it. Its processor time and its peak memory are read from /proc, start-up included.
+The command runs in a process of its own, with its folder, a webhook and its page, which is asked as
+a browser asks it. The stream is replayed over the loopback: in real time, but for `day`, which goes
+as fast as it is taken. Processor time and memory are read from /proc, start-up included.
 """
 
 import json
@@ -15,11 +16,16 @@ import sys
 import tempfile
 import time
 import urllib.request
+from datetime import datetime
+from itertools import count
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 from common import markdown, print_hardware
+from hooks import Hook
 from linear_grid import CURRENT_NOISE, VOLTAGE_NOISE
+from synthetic_model import write_model
 
 import gpu_sst
 from gpu_sst import Forcing
@@ -42,31 +48,43 @@ def measured_frames(encoder, recording):
         yield from encoder.frames(part, FIRST_S * fs + first)
 
 
-def watched(recording, marks_s):
-    """The processor seconds and the peak MB at some times of the data; and each alarm's lines."""
-    encoder, readings = Encoder(recording), []
+def watched(recording, marks_s, rate=FS, more=()):
+    """A reading at some times of the data, and each alarm's lines.
+
+    A reading's ``lag_s`` is the most by which the page was behind the stream since the last.
+    """
+    encoder, readings, polls = Encoder(recording), [], count()
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     with (
-        Replay(encoder.configuration(), measured_frames(encoder, recording), np.inf) as replay,
+        Replay(encoder.configuration(), measured_frames(encoder, recording), rate) as replay,
+        Hook() as hook,
         tempfile.TemporaryDirectory() as out,
     ):
-        flags = ["--json", "--backend", "cpu", "--metrics", "0", "--out", out]
+        flags = ["--json", "--backend", "cpu", "--serve", "0", "--out", out, "--webhook", hook.url]
         process = subprocess.Popen(
-            [sys.executable, "-m", "gpu_sst", "watch", replay.address, *flags],
+            [sys.executable, "-m", "gpu_sst", "watch", replay.address, *flags, *more],
             stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True,
         )  # fmt: skip
-        page, own = process.stderr.readline().split()[-1], Path(f"/proc/{process.pid}")
+        page = next(line for line in process.stderr if "The page" in line).split()[-1]
+        own, searched_s = Path(f"/proc/{process.pid}"), 0.0
         for mark_s in marks_s:
-            while True:
-                newest = re.search(
-                    r"^gpu_sst_newest\S+ (\S+)", opener.open(page).read().decode(), re.M
-                )
-                if float(newest[1]) > FIRST_S + mark_s - 0.1:
-                    break
+            lag_s = 0.0
+            while searched_s < mark_s - 0.1:
                 time.sleep(0.5)
+                state = json.load(opener.open(page + "state"))
+                if next(polls) % 4 == 0:
+                    opener.open(page + "map").read()
+                if state["at"]:
+                    searched_s = datetime.fromisoformat(state["at"]).timestamp() - FIRST_S
+                    lag_s = max(lag_s, replay.sent / FS - searched_s)
             ticks = sum(map(int, (own / "stat").read_text().split()[13:15]))
-            peak = re.search(r"VmHWM:\s+(\d+)", (own / "status").read_text())[1]
-            readings.append((ticks / os.sysconf("SC_CLK_TCK"), int(peak) / 1000))
+            status = dict(re.findall(r"(\w+):\s+(\d+) kB", (own / "status").read_text()))
+            readings.append(
+                SimpleNamespace(
+                    cpu_s=ticks / os.sysconf("SC_CLK_TCK"), lag_s=lag_s, modes=len(state["modes"]),
+                    mb=int(status["VmRSS"]) / 1000, peak_mb=int(status["VmHWM"]) / 1000,
+                )
+            )  # fmt: skip
         process.send_signal(signal.SIGINT)
         print(process.communicate()[1], end="", file=sys.stderr)
         alarms = {}
@@ -88,45 +106,63 @@ def verdict(planted, alarms):
     )
 
 
+def shares(title, labels, marks_s, readings):
+    used = np.diff([0, *(own.cpu_s for own in readings)]) / np.diff([0, *marks_s])
+    rows = [
+        (
+            label,
+            f"{share:.2f}",
+            f"{own.mb:.0f}",
+            f"{own.peak_mb:.0f}",
+            f"{own.lag_s:.1f}",
+            own.modes,
+        )
+        for label, share, own in zip(labels, used, readings, strict=True)
+    ]
+    return markdown([title, "Share of one core", "MB", "Peak MB", "Most lag, s", "Modes"], rows)
+
+
 def fleet():
-    planted = [Forcing(123, 0.7, 30, 620, 800)]
+    planted, marks_s = [Forcing(123, 0.7, 30, 620, 800)], (300, 600, 900)
     recording = gpu_sst.simulate(planted, machines=500, duration_s=900, fs=FS)
-    marks_s = (300, 600, 900)
     readings, alarms = watched(recording, marks_s)
-    seconds = np.diff([0, *(cpu_s for cpu_s, _ in readings)])
     labels = ("First 5 minutes", "Next 5, calm", "Next 5, with an alarm of 3 and its reports")
-    rows = [
-        (label, f"{s / 300:.2f}", f"{mb:.0f}")
-        for label, s, (_, mb) in zip(labels, seconds, readings, strict=True)
-    ]
-    header = [f"{len(recording.p):,} branches, {FS} frames/s", "Share of one core", "Peak MB"]
-    return markdown(header, rows) + verdict(planted, alarms)
+    title = f"{len(recording.p):,} branches, {FS} frames/s"
+    return shares(title, labels, marks_s, readings) + verdict(planted, alarms)
 
 
-def hours():
+def model():
+    planted, marks_s = [Forcing(123, 0.7, 30, 70, 160)], (70, 220)
+    whole = gpu_sst.simulate(planted, machines=500, duration_s=220, fs=FS, seed=1)
+    recording = whole.pick(name for name in whole.names if not name.startswith("Sub:123:"))
+    with tempfile.TemporaryDirectory() as folder:
+        files = write_model(Path(folder), machines=500, seed=1)
+        more = [word for name, path in files.items() for word in (f"--{name}", path)]
+        readings, alarms = watched(recording, marks_s, more=more)
+    first = alarms[0]
+    named = (x for x in first if "123" in [own["bus"] for own in x["component"]["sources"][:1]])
+    named_s = next((line["at_s"] for line in named), np.inf) - first[0]["at_s"]
+    title, labels = "With a model, and no PMU at the plant", ("Calm", "With an alarm")
+    table = shares(title, labels, marks_s, readings) + verdict(planted, alarms)
+    return f"{table}The plant was named {named_s:.0f} s after the alarm.\n"
+
+
+def day():
     planted = [
-        Forcing(1 + k % 8, 0.4 + 0.09 * k, 30, s, s + 100)
-        for k, s in enumerate(range(850, 21000, 1800))
+        Forcing(1 + k % 8, 0.4 + 0.09 * (k % 12), 30, s, s + 100)
+        for k, s in enumerate(range(850, 86000, 1800))
     ]
-    recording = gpu_sst.simulate(planted, machines=8, duration_s=6 * 3600, fs=FS)
-    readings, alarms = watched(recording, (3600, 6 * 3600))
-    (first_s, first_mb), (all_s, all_mb) = readings
-    rows = [
-        (1, f"{first_s / 3600:.3f}", f"{first_mb:.0f}", "1"),
-        (6, f"{all_s / 6 / 3600:.3f}", f"{all_mb:.0f}", f"{all_mb / first_mb:.3f}"),
-    ]
-    header = [
-        f"Hours of {len(recording.p)} branches",
-        "Share of one core",
-        "Peak MB",
-        "Over one hour's",
-    ]
+    recording = gpu_sst.simulate(planted, machines=8, duration_s=86400, fs=FS)
+    hours = np.array([1, 2, 4, 8, 12, 16, 20, 24])
+    readings, alarms = watched(recording, 3600 * hours, np.inf, ["--keep-mb", "100"])
+    rows = [(h, f"{r.mb:.0f}", f"{r.peak_mb:.0f}") for h, r in zip(hours, readings, strict=True)]
+    header = [f"Hours of {len(recording.p)} branches", "MB", "Peak MB"]
     return markdown(header, rows) + verdict(planted, alarms)
 
 
 def main():
     print_hardware()
-    parts = {part.__name__: part for part in (fleet, hours)}
+    parts = {part.__name__: part for part in (fleet, model, day)}
     for name in sys.argv[1:] or parts:
         print(parts[name](), flush=True)
 

@@ -38,7 +38,8 @@ def draw_alarm(shown: dict[str, Any], path: Path) -> None:
             ax.set_ylabel(plain(unit, 12))
             ax.ticklabel_format(axis="y", useOffset=False, style="plain")
             ax.xaxis.set_major_locator(ticks := AutoDateLocator("UTC", minticks=3, maxticks=7))
-            ax.xaxis.set_major_formatter(ConciseDateFormatter(ticks, "UTC", _TICKS, _TICKS, _DAYS))
+            formats = {"formats": _TICKS, "zero_formats": _TICKS, "offset_formats": _DAYS}
+            ax.xaxis.set_major_formatter(ConciseDateFormatter(ticks, "UTC", **formats))
         if shown["sizes"]:
             axes[-1].set_ylim(bottom=0)
         axes[-1].set_xlabel("UTC")

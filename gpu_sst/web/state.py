@@ -107,7 +107,10 @@ def _date(unix_s: float | None) -> str | None:
 def map_of(view: MapView | None) -> dict[str, Any] | None:
     """A byte for each cell, column by column: 0 is no data, and 1 to 255 span ``range`` evenly in
     its logarithm. The colours reach well above the noise, so that calm looks calm."""
-    if view is None or not (known := view.values[view.values > 0]).size:
+    if (
+        view is None
+        or not (known := view.values[np.isfinite(view.values) & (view.values > 0)]).size
+    ):
         return None
     low = float(np.median(known))
     high = max(float(np.quantile(known, 0.999)), _LEAST_RANGE * low)

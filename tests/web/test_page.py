@@ -70,6 +70,7 @@ def test_the_state_has_the_alarms_json_and_the_map_shows_its_line(alarmed):
     (alarm,), (stream,) = state["alarms"], state["streams"]
     assert page.startswith("http://127.0.0.1:") and state["state"] == "watching"
     assert running.monitor.alarms[0].to_dict().items() <= alarm.items() and state["modes"] == []
+    assert state["headline"][1].endswith("days old.")  # the tests' streams are of 2023
     assert stream["up"] and stream["frames"] == 1000
     status, report, headers = ask(page, "/" + alarm["reports"][0])
     assert (

@@ -118,7 +118,7 @@ function endedCells(alarm) {
   else more.push(button("Shelve for 1 hour", "shelve?seconds=3600"));
   if (!alarm.shelved_until && !alarm.acknowledged) more.push(button("Acknowledge", "acknowledge"));
   const confidence = alarm.component.sources.slice(0, 1).map((s) => ` (${s.confidence} confidence)`);
-  return [id, moment(alarm.since), words.duration,
+  return [id, moment(alarm.since), words.duration.replace(" ", "\u00a0"),
     `${words.swing} at ${words.frequency}, ${alarm.component.severity ?? ""}`,
     words.source + confidence, alarm.reason, more];
 }

@@ -15,6 +15,7 @@ from .resuming import Clues
 from .traces import Sizes
 
 LONGEST_SHELF_S = 86400.0  # so that none is forgotten beyond the next day's shift
+_WORSE = 2.0  # times its peak; a major alarm can get no more severe, but may still grow
 _RECENT = 20  # ended alarms are kept, and any that is still shelved
 
 
@@ -33,34 +34,37 @@ class Shelf:
 class Entry:
     """An alarm with the latest that is known of it, and the name of its ``folder``.
 
-    ``acknowledged`` is a Unix time. ``called`` is what people were last told, if they were.
+    ``worst`` is its line as it was when it last got worse, and ``acknowledged`` a Unix time.
+    ``called`` has the facts that people have been told, or is None if they have heard nothing.
     """
 
     alarm: Alarm
     clues: Clues
+    worst: KnownLine
     folder: str | None = None
     sizes: Sizes = field(default_factory=Sizes)
     is_confirmed: bool = True  # in this watch's data
-    worst: int = 0  # the rank of its highest severity
     acknowledged: float | None = None
     shelf: Shelf | None = None
-    called: list | None = None
+    called: list[str] | None = None
 
     @property
     def is_open(self) -> bool:
         return self.alarm.event != "end"
 
     def to_row(self) -> dict[str, Any]:
-        shelf = self.shelf and asdict(self.shelf)
-        own = {"clues": asdict(self.clues), "sizes": asdict(self.sizes), "shelf": shelf}
-        return vars(self) | own | {"alarm": self.alarm.to_dict()}
+        own = {name: asdict(getattr(self, name)) for name in ("clues", "worst", "sizes")}
+        return own | {
+            "alarm": self.alarm.to_dict(), "folder": self.folder, "called": self.called,
+            "acknowledged": self.acknowledged, "shelf": self.shelf and asdict(self.shelf),
+        }  # fmt: skip
 
     @classmethod
     def from_row(cls, row: dict[str, Any]) -> Self:
         shelf = row["shelf"] and Shelf(row["shelf"]["until"], KnownLine(**row["shelf"]["line"]))
         return cls(
-            Alarm._from_dict(row["alarm"]), Clues(**row["clues"]), row["folder"],
-            Sizes(**row["sizes"]), False, row["worst"], row["acknowledged"], shelf, row["called"],
+            Alarm._from_dict(row["alarm"]), Clues(**row["clues"]), KnownLine(**row["worst"]),
+            row["folder"], Sizes(**row["sizes"]), False, row["acknowledged"], shelf, row["called"],
         )  # fmt: skip
 
 
@@ -79,23 +83,23 @@ class Desk:
 
     def adopt(self, logged: Iterable[Alarm]) -> None:
         """Go on from a log alone. In one of a watch without a ledger, ids may come again."""
-        still_open: dict[int, Entry] = {}
+        starts: dict[int, Alarm] = {}
+        latest: dict[int, Alarm] = {}
         for alarm in logged:
-            tone, self.last_id = alarm.component, max(self.last_id, alarm.id)
+            self.last_id = max(self.last_id, alarm.id)
             if alarm.event == "start":
-                clues = Clues(tone.frequency_hz, alarm.at_s - tone.start_s)
-                folder = alarm._folder_name if alarm.at else None
-                still_open[alarm.id] = Entry(alarm, clues, folder, is_confirmed=False)
-            if (entry := still_open.pop(alarm.id, None)) and alarm.event != "end":
-                clues = replace(entry.clues, hz=tone.frequency_hz)
-                still_open[alarm.id] = replace(
-                    entry, alarm=replace(alarm, event="update"), clues=clues,
-                    worst=rank(tone.severity),
-                )  # fmt: skip
+                starts[alarm.id] = alarm
+            latest[alarm.id] = alarm
+            if alarm.event == "end":
+                starts.pop(alarm.id, None)
+                del latest[alarm.id]
         with self.ledger.change():
             self.ledger.put("facts", "last_id", self.last_id)
-            for entry in still_open.values():
-                self.put(entry)
+            for id, start in starts.items():
+                alarm, tone = replace(latest[id], event="update"), latest[id].component
+                clues = Clues(tone.frequency_hz, start.at_s - start.component.start_s)
+                folder = start._folder_name if start.at else None
+                self.put(Entry(alarm, clues, as_known(tone), folder, is_confirmed=False))
 
     def follow(self, alarm: Alarm, clues: Clues, is_confirmed: bool) -> Entry:
         """The entry with the latest of its alarm, still to be ``put``.
@@ -103,10 +107,11 @@ class Desk:
         An alarm that is worse than before needs a new acknowledgement, and so does one whose shelf
         has run out. A new one stays on the shelf of its line, as a plant may swing on and off.
         """
-        entry = self.entries.get(alarm.id) or Entry(alarm, clues, shelf=self._shelf_of(alarm))
-        severity = rank(alarm.component.severity)
-        if severity > entry.worst:
-            entry = replace(entry, worst=severity, acknowledged=None)
+        tone, entry = alarm.component, self.entries.get(alarm.id)
+        entry = entry or Entry(alarm, clues, as_known(tone), shelf=self._shelf_of(alarm))
+        is_graver = rank(tone.severity) > rank(entry.worst.severity)
+        if is_graver or (entry.worst.growth(line_of(tone)) or 0) > _WORSE:
+            entry = replace(entry, worst=as_known(tone), acknowledged=None)
         if entry.shelf and not entry.shelf.holds(alarm):
             entry = replace(entry, shelf=None)
             if alarm.event != "end":

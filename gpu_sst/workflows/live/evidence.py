@@ -1,5 +1,6 @@
 """A folder for each alarm, with its report and the recording around it."""
 
+import os
 import re
 import shutil
 import time
@@ -20,6 +21,7 @@ from .tracking import Event
 
 _FOLDER = re.compile(r"\d{8}T\d{6}Z-alarm-\d+(-\d+)?")
 LATER = "end"  # the folder of a report that cannot replace the first
+_RECORDING = "recording.parquet"
 _MOST_WAITING = 8  # reports, each with a recording of up to 40 MB; then the watch waits for one
 _PRUNE_EVERY_S = 3600.0
 
@@ -62,8 +64,11 @@ class Evidence:
 
     def lacks(self, name: str) -> bool:
         """Whether a folder has no report and none is to come, as after a kill or a full disk."""
+        folder = self.disk.folder / name
         is_due = any(own == name and not job.done() for own, job in self._waiting)
-        return not is_due and not (self.disk.folder / name / "result.json").exists()
+        return not is_due and not any(
+            os.path.exists(own / "result.json") for own in (folder, folder / LATER)
+        )
 
     def keep(self, alarm: Alarm, event: Event, name: str) -> None:
         while self._waiting and (self._waiting[0][1].done() or len(self._waiting) >= _MOST_WAITING):
@@ -92,18 +97,27 @@ class Evidence:
         analyse: Callable[[], Result],
         start_s: float,
     ) -> None:
-        """A later report replaces the first, unless it has lost the start, line or source."""
-        with self.disk.writing("reports"):
-            result = analyse()
-            ranges = (line.frequency_range_hz for line in result.components)
-            shows = any(low < band[1] and band[0] < high for low, high in ranges)
-            lacks = start_s > alarm.component.start_s or not shows or alarm.source_kept
-            if lacks and (folder / "result.json").exists():
-                folder /= LATER
-            make_folder(folder)
-            with replacing(folder / "recording.parquet") as scratch:
+        """A later report replaces the first, unless it has lost the start, line or source.
+
+        The first recording is written before it is analysed, as a kill may come between.
+        """
+
+        def store(into: Path) -> None:
+            make_folder(into)
+            with replacing(into / _RECORDING) as scratch:
                 recording.to_dataframe().to_parquet(scratch)
-            write_json(folder / "alarm.json", alarm.to_dict())
+            write_json(into / "alarm.json", alarm.to_dict())
+
+        with self.disk.writing("reports"):
+            if is_first := not (folder / _RECORDING).exists():
+                store(folder)
+            result = analyse()
+            if not is_first:
+                ranges = (line.frequency_range_hz for line in result.components)
+                shows = any(low < band[1] and band[0] < high for low, high in ranges)
+                if start_s > alarm.component.start_s or not shows or alarm.source_kept:
+                    folder /= LATER
+                store(folder)
             result.save(folder)
 
     def _prune(self, retention: Retention) -> None:

@@ -10,6 +10,7 @@ from ..known import KnownLine, status_of
 # A line like a known one may be a new plant's. While its source is unsure, it waits for this long,
 # and so many cycles, for that to be named.
 _NAMING_S, _NAMING_CYCLES = 20.0, 12
+_MARGIN = 1.15  # of size, between the start of a grown line's alarm and its end
 
 
 def line_of(component: Component, severity: str | None = None) -> dict[str, Any]:
@@ -47,3 +48,10 @@ def standing(
     naming_s = max(_NAMING_S, _NAMING_CYCLES / component.frequency_hz)
     is_young = component.end_s - component.start_s < naming_s
     return "like" if awaits_fit or (is_unsure and is_young) else status
+
+
+def is_well_within(component: Component, severity: str, known: Sequence[KnownLine]) -> bool:
+    """Whether it is surely a known line, and would not have grown if it were a little larger."""
+    line = line_of(component, severity)
+    line |= {name: line[name] and _MARGIN * line[name] for name in ("peak", "peak_mw", "peak_mvar")}
+    return line["confidence"] != "low" and status_of(line, known)[0] == "known"

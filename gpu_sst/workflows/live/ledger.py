@@ -37,12 +37,15 @@ class Ledger(ExitStack):
         self._file: sqlite3.Connection | None = None
         self._depth, self._has_tables = 0, False
         try:
-            if disk:
-                self._claim(disk.folder)
+            if disk and self._claim(disk):
                 self._open(disk)
         except BaseException:
             self.close()
             raise
+
+    @property
+    def is_kept(self) -> bool:
+        return self._file is not None
 
     @contextmanager
     def change(self) -> Iterator[None]:
@@ -62,25 +65,32 @@ class Ledger(ExitStack):
             if self._file:
                 self._unsaved[table, str(key)] = row
 
-    def close(self) -> None:
-        with self.lock:
+    def __exit__(self, *details: Any) -> None:
+        with self.lock:  # a call that is still on its way may yet want to change it
             self._file = None
-            super().close()
+            super().__exit__(*details)
 
     def _connect(self, path: Path, timeout_s: float) -> sqlite3.Connection:
         connection = sqlite3.connect(path, timeout_s, check_same_thread=False)
         self.callback(connection.close)
         return connection
 
-    def _claim(self, folder: Path) -> None:
-        """The system frees this lock however the process ends."""
+    def _claim(self, disk: Disk) -> bool:
+        """Whether it got the folder's lock, which the system frees however the process ends."""
         try:
-            lock = self._connect(folder / _LOCK, _PREDECESSOR_S)
+            lock = self._connect(disk.folder / _LOCK, _PREDECESSOR_S)
             lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
         except sqlite3.Error as error:
-            is_held = error.sqlite_errorcode == sqlite3.SQLITE_BUSY
-            cause = "Another watch keeps its alarms" if is_held else f"{error}, for {_LOCK}"
-            raise InputError(f"{cause} in {folder}. Give each watch its own folder.") from None
+            if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
+                raise InputError(
+                    f"Another watch keeps its alarms in {disk.folder}. Give each its own folder."
+                ) from None
+            disk.health.tell(
+                f"SQLite cannot lock {disk.folder} ({error}), so a restart will keep only what is "
+                "in the log. Use a local disk."
+            )
+            return False
+        return True
 
     def _open(self, disk: Disk) -> None:
         path, file = disk.folder / _NAME, None

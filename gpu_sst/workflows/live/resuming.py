@@ -63,6 +63,6 @@ def place(event: Event, layout: ChannelLayout, first_s: float) -> None:
     # To this piece, any that it may continue is as long as their common time resolves.
     event.piece |= {"start_s": first_s, "end_s": first_s, "spans": [[first_s - 1, first_s]]}
     places = (layout.place_of.get(channel.name) for channel in component.channels)
-    candidate.clearest = list(dict.fromkeys(filter(None, places))) or list(layout.rows_at)
+    candidate.clearest = list(dict.fromkeys(filter(None, places)))  # none, if its PMUs are gone
     candidate.since_s = candidate.seen_s = candidate.due_s = first_s
     candidate.run_s = -np.inf

@@ -131,9 +131,9 @@ class Scheduler:
             self.warm_up.recorded_s += now_s - self.paid_s
         for tier in self.tiers:
             self._survey(tier)
-        group = self.warm_up.due_group()
+        group = self.warm_up.due_group(self._lowest_hz(self.tiers[0]))
         if group is not None and self.tiers[0].count >= FEWEST_SAMPLES:
-            self._survey_group(self.tiers[0], group, from_hz=0.0)
+            self._survey_group(self.tiers[0], group)
         self.allowance += (now_s - self.paid_s) * _VALUES_A_SECOND
         self.allowance, self.paid_s = min(self.allowance, _SAVED_S * _VALUES_A_SECOND), now_s
         wanted = self.candidates.with_news(now_s) + [event.candidate for event in self.tracker.open]
@@ -148,7 +148,7 @@ class Scheduler:
                 self._run(tier, candidates[:_CANDIDATES_A_RUN])
         for event, fitted, window in self.fitter.answers(self.tracker.open, self._fit_window):
             self._take_fit(event, fitted, window)
-        self.warm_up.is_over = self.warm_up.is_over or self._has_judged_all()
+        self.warm_up.settle(self._has_judged_all())
         self.tracker.forget(lambda hz: self.now_s() - self.home(hz).capacity / self.home(hz).fs)
 
     def thorough_window(self, event: Event) -> Window:
@@ -158,10 +158,10 @@ class Scheduler:
         )
 
     def _has_judged_all(self) -> bool:
-        """Whether all that was there from the start has been found, and has its alarm."""
+        """Whether each candidate has had a run, and each oscillation that deserves one its alarm."""
         waiting = (not e.id and self.tracker.deserves_alarm(e) for e in self.tracker.open)
         unseen = (candidate.run_s == -np.inf for candidate in self.candidates.all)
-        return self.warm_up.is_surveyed and not any(waiting) and not any(unseen)
+        return not any(waiting) and not any(unseen)
 
     def _screen(self, onset_window: OnsetWindow) -> None:
         band, seen_s = self.examiner.options.band or (0, np.inf), self.now_s(onset_window.tier)
@@ -183,15 +183,18 @@ class Scheduler:
             early = np.clip(len(self.layout) / _EARLY_ROWS, *_EARLY_SHARES)
             share = early if tier.count < tier.length else _SURVEY_SHARE
             self.survey_at[tier] += share * tier.window() / len(self.groups)
-            from_hz = 0.0 if tier is self.tiers[-1] else tier.home_hz
-            self._survey_group(tier, next(self.turns[tier]) % len(self.groups), from_hz)
+            self._survey_group(tier, next(self.turns[tier]) % len(self.groups))
 
-    def _survey_group(self, tier: Tier, group: int, from_hz: float) -> None:
+    def _lowest_hz(self, tier: Tier) -> float:
+        """Of the tones whose home it is."""
+        return 0.0 if tier is self.tiers[-1] else tier.home_hz
+
+    def _survey_group(self, tier: Tier, group: int) -> None:
         window = self._window(tier, self.groups[group])
         found = self.examiner.components(window)
         if tier is self.tiers[0]:
             self.unusable = self.unusable - {group} | ({group} if found is None else set())
-        self.warm_up.surveyed(group, (tier.count - window.first) / tier.fs, from_hz)
+        self.warm_up.surveyed(group, (tier.count - window.first) / tier.fs, self._lowest_hz(tier))
         for tone, piece, _ in self._fundamentals(found or (), window):
             if self.home(tone.frequency_hz) is tier:
                 self._pursue(tone, piece)

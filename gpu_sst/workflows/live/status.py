@@ -1,17 +1,19 @@
 """How a watch stands, for a terminal, a page and the metrics."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime
 
 from ...readers.streams.aligner import BEHIND_S
 from ...readers.streams.health import Health
 from ...report.mode_wording import mode_text
+from ...report.numbers import duration_text
 from ...results.component import Component
 from ...results.modes import Mode
 from .alarm import Alarm
 from .desk import Entry
 from .monitor import NOT_WATCHING, WARMING_UP, WATCHING
 
+_OLD_S = 120.0  # beyond any backlog that is kept, and any frame's length
 _TOLD_BLIND_HZ = 0.03  # slower swings are rare, and an hour would pass before the band is whole
 
 
@@ -105,6 +107,9 @@ class Status:
             told.append(f"{down} of {len(self.streams)} streams give no data.")
         if self.behind_s > BEHIND_S:
             told.append(f"It is {self.behind_s:.0f} s behind.")
+        age_s = (datetime.now(UTC) - self.at.replace(tzinfo=UTC)).total_seconds() if self.at else 0
+        if age_s > _OLD_S:
+            told.append(f"By this machine's clock, the data are {duration_text(age_s)} old.")
         if failing := [own.name for own in self.receivers if own.trouble]:
             told.append(f"Calls do not reach {', '.join(failing)}.")
         if self.unkept:

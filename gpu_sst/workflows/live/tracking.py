@@ -16,7 +16,7 @@ from ...severity import SEVERITIES, rank
 from ..following import Piece, apart, group_of, is_harmonic, may_share_a_plant
 from ..known import KnownLine
 from .candidates import Candidate
-from .expected import standing
+from .expected import is_well_within, standing
 
 _RESIZED, _RETUNED = 1.2, 1.02  # factors of size and of frequency that are worth an update
 # An oscillation is over once it has been gone for this multiple of its usual pause, and for these
@@ -26,6 +26,7 @@ _SHRUNK = 0.5  # of its size before a restart; the first cycles after one can se
 _MOST_SPANS = 100  # of an event that comes in bursts for days; the first and the latest are kept
 _STOPPED = "The oscillation has stopped."
 _FADED = "The oscillation can no longer be told from the noise."
+_KNOWN = "It goes on, but is a known line at its known size."
 _MEANWHILE = "The oscillation stopped while the grid was not watched, or just after."
 
 
@@ -56,6 +57,11 @@ class Event:
     def hz(self) -> float:
         return self.component.frequency_hz
 
+    @property
+    def severity(self) -> str:
+        """Its own, or that of a harmonic which is worse."""
+        return SEVERITIES[self.piece["worst"]]
+
     def ending(self, gone_s: float, seen: bool) -> str | None:
         """Why it is over, if it is, after so many recorded seconds without it."""
         least_s, why = (_GONE_S, _STOPPED) if seen else (_UNSEEN_S, _FADED)
@@ -64,7 +70,7 @@ class Event:
         return why if gone_s > max(_PAUSE_MARGIN * _usual_pause_s(self.piece), least_s) else None
 
     def is_carried_on_by(self, tone: Component, significance: float) -> bool:
-        """A mode's own ringing at the frequency of one that is sought is smaller, and less clear."""
+        """While it is sought, a mode may ring at its frequency: smaller, and less clear."""
         is_alike = _size(tone) >= _SHRUNK * _size(self.component) or tone.severity == "major"
         return not self.sought_s or is_alike or tone.significance >= significance
 
@@ -146,12 +152,20 @@ class Tracker:
     def compare(self, event: Event, has_model: bool) -> None:
         """Set its standing among the known lines."""
         if self.known:
-            severity, awaits = SEVERITIES[event.piece["worst"]], has_model and not event.is_fitted
-            event.standing = standing(event.component, severity, self.known, event.standing, awaits)
+            awaits = has_model and not event.is_fitted
+            event.standing = standing(
+                event.component, event.severity, self.known, event.standing, awaits
+            )
 
     def announce(self, event: Event) -> None:
-        """Tell its start, or what has changed. That it is found again after a restart is news."""
-        if event.id:
+        """Tell its start, or what has changed. That it is found again after a restart is news.
+
+        A known line may never stop, so its alarm ends when it is back to its known size.
+        """
+        if event.id and is_well_within(event.component, event.severity, self.known):
+            self.tell("end", event, _KNOWN)
+            event.id, event.told = 0, None
+        elif event.id:
             told = event.told
             if not told or _differs(event.component, told) or event.kept != event.told_kept:
                 event.told, event.told_kept = event.component, event.kept

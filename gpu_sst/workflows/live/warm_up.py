@@ -6,6 +6,7 @@ from ...detection.scales import FEWEST_CYCLES, lowest_hz
 
 _WARM_HZ = 0.1  # the slowest swings between areas; silence about those must mean something
 _SEEN_CYCLES = FEWEST_CYCLES + 1  # in a window that finds a swing which fills it
+_AMPLE = 2.5  # times that window, after which a busy grid keeps it warming up no longer
 
 
 class WarmUp:
@@ -28,12 +29,18 @@ class WarmUp:
     def is_surveyed(self) -> bool:
         return bool(self._reached_hz.max() <= self._needed_hz)
 
+    def settle(self, is_judged: bool) -> None:
+        """It is over once all that the surveys found ``is_judged``, or has had ample time."""
+        is_overdue = self.recorded_s * self._needed_hz > _AMPLE * _SEEN_CYCLES
+        self.is_over = self.is_over or (self.is_surveyed and (is_judged or is_overdue))
+
     def regroup(self, groups: int) -> None:
         self._reached_hz = np.full(groups, self._reached_hz.max())
 
-    def due_group(self) -> int | None:
-        """One that would be warm after a survey now, though its turn may be far off."""
-        if self.is_surveyed or self.recorded_s * self._needed_hz < _SEEN_CYCLES:
+    def due_group(self, from_hz: float) -> int | None:
+        """One that a survey from a frequency up would make warm now, whenever its turn is."""
+        is_early = self.recorded_s * self._needed_hz < _SEEN_CYCLES
+        if self.is_surveyed or is_early or from_hz > self._needed_hz:
             return None
         return int(self._reached_hz.argmax())
 

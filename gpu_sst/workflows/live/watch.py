@@ -2,14 +2,14 @@
 
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from datetime import UTC, datetime
-from functools import partial
 from pathlib import Path
 
+from ...errors import reason
 from ...notes import Note
 from ...readers.streams.feed import Feed
 from ...recordings.recording import Recording
@@ -144,8 +144,9 @@ class Watch(ExitStack):
         self.at = monitor._date_of(monitor._next_s() - 1 / recording.fs)
         self._announce(news, raise_alarm)
         self._state, self._heard = monitor.state, time.monotonic()
-        self._examined = tuple(monitor._scheduler.striking())
-        self.map.follow(monitor._scheduler)
+        with self._sparing("the map"):
+            self._examined = tuple(monitor._scheduler.striking())
+            self.map.follow(monitor._scheduler)
         frames_s = _STALE_FRAMES / recording.fs
         self._stale_at, self._blind_s = (
             self._heard + max(_STALE_S, frames_s),
@@ -186,17 +187,32 @@ class Watch(ExitStack):
         entry = self.desk.follow(alarm, Clues.of(event), is_confirmed=not event.sought_s)
         if self.evidence and not entry.folder and alarm.at:
             entry = replace(entry, folder=self.evidence.new_folder(alarm))
+
+        def trace() -> dict | None:
+            with self._sparing("an alarm's picture"):
+                return raw_trace(event, scheduler) if scheduler else None
+            return None
+
         if scheduler:
-            entry.sizes.follow(event, scheduler)
-        trace_of = partial(raw_trace, event, scheduler) if scheduler else lambda: None
-        entry = self.calls.call(entry, trace_of)
+            with self._sparing("an alarm's size over time"):
+                entry.sizes.follow(event, scheduler)
+        entry = self.calls.call(entry, trace)
         self.desk.put(entry, save or not before or _marks(entry) != _marks(before))
 
     def _keep_evidence(self, alarm: Alarm, event: Event, is_needed: bool = True) -> None:
         entry = self.desk.entries.get(alarm.id)
         folder = entry and entry.folder
         if self.evidence and folder and (is_needed or self.evidence.lacks(folder)):
-            self.evidence.keep(alarm, event, folder)
+            with self._sparing("an alarm's report"):
+                self.evidence.keep(alarm, event, folder)
+
+    @contextmanager
+    def _sparing(self, what: str) -> Iterator[None]:
+        """No alarm may be lost over what only shows it."""
+        try:
+            yield
+        except Exception as error:
+            self.health.fault("showing", f"{what} could not be made. {reason(error)}")
 
     def _folders_in_use(self) -> set[str]:
         return {entry.folder for entry in self.desk.open if entry.folder}

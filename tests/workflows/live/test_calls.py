@@ -246,10 +246,13 @@ def test_people_hear_only_what_matters_and_a_worse_alarm_needs_a_new_acknowledge
     shift = Shift()
     assert shift.hears(changed(alarm, "start", severity="minor"))
     shift.desk.acknowledge(1)
-    assert not shift.hears(changed(alarm, severity="minor", trend="growing", peak_mw=9.0))
+    assert not shift.hears(changed(alarm, severity="minor", trend="growing", peak_mw=99.0))
     assert "at bus 3" in shift.hears(changed(alarm, severity="minor", bus="3"))
     assert not shift.hears(changed(alarm, severity="minor")) and shift.desk.entries[1].acknowledged
     assert "major" in shift.hears(changed(alarm)) and not shift.desk.entries[1].acknowledged
+    shift.desk.acknowledge(1)
+    assert shift.hears(changed(alarm, peak_mw=150.0)) and not shift.desk.entries[1].acknowledged
+    assert not shift.hears(changed(alarm, peak_mw=200.0))
     assert "unstable" in shift.hears(changed(alarm, kind="unstable"))
     assert shift.hears(changed(alarm, "end"))
 

@@ -37,6 +37,15 @@ def test_a_known_line_raises_no_alarm_until_it_grows(tmp_path):
     assert story(found) == [("start", 1)] and 90 < found[0].at_s <= 110
 
 
+@pytest.mark.slow
+def test_a_grown_lines_alarm_ends_when_it_is_back_to_its_known_size(tmp_path):
+    recording = noisy(Forcing(2, 0.8, 10, 30), Forcing(2, 0.8, 20, 60, 90), seconds=430)
+    monitor = Monitor(known=catalogue(tmp_path, 2, 15))
+    found = monitor.update(recording)
+    assert story(found) == [("start", 1), ("end", 1)] and "known size" in found[-1].reason
+    assert [event.standing for event in monitor._tracker.open] == ["known"]
+
+
 @pytest.mark.parametrize(("hz", "bus"), [(0.8, 3), (1.1, 2)], ids=["another plant", "another line"])
 def test_what_is_only_like_a_known_line_raises_its_alarm_as_early(grid, alarm, tmp_path, hz, bus):
     found = Monitor(known=catalogue(tmp_path, bus, 100, hz)).update(grid.crop(0, 40))

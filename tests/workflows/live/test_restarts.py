@@ -10,6 +10,7 @@ from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
+import numpy as np
 import pytest
 import restarts
 from c37118 import Server, free_port
@@ -140,6 +141,15 @@ def test_a_far_smaller_line_must_be_clear_to_carry_an_alarm_on(alarm, share, mor
     sizes = {"amplitude_mw": share * earlier.amplitude_mw, "amplitude_mvar": 0.0}
     tone = replace(earlier, **{"significance": -3.0, "severity": "minor"} | sizes | more)
     assert resumed(earlier, Clues(0.8, 10), 1, False).is_carried_on_by(tone, 1.3) is is_same
+
+
+@pytest.mark.slow
+def test_an_alarm_whose_pmus_are_gone_is_not_said_to_have_stopped(alarm):
+    monitor, noise = Monitor(), np.random.default_rng(0).normal(size=1400)
+    monitor._resume([(alarm, Clues(0.8, 10))], 1)
+    others = replace(gpu_sst.Recording.from_signals(noise, 10), start=START + timedelta(minutes=1))
+    (end,) = monitor.update(others)
+    assert end.event == "end" and "not known whether it goes on" in end.reason
 
 
 def test_data_from_before_an_alarm_do_not_carry_it_on(alarm, grid):

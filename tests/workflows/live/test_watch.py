@@ -186,7 +186,8 @@ def test_a_stall_is_told_and_then_cured_by_a_new_connection(grid, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("shy", [False, True], ids=["asked between data", "asked with data off"])
-def test_a_changed_configuration_is_followed(grid, shy):
+def test_a_changed_configuration_is_followed(grid, shy, monkeypatch):
+    monkeypatch.setattr(client, "_ANSWER_S", 1.0)
     fewer, fleet = Fleet(grid, lambda bus: bus != "1"), Fleet(grid, format=14)
     with Server(fewer, [*fewer.samples(0, 35), fleet, *fleet.samples(35, 80)], shy=shy) as server:
         taken = Taken(server.address).until(8)
@@ -197,7 +198,10 @@ def test_a_changed_configuration_is_followed(grid, shy):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("cfg3", ["give", "ignore"])
-def test_a_change_that_an_unasked_cfg2_tells_keeps_the_long_names_if_they_are_given(cfg3):
+def test_a_change_that_an_unasked_cfg2_tells_keeps_the_long_names_if_they_are_given(
+    cfg3, monkeypatch
+):
+    monkeypatch.setattr(client, "_ANSWER_S", 1.0)
     name = "Voltage of the northern busbar"
     before, after = (Stream([Pmu("Plant", [name], revision=revision)]) for revision in (1, 2))
     frames = [before.data(k, [before.pmus[0].block([1e5 + k])]) for k in range(60)]

@@ -9,15 +9,13 @@ from typing import Any
 from ....errors import printable
 from ....readers.streams.health import Health
 from ....report import wording
-from ....severity import rank
 from ..alarm import FORMAT, Alarm, date_text
 from ..backlog import Backlog
 from ..desk import Entry
 from ..ledger import Ledger
 from ..monitor import NOT_WATCHING, WATCHING
 from ..status import Receiver, Status
-from .courier import LONGEST_S, Courier
-from .notifier import Notifier
+from .courier import LONGEST_S, Courier, Sender
 from .webhook import Webhook
 
 _OUTAGE_S = 10.0  # a shorter one, such as a new connection, is not worth a call
@@ -30,15 +28,17 @@ class Calls:
     def __init__(
         self, webhooks: Sequence[str], notify: Sequence[str], ledger: Ledger, health: Health
     ) -> None:
-        def couriers(sender: Callable[[str, str], Any], kind: str, urls: Sequence[str]) -> list:
+        def couriers(kind: str, sender: Callable[[str, str], Sender], urls: Sequence[str]) -> list:
             named = ((f"{kind} {number}", url) for number, url in enumerate(urls, 1))
-            return [
-                Courier(sender(url, name), Backlog(name, ledger, health)) for name, url in named
-            ]
+            return [Courier(sender(url, own), Backlog(own, ledger, health)) for own, url in named]
 
         self.ledger, self.health = ledger, health
-        self.hooks: list[Courier] = couriers(Webhook, "webhook", webhooks)
-        self.people: list[Courier] = couriers(Notifier, "notify", notify)
+        self.hooks: list[Courier] = couriers("webhook", Webhook, webhooks)
+        self.people: list[Courier] = []
+        if notify:
+            from .notifier import Notifier
+
+            self.people = couriers("notify", Notifier, notify)
         # What the receivers believe. None is before the first watch in this folder has begun.
         self._is_watching: bool | None = ledger.found["facts"].get("is_watching")
         self._blind_since: float | None = None
@@ -65,7 +65,9 @@ class Calls:
         for courier in self.couriers:
             courier.join(max(0.0, deadline - time.monotonic()))
             if waiting := len(courier.backlog.messages):
-                fate = "wait for the next watch" if self.ledger.disk else "are lost, without --out"
+                fate = (
+                    "wait for the next watch" if self.ledger.is_kept else "are lost, without --out"
+                )
                 self.health.tell(f"the messages to {courier.name} {fate}: {waiting}.")
 
     def post(self, alarm: Alarm) -> None:
@@ -74,13 +76,13 @@ class Calls:
     def call(self, entry: Entry, trace_of: Callable[[], dict | None]) -> Entry:
         """Tell people, if the entry has news for them. Returns it with what they now know.
 
-        That is its start and its end, a higher severity, another plant, or that it is unstable.
+        That is its start and its end, that it is worse, another plant, or that it is unstable.
         Of a shelved alarm they hear only the end, and only if they heard the start.
         """
         alarm, told = entry.alarm, entry.called
         if not self.people or (entry.shelf and (entry.is_open or told is None)):
             return entry
-        facts = _facts_of(alarm)
+        facts = _facts_of(entry)
         if entry.is_open and (not entry.is_confirmed or set(facts) <= set(told or ())):
             return entry
         picture = {
@@ -148,10 +150,10 @@ class Calls:
         strays.clear()
 
 
-def _facts_of(alarm: Alarm) -> list[str]:
+def _facts_of(entry: Entry) -> list[str]:
     """Each is worth one call, so an answer that wavers makes no more."""
-    tone = alarm.component
-    facts = [f"severity {own}" for own in range(rank(tone.severity) + 1)]
+    tone, worst = entry.alarm.component, entry.worst
+    facts = [f"size {worst.severity} {worst.peak_mw or worst.peak}"]
     facts += [f"source {s.bus} {s.beyond}" for s in tone.sources[:1] if s.confidence != "low"]
     return [*facts, "unstable"] if tone.kind == "unstable" else facts
 

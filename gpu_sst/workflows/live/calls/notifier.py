@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ....errors import InputError
+from ....report.alarm_picture import draw_alarm
 from ..backlog import Message
 from .courier import NotDeliveredError
 
@@ -46,8 +47,6 @@ class Notifier:
         if not (shown := message.body.get("picture")):
             return None
         try:
-            from ....report.alarm_picture import draw_alarm
-
             draw_alarm(shown, path := folder / f"alarm-{message.subject}.png")
         except Exception as error:
             text = f"{message.body['text']}\n\nIts picture failed: {type(error).__name__}."
