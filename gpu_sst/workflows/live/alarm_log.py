@@ -3,7 +3,6 @@
 import json
 import os
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import Any
 
 from ...errors import InputError
@@ -40,12 +39,17 @@ class AlarmLog:
         """All that it holds. A line that is no alarm is told, and passed over."""
         with self.path.open("rb") as log:
             for number, line in enumerate(log, 1):
-                with suppress(json.JSONDecodeError, KeyError, TypeError, UnicodeError):
+                try:
                     data: dict[str, Any] = json.loads(line)
                     check_format({"format": data["format"]}, FORMAT, self.path)
-                    yield Alarm._from_dict(data)
-                    continue
-                self.disk.health.fault("log", f"line {number} of {self.path} is no alarm.")
+                    alarm = Alarm._from_dict(data)
+                    json.dumps(alarm.to_dict(), allow_nan=False)  # as it may be told again
+                except InputError:
+                    raise
+                except (ValueError, LookupError, TypeError, AttributeError, OverflowError):
+                    self.disk.health.fault("log", f"line {number} of {self.path} is no alarm.")
+                else:
+                    yield alarm
 
     def _append(self, line: bytes) -> None:
         """A kill or a full disk may have left some of the line there already, or all of it."""

@@ -16,6 +16,10 @@ _LOST_S = 2.0  # without a new value; shorter gaps are bridged
 _KEPT = "{} has lost data since, so this is the answer from before that."
 
 
+def is_sure(component: Component) -> bool:
+    return any(source.confidence != "low" for source in component.sources[:1])
+
+
 def witness_of(component: Component, layout: ChannelLayout) -> str | None:
     """The branch with most energy at the first source's bus, or anywhere if that has no PMU."""
     if not component.sources or not component.branches:

@@ -12,6 +12,7 @@ from ...results.component import Component
 from ...severity import rank
 from ..following import piece_of
 from .candidates import Candidate
+from .kept_source import is_sure
 from .layout import ChannelLayout
 from .tracking import Event, only_if_sure
 
@@ -43,7 +44,7 @@ class Clues:
 def resumed(component: Component, clues: Clues, id: int, has_model: bool) -> Event:
     """An event that waits for ``place``. Without an ``id``, it gets a new alarm if it is found."""
     hz = clues.hz
-    piece = piece_of(component, 0.0, "resumed", True) | {
+    piece = piece_of(component, 0.0, "resumed", False) | {
         "times": [component.start_s], "freqs": [hz], "frequency_hz": hz, "bus": clues.bus,
         "confidence": clues.confidence, "harmonics": clues.harmonics,
         "worst": rank(component.severity),
@@ -52,6 +53,7 @@ def resumed(component: Component, clues: Clues, id: int, has_model: bool) -> Eve
     return Event(
         only_if_sure(piece), component, Candidate(hz, 1 / patience_s, 0.0, 0.0, [], 0.0), id=id,
         delay_s=clues.delay_s, sought_s=patience_s, located=component.sources if has_model else (),
+        earlier_sources=component.sources if is_sure(component) else (),
     )  # fmt: skip
 
 

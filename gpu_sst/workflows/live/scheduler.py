@@ -13,6 +13,8 @@ from itertools import count, pairwise
 import numpy as np
 
 from ...detection.context import Context
+from ...report.wording import peak_of
+from ...results.building import POWER_UNITS
 from ...results.component import Component
 from ...ridges.ridge import Ridge
 from ...severity import LEVELS, rank
@@ -21,10 +23,11 @@ from .candidates import Candidate, Candidates, by_turns
 from .examiner import FEWEST_SAMPLES, Examiner, Window, is_alternating
 from .fitting import Fitter
 from .history import Tier, decimate_into, make_tiers
-from .kept_source import has_lost_data, with_sources_of, witness_of
+from .kept_source import has_lost_data, is_sure, with_sources_of, witness_of
 from .layout import ChannelLayout
 from .onsets import OnsetWindow, make_onset_windows
 from .precursors import should_wait
+from .swing_channel import SwingChannel
 from .tracking import Event, Tracker
 from .warm_up import WarmUp
 
@@ -44,6 +47,7 @@ _VALUES_A_SECOND, _SAVED_S = 400_000, 60
 _RUN_VALUES = 300_000  # what an analysis run costs besides its samples
 _TONE_VALUES = 150_000  # what each tone in it costs
 _STRIKING_SNR = 100.0  # of an onset that anyone would see in a plot
+_STILL_SHARE = 0.1  # of its peak, down to which the detector follows a rough swing
 BLIND_S = 120.0  # without data for this long, an oscillation is lost from sight
 _BLIND = "Its channels give no data, so it is not known whether it goes on."
 
@@ -64,6 +68,7 @@ class Scheduler:
         self.layout, self.fs, self.offset_s = layout, fs, offset_s
         self.examiner, self.tracker, self.date_of = examiner, tracker, date_of
         self.fitter = fitter
+        self.major_mva = {**LEVELS, **(examiner.options.severity_levels or {})}["power"][1]
         self.tiers = make_tiers(layout, fs, examiner.options.band)
         self.onset_windows = make_onset_windows(self.tiers)
         self.groups = layout.groups(_SURVEY_ROWS)
@@ -89,8 +94,7 @@ class Scheduler:
 
     def striking(self) -> list[float]:
         """The frequencies of plain onsets that are still being judged, if they may be major."""
-        levels = {**LEVELS, **(self.examiner.options.severity_levels or {})}
-        least = levels["power"][1] if self.layout.table.terminals else 0.0
+        least = self.major_mva if self.layout.table.terminals else 0.0
 
         def size(hz: float) -> float:
             sizes = (np.interp(hz, own.freqs, own.largest, right=0) for own in self.onset_windows)
@@ -158,7 +162,7 @@ class Scheduler:
         )
 
     def _has_judged_all(self) -> bool:
-        """Whether each candidate has had a run, and each oscillation that deserves one its alarm."""
+        """Whether each candidate has had a run, and no alarm is still to be raised."""
         waiting = (not e.id and self.tracker.deserves_alarm(e) for e in self.tracker.open)
         unseen = (candidate.run_s == -np.inf for candidate in self.candidates.all)
         return not any(waiting) and not any(unseen)
@@ -318,7 +322,10 @@ class Scheduler:
         return list(seen)
 
     def _with_safe_source(self, event: Event, tone: Component, window: Window) -> Component:
-        """The tone, with its event's earlier source if the PMU that showed that has lost data."""
+        """The tone, with its event's earlier source if the data that showed that are lost."""
+        if event.earlier_sources and not is_sure(tone) and window.tier.count < window.tier.length:
+            return replace(tone, sources=event.earlier_sources)
+        event.earlier_sources = ()
         since, kept = window.first + round(tone.start_s * window.tier.fs), None
         if event.witness and has_lost_data(window.tier, event.witness, since):
             kept = with_sources_of(event.component, tone, event.witness)
@@ -358,6 +365,8 @@ class Scheduler:
             reason = event.ending(self._since(tier, event)[0], seen)
         if event not in tracker.open:
             return
+        if reason and event.id and self._still_swings(tier, event):
+            reason = None
         reason = reason or (_BLIND if blind_s > BLIND_S else None)
         if starts or (event.id and seen and not reason):
             tracker.announce(event)
@@ -367,6 +376,18 @@ class Scheduler:
             tracker.end(event, reason)
         settled = bool(event.id and not event.sought_s) or not tracker.deserves_alarm(event)
         event.candidate.mark_run(self.now_s(tier), settled=settled)
+
+    def _still_swings(self, tier: Tier, event: Event) -> bool:
+        """Whether a major swing is left, which the detector takes for the ringing of a larger one.
+
+        It is measured over the later half of the time in which the event is said to be gone.
+        """
+        own, tone = SwingChannel.of(event, tier), event.component
+        if not own or own.unit not in POWER_UNITS:
+            return False
+        length = min(round((self.now_s(tier) - event.piece["end_s"]) * tier.fs / 2), tier.held - 1)
+        size = own.amplitude(event.candidate.hz, tier.count - length, length) or 0.0
+        return size > max(self.major_mva, _STILL_SHARE * peak_of(tone)[0])
 
     def _since(self, tier: Tier, event: Event) -> tuple[float, float]:
         """The seconds since an event was last seen, with data where it is clearest and without."""

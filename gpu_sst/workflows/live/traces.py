@@ -5,20 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from ...detection.triggers import hann
-from ...report.wording import peak_of
-from .history import Tier
-from .layout import within_a_turn
 from .scheduler import Scheduler
+from .swing_channel import SwingChannel
 from .tracking import Event
 
-# By a swing's unit, the quantity of a branch or bus that has it.
-_QUANTITIES = {"MW": "p", "Mvar": "q", "%": "v", "deg": "theta"}
 _SIZE_CYCLES = 4  # in the window of one size, as for a component's peak
 _BEATS = 2.0  # of a neighbour in that window, which then rejects it
 _LONGEST_CYCLES = 30  # to which a neighbour may lengthen it
 _LEAD_IN_CYCLES = 10  # that are shown before the start
-_MOSTLY_KNOWN = 0.9  # of a window; one with less gives no size
 _MOST_SIZES = 400  # about the pixels across their plot
 _SHOWN_CYCLES, _SHOWN_SAMPLES = 40, 1500  # of the raw channel, in a picture
 
@@ -39,7 +33,7 @@ class Sizes:
     def follow(self, event: Event, scheduler: Scheduler) -> None:
         """Measure what is new in the history."""
         tier, hz = scheduler.home(event.candidate.hz), event.candidate.hz
-        if event.sought_s or not (own := _Channel.of(event, tier)):
+        if event.sought_s or not (own := SwingChannel.of(event, tier)):
             return
         if own.unit != self.unit:
             self.points, self.measured_s = [], None
@@ -71,7 +65,7 @@ class Sizes:
 def raw_trace(event: Event, scheduler: Scheduler) -> dict[str, Any] | None:
     """The newest samples, or those around its end, as plain data with None for what is missing."""
     hz, tier = event.candidate.hz, scheduler.home(event.candidate.hz)
-    if event.sought_s or not (own := _Channel.of(event, tier)):
+    if event.sought_s or not (own := SwingChannel.of(event, tier)):
         return None
     last_s = event.component.end_s + _LEAD_IN_CYCLES / hz - scheduler.offset_s
     stop = min(round(last_s * tier.fs), tier.count)
@@ -88,34 +82,3 @@ def raw_trace(event: Event, scheduler: Scheduler) -> dict[str, Any] | None:
         "fs": tier.fs / every,
         "values": [float(f"{value:.7g}") if np.isfinite(value) else None for value in values],
     }
-
-
-@dataclass(frozen=True)
-class _Channel:
-    tier: Tier
-    rows: np.ndarray  # just its own
-    name: str
-    unit: str
-
-    @classmethod
-    def of(cls, event: Event, tier: Tier) -> "_Channel | None":
-        (_, unit, name), table = peak_of(event.component), tier.layout.table
-        for row in table.rows_named([name]):
-            if table.channels[row].quantity in ("signal", _QUANTITIES.get(unit)):
-                return cls(tier, np.array([row]), name, unit)
-        return None
-
-    def amplitude(self, hz: float, first: int, length: int) -> float | None:
-        """In the swing's unit, from the changes between samples, which have no drift."""
-        tier = self.tier
-        values = tier.samples(self.rows, first - 1, first + length).astype(float)
-        steps = within_a_turn(np.diff(values), tier.layout.turns[self.rows])[0]
-        if np.isfinite(steps).mean() <= _MOSTLY_KNOWN:
-            return None
-        turn, window = 2 * np.pi * hz / tier.fs, hann(length)
-        total = np.nansum(steps * window * np.exp(-1j * turn * np.arange(length)))
-        size = abs(total) / (window.sum() * np.sin(turn / 2))
-        quantity = tier.layout.table.channels[self.rows[0]].quantity
-        if quantity == "v":
-            return float(100 * size / (np.nanmean(values) or np.inf))
-        return float(np.degrees(size) if quantity == "theta" else size)

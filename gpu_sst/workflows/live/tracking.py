@@ -36,7 +36,8 @@ class Event:
 
     ``witness`` is the branch that showed its source, which is ``kept`` while that lacks data. Once
     it ``is_fitted`` to a grid model, the sources that this ``located`` stand for those of each run.
-    One from before the history is not yet confirmed in it, and is ``sought_s`` for so long.
+    One from before the history is not yet confirmed in it, and is ``sought_s`` for so long. Its
+    ``earlier_sources`` stand until the new history gives a sure answer, or is full.
     """
 
     piece: Piece
@@ -51,6 +52,7 @@ class Event:
     located: tuple[Source, ...] = ()
     is_fitted: bool = False
     sought_s: float = 0.0
+    earlier_sources: tuple[Source, ...] = ()
     standing: str = "new"  # among the known lines
 
     @property
@@ -120,7 +122,7 @@ class Tracker:
         """The slower event of which a piece is a harmonic. That one's news come later."""
         for event in (event for event in (*self.open, *self.ended) if event.piece["harmonics"]):
             running = {"end_s": np.inf} if event in self.open else {}
-            if is_harmonic(piece, event.piece | running):
+            if is_harmonic(piece, event.piece | running) or _may_be_harmonic(piece, event):
                 return event
         return None
 
@@ -205,6 +207,14 @@ class Tracker:
 def only_if_sure(piece: Piece) -> Piece:
     """With its source only at high confidence. A few cycles after a restart may name it wrongly."""
     return piece if piece["confidence"] == "high" else piece | {"confidence": None}
+
+
+def _may_be_harmonic(piece: Piece, event: Event) -> bool:
+    """Of an event that is sought: it has enough cycles later, and may have moved meanwhile."""
+    order = round(piece["frequency_hz"] / event.candidate.hz)
+    if not event.sought_s or order < 2 or not may_share_a_plant(piece, event.piece):
+        return False
+    return event.candidate.is_near(piece["lowest_hz"] / order, piece["highest_hz"] / order)
 
 
 def _usual_pause_s(piece: Piece) -> float:

@@ -154,6 +154,13 @@ def test_neither_a_harmonic_nor_a_stray_onset_comes_between_a_line_and_its_alarm
 
 
 @pytest.mark.slow
+def test_a_swing_that_shrinks_but_stays_major_is_not_said_to_have_stopped():
+    forcings = Forcing(2, 0.8, 10, 30, 170), Forcing(2, 0.8, 20, 60, 90)
+    found = Monitor().update(noisy(*forcings, seconds=215))
+    assert story(found) == [("start", 1), ("end", 1)] and found[-1].at_s > 170
+
+
+@pytest.mark.slow
 def test_two_plants_get_an_alarm_each():
     found = Monitor().update(
         noisy(Forcing(1, 0.6, 20, 50), Forcing(3, 1.45, 20, 70, 95), seconds=125)

@@ -127,6 +127,18 @@ def test_what_is_taken_up_again_is_the_same_oscillation(forcings, events):
     assert [a.component.sources[0].bus for a in later.alarms] == [str(forcings[-1].bus)]
 
 
+@pytest.mark.slow
+def test_a_recorded_swing_with_large_harmonics_keeps_its_alarm_and_its_source(data):
+    recording = replace(gpu_sst.read(data / "iso-ne/case2-partial.csv"), start=START)
+    tone, monitor = gpu_sst.analyze(recording.crop(0, 242)).components[0], Monitor()
+    at = START + timedelta(seconds=242)
+    before = Alarm(event="update", id=1, at_s=242.0, at=at, component=tone)
+    monitor._resume([(before, Clues(tone.ridge.freqs[-1], 150, "9", "medium", 1))], 1)
+    alarms = monitor.update(recording.crop(247, 320))
+    assert {(alarm.event, alarm.id) for alarm in alarms} == {("update", 1)}
+    assert alarms[0].component.sources[0].bus == "9"
+
+
 @pytest.mark.parametrize(
     ("share", "more", "is_same"),
     [
@@ -241,6 +253,7 @@ def test_a_ledger_of_format_1_opens_whole(tmp_path):
 def test_a_damaged_ledger_is_put_aside_and_the_log_stands_in(folder):
     (folder / "watch.sqlite").write_bytes(b"not a database" * 100)
     with (folder / "alarms.jsonl").open("a") as log:
+        log.write(json.dumps(logged(folder)[0] | {"id": 2, "at_s": float("nan")}) + "\n")
         log.write('[]\n{"format": 1}\n{"half')
     with idle(folder, told := []) as running:
         assert [alarm.id for alarm in running.monitor.alarms] == [1]
