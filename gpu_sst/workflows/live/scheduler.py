@@ -367,7 +367,9 @@ class Scheduler:
             return
         if reason and event.id and self._still_swings(tier, event):
             reason = None
-        reason = reason or (_BLIND if blind_s > BLIND_S else None)
+        is_frozen = reason and event.sought_s and not self.is_moving
+        if is_frozen or (not reason and blind_s > BLIND_S):
+            reason = _BLIND
         if starts or (event.id and seen and not reason):
             tracker.announce(event)
         if seen and (event.id or (event.standing == "like" and not event.is_fitted)):

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 import restarts
 from c37118 import Server, free_port
-from helpers import wait_until
+from helpers import altered, wait_until
 from watches import START, noisy, played, story, watching
 
 import gpu_sst
@@ -156,11 +156,15 @@ def test_a_far_smaller_line_must_be_clear_to_carry_an_alarm_on(alarm, share, mor
 
 
 @pytest.mark.slow
-def test_an_alarm_whose_pmus_are_gone_is_not_said_to_have_stopped(alarm):
+@pytest.mark.parametrize("loss", ["gone", "frozen"])
+def test_an_alarm_whose_pmus_are_lost_is_not_said_to_have_stopped(alarm, grid, loss):
     monitor, noise = Monitor(), np.random.default_rng(0).normal(size=1400)
     monitor._resume([(alarm, Clues(0.8, 10))], 1)
-    others = replace(gpu_sst.Recording.from_signals(noise, 10), start=START + timedelta(minutes=1))
-    (end,) = monitor.update(others)
+    later = {
+        "gone": gpu_sst.Recording.from_signals(noise, 10),
+        "frozen": altered(grid, lambda *arrays: [x.fill(1.0) for x in arrays]),
+    }
+    (end,) = monitor.update(replace(later[loss], start=START + timedelta(minutes=1)))
     assert end.event == "end" and "not known whether it goes on" in end.reason
 
 
