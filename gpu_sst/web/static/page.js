@@ -97,7 +97,8 @@ function showAlarm(card, alarm, isBlind) {
     evidence: source?.evidence ?? "",
   };
   for (const [name, text] of Object.entries(texts)) write(one(`.${name}`, card), text);
-  one(".acknowledge", card).hidden = Boolean(alarm.acknowledged || alarm.shelved_until);
+  // It stays in its place, or a double click would land on the next button.
+  one(".acknowledge", card).disabled = Boolean(alarm.acknowledged || alarm.shelved_until);
   one(".unshelve", card).hidden = !alarm.shelved_until;
   rebuild(one(".reports", card), alarm.reports, () => links(alarm));
   drawSizes(one("canvas", card), alarm);
